@@ -1,0 +1,37 @@
+SHELL := bash
+.SHELLFLAGS := -euo pipefail -c
+.DELETE_ON_ERROR:
+.DEFAULT_GOAL := build
+.PHONY: build check test clean
+
+BIN := dist/bin
+TOOLS := node_modules/.bin
+SOURCES := $(shell find core cmds -name '*.ts')
+C_SOURCES := $(shell find core/kernels/c -name '*.[ch]')
+
+build: dist/.commands dist/.addon
+
+check: build
+	$(TOOLS)/biome ci --error-on-warnings .
+	$(TOOLS)/tsc --strict --noEmit
+
+test: check
+	node --test --test-concurrency=2 --test-reporter=spec $$(find test -name '*.test.js' | sort)
+
+clean:
+	rm -rf dist build
+
+node_modules/.package-lock.json: package-lock.json
+	npm ci --ignore-scripts
+	touch $@
+
+dist/.commands: $(SOURCES) scripts/build-commands.js tsconfig.json node_modules/.package-lock.json
+	$(TOOLS)/tsc
+	node scripts/build-commands.js
+	touch $@
+
+dist/.addon: $(C_SOURCES) scripts/build-addon.js node_modules/.package-lock.json
+	CFLAGS="-Werror $${CFLAGS:-}" node scripts/build-addon.js
+	touch $@
+
+include $(wildcard mk/*.mk)

@@ -1,0 +1,42 @@
+#!/usr/bin/python3
+"""Train a Faiss index and fill it: faiss_index.py FACTORY LEARN BASE OUT
+
+FACTORY is a Faiss factory string, such as LSQ8x8. LEARN and BASE are fvecs or bvecs.
+"""
+import os
+import sys
+
+import faiss
+import numpy as np
+
+TRAINING_ROWS = 100_000
+RQ_BEAM = 16
+
+
+def read_vectors(path: str) -> np.ndarray:
+    raw = np.fromfile(path, np.uint8)
+    dim = int(raw[:4].view("<i4")[0])
+    kind = np.dtype({".bvecs": "u1", ".ivecs": "<i4"}.get(os.path.splitext(path)[1], "<f4"))
+    rows = np.ascontiguousarray(raw.reshape(-1, 4 + dim * kind.itemsize)[:, 4:]).view(kind)
+    return rows if path.endswith(".ivecs") else rows.astype(np.float32)
+
+
+def trained(factory: str, learn: np.ndarray) -> faiss.Index:
+    index = faiss.index_factory(learn.shape[1], factory)
+    if factory.startswith("RQ"):
+        index.rq.max_beam_size = RQ_BEAM
+    index.train(learn[:TRAINING_ROWS])
+    return index
+
+
+def main(factory: str, learn: str, base: str, out: str) -> None:
+    index = trained(factory, read_vectors(learn))
+    vectors = read_vectors(base)
+    for start in range(0, len(vectors), 10_000):  # the additive encoders need much memory per row
+        index.add(vectors[start : start + 10_000])
+    faiss.write_index(index, f"{out}.part")
+    os.replace(f"{out}.part", out)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,97 @@
+// The threads that kernels run on, and their scratch memory.
+#include "kernel.h"
+#include <pthread.h>
+#include <sched.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+
+// Kernels follow each other within microseconds, so a thread polls a little before it sleeps.
+enum { POLLS = 4000, HUGE_PAGE = 2 << 20 };
+
+static pthread_mutex_t caller = PTHREAD_MUTEX_INITIALIZER, sleeping = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t woken = PTHREAD_COND_INITIALIZER;
+static atomic_size_t threads = 1;
+static size_t started = 1;
+
+static struct {
+  Task *task;
+  const void *context;
+  size_t count;
+  atomic_long unclaimed, unfinished;
+} job;
+
+static inline void relax(void) {
+#if defined(__x86_64__)
+  __builtin_ia32_pause();
+#elif defined(__aarch64__)
+  __asm__ volatile("yield");
+#endif
+}
+
+// A claimed task keeps the job open, so the job's fields may be read after a claim and only then.
+static void drain(void) {
+  for (long left = job.unclaimed; left > 0; left = job.unclaimed) {
+    if (!atomic_compare_exchange_weak(&job.unclaimed, &left, left - 1)) continue;
+    job.task(job.context, job.count - (size_t)left);
+    job.unfinished--;
+  }
+}
+
+static void *work(void *number) {
+  for (;;) {
+    for (int i = 0; i < POLLS && job.unclaimed == 0; i++) relax();
+    if (job.unclaimed == 0 || (size_t)number >= threads) {
+      pthread_mutex_lock(&sleeping);
+      while (job.unclaimed == 0 || (size_t)number >= threads) pthread_cond_wait(&woken, &sleeping);
+      pthread_mutex_unlock(&sleeping);
+    }
+    drain();
+  }
+  return NULL;
+}
+
+void set_threads(size_t count) { threads = count < 1 ? 1 : min_size(count, MAX_THREADS); }
+size_t thread_count(void) { return threads; }
+
+void parallel(size_t count, Task *task, const void *context) {
+  if (count < 2 || threads < 2) {
+    for (size_t i = 0; i < count; i++) task(context, i);
+    return;
+  }
+  pthread_mutex_lock(&caller);
+  for (pthread_t thread; started < threads && pthread_create(&thread, NULL, work, (void *)started) == 0; started++)
+    pthread_detach(thread);
+  job.task = task;
+  job.context = context;
+  job.count = count;
+  job.unfinished = (long)count;
+  pthread_mutex_lock(&sleeping);
+  job.unclaimed = (long)count;
+  pthread_cond_broadcast(&woken);
+  pthread_mutex_unlock(&sleeping);
+  drain();
+  for (int i = 0; job.unfinished > 0; i += i < POLLS) i < POLLS ? relax() : (void)sched_yield();
+  pthread_mutex_unlock(&caller);
+}
+
+void *scratch(Slot slot, size_t bytes) {
+  static _Thread_local struct {
+    void *data;
+    size_t size;
+  } slots[SLOTS];
+  if (bytes > slots[slot].size || !slots[slot].data) {
+    size_t alignment = bytes >= HUGE_PAGE ? HUGE_PAGE : 64, size = round_up(bytes + 1, alignment);
+    free(slots[slot].data);
+    if (posix_memalign(&slots[slot].data, alignment, size)) {
+      fprintf(stderr, "unq: out of memory (%zu bytes); use fewer --threads or a smaller input\n", bytes);
+      _Exit(1);
+    }
+#ifdef MADV_HUGEPAGE
+    if (alignment == HUGE_PAGE) madvise(slots[slot].data, size, MADV_HUGEPAGE);
+#endif
+    slots[slot].size = size;
+  }
+  return slots[slot].data;
+}

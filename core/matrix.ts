@@ -1,0 +1,65 @@
+/** A batch: `data` is (rows, dim), row-major, and exactly that long. */
+export interface Matrix<Data = Float32Array> {
+  readonly data: Data;
+  readonly rows: number;
+  readonly dim: number;
+}
+
+/** One row of `dim` bytes for each vector. */
+export type Codes = Matrix<Uint8Array>;
+
+/** What a stage reads. A consumer may keep a batch: producers never reuse its memory. */
+export type Batches<Batch> = AsyncIterable<Batch> | Iterable<Batch>;
+
+/** Lower is nearer under each: l2 is the squared distance, cosine is 1 - cos, ip is minus the inner product. */
+export const METRICS = ["l2", "cosine", "ip"] as const;
+export type Metric = (typeof METRICS)[number];
+
+/** Each query's nearest rows, nearest first, ties to the lower id. */
+export interface Neighbours {
+  readonly queries: number;
+  readonly k: number;
+  /** (queries, k) */
+  readonly ids: BigInt64Array;
+  /** (queries, k), as `Metric` defines them */
+  readonly distances: Float64Array;
+}
+
+type Numbers = Float32Array | Uint8Array | Int32Array;
+const like = <Data extends Numbers>(data: Data, length: number): Data =>
+  new (data.constructor as new (length: number) => Data)(length);
+
+export const zeros = (rows: number, dim: number): Matrix => ({ data: new Float32Array(rows * dim), rows, dim });
+
+/** Rows [start, end), as a view. */
+export function sliceRows<Data extends Numbers>(matrix: Matrix<Data>, start: number, end = matrix.rows): Matrix<Data> {
+  const { data, dim } = matrix;
+  const rows = Math.max(0, Math.min(end, matrix.rows) - start);
+  return { data: data.subarray(start * dim, (start + rows) * dim) as Data, rows, dim };
+}
+
+/** Views of at most `size` rows each. */
+export function* splitRows<Data extends Numbers>(matrix: Matrix<Data>, size: number): Generator<Matrix<Data>> {
+  for (let start = 0; start < matrix.rows; start += size) yield sliceRows(matrix, start, start + size);
+}
+
+/** A copy of the listed rows. */
+export function takeRows<Data extends Numbers>({ data, dim }: Matrix<Data>, rows: ArrayLike<number>): Matrix<Data> {
+  const taken = like(data, rows.length * dim);
+  for (let i = 0; i < rows.length; i++) taken.set(data.subarray(rows[i] * dim, (rows[i] + 1) * dim), i * dim);
+  return { data: taken, rows: rows.length, dim };
+}
+
+/** Joins one or more batches of one width. */
+export function concatRows<Data extends Numbers>(parts: readonly Matrix<Data>[]): Matrix<Data> {
+  if (parts.length === 1) return parts[0];
+  const { dim } = parts[0];
+  const rows = parts.reduce((sum, part) => sum + part.rows, 0);
+  const data = like(parts[0].data, rows * dim);
+  let at = 0;
+  for (const part of parts) {
+    data.set(part.data, at);
+    at += part.data.length;
+  }
+  return { data, rows, dim };
+}

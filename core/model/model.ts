@@ -1,0 +1,48 @@
+import type { Codes, Matrix, Metric } from "../matrix.ts";
+
+export interface Tensor {
+  readonly shape: readonly number[];
+  readonly data: Float32Array;
+}
+
+export type Tensors = Readonly<Record<string, Tensor>>;
+
+export const RECIPES = ["fast", "paper", "opq", "pq"] as const;
+export type Recipe = (typeof RECIPES)[number];
+
+export interface Settings {
+  /** "paper": the paper's two networks. "chain": the other recipes' codebooks, with or without networks. */
+  readonly architecture: "chain" | "paper";
+  readonly recipe: Recipe;
+  readonly dim: number;
+  readonly bytes: number;
+  readonly metric: Metric;
+  /** The networks see (x - centre) / scale, where `centre` (dim) is a tensor. */
+  readonly scale: number;
+  /** The length that every vector has, and that reconstructions are scaled to; 0 where lengths vary. */
+  readonly length: number;
+  /** The default of --refine. */
+  readonly refine: number;
+}
+
+/** Tensors named `encoder.*` serve encoding and the tables alone; a decoder travels without them. */
+export interface Model {
+  readonly settings: Settings;
+  readonly tensors: Tensors;
+}
+
+export type Encode = (vectors: Matrix) => Codes;
+/** Each row is (bytes, 256); a code's d2 is the sum of its entries, and lower is nearer. */
+export type Tabulate = (queries: Matrix) => Matrix;
+/** Writes to the start of `into` if that is given, so that a caller can reuse its memory. */
+export type Decode = (codes: Codes, into?: Float32Array) => Matrix;
+
+export const tensor = (shape: readonly number[], data?: Float32Array): Tensor => ({
+  shape,
+  data: data ?? new Float32Array(shape.reduce((size, side) => size * side, 1)),
+});
+
+export const decoderOnly = ({ settings, tensors }: Model): Model => ({
+  settings,
+  tensors: Object.fromEntries(Object.entries(tensors).filter(([name]) => !name.startsWith("encoder."))),
+});

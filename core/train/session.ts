@@ -1,0 +1,40 @@
+import type { Kernels } from "../kernels/index.ts";
+import type { Matrix } from "../matrix.ts";
+import type { Model, Tensors } from "../model/model.ts";
+
+/** What a recipe needs to go on from where it stopped. */
+export interface Snapshot {
+  readonly counters: Readonly<Record<string, number>>;
+  readonly tensors: Tensors;
+}
+
+/** What a recipe is given. Vectors are in the model's space: centred and scaled. */
+export interface Session {
+  readonly kernels: Kernels;
+  /** The settings and `centre`, to which the recipe adds its tensors. */
+  readonly blank: Model;
+  /** In random order. */
+  readonly train: Matrix;
+  readonly heldOut: Matrix;
+  readonly seed: number;
+  /** Passes over `train`, if the user gave a number. */
+  readonly epochs?: number;
+  /** The share of the recipe's time that is used up, earlier runs included; absent without --time. */
+  readonly spent?: () => number;
+  readonly resume?: Snapshot;
+}
+
+/** A recipe yields one of these every second or sooner. */
+export interface Report {
+  readonly phase: string;
+  /** Of the whole recipe, from 0 to 1. */
+  readonly done: number;
+  readonly samples: number;
+  readonly loss?: number;
+  /** Mean squared error in the model's space, when it has just been measured. */
+  readonly heldOutError?: number;
+  /** Valid until the recipe is next resumed. */
+  readonly snapshot?: () => Snapshot;
+}
+
+export type Training = AsyncGenerator<Report, Model>;

@@ -1,0 +1,81 @@
+// Compiles the kernels once for each instruction set and links them into one Node-API addon.
+// CC, CFLAGS and LDFLAGS are honoured. See docs/architecture.md.
+import { execFile } from "node:child_process";
+import { existsSync, mkdirSync, readdirSync, renameSync, statSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { basename, dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { parseArgs, promisify } from "node:util";
+import headers from "node-api-headers";
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+const { values: options } = parseArgs({
+  options: {
+    arch: { type: "string", default: process.arch },
+    objects: { type: "string", default: join(root, "build/objects") },
+    out: { type: "string", default: join(root, `dist/native/${process.platform}-${process.arch}.node`) },
+    // A C file with a main(), to link an executable in place of the addon.
+    main: { type: "string" },
+  },
+});
+
+const words = (text = "") => text.split(/\s+/).filter(Boolean);
+const AVX2 = "-mavx2 -mfma -mbmi2 -mpopcnt";
+const AVX512 = `${AVX2} -mavx512f -mavx512bw -mavx512dq -mavx512vl -mavx512vbmi -mavx512vnni -mavx512bf16`;
+const INSTRUCTION_SETS = {
+  x64: { avx2: AVX2, avx512: AVX512, amx: `${AVX512} -mamx-tile -mamx-bf16 -mamx-int8` },
+  arm64: { neon: "" },
+};
+const COMMON = "-std=gnu11 -O3 -fPIC -pthread -fvisibility=hidden -fno-math-errno -fno-trapping-math -Wall -Wextra";
+
+const source = join(root, "core/kernels/c");
+const filesIn = (folder, ending) =>
+  readdirSync(folder, { recursive: true })
+    .filter((file) => file.endsWith(ending))
+    .map((file) => join(folder, file));
+const modified = (file) => (existsSync(file) ? statSync(file).mtimeMs : 0);
+const headersModified = Math.max(...filesIn(source, ".h").map(modified), modified(fileURLToPath(import.meta.url)));
+
+async function cc(...args) {
+  const [compiler, ...fixed] = words(process.env.CC || "cc");
+  const { stderr } = await promisify(execFile)(compiler, [...fixed, ...words(process.env.CFLAGS), ...args]);
+  process.stderr.write(stderr);
+}
+
+/** An older compiler lacks the newest instruction sets; the addon then does without them. */
+const compilerKnows = (flags) =>
+  cc(...words(flags), "-fsyntax-only", join(source, "kernel.h")).then(
+    () => true,
+    () => false,
+  );
+
+const unit = (file, tag, flags) => ({ file, flags, object: join(options.objects, `${basename(file, ".c")}.${tag}.o`) });
+const units = [join(source, "registry.c"), join(source, "pool.c"), options.main ?? join(source, "addon.c")].map(
+  (file) => unit(file, "host", [`-I${headers.include_dir}`]),
+);
+for (const [isa, flags] of Object.entries({ generic: "", ...INSTRUCTION_SETS[options.arch] })) {
+  if (flags && !(await compilerKnows(flags))) continue;
+  const defines = [`-DISA="${isa}"`, `-DISA_${isa.toUpperCase()}`];
+  units.push(...filesIn(join(source, "ops"), ".c").map((file) => unit(file, isa, [...defines, ...words(flags)])));
+}
+
+async function compile(queue) {
+  for (const { file, flags, object } of queue) {
+    if (modified(object) > Math.max(modified(file), headersModified)) continue;
+    await cc(...words(COMMON), `-I${source}`, ...flags, "-c", file, "-o", object);
+  }
+}
+
+try {
+  for (const folder of [options.objects, dirname(options.out)]) mkdirSync(folder, { recursive: true });
+  const queue = units.values();
+  await Promise.all(Array.from({ length: availableParallelism() }, () => compile(queue)));
+  // The pool's threads outlive any Node worker that loaded the addon, so it must never be unloaded.
+  const shared = process.platform === "darwin" ? "-bundle -undefined dynamic_lookup" : "-shared -Wl,-z,nodelete";
+  const link = words(`${options.main ? "" : shared} -pthread -lm ${process.env.LDFLAGS ?? ""}`);
+  await cc(...units.map(({ object }) => object), ...link, "-o", `${options.out}.part`);
+  renameSync(`${options.out}.part`, options.out);
+} catch (error) {
+  console.error(error.stderr || error.message);
+  process.exit(1);
+}
