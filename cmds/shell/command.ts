@@ -1,0 +1,99 @@
+import { Parser } from "yargs/helpers";
+import { UsageError } from "../../core/errors.ts";
+import { explain } from "./failure.ts";
+import { type Flags, sharedFlags, toggle, type Values } from "./flags.ts";
+import { ClosedPipe, checkWritable, writeOutput } from "./output.ts";
+import { clearProgress, speakAs, warn } from "./progress.ts";
+
+export interface Command<Declared extends Flags> {
+  readonly name: string;
+  /** Such as "QUERIES [BASE]", "[FILE...]" or "FILE...". It also sets how many files are accepted. */
+  readonly usage: string;
+  readonly summary: string;
+  /** Runnable command lines. */
+  readonly examples: readonly string[];
+  /** Besides -o, --quiet, --help and --version, which every command has. */
+  readonly flags: Declared;
+  run(flags: Values<Declared & typeof sharedFlags>, files: string[]): Promise<void>;
+}
+
+const frameFlags = {
+  help: { ...toggle("show this help"), alias: "h" },
+  version: toggle("show the version"),
+};
+
+const kebab = (key: string): string => key.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+const dashed = (name: string): string => (name.length === 1 ? `-${name}` : `--${name}`);
+
+/** The text given for each flag, by its typed name, and the files. */
+function splitArguments(flags: Flags, argv: string[]): { given: Record<string, unknown>; files: string[] } {
+  const names = Object.keys(flags);
+  const { _: files, ...given } = Parser(argv, {
+    string: names.filter((name) => !flags[name].toggle),
+    boolean: names.filter((name) => flags[name].toggle),
+    alias: Object.fromEntries(names.flatMap((name) => (flags[name].alias ? [[name, flags[name].alias]] : []))),
+    configuration: {
+      "boolean-negation": false,
+      "camel-case-expansion": false,
+      "dot-notation": false,
+      "duplicate-arguments-array": false,
+      "parse-numbers": false,
+      "parse-positional-numbers": false,
+      "strip-aliased": true,
+    },
+  });
+  return { given, files: files.map(String) };
+}
+
+function checkFiles({ name, usage }: Command<Flags>, files: string[]): void {
+  const slots = usage.split(" ").filter(Boolean);
+  const missing = slots.filter((slot) => !slot.startsWith("["))[files.length];
+  if (missing) throw new UsageError(`${missing} is missing; usage: ${name} ${usage}`);
+  if (files.length > slots.length && !usage.includes("...")) {
+    throw new UsageError(`unexpected argument ${JSON.stringify(files[slots.length])}; usage: ${name} ${usage}`);
+  }
+}
+
+function parseFlag(name: string, flags: Flags, given: unknown): unknown {
+  try {
+    return flags[name].parse(given === undefined ? undefined : String(given));
+  } catch (error) {
+    throw error instanceof UsageError ? new UsageError(`${dashed(name)} ${error.message}`) : error;
+  }
+}
+
+async function dispatch(command: Command<Flags>, argv: string[]): Promise<void> {
+  const declared: Flags = { ...command.flags, ...sharedFlags, ...frameFlags };
+  const flags = Object.fromEntries(Object.entries(declared).map(([key, flag]) => [kebab(key), flag]));
+  const { given, files } = splitArguments(flags, argv);
+  if (given.help) return writeOutput(undefined, [await (await import("./help.ts")).helpText(command, flags)]);
+  // The bundler inlines this; an import would make tsc copy the manifest into dist/lib, hiding the real one.
+  if (given.version) return writeOutput(undefined, [`${require("../../package.json").version}\n`]);
+  const unknown = Object.keys(given).find((name) => !Object.hasOwn(flags, name));
+  if (unknown !== undefined) throw new UsageError(`unknown flag ${dashed(unknown)}; see ${command.name} --help`);
+  const values = Object.fromEntries(
+    Object.keys(declared).map((key) => [key, parseFlag(kebab(key), flags, given[kebab(key)])]),
+  ) as Values<typeof sharedFlags>;
+  checkFiles(command, files);
+  speakAs(command.name, values.quiet);
+  await checkWritable(values.output);
+  await command.run(values, files);
+}
+
+/** Parses the command line, runs the command, and exits: 0 on success, 1 on bad data, 2 on bad usage. */
+export async function runCommand<Declared extends Flags>(command: Command<Declared>): Promise<never> {
+  speakAs(command.name, false);
+  try {
+    await dispatch(command as Command<Flags>, process.argv.slice(2));
+  } catch (error) {
+    if (!(error instanceof ClosedPipe)) {
+      if (process.env.UNQ_DEBUG) throw error;
+      const { line, status } = explain(error);
+      warn(line);
+      process.exitCode = status;
+    }
+  }
+  clearProgress();
+  // An input that is still open, such as a pipe cut short by --limit, must not keep the process alive.
+  process.exit();
+}

@@ -1,0 +1,102 @@
+import { closeSync, createReadStream, fstatSync, openSync, readSync } from "node:fs";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { isatty } from "node:tty";
+import { UsageError } from "../../core/errors.ts";
+import { chunksOf, isRandomAccess, type RandomAccess, readAll, type Source } from "../../core/formats/source.ts";
+import type { Batches } from "../../core/matrix.ts";
+import { blame, blamed, blameEach } from "./failure.ts";
+import { warn } from "./progress.ts";
+
+export interface Input {
+  /** For messages. */
+  readonly name: string;
+  /** Random access for a regular file, which can be read again; chunks, as they arrive, for anything else. */
+  readonly source: Source;
+  /** How far into a regular file reading has got. */
+  fraction(): number | undefined;
+  close(): void;
+}
+
+export const isStandardInput = (path?: string): path is undefined | "-" | "/dev/stdin" =>
+  path === undefined || path === "-" || path === "/dev/stdin";
+
+export const inputName = (path?: string): string => (isStandardInput(path) ? "standard input" : path);
+
+let standardInputTaken = false;
+
+function takeStandardInput(): number {
+  if (standardInputTaken) throw new UsageError("only one input can be standard input; name a file for the other");
+  standardInputTaken = true;
+  if (isatty(0)) warn("reading from the terminal; name a file or pipe data in (Ctrl-D ends input, --help explains)");
+  return 0;
+}
+
+async function* streamChunks(fd: number, pipe: boolean): AsyncGenerator<Uint8Array> {
+  // A socket waits in the event loop; a file stream would block a thread, and with it the process's exit.
+  if (pipe) yield* new (await import("node:net")).Socket({ fd, readable: true, writable: false });
+  else yield* fd === 0 ? process.stdin : createReadStream("", { fd });
+}
+
+function open(path: string | undefined, name: string): Input {
+  const fd = isStandardInput(path) ? takeStandardInput() : openSync(path, "r");
+  const stat = fstatSync(fd);
+  if (!stat.isFile() && !stat.isDirectory()) {
+    return { name, source: streamChunks(fd, stat.isFIFO() || stat.isSocket()), fraction: () => undefined, close() {} };
+  }
+  if (stat.isDirectory()) readSync(fd, new Uint8Array(1));
+  let reached = 0;
+  const read: RandomAccess["read"] = (into, position) => {
+    let count = 0;
+    for (let got = -1; got !== 0 && count < into.length; count += got) {
+      got = readSync(fd, into, count, Math.min(into.length - count, 1 << 30), position + count);
+    }
+    reached = position + count;
+    return count;
+  };
+  const close = (): void => void (fd === 0 || closeSync(fd));
+  return { name, source: { size: stat.size, read }, fraction: () => reached / stat.size, close };
+}
+
+/** An omitted path, or "-", is standard input. */
+export function openInput(path?: string): Input {
+  try {
+    return open(path, inputName(path));
+  } catch (error) {
+    throw blamed(inputName(path), error);
+  }
+}
+
+/** The input's bytes from its start. Chunks are never reused. */
+export async function* inputChunks({ source }: Input): AsyncGenerator<Uint8Array> {
+  for await (const chunk of chunksOf(source)) {
+    yield chunk;
+    // Files are read synchronously, so signal handlers need a turn.
+    if (isRandomAccess(source)) await nextTurn();
+  }
+}
+
+/** Opens, parses and closes an input, naming it in errors. */
+export async function* readInput<Batch>(
+  path: string | undefined,
+  parse: (chunks: AsyncIterable<Uint8Array>, input: Input) => Batches<Batch>,
+): AsyncGenerator<Batch> {
+  const input = openInput(path);
+  try {
+    yield* blameEach(input.name, parse(inputChunks(input), input));
+  } finally {
+    input.close();
+  }
+}
+
+/** The same for an input that is parsed whole, such as a model. */
+export async function readWhole<Result>(
+  path: string | undefined,
+  parse: (bytes: Uint8Array) => Result | Promise<Result>,
+): Promise<Result> {
+  const input = openInput(path);
+  try {
+    return await blame(input.name, async () => parse(await readAll(input.source)));
+  } finally {
+    input.close();
+  }
+}

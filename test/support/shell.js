@@ -1,0 +1,80 @@
+import assert from "node:assert/strict";
+import { spawn, spawnSync } from "node:child_process";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { createRandom, normals } from "../../dist/lib/core/random.js";
+
+const BIN = fileURLToPath(new URL("../../dist/bin", import.meta.url));
+const root = mkdtempSync(join(tmpdir(), "unq-test-"));
+process.on("exit", () => rmSync(root, { recursive: true, force: true }));
+
+/** A fresh folder holding `files` ({name: content}), in which bash runs with our commands on its PATH. */
+export function workspace(files = {}) {
+  const folder = mkdtempSync(join(root, "case-"));
+  const path = (name) => join(folder, name);
+  const write = (name, content) => writeFileSync(path(name), content);
+  for (const [name, content] of Object.entries(files)) write(name, content);
+  const options = { cwd: folder, env: { ...process.env, PATH: `${BIN}:${process.env.PATH}` } };
+  const bash = (line) => ["--norc", "-o", "pipefail", "-c", line];
+
+  /** Gives { status, stdout (a Buffer), text (the same as a string), stderr }. */
+  function run(line, input = "") {
+    const { status, stdout, stderr } = spawnSync("bash", bash(line), {
+      ...options,
+      input,
+      maxBuffer: 1 << 30,
+      timeout: 300_000,
+    });
+    return { status, stdout, text: stdout.toString(), stderr: stderr.toString() };
+  }
+
+  return {
+    path,
+    write,
+    read: (name) => readFileSync(path(name)),
+    list: () => readdirSync(folder).sort(),
+    run,
+    /** Asserts success, and gives standard output as a Buffer. */
+    ok(line, input) {
+      const { status, stdout, stderr } = run(line, input);
+      assert.equal(status, 0, `${line}: ${stderr}`);
+      return stdout;
+    },
+    /** Asserts the exit status and a one-line error that matches. */
+    fails(line, status, pattern, input) {
+      const result = run(line, input);
+      assert.match(result.stderr, pattern);
+      assert.match(result.stderr, /^[\w-]+: .+\n$/);
+      assert.equal(result.status, status, result.stderr);
+    },
+    /** A running child, for tests that talk to it. Begin the line with `exec` to signal the command itself. */
+    start: (line) => spawn("bash", bash(line), options),
+  };
+}
+
+export const randomMatrix = (rows, dim, seed = 1) => ({ data: normals(rows * dim, 1, createRandom(seed)), rows, dim });
+
+export const toRows = ({ data, rows, dim }) =>
+  Array.from({ length: rows }, (_, row) => Array.from(data.subarray(row * dim, (row + 1) * dim)));
+
+/** fvecs from a Matrix or an array of rows; bvecs with Uint8Array; ivecs with Int32Array. */
+export function toVecs(rows, Type = Float32Array) {
+  const parts = (Array.isArray(rows) ? rows : toRows(rows)).flatMap((row) => [
+    Int32Array.of(row.length),
+    Type.from(row),
+  ]);
+  return Buffer.concat(parts.map((part) => Buffer.from(part.buffer)));
+}
+
+/** The reverse, to an array of rows. */
+export function fromVecs(bytes, Type = Float32Array) {
+  const rows = [];
+  for (let at = 0; at < bytes.length; ) {
+    const end = at + 4 + bytes.readInt32LE(at) * Type.BYTES_PER_ELEMENT;
+    rows.push(Array.from(new Type(Uint8Array.from(bytes.subarray(at + 4, end)).buffer)));
+    at = end;
+  }
+  return rows;
+}
