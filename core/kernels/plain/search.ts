@@ -1,1 +1,1 @@
-export {};
+export { scanTables } from "./scan.ts";

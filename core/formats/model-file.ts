@@ -1,0 +1,80 @@
+// A model as a safetensors file, with its settings in the metadata.
+import { createHash } from "node:crypto";
+import { DataError } from "../errors.ts";
+import { MAX_BYTES, MAX_MODEL_DIM } from "../limits.ts";
+import { METRICS } from "../matrix.ts";
+import { decoderOnly, type Model, type Settings } from "../model/model.ts";
+import { decodeSafetensors, encodeSafetensors } from "./safetensors.ts";
+import { allFinite, malformed, parseObject, quoted } from "./stream.ts";
+
+export const MODEL_VERSION = 1;
+
+/** `hash` names the whole model, also where only its decoder is at hand. */
+export interface NamedModel extends Model {
+  readonly hash: string;
+}
+
+export type Part = "model" | "decoder";
+
+const settingsText = (settings: Settings): string => JSON.stringify(settings, Object.keys(settings).sort());
+
+/** SHA-256 of the settings, then of each tensor's name, shape and data, in order of name. */
+export function hashModel({ settings, tensors }: Model): string {
+  const hash = createHash("sha256").update(settingsText(settings));
+  for (const name of Object.keys(tensors).sort()) {
+    hash.update(JSON.stringify([name, tensors[name].shape])).update(tensors[name].data);
+  }
+  return hash.digest("hex");
+}
+
+export const nameModel = (model: Model): NamedModel => ({ ...model, hash: hashModel(model) });
+
+/** Enough of a hash to tell models apart in a message. */
+export const shortHash = (hash: string): string => hash.slice(0, 12);
+
+function checkSettings({ dim, bytes, metric, scale, length, refine }: Settings): void {
+  const within = (value: number, least: number, most: number) =>
+    Number.isInteger(value) && value >= least && value <= most;
+  const sound = {
+    dim: within(dim, 1, MAX_MODEL_DIM),
+    bytes: within(bytes, 1, MAX_BYTES),
+    metric: METRICS.includes(metric),
+    scale: Number.isFinite(scale) && scale > 0,
+    length: Number.isFinite(length) && length >= 0,
+    refine: within(refine, 0, 2 ** 31 - 1),
+  };
+  const wrong = Object.entries(sound).find(([, holds]) => !holds);
+  if (wrong) throw new DataError(`the model's ${wrong[0]} is out of range; train it again with unq-fit`);
+}
+
+function check(model: Model, _part: Part): Model {
+  checkSettings(model.settings);
+  const wrong = Object.entries(model.tensors).find(([, { data }]) => !allFinite(data));
+  if (wrong) throw new DataError(`the model's tensor ${quoted(wrong[0])} holds NaN or infinity; train it again`);
+  return model;
+}
+
+/** The file of a model that has been checked and named, or of its decoder alone. */
+export function packModel(model: NamedModel, part: Part): Uint8Array {
+  const { settings, tensors } = part === "decoder" ? decoderOnly(model) : model;
+  const metadata = { unq: part, version: String(MODEL_VERSION), hash: model.hash, settings: settingsText(settings) };
+  return encodeSafetensors({ tensors, metadata });
+}
+
+export const encodeModel = (model: Model): Uint8Array => packModel(nameModel(check(model, "model")), "model");
+
+/** Trusts the stored hash, which the checksum covers: hashing again would slow every start. */
+export function decodeModel(file: Uint8Array, part: Part = "model"): NamedModel {
+  const { tensors, metadata } = decodeSafetensors(file);
+  if (metadata.unq !== part) {
+    throw new DataError(`this holds a ${quoted(metadata.unq ?? "checkpoint")}, not a ${part}; give what unq-fit wrote`);
+  }
+  if (Number(metadata.version) > MODEL_VERSION) {
+    throw new DataError(`model format version ${Number(metadata.version)} is newer than this unq reads; upgrade unq`);
+  }
+  const settings = parseObject(Buffer.from(metadata.settings ?? "")) as Settings | undefined;
+  if (!settings || metadata.version !== String(MODEL_VERSION) || !/^[0-9a-f]{64}$/.test(metadata.hash)) {
+    throw malformed("the model lacks its version, settings or hash");
+  }
+  return { ...check({ settings, tensors }, part), hash: metadata.hash };
+}

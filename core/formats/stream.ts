@@ -1,0 +1,124 @@
+// What the four kinds of stream share above the frames: a header, items, and their count at the end.
+import { DataError } from "../errors.ts";
+import type { Batches } from "../matrix.ts";
+import { type Frame, readFrames, viewOf } from "./frames.ts";
+
+/** The command that writes each kind. */
+export const PRODUCERS = {
+  triplets: "mine-triplets",
+  codes: "unq-encode",
+  candidates: "unq-lut-scan",
+  neighbours: "unq-rerank or knn-gt",
+} as const;
+export type Kind = keyof typeof PRODUCERS;
+export type Header = Readonly<Record<string, unknown>> & { readonly kind: Kind };
+
+export const malformed = (what: string): DataError =>
+  new DataError(`${what}, so unq did not write this; make it again`);
+
+/** Text from a file, fit for a one-line message. */
+export const quoted = (value: unknown): string => String(JSON.stringify(value)).slice(0, 60);
+
+export function parseObject(bytes: Uint8Array): Record<string, unknown> | undefined {
+  try {
+    const value = JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(bytes));
+    return typeof value === "object" && value !== null && !Array.isArray(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function integerField(header: Header, name: string, least: number, most: number): number {
+  const value = header[name];
+  if (typeof value === "number" && Number.isInteger(value) && value >= least && value <= most) return value;
+  throw new DataError(`the header's ${name} is ${quoted(value)}, outside ${least} to ${most}; make the stream again`);
+}
+
+export function hashField(header: Header): string {
+  if (typeof header.model === "string" && /^[0-9a-f]{64}$/.test(header.model)) return header.model;
+  throw malformed("the header has no model hash");
+}
+
+function parseHeader(payload: Uint8Array): Header {
+  const header = parseObject(payload);
+  if (!header) throw malformed("the header is not a JSON object");
+  if (typeof header.kind === "string" && Object.hasOwn(PRODUCERS, header.kind)) return header as Header;
+  throw new DataError(`streams of kind ${quoted(header.kind)} are newer than this unq reads; upgrade unq`);
+}
+
+/** Says which stage is missing, or one too many, when a stream is of the wrong kind. */
+export function wrongKind(found: Kind, wanted: Kind): DataError {
+  const order: Kind[] = ["codes", "candidates", "neighbours"];
+  const between = order.includes(found) ? order.slice(order.indexOf(found) + 1, order.indexOf(wanted) + 1) : [];
+  const stages = between.map((kind) => (kind === "neighbours" ? "unq-rerank" : PRODUCERS[kind]));
+  const way = stages.length
+    ? `a stage is missing, so pipe them through ${stages.join(" | ")} first`
+    : `give the output of ${PRODUCERS[wanted]}`;
+  return new DataError(`these are ${found} from ${PRODUCERS[found]}, not ${wanted}; ${way}`);
+}
+
+/** How one kind reads one stream, given its header. */
+export interface Segment<Batch> {
+  /** The type of the frames that hold items. */
+  readonly items: string;
+  /** Hears of a MODL frame, which comes before the items. */
+  readonly model?: (payload: Uint8Array) => void;
+  /** Decodes item frames; `before` items came earlier in this stream. No frames at all give an empty batch. */
+  decode(payloads: Uint8Array[], before: number): { readonly batches: Batch[]; readonly count: number };
+  /** Hears of the stream's checked count. */
+  readonly end?: (count: number) => void;
+}
+
+/** Reads streams in a row. Each gives at least one batch, so that an empty one still tells what it is. */
+export async function* readStreams<Batch>(
+  chunks: Batches<Uint8Array>,
+  open: (header: Header) => Segment<Batch>,
+): AsyncGenerator<Batch> {
+  let segment!: Segment<Batch>;
+  let [count, pending] = [0, [] as Uint8Array[]];
+  function flush(): Batch[] {
+    const decoded = segment.decode(pending, count);
+    [count, pending] = [count + decoded.count, []];
+    return decoded.batches;
+  }
+  function* accept({ type, payload }: Frame): Generator<Batch> {
+    if (type === "HEAD") [segment, count] = [open(parseHeader(payload)), 0];
+    else if (type === segment.items) pending.push(payload);
+    else if (type === "MODL" && segment.model && count + pending.length === 0) segment.model(payload);
+    else if (type === "END.") {
+      const last = pending.length || count === 0 ? flush() : [];
+      const stated = viewOf(payload).getBigUint64(0, true);
+      if (stated !== BigInt(count)) throw malformed(`the stream holds ${count} items but its end counts ${stated}`);
+      segment.end?.(count);
+      yield* last;
+    } else throw new DataError(`a ${quoted(type)} frame here is newer than this unq reads; upgrade unq`);
+  }
+  for await (const frames of readFrames(chunks)) {
+    for (const frame of frames) for (const batch of accept(frame)) yield batch;
+    if (pending.length) yield* flush();
+  }
+}
+
+export function allFinite(data: Float32Array): boolean {
+  for (let i = 0; i < data.length; i++) if (!Number.isFinite(data[i])) return false;
+  return true;
+}
+
+/** Takes records of one layout apart: a buffer for each field, holding that field of every record. */
+export function splitRecords(records: Uint8Array[], sizes: number[]): ArrayBuffer[] {
+  const length = sizes.reduce((sum, size) => sum + size, 0);
+  if (records.some((record) => record.length !== length)) throw malformed("a frame's length does not fit the header");
+  let at = 0;
+  return sizes.map((size) => {
+    const field = new Uint8Array(records.length * size);
+    for (let i = 0; i < records.length; i++) field.set(records[i].subarray(at, at + size), i * size);
+    at += size;
+    return field.buffer;
+  });
+}
+
+/** Ids are decimal text in headers, since JSON's numbers lose bits past 2^53. */
+export function parseId(text: unknown): bigint {
+  if (typeof text === "string" && /^\d{1,19}$/.test(text)) return BigInt(text);
+  throw malformed(`the header's id ${quoted(text)} is not a number`);
+}

@@ -1,0 +1,34 @@
+import { DataError } from "./errors.ts";
+
+/** One past the largest id: ids are signed 64-bit numbers, so that NumPy and Faiss take them as they are. */
+export const ID_LIMIT = 2n ** 63n;
+
+/** The ids from `start` up to, but without, `end`. */
+export type IdRange = readonly [start: bigint, end: bigint];
+
+export const idRange = (first: bigint, count: number): IdRange => [first, first + BigInt(count)];
+
+export const countIds = (ranges: readonly IdRange[]): number =>
+  Number(ranges.reduce((sum, [start, end]) => sum + end - start, 0n));
+
+export const describeRange = ([start, end]: IdRange): string => `${start} to ${end - 1n}`;
+
+/** The one way to write a set of ids: in order, with no empty range and none that touch. Refuses overlaps. */
+export function joinRanges(ranges: readonly IdRange[]): IdRange[] {
+  const joined: [bigint, bigint][] = [];
+  for (const [start, end] of ranges.filter(([start, end]) => start < end).sort(([a], [b]) => Number(a - b))) {
+    const last = joined.at(-1);
+    if (end > ID_LIMIT) throw new DataError(`ids pass the limit of ${ID_LIMIT - 1n}; use a smaller --first-id`);
+    if (last && start < last[1]) {
+      const shared = describeRange(last[1] <= end ? [start, last[1]] : [start, end]);
+      throw new DataError(`ids ${shared} overlap between shards; give each shard once, with its own --first-id`);
+    }
+    if (last?.[1] === start) last[1] = end;
+    else joined.push([start, end]);
+  }
+  return joined;
+}
+
+/** The ids as (low, high) pairs of words: copying those makes no bigints, and kernels take them. */
+export const wordsOf = ({ buffer, byteOffset, length }: BigInt64Array): Int32Array =>
+  new Int32Array(buffer, byteOffset, 2 * length);

@@ -1,0 +1,41 @@
+// What passes between the stages of a search. Every such sequence has at least one batch, which may be empty.
+import { crc32 } from "node:zlib";
+import type { NamedModel } from "../formats/model-file.ts";
+import { countIds, type IdRange } from "../ids.ts";
+import type { Codes, Matrix, Metric, Neighbours } from "../matrix.ts";
+
+/** What was searched and how: enough to tell whether results may be merged. */
+export interface Origin {
+  readonly metric: Metric;
+  /** The model's hash, or null for an exact search. */
+  readonly model: string | null;
+  /** How many were asked for; each query has that many, or the whole base if it is smaller. */
+  readonly wanted: number;
+  /** The base's ids, as `joinRanges` writes them. */
+  readonly ranges: readonly IdRange[];
+}
+
+export const widthOf = ({ wanted, ranges }: Origin): number => Math.min(wanted, countIds(ranges));
+
+/** Neighbours by d1, or exact ones. */
+export interface Answers extends Neighbours {
+  readonly origin: Origin;
+  /** (queries), from `fingerprintRows` */
+  readonly fingerprints: Uint32Array;
+}
+
+/** Neighbours by d2, with all that reranking needs. */
+export interface Candidates extends Neighbours {
+  readonly origin: Origin;
+  readonly decoder: NamedModel;
+  /** The queries, one a row. */
+  readonly vectors: Matrix;
+  /** One row for each id. */
+  readonly codes: Codes;
+}
+
+/** The CRC-32 of each row, by which shards show that they answer the same queries. */
+export const fingerprintRows = ({ data, rows, dim }: Matrix<Float32Array | Float64Array | Uint8Array>): Uint32Array =>
+  new Uint32Array(rows).map((_, row) => crc32(data.subarray(row * dim, (row + 1) * dim)));
+
+export const areCandidates = (batch: Answers | Candidates): batch is Candidates => "decoder" in batch;
