@@ -1,0 +1,53 @@
+// The float64 half of exact search: distances, and each query's heap of the nearest rows so far.
+#ifndef UNQ_EXACT_H
+#define UNQ_EXACT_H
+#include "kernel.h"
+
+typedef enum { L2, COSINE, IP } Metric;
+
+// Eight running sums and no fused multiply-add: every processor gives the same bits, so shards agree on ties.
+#if defined(__clang__)
+#define UNFUSED
+#define UNFUSED_BODY _Pragma("clang fp contract(off)")
+#else
+#define UNFUSED __attribute__((noinline, optimize("fp-contract=off")))
+#define UNFUSED_BODY
+#endif
+#define SUM_OVER_PAIRS(name, term)                                                                                     \
+  UNFUSED static double name(const float *first, const float *second, size_t dim) {                                    \
+    UNFUSED_BODY                                                                                                       \
+    double sums[8] = {0};                                                                                              \
+    for (; dim >= 8; dim -= 8, first += 8, second += 8) {                                                              \
+      _Pragma("GCC unroll 1") for (size_t lane = 0; lane < 8; lane++) {                                                \
+        double a = first[lane], b = second[lane];                                                                      \
+        sums[lane] += term;                                                                                            \
+      }                                                                                                                \
+    }                                                                                                                  \
+    double sum = ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));            \
+    for (size_t i = 0; i < dim; i++) {                                                                                 \
+      double a = first[i], b = second[i];                                                                              \
+      sum += term;                                                                                                     \
+    }                                                                                                                  \
+    return sum;                                                                                                        \
+  }
+SUM_OVER_PAIRS(inner_product, a * b)
+SUM_OVER_PAIRS(squared_distance, (a - b) * (a - b))
+
+static inline int farther(double distance, double id, double other_distance, double other_id) {
+  return (distance > other_distance) | ((distance == other_distance) & (id > other_id));
+}
+
+// Puts an entry in place of the top of a heap whose top is its farthest.
+static inline void replace_farthest(double *distances, double *ids, size_t size, double distance, double id) {
+  size_t at = 0;
+  for (size_t child = 1; child < size; at = child, child = 2 * at + 1) {
+    if (child + 1 < size) child += farther(distances[child + 1], ids[child + 1], distances[child], ids[child]);
+    if (!farther(distances[child], ids[child], distance, id)) break;
+    distances[at] = distances[child];
+    ids[at] = ids[child];
+  }
+  distances[at] = distance;
+  ids[at] = id;
+}
+
+#endif

@@ -1,0 +1,78 @@
+import { METRICS } from "../../matrix.ts";
+
+const lanes = new Float64Array(8);
+
+/** Sums in the C kernel's order, so that the two agree to the bit. */
+function sumOverPairs(a: Float32Array, i: number, b: Float32Array, j: number, dim: number, squared: boolean): number {
+  const term = (p: number): number => (squared ? (a[i + p] - b[j + p]) * (a[i + p] - b[j + p]) : a[i + p] * b[j + p]);
+  const whole = dim - (dim % 8);
+  lanes.fill(0);
+  for (let p = 0; p < whole; p++) lanes[p % 8] += term(p);
+  let sum = lanes[0] + lanes[4] + (lanes[2] + lanes[6]) + (lanes[1] + lanes[5] + (lanes[3] + lanes[7]));
+  for (let p = whole; p < dim; p++) sum += term(p);
+  return sum;
+}
+
+function measure(a: Float32Array, i: number, b: Float32Array, j: number, dim: number, metric: number): number {
+  if (METRICS[metric] === "l2") return sumOverPairs(a, i, b, j, dim, true);
+  const product = sumOverPairs(a, i, b, j, dim, false);
+  if (METRICS[metric] === "ip") return 0 - product;
+  const squares = sumOverPairs(a, i, a, i, dim, false) * sumOverPairs(b, j, b, j, dim, false);
+  return squares === 0 ? 1 : Math.max(0, 1 - product / Math.sqrt(squares));
+}
+
+const farther = (distance: number, id: number, otherDistance: number, otherId: number): boolean =>
+  distance > otherDistance || (distance === otherDistance && id > otherId);
+
+function replaceFarthest(distances: Float64Array, ids: Float64Array, size: number, distance: number, id: number): void {
+  let at = 0;
+  for (let child = 1; child < size; at = child, child = 2 * at + 1) {
+    if (child + 1 < size && farther(distances[child + 1], ids[child + 1], distances[child], ids[child])) child++;
+    if (!farther(distances[child], ids[child], distance, id)) break;
+    distances[at] = distances[child];
+    ids[at] = ids[child];
+  }
+  distances[at] = distance;
+  ids[at] = id;
+}
+
+/**
+ * Offers the rows of `base` (rows, dim), numbered from `firstId`, to each query's heap of its k nearest.
+ * `distances` and `ids` are (queryCount, k), farthest on top; an empty place holds Infinity in both.
+ * `metric` is an index into METRICS.
+ */
+export function keepNearest(
+  distances: Float64Array,
+  ids: Float64Array,
+  queries: Float32Array,
+  base: Float32Array,
+  queryCount: number,
+  rows: number,
+  dim: number,
+  k: number,
+  metric: number,
+  firstId: number,
+): void {
+  for (let q = 0; q < queryCount && k > 0; q++) {
+    const [heap, heapIds] = [distances.subarray(q * k), ids.subarray(q * k)];
+    for (let row = 0; row < rows; row++) {
+      const distance = measure(queries, q * dim, base, row * dim, dim, metric);
+      if (farther(heap[0], heapIds[0], distance, firstId + row)) {
+        replaceFarthest(heap, heapIds, k, distance, firstId + row);
+      }
+    }
+  }
+}
+
+/** Turns the heaps of `keepNearest` into lists, nearest first. */
+export function sortNearest(distances: Float64Array, ids: Float64Array, queryCount: number, k: number): void {
+  for (let q = 0; q < queryCount; q++) {
+    const [heap, heapIds] = [distances.subarray(q * k), ids.subarray(q * k)];
+    for (let last = k - 1; last > 0; last--) {
+      const [distance, id] = [heap[last], heapIds[last]];
+      heap[last] = heap[0];
+      heapIds[last] = heapIds[0];
+      replaceFarthest(heap, heapIds, last, distance, id);
+    }
+  }
+}
