@@ -1,1 +1,2 @@
-export { gemm } from "./gemm.ts";
+export { dense, floatsToAlignment, gemm, pack, packedSize } from "./gemm.ts";
+export * from "./optimiser.ts";

@@ -35,3 +35,20 @@ export function gemm(
     }
   }
 }
+
+/** How many floats `pack` needs for a (k, n) factor. */
+export const packedSize = (n: number, k: number, _flags: number): number => n * k;
+
+/** Lays out b (k, n) for `dense`, in a way that is private to each set of kernels. Heeds TRANSPOSE_B and ROUGH. */
+export function pack(packed: Float32Array, b: Float32Array, n: number, k: number, flags: number): void {
+  for (let p = 0; p < k; p++) {
+    for (let j = 0; j < n; j++) packed[p * n + j] = b[flags & TRANSPOSE_B ? j * k + p : p * n + j];
+  }
+}
+
+/** `gemm` with b already packed, under the same ROUGH. */
+export const dense: typeof gemm = (out, a, packed, bias, m, n, k, flags) =>
+  gemm(out, a, packed, bias, m, n, k, flags & ~TRANSPOSE_B);
+
+/** How many floats lie before the array's first cache line. TypeScript cannot tell, and need not. */
+export const floatsToAlignment = (_array: Float32Array): number => 0;

@@ -1,0 +1,72 @@
+import { alignedFloats } from "../kernels/buffers.ts";
+import type { Kernels } from "../kernels/index.ts";
+import type { Tensor, Tensors } from "../model/model.ts";
+
+export interface OptimiserSettings {
+  readonly betas: readonly [number, number];
+  /** (1, 1) is plain Adam. */
+  readonly nus: readonly [number, number];
+  /** The gradient's greatest norm. */
+  readonly clip: number;
+  /** Weight decay, by tensor name. */
+  readonly decay?: Readonly<Record<string, number>>;
+}
+
+export interface Optimiser {
+  /** The optimiser's own copies, which each step changes. */
+  readonly parameters: Tensors;
+  /** For the caller to fill before each step. */
+  readonly gradients: Tensors;
+  /** Returns the gradient's norm. If that is not finite, nothing has changed. */
+  step(rate: number): number;
+  /** The parameters, their running averages and the step count, as views: `createOptimiser` goes on from these. */
+  state(): Tensors;
+}
+
+/** A running average's weight on the past at `step` (from 1), such that the zeros it starts from carry none. */
+export const unbiased = (beta: number, step: number): number => 1 - (1 - beta) / (1 - beta ** step);
+
+const MOMENT = "optimiser.";
+
+/** The parameters within an optimiser's state. */
+export const parametersOf = (state: Tensors): Tensors =>
+  Object.fromEntries(Object.entries(state).filter(([name]) => !name.startsWith(MOMENT)));
+
+/** QHAdam, starting from plain parameters or from an earlier `state()`. */
+export function createOptimiser(kernels: Kernels, start: Tensors, settings: OptimiserSettings): Optimiser {
+  const { betas, nus, clip, decay } = settings;
+  const names = Object.keys(parametersOf(start)).sort();
+  const copies = (prefix: string): Tensors => {
+    const copy = (name: string): Tensor => {
+      const data = alignedFloats(kernels, start[name].data.length);
+      data.set(start[prefix + name]?.data ?? []);
+      return { shape: start[name].shape, data };
+    };
+    return Object.fromEntries(names.map((name) => [name, copy(name)]));
+  };
+  const [parameters, means, squares, gradients] = ["", `${MOMENT}mean.`, `${MOMENT}square.`, "none."].map(copies);
+  let steps = start[`${MOMENT}steps`]?.data[0] ?? 0;
+
+  return {
+    parameters,
+    gradients,
+    step(rate) {
+      const norm = Math.sqrt(names.reduce((sum, name) => sum + kernels.sumSquares(gradients[name].data), 0));
+      if (!Number.isFinite(norm)) return norm;
+      steps++;
+      const scale = Math.min(1, clip / norm);
+      const [beta1, beta2] = betas.map((beta) => unbiased(beta, steps));
+      for (const name of names) {
+        const [value, mean, square, gradient] = [parameters, means, squares, gradients].map((all) => all[name].data);
+        kernels.qhadam(value, mean, square, gradient, scale, rate, decay?.[name] ?? 0, beta1, beta2, ...nus);
+      }
+      return norm;
+    },
+    state: () => ({
+      ...parameters,
+      ...Object.fromEntries(names.map((name) => [`${MOMENT}mean.${name}`, means[name]])),
+      ...Object.fromEntries(names.map((name) => [`${MOMENT}square.${name}`, squares[name]])),
+      [`${MOMENT}steps`]: { shape: [1], data: Float32Array.of(steps) },
+    }),
+  };
+}

@@ -1,0 +1,54 @@
+import assert from "node:assert/strict";
+import fc from "fast-check";
+import { packed } from "../../dist/lib/core/kernels/buffers.js";
+import { NONE, ROUGH, TRANSPOSE_A } from "../../dist/lib/core/kernels/index.js";
+import { createRandom, normals } from "../../dist/lib/core/random.js";
+import { assertClose, onEveryIsa, plain } from "../support/kernels.js";
+
+const side = (max) => fc.integer({ min: 1, max });
+const products = fc
+  .record({ m: side(70), n: fc.oneof(side(70), side(600)), k: side(100), flags: fc.nat(31), seed: fc.nat() })
+  .map((shape) => {
+    const { m, n, k, seed } = shape;
+    const [start, a, b, bias] = [m * n, m * k, k * n, n].map((size, i) => normals(size, 1, createRandom(seed, i)));
+    return { ...shape, start, a, b, bias: seed % 2 ? bias : NONE };
+  });
+
+onEveryIsa("gemm matches its twin, and dense matches gemm", products, (kernels, product) => {
+  const { m, n, k, flags, start, a, b, bias } = product;
+  const [expected, actual, prepacked] = [start.slice(), start.slice(), start.slice()];
+  plain.gemm(expected, a, b, bias, m, n, k, flags);
+  kernels.gemm(actual, a, b, bias, m, n, k, flags);
+  kernels.dense(prepacked, a, packed(kernels, b, n, k, flags), bias, m, n, k, flags);
+  assertClose(actual, expected, flags & ROUGH ? 0.05 * Math.sqrt(k) : 1e-4);
+  assert.deepEqual(prepacked, actual);
+});
+
+onEveryIsa("a row of a product does not depend on its batch", products, (kernels, { m, n, k, flags, a, b, bias }) => {
+  const [all, last] = [new Float32Array(m * n), new Float32Array(n)];
+  kernels.gemm(all, a, b, bias, m, n, k, flags & ~TRANSPOSE_A);
+  kernels.gemm(last, a.subarray(-k), b, bias, 1, n, k, flags & ~TRANSPOSE_A);
+  assert.deepEqual(last, all.slice(-n));
+});
+
+onEveryIsa("gemm refuses short arrays", products, (kernels, { m, n, k, flags, start, a, b }) => {
+  assert.throws(() => kernels.gemm(start.subarray(1), a, b, NONE, m, n, k, flags), RangeError);
+  assert.throws(() => kernels.gemm(start, a.subarray(1), b, NONE, m, n, k, flags), RangeError);
+  assert.throws(() => kernels.gemm(start, a, b.subarray(1), NONE, m, n, k, flags), RangeError);
+});
+
+onEveryIsa(
+  "the optimiser's passes match their twins",
+  fc.tuple(side(40_000), fc.nat()),
+  (kernels, [size, seed]) => {
+    const [values, means, roots, gradients] = [0, 1, 2, 3].map((i) => normals(size, 1, createRandom(seed, i)));
+    const [expected, actual] = [plain, kernels].map((candidate) => {
+      const state = [values.slice(), means.slice(), roots.map((root) => root * root + 0.1)];
+      candidate.qhadam(...state, gradients, 0.5, 0.01, 0.1, 0.9, 0.99, 0.8, 0.7);
+      return state;
+    });
+    for (const i of [0, 1, 2]) assertClose(actual[i], expected[i], 1e-5);
+    assertClose([kernels.sumSquares(values)], [plain.sumSquares(values)], size * 1e-4);
+  },
+  6,
+);
