@@ -1,16 +1,10 @@
 import { DataError, UsageError } from "../errors.ts";
+import { idRange, joinRanges, wordsOf } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { MAX_K } from "../limits.ts";
-import {
-  type Batches,
-  type Matrix,
-  METRICS,
-  type Metric,
-  type Neighbours,
-  sliceRows,
-  splitRows,
-  takeRows,
-} from "../matrix.ts";
+import { type Batches, type Matrix, METRICS, type Metric, type Neighbours, splitRows, takeRows } from "../matrix.ts";
+import { inBlocks } from "./blocks.ts";
+import { type Answers, fingerprintRows } from "./results.ts";
 
 /** The kernel's sums of bytes stay within 32 bits up to here. */
 export const MAX_EXACT_DIM = 1 << 16;
@@ -33,7 +27,7 @@ function emptyHeaps(queries: Matrix, k: number): Nearest {
 }
 
 function checkWidths(queries: Matrix, base: Matrix): void {
-  if (queries.rows > 0 && base.rows > 0 && queries.dim !== base.dim) {
+  if (base.rows > 0 && queries.dim !== base.dim) {
     throw new DataError(
       `the queries have ${queries.dim} dimensions and the base has ${base.dim}; use vectors of the same kind`,
     );
@@ -43,61 +37,75 @@ function checkWidths(queries: Matrix, base: Matrix): void {
   }
 }
 
-function offer(kernels: Kernels, nearest: Nearest, base: Matrix, metric: Metric, firstRow: number): void {
+function offer(kernels: Kernels, nearest: Nearest, base: Matrix, metric: Metric, firstRow: number): Nearest {
   const { queries, k, distances, ids } = nearest;
-  if (queries.rows === 0) return;
+  if (queries.rows === 0) return nearest;
+  checkWidths(queries, base);
   let row = firstRow;
   for (const { data, rows, dim } of splitRows(base, blockRows(base.dim))) {
     kernels.keepNearest(distances, ids, queries.data, data, queries.rows, rows, dim, k, METRICS.indexOf(metric), row);
     row += rows;
   }
-}
-
-function toNeighbours({ queries, k, distances, ids }: Nearest, firstId: bigint): Neighbours {
-  if (ids.includes(Infinity)) throw new DataError("some vectors hold NaN or infinity; remove them");
-  const wide = new BigInt64Array(ids.length);
-  for (let i = 0; i < ids.length; i++) wide[i] = BigInt(ids[i]) + firstId;
-  return { queries: queries.rows, k, ids: wide, distances };
+  return nearest;
 }
 
 /**
- * Prepares searches of a base that is all in memory, for sorted lists of min(k, rows) entries.
+ * Prepares to fill heaps of k from rows that are all in memory.
  *
- * Most of the work for a long list goes into rows that nearer ones later push out. A sample of the base gives each
- * query a radius that very likely holds k rows, and the few queries for which it did not are searched again.
+ * Most of the work for a long list goes into rows that nearer ones later push out. A sample of the rows gives each
+ * query a radius that very likely holds k of them, and the few queries for which it did not are searched again.
  */
+function createHeapFiller(kernels: Kernels, base: Matrix, k: number, metric: Metric): (queries: Matrix) => Nearest {
+  const search = (heaps: Nearest, rows: Matrix): Nearest => offer(kernels, heaps, rows, metric, 0);
+  if (k < SAMPLE_STRIDE || base.rows < 16 * k) return (queries) => search(emptyHeaps(queries, k), base);
+  const everyFew = new Int32Array(Math.floor(base.rows / SAMPLE_STRIDE)).map((_, i) => i * SAMPLE_STRIDE);
+  const sample = takeRows(base, everyFew);
+  const expected = k / SAMPLE_STRIDE;
+  const sampleK = Math.ceil(expected + 2 * Math.sqrt(expected) + 1);
+  return (queries) => {
+    const radii = search(emptyHeaps(queries, sampleK), sample).distances;
+    const heaps = emptyHeaps(queries, k);
+    for (let q = 0; q < queries.rows; q++) heaps.distances.fill(radii[q * sampleK], q * k, (q + 1) * k);
+    search(heaps, base);
+    const short = [...Array(queries.rows).keys()].filter((q) => heaps.ids[q * k] === Infinity);
+    const again = search(emptyHeaps(takeRows(queries, short), k), base);
+    short.forEach((q, i) => {
+      heaps.distances.set(again.distances.subarray(i * k, (i + 1) * k), q * k);
+      heaps.ids.set(again.ids.subarray(i * k, (i + 1) * k), q * k);
+    });
+    return heaps;
+  };
+}
+
+function sort(kernels: Kernels, heaps: Nearest): Nearest {
+  const { queries, k, distances, ids } = heaps;
+  for (let top = 0; top < ids.length; top += k) {
+    if (ids[top] === Infinity) throw new DataError("some vectors hold NaN or infinity; remove them");
+  }
+  kernels.sortNearest(distances, ids, queries.rows, k);
+  return heaps;
+}
+
+function toNeighbours({ queries, k, distances, ids: rows }: Nearest, firstId: bigint): Neighbours {
+  const ids = new BigInt64Array(rows.length);
+  const words = wordsOf(ids);
+  const [low, high] = [Number(firstId % 2n ** 32n), Number(firstId >> 32n)];
+  for (let i = 0; i < rows.length; i++) {
+    words[2 * i] = low + rows[i];
+    words[2 * i + 1] = high + Math.floor((low + rows[i]) / 2 ** 32);
+  }
+  return { queries: queries.rows, k, ids, distances };
+}
+
+/** For many batches of queries against one base in memory. The lists are sorted, and min(k, rows) long. */
 export function createExactSearch(
   kernels: Kernels,
   base: Matrix,
-  wanted: number,
+  k: number,
   metric: Metric,
 ): (queries: Matrix) => Nearest {
-  const k = Math.min(wanted, base.rows);
-  const expected = k / SAMPLE_STRIDE;
-  const sampleK = Math.ceil(expected + 3 * Math.sqrt(expected) + 1);
-  const sampleRows = k >= SAMPLE_STRIDE && base.rows >= 16 * k ? Math.floor(base.rows / SAMPLE_STRIDE) : 0;
-  const everyFew = Int32Array.from({ length: sampleRows }, (_, i) => i * SAMPLE_STRIDE);
-  const sample = takeRows(base, everyFew);
-  const search = (nearest: Nearest, rows: Matrix): Nearest => {
-    offer(kernels, nearest, rows, metric, 0);
-    kernels.sortNearest(nearest.distances, nearest.ids, nearest.queries.rows, nearest.k);
-    return nearest;
-  };
-  return (queries) => {
-    checkWidths(queries, base);
-    const nearest = emptyHeaps(queries, k);
-    if (sample.rows === 0) return search(nearest, base);
-    const radii = search(emptyHeaps(queries, sampleK), sample).distances;
-    for (let q = 0; q < queries.rows; q++) nearest.distances.fill(radii[(q + 1) * sampleK - 1], q * k, (q + 1) * k);
-    search(nearest, base);
-    const short = [...Array(queries.rows).keys()].filter((q) => nearest.ids[(q + 1) * k - 1] === Infinity);
-    const again = search(emptyHeaps(takeRows(queries, short), k), base);
-    short.forEach((q, i) => {
-      nearest.distances.set(again.distances.subarray(i * k, (i + 1) * k), q * k);
-      nearest.ids.set(again.ids.subarray(i * k, (i + 1) * k), q * k);
-    });
-    return nearest;
-  };
+  const fill = createHeapFiller(kernels, base, Math.min(k, base.rows), metric);
+  return (queries) => sort(kernels, fill(queries));
 }
 
 /** What a float64 brute force finds, ties to the lower id. k is cut down to the base's size. */
@@ -116,50 +124,25 @@ export interface ExactOptions {
   readonly firstId?: bigint;
 }
 
-/** Copies batches of any size into full blocks. There is one buffer, so a block is valid until the next. */
-async function* inBlocks(batches: Batches<Matrix>): AsyncGenerator<Matrix> {
-  let block: Matrix | undefined;
-  let filled = 0;
-  for await (const batch of batches) {
-    if (batch.rows === 0) continue;
-    const { dim } = batch;
-    checkWidths(block ?? batch, batch);
-    block ??= { data: new Float32Array(blockRows(dim) * dim), rows: blockRows(dim), dim };
-    for (let taken = 0; taken < batch.rows; ) {
-      const part = sliceRows(batch, taken, taken + block.rows - filled);
-      block.data.set(part.data, filled * dim);
-      taken += part.rows;
-      filled = (filled + part.rows) % block.rows;
-      if (filled === 0) yield block;
-    }
-  }
-  if (block && filled > 0) yield sliceRows(block, 0, filled);
-}
-
 /** `exactNeighbours` over a base that streams by once, in memory that does not grow with it. */
 export async function streamExactNeighbours(
   kernels: Kernels,
   queries: Matrix,
   base: Batches<Matrix>,
   { k, metric, firstId = 0n }: ExactOptions,
-): Promise<Neighbours> {
-  // The lists' length is known only once k rows have come, or the base has ended; until then, rows are held.
-  const held: Matrix[] = [];
-  let nearest: Nearest | undefined;
+): Promise<Answers> {
+  let heaps: Nearest | undefined;
   let rows = 0;
-  const begin = (length: number): Nearest => {
-    const heaps = emptyHeaps(queries, length);
-    for (const [i, block] of held.splice(0).entries()) offer(kernels, heaps, block, metric, i * blockRows(block.dim));
-    return heaps;
-  };
-  for await (const block of inBlocks(base)) {
-    checkWidths(queries, block);
-    if (rows + block.rows >= Math.min(k, MAX_K + 1)) nearest ??= begin(k);
-    if (nearest) offer(kernels, nearest, block, metric, rows);
-    else held.push({ ...block, data: block.data.slice() });
+  // The first block holds k rows or the whole base, so it settles the lists' length.
+  for await (const block of inBlocks(base, (dim) => Math.max(blockRows(dim), Math.min(k, MAX_K + 1)))) {
+    heaps = heaps
+      ? offer(kernels, heaps, block, metric, rows)
+      : createHeapFiller(kernels, block, Math.min(k, block.rows), metric)(queries);
     rows += block.rows;
   }
-  nearest ??= begin(rows);
-  kernels.sortNearest(nearest.distances, nearest.ids, queries.rows, nearest.k);
-  return toNeighbours(nearest, firstId);
+  return {
+    origin: { metric, model: null, wanted: k, ranges: joinRanges([idRange(firstId, rows)]) },
+    fingerprints: fingerprintRows(queries),
+    ...toNeighbours(sort(kernels, heaps ?? emptyHeaps(queries, 0)), firstId),
+  };
 }

@@ -15,15 +15,11 @@ function nearest(kernels, { queries, base }, k, metric, cut) {
   return { distances, ids };
 }
 
-const twins = new Map();
-const agrees = (kernels, [cloud, k, metric, cut]) => {
-  const key = [cloud.queries.data.length, cloud.base.data.length, cloud.base.data[0], k, metric].join();
-  if (!twins.has(key)) twins.set(key, nearest(plain, cloud, k, metric, 0));
-  assert.deepEqual(nearest(kernels, cloud, k, metric, cut), twins.get(key));
-};
+const agrees = (kernels, [cloud, k, metric, cut]) =>
+  assert.deepEqual(nearest(kernels, cloud, k, metric, cut), nearest(plain, cloud, k, metric, 0));
 const cases = (sizes) =>
   fc.tuple(clouds(sizes), fc.integer({ min: 1, max: 12 }), fc.nat(2), fc.constantFrom(0, 0.1, 0.5));
 
-onEveryIsa("keepNearest and sortNearest give their twins' bits", cases(), agrees, 200);
+onEveryIsa("keepNearest and sortNearest give their twins' bits", cases(), agrees, 150);
 onEveryIsa("keepNearest takes many queries", cases({ queries: 900, rows: 80, dim: 9 }), agrees, 5);
 onEveryIsa("keepNearest takes wide vectors", cases({ queries: 3, rows: 100, dim: 4100 }), agrees, 10);

@@ -5,7 +5,7 @@
 
 typedef enum { L2, COSINE, IP } Metric;
 
-// Eight running sums and no fused multiply-add: every processor gives the same bits, so shards agree on ties.
+// A fixed order of sums, and no fused multiply-add: every processor gives the same bits, so shards agree on ties.
 #if defined(__clang__)
 #define UNFUSED
 #define UNFUSED_BODY _Pragma("clang fp contract(off)")
@@ -16,14 +16,15 @@ typedef enum { L2, COSINE, IP } Metric;
 #define SUM_OVER_PAIRS(name, term)                                                                                     \
   UNFUSED static double name(const float *first, const float *second, size_t dim) {                                    \
     UNFUSED_BODY                                                                                                       \
-    double sums[8] = {0};                                                                                              \
-    for (; dim >= 8; dim -= 8, first += 8, second += 8) {                                                              \
-      _Pragma("GCC unroll 1") for (size_t lane = 0; lane < 8; lane++) {                                                \
+    double sums[16] = {0}, quarters[4];                                                                                \
+    for (; dim >= 16; dim -= 16, first += 16, second += 16) {                                                          \
+      _Pragma("GCC unroll 1") for (size_t lane = 0; lane < 16; lane++) {                                               \
         double a = first[lane], b = second[lane];                                                                      \
         sums[lane] += term;                                                                                            \
       }                                                                                                                \
     }                                                                                                                  \
-    double sum = ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));            \
+    for (size_t i = 0; i < 4; i++) quarters[i] = (sums[i] + sums[i + 8]) + (sums[i + 4] + sums[i + 12]);               \
+    double sum = (quarters[0] + quarters[2]) + (quarters[1] + quarters[3]);                                            \
     for (size_t i = 0; i < dim; i++) {                                                                                 \
       double a = first[i], b = second[i];                                                                              \
       sum += term;                                                                                                     \

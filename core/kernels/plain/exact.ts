@@ -1,14 +1,15 @@
 import { METRICS } from "../../matrix.ts";
 
-const lanes = new Float64Array(8);
+const lanes = new Float64Array(16);
+const quarter = (i: number): number => lanes[i] + lanes[i + 8] + (lanes[i + 4] + lanes[i + 12]);
 
 /** Sums in the C kernel's order, so that the two agree to the bit. */
 function sumOverPairs(a: Float32Array, i: number, b: Float32Array, j: number, dim: number, squared: boolean): number {
   const term = (p: number): number => (squared ? (a[i + p] - b[j + p]) * (a[i + p] - b[j + p]) : a[i + p] * b[j + p]);
-  const whole = dim - (dim % 8);
+  const whole = dim - (dim % 16);
   lanes.fill(0);
-  for (let p = 0; p < whole; p++) lanes[p % 8] += term(p);
-  let sum = lanes[0] + lanes[4] + (lanes[2] + lanes[6]) + (lanes[1] + lanes[5] + (lanes[3] + lanes[7]));
+  for (let p = 0; p < whole; p++) lanes[p % 16] += term(p);
+  let sum = quarter(0) + quarter(2) + (quarter(1) + quarter(3));
   for (let p = whole; p < dim; p++) sum += term(p);
   return sum;
 }
