@@ -1,1 +1,2 @@
-export {};
+export * from "./batch-norm.ts";
+export * from "./gumbel.ts";
