@@ -1,5 +1,5 @@
 /** Added to each variance. */
-const EPSILON = 1e-5;
+export const BATCH_NORM_EPSILON = 1e-5;
 
 /** out (width) = the sum of the rows of x (rows, width). */
 export function sumOfRows(out: Float32Array, x: Float32Array, rows: number, width: number): void {
@@ -32,7 +32,7 @@ export function batchNorm(
     moments[j] = mean;
     moments[width + j] = variance;
     for (let i = 0; i < rows; i++) {
-      const y = (gain[j] * (x[i * width + j] - mean)) / Math.sqrt(variance + EPSILON) + shift[j];
+      const y = (gain[j] * (x[i * width + j] - mean)) / Math.sqrt(variance + BATCH_NORM_EPSILON) + shift[j];
       out[i * width + j] = relu ? Math.max(y, 0) : y;
     }
   }
@@ -52,7 +52,7 @@ export function batchNormBackward(
   relu: number,
 ): void {
   for (let j = 0; j < width; j++) {
-    const deviation = Math.sqrt(moments[width + j] + EPSILON);
+    const deviation = Math.sqrt(moments[width + j] + BATCH_NORM_EPSILON);
     const normal = (at: number): number => (x[at] - moments[j]) / deviation;
     let total = 0;
     let along = 0;

@@ -1,2 +1,3 @@
-export * from "./batch-norm.ts";
+export { batchNorm, batchNormBackward, sumOfRows } from "./batch-norm.ts";
+export * from "./codewords.ts";
 export * from "./gumbel.ts";

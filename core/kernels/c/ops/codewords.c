@@ -1,0 +1,27 @@
+// The twin of plain/codewords.ts.
+#include "row_blocks.h"
+
+typedef struct {
+  float *sums;
+  const float *codebooks;
+  const uint8_t *codes;
+  size_t rows, bytes, width;
+} Sum;
+
+static void sum_block(const void *context, size_t block) {
+  const Sum s = *(const Sum *)context;
+  EACH_ROW(block, s.rows) for (size_t j = 0; j < s.width; j += LANES) {
+    vf sum = {0};
+    for (size_t m = 0; m < s.bytes; m++)
+      sum += vload_first(s.codebooks + (m * CODEWORDS + s.codes[row * s.bytes + m]) * s.width + j, s.width - j);
+    vstore_first(s.sums + row * s.width + j, sum, s.width - j);
+  }
+}
+
+KERNEL(sumCodewords, "ffbnnn") {
+  Sum s = {arg[0].data, arg[1].data, arg[2].data, arg[3].n, arg[4].n, arg[5].n};
+  REQUIRE(s.width > 0 && holds(arg[0], s.rows, s.width) && holds(arg[2], s.rows, s.bytes));
+  REQUIRE(holds(arg[1], s.bytes * CODEWORDS, s.width));
+  parallel(ceil_div(s.rows, BLOCK_ROWS), sum_block, &s);
+  return NULL;
+}

@@ -1,0 +1,110 @@
+// The paper's architecture at inference, in the model's space. BatchNorm and the heads are folded away, leaving:
+//   encoder.I.weight (from, to), encoder.I.bias   dim -> ... -> a score for each codeword, with ReLU in between
+//   codebooks (bytes, 256, codewordDim)           the decoder takes the sum of a code's codewords
+//   decoder.I.weight (from, to), decoder.I.bias   codewordDim -> ... -> dim, with ReLU in between
+//   encoder.additive (bytes, 256, dim)            codebooks whose sums imitate the decoder, for refinement
+import { alignedFloats, packed } from "../kernels/buffers.ts";
+import { type Kernels, RELU, ROUGH } from "../kernels/index.ts";
+import { CODEWORDS } from "../limits.ts";
+import { type Codes, splitRows, zeros } from "../matrix.ts";
+import type { Decode, Encode, Model, Tabulate, Tensor, Tensors } from "./model.ts";
+import { withSwaps } from "./swaps.ts";
+
+/** Rows that go through a network together. */
+const BLOCK = 512;
+
+export function layersOf(tensors: Tensors, network: "encoder" | "decoder"): { weight: Tensor; bias: Tensor }[] {
+  const layers = [];
+  for (let i = 0; tensors[`${network}.${i}.weight`]; i++) {
+    layers.push({ weight: tensors[`${network}.${i}.weight`], bias: tensors[`${network}.${i}.bias`] });
+  }
+  return layers;
+}
+
+/** The shape that each of the architecture's tensors must have. Depths and widths are the model's own. */
+export function paperShapes({ settings, tensors }: Model, decoderOnly = false): Record<string, number[]> {
+  const { dim, bytes } = settings;
+  const network = (name: "encoder" | "decoder", inputs: number, outputs: number): [string, number[]][] => {
+    const hidden = layersOf(tensors, name).slice(0, -1);
+    const widths = [inputs, ...hidden.map(({ weight }) => weight.shape[1] || 1), outputs];
+    return widths.slice(1).flatMap((width, i): [string, number[]][] => [
+      [`${name}.${i}.weight`, [widths[i], width]],
+      [`${name}.${i}.bias`, [width]],
+    ]);
+  };
+  const codewordDim = tensors.codebooks?.shape[2] || 1;
+  return Object.fromEntries([
+    ["codebooks", [bytes, CODEWORDS, codewordDim]],
+    ...network("decoder", codewordDim, dim),
+    ...(decoderOnly
+      ? []
+      : [...network("encoder", dim, bytes * CODEWORDS), ["encoder.additive", [bytes, CODEWORDS, dim]]]),
+  ]);
+}
+
+/** Runs at most BLOCK rows through a network, into `out`. */
+function createNetwork(kernels: Kernels, model: Model, name: "encoder" | "decoder") {
+  const layers = layersOf(model.tensors, name).map(({ weight, bias }, i, all) => {
+    const [from, to] = weight.shape;
+    const output = i < all.length - 1 ? alignedFloats(kernels, BLOCK * to) : undefined;
+    return { from, to, output, bias: bias.data, weight: packed(kernels, weight.data, to, from, ROUGH) };
+  });
+  return (out: Float32Array, input: Float32Array, rows: number): void => {
+    let values = input;
+    for (const { from, to, output, weight, bias } of layers) {
+      kernels.dense(output ?? out, values, weight, bias, rows, to, from, output ? ROUGH | RELU : ROUGH);
+      values = output ?? out;
+    }
+  };
+}
+
+/** The likeliest codeword of each codebook, then up to `refine` swaps. */
+export function paperEncoder(kernels: Kernels, model: Model, refine: number): Encode {
+  const { bytes } = model.settings;
+  const network = createNetwork(kernels, model, "encoder");
+  const scores = alignedFloats(kernels, BLOCK * bytes * CODEWORDS);
+  const encode: Encode = (vectors) => {
+    const codes: Codes = { data: new Uint8Array(vectors.rows * bytes), rows: vectors.rows, dim: bytes };
+    let at = 0;
+    for (const { data, rows } of splitRows(vectors, BLOCK)) {
+      network(scores, data, rows);
+      kernels.likeliestCodewords(codes.data.subarray(at), scores, rows * bytes);
+      at += rows * bytes;
+    }
+    return codes;
+  };
+  if (refine === 0) return encode;
+  return withSwaps(kernels, encode, paperDecoder(kernels, model), model.tensors["encoder.additive"], refine);
+}
+
+/** d2: minus the dot products of the query's heads with the codewords. */
+export function paperTabulator(kernels: Kernels, model: Model): Tabulate {
+  const network = createNetwork(kernels, model, "encoder");
+  return (queries) => {
+    const tables = zeros(queries.rows, model.settings.bytes * CODEWORDS);
+    let at = 0;
+    for (const { data, rows } of splitRows(queries, BLOCK)) {
+      network(tables.data.subarray(at), data, rows);
+      at += rows * tables.dim;
+    }
+    for (let i = 0; i < tables.data.length; i++) tables.data[i] = -tables.data[i];
+    return tables;
+  };
+}
+
+export function paperDecoder(kernels: Kernels, model: Model): Decode {
+  const { dim, bytes } = model.settings;
+  const { codebooks } = model.tensors;
+  const width = codebooks.shape[2];
+  const network = createNetwork(kernels, model, "decoder");
+  const sums = alignedFloats(kernels, BLOCK * width);
+  return (codes, into = new Float32Array(codes.rows * dim)) => {
+    let at = 0;
+    for (const { data, rows } of splitRows(codes, BLOCK)) {
+      kernels.sumCodewords(sums, codebooks.data, data, rows, bytes, width);
+      network(into.subarray(at), sums, rows);
+      at += rows * dim;
+    }
+    return { data: into.subarray(0, at), rows: codes.rows, dim };
+  };
+}

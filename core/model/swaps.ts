@@ -1,0 +1,131 @@
+// Refinement for a decoder that is a network. Additive codebooks that imitate it propose swaps of one codeword,
+// and the decoder itself judges the most promising few.
+import { alignedFloats, packed } from "../kernels/buffers.ts";
+import { type Kernels, NONE, TRANSPOSE_B } from "../kernels/index.ts";
+import { CODEWORDS } from "../limits.ts";
+import { type Codes, type Matrix, sliceRows } from "../matrix.ts";
+import { type Decode, type Encode, type Tensor, tensor } from "./model.ts";
+
+const PASSES = 4;
+const PROPOSALS = 4;
+const BLOCK = 512;
+
+/** Codebooks (bytes, 256, dim) whose sums come near `targets` in least squares, fitted one after another. */
+export function fitAdditive(codes: Codes, targets: Matrix): Tensor {
+  const { rows, dim } = targets;
+  const bytes = codes.dim;
+  const additive = tensor([bytes, CODEWORDS, dim]);
+  const residuals = targets.data.slice();
+  for (let turn = 0; turn < PASSES * bytes; turn++) {
+    const m = turn % bytes;
+    const moves = new Float32Array(CODEWORDS * dim);
+    const uses = new Float32Array(CODEWORDS);
+    for (let i = 0; i < rows; i++) {
+      const k = codes.data[i * bytes + m];
+      uses[k]++;
+      for (let j = 0; j < dim; j++) moves[k * dim + j] += residuals[i * dim + j];
+    }
+    for (let at = 0; at < moves.length; at++) {
+      moves[at] /= uses[Math.floor(at / dim)] + 1;
+      additive.data[m * moves.length + at] += moves[at];
+    }
+    for (let i = 0; i < rows; i++) {
+      const k = codes.data[i * bytes + m];
+      for (let j = 0; j < dim; j++) residuals[i * dim + j] -= moves[k * dim + j];
+    }
+  }
+  return additive;
+}
+
+/** (bytes, 256, 256): minus half the squared distance between two codewords of a codebook; -Infinity to itself. */
+function swapCosts(kernels: Kernels, { shape: [bytes, , dim], data }: Tensor): Float32Array {
+  const costs = new Float32Array(bytes * CODEWORDS * CODEWORDS);
+  const dots = new Float32Array(CODEWORDS * CODEWORDS);
+  for (let m = 0; m < bytes; m++) {
+    const book = data.subarray(m * CODEWORDS * dim);
+    kernels.gemm(dots, book, book, NONE, CODEWORDS, CODEWORDS, dim, TRANSPOSE_B);
+    for (let a = 0, at = m * dots.length; a < CODEWORDS; a++) {
+      for (let b = 0; b < CODEWORDS; b++, at++) {
+        const squares = dots[a * CODEWORDS + a] + dots[b * CODEWORDS + b];
+        costs[at] = a === b ? -Infinity : dots[a * CODEWORDS + b] - squares / 2;
+      }
+    }
+  }
+  return costs;
+}
+
+/** `encode`, then up to `rounds` swaps a vector, each of which lowers its error under `decode`. */
+export function withSwaps(kernels: Kernels, encode: Encode, decode: Decode, additive: Tensor, rounds: number): Encode {
+  const [bytes, , dim] = additive.shape;
+  const [all, tries] = [bytes * CODEWORDS, Math.min(PROPOSALS, bytes)];
+  const costs = swapCosts(kernels, additive);
+  const codewords = packed(kernels, additive.data, all, dim, TRANSPOSE_B);
+  const floats = (perRow: number): Float32Array => alignedFloats(kernels, BLOCK * perRow);
+  const [residuals, dots, decoded, errors] = [dim, all, tries * dim, 1].map(floats);
+  const proposals = new Uint8Array(BLOCK * tries * bytes);
+  const [gains, swaps] = [new Float32Array(bytes), new Uint8Array(bytes)];
+
+  /** Swapping a for b lowers the squared error by 2 (<residual, b> - <residual, a>) - |a - b|². */
+  function propose(slot: number, code: Uint8Array): void {
+    for (let m = 0; m < bytes; m++) {
+      const [at, from] = [slot * all + m * CODEWORDS, (m * CODEWORDS + code[m]) * CODEWORDS];
+      let best = -Infinity;
+      for (let k = 0; k < CODEWORDS; k++) {
+        if (dots[at + k] + costs[from + k] <= best) continue;
+        best = dots[at + k] + costs[from + k];
+        swaps[m] = k;
+      }
+      gains[m] = best - dots[at + code[m]];
+    }
+    for (let at = slot * tries * bytes; at < (slot + 1) * tries * bytes; at += bytes) {
+      const m = gains.reduce((best, gain, other) => (gain > gains[best] ? other : best), 0);
+      gains[m] = -Infinity;
+      proposals.set(code, at);
+      proposals[at + m] = swaps[m];
+    }
+  }
+
+  /** Keeps the residual of `decoded`'s row `candidate` in `slot`, if that is the vector's best so far. */
+  function improves(vectors: Matrix, row: number, candidate: number, slot: number): boolean {
+    const [x, y] = [row * dim, candidate * dim];
+    let error = 0;
+    for (let j = 0; j < dim; j++) error += (vectors.data[x + j] - decoded[y + j]) ** 2;
+    if (!(Math.fround(error) < errors[row])) return false;
+    errors[row] = error;
+    for (let j = 0; j < dim; j++) residuals[slot * dim + j] = vectors.data[x + j] - decoded[y + j];
+    return true;
+  }
+
+  function refine(vectors: Matrix, codes: Codes): void {
+    const codeOf = (row: number): Uint8Array => sliceRows(codes, row, row + 1).data;
+    errors.fill(Infinity);
+    decode(codes, decoded);
+    // The rows that are still changing. Their residuals are packed in the same order.
+    let active: number[] = [];
+    for (let row = 0; row < vectors.rows; row++) if (improves(vectors, row, row, active.length)) active.push(row);
+    for (let round = 0; round < rounds && active.length > 0; round++) {
+      kernels.dense(dots, residuals, codewords, NONE, active.length, all, dim, 0);
+      for (const [slot, row] of active.entries()) propose(slot, codeOf(row));
+      const rows = active.length * tries;
+      decode({ data: proposals.subarray(0, rows * bytes), rows, dim: bytes }, decoded);
+      const changed: number[] = [];
+      for (const [slot, row] of active.entries()) {
+        let winner = -1;
+        for (let i = slot * tries; i < (slot + 1) * tries; i++)
+          if (improves(vectors, row, i, changed.length)) winner = i;
+        if (winner < 0) continue;
+        codeOf(row).set(proposals.subarray(winner * bytes, (winner + 1) * bytes));
+        changed.push(row);
+      }
+      active = changed;
+    }
+  }
+
+  return (vectors) => {
+    const codes = encode(vectors);
+    for (let at = 0; at < vectors.rows; at += BLOCK) {
+      refine(sliceRows(vectors, at, at + BLOCK), sliceRows(codes, at, at + BLOCK));
+    }
+    return codes;
+  };
+}

@@ -1,0 +1,83 @@
+import { alignedFloats } from "../../kernels/buffers.ts";
+import { NONE } from "../../kernels/index.ts";
+import { CODEWORDS } from "../../limits.ts";
+import type { Matrix } from "../../matrix.ts";
+import { createRandom, permutation, type Random } from "../../random.ts";
+import { minePools, type Pools } from "../../search/triplets.ts";
+import type { Session } from "../session.ts";
+import type { Step } from "./learner.ts";
+import type { Hyperparameters } from "./options.ts";
+
+/** Names of the random streams. */
+const [ORDER, STEP] = [1, 2];
+
+export interface Batcher {
+  readonly perEpoch: number;
+  /** Mines a few more pools if this step lacks some, and says whether it did. Call it until it has not. */
+  mineFor(step: number): boolean;
+  /** A function of the seed and the step alone. Valid until the next call. */
+  take(step: number): Pick<Step, "vectors" | "noise">;
+}
+
+/** One of a row's entries other than -1, or -1. */
+function draw({ data, dim }: Matrix<Int32Array>, row: number, random: Random): number {
+  const drawn = data[row * dim + random.below(dim)];
+  if (drawn >= 0) return drawn;
+  const present = data.subarray(row * dim, (row + 1) * dim).filter((entry) => entry >= 0);
+  return present[random.below(present.length)] ?? -1;
+}
+
+/**
+ * Each anchor draws a new triplet every epoch. The first epoch takes the rows in the random order that they came in,
+ * so mining need only keep just ahead of it, and a short run mines no more than it uses.
+ */
+export function createBatcher(session: Session, options: Hyperparameters, given?: Pools): Batcher {
+  const { kernels, train, seed } = session;
+  const { batch, alpha } = options;
+  const { dim } = train;
+  const perEpoch = Math.floor(train.rows / batch);
+  const choices = batch * session.blank.settings.bytes;
+  const vectors = alignedFloats(kernels, (alpha > 0 ? 3 : 1) * batch * dim);
+  const noise = options.noise > 0 ? alignedFloats(kernels, choices * CODEWORDS) : NONE;
+  const miner = minePools(kernels, train, "l2", options);
+  const pools = given ? [given] : [];
+  let mined = given || alpha === 0 ? train.rows : 0;
+  let shuffled = { epoch: 0, order: new Int32Array(train.rows).map((_, i) => i) as Int32Array };
+
+  const place = (at: number, row: number): void =>
+    vectors.set(train.data.subarray(row * dim, (row + 1) * dim), at * dim);
+
+  function placeNeighbours(at: number, row: number, random: Random): void {
+    const run = pools[0].positives.rows;
+    const { positives, negatives } = pools[Math.floor(row / run)];
+    const pair = [draw(positives, row % run, random), draw(negatives, row % run, random)];
+    // The same vector on both sides teaches nothing, which is right for an anchor with an empty pool.
+    const [positive, negative] = pair.includes(-1) ? [row, row] : pair;
+    place(batch + at, positive);
+    place(2 * batch + at, negative);
+  }
+
+  return {
+    perEpoch,
+    mineFor(step) {
+      if (mined >= Math.min(train.rows, (step + 1) * batch)) return false;
+      pools.push(miner.next().value);
+      mined += pools[pools.length - 1].positives.rows;
+      return true;
+    },
+    take(step) {
+      const epoch = Math.floor(step / perEpoch);
+      if (epoch > 0 && epoch !== shuffled.epoch) {
+        shuffled = { epoch, order: permutation(train.rows, createRandom(seed, ORDER, epoch)) };
+      }
+      const random = createRandom(seed, STEP, step);
+      if (noise.length) kernels.gumbelNoise(noise, choices, options.noise, random.below(2 ** 31));
+      for (let at = 0; at < batch; at++) {
+        const row = shuffled.order[(step % perEpoch) * batch + at];
+        place(at, row);
+        if (alpha > 0) placeNeighbours(at, row, random);
+      }
+      return { vectors, noise };
+    },
+  };
+}

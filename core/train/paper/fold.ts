@@ -1,0 +1,55 @@
+// From the parameters of training to the plain layers that core/model/paper.ts runs.
+import type { Kernels } from "../../kernels/index.ts";
+import { BATCH_NORM_EPSILON } from "../../kernels/plain/batch-norm.ts";
+import { CODEWORDS } from "../../limits.ts";
+import { type Tensor, type Tensors, tensor } from "../../model/model.ts";
+import { foldHeads } from "./layers.ts";
+import { layerNames } from "./learner.ts";
+import type { Hyperparameters } from "./options.ts";
+
+const copy = ({ shape, data }: Tensor): Tensor => ({ shape, data: data.slice() });
+
+function transposed(data: Float32Array, rows: number, columns: number): Tensor {
+  const result = tensor([columns, rows]);
+  for (let i = 0; i < rows; i++) for (let j = 0; j < columns; j++) result.data[j * rows + i] = data[i * columns + j];
+  return result;
+}
+
+/** `moments` holds each BatchNorm's running means and variances. The result shares no memory with the arguments. */
+export function foldModel(kernels: Kernels, parameters: Tensors, moments: Tensors, options: Hyperparameters): Tensors {
+  const [bytes, width, hidden] = parameters["heads.weight"].shape;
+  const all = bytes * CODEWORDS;
+
+  /** With fixed moments BatchNorm scales and shifts each column, which the weights before it can do. */
+  function normalised(name: string, unscaled: Tensor): [Tensor, Tensor] {
+    const [gain, shift] = ["gain", "shift"].map((key) => parameters[`${name}.${key}`].data);
+    const { data } = moments[name];
+    const slopes = gain.map((value, j) => value / Math.sqrt(data[gain.length + j] + BATCH_NORM_EPSILON));
+    const weight = copy(unscaled);
+    for (let i = 0; i < weight.data.length; i += slopes.length) {
+      for (let j = 0; j < slopes.length; j++) weight.data[i + j] *= slopes[j];
+    }
+    const bias = shift.map((value, j) => value - slopes[j] * data[j]);
+    return [weight, tensor([bias.length], bias)];
+  }
+
+  const [headWeight, headBias] = [new Float32Array(all * hidden), tensor([all])];
+  foldHeads({ kernels, parameters, precision: 0 }, headWeight, headBias.data, parameters.codebooks.data);
+  const hiddenOf = (names: string[]): [Tensor, Tensor][] =>
+    names.map((name) => normalised(name, parameters[`${name}.weight`]));
+  const encoder = hiddenOf(layerNames("encoder", options.encoderLayers));
+  const decoder = hiddenOf(layerNames("decoder", options.decoderLayers));
+  encoder.push([transposed(headWeight, all, hidden), headBias]);
+  decoder.push([copy(parameters["output.weight"]), copy(parameters["output.bias"])]);
+
+  // The sum's shift is shared out among the codebooks.
+  const [codebooks, shift] = normalised("sum", parameters.codebooks);
+  for (let i = 0; i < codebooks.data.length; i++) codebooks.data[i] += shift.data[i % width] / bytes;
+
+  const named = (network: string, layers: [Tensor, Tensor][]): [string, Tensor][] =>
+    layers.flatMap(([weight, bias], i): [string, Tensor][] => [
+      [`${network}.${i}.weight`, weight],
+      [`${network}.${i}.bias`, bias],
+    ]);
+  return { codebooks, ...Object.fromEntries([...named("encoder", encoder), ...named("decoder", decoder)]) };
+}

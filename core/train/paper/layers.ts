@@ -1,0 +1,169 @@
+// The paper's layers, each with its forward and its backward pass. Buffers are sized once, for `rows` rows.
+import { alignedFloats } from "../../kernels/buffers.ts";
+import { ACCUMULATE, type Kernels, NONE, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
+import { CODEWORDS } from "../../limits.ts";
+import { type Tensor, type Tensors, tensor } from "../../model/model.ts";
+
+export interface Layer {
+  /** The result is the layer's own buffer. The input must stay as it is until `backward`. */
+  forward(input: Float32Array): Float32Array;
+  /** Fills the gradients of the layer's parameters and returns that of its input. May overwrite its argument. */
+  backward(gradient: Float32Array): Float32Array;
+}
+
+export interface Workspace {
+  readonly kernels: Kernels;
+  readonly parameters: Tensors;
+  readonly gradients: Tensors;
+  /** Each BatchNorm adds its own. */
+  readonly moments: Record<string, Tensor>;
+  /** ROUGH or 0, for the matrix products. */
+  readonly precision: number;
+}
+
+/** Part `index` of an array that is made of parts of one size. */
+export const part = (array: Float32Array, index: number, size: number): Float32Array =>
+  array.subarray(index * size, (index + 1) * size);
+
+export const sequence = (layers: readonly Layer[]): Layer => ({
+  forward: (input) => layers.reduce((values, layer) => layer.forward(values), input),
+  backward: (gradient) => layers.reduceRight((values, layer) => layer.backward(values), gradient),
+});
+
+/** (rows, from) . NAME.weight (from, to) + NAME.bias, if there is one. The first layer passes no gradient on. */
+export function linear(space: Workspace, name: string, rows: number, first = false): Layer {
+  const { kernels, parameters, gradients, precision } = space;
+  const weight = parameters[`${name}.weight`];
+  const bias = parameters[`${name}.bias`];
+  const [from, to] = weight.shape;
+  const output = alignedFloats(kernels, rows * to);
+  const inputGradient = first ? NONE : alignedFloats(kernels, rows * from);
+  let input: Float32Array = NONE;
+  return {
+    forward(values) {
+      input = values;
+      kernels.gemm(output, input, weight.data, bias?.data ?? NONE, rows, to, from, precision);
+      return output;
+    },
+    backward(gradient) {
+      kernels.gemm(gradients[`${name}.weight`].data, input, gradient, NONE, from, to, rows, precision | TRANSPOSE_A);
+      if (bias) kernels.sumOfRows(gradients[`${name}.bias`].data, gradient, rows, to);
+      if (!first) kernels.gemm(inputGradient, gradient, weight.data, NONE, rows, from, to, precision | TRANSPOSE_B);
+      return inputGradient;
+    },
+  };
+}
+
+/** BatchNorm with NAME.gain and NAME.shift, then ReLU if asked. */
+export function batchNorm(space: Workspace, name: string, rows: number, relu: 0 | 1): Layer {
+  const { kernels, parameters, gradients } = space;
+  const [gain, shift] = ["gain", "shift"].map((key) => parameters[`${name}.${key}`].data);
+  const [gainGradient, shiftGradient] = ["gain", "shift"].map((key) => gradients[`${name}.${key}`].data);
+  const width = gain.length;
+  space.moments[name] = tensor([2, width]);
+  const moments = space.moments[name].data;
+  const output = alignedFloats(kernels, rows * width);
+  let input: Float32Array = NONE;
+  return {
+    forward(values) {
+      input = values;
+      kernels.batchNorm(output, moments, input, gain, shift, rows, width, relu);
+      return output;
+    },
+    backward(gradient) {
+      kernels.batchNormBackward(gradient, gainGradient, shiftGradient, moments, input, gain, shift, rows, width, relu);
+      return gradient;
+    },
+  };
+}
+
+export const hiddenLayers = (space: Workspace, names: readonly string[], rows: number): Layer =>
+  sequence(names.flatMap((name) => [linear(space, name, rows, name === "encoder.0"), batchNorm(space, name, rows, 1)]));
+
+/**
+ * Multiplies the heads into `keys` (bytes, 256, codewordDim), so that the dot products of every head with its keys
+ * are one linear layer: weight (bytes * 256, hidden) and bias (bytes * 256).
+ */
+export function foldHeads(
+  { kernels, parameters, precision }: Pick<Workspace, "kernels" | "parameters" | "precision">,
+  weight: Float32Array,
+  bias: Float32Array,
+  keys: Float32Array,
+): void {
+  const [bytes, width, hidden] = parameters["heads.weight"].shape;
+  for (let m = 0; m < bytes; m++) {
+    const book = part(keys, m, CODEWORDS * width);
+    const head = part(parameters["heads.weight"].data, m, width * hidden);
+    const offset = part(parameters["heads.bias"].data, m, width);
+    kernels.gemm(part(weight, m, CODEWORDS * hidden), book, head, NONE, CODEWORDS, hidden, width, precision);
+    kernels.gemm(part(bias, m, CODEWORDS), book, offset, NONE, CODEWORDS, 1, width, precision);
+  }
+}
+
+/**
+ * (rows, hidden) -> logits (rows, bytes, 256): each head's dot products with its codewords, over its temperature.
+ * The losses and the decoder use the temperatures and the codebooks too, so `backward` adds to those two gradients.
+ */
+export function heads(space: Workspace, rows: number): Layer {
+  const { kernels, parameters, gradients, precision } = space;
+  const [bytes, width, hidden] = parameters["heads.weight"].shape;
+  const [all, bookSize] = [bytes * CODEWORDS, CODEWORDS * width];
+  const floats = (length: number): Float32Array => alignedFloats(kernels, length);
+  const [keys, weight, bias, logits] = [all * width, all * hidden, all, rows * all].map(floats);
+  const [keyGradient, weightGradient, biasGradient] = [bookSize, all * hidden, all].map(floats);
+  const inputGradient = floats(rows * hidden);
+  const coldness = (m: number): number => Math.exp(-parameters.logTemperatures.data[m]);
+  let input: Float32Array = NONE;
+
+  function unfold(m: number): void {
+    const book = part(keys, m, bookSize);
+    keyGradient.fill(0);
+    for (const [name, folded, columns] of [
+      ["heads.weight", weightGradient, hidden],
+      ["heads.bias", biasGradient, 1],
+    ] as const) {
+      const upstream = part(folded, m, CODEWORDS * columns);
+      const [head, headGradient] = [parameters, gradients].map((set) => part(set[name].data, m, width * columns));
+      kernels.gemm(headGradient, book, upstream, NONE, width, columns, CODEWORDS, precision | TRANSPOSE_A);
+      kernels.gemm(keyGradient, upstream, head, NONE, CODEWORDS, width, columns, precision | TRANSPOSE_B | ACCUMULATE);
+    }
+    const [bookGradient, factor] = [part(gradients.codebooks.data, m, bookSize), coldness(m)];
+    let along = 0;
+    for (let i = 0; i < bookSize; i++) {
+      bookGradient[i] += factor * keyGradient[i];
+      along += book[i] * keyGradient[i];
+    }
+    gradients.logTemperatures.data[m] -= along;
+  }
+
+  return {
+    forward(values) {
+      input = values;
+      const codebooks = parameters.codebooks.data;
+      for (let m = 0; m < bytes; m++) {
+        const factor = coldness(m);
+        for (let i = m * bookSize; i < (m + 1) * bookSize; i++) keys[i] = factor * codebooks[i];
+      }
+      foldHeads(space, weight, bias, keys);
+      kernels.gemm(logits, input, weight, bias, rows, all, hidden, precision | TRANSPOSE_B);
+      return logits;
+    },
+    backward(gradient) {
+      kernels.gemm(weightGradient, gradient, input, NONE, all, hidden, rows, precision | TRANSPOSE_A);
+      kernels.sumOfRows(biasGradient, gradient, rows, all);
+      for (let m = 0; m < bytes; m++) unfold(m);
+      kernels.gemm(inputGradient, gradient, weight, NONE, rows, hidden, all, precision);
+      return inputGradient;
+    },
+  };
+}
+
+/** Assignments (rows, bytes, 256) -> the sum of their codewords (rows, codewordDim). */
+export function codewordSum(space: Workspace, rows: number): Layer {
+  const [bytes, , width] = space.parameters.codebooks.shape;
+  const asWeight = ({ codebooks }: Tensors): Tensors => ({
+    "sum.weight": tensor([bytes * CODEWORDS, width], codebooks.data),
+  });
+  const view = { ...space, parameters: asWeight(space.parameters), gradients: asWeight(space.gradients) };
+  return linear(view, "sum", rows);
+}

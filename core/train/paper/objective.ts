@@ -1,0 +1,113 @@
+// The paper's loss, L1 + alpha * L2 + beta * CV², and its hand-derived gradient.
+// core/tensorflow/paper.ts says the same with automatic gradients.
+import { alignedFloats } from "../../kernels/buffers.ts";
+import { type Kernels, NONE, ROUGH } from "../../kernels/index.ts";
+import { CODEWORDS } from "../../limits.ts";
+import type { Tensors } from "../../model/model.ts";
+import { createOptimiser } from "../optimiser.ts";
+import { batchNorm, codewordSum, heads, hiddenLayers, linear, part, sequence, type Workspace } from "./layers.ts";
+import { type Learner, layerNames, optimiserSettings, type Step } from "./learner.ts";
+import type { Hyperparameters } from "./options.ts";
+
+/** Returns its share of the loss, and adds its gradient to that of the logits. Anchors come first in both arrays. */
+type Term = (gradient: Float32Array, logits: Float32Array, step: Step) => number;
+
+/** L1. It comes first: it sets the anchors' gradient and the codebooks', where later terms add to them. */
+function reconstructionTerm(space: Workspace, options: Hyperparameters): Term {
+  const { kernels, parameters } = space;
+  const { batch, reconstruction } = options;
+  const choices = batch * parameters.codebooks.shape[0];
+  const assignments = alignedFloats(kernels, choices * CODEWORDS);
+  const decoder = sequence([
+    codewordSum(space, batch),
+    batchNorm(space, "sum", batch, 0),
+    hiddenLayers(space, layerNames("decoder", options.decoderLayers), batch),
+    linear(space, "output", batch),
+  ]);
+  return (gradient, logits, { vectors, noise, softness }) => {
+    kernels.gumbelSoftmax(assignments, logits, noise, choices, options.assignment === "hard" ? 0 : softness);
+    const output = decoder.forward(assignments);
+    let squares = 0;
+    for (let i = 0; i < output.length; i++) {
+      const error = output[i] - vectors[i];
+      squares += error * error;
+      output[i] = error * ((2 * reconstruction) / batch);
+    }
+    kernels.gumbelSoftmaxBackward(gradient, decoder.backward(output), NONE, logits, noise, choices, softness);
+    return (reconstruction * squares) / batch;
+  };
+}
+
+/** L2. d2 has no temperatures, so it is minus the sum of temperature * logit over a code. */
+function tripletTerm({ kernels, parameters, gradients }: Workspace, { batch, alpha, margin }: Hyperparameters): Term {
+  const bytes = parameters.codebooks.shape[0];
+  const choices = batch * bytes;
+  const [positives, negatives] = [new Uint8Array(choices), new Uint8Array(choices)];
+  const [pulls, pushes] = [new Float32Array(choices), new Float32Array(choices)];
+  return (gradient, logits) => {
+    const third = (array: Float32Array, index: number): Float32Array => part(array, index, choices * CODEWORDS);
+    const temperatures = parameters.logTemperatures.data.map(Math.exp);
+    kernels.likeliestCodewords(positives, third(logits, 1), choices);
+    kernels.likeliestCodewords(negatives, third(logits, 2), choices);
+    const lead = (choice: number): number =>
+      logits[choice * CODEWORDS + negatives[choice]] - logits[choice * CODEWORDS + positives[choice]];
+    let loss = 0;
+    for (let first = 0; first < choices; first += bytes) {
+      let violation = margin;
+      for (let m = 0; m < bytes; m++) violation += temperatures[m] * lead(first + m);
+      const weight = violation > 0 ? alpha / batch : 0;
+      loss += weight * violation;
+      for (let m = 0, choice = first; m < bytes; m++, choice++) {
+        pushes[choice] = weight * temperatures[m];
+        pulls[choice] = -pushes[choice];
+        gradient[choice * CODEWORDS + positives[choice]] += pulls[choice];
+        gradient[choice * CODEWORDS + negatives[choice]] += pushes[choice];
+        gradients.logTemperatures.data[m] += pushes[choice] * lead(choice);
+      }
+    }
+    // Straight through the neighbours' one-hot codes, whose gradient is a multiple of the anchor's logits.
+    kernels.gumbelSoftmaxBackward(third(gradient, 1), logits, pulls, third(logits, 1), NONE, choices, 1);
+    kernels.gumbelSoftmaxBackward(third(gradient, 2), logits, pushes, third(logits, 2), NONE, choices, 1);
+    return loss;
+  };
+}
+
+/** A function that returns a step's loss, and leaves its gradients and moments in the workspace. */
+export function createObjective(space: Workspace, options: Hyperparameters): (step: Step) => number {
+  const { kernels, parameters, gradients } = space;
+  const { batch, alpha } = options;
+  const bytes = parameters.codebooks.shape[0];
+  const rows = alpha > 0 ? 3 * batch : batch;
+  const encoder = sequence([
+    hiddenLayers(space, layerNames("encoder", options.encoderLayers), rows),
+    heads(space, rows),
+  ]);
+  const gradient = alignedFloats(kernels, rows * bytes * CODEWORDS);
+  const terms: Term[] = [
+    reconstructionTerm(space, options),
+    ...(alpha > 0 ? [tripletTerm(space, options)] : []),
+    (into, logits, { beta }) => (beta > 0 ? beta * kernels.imbalance(into, logits, batch, bytes, beta) : 0),
+  ];
+  return (step) => {
+    gradients.logTemperatures.data.fill(0);
+    const logits = encoder.forward(step.vectors);
+    const loss = terms.reduce((sum, term) => sum + term(gradient, logits, step), 0);
+    encoder.backward(gradient);
+    return loss;
+  };
+}
+
+export function nativeLearner(kernels: Kernels, start: Tensors, options: Hyperparameters): Learner {
+  const optimiser = createOptimiser(kernels, start, optimiserSettings(options));
+  const { parameters, gradients } = optimiser;
+  const moments = {};
+  const objective = createObjective({ kernels, parameters, gradients, moments, precision: ROUGH }, options);
+  return {
+    step(step) {
+      const loss = objective(step);
+      return { loss: Number.isFinite(loss + optimiser.step(step.rate)) ? loss : Number.NaN, moments };
+    },
+    state: optimiser.state,
+    dispose() {},
+  };
+}

@@ -1,0 +1,102 @@
+import { type Kernels, NONE, TRANSPOSE_B } from "../../kernels/index.ts";
+import { CODEWORDS } from "../../limits.ts";
+import { type Matrix, sliceRows, takeRows } from "../../matrix.ts";
+import { type Tensor, type Tensors, tensor } from "../../model/model.ts";
+import { permutation, type Random } from "../../random.ts";
+import { hiddenLayers, part } from "./layers.ts";
+import { layerNames } from "./learner.ts";
+import type { Hyperparameters } from "./options.ts";
+
+const SAMPLE_ROWS = 1024;
+const ENTROPY_ROWS = 64;
+
+/** Of softmax(scores / temperature), in nats, averaged over the rows of scores (rows, 256). */
+function meanEntropy(scores: Float32Array, temperature: number): number {
+  const rows = scores.length / CODEWORDS;
+  let entropy = 0;
+  for (let row = 0; row < rows; row++) {
+    const choice = part(scores, row, CODEWORDS);
+    const largest = choice.reduce((a, b) => Math.max(a, b));
+    let total = 0;
+    let weighted = 0;
+    for (const score of choice) {
+      const logit = (score - largest) / temperature;
+      const weight = Math.exp(logit);
+      total += weight;
+      weighted += weight * logit;
+    }
+    entropy += (Math.log(total) - weighted / total) / rows;
+  }
+  return entropy;
+}
+
+export function logTemperatureFor(scores: Float32Array, entropy: number): number {
+  let [cold, hot] = [-12, 12];
+  while (hot - cold > 0.01) {
+    const middle = (cold + hot) / 2;
+    if (meanEntropy(scores, Math.exp(middle)) > entropy) hot = middle;
+    else cold = middle;
+  }
+  return (cold + hot) / 2;
+}
+
+/** Every parameter, by name. A layer before BatchNorm needs no bias. */
+function randomParameters(dim: number, bytes: number, options: Hyperparameters, random: Random): Tensors {
+  const { hidden, codewordDim } = options;
+  const uniform = (inputs: number, shape: number[]): Tensor => {
+    const { data } = tensor(shape);
+    for (let i = 0; i < data.length; i++) data[i] = (2 * random.uniform() - 1) / Math.sqrt(inputs);
+    return { shape, data };
+  };
+  const norm = (name: string, width: number): Tensors => ({
+    [`${name}.gain`]: tensor([width], new Float32Array(width).fill(1)),
+    [`${name}.shift`]: tensor([width]),
+  });
+  const network = (names: string[], firstInputs: number): Tensors[] =>
+    names.map((name, i) => {
+      const inputs = i === 0 ? firstInputs : hidden;
+      return { [`${name}.weight`]: uniform(inputs, [inputs, hidden]), ...norm(name, hidden) };
+    });
+  return Object.assign(
+    {
+      "heads.weight": uniform(hidden, [bytes, codewordDim, hidden]),
+      "heads.bias": tensor([bytes, codewordDim]),
+      codebooks: tensor([bytes, CODEWORDS, codewordDim]),
+      logTemperatures: tensor([bytes]),
+      // Zero: the data's mean is a better first guess than anything random.
+      "output.weight": tensor([hidden, dim]),
+      "output.bias": tensor([dim]),
+    },
+    ...network(layerNames("encoder", options.encoderLayers), dim),
+    norm("sum", codewordDim),
+    ...network(layerNames("decoder", options.decoderLayers), codewordDim),
+  );
+}
+
+/** Codewords start as the heads' outputs for random vectors, and temperatures where the entropy is as asked. */
+export function startingParameters(
+  kernels: Kernels,
+  train: Matrix,
+  bytes: number,
+  options: Hyperparameters,
+  random: Random,
+): Tensors {
+  const { hidden, codewordDim: dim } = options;
+  const parameters = randomParameters(train.dim, bytes, options, random);
+  const { data: vectors, rows } = sliceRows(train, 0, SAMPLE_ROWS);
+  const forwardOnly = { kernels, parameters, gradients: parameters, moments: {}, precision: 0 };
+  const features = hiddenLayers(forwardOnly, layerNames("encoder", options.encoderLayers), rows).forward(vectors);
+  const outputs = { data: new Float32Array(rows * dim), rows, dim };
+  const scores = new Float32Array(Math.min(rows, ENTROPY_ROWS) * CODEWORDS);
+  for (let m = 0; m < bytes; m++) {
+    const head = part(parameters["heads.weight"].data, m, dim * hidden);
+    kernels.gemm(outputs.data, features, head, NONE, rows, dim, hidden, TRANSPOSE_B);
+    const order = permutation(rows, random);
+    const chosen = Array.from({ length: CODEWORDS }, (_, k) => order[k % rows]);
+    const book = takeRows(outputs, chosen).data;
+    parameters.codebooks.data.set(book, m * book.length);
+    kernels.gemm(scores, outputs.data, book, NONE, scores.length / CODEWORDS, CODEWORDS, dim, TRANSPOSE_B);
+    parameters.logTemperatures.data[m] = logTemperatureFor(scores, options.entropy);
+  }
+  return parameters;
+}
