@@ -1,26 +1,56 @@
+import { resolve } from "node:path";
+import { UsageError } from "../core/errors.ts";
+import { formatLabels } from "../core/formats/labels.ts";
+import { sampleRows, toUnitLength } from "../core/formats/vectors/select.ts";
+import { encodeVectors, OUTPUT_FORMATS } from "../core/formats/vectors/write.ts";
+import type { Matrix } from "../core/matrix.ts";
+import { createRandom } from "../core/random.ts";
 import { runCommand } from "./shell/command.ts";
-import { refuseTerminal, writeOutput } from "./shell/output.ts";
+import { choice, integer, seed, text, toggle } from "./shell/flags.ts";
+import { loadKernels } from "./shell/kernels.ts";
+import { checkWritable, formatOfOutput, refuseTerminal, type Sink, withOutput, writeEncoded } from "./shell/output.ts";
 import { withProgress } from "./shell/progress.ts";
 import { readerFlags, readVectors } from "./shell/vectors.ts";
 
 await runCommand({
   name: "fvecs-cat",
   usage: "[FILE...]",
-  summary: "Joins and converts vector files.",
-  examples: ["fvecs-cat base.bvecs --limit 1000 > first.fvecs"],
-  flags: { ...readerFlags },
+  summary: "Joins, slices, samples and converts vectors. Several files are read as one.",
+  examples: [
+    "fvecs-cat base.bvecs --limit 3 --to csv",
+    "fvecs-cat base.bvecs --sample 1000 --normalize -o sample.npy",
+    "fvecs-cat documents.jsonl --save-labels base.labels > base.fvecs",
+  ],
+  flags: {
+    to: choice("output format (default: by -o's extension, or fvecs)", OUTPUT_FORMATS),
+    ...readerFlags,
+    sample: integer("keep this many vectors, drawn at random, in their order"),
+    normalize: toggle("scale each vector to length 1"),
+    saveLabels: text("write each vector's label, or else its row number, to this file, for --labels"),
+    seed,
+  },
   async run(flags, files) {
-    refuseTerminal(flags.output);
-    async function* chunks(): AsyncGenerator<Uint8Array> {
-      for (const file of files.length ? files : ["-"]) {
-        for await (const { data, rows, dim } of withProgress(readVectors(file, flags))) {
-          const out = new Float32Array(rows * (dim + 1));
-          new Int32Array(out.buffer).fill(dim);
-          for (let i = 0; i < rows; i++) out.set(data.subarray(i * dim, (i + 1) * dim), i * (dim + 1) + 1);
-          yield new Uint8Array(out.buffer);
-        }
+    const { output, sample, normalize, saveLabels } = flags;
+    const format = flags.to ?? formatOfOutput(output, OUTPUT_FORMATS) ?? "fvecs";
+    if (!["csv", "tsv", "jsonl"].includes(format)) refuseTerminal(output, "use --to csv");
+    if (saveLabels && resolve(saveLabels) === resolve(output ?? "-")) {
+      throw new UsageError(
+        "the labels and the vectors would go to the same place; give --save-labels a file of its own",
+      );
+    }
+    await checkWritable(saveLabels);
+    const kernels = loadKernels(1);
+    const expected = { metric: normalize ? "cosine" : undefined, labels: !!saveLabels, transient: true } as const;
+    const vectors = withProgress(readVectors(files.length ? files : ["-"], flags, expected));
+    const chosen = sample === undefined ? vectors : sampleRows(vectors, sample, createRandom(flags.seed));
+
+    async function* finished(labels?: Sink): AsyncGenerator<Matrix> {
+      for await (const batch of chosen) {
+        await labels?.write(formatLabels(batch.labels ?? []));
+        yield normalize ? toUnitLength(batch) : batch;
       }
     }
-    await writeOutput(flags.output, chunks());
+    const write = (labels?: Sink) => writeEncoded(output, encodeVectors(kernels, finished(labels), format));
+    await (saveLabels ? withOutput(saveLabels, write) : write());
   },
 });

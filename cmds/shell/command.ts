@@ -1,4 +1,5 @@
-import { Parser } from "yargs/helpers";
+// The parser of yargs, alone: the rest of it takes longer to load than a search, so it waits for --help.
+import parseArguments from "yargs-parser";
 import { UsageError } from "../../core/errors.ts";
 import { explain } from "./failure.ts";
 import { type Flags, sharedFlags, toggle, type Values } from "./flags.ts";
@@ -28,7 +29,7 @@ const dashed = (name: string): string => (name.length === 1 ? `-${name}` : `--${
 /** The text given for each flag, by its typed name, and the files. */
 function splitArguments(flags: Flags, argv: string[]): { given: Record<string, unknown>; files: string[] } {
   const names = Object.keys(flags);
-  const { _: files, ...given } = Parser(argv, {
+  const { _: files, ...given } = parseArguments(argv, {
     string: names.filter((name) => !flags[name].toggle),
     boolean: names.filter((name) => flags[name].toggle),
     alias: Object.fromEntries(names.flatMap((name) => (flags[name].alias ? [[name, flags[name].alias]] : []))),

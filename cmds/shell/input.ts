@@ -1,10 +1,10 @@
-import { closeSync, createReadStream, fstatSync, openSync, readSync } from "node:fs";
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { closeSync, createReadStream, fstatSync, openSync, readFileSync, readSync } from "node:fs";
 import { isatty } from "node:tty";
 import { UsageError } from "../../core/errors.ts";
 import { chunksOf, isRandomAccess, type RandomAccess, readAll, type Source } from "../../core/formats/source.ts";
 import type { Batches } from "../../core/matrix.ts";
 import { blame, blamed, blameEach } from "./failure.ts";
+import { heedSignals } from "./output.ts";
 import { warn } from "./progress.ts";
 
 export interface Input {
@@ -37,6 +37,15 @@ async function* streamChunks(fd: number, pipe: boolean): AsyncGenerator<Uint8Arr
   else yield* fd === 0 ? process.stdin : createReadStream("", { fd });
 }
 
+/** How much of a redirected file the shell has read already, as in `{ read title; fvecs-cat; } < file`. Linux alone tells. */
+function consumedOfStandardInput(): number {
+  try {
+    return Number(/^pos:\s*(\d+)/.exec(readFileSync("/proc/self/fdinfo/0", "latin1"))?.[1] ?? 0);
+  } catch {
+    return 0;
+  }
+}
+
 function open(path: string | undefined, name: string): Input {
   const fd = isStandardInput(path) ? takeStandardInput() : openSync(path, "r");
   const stat = fstatSync(fd);
@@ -44,17 +53,19 @@ function open(path: string | undefined, name: string): Input {
     return { name, source: streamChunks(fd, stat.isFIFO() || stat.isSocket()), fraction: () => undefined, close() {} };
   }
   if (stat.isDirectory()) readSync(fd, new Uint8Array(1));
+  const start = fd === 0 ? Math.min(consumedOfStandardInput(), stat.size) : 0;
+  const size = stat.size - start;
   let reached = 0;
   const read: RandomAccess["read"] = (into, position) => {
     let count = 0;
     for (let got = -1; got !== 0 && count < into.length; count += got) {
-      got = readSync(fd, into, count, Math.min(into.length - count, 1 << 30), position + count);
+      got = readSync(fd, into, count, Math.min(into.length - count, 1 << 30), start + position + count);
     }
     reached = position + count;
     return count;
   };
   const close = (): void => void (fd === 0 || closeSync(fd));
-  return { name, source: { size: stat.size, read }, fraction: () => reached / stat.size, close };
+  return { name, source: { size, read }, fraction: () => reached / size, close };
 }
 
 /** An omitted path, or "-", is standard input. */
@@ -70,8 +81,7 @@ export function openInput(path?: string): Input {
 export async function* inputChunks({ source }: Input): AsyncGenerator<Uint8Array> {
   for await (const chunk of chunksOf(source)) {
     yield chunk;
-    // Files are read synchronously, so signal handlers need a turn.
-    if (isRandomAccess(source)) await nextTurn();
+    if (isRandomAccess(source)) await heedSignals();
   }
 }
 

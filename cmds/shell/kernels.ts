@@ -24,6 +24,8 @@ export function availableKernels(threads = availableParallelism()): Record<strin
   return { ...addon?.isas, plain: plainKernels };
 }
 
+let loaded: Kernels | undefined;
+
 /** The fastest kernels, or those that UNQ_ISA names. */
 export function loadKernels(threads?: number): Kernels {
   const available = availableKernels(threads);
@@ -32,8 +34,12 @@ export function loadKernels(threads?: number): Kernels {
   if (forced && !names.includes(forced)) {
     throw new UsageError(`UNQ_ISA=${forced} does not run here; unset it, or use one of ${names.join(", ")}`);
   }
-  if (!forced && names.length === 1) {
+  if (!forced && !loaded && names.length === 1) {
     process.stderr.write("unq: warning: no native addon, so this will be slow; install a C compiler and rebuild\n");
   }
-  return available[forced || names[0]];
+  loaded = available[forced || names[0]];
+  return loaded;
 }
+
+/** The kernels in use, leaving the count of threads as the command set it. */
+export const currentKernels = (): Kernels => loaded ?? loadKernels();

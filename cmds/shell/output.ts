@@ -1,8 +1,11 @@
 import * as fs from "node:fs";
+import { tmpdir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { isatty } from "node:tty";
 import { UsageError } from "../../core/errors.ts";
+import type { Encoded } from "../../core/formats/encoded.ts";
+import { formatOfName, isAmong } from "../../core/formats/vectors/names.ts";
 import type { Batches } from "../../core/matrix.ts";
 import { blame, blamed, codeOf } from "./failure.ts";
 import { clearProgress } from "./progress.ts";
@@ -66,14 +69,23 @@ function writeWhenReady(bytes: Uint8Array): Promise<unknown> {
   return new Promise((done) => process.stdout.write(bytes, done));
 }
 
+let drafts = 0;
+
+/** Files are read and written synchronously, so the handlers that remove drafts need to be given a turn. */
+export async function heedSignals(): Promise<void> {
+  if (drafts) await nextTurn();
+}
+
 /** A file beside `target` that becomes it on `commit`, and is removed on `discard`, on exit and on a signal. */
 function openDraft(target: string): { fd: number; commit(): void; discard(): void } {
-  const path = join(dirname(target), `.${basename(target).slice(0, 50)}.${process.pid}-${Date.now().toString(36)}.tmp`);
-  const fd = fs.openSync(path, "wx");
+  const unique = `${process.pid}-${Math.random().toString(36).slice(2, 8)}`;
+  const path = join(dirname(target), `.${basename(target).slice(0, 50)}.${unique}.tmp`);
+  const remove = (): void => fs.rmSync(path, { force: true });
   const discard = (): void => {
     for (const signal of SIGNALS) process.off(signal, onSignal);
-    process.off("exit", discard);
-    fs.rmSync(path, { force: true });
+    process.off("exit", remove);
+    drafts--;
+    remove();
   };
   const onSignal = (signal: NodeJS.Signals): void => {
     discard();
@@ -81,46 +93,103 @@ function openDraft(target: string): { fd: number; commit(): void; discard(): voi
     process.kill(process.pid, signal);
   };
   for (const signal of SIGNALS) process.on(signal, onSignal);
-  process.on("exit", discard);
+  process.on("exit", remove);
+  drafts++;
+  const fd = fs.openSync(path, "wx", fs.statSync(target, { throwIfNoEntry: false })?.mode);
   const commit = (): void => {
-    const old = fs.statSync(target, { throwIfNoEntry: false });
-    if (old) fs.fchmodSync(fd, old.mode);
     fs.closeSync(fd);
     fs.renameSync(path, target);
   };
   return { fd, commit, discard };
 }
 
-async function replaceFile(name: string, target: string, chunks: Chunks): Promise<void> {
+export interface Sink {
+  /** Strings are text; bytes are binary, and are refused on a terminal. */
+  write(chunk: Uint8Array | string): Promise<void>;
+  /** Overwrites the first bytes. Absent for pipes and devices. */
+  readonly rewriteStart?: (bytes: Uint8Array) => void;
+}
+
+async function intoFile(name: string, target: string, fill: (sink: Sink) => Promise<void>): Promise<void> {
   // Opened with the first chunk: until then no handler is installed, so a signal ends even a busy process at once.
   let draft: ReturnType<typeof openDraft> | undefined;
+  const opened = async () => (draft ??= await blame(name, () => openDraft(target)));
   try {
-    for await (const chunk of chunks) {
-      draft ??= await blame(name, () => openDraft(target));
-      await writeAll(draft.fd, name, chunk);
-      await nextTurn();
-    }
-    draft ??= await blame(name, () => openDraft(target));
-    await blame(name, draft.commit);
+    await fill({
+      async write(chunk) {
+        await writeAll((await opened()).fd, name, chunk);
+        await heedSignals();
+      },
+      rewriteStart: (bytes) => void (draft && fs.writeSync(draft.fd, bytes, 0, bytes.length, 0)),
+    });
+    await blame(name, (await opened()).commit);
   } finally {
     draft?.discard();
   }
 }
 
-/**
- * Writes each chunk as it comes, to standard output or to `path`, which is replaced only once all has gone well.
- * Strings are text; bytes are binary, and are refused on a terminal.
- */
-export async function writeOutput(path: string | undefined, chunks: Chunks): Promise<void> {
+/** Lets `fill` write to standard output or to `path`, which is replaced only once all has gone well. */
+export async function withOutput(path: string | undefined, fill: (sink: Sink) => Promise<void>): Promise<void> {
   const name = isStandard(path) ? "standard output" : path;
   const target = isStandard(path) ? undefined : await blame(name, () => replaceable(path));
-  if (target) return replaceFile(name, target, chunks);
+  if (target) return intoFile(name, target, fill);
   const fd = isStandard(path) ? 1 : await blame(name, () => fs.openSync(path, "w"));
   const terminal = isatty(fd);
-  for await (const chunk of chunks) {
-    if (terminal) clearProgress();
-    if (terminal && typeof chunk !== "string") refuseTerminal(path);
-    await writeAll(fd, name, chunk);
-  }
+  await fill({
+    write(chunk) {
+      if (terminal) clearProgress();
+      if (terminal && typeof chunk !== "string") refuseTerminal(path);
+      return writeAll(fd, name, chunk);
+    },
+  });
   if (fd !== 1) fs.closeSync(fd);
+}
+
+/** Writes each chunk as it comes. */
+export const writeOutput = (path: string | undefined, chunks: Chunks): Promise<void> =>
+  withOutput(path, async (sink) => {
+    for await (const chunk of chunks) await sink.write(chunk);
+  });
+
+/** A pipe cannot go back to fill in a count, so the body waits in a nameless temporary file. */
+async function spool(sink: Sink, body: Chunks, header: () => Uint8Array): Promise<void> {
+  const name = `${tmpdir()} (where piped npy and *bin output waits; see TMPDIR)`;
+  const fd = await blame(name, () => {
+    const folder = fs.mkdtempSync(join(tmpdir(), "unq-"));
+    const opened = fs.openSync(join(folder, "body"), "w+");
+    fs.rmSync(folder, { recursive: true });
+    return opened;
+  });
+  for await (const chunk of body) await writeAll(fd, name, chunk);
+  await sink.write(header());
+  const buffer = new Uint8Array(1 << 20);
+  for (let at = 0, count = 1; count > 0; at += count) {
+    count = fs.readSync(fd, buffer, 0, buffer.length, at);
+    await sink.write(buffer.subarray(0, count));
+  }
+  fs.closeSync(fd);
+}
+
+/** The same for a format that may start with its count. */
+export function writeEncoded(path: string | undefined, { body, header }: Encoded): Promise<void> {
+  if (!header) return writeOutput(path, body);
+  return withOutput(path, async (sink) => {
+    if (!sink.rewriteStart) return spool(sink, body, header);
+    await sink.write(header());
+    for await (const chunk of body) await sink.write(chunk);
+    sink.rewriteStart(header());
+  });
+}
+
+/** The format that -o's extension names. One that names a format which is not on offer is refused, not mislabelled. */
+export function formatOfOutput<Format extends string>(
+  path: string | undefined,
+  offered: readonly Format[],
+): Format | undefined {
+  if (/\.gz$/i.test(path ?? "")) throw new UsageError("-o does not compress; pipe the output through gzip instead");
+  const named = formatOfName(path);
+  if (named === undefined || isAmong(offered, named)) return named as Format | undefined;
+  throw new UsageError(
+    `cannot write ${named}, as -o's extension asks; use one of ${offered.join(", ")}, or force one with --to`,
+  );
 }

@@ -1,9 +1,16 @@
+import { setTimeout as wait } from "node:timers/promises";
 import { DataError } from "../../core/errors.ts";
-import { formatOfName, INPUT_FORMATS, parseVectors } from "../../core/formats/vectors/read.ts";
+import { CHUNK_BYTES, isRandomAccess, joinBytes } from "../../core/formats/source.ts";
+import { toMatrix } from "../../core/formats/vectors/block.ts";
+import { formatOfName, INPUT_FORMATS } from "../../core/formats/vectors/names.ts";
+import { readBlocks, unzipped } from "../../core/formats/vectors/read.ts";
 import { MAX_ROW_DIM } from "../../core/limits.ts";
 import type { Matrix, Metric } from "../../core/matrix.ts";
-import { choice, integer, text, type Values } from "./flags.ts";
-import { inputName, readInput } from "./input.ts";
+import { choice, flag, integer, text, type Values } from "./flags.ts";
+import { type Input, inputName, readInput } from "./input.ts";
+import { currentKernels } from "./kernels.ts";
+import { heedSignals } from "./output.ts";
+import { note } from "./progress.ts";
 
 /** The flags of every command that reads vectors. */
 export const readerFlags = {
@@ -11,6 +18,9 @@ export const readerFlags = {
   dim: integer("values in a vector: needed for raw arrays, checked for the rest", 1, MAX_ROW_DIM),
   dataset: text("array to read from an HDF5 or .npz file"),
   column: text("column or JSON field that holds the vector, or a range of columns such as 2-129"),
+  header: flag("whether a text table starts with column names, where that is unclear: yes, no", "yes or no", (given) =>
+    given === "yes" || given === "no" ? given === "yes" : undefined,
+  ),
   skip: integer("leave out this many vectors first"),
   limit: integer("read at most this many vectors"),
 };
@@ -25,7 +35,7 @@ export const queryFlags = {
 /** How such a command reads its queries: --skip, --limit and --dataset are the base's alone. */
 export function forQueries(path: string | undefined, flags: ReaderFlags & Values<typeof queryFlags>): ReaderFlags {
   const from = flags.queryFrom ?? (formatOfName(path) ? undefined : flags.from);
-  return { from, dim: flags.dim, column: flags.column, dataset: flags.queryDataset };
+  return { from, dim: flags.dim, column: flags.column, header: flags.header, dataset: flags.queryDataset };
 }
 
 export interface Expectation {
@@ -37,42 +47,110 @@ export interface Expectation {
   readonly dim?: number;
   /** Whose dimension that is (default: "the model"). */
   readonly dimOf?: string;
+  /** Whether batches should carry labels: the file's own, or else row numbers. */
+  readonly labels?: boolean;
+  /** A promise to be done with each batch before asking for the next, so that its memory is reused: much faster. */
+  readonly transient?: boolean;
+}
+
+export interface Labelled extends Matrix {
+  readonly labels?: readonly string[];
 }
 
 /** Non-empty batches of one width and finite values, each yielded as soon as it has arrived. */
-export interface Vectors extends AsyncIterable<Matrix> {
+export interface Vectors extends AsyncIterable<Labelled> {
   readonly name: string;
   /** The share read so far, where that is known. */
   fraction(): number | undefined;
 }
 
-function check({ data, rows, dim }: Matrix, firstRow: number, expected: Expectation): void {
-  if (expected.dim !== undefined && dim !== expected.dim) {
-    const owner = expected.dimOf ?? "the model";
-    throw new DataError(`has dimension ${dim}, against ${expected.dim} in ${owner}; use vectors of the same kind`);
-  }
-  for (let row = 0; row < rows && expected.metric === "cosine"; row++) {
-    let at = 0;
-    while (at < dim && data[row * dim + at] === 0) at++;
-    if (at === dim) throw new DataError(`row ${firstRow + row}: a zero vector has no direction for cosine; remove it`);
+const PIPE_BYTES = 1 << 16;
+
+/** A full pipe means that more is about to come: joins it into larger chunks, since kernels like large batches. */
+async function* gathered(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  const iterator = chunks[Symbol.asyncIterator]();
+  let [parts, length] = [[] as Uint8Array[], 0];
+  for (;;) {
+    const next = iterator.next();
+    if (parts.length && !(await Promise.race([next, wait(1)]))) {
+      yield joinBytes(parts);
+      [parts, length] = [[], 0];
+    }
+    const { done, value } = await next;
+    if (!done) length += parts[parts.push(value) - 1].length;
+    if (parts.length && (done || length < PIPE_BYTES || length >= CHUNK_BYTES)) {
+      yield joinBytes(parts);
+      [parts, length] = [[], 0];
+    }
+    if (done) return;
   }
 }
 
-/** Reads any vector format from a file, or from standard input if `path` is omitted or "-". */
-export function readVectors(path: string | undefined, flags: ReaderFlags, expected: Expectation = {}): Vectors {
-  const { from, dim, dataset, column, skip = 0, limit } = flags;
-  const usualDataset = expected.role && (expected.role === "queries" ? "test" : "train");
+function refuseZeros({ data, rows, dim }: Matrix, first: number): void {
+  for (let row = 0; row < rows; row++) {
+    let at = 0;
+    while (at < dim && data[row * dim + at] === 0) at++;
+    if (at === dim) throw new DataError(`row ${first + row}: a zero vector has no direction for cosine; remove it`);
+  }
+}
+
+/**
+ * Reads any vector format from a file, or from standard input if `paths` is omitted or "-".
+ * Several files are read as one, to which --skip and --limit apply.
+ */
+export function readVectors(
+  paths: string | undefined | readonly string[],
+  flags: ReaderFlags,
+  expected: Expectation = {},
+): Vectors {
+  const files = typeof paths === "object" ? paths : [paths];
+  const { from, dataset, column, header, skip = 0, limit = Infinity } = flags;
+  const { role, labels } = expected;
+  const usualDataset = role && (role === "queries" ? "test" : "train");
+  let [dim, dimOf] = expected.dim === undefined ? [flags.dim, "--dim"] : [expected.dim, expected.dimOf ?? "the model"];
   let fraction: number | undefined;
-  const batches = (): AsyncGenerator<Matrix> =>
-    readInput(path, async function* (_, input) {
-      let row = skip;
-      const options = { name: path, from, dim, dataset, usualDataset, column, skip, limit };
-      for await (const batch of parseVectors(input.source, options)) {
-        check(batch, row, expected);
-        row += batch.rows;
-        fraction = limit ? (row - skip) / limit : input.fraction();
-        yield batch;
-      }
-    });
-  return { name: inputName(path), fraction: () => fraction, [Symbol.asyncIterator]: batches };
+  let buffer: Float32Array | undefined;
+  /** Rows passed so far, the skipped included. */
+  let passed = 0;
+
+  async function* readFile(chunks: AsyncIterable<Uint8Array>, input: Input, index: number): AsyncGenerator<Labelled> {
+    const before = passed;
+    const window = { skip: Math.max(0, skip - before), limit: limit - Math.max(0, before - skip) };
+    const options = {
+      name: files[index],
+      from,
+      dim: flags.dim ?? dim,
+      dataset,
+      usualDataset,
+      column,
+      header,
+      labels,
+      ...window,
+    };
+    const cursor = await unzipped(isRandomAccess(input.source) ? input.source : gathered(chunks));
+    for await (const block of readBlocks(cursor, { ...options, note: (line) => note(`${input.name}: ${line}`) })) {
+      passed = before + block.first + block.rows;
+      if (block.rows === 0) continue;
+      if (dim === undefined) [dim, dimOf] = [block.dim, input.name];
+      if (block.dim !== dim)
+        throw new DataError(`has dimension ${block.dim}, against ${dim} in ${dimOf}; use vectors of the same kind`);
+      if (expected.transient && (buffer?.length ?? 0) < block.rows * dim) buffer = new Float32Array(block.rows * dim);
+      const batch = toMatrix(currentKernels(), block, buffer);
+      if (expected.metric === "cosine") refuseZeros(batch, block.first);
+      const read = input.fraction();
+      fraction = limit < Infinity ? (passed - skip) / limit : read && (index + read) / files.length;
+      const numbers = (): string[] => Array.from({ length: block.rows }, (_, i) => String(passed - block.rows + i));
+      yield labels ? { ...batch, labels: block.labels ?? numbers() } : batch;
+      await heedSignals();
+    }
+  }
+
+  async function* batches(): AsyncGenerator<Labelled> {
+    passed = 0;
+    for (const [index, path] of files.entries()) {
+      if (index > 0 && passed >= skip + limit) return;
+      yield* readInput(path, (chunks, input) => readFile(chunks, input, index));
+    }
+  }
+  return { name: inputName(files[0]), fraction: () => fraction, [Symbol.asyncIterator]: batches };
 }

@@ -1,34 +1,90 @@
+// Neighbours in the formats that other programs read.
 import { DataError } from "../errors.ts";
+import { wordsOf } from "../ids.ts";
 import type { Batches, Metric, Neighbours } from "../matrix.ts";
+import { binHeader, type Encoded, npyHeader, shortFloat } from "./encoded.ts";
+import { bytesOf } from "./frames.ts";
+import { escapeLabel } from "./labels.ts";
+import { withHeaders } from "./vectors/write.ts";
 
-export const RESULT_FORMATS = ["ivecs", "tsv"] as const;
-export type ResultFormat = (typeof RESULT_FORMATS)[number] | "table";
+export const RESULT_FORMATS = ["ivecs", "ibin", "npy", "tsv", "jsonl", "table"] as const;
+export type ResultFormat = (typeof RESULT_FORMATS)[number];
 
 export interface ResultOptions {
-  readonly metric: Metric;
+  /** For batches that do not carry their origin. */
+  readonly metric?: Metric;
+  /** Stands in for each id, in text. */
   readonly label?: (id: bigint) => string;
 }
 
-export async function* formatNeighbours(
-  batches: Batches<Neighbours>,
-  format: ResultFormat,
-  { metric, label = String }: ResultOptions,
-): AsyncGenerator<Uint8Array | string> {
-  let first = 0;
-  for await (const { queries, k, ids, distances } of batches) {
-    if (format === "ivecs") {
-      const out = new Int32Array(queries * (k + 1)).fill(k);
-      ids.forEach((id, i) => {
-        if (id >= 2n ** 31n) throw new DataError(`id ${id} is too large for ivecs; use --to npy or tsv`);
-        out[i + 1 + Math.floor(i / k)] = Number(id);
-      });
-      yield new Uint8Array(out.buffer);
-    } else {
-      const sign = metric === "ip" ? -1 : 1;
-      const line = (id: bigint, i: number) =>
-        `${first + Math.floor(i / k)}\t${i % k}\t${label(id)}\t${sign * distances[i]}\n`;
-      yield Array.from(ids, line).join("");
-    }
-    first += queries;
+type Batch = Neighbours & { readonly origin?: { readonly metric: Metric } };
+
+const TEXT_A_CHUNK = 1 << 20;
+
+function narrowIds(ids: BigInt64Array, format: ResultFormat): Uint8Array {
+  const words = wordsOf(ids);
+  const narrow = new Int32Array(ids.length);
+  for (let i = 0; i < ids.length; i++) {
+    narrow[i] = words[2 * i];
+    if (words[2 * i + 1] === narrow[i] >> 31) continue;
+    throw new DataError(`id ${ids[i]} is too large for ${format}, which holds 32 bits; use --to npy, tsv or jsonl`);
   }
+  return bytesOf(narrow);
+}
+
+const tableRow = (query: unknown, rank: unknown, id: string, distance: string): string =>
+  `${`${query}`.padStart(6)} ${`${rank}`.padStart(5)}  ${id.padStart(12)}  ${distance.padStart(13)}\n`;
+
+function queryText(
+  format: ResultFormat,
+  query: number,
+  ids: BigInt64Array,
+  scores: number[],
+  label?: (id: bigint) => string,
+): string {
+  if (format === "jsonl") {
+    const names = label ? Array.from(ids, (id) => JSON.stringify(label(id))) : ids;
+    const distances = scores.map((score) => (Number.isFinite(score) ? shortFloat(score) : "null"));
+    return `{"query":${query},"ids":[${names.join(",")}],"distances":[${distances.join(",")}]}\n`;
+  }
+  const line = (score: number, rank: number): string => {
+    const name = label ? escapeLabel(label(ids[rank])) : String(ids[rank]);
+    if (format === "tsv") return `${query}\t${rank}\t${name}\t${shortFloat(score)}\n`;
+    return tableRow(query, rank, name, String(Number(score.toPrecision(7))));
+  };
+  return scores.map(line).join("");
+}
+
+function* toText(batch: Batch, first: number, format: ResultFormat, options: ResultOptions): Generator<string> {
+  const { queries, k, ids, distances } = batch;
+  // Inner products are stored negated, so that lower is always nearer.
+  const product = (batch.origin?.metric ?? options.metric) === "ip";
+  let text =
+    format === "table" && first === 0 && queries
+      ? tableRow("query", "rank", "id", product ? "product" : "distance")
+      : "";
+  for (let query = 0; query < queries; query++) {
+    const scores = Array.from(distances.subarray(query * k, (query + 1) * k), (value) => (product ? -value : value));
+    text += queryText(format, first + query, ids.subarray(query * k, (query + 1) * k), scores, options.label);
+    if (text.length < TEXT_A_CHUNK && query < queries - 1) continue;
+    yield text;
+    text = "";
+  }
+}
+
+/** Each batch is encoded as soon as it comes. The binary formats hold ids alone. */
+export function encodeNeighbours(batches: Batches<Batch>, format: ResultFormat, options: ResultOptions = {}): Encoded {
+  let [count, width] = [0, 0];
+  async function* body(): AsyncGenerator<Uint8Array | string> {
+    for await (const batch of batches) {
+      const { queries, k, ids } = batch;
+      if (format === "npy") yield bytesOf(ids);
+      else if (format === "ibin") yield narrowIds(ids, format);
+      else if (format === "ivecs") yield withHeaders(narrowIds(ids, format), queries, k);
+      else yield* toText(batch, count, format, options);
+      [count, width] = [count + queries, k];
+    }
+  }
+  if (format === "npy") return { body: body(), header: () => npyHeader("<i8", count, width) };
+  return { body: body(), header: format === "ibin" ? () => binHeader(count, width) : undefined };
 }

@@ -1,44 +1,94 @@
+// The way in to every format. Rarely used parsers load on demand, to keep start-up short.
 import { DataError } from "../../errors.ts";
-import { type Matrix, sliceRows } from "../../matrix.ts";
-import { chunksOf, joinBytes, type Source } from "../source.ts";
+import { type Kernels, plainKernels } from "../../kernels/index.ts";
+import type { Matrix } from "../../matrix.ts";
+import { type Cursor, openCursor } from "../cursor.ts";
+import { STREAM_MAGIC } from "../frames.ts";
+import type { Source } from "../source.ts";
+import { AGAIN, type Block, type ReadOptions, toMatrix } from "./block.ts";
+import {
+  BIN_FORMATS,
+  BINS,
+  CONTAINERS,
+  formatOfName,
+  type InputFormat,
+  isAmong,
+  RAW,
+  VECS,
+  VECS_FORMATS,
+} from "./names.ts";
+import { binsOfSize, readBin, readRaw, readVecs } from "./packed.ts";
+import { areSmallIntegers, detectFormat, latin1, startsWith, wordsIn } from "./sniff.ts";
 
-export const INPUT_FORMATS = ["fvecs", "bvecs", "ivecs"] as const;
-export type InputFormat = (typeof INPUT_FORMATS)[number];
-export const formatOfName = (name = ""): InputFormat | undefined => INPUT_FORMATS.find((f) => name.endsWith(`.${f}`));
+export type { ReadOptions };
 
-export interface ReadOptions {
-  readonly name?: string;
-  readonly from?: InputFormat;
-  readonly dim?: number;
-  readonly dataset?: string;
-  readonly usualDataset?: string;
-  readonly column?: string;
-  readonly skip?: number;
-  readonly limit?: number;
+/** A cursor over the source's bytes, gunzipped if need be. */
+export async function unzipped(source: Source): Promise<Cursor> {
+  const cursor = openCursor(source);
+  // A *bin file of 559,903 rows starts like gzip.
+  if (!(await startsWith(cursor, "\x1f\x8b\x08")) || binsOfSize(await cursor.peek(0), cursor.size).length)
+    return cursor;
+  return openCursor((await import("../inflate.ts")).inflate(cursor.rest(), "gzip"));
 }
 
-export async function* parseVectors(source: Source, options: ReadOptions): AsyncGenerator<Matrix> {
-  const { skip = 0, limit = Infinity } = options;
-  let format = options.from ?? formatOfName(options.name);
-  let rest: Uint8Array = new Uint8Array(0);
-  let row = 0;
-  for await (const chunk of chunksOf(source)) {
-    rest = joinBytes([rest, chunk]);
-    if (rest.length < 4) continue;
-    const view = new DataView(rest.buffer);
-    const dim = view.getInt32(0, true);
-    if (dim < 1 || dim > 1 << 20) throw new DataError("not fvecs, bvecs or ivecs");
-    format ??= rest.length >= dim + 8 && view.getInt32(4 + dim, true) === dim ? "bvecs" : "fvecs";
-    const Type = { fvecs: Float32Array, bvecs: Uint8Array, ivecs: Int32Array }[format];
-    const stride = 4 + dim * Type.BYTES_PER_ELEMENT;
-    const rows = Math.floor(rest.length / stride);
-    const data = new Float32Array(rows * dim);
-    for (let i = 0; i < rows; i++) data.set(new Type(rest.buffer as ArrayBuffer, i * stride + 4, dim), i * dim);
-    const batch = sliceRows({ data, rows, dim }, Math.max(0, skip - row), skip + limit - row);
-    if (batch.rows) yield batch;
-    row += rows;
-    if (row >= skip + limit) return;
-    rest = rest.subarray(rows * stride);
+export const isFramed = (cursor: Cursor): Promise<boolean> => startsWith(cursor, latin1(STREAM_MAGIC, 8));
+
+async function refuseFramed(cursor: Cursor): Promise<never> {
+  const kind = /"kind":"([a-z]{1,20})"/.exec(latin1(await cursor.peek(64), 256))?.[1] ?? "frames";
+  const way = kind === "codes" ? ", or turn them into vectors with unq-decode" : "";
+  throw new DataError(
+    `this is a stream of ${kind}, not vectors; check the order of the arguments and of the stages${way}`,
+  );
+}
+
+async function parse(cursor: Cursor, format: InputFormat, options: ReadOptions): Promise<AsyncIterable<Block>> {
+  if (isAmong(VECS_FORMATS, format)) return readVecs(cursor, VECS[format], options);
+  if (isAmong(BIN_FORMATS, format)) return readBin(cursor, BINS[format], options);
+  if (isAmong(RAW, format)) return readRaw(cursor, format, options);
+  if (format === "npy") return (await import("./npy.ts")).readNpy(cursor, options);
+  if (format === "npz") return (await import("./npz.ts")).readNpz(await cursor.whole(), options);
+  if (format === "hdf5") return (await import("./hdf5.ts")).readHdf5(await cursor.whole(), options);
+  if (format === "parquet") return (await import("./parquet.ts")).readParquet(await cursor.whole(), options);
+  return (await import("./text.ts")).readText(cursor, format, options);
+}
+
+/** Floats and integers share their layouts, so only the first row that is not all zeros tells them apart. */
+async function* checkFloats(blocks: AsyncIterable<Block>, named: InputFormat | undefined): AsyncGenerator<Block> {
+  let type: "f32" | "i32" | undefined;
+  for await (const block of blocks) {
+    const { gap = 0, dim, bytes } = block;
+    const stride = gap + 4 * dim;
+    for (let at = 0; !type && at < bytes.length; at += stride) {
+      const start = bytes.subarray(at + gap, at + stride).findIndex(Boolean);
+      if (start >= 0)
+        type = areSmallIntegers(wordsIn(bytes, at + gap + start - (start % 4), at + stride)) ? "i32" : "f32";
+    }
+    if (type === "i32" && named) {
+      const other = named.replace("f", "i");
+      throw new DataError(`is named ${named} but looks like ${other}; rename it, or pass --from ${other} or ${named}`);
+    }
+    yield type === "i32" ? { ...block, type } : block;
   }
-  if (rest.length) throw new DataError(`row ${row}: truncated; copy the file again`);
+}
+
+/** The selected rows of an input in any format, each block as soon as its bytes have arrived. */
+export async function* readBlocks(cursor: Cursor, options: ReadOptions): AsyncGenerator<Block> {
+  const named = options.from ?? formatOfName(options.name);
+  if ((await cursor.peek(1)).length === 0) {
+    if (isAmong([...BIN_FORMATS, ...CONTAINERS], named)) throw new DataError(`is empty, so truncated; ${AGAIN}`);
+    return;
+  }
+  if (await isFramed(cursor)) await refuseFramed(cursor);
+  const format = await detectFormat(cursor, options);
+  const blocks = await parse(cursor, format, options);
+  yield* (format === "fvecs" || format === "fbin") && !options.from ? checkFloats(blocks, named) : blocks;
+}
+
+/** Vectors in any format, gzipped or not, as non-empty batches of finite 32-bit floats. */
+export async function* parseVectors(
+  source: Source,
+  options: ReadOptions = {},
+  kernels: Kernels = plainKernels,
+): AsyncGenerator<Matrix> {
+  for await (const block of readBlocks(await unzipped(source), options)) if (block.rows) yield toMatrix(kernels, block);
 }

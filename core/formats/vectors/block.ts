@@ -1,0 +1,152 @@
+// What every parser yields, and how it becomes vectors or ids.
+import { DataError } from "../../errors.ts";
+import type { Kernels } from "../../kernels/index.ts";
+import { MAX_ROW_DIM } from "../../limits.ts";
+import type { Matrix } from "../../matrix.ts";
+import { allocate, CHUNK_BYTES } from "../source.ts";
+import type { InputFormat } from "./names.ts";
+
+const ARRAYS = {
+  f16: Uint16Array,
+  f32: Float32Array,
+  f64: Float64Array,
+  u8: Uint8Array,
+  i8: Int8Array,
+  u16: Uint16Array,
+  i16: Int16Array,
+  u32: Uint32Array,
+  i32: Int32Array,
+  u64: BigUint64Array,
+  i64: BigInt64Array,
+};
+export type ElementType = keyof typeof ARRAYS;
+export const isElementType = (name: string): name is ElementType => Object.hasOwn(ARRAYS, name);
+export const sizeOf = (type: ElementType): number => ARRAYS[type].BYTES_PER_ELEMENT;
+
+export interface Layout {
+  readonly type: ElementType;
+  readonly dim: number;
+  /** Bytes that precede each row. */
+  readonly gap?: number;
+  readonly bigEndian?: boolean;
+}
+
+/** Rows as a file stores them, valid until the next block is asked for. An empty block tells how far a skip got. */
+export interface Block extends Layout {
+  readonly bytes: Uint8Array;
+  readonly rows: number;
+  /** The number of its first row in the file. */
+  readonly first: number;
+  readonly labels?: readonly string[];
+}
+
+export interface ReadOptions {
+  /** The file's name, for its extension. */
+  readonly name?: string;
+  /** Overrides both name and content. */
+  readonly from?: InputFormat;
+  /** Needed for raw arrays; tells a leading row number from a value in text. */
+  readonly dim?: number;
+  readonly dataset?: string;
+  /** Read where `dataset` is absent and the file holds several. */
+  readonly usualDataset?: string;
+  readonly column?: string;
+  /** Whether a text table begins with column names, where that cannot be told. */
+  readonly header?: boolean;
+  readonly skip?: number;
+  readonly limit?: number;
+  /** Whether blocks should carry the rows' labels. */
+  readonly labels?: boolean;
+  /** Whether rows of ids are expected, rather than vectors. */
+  readonly ids?: boolean;
+  /** Hears of each guess that a user may want to check. */
+  readonly note?: (line: string) => void;
+}
+
+export const AGAIN = "download or copy it again";
+
+/** Text from a file, fit for a one-line message. */
+export const quote = (text: string): string => JSON.stringify(text.length > 40 ? `${text.slice(0, 40)}...` : text);
+export const listNames = (names: readonly string[]): string =>
+  names.slice(0, 6).map(quote).join(", ") + (names.length > 6 ? ", ..." : "");
+
+export const strideOf = ({ type, dim, gap = 0 }: Layout): number => gap + dim * sizeOf(type);
+export const rowsPerBlock = (layout: Layout): number => Math.ceil(CHUNK_BYTES / (4 * layout.dim + 4));
+export const emptyBlock = (layout: Layout, first: number): Block => ({ ...layout, first, rows: 0, bytes: allocate(0) });
+
+export function checkDim(dim: number, { ids }: ReadOptions): void {
+  if (dim >= (ids ? 0 : 1) && dim <= MAX_ROW_DIM) return;
+  throw new DataError(
+    `the header gives dimension ${dim}, outside 1 to ${MAX_ROW_DIM}; check the format, or name it with --from`,
+  );
+}
+
+/** The values alone, aligned and in this machine's byte order. */
+function elements(block: Block) {
+  const { type, rows, dim, gap = 0, bytes } = block;
+  const size = dim * sizeOf(type);
+  const copy = Buffer.allocUnsafeSlow(rows * size);
+  if (!gap) copy.set(bytes.subarray(0, copy.length));
+  for (let row = 0; gap && row < rows; row++) {
+    copy.set(bytes.subarray(row * (gap + size) + gap, (row + 1) * (gap + size)), row * size);
+  }
+  if (block.bigEndian && sizeOf(type) > 1) copy[`swap${(8 * sizeOf(type)) as 16 | 32 | 64}`]();
+  return new ARRAYS[type](copy.buffer);
+}
+
+function half(bits: number): number {
+  const [sign, exponent, fraction] = [bits >> 15 ? -1 : 1, (bits >> 10) & 31, bits & 1023];
+  if (exponent === 31) return fraction ? Number.NaN : sign * Infinity;
+  return exponent ? sign * (1024 + fraction) * 2 ** (exponent - 25) : sign * fraction * 2 ** -24;
+}
+let halves: Float32Array | undefined;
+
+function refuseValue({ first, dim }: Block, index: number, value: number | bigint): never {
+  const where = `row ${first + Math.floor(index / dim)}, value ${index % dim}`;
+  if (Number.isFinite(Number(value))) {
+    throw new DataError(`${where}: a 32-bit float cannot hold ${value}, so it would be lost; rescale the data`);
+  }
+  throw new DataError(`${where}: ${value} is not a finite number; remove or repair that row`);
+}
+
+/** Finite 32-bit floats, in the start of `into` if given. Wider floats are rounded; integers must fit exactly. */
+export function toMatrix(kernels: Kernels, block: Block, into?: Float32Array): Matrix {
+  const { type, rows, dim, gap = 0, bytes } = block;
+  const data = into?.subarray(0, rows * dim) ?? new Float32Array(allocate(4 * rows * dim).buffer);
+  const direct = type === "u8" || (type === "f32" && !block.bigEndian);
+  if (direct && kernels.unpackRows(data, bytes, rows, dim, gap, sizeOf(type))) return { data, rows, dim };
+  const values = elements(block);
+  if (type === "f16") {
+    halves ??= new Float32Array(1 << 16).map((_, bits) => half(bits));
+    for (let i = 0; i < data.length; i++) data[i] = halves[values[i] as number];
+  } else if (type === "i64" || type === "u64") {
+    for (let i = 0; i < data.length; i++) {
+      data[i] = Number(values[i]);
+      if (BigInt(data[i]) !== values[i]) refuseValue(block, i, values[i]);
+    }
+  } else data.set(values as ArrayLike<number>);
+  const exact = type === "i32" || type === "u32";
+  for (let i = 0; i < data.length; i++) {
+    if (!Number.isFinite(data[i]) || (exact && data[i] !== values[i])) {
+      refuseValue(block, i, type === "f16" ? data[i] : values[i]);
+    }
+  }
+  return { data, rows, dim };
+}
+
+/** Row numbers; -1 pads a short list, as Faiss writes it. */
+export function toIds(block: Block): Matrix<BigInt64Array> {
+  const { type, rows, dim, first } = block;
+  if (type.startsWith("f") || sizeOf(type) === 1) {
+    throw new DataError(`holds ${type} values, so vectors or distances, not ids; give neighbours, as from knn-gt`);
+  }
+  const values = elements(block);
+  const data = new BigInt64Array(values.length);
+  for (let i = 0; i < data.length; i++) {
+    if (values[i] < -1) {
+      throw new DataError(`row ${first + Math.floor(i / dim)}: ${values[i]} is no id; give neighbours, as from knn-gt`);
+    }
+    data[i] = BigInt(values[i]);
+  }
+  return { data, rows, dim };
+}

@@ -1,0 +1,161 @@
+// Tells a table's vector from its labels and row numbers.
+import { DataError } from "../../errors.ts";
+import { listNames, quote, type ReadOptions } from "./block.ts";
+import { isFraction, isNumeric, isWhole, listLength, toNumber } from "./cells.ts";
+import { bestIdName, isLabelName, isVectorName, largestFamily } from "./rows.ts";
+
+export interface Columns {
+  /** Those that hold the vector, counted from 0. */
+  readonly vector: readonly number[];
+  /** Whether that is one cell, holding a list. */
+  readonly list: boolean;
+  readonly label?: number;
+}
+
+export interface Sample {
+  /** At least one row, all of one width. */
+  readonly rows: readonly string[][];
+  readonly names?: readonly string[];
+  /** Whether these are all the rows on offer. */
+  readonly ended: boolean;
+  /** Of the first row. */
+  readonly line: number;
+}
+
+/** With this many rows, a column that counts up is no coincidence. */
+const CONVINCING_ROWS = 16;
+
+const between = (first: number, last: number): number[] =>
+  Array.from({ length: last - first + 1 }, (_, i) => first + i);
+const rangeText = (columns: readonly number[]): string => `${columns[0] + 1}-${columns[columns.length - 1] + 1}`;
+
+/** --column: a name, a number from 1, or a range of either. */
+function namedColumns(text: string, { rows, names = [] }: Sample): number[] {
+  const width = rows[0].length;
+  if (names.includes(text) && !isWhole(text)) return [names.indexOf(text)];
+  const [from, to = from] = text.split("-");
+  const find = (name: string): number => (isWhole(name) ? Number(name) - 1 : names.indexOf(name));
+  const [first, last] = [from ? find(from) : 0, to ? find(to) : width - 1];
+  if (first >= 0 && first <= last && last < width) return between(first, last);
+  const known = names.length ? `one of ${listNames(names)}, or ` : "";
+  throw new DataError(`has no column ${quote(text)}; give --column ${known}a range within 1-${width}`);
+}
+
+function listColumn({ rows: [row], names }: Sample, scalars: number): number | undefined {
+  const lists = between(0, row.length - 1).filter(
+    (i) => listLength(row[i]) >= (/^[[{]/.test(row[i]) ? 1 : scalars + 1),
+  );
+  const likely = lists.length > 1 && names ? lists.filter((i) => isVectorName(names[i])) : lists;
+  if (likely.length === 1) return listLength(row[likely[0]]) >= scalars || scalars < 8 ? likely[0] : undefined;
+  if (!lists.length) return undefined;
+  const choices = listNames(lists.map((i) => names?.[i] ?? `${i + 1}`));
+  throw new DataError(`several columns hold lists of numbers; pick one of ${choices} with --column`);
+}
+
+/** What a column at the edge of `columns` holds; undefined where more rows must tell. */
+function judgeEdge(
+  { rows, ended }: Sample,
+  columns: readonly number[],
+  edge: number,
+): "values" | "row numbers" | "unclear" | undefined {
+  const cells = rows.map((row) => row[edge]);
+  const values = cells.map((cell) => toNumber(cell) ?? Number.NaN);
+  const leading = edge === columns[0];
+  const whole = cells.every(isWhole);
+  const counting = leading && values.every((value, i) => Number.isInteger(value) && value === values[0] + i);
+  const others = rows.flatMap((row) => columns.filter((column) => column !== edge).map((column) => row[column]));
+  const fractions = others.filter(isFraction).length / others.length;
+  const suspect = whole ? leading || fractions > 0.5 : counting && (values[0] === 0 || values[0] === 1);
+  if (!suspect) return "values";
+  if (!ended) return undefined;
+  if (values.every((value) => value === values[0])) return "values";
+  const standsOut = whole && fractions > 0.75 && others.length >= CONVINCING_ROWS;
+  if (counting && whole && (standsOut || rows.length >= CONVINCING_ROWS)) return "row numbers";
+  const rising = leading && rows.length >= CONVINCING_ROWS && values.every((value, i) => !i || value > values[i - 1]);
+  return (counting && rows.length >= 3) || rising || (standsOut && rows.length >= 4) ? "unclear" : "values";
+}
+
+/** Without names, whole numbers at either edge may be ids or classes. */
+function trimEdges(sample: Sample, columns: number[], { dim, note }: ReadOptions): number[] | undefined {
+  if (columns.length < 2 || columns.length === dim) return columns;
+  const [row] = sample.rows;
+  const [first, last] = [columns[0], columns[columns.length - 1]];
+  if (columns.length - 1 === dim && isWhole(row[first]) && (!isWhole(row[last]) || Number(row[first]) <= 1)) {
+    if (columns.some((column) => isFraction(row[column]))) return columns.slice(1);
+  }
+  const verdicts = [first, last].map((edge) => judgeEdge(sample, columns, edge));
+  if (verdicts.includes(undefined)) return undefined;
+  const unclear = verdicts.indexOf("unclear");
+  if (unclear >= 0) {
+    const without = rangeText(unclear ? columns.slice(verdicts[0] === "values" ? 0 : 1, -1) : columns.slice(1));
+    throw new DataError(
+      `column ${(unclear ? last : first) + 1} holds whole numbers that may be ids, classes or values; pass --column ${without} to leave it out, or --column ${rangeText(columns)} to keep it`,
+    );
+  }
+  if (verdicts[0] === "values") return columns;
+  note?.(`column ${first + 1} counts the rows, so it is left out; --column ${rangeText(columns)} keeps it`);
+  return columns.slice(1);
+}
+
+function scalarColumns(sample: Sample, numeric: number[], options: ReadOptions): number[] | undefined {
+  const {
+    rows: [row],
+    names,
+    line,
+  } = sample;
+  const family = largestFamily(names ?? []);
+  const strays = numeric.filter((column) => !family.includes(column));
+  if (names && family.length >= 2 && numeric.length - strays.length > family.length / 2) {
+    if (strays.length > Math.min(3, family.length - 2)) {
+      const [inside, outside] = [family, strays].map((columns) => listNames(columns.map((column) => names[column])));
+      throw new DataError(
+        `${outside} may or may not belong with ${inside}; pass --column ${rangeText(family)} or another range`,
+      );
+    }
+    if (strays.length)
+      options.note?.(`left out ${listNames(strays.map((column) => names[column]))}; --column picks others`);
+    return family;
+  }
+  if (!numeric.length) throw new DataError(`line ${line}: no column holds a vector; pick one with --column`);
+  const span = between(numeric[0], numeric[numeric.length - 1]);
+  const gap = span.find((column) => row[column] !== "" && !isNumeric(row[column]));
+  if (gap !== undefined) {
+    const after = span.filter((column) => column > gap && isNumeric(row[column]));
+    // An id, then text, then the vector.
+    if (
+      gap === span[1] &&
+      isWhole(row[span[0]]) &&
+      after.length > 1 &&
+      after.length === span[span.length - 1] - after[0] + 1
+    )
+      return after;
+    throw new DataError(
+      `line ${line}: ${quote(row[gap])} in column ${gap + 1} is not a number; repair it, or pass a range with --column`,
+    );
+  }
+  const columns = span.filter((column) => !names || !isLabelName(names[column]));
+  // Whole numbers after a label are values.
+  return columns[0] > 0 && !isFraction(row[columns[1]] ?? "") ? columns : trimEdges(sample, columns, options);
+}
+
+/** Undefined where more rows are needed. */
+export function chooseColumns(sample: Sample, options: ReadOptions): Columns | undefined {
+  const {
+    rows: [row],
+    names,
+  } = sample;
+  const all = between(0, row.length - 1);
+  const numeric = all.filter((column) => isNumeric(row[column]) && !(names && isLabelName(names[column])));
+  const list = options.column === undefined ? listColumn(sample, numeric.length) : undefined;
+  const vector =
+    options.column !== undefined
+      ? namedColumns(options.column, sample)
+      : list !== undefined
+        ? [list]
+        : scalarColumns(sample, numeric, options);
+  if (!vector) return undefined;
+  const used = new Set(vector);
+  const others = all.filter((column) => !used.has(column) && (row[column] !== "" || names?.[column]));
+  const label = others[Math.max(0, bestIdName(others.map((column) => names?.[column] ?? "")))];
+  return { vector, label, list: vector.length === 1 && !isNumeric(row[vector[0]]) };
+}

@@ -1,0 +1,71 @@
+import { DataError } from "../../errors.ts";
+import { AGAIN, quote } from "./block.ts";
+
+export const MAX_JSON_LENGTH = 1 << 28;
+
+export interface JsonText {
+  readonly text: string;
+  /** Where it begins, counted from 1. */
+  readonly line: number;
+}
+
+/**
+ * Cuts text into its top-level objects and arrays, each as soon as it closes. An array of objects or of arrays is cut
+ * into its elements instead, so that a file of any size streams.
+ */
+export async function* splitJson(pieces: AsyncIterable<string>): AsyncGenerator<Iterable<JsonText>> {
+  let [depth, line, startLine] = [0, 1, 1];
+  let [inString, escaped] = [false, false];
+  /** The value's text from earlier pieces. */
+  let held = "";
+  /** Inside an array that is being cut into its elements. */
+  let unwrapped = false;
+  /** Just after a top-level "[", before it is known what kind of array it opens. */
+  let undecided = false;
+
+  function* scan(piece: string): Generator<JsonText> {
+    const [anything, structure] = [/[^ \t\r]/g, /["\\[\]{}\n]/g];
+    let start = 0;
+    for (let at = escaped && piece ? 1 : 0; ; at++) {
+      escaped = at > piece.length || (escaped && !piece);
+      const pattern = depth === 0 || undecided ? anything : structure;
+      pattern.lastIndex = at;
+      if (!pattern.test(piece)) break;
+      at = pattern.lastIndex - 1;
+      const sign = piece[at];
+      const opens = sign === "[" || sign === "{";
+      if (sign === "\n") {
+        line++;
+        continue;
+      }
+      if (undecided && opens) [unwrapped, depth] = [true, 0];
+      undecided = false;
+      if (inString) {
+        if (sign === "\\") at++;
+        inString = sign !== '"';
+      } else if (depth === 0) {
+        if (opens) [depth, start, startLine, held, undecided] = [1, at, line, "", sign === "[" && !unwrapped];
+        else if (unwrapped && sign === "]") unwrapped = false;
+        else if (sign !== "," && !/[\s\p{Cc}]/u.test(sign)) {
+          throw new DataError(
+            `line ${line}: found ${quote(sign)} where a JSON record or vector should begin; repair or remove it`,
+          );
+        }
+      } else if (sign === '"') inString = true;
+      else if (opens) depth++;
+      else if ((sign === "]" || sign === "}") && --depth === 0) {
+        yield { text: held + piece.slice(start, at + 1), line: startLine };
+      }
+    }
+    if (depth > 0) held += piece.slice(start);
+    if (held.length > MAX_JSON_LENGTH) {
+      throw new DataError(
+        `line ${startLine}: one JSON value passes the limit of ${MAX_JSON_LENGTH} characters; use JSON Lines`,
+      );
+    }
+  }
+
+  for await (const piece of pieces) yield scan(piece);
+  if (depth > 0 || unwrapped)
+    throw new DataError(`line ${depth ? startLine : line}: the JSON is truncated or a bracket is missing; ${AGAIN}`);
+}

@@ -1,0 +1,124 @@
+// Formats whose rows all take the same number of bytes: raw arrays, *vecs and *bin.
+import { DataError, UsageError } from "../../errors.ts";
+import type { Cursor } from "../cursor.ts";
+import { viewOf } from "../frames.ts";
+import {
+  AGAIN,
+  type Block,
+  checkDim,
+  type ElementType,
+  emptyBlock,
+  type Layout,
+  type ReadOptions,
+  rowsPerBlock,
+  sizeOf,
+  strideOf,
+} from "./block.ts";
+import { BIN_FORMATS, BINS, type BinFormat } from "./names.ts";
+
+export const BIN_HEADER = 8;
+
+/** A header's word on how many rows follow. */
+export interface Count {
+  readonly rows: number;
+  /** Bytes that may follow those rows. */
+  readonly trailer?: number;
+}
+
+function truncated(rows: number, spare: number, count?: Count): DataError {
+  if (!count)
+    return new DataError(`row ${rows}: truncated after ${spare} of its bytes; ${AGAIN}, or check --from and --dim`);
+  return new DataError(
+    `truncated: the header promises ${count.rows} rows but ${rows} follow; ${AGAIN}, or pass --limit ${rows} if it was cropped on purpose`,
+  );
+}
+
+const overlong = (rows: number): DataError =>
+  new DataError(
+    `more data follows the ${rows} rows that the header promises; give joined files one by one, or check --from`,
+  );
+
+/** Reads the rows that `skip` and `limit` select, seeking where the cursor can. */
+export async function* readPacked(
+  cursor: Cursor,
+  layout: Layout,
+  { skip = 0, limit = Infinity }: ReadOptions,
+  count?: Count,
+): AsyncGenerator<Block> {
+  const stride = strideOf(layout);
+  const total = count?.rows ?? Infinity;
+  const end = Math.min(total, skip + limit);
+  if (count && cursor.size !== undefined) {
+    const spare = cursor.size - cursor.position() - total * stride;
+    if (spare < (end - total) * stride) throw truncated(total + Math.floor(spare / stride), 0, count);
+    if (spare > 0 && spare !== count.trailer) throw overlong(total);
+  }
+  let row = Math.min(skip, total);
+  const skipped = await cursor.skip(row * stride);
+  if (skipped < row * stride) {
+    row = Math.floor(skipped / stride);
+    if (count || skipped % stride) throw truncated(row, skipped % stride, count);
+  }
+  yield emptyBlock(layout, row);
+  while (row < end) {
+    const most = Math.min(end - row, rowsPerBlock(layout));
+    const bytes = await cursor.take(stride, stride && most);
+    if (bytes.length === 0 && !count) return;
+    if (bytes.length < stride) throw truncated(row, bytes.length, count);
+    const rows = stride ? bytes.length / stride : most;
+    yield { ...layout, bytes, rows, first: row };
+    row += rows;
+  }
+  // Reading to the very end is also what makes gzip and zip check their sums.
+  const spare = row === total ? await cursor.skip(Infinity) : 0;
+  if (spare && spare !== count?.trailer) throw overlong(total);
+}
+
+export function readRaw(cursor: Cursor, type: ElementType, options: ReadOptions): AsyncGenerator<Block> {
+  if (!options.dim) throw new UsageError(`a raw ${type} array does not say how wide its rows are; add --dim`);
+  return readPacked(cursor, { type, dim: options.dim }, options);
+}
+
+function changedDim(row: number, found: number, dim: number): DataError {
+  const cause = `row ${row}: its header gives dimension ${found}, after rows of ${dim}`;
+  return new DataError(`${cause}; the file is corrupted, mixes sets, or is in another format (see --from)`);
+}
+
+function checkHeaders(block: Block): void {
+  const [view, stride] = [viewOf(block.bytes), strideOf(block)];
+  for (let row = 0; row < block.rows; row++) {
+    const found = view.getInt32(row * stride, true);
+    if (found !== block.dim) throw changedDim(block.first + row, found, block.dim);
+  }
+}
+
+/** Each row follows its dimension. */
+export async function* readVecs(cursor: Cursor, type: ElementType, options: ReadOptions): AsyncGenerator<Block> {
+  const head = await cursor.peek(4);
+  if (head.length < 4) throw truncated(0, head.length);
+  const dim = viewOf(head).getInt32(0, true);
+  checkDim(dim, options);
+  for await (const block of readPacked(cursor, { type, dim, gap: 4 }, options)) {
+    checkHeaders(block);
+    yield block;
+  }
+}
+
+export const binShape = (head: Uint8Array): [rows: number, dim: number] =>
+  head.length < BIN_HEADER ? [0, 0] : [viewOf(head).getUint32(0, true), viewOf(head).getUint32(4, true)];
+
+/** The *bin formats under which a file that starts with `head` would have exactly this size. */
+export function binsOfSize(head: Uint8Array, size: number | undefined): BinFormat[] {
+  const [rows, dim] = binShape(head);
+  const fits = (width: number): boolean => dim > 0 && size === BIN_HEADER + rows * dim * width;
+  return BIN_FORMATS.filter((format) => fits(sizeOf(BINS[format])) || (format === "ibin" && fits(8)));
+}
+
+/** The count and the dimension, then the rows. Ground truth may add a block of distances. */
+export async function* readBin(cursor: Cursor, type: ElementType, options: ReadOptions): AsyncGenerator<Block> {
+  const head = await cursor.take(BIN_HEADER, 1);
+  if (head.length < BIN_HEADER) throw new DataError(`truncated inside its header; ${AGAIN}`);
+  const [rows, dim] = binShape(head);
+  checkDim(rows ? dim : Math.max(dim, 1), options);
+  yield* readPacked(cursor, { type, dim }, options, { rows, trailer: type === "i32" ? 4 * rows * dim : undefined });
+}

@@ -1,0 +1,192 @@
+// Tells a format from its first bytes, and a file's name from a lie.
+import { DataError } from "../../errors.ts";
+import { MAX_MODEL_DIM, MAX_ROW_DIM } from "../../limits.ts";
+import type { Cursor } from "../cursor.ts";
+import { viewOf } from "../frames.ts";
+import type { ReadOptions } from "./block.ts";
+import {
+  BIN_FORMATS,
+  CONTAINERS,
+  formatOfName,
+  type InputFormat,
+  isAmong,
+  RAW,
+  TEXTS,
+  VECS_FORMATS,
+  type VecsFormat,
+} from "./names.ts";
+import { BIN_HEADER, binShape, binsOfSize } from "./packed.ts";
+
+const SIGNATURES = { npy: "\x93NUMPY", npz: "PK\x03\x04", hdf5: "\x89HDF\r\n\x1a\n", parquet: "PAR1" };
+
+const UNPACK = "unpack it first, or pipe it in unpacked";
+const FOREIGN: readonly (readonly [RegExp, string])[] = [
+  [
+    /^(\xef\xbb\xbf)?\s*<(!doctype|html|head|body|\?xml|!--|script|meta|error)/i,
+    "a web page, not data; download the file itself, by its direct address",
+  ],
+  [/^version https:\/\/git-lfs/, "a Git LFS pointer, not data; run git lfs pull"],
+  [/^.{8}\{"__metadata__"/s, "a model or other safetensors file; check the order of the arguments (see --help)"],
+  [/^\x28\xb5\x2f\xfd/, `compressed with zstd; ${UNPACK}`],
+  [/^\xfd7zXZ/, `compressed with xz; ${UNPACK}`],
+  [/^BZh\d1AY/, `compressed with bzip2; ${UNPACK}`],
+  [/^.{257}ustar/s, `a tar archive; ${UNPACK}`],
+  [/^ARROW1/, "an Arrow file; save it as Parquet or .npy"],
+];
+
+export const latin1 = (bytes: Uint8Array, length: number): string => String.fromCharCode(...bytes.subarray(0, length));
+
+/** Waits for no more bytes than it takes to rule the signature out. */
+export async function startsWith(cursor: Cursor, signature: string): Promise<boolean> {
+  for (let i = 0; i < signature.length; ) {
+    const head = await cursor.peek(i + 1);
+    if (head.length <= i || !signature.startsWith(latin1(head, signature.length))) return false;
+    i = head.length;
+  }
+  return true;
+}
+
+/** Says what the input is, if it is a known kind of file that holds no vectors for us. */
+export function refuseForeign(head: Uint8Array): void {
+  const text = latin1(head, 512);
+  const found = FOREIGN.find(([pattern]) => pattern.test(text));
+  if (found) throw new DataError(`this is ${found[1]}`);
+}
+
+/** The 32-bit words after `start`, other than zeros. */
+export function wordsIn(bytes: Uint8Array, start: number, end = bytes.length): number[] {
+  const view = viewOf(bytes);
+  const count = Math.min(256, Math.floor((Math.min(end, bytes.length) - start) / 4));
+  return Array.from({ length: Math.max(0, count) }, (_, i) => view.getInt32(start + 4 * i, true)).filter(Boolean);
+}
+
+/** As floats these would all be NaN or under 1e-37. */
+export const areSmallIntegers = (words: number[]): boolean =>
+  words.every((word) => word <= 2 ** 24 && word > -(2 ** 22));
+
+/** Real floats lie within a few orders of magnitude of each other; other data read as floats does not. */
+function areFloats(words: number[]): boolean {
+  const exponents = words.map((word) => (word >>> 23) & 255);
+  return Math.min(...exponents) > 0 && Math.max(...exponents) - Math.min(...exponents) <= 40;
+}
+
+/** How many rows of `stride` bytes, after the first, repeat its header, and whether all at hand do. */
+function repeats(head: Uint8Array, stride: number): { rows: number; always: boolean } {
+  let rows = 0;
+  for (let at = stride; at < head.length; at += stride, rows++) {
+    if (head.subarray(at, at + 4).some((byte, i) => byte !== head[i])) return { rows, always: false };
+  }
+  return { rows, always: true };
+}
+
+const dimIn = (head: Uint8Array): number => (head.length < 4 ? -1 : viewOf(head).getInt32(0, true));
+
+/** "fvecs" stands for ivecs too, which has the same layout. Undefined where the rows' headers show neither. */
+function vecsByHeaders(head: Uint8Array, least: number): VecsFormat | undefined {
+  const dim = dimIn(head);
+  if (dim < 1 || dim > MAX_ROW_DIM) return undefined;
+  const [narrow, wide] = [repeats(head, 4 + dim), repeats(head, 4 + 4 * dim)];
+  // Rows of 2 or 8 bytes pass for rows of floats as well, so bytes come first.
+  if (narrow.rows >= least && (narrow.always || narrow.rows > 4 * (wide.rows + 1))) return "bvecs";
+  return wide.rows >= least ? "fvecs" : undefined;
+}
+
+/** Decides within the first row where it can, so that a live query is not kept waiting for the next. */
+async function sniffVecs(cursor: Cursor, dim: number): Promise<VecsFormat | undefined> {
+  const [narrow, wide] = [4 + dim, 4 + 4 * dim];
+  let head = await cursor.peek(dim <= MAX_MODEL_DIM ? narrow : wide + 4);
+  const words = wordsIn(head, 4, narrow);
+  if (head.length === narrow && !areFloats(words) && !areSmallIntegers(words)) return "bvecs";
+  if (
+    head.length < wide &&
+    !(head.length >= narrow + 4 && vecsByHeaders(head, 1) && !areFloats(words) && !areSmallIntegers(words))
+  ) {
+    head = await cursor.peek(wide);
+  }
+  if (head.length === narrow) return "bvecs";
+  return vecsByHeaders(head, 1) ?? (head.length === wide ? "fvecs" : undefined);
+}
+
+async function sniffIds(cursor: Cursor, dim: number): Promise<InputFormat> {
+  const head = await cursor.peek(dim < 0 || dim > MAX_ROW_DIM ? BIN_HEADER : 3 * (4 + 4 * dim));
+  if (dim < 0 || dim > MAX_ROW_DIM || !repeats(head, 4 + 4 * dim).always) return "ibin";
+  const size = cursor.size ?? head.length;
+  return size % (4 + 4 * dim) && binsOfSize(head, size).length ? "ibin" : "ivecs";
+}
+
+async function sniffBinary(cursor: Cursor, options: ReadOptions): Promise<InputFormat> {
+  const dim = dimIn(await cursor.peek(4));
+  if (options.ids) return sniffIds(cursor, dim);
+  const vecs = dim >= 1 && dim <= MAX_ROW_DIM ? await sniffVecs(cursor, dim) : undefined;
+  const bins = binsOfSize(await cursor.peek(0), cursor.size);
+  if (vecs) return vecs;
+  if (bins[0] === "fbin" || bins.length === 1) return bins[0];
+  const head = await cursor.peek(512);
+  refuseForeign(head);
+  const [, width] = binShape(head);
+  const words = wordsIn(head, BIN_HEADER);
+  if (width >= 1 && width <= MAX_ROW_DIM && words.length && areFloats(words) && !bins.length) return "fbin";
+  if (bins.length) throw new DataError(`its bytes may be signed or not; pass --from ${bins.join(" or --from ")}`);
+  if (dim >= 1 && dim <= MAX_MODEL_DIM && head.length < 4 + 4 * dim) return "fvecs";
+  throw new DataError("cannot tell the format, or it is corrupted; name it with --from (and --dim for a raw array)");
+}
+
+/** Binary formats start with small integers, so with control characters; wide encodings of text are told apart. */
+async function isText(cursor: Cursor): Promise<boolean> {
+  let head = await cursor.peek(2);
+  if (head.length === 2 && head[1] === 10 && head[0] >= 48 && head[0] <= 57) return true;
+  head = await cursor.peek(4);
+  const printable = (byte: number): boolean => byte >= 32 || byte === 9 || byte === 10 || byte === 13;
+  const shape = Array.from(head.subarray(0, 4), (byte) => (byte === 0 ? "0" : printable(byte) ? "a" : "?")).join("");
+  if (/^a+$/.test(shape) || /^(\xff\xfe|\xfe\xff|\0\0\xfe\xff)/.test(latin1(head, 4))) return true;
+  if (shape !== "a0a0" && shape !== "0a0a") return false;
+  const more = (await cursor.peek(8)).subarray(4, 8);
+  return more.every((byte, i) => (shape[i] === "0" ? byte === 0 : printable(byte)));
+}
+
+const mislabelled = (named: string, found: string, flag = found): DataError =>
+  new DataError(`is named ${named} but looks like ${found}; rename it, or pass --from ${flag}`);
+
+async function checkName(cursor: Cursor, named: InputFormat): Promise<void> {
+  const head = await cursor.peek(4);
+  const bins = binsOfSize(head, cursor.size);
+  if (isAmong(bins, named)) return;
+  const vecs = vecsByHeaders(head, 2);
+  if (isAmong(VECS_FORMATS, named) && vecs && (vecs === "bvecs") === (named === "bvecs")) return;
+  const found = vecs ?? bins[0] ?? (isAmong(VECS_FORMATS, named) ? undefined : vecsByHeaders(head, 1));
+  if (found) throw mislabelled(named, found);
+  if (!(await isText(cursor)) && isAmong(VECS_FORMATS, named)) return;
+  const more = await cursor.peek(512);
+  refuseForeign(more);
+  if (/^(\xef\xbb\xbf)?[\t\n\r -~]+$/.test(latin1(more, 64))) throw mislabelled(named, "text", "csv or json");
+}
+
+/** The format of an input that is neither empty nor gzipped. "txt" stands for any text. */
+export async function detectFormat(cursor: Cursor, options: ReadOptions): Promise<InputFormat> {
+  const { from } = options;
+  const named = from ?? formatOfName(options.name);
+  for (const format of CONTAINERS) {
+    if (!(await startsWith(cursor, SIGNATURES[format]))) continue;
+    // A zip archive is opened whatever its name, since only its members tell what it is.
+    if (named && named !== format && (format !== "npz" || from)) throw mislabelled(named, format);
+    return format;
+  }
+  if (isAmong(CONTAINERS, named)) {
+    const head = await cursor.peek(2048);
+    refuseForeign(head);
+    // MATLAB and others put a block of their own before HDF5's signature.
+    if (named === "hdf5" && latin1(head, 2048).includes(SIGNATURES.hdf5)) return named;
+    throw new DataError(
+      `does not start as ${named} files do, so it is truncated or mislabelled; check it, or pass --from`,
+    );
+  }
+  if (isAmong(RAW, named)) return named;
+  if (isAmong(VECS_FORMATS, named) || isAmong(BIN_FORMATS, named)) {
+    if (!from) await checkName(cursor, named);
+    return named;
+  }
+  if (await isText(cursor)) return named ?? "txt";
+  const found = await sniffBinary(cursor, options);
+  if (isAmong(TEXTS, named)) throw mislabelled(named, found);
+  return found;
+}

@@ -1,0 +1,44 @@
+// Text in any Unicode encoding, as JSON or as a table.
+import { DataError } from "../../errors.ts";
+import type { Cursor } from "../cursor.ts";
+import { decodeText } from "../unicode.ts";
+import type { Block, ReadOptions } from "./block.ts";
+import { readJson } from "./json.ts";
+import type { InputFormat } from "./names.ts";
+import { rowsToBlocks } from "./rows.ts";
+import { refuseForeign } from "./sniff.ts";
+import { readTable } from "./table.ts";
+
+const OPENING_LENGTH = 512;
+
+/** NumPy prints lists without commas and PostgreSQL in braces, and a table's first cell may be a list. */
+const isJson = (line: string): boolean =>
+  /^\s*(\{\s*("|\}|$)|\[\s*([[{"]|$))/.test(line) || /^\s*\[([^\]\s,]*\s*(,[^\]]*)?)(\]\s*)?$/.test(line);
+
+export async function* readText(cursor: Cursor, format: InputFormat, options: ReadOptions): AsyncGenerator<Block> {
+  const head = await cursor.peek(1);
+  const pieces = decodeText(cursor);
+  let opening = "";
+  while (opening.length < OPENING_LENGTH && !/\S.*[\r\n]/.test(opening)) {
+    const { done, value } = await pieces.next();
+    if (done) break;
+    opening += value;
+  }
+  const line = opening
+    .slice(0, OPENING_LENGTH)
+    .trimStart()
+    .split(/[\r\n]/)[0];
+  const looksBinary = /[^\P{Cc}\t]/u.test(line);
+  if (looksBinary || /^(<|version )/.test(line)) {
+    refuseForeign(Buffer.from(opening.slice(0, OPENING_LENGTH)));
+    refuseForeign(head);
+  }
+  if (looksBinary) throw new DataError("cannot tell the format; name it with --from (and --dim for a raw array)");
+  if (options.ids) throw new DataError("this is text; give ids as ivecs, ibin, npy or HDF5 (--to ivecs writes them)");
+  async function* text(): AsyncGenerator<string> {
+    yield opening;
+    yield* pieces;
+  }
+  const json = options.from ? format.startsWith("json") : isJson(line);
+  yield* rowsToBlocks(json ? readJson(text(), options) : readTable(text(), options), options);
+}
