@@ -2,8 +2,19 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { availableKernels } from "../../dist/lib/cmds/shell/kernels.js";
+import { recording } from "../fuzz/recording.js";
+import { remoteKernels } from "./kernel-client.js";
 
-const { plain, ...native } = availableKernels(3);
+const THREADS = 3;
+// Set by `make test-neon` and by `make fuzz-addon`.
+const { UNQ_NEON_SERVER, UNQ_RECORD_CALLS } = process.env;
+
+const { plain, ...local } = availableKernels(THREADS);
+const native = UNQ_NEON_SERVER
+  ? { neon: remoteKernels(UNQ_NEON_SERVER, THREADS).neon }
+  : UNQ_RECORD_CALLS
+    ? { recorded: recording(Object.values(local)[0], UNQ_RECORD_CALLS) }
+    : local;
 
 export { native, plain };
 export const kernels = Object.values(native)[0];
