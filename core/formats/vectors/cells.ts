@@ -3,13 +3,17 @@ export const SPACE = " ";
 /** In order of preference: a comma may also be a decimal mark, and a space mere padding. */
 export const SEPARATORS = ["\t", ";", "|", SPACE, ","] as const;
 
-const NUMBER = /^[-+\u2212]?(\d+([.,]\d*)?|\.\d+)(e[-+\u2212]?\d+)?$/i;
+const NUMBER = /^[-+\u2212]?(\d+(\.\d*|,\d+)?|\.\d+)(e[-+\u2212]?\d+)?$/i;
 const NOT_FINITE = /^([-+]?(nan|inf|infinity)|na|null|none|#?n\/a|\\N|#num!|#div\/0!|#value!)$/i;
 
 /** Also true of the ways that a missing number is written. */
 export const isNumeric = (cell: string): boolean => NUMBER.test(cell) || NOT_FINITE.test(cell);
 export const isWhole = (cell: string): boolean => /^-?\d+$/.test(cell);
 export const isFraction = (cell: string): boolean => NUMBER.test(cell) && !isWhole(cell);
+
+/** A number in a form that is not read, such as 1.234,5 or 12% or (3.5): it must not pass for a label. */
+export const isGarbled = (cell: string): boolean =>
+  /^[-+(]?\d[-+\d.,eE()%]{0,40}$/.test(cell) && /[,%()]|-$/.test(cell) && !NUMBER.test(cell);
 
 /** Undefined for text that is no number. */
 export function toNumber(cell: string): number | undefined {

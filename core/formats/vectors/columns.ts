@@ -1,7 +1,7 @@
 // Tells a table's vector from its labels and row numbers.
 import { DataError } from "../../errors.ts";
 import { listNames, quote, type ReadOptions } from "./block.ts";
-import { isFraction, isNumeric, isWhole, listLength, toNumber } from "./cells.ts";
+import { isFraction, isGarbled, isNumeric, isWhole, listLength, toNumber } from "./cells.ts";
 import { bestIdName, isLabelName, isVectorName, largestFamily } from "./rows.ts";
 
 export interface Columns {
@@ -27,7 +27,12 @@ const CONVINCING_ROWS = 16;
 
 const between = (first: number, last: number): number[] =>
   Array.from({ length: last - first + 1 }, (_, i) => first + i);
-const rangeText = (columns: readonly number[]): string => `${columns[0] + 1}-${columns[columns.length - 1] + 1}`;
+const rangeText = (columns: readonly number[]): string =>
+  `${columns.reduce((a, b) => Math.min(a, b)) + 1}-${columns.reduce((a, b) => Math.max(a, b)) + 1}`;
+
+/** Only the first column is a label for having no name. */
+const isNamedLabel = (names: Sample["names"], column: number): boolean =>
+  !!names && (column === 0 || names[column] !== "") && isLabelName(names[column]);
 
 /** --column: a name, a number from 1, or a range of either. */
 function namedColumns(text: string, { rows, names = [] }: Sample): number[] {
@@ -106,7 +111,7 @@ function scalarColumns(sample: Sample, numeric: number[], options: ReadOptions):
   const family = largestFamily(names ?? []);
   const strays = numeric.filter((column) => !family.includes(column));
   if (names && family.length >= 2 && numeric.length - strays.length > family.length / 2) {
-    if (strays.length > Math.min(3, family.length - 2)) {
+    if (strays.length > Math.min(3, family.length - 2) || strays.some((column) => isFraction(row[column]))) {
       const [inside, outside] = [family, strays].map((columns) => listNames(columns.map((column) => names[column])));
       throw new DataError(
         `${outside} may or may not belong with ${inside}; pass --column ${rangeText(family)} or another range`,
@@ -133,7 +138,7 @@ function scalarColumns(sample: Sample, numeric: number[], options: ReadOptions):
       `line ${line}: ${quote(row[gap])} in column ${gap + 1} is not a number; repair it, or pass a range with --column`,
     );
   }
-  const columns = span.filter((column) => !names || !isLabelName(names[column]));
+  const columns = span.filter((column) => !isNamedLabel(names, column));
   // Whole numbers after a label are values.
   return columns[0] > 0 && !isFraction(row[columns[1]] ?? "") ? columns : trimEdges(sample, columns, options);
 }
@@ -145,7 +150,9 @@ export function chooseColumns(sample: Sample, options: ReadOptions): Columns | u
     names,
   } = sample;
   const all = between(0, row.length - 1);
-  const numeric = all.filter((column) => isNumeric(row[column]) && !(names && isLabelName(names[column])));
+  const numeric = all.filter(
+    (column) => (isNumeric(row[column]) || isGarbled(row[column])) && !isNamedLabel(names, column),
+  );
   const list = options.column === undefined ? listColumn(sample, numeric.length) : undefined;
   const vector =
     options.column !== undefined

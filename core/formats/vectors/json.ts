@@ -58,7 +58,10 @@ function* search(
   column?: string,
 ): Generator<Found> {
   const key = path.at(-1) ?? "";
-  const values = asVector(value, key === column || /^(embedding|vector|emb|vec|values)s?$/i.test(key));
+  const values = asVector(
+    value,
+    (path.length === 0 && Array.isArray(value)) || key === column || /^(embedding|vector|emb|vec|values)s?$/i.test(key),
+  );
   if (values) return yield { path: path.join("."), values, label };
   if (path.length > MAX_DEPTH) return;
   if (Array.isArray(value)) {

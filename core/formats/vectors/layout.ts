@@ -37,11 +37,13 @@ function bestSplit(text: string): Split {
     const cells = splitCells(text, separator);
     if (cells.length < 2 && separator !== ",") return [];
     const lists = cells.map((cell) => (separator === SPACE && cell[0] !== "[" ? 0 : listLength(cell)));
-    const numbers = cells.filter(isNumeric).length + lists.reduce((a, b) => Math.max(a, b), 0);
-    return [{ separator, cells, numbers, whole: cells.length === 1 }];
+    return [{ separator, cells, numbers: lists.reduce((a, b) => Math.max(a, b), cells.filter(isNumeric).length) }];
   });
-  // A line that is one bare list has a separator of its own.
-  const fair = splits.length > 1 ? splits.filter(({ whole, cells }) => !whole || /^[[({]|\)$/.test(cells[0])) : splits;
+  // Spaces also occur in labels, and a line that is one bare list has a separator of its own.
+  const firm = splits.some(({ separator, numbers }) => "\t;|".includes(separator) && numbers >= 2);
+  const fair = splits.filter(({ separator, cells }) =>
+    separator === SPACE ? !firm : cells.length > 1 || splits.length === 1 || /^[[({]|\)$/.test(cells[0]),
+  );
   return fair.reduce((best, split) => (split.numbers > best.numbers ? split : best));
 }
 
@@ -62,8 +64,8 @@ function isNumberedHeader(
 ): boolean | undefined {
   const numbers = cells.filter(isNumeric);
   const from = Number(numbers[0]);
-  if (numbers.length < 2 || (from !== 0 && from !== 1) || !numbers.every((cell, i) => cell === String(from + i)))
-    return false;
+  if (numbers.length < 2 || (from !== 0 && from !== 1)) return false;
+  if (!numbers.every((cell, i) => (cells[0] ? cell === String(from + i) : Number(cell) === from + i))) return false;
   if (cells[0] === "" || /^"[01]"/.test(line.text)) return true;
   if (from === 1 && numbers.length < 8) return false;
   if (!next) return ended ? false : undefined;
@@ -147,7 +149,8 @@ export function findTable(lines: readonly Line[], ended: boolean, options: ReadO
   const columns = chooseColumns({ rows, names, ended, line: lines[start].number }, { ...options, dim });
   const table = {
     separator,
-    width: cells.length,
+    // A separator may end each line.
+    width: cells.length - Number(cells.at(-1) === "" && !names?.at(-1)),
     start,
     header: names && above.text,
     promised: counted ? Number(counted[1]) : undefined,

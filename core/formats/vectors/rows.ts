@@ -28,7 +28,7 @@ export const isVectorName = (name: string): boolean => /emb|vec|^(values|data|fl
 export const bestIdName = (names: readonly string[]): number =>
   ID_NAMES.map((id) => names.findIndex((name) => id.test(name))).find((index) => index >= 0) ?? -1;
 
-/** The largest set of names that differ in a number alone, such as f0, f1, f2: their indices. */
+/** The largest set of names that differ in a number alone, such as f0, f1, f2: their indices, by that number. */
 export function largestFamily(names: readonly string[]): number[] {
   const families = new Map<string, number[]>();
   names.forEach((name, index) => {
@@ -36,7 +36,12 @@ export function largestFamily(names: readonly string[]): number[] {
     const stem = name.replace(/\d+/g, "#");
     if (!families.get(stem)?.push(index)) families.set(stem, [index]);
   });
-  return [...families.values()].reduce((best, family) => (family.length > best.length ? family : best), []);
+  const largest = [...families.values()].reduce((best, family) => (family.length > best.length ? family : best), []);
+  // Tools that sort names put f10 before f2.
+  const numbers = names.map((name) => Number(name.replace(/\D/g, "")));
+  return largest.every((index) => /^\D*\d+\D*$/.test(names[index]))
+    ? largest.sort((a, b) => numbers[a] - numbers[b])
+    : largest;
 }
 
 function checkRow({ values, label, line }: Row, row: number, dim: number, options: ReadOptions): void {

@@ -91,20 +91,22 @@ function vecsByHeaders(head: Uint8Array, least: number): VecsFormat | undefined 
   return wide.rows >= least ? "fvecs" : undefined;
 }
 
+/** A count, a dimension, then floats. */
+function isFbinStart(head: Uint8Array): boolean {
+  const [[, dim], words] = [binShape(head), wordsIn(head, BIN_HEADER)];
+  return dim >= 1 && dim <= MAX_ROW_DIM && words.length > 1 && areFloats(words);
+}
+
 /** Decides within the first row where it can, so that a live query is not kept waiting for the next. */
 async function sniffVecs(cursor: Cursor, dim: number): Promise<VecsFormat | undefined> {
   const [narrow, wide] = [4 + dim, 4 + 4 * dim];
-  let head = await cursor.peek(dim <= MAX_MODEL_DIM ? narrow : wide + 4);
-  const words = wordsIn(head, 4, narrow);
-  if (head.length === narrow && !areFloats(words) && !areSmallIntegers(words)) return "bvecs";
-  if (
-    head.length < wide &&
-    !(head.length >= narrow + 4 && vecsByHeaders(head, 1) && !areFloats(words) && !areSmallIntegers(words))
-  ) {
-    head = await cursor.peek(wide);
-  }
+  const start = await cursor.peek(dim <= MAX_MODEL_DIM ? narrow : wide + 4);
+  const words = wordsIn(start, 4, narrow);
+  const likeBytes = !areFloats(words) && !areSmallIntegers(words) && !isFbinStart(start);
+  if (likeBytes && (start.length === narrow || vecsByHeaders(start, 1) === "bvecs")) return "bvecs";
+  const head = await cursor.peek(wide);
   if (head.length === narrow) return "bvecs";
-  return vecsByHeaders(head, 1) ?? (head.length === wide ? "fvecs" : undefined);
+  return vecsByHeaders(head, 1) ?? (head.length === wide && !isFbinStart(head) ? "fvecs" : undefined);
 }
 
 async function sniffIds(cursor: Cursor, dim: number): Promise<InputFormat> {
@@ -123,9 +125,7 @@ async function sniffBinary(cursor: Cursor, options: ReadOptions): Promise<InputF
   if (bins[0] === "fbin" || bins.length === 1) return bins[0];
   const head = await cursor.peek(512);
   refuseForeign(head);
-  const [, width] = binShape(head);
-  const words = wordsIn(head, BIN_HEADER);
-  if (width >= 1 && width <= MAX_ROW_DIM && words.length && areFloats(words) && !bins.length) return "fbin";
+  if (isFbinStart(head) && !bins.length) return "fbin";
   if (bins.length) throw new DataError(`its bytes may be signed or not; pass --from ${bins.join(" or --from ")}`);
   if (dim >= 1 && dim <= MAX_MODEL_DIM && head.length < 4 + 4 * dim) return "fvecs";
   throw new DataError("cannot tell the format, or it is corrupted; name it with --from (and --dim for a raw array)");

@@ -9,7 +9,7 @@ export const MAX_LINE_LENGTH = 1 << 25;
 /** The most lines that are held back to find a table's layout. */
 const SAMPLE_LINES = 64;
 /** Empty rows, the rules that SQL shells and Markdown draw, psql's footer and Excel's separator line. */
-const DECORATION = /^([-+|=:,;\s]|"")*$|^\(\d+ rows?\)\s*$|^sep=.$/;
+const DECORATION = /^([-+|=:,;\s]|"")*$|^\(\d+ rows?\)\s*$|^sep=.$|^```\w*$/;
 const END_OF_FILE = "\x1a";
 
 const tooLong = (line: number): DataError =>
@@ -43,28 +43,28 @@ function cellsOf(line: Line, { separator, width, vector }: Table): string[] {
   if (extra > 0 && separator === SPACE && vector[0] === 1 && !isFraction(cells[extra])) {
     return [cells.slice(0, extra + 1).join(" "), ...cells.slice(extra + 1)];
   }
-  if (extra === 0 || (extra < 0 && cells.length === vector[vector.length - 1] + 1 && extra === -1 && !vector[0]))
-    return cells;
+  if (extra === 0) return cells;
   throw refuse(
     line,
     `has ${cells.length} cells where the first row has ${width}, so another dimension or truncated; repair or remove it`,
   );
 }
 
-function createRowParser(table: Table): (line: Line) => Row {
+function createRowParser(table: Table, picked: boolean): (line: Line) => Row {
   const { vector, list, label } = table;
-  const beside = list ? [] : [vector[0] - 1, vector[vector.length - 1] + 1];
-  let first: string[] | undefined;
+  /** Columns that were taken for labels on the word of the first row alone. */
+  const beside =
+    list || table.header || table.separator === SPACE || picked ? [] : [vector[0] - 1, vector[vector.length - 1] + 1];
+  let first: string[] = [];
   let rows = 0;
   let mark: string | undefined;
   return (line) => {
     const cells = cellsOf(line, table);
-    first ??= cells;
-    const damaged =
-      ++rows === 2 && !table.header
-        ? beside.find((i) => isFraction(cells[i] ?? "") && !isNumeric(first?.[i] ?? ""))
-        : undefined;
-    if (damaged !== undefined && table.separator !== SPACE) {
+    if (++rows === 1) first = cells;
+    const damaged = beside.find(
+      (i) => isFraction(cells[i] ?? "") && (first[i] === "" || (rows === 2 && !isNumeric(first[i]))),
+    );
+    if (damaged !== undefined) {
       throw refuse(
         line,
         `column ${damaged + 1} holds a number, but ${quote(first[damaged])} in the first row; repair that, or pass --column`,
@@ -106,7 +106,7 @@ export async function* readTable(pieces: AsyncIterable<string>, options: ReadOpt
   function* settle(ended: boolean): Generator<Row> {
     table = findTable(sample, ended, options);
     if (!table) return;
-    parse = createRowParser(table);
+    parse = createRowParser(table, options.column !== undefined);
     for (const line of sample.slice(table.start)) yield* rowsIn(line, table);
   }
   function* accept(lines: Line[]): Generator<Row> {
