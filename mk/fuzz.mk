@@ -8,7 +8,7 @@ fuzz:
 	$(MAKE) fuzz-parsers fuzz-addon FUZZ_SECONDS=$$((($(FUZZ_SECONDS) + 1) / 2))
 
 fuzz-addon: $(SANITIZED)/addon.node $(SANITIZED)/calls
-	node test/fuzz/addon.js $^ "$$($(CC) -print-file-name=libasan.so)" $(FUZZ_SECONDS) $(FUZZ_SEED)
+	node test/fuzz/addon.js $^ "$$($(CC) -print-file-name=libasan.so)" $(FUZZ_SECONDS) $(FUZZ_SEED) $(FUZZ_KERNELS)
 
 $(SANITIZED)/addon.node: $(C_SOURCES) test/fuzz/fenced-scratch.c node_modules/.package-lock.json
 	CFLAGS="-g1 -fsanitize=address" LDFLAGS="-fPIC -Icore/kernels/c -Wl,--wrap=scratch test/fuzz/fenced-scratch.c" \

@@ -7,6 +7,8 @@ import { fileURLToPath } from "node:url";
 import { kernels } from "../support/kernels.js";
 
 const PATIENCE_SECONDS = 30;
+/** Otherwise Node takes a segmentation fault for itself, and the sanitizer cannot say where it happened. */
+const OWN_SIGNALS = "--disable-wasm-trap-handler";
 const [addon, calls, sanitizer, seconds, seed, ...chosen] = process.argv.slice(2);
 const names = chosen.length ? chosen : Object.keys(kernels).sort();
 const worker = fileURLToPath(new URL("addon-worker.js", import.meta.url));
@@ -16,7 +18,7 @@ const share = seconds / names.length;
 function fuzz(name) {
   if (!existsSync(join(calls, name))) return { finding: "no test in test/kernels/ calls it" };
   writeFileSync(note, "start-up");
-  const run = spawnSync(process.execPath, [worker, resolve(addon), calls, name, share, seed, note], {
+  const run = spawnSync(process.execPath, [OWN_SIGNALS, worker, resolve(addon), calls, name, share, seed, note], {
     env: { ...process.env, LD_PRELOAD: sanitizer, ASAN_OPTIONS: "detect_leaks=0:quarantine_size_mb=16" },
     timeout: Math.ceil(1000 * (share + PATIENCE_SECONDS)),
     killSignal: "SIGKILL",
