@@ -8,16 +8,14 @@ import sys
 
 import faiss
 import numpy as np
+from datasets.vecs import read_vecs
 
 TRAINING_ROWS = 100_000
 RQ_BEAM = 16
 
 
-def read_vectors(path: str) -> np.ndarray:
-    raw = np.fromfile(path, np.uint8)
-    dim = int(raw[:4].view("<i4")[0])
-    kind = np.dtype({".bvecs": "u1", ".ivecs": "<i4"}.get(os.path.splitext(path)[1], "<f4"))
-    rows = np.ascontiguousarray(raw.reshape(-1, 4 + dim * kind.itemsize)[:, 4:]).view(kind)
+def read_vectors(path: str, limit=None) -> np.ndarray:
+    rows = read_vecs(path, limit)
     return rows if path.endswith(".ivecs") else rows.astype(np.float32)
 
 

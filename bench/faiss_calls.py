@@ -1,0 +1,72 @@
+#!/usr/bin/python3
+"""Time one Faiss call on data that is already in memory: faiss_calls.py RUNS LONG_RUN CALL ARGUMENT...
+
+Prints the seconds of each run as JSON. A run of LONG_RUN seconds or more is not repeated.
+`faiss_calls.py decode INDEX` instead writes the index's reconstructions, as fvecs.
+"""
+import json
+import sys
+import time
+
+import faiss
+import numpy as np
+from datasets.vecs import vecs_bytes
+from faiss_index import read_vectors
+
+K = 100
+
+
+def decoded(index: faiss.Index):
+    inner = faiss.downcast_index(index.index) if isinstance(index, faiss.IndexPreTransform) else index
+    codes = faiss.vector_to_array(inner.codes).reshape(index.ntotal, -1)
+    for start in range(0, len(codes), 20_000):
+        yield index.sa_decode(codes[start : start + 20_000])
+
+
+def with_stored_norms(index: faiss.Index) -> faiss.Index:
+    """An additive index decodes every code for every query, unless norms beside the codes let it use tables."""
+    if isinstance(index, faiss.IndexAdditiveQuantizer):
+        norms = np.concatenate([(rows**2).sum(1, keepdims=True) for rows in decoded(index)])
+        codes = np.hstack([faiss.vector_to_array(index.codes).reshape(index.ntotal, -1), norms.view(np.uint8)])
+        index.aq.search_type = faiss.AdditiveQuantizer.ST_norm_float
+        index.aq.set_derived_values()
+        index.code_size = index.aq.code_size
+        faiss.copy_array_to_vector(codes.ravel(), index.codes)
+    return index
+
+
+def search(index: str, queries: str, count: str, k=K):
+    index, queries = with_stored_norms(faiss.read_index(index)), read_vectors(queries, int(count))
+    return lambda: index.search(queries, int(k))
+
+
+def search_one(index: str, queries: str, count: str):
+    index, queries = faiss.read_index(index), iter(read_vectors(queries, int(count)))
+    return lambda: index.search(next(queries)[None], K)
+
+
+def encode(index: str, base: str, count: str):
+    index, base = faiss.read_index(index), read_vectors(base, int(count))
+    return lambda: index.sa_encode(base)
+
+
+def knn(base: str, queries: str, count: str):
+    base, queries = read_vectors(base), read_vectors(queries, int(count))
+    return lambda: faiss.knn(queries, base, K)
+
+
+def main(runs: str, long_run: str, name: str, *arguments: str) -> None:
+    call = {"search": search, "search-one": search_one, "encode": encode, "knn": knn}[name](*arguments)
+    times = []
+    while len(times) < int(runs) and max(times, default=0) < float(long_run):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    print(json.dumps(times))
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "decode":
+        sys.stdout.buffer.writelines(map(vecs_bytes, decoded(faiss.read_index(sys.argv[2]))))
+    else:
+        main(*sys.argv[1:])

@@ -1,0 +1,99 @@
+// Runs and times our pipelines and Faiss's calls.
+import { spawn, spawnSync } from "node:child_process";
+import { mkdtempSync, readFileSync, rmSync, statSync } from "node:fs";
+import { cpus, machine, tmpdir, totalmem } from "node:os";
+import { join, resolve } from "node:path";
+import { availableKernels } from "../dist/lib/cmds/shell/kernels.js";
+
+/** A run of this many seconds is not repeated. */
+export const LONG_RUN = 8;
+
+export const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor(share * values.length)];
+
+/** A template for shell commands: what is filled in stays one word. */
+export const sh = (texts, ...words) =>
+  texts.reduce((line, text, i) => `${line}'${String(words[i - 1]).replaceAll("'", `'\\''`)}'${text}`);
+
+function dataSet(folder, ending, rowBytes) {
+  const file = (name) => resolve(folder, name);
+  const [learn, base, query] = ["learn", "base", "query"].map((name) => file(`${name}.${ending}`));
+  const rows = (path) => statSync(path).size / rowBytes;
+  return { file, learn, base, query, truth: file("truth.ivecs"), rows, rowBytes };
+}
+
+export function createBench({ data, threads, runs, shrink, python }) {
+  const folder = mkdtempSync(join(tmpdir(), "unq-bench-"));
+  process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
+  const isa = process.env.UNQ_ISA || Object.keys(availableKernels(1))[0];
+  const env = {
+    ...process.env,
+    PATH: `${resolve("dist/bin")}:${process.env.PATH}`,
+    OMP_NUM_THREADS: threads,
+    // OpenBLAS's pthread build fights Faiss's OpenMP, and falls back to old code on processors newer than itself.
+    LD_LIBRARY_PATH: `/usr/lib/${machine()}-linux-gnu/openblas-openmp`,
+    ...("avx512" in availableKernels(1) && { OPENBLAS_CORETYPE: "SkylakeX" }),
+  };
+  const bash = (line) => ["--norc", "-o", "pipefail", "-c", line];
+
+  function run(line, more = {}) {
+    const result = spawnSync("bash", bash(line), { env: { ...env, ...more }, encoding: "utf8" });
+    if (result.status !== 0) throw new Error(`${line}\n${result.error ?? result.stderr}`);
+    return result;
+  }
+
+  /** Gives the pipeline's standard output, its seconds, and each stage's peak memory. */
+  function once(stages, more) {
+    const peak = (i) => join(folder, `peak-${i}`);
+    const line = stages.map((stage, i) => `${sh`/usr/bin/time -f %M -o ${peak(i)}`} ${stage}`).join(" | ");
+    const start = performance.now();
+    const { stdout } = run(line, more);
+    const seconds = (performance.now() - start) / 1000;
+    return { stdout, seconds, megabytes: stages.map((_, i) => (readFileSync(peak(i), "utf8") * 1024) / 1e6) };
+  }
+
+  function time(stages, { times = runs, env: more, scale = 1 } = {}) {
+    const all = [once(stages, more)];
+    while (all.length < times && all.at(-1).seconds < LONG_RUN) all.push(once(stages, more));
+    const seconds =
+      scale *
+      quantile(
+        all.map((one) => one.seconds),
+        0.5,
+      );
+    return { seconds, megabytes: stages.map((_, i) => Math.max(...all.map((one) => one.megabytes[i]))) };
+  }
+
+  function faissTimes(times, ...words) {
+    const quoted = [python, "bench/faiss_calls.py", times, LONG_RUN, ...words].map((word) => sh`${word}`);
+    const { stdout, megabytes } = once([quoted.join(" ")]);
+    return { times: JSON.parse(stdout), megabytes };
+  }
+
+  /** Times a call on at most `most` of `rows` rows, and scales that to all of them. */
+  function faiss([call, ...files], rows, most, ...more) {
+    const count = Math.min(rows, most);
+    const { times, megabytes } = faissTimes(runs, call, ...files, count, ...more);
+    return { seconds: (quantile(times, 0.5) * rows) / count, megabytes };
+  }
+
+  const recall = (truth, line) => JSON.parse(run(`${line} | ${sh`recall-eval ${truth} --json`}`).stdout).recall;
+
+  const setting = () => ({
+    processor: cpus()[0].model,
+    gigabytes: Math.round(totalmem() / 2 ** 30),
+    threads,
+    isa,
+    node: process.version,
+    faiss: run(sh`${python} -c 'import faiss; print(faiss.__version__)'`).stdout.trim(),
+    runs,
+    shrink,
+  });
+
+  return {
+    sift: dataSet(join(data, "photosift1m"), "bvecs", 132),
+    glove: dataSet(join(data, "glove"), "fvecs", 404),
+    scratch: (name) => join(folder, name),
+    start: (line) => spawn("bash", bash(line), { env, stdio: ["pipe", "pipe", "inherit"] }),
+    ...{ threads, shrink, python, isa, run, time, faiss, faissTimes, recall, setting },
+  };
+}

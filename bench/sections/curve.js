@@ -1,0 +1,63 @@
+import { existsSync } from "node:fs";
+import { faissIndex, rerank, scan, timeFaissSearch } from "../commands.js";
+import { sh } from "../harness.js";
+import { recalls, table, whole } from "../markdown.js";
+import { linePlot } from "../plot.js";
+
+const CANDIDATES = [10, 20, 50, 100, 200, 500, 1000];
+const MODELS = { "fast-8": "UNQ", "paper-8": "UNQ, the paper's recipe" };
+const PEERS = { PQ8np: "Faiss PQ", "OPQ8,PQ8np": "Faiss OPQ", LSQ8x8: "Faiss LSQ" };
+
+function ourPoint(bench, model, candidates) {
+  const found = sh`${bench.scratch("found.ivecs")}`;
+  const { seconds } = bench.time([`${scan(bench, model)} --candidates ${candidates}`, `${rerank(bench)} -o ${found}`]);
+  const at = [1, 10, 100].filter((k) => k <= candidates);
+  const { recall } = JSON.parse(bench.run(`${sh`recall-eval ${bench.sift.truth} --json --at ${at}`} ${found}`).stdout);
+  return { candidates, seconds, recall };
+}
+
+function peerPoint(bench, factory) {
+  const { sift, python } = bench;
+  const decoded = sh`${python} bench/faiss_calls.py decode ${faissIndex(bench, factory)}`;
+  const recall = bench.recall(sift.truth, `${decoded} | ${sh`knn-gt ${sift.query} --from fvecs`}`);
+  return { seconds: timeFaissSearch(bench, factory).seconds, recall };
+}
+
+export function measure(bench) {
+  const ours = Object.entries(MODELS)
+    .filter(([model]) => existsSync(bench.sift.file(`${model}.codes`)))
+    .map(([model, name]) => ({ name, points: CANDIDATES.map((count) => ourPoint(bench, model, count)) }));
+  const peers = Object.entries(PEERS).map(([factory, name]) => ({ name, points: [peerPoint(bench, factory)] }));
+  return { queries: bench.sift.rows(bench.sift.query), series: [...ours, ...peers] };
+}
+
+export const plot = ({ queries, series }) =>
+  linePlot({
+    title: "PhotoSIFT1M at 8 bytes; the numbers are --candidates",
+    x: { label: "queries a second", log: true },
+    y: { label: "R@1, %" },
+    series: series.map(({ name, points }) => ({
+      name,
+      points: points.map(({ seconds, recall, candidates }) => [queries / seconds, 100 * recall[1], candidates]),
+    })),
+  });
+
+export function report({ queries, series }) {
+  const rows = series.flatMap(({ name, points }) =>
+    points.map(({ candidates, seconds, recall }) => [
+      name,
+      candidates ?? "",
+      whole(queries / seconds),
+      recalls(recall),
+    ]),
+  );
+  return `## Recall against speed
+
+![R@1 against queries a second](benchmarks/curve.svg)
+
+${table(["method, 8 bytes", "`--candidates`", "queries a second", "R@1 / 10 / 100"], rows)}
+
+Faiss's indexes have its default settings and are trained on 100,000 vectors. Each ranks by the distance to its
+reconstructions, so its recall is that of an exact search among them, with all the queries. Its speed is timed as under
+Search. For that, LSQ is given a float32 norm beside each code, without which it cannot use look-up tables.`;
+}

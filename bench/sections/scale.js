@@ -1,0 +1,58 @@
+import { discarded, rerank } from "../commands.js";
+import { sh } from "../harness.js";
+import { duration, memory, table, verdict, whole } from "../markdown.js";
+
+const SIZES = [1e7, 1e8, 1e9];
+const BATCH = 100;
+const MANY = { codes: 20_000, candidates: 10 };
+const MOST_MEGABYTES = 500;
+
+export function measure(bench) {
+  const { sift, threads, shrink, time, scratch } = bench;
+  const repeated = (count) => sh`node bench/repeat-codes.js ${sift.file("fast-8.codes")} ${count}`;
+  function scanOf(codes, queries, threads) {
+    const scan = sh`unq-lut-scan ${sift.query} --limit ${queries} --threads ${threads}`;
+    const { seconds, megabytes } = time(discarded(repeated(codes), scan), { times: 1 });
+    return { seconds, megabytes: megabytes.slice(1) };
+  }
+  const rows = SIZES.map((size) => Math.ceil(size * shrink)).map((codes) => ({
+    codes,
+    source: time(discarded(repeated(codes), "cat"), { times: 1 }),
+    one: scanOf(codes, 1, 1),
+    batch: scanOf(codes, BATCH, threads),
+  }));
+  bench.run(`${repeated(MANY.codes)} > ${sh`${scratch("few.codes")}`}`);
+  const scan = sh`unq-lut-scan ${sift.base} ${scratch("few.codes")} --candidates ${MANY.candidates} --threads ${threads}`;
+  return { rows, queries: sift.rows(sift.base), many: time(discarded(scan, rerank(bench)), { times: 1 }) };
+}
+
+export function report({ rows, queries, many }) {
+  const cells = rows.map(({ codes, source, one, batch }) => {
+    const peak = Math.max(...one.megabytes, ...batch.megabytes);
+    return [
+      whole(codes),
+      ...[source.seconds, one.seconds, batch.seconds, batch.seconds / BATCH].map(duration),
+      memory({ megabytes: [peak] }),
+      verdict(peak < MOST_MEGABYTES, `under ${MOST_MEGABYTES} MB`),
+    ];
+  });
+  const header = [
+    "codes",
+    "the pipe alone",
+    "one query, one thread",
+    `${BATCH} queries`,
+    "each of those",
+    "memory",
+    "target",
+  ];
+  return `## Scale
+
+\`unq-lut-scan\` reads 8-byte codes from a pipe, once for each figure. They are PhotoSIFT1M's codes repeated, which serves
+for timing and says nothing of recall. "The pipe alone" is the same producer piped to \`cat\`. The paper reports 3 s a
+query for a billion codes on one core (quoted, on its own hardware).
+
+${table(header, cells)}
+
+${whole(queries)} queries, on ${whole(MANY.codes)} codes with ${MANY.candidates} candidates each, pass through the scan and the rerank in
+${duration(many.seconds)} and ${memory(many)}.`;
+}
