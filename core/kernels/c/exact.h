@@ -38,10 +38,9 @@ static inline int farther(double distance, double id, double other_distance, dou
   return (distance > other_distance) | ((distance == other_distance) & (id > other_id));
 }
 
-// Puts an entry in place of the top of a heap whose top is its farthest.
-static inline void replace_farthest(double *distances, double *ids, size_t size, double distance, double id) {
-  size_t at = 0;
-  for (size_t child = 1; child < size; at = child, child = 2 * at + 1) {
+// Puts an entry in place of a farther one, in a heap whose top is its farthest.
+static inline void replace_entry(double *distances, double *ids, size_t size, size_t at, double distance, double id) {
+  for (size_t child = 2 * at + 1; child < size; at = child, child = 2 * at + 1) {
     if (child + 1 < size) child += farther(distances[child + 1], ids[child + 1], distances[child], ids[child]);
     if (!farther(distances[child], ids[child], distance, id)) break;
     distances[at] = distances[child];

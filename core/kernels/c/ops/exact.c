@@ -26,6 +26,7 @@ typedef struct {
   _Alignas(64) int32_t sum[GROUP];
   Rounded rounded[GROUP];
   double along_centre[GROUP];
+  size_t empty[GROUP]; // places at the top of each heap that no row has taken yet
   size_t first, count, waiting;
   struct {
     uint32_t query, row;
@@ -150,8 +151,10 @@ static void measure_survivors(const Search *s, Group *g) {
     size_t q = g->survivors[i].query, heap = (g->first + q) * s->k;
     double id = s->first_id + g->survivors[i].row;
     if (!farther(s->distances[heap], s->ids[heap], measured[i], id)) continue;
-    replace_farthest(s->distances + heap, s->ids + heap, s->k, measured[i], id);
-    set_bar(s, g, q);
+    // Empty places are filled from the bottom up, where an entry has little way to sink.
+    g->empty[q] -= g->empty[q] > 0;
+    replace_entry(s->distances + heap, s->ids + heap, s->k, g->empty[q], measured[i], id);
+    if (g->empty[q] == 0) set_bar(s, g, q);
   }
   g->waiting = 0;
 }
@@ -225,6 +228,8 @@ static void search_group(const void *context, size_t task) {
     g->step[q] = g->rounded[q].step;
     g->sum[q] = g->rounded[q].sum;
     g->along_centre[q] = s->metric == IP ? inner_product(query, s->centre, s->dim) : 0;
+    const double *ids = s->ids + (g->first + q) * s->k;
+    for (g->empty[q] = 0; g->empty[q] < s->k && ids[g->empty[q]] == INFINITY;) g->empty[q]++;
     put_column(columns + q / SIDE * SIDE * s->depth, q % SIDE, bytes, s->depth);
     set_bar(s, g, q);
   }
@@ -273,7 +278,7 @@ static void sort_heaps(const void *context, size_t task) {
       double distance = distances[last], id = ids[last];
       distances[last] = distances[0];
       ids[last] = ids[0];
-      replace_farthest(distances, ids, last, distance, id);
+      replace_entry(distances, ids, last, 0, distance, id);
     }
   }
 }
