@@ -112,6 +112,13 @@ export const TEXT = [
     docs,
   ),
   sample(
+    "labelled.tsv",
+    lines((row, i) => `doc ${i}\t${row.join("\t")}`),
+    FLOATS,
+    docs,
+  ),
+  sample("french.txt", lines((row) => row.join(" ")).replaceAll(".", ",")),
+  sample(
     "postgres.txt",
     lines((row) => `{${row}}`),
   ),

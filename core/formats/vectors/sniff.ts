@@ -151,9 +151,10 @@ async function checkName(cursor: Cursor, named: InputFormat): Promise<void> {
   const head = await cursor.peek(4);
   const bins = binsOfSize(head, cursor.size);
   if (isAmong(bins, named)) return;
-  const vecs = vecsByHeaders(head, 2);
+  // A stream's size is unknown, so it takes more rows to rule out a *bin file whose values repeat its count.
+  const vecs = vecsByHeaders(head, cursor.size === undefined ? 8 : 2);
   if (isAmong(VECS_FORMATS, named) && vecs && (vecs === "bvecs") === (named === "bvecs")) return;
-  const found = vecs ?? bins[0] ?? (isAmong(VECS_FORMATS, named) ? undefined : vecsByHeaders(head, 1));
+  const found = vecs ?? bins[0] ?? (isAmong(VECS_FORMATS, named) || !cursor.size ? undefined : vecsByHeaders(head, 1));
   if (found) throw mislabelled(named, found);
   if (!(await isText(cursor)) && isAmong(VECS_FORMATS, named)) return;
   const more = await cursor.peek(512);
