@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { UsageError } from "../core/errors.ts";
 import { formatLabels } from "../core/formats/labels.ts";
 import { sampleRows, toUnitLength } from "../core/formats/vectors/select.ts";
-import { encodeVectors, OUTPUT_FORMATS } from "../core/formats/vectors/write.ts";
+import { createFvecsCopier, encodeVectors, OUTPUT_FORMATS } from "../core/formats/vectors/write.ts";
 import type { Matrix } from "../core/matrix.ts";
 import { createRandom } from "../core/random.ts";
 import { runCommand } from "./shell/command.ts";
@@ -10,7 +10,7 @@ import { choice, integer, seed, text, toggle } from "./shell/flags.ts";
 import { loadKernels } from "./shell/kernels.ts";
 import { checkWritable, formatOfOutput, refuseTerminal, type Sink, withOutput, writeEncoded } from "./shell/output.ts";
 import { withProgress } from "./shell/progress.ts";
-import { readerFlags, readVectors } from "./shell/vectors.ts";
+import { readerFlags, readRows, readVectors } from "./shell/vectors.ts";
 
 await runCommand({
   name: "fvecs-cat",
@@ -40,8 +40,15 @@ await runCommand({
     }
     await checkWritable(saveLabels);
     const kernels = loadKernels(1);
+    const paths = files.length ? files : ["-"];
+    if (format === "fvecs" && sample === undefined && !normalize && !saveLabels) {
+      const copies = withProgress(readRows(paths, flags, {}, createFvecsCopier(kernels)));
+      return withOutput(output, async (sink) => {
+        for await (const { bytes } of copies) await sink.write(bytes);
+      });
+    }
     const expected = { metric: normalize ? "cosine" : undefined, labels: !!saveLabels, transient: true } as const;
-    const vectors = withProgress(readVectors(files.length ? files : ["-"], flags, expected));
+    const vectors = withProgress(readVectors(paths, flags, expected));
     const chosen = sample === undefined ? vectors : sampleRows(vectors, sample, createRandom(flags.seed));
 
     async function* finished(labels?: Sink): AsyncGenerator<Matrix> {

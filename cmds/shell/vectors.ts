@@ -1,7 +1,7 @@
 import { setTimeout as wait } from "node:timers/promises";
 import { DataError } from "../../core/errors.ts";
 import { CHUNK_BYTES, isRandomAccess, joinBytes } from "../../core/formats/source.ts";
-import { toMatrix } from "../../core/formats/vectors/block.ts";
+import { type Block, toMatrix } from "../../core/formats/vectors/block.ts";
 import { formatOfName, INPUT_FORMATS } from "../../core/formats/vectors/names.ts";
 import { readBlocks, unzipped } from "../../core/formats/vectors/read.ts";
 import { MAX_ROW_DIM } from "../../core/limits.ts";
@@ -58,11 +58,14 @@ export interface Labelled extends Matrix {
 }
 
 /** Non-empty batches of one width and finite values, each yielded as soon as it has arrived. */
-export interface Vectors extends AsyncIterable<Labelled> {
+export interface Vectors<Batch = Labelled> extends AsyncIterable<Batch> {
   readonly name: string;
   /** The share read so far, where that is known. */
   fraction(): number | undefined;
 }
+
+/** A file; standard input if omitted or "-"; or several files read as one, to which --skip and --limit apply. */
+type Paths = string | undefined | readonly string[];
 
 const PIPE_BYTES = 1 << 16;
 
@@ -94,26 +97,23 @@ function refuseZeros({ data, rows, dim }: Matrix, first: number): void {
   }
 }
 
-/**
- * Reads any vector format from a file, or from standard input if `paths` is omitted or "-".
- * Several files are read as one, to which --skip and --limit apply.
- */
-export function readVectors(
-  paths: string | undefined | readonly string[],
+/** As `readVectors`, but leaves it to `convert` to make a batch of each block, whose first row is `row` of all files. */
+export function readRows<Batch>(
+  paths: Paths,
   flags: ReaderFlags,
-  expected: Expectation = {},
-): Vectors {
+  expected: Expectation,
+  convert: (block: Block, row: number) => Batch,
+): Vectors<Batch> {
   const files = typeof paths === "object" ? paths : [paths];
   const { from, dataset, column, header, skip = 0, limit = Infinity } = flags;
   const { role, labels } = expected;
   const usualDataset = role && (role === "queries" ? "test" : "train");
   let [dim, dimOf] = expected.dim === undefined ? [flags.dim, "--dim"] : [expected.dim, expected.dimOf ?? "the model"];
   let fraction: number | undefined;
-  let buffer: Float32Array | undefined;
   /** Rows passed so far, the skipped included. */
   let passed = 0;
 
-  async function* readFile(chunks: AsyncIterable<Uint8Array>, input: Input, index: number): AsyncGenerator<Labelled> {
+  async function* readFile(chunks: AsyncIterable<Uint8Array>, input: Input, index: number): AsyncGenerator<Batch> {
     const before = passed;
     const window = { skip: Math.max(0, skip - before), limit: limit - Math.max(0, before - skip) };
     const options = {
@@ -134,18 +134,14 @@ export function readVectors(
       if (dim === undefined) [dim, dimOf] = [block.dim, input.name];
       if (block.dim !== dim)
         throw new DataError(`has dimension ${block.dim}, against ${dim} in ${dimOf}; use vectors of the same kind`);
-      if (expected.transient && (buffer?.length ?? 0) < block.rows * dim) buffer = new Float32Array(block.rows * dim);
-      const batch = toMatrix(currentKernels(), block, buffer);
-      if (expected.metric === "cosine") refuseZeros(batch, block.first);
       const read = input.fraction();
       fraction = limit < Infinity ? (passed - skip) / limit : read && (index + read) / files.length;
-      const numbers = (): string[] => Array.from({ length: block.rows }, (_, i) => String(passed - block.rows + i));
-      yield labels ? { ...batch, labels: block.labels ?? numbers() } : batch;
+      yield convert(block, before + block.first);
       await heedSignals();
     }
   }
 
-  async function* batches(): AsyncGenerator<Labelled> {
+  async function* batches(): AsyncGenerator<Batch> {
     passed = 0;
     for (const [index, path] of files.entries()) {
       if (index > 0 && passed >= skip + limit) return;
@@ -153,4 +149,17 @@ export function readVectors(
     }
   }
   return { name: inputName(files[0]), fraction: () => fraction, [Symbol.asyncIterator]: batches };
+}
+
+/** Reads any vector format. */
+export function readVectors(paths: Paths, flags: ReaderFlags, expected: Expectation = {}): Vectors {
+  let buffer: Float32Array | undefined;
+  return readRows(paths, flags, expected, (block, row): Labelled => {
+    const { rows, dim } = block;
+    if (expected.transient && (buffer?.length ?? 0) < rows * dim) buffer = new Float32Array(rows * dim);
+    const batch = toMatrix(currentKernels(), block, buffer);
+    if (expected.metric === "cosine") refuseZeros(batch, block.first);
+    if (!expected.labels) return batch;
+    return { ...batch, labels: Array.from({ length: rows }, (_, i) => block.labels?.[i] ?? String(row + i)) };
+  });
 }

@@ -14,7 +14,7 @@ import { readTriplets, writeTriplets } from "../../dist/lib/core/formats/triplet
 import { parseVectors } from "../../dist/lib/core/formats/vectors/read.js";
 import { createRandom } from "../../dist/lib/core/random.js";
 import { BYTES, chunked, npy, raw, toBin } from "../support/files.js";
-import { finish, smallSession } from "../support/paper.js";
+import { finish, SMALL, smallSession } from "../support/paper.js";
 import { BINARY, TEXT } from "../support/samples.js";
 import { randomMatrix, toVecs } from "../support/shell.js";
 

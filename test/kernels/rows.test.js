@@ -13,7 +13,7 @@ const stored = fc.record({
 });
 
 onEveryIsa(
-  "unpackRows agrees with its twin",
+  "unpackRows and finiteFloats agree with their twins",
   stored,
   (kernels, { rows, dim, seed, gap, width, offset, odd }) => {
     const { data } = randomMatrix(rows, dim + gap / 4, seed);
@@ -21,9 +21,9 @@ onEveryIsa(
     const bytes = Buffer.concat([Buffer.alloc(offset), Buffer.from(data.buffer), Buffer.alloc(4 * rows)]).subarray(
       offset,
     );
-    const [actual, expected] = [kernels, plain].map(({ unpackRows }) => {
+    const [actual, expected] = [kernels, plain].map(({ unpackRows, finiteFloats }) => {
       const out = new Float32Array(rows * dim);
-      return [unpackRows(out, bytes, rows, dim, gap, width), out];
+      return [unpackRows(out, bytes, rows, dim, gap, width), out, finiteFloats(bytes)];
     });
     assert.deepEqual(actual, expected);
   },

@@ -37,7 +37,7 @@ export interface Block extends Layout {
   readonly rows: number;
   /** The number of its first row in the file. */
   readonly first: number;
-  readonly labels?: readonly string[];
+  readonly labels?: readonly (string | undefined)[];
 }
 
 export interface ReadOptions {

@@ -62,7 +62,7 @@ function checkRow({ values, label, line }: Row, row: number, dim: number, option
 function toBlock(rows: readonly Row[], dim: number, first: number, labelled?: boolean): Block {
   const data = new Float64Array(rows.length * dim);
   for (const [i, { values }] of rows.entries()) data.set(values, i * dim);
-  const labels = labelled ? rows.map(({ label }, i) => label ?? String(first + i)) : undefined;
+  const labels = labelled ? rows.map(({ label }) => label) : undefined;
   return { type: "f64", dim, bytes: bytesOf(data), rows: rows.length, first, labels };
 }
 

@@ -3,6 +3,7 @@ import type { Kernels } from "../../kernels/index.ts";
 import type { Batches, Matrix } from "../../matrix.ts";
 import { binHeader, type Encoded, npyHeader, shortFloat } from "../encoded.ts";
 import { bytesOf } from "../frames.ts";
+import { type Block, toMatrix } from "./block.ts";
 
 export const OUTPUT_FORMATS = [
   "fvecs",
@@ -57,19 +58,38 @@ function toText({ data, rows, dim }: Matrix, format: "csv" | "tsv" | "jsonl"): s
   return Array.from({ length: rows }, (_, row) => open + line(row) + close).join("");
 }
 
+/** Lays batches out as fvecs, each valid until the next call. */
+function createPacker(kernels: Kernels): (batch: Matrix) => Uint8Array {
+  let buffer = new Float32Array(0);
+  return ({ data, rows, dim }) => {
+    if (buffer.length < data.length + rows) buffer = new Float32Array(data.length + rows);
+    kernels.packFvecs(buffer, data, rows, dim);
+    return bytesOf(buffer.subarray(0, data.length + rows));
+  };
+}
+
+/** The same for blocks. One that is fvecs already is checked where it lies, since a copy costs as much as the read. */
+export function createFvecsCopier(kernels: Kernels): (block: Block) => { rows: number; bytes: Uint8Array } {
+  const pack = createPacker(kernels);
+  let floats = new Float32Array(0);
+  return (block) => {
+    const { type, gap, bytes, rows, dim } = block;
+    if (type === "f32" && gap === 4 && kernels.finiteFloats(bytes)) return { rows, bytes };
+    if (floats.length < rows * dim) floats = new Float32Array(rows * dim);
+    return { rows, bytes: pack(toMatrix(kernels, block, floats)) };
+  };
+}
+
 /** A chunk for each batch, valid until the next is asked for. Refuses values that the format cannot hold. */
 export function encodeVectors(kernels: Kernels, batches: Batches<Matrix>, format: OutputFormat): Encoded {
   let [count, width] = [0, 0];
-  let buffer = new Float32Array(0);
+  const pack = createPacker(kernels);
   function encode(batch: Matrix): Uint8Array | string {
     const { data, rows, dim } = batch;
     if (format === "csv" || format === "tsv" || format === "jsonl") return toText(batch, format);
     if (format === "fbin" || format === "npy") return bytesOf(data);
     if (format === "u8bin" || format === "i8bin") return narrow(batch, format, count);
-    if (format !== "fvecs") return withHeaders(narrow(batch, format, count), rows, dim);
-    if (buffer.length < data.length + rows) buffer = new Float32Array(data.length + rows);
-    kernels.packFvecs(buffer, data, rows, dim);
-    return bytesOf(buffer.subarray(0, data.length + rows));
+    return format === "fvecs" ? pack(batch) : withHeaders(narrow(batch, format, count), rows, dim);
   }
   async function* body(): AsyncGenerator<Uint8Array | string> {
     for await (const batch of batches) {

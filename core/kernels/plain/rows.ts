@@ -28,3 +28,9 @@ export function packFvecs(out: Float32Array, data: Float32Array, rows: number, d
     out.set(data.subarray(row * dim, (row + 1) * dim), row * (dim + 1) + 1);
   }
 }
+
+/** Returns 1 if every whole little-endian float in `bytes` is finite, else 0. */
+export function finiteFloats(bytes: Uint8Array): number {
+  for (let at = 3; at < bytes.length; at += 4) if ((bytes[at] & 0x7f) === 0x7f && bytes[at - 1] >= 0x80) return 0;
+  return 1;
+}

@@ -47,3 +47,14 @@ KERNEL(packFvecs, "ffnn") {
   }
   return NULL;
 }
+
+KERNEL(finiteFloats, "b") {
+  int32_t largest = 0;
+  for (size_t i = 0; i < arg[0].n / 4; i++) {
+    int32_t word;
+    memcpy(&word, (const uint8_t *)arg[0].data + 4 * i, 4);
+    largest = (word & EXPONENT) > largest ? word & EXPONENT : largest;
+  }
+  *result = largest != EXPONENT;
+  return NULL;
+}
