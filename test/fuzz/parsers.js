@@ -13,6 +13,7 @@ import { chunksOf, inMemory, readAll } from "../../dist/lib/core/formats/source.
 import { readTriplets, writeTriplets } from "../../dist/lib/core/formats/triplets-stream.js";
 import { parseVectors } from "../../dist/lib/core/formats/vectors/read.js";
 import { createRandom } from "../../dist/lib/core/random.js";
+import { trainPaper } from "../../dist/lib/core/train/paper/train.js";
 import { BYTES, chunked, npy, raw, toBin } from "../support/files.js";
 import { finish, SMALL, smallSession } from "../support/paper.js";
 import { BINARY, TEXT } from "../support/samples.js";
@@ -120,7 +121,7 @@ const idTargets = Object.entries(idFiles).map(([name, content]) => ({
   parse: (source) => collect(readIdLists(source, { name: pick([name, undefined]) })),
 }));
 
-const modelFile = Buffer.from(encodeModel(await smallModel()));
+const modelFile = Buffer.from(encodeModel(await finish(trainPaper(smallSession({ epochs: 1 }), SMALL))));
 const model = decodeModel(modelFile);
 const { dim, bytes } = model.settings;
 const [vectors, codes] = [randomMatrix(2, dim), { data: new Uint8Array(4 * bytes), rows: 4, dim: bytes }];

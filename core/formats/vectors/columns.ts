@@ -109,7 +109,8 @@ function scalarColumns(sample: Sample, numeric: number[], options: ReadOptions):
     line,
   } = sample;
   const family = largestFamily(names ?? []);
-  const strays = numeric.filter((column) => !family.includes(column));
+  const members = new Set(family);
+  const strays = numeric.filter((column) => !members.has(column));
   if (names && family.length >= 2 && numeric.length - strays.length > family.length / 2) {
     if (strays.length > Math.min(3, family.length - 2) || strays.some((column) => isFraction(row[column]))) {
       const [inside, outside] = [family, strays].map((columns) => listNames(columns.map((column) => names[column])));

@@ -153,7 +153,7 @@ export async function* readJson(
         );
       }
       path ??= pickPath(found, line, column);
-      firstKey ??= found[0].label;
+      firstKey ??= found[0]?.label;
       const rows = found.filter((each) => each.path === path);
       if (!rows.length)
         throw new DataError(
