@@ -11,7 +11,7 @@ import type { Decode, Encode, Model, Tabulate, Tensor, Tensors } from "./model.t
 import { withSwaps } from "./swaps.ts";
 
 /** Rows that go through a network together. */
-const BLOCK = 512;
+export const BLOCK = 512;
 
 export function layersOf(tensors: Tensors, network: "encoder" | "decoder"): { weight: Tensor; bias: Tensor }[] {
   const layers = [];
@@ -43,8 +43,8 @@ export function paperShapes({ settings, tensors }: Model, decoderOnly = false): 
 }
 
 /** Runs at most BLOCK rows through a network, into `out`. */
-function createNetwork(kernels: Kernels, model: Model, name: "encoder" | "decoder") {
-  const layers = layersOf(model.tensors, name).map(({ weight, bias }, i, all) => {
+export function createNetwork(kernels: Kernels, tensors: Tensors, name: "encoder" | "decoder") {
+  const layers = layersOf(tensors, name).map(({ weight, bias }, i, all) => {
     const [from, to] = weight.shape;
     const output = i < all.length - 1 ? alignedFloats(kernels, BLOCK * to) : undefined;
     return { from, to, output, bias: bias.data, weight: packed(kernels, weight.data, to, from, ROUGH) };
@@ -61,7 +61,7 @@ function createNetwork(kernels: Kernels, model: Model, name: "encoder" | "decode
 /** The likeliest codeword of each codebook, then up to `refine` swaps. */
 export function paperEncoder(kernels: Kernels, model: Model, refine: number): Encode {
   const { bytes } = model.settings;
-  const network = createNetwork(kernels, model, "encoder");
+  const network = createNetwork(kernels, model.tensors, "encoder");
   const scores = alignedFloats(kernels, BLOCK * bytes * CODEWORDS);
   const encode: Encode = (vectors) => {
     const codes: Codes = { data: new Uint8Array(vectors.rows * bytes), rows: vectors.rows, dim: bytes };
@@ -79,7 +79,7 @@ export function paperEncoder(kernels: Kernels, model: Model, refine: number): En
 
 /** d2: minus the dot products of the query's heads with the codewords. */
 export function paperTabulator(kernels: Kernels, model: Model): Tabulate {
-  const network = createNetwork(kernels, model, "encoder");
+  const network = createNetwork(kernels, model.tensors, "encoder");
   return (queries) => {
     const tables = zeros(queries.rows, model.settings.bytes * CODEWORDS);
     let at = 0;
@@ -96,7 +96,7 @@ export function paperDecoder(kernels: Kernels, model: Model): Decode {
   const { dim, bytes } = model.settings;
   const { codebooks } = model.tensors;
   const width = codebooks.shape[2];
-  const network = createNetwork(kernels, model, "decoder");
+  const network = createNetwork(kernels, model.tensors, "decoder");
   const sums = alignedFloats(kernels, BLOCK * width);
   return (codes, into = new Float32Array(codes.rows * dim)) => {
     let at = 0;

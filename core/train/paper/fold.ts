@@ -3,9 +3,12 @@ import type { Kernels } from "../../kernels/index.ts";
 import { BATCH_NORM_EPSILON } from "../../kernels/plain/batch-norm.ts";
 import { CODEWORDS } from "../../limits.ts";
 import { type Tensor, type Tensors, tensor } from "../../model/model.ts";
+import { unbiased } from "../optimiser.ts";
 import { foldHeads } from "./layers.ts";
 import { layerNames } from "./learner.ts";
 import type { Hyperparameters } from "./options.ts";
+
+const MOMENT_DECAY = 0.95;
 
 const copy = ({ shape, data }: Tensor): Tensor => ({ shape, data: data.slice() });
 
@@ -15,23 +18,33 @@ function transposed(data: Float32Array, rows: number, columns: number): Tensor {
   return result;
 }
 
+/** Moves BatchNorm's running moments towards those of step number `step`, from 1. */
+export function followMoments(running: Tensors, latest: Tensors, step: number): Tensors {
+  const past = unbiased(MOMENT_DECAY, step);
+  const blend = (name: string): Float32Array =>
+    latest[name].data.map((value, j) => past * (running[name]?.data[j] ?? 0) + (1 - past) * value);
+  return Object.fromEntries(Object.keys(latest).map((name) => [name, { ...latest[name], data: blend(name) }]));
+}
+
+/** With fixed moments BatchNorm scales and shifts each column, which the weights before it and a bias can do. */
+export function foldBatchNorm(parameters: Tensors, moments: Tensors, name: string, unscaled: Tensor): [Tensor, Tensor] {
+  const [gain, shift] = ["gain", "shift"].map((key) => parameters[`${name}.${key}`].data);
+  const { data } = moments[name];
+  const slopes = gain.map((value, j) => value / Math.sqrt(data[gain.length + j] + BATCH_NORM_EPSILON));
+  const weight = copy(unscaled);
+  for (let i = 0; i < weight.data.length; i += slopes.length) {
+    for (let j = 0; j < slopes.length; j++) weight.data[i + j] *= slopes[j];
+  }
+  const bias = shift.map((value, j) => value - slopes[j] * data[j]);
+  return [weight, tensor([bias.length], bias)];
+}
+
 /** `moments` holds each BatchNorm's running means and variances. The result shares no memory with the arguments. */
 export function foldModel(kernels: Kernels, parameters: Tensors, moments: Tensors, options: Hyperparameters): Tensors {
   const [bytes, width, hidden] = parameters["heads.weight"].shape;
   const all = bytes * CODEWORDS;
-
-  /** With fixed moments BatchNorm scales and shifts each column, which the weights before it can do. */
-  function normalised(name: string, unscaled: Tensor): [Tensor, Tensor] {
-    const [gain, shift] = ["gain", "shift"].map((key) => parameters[`${name}.${key}`].data);
-    const { data } = moments[name];
-    const slopes = gain.map((value, j) => value / Math.sqrt(data[gain.length + j] + BATCH_NORM_EPSILON));
-    const weight = copy(unscaled);
-    for (let i = 0; i < weight.data.length; i += slopes.length) {
-      for (let j = 0; j < slopes.length; j++) weight.data[i + j] *= slopes[j];
-    }
-    const bias = shift.map((value, j) => value - slopes[j] * data[j]);
-    return [weight, tensor([bias.length], bias)];
-  }
+  const normalised = (name: string, weight: Tensor): [Tensor, Tensor] =>
+    foldBatchNorm(parameters, moments, name, weight);
 
   const [headWeight, headBias] = [new Float32Array(all * hidden), tensor([all])];
   foldHeads({ kernels, parameters, precision: 0 }, headWeight, headBias.data, parameters.codebooks.data);

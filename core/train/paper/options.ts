@@ -39,7 +39,7 @@ export const PAPER_DEFAULTS = {
   margin: 0.1,
   ...PAPER_RANKS,
   batch: 512,
-  rate: 1e-3,
+  rate: 2e-3,
   warmUp: 0.1,
   adamBetas: [0.95, 0.998],
   adamNus: [0.8, 0.7],

@@ -6,11 +6,11 @@ import { paperDecoder, paperEncoder } from "../../model/paper.ts";
 import { fitAdditive } from "../../model/swaps.ts";
 import { createRandom } from "../../random.ts";
 import type { Pools } from "../../search/triplets.ts";
-import { parametersOf, unbiased } from "../optimiser.ts";
+import { parametersOf } from "../optimiser.ts";
 import { oneCycle } from "../schedule.ts";
 import type { Session, Snapshot, Training } from "../session.ts";
 import { createBatcher } from "./batches.ts";
-import { foldModel } from "./fold.ts";
+import { foldModel, followMoments } from "./fold.ts";
 import type { CreateLearner, Learner } from "./learner.ts";
 import { nativeLearner } from "./objective.ts";
 import { DEFAULT_EPOCHS, type Hyperparameters, withDefaults } from "./options.ts";
@@ -25,7 +25,6 @@ export interface PaperOptions extends Partial<Hyperparameters> {
 
 /** The held-out error is measured this often in a run, but not within fewer steps than this. */
 const [CHECKS, STEPS_BETWEEN_CHECKS] = [25, 50];
-const MOMENT_DECAY = 0.95;
 const MAX_RECOVERIES = 3;
 /** Of --time; the rest is for the last check and the additive codebooks. */
 const STEPPING_SHARE = 0.97;
@@ -46,14 +45,6 @@ const grouped = (groups: Record<string, Tensors>): Tensors =>
 
 const copied = (tensors: Tensors): Tensors =>
   Object.fromEntries(Object.entries(tensors).map(([name, { shape, data }]) => [name, { shape, data: data.slice() }]));
-
-/** Moves BatchNorm's running moments towards those of step number `step`, from 1. */
-function follow(running: Tensors, latest: Tensors, step: number): Tensors {
-  const past = unbiased(MOMENT_DECAY, step);
-  const blend = (name: string): Float32Array =>
-    latest[name].data.map((value, j) => past * (running[name]?.data[j] ?? 0) + (1 - past) * value);
-  return Object.fromEntries(Object.keys(latest).map((name) => [name, { ...latest[name], data: blend(name) }]));
-}
 
 function heldOutError({ kernels, heldOut }: Session, model: Model): number {
   const { data } = paperDecoder(kernels, model)(paperEncoder(kernels, model, 0)(heldOut));
@@ -104,7 +95,7 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
       softness: options.softness * (options.finalSoftness / options.softness) ** done,
       rate: (options.rate * oneCycle(done, options.warmUp)) / 2 ** count.recoveries,
     });
-    moments = follow(moments, outcome.moments, ++count.step);
+    moments = followMoments(moments, outcome.moments, ++count.step);
     return outcome.loss;
   }
 

@@ -1,0 +1,163 @@
+# A row NAME goes NAME.unq (model) -> NAME.codes -> NAME.json (recall), all in $(OUT).
+# Our commands write beside -o and then rename, so a target is either whole or absent.
+export PATH := $(abspath $(BIN)):$(PATH)
+.PHONY: dataset
+.SECONDARY:
+
+BYTES ?= 8
+RESULTS ?= $(SET)/reproduce
+OUT := $(RESULTS)/$(BYTES)
+ROWS ?= pq opq $(if $(BILLION),,rq lsq lsq-rerank) paper paper-refined fast
+
+# Budgets. The paper's recipe is given epochs, so that its results do not depend on the machine's load.
+PAPER_EPOCHS ?= 18
+PAPER_FLAGS ?=
+ABLATION_EPOCHS ?= 4
+ABLATION_FLAGS ?= --hidden 256
+ALPHAS ?= 0.1 0.01 0.001
+VALIDATION_ROWS ?= 5000
+LSQ_RERANK_ROWS ?= 200000
+LSQ_RERANK_EPOCHS ?= 8
+FAST_TIME ?= $(if $(filter 8,$(BYTES)),10m,20m)
+REFINE ?= $(if $(filter 8,$(BYTES)),6,10)
+
+ABLATIONS := full exhaustive no-rerank no-triplet triplet-only soft no-gumbel no-regulariser
+FLAGS_no-triplet := --alpha 0
+FLAGS_triplet-only := --alpha 1 --reconstruction 0
+FLAGS_soft := --assignment soft
+FLAGS_no-gumbel := --assignment soft --noise 0 --final-softness 0.02
+FLAGS_no-regulariser := --beta 0
+
+reproduce: $(ROWS:%=$(OUT)/%.json)
+	node reproduce/report.js recall $(OUT) $(DATASET) $(BYTES) $(ROWS)
+
+ablation: $(ABLATIONS:%=$(OUT)/%.json)
+	node reproduce/report.js ablation $(OUT) $(DATASET) $(BYTES) $(ABLATIONS)
+
+timings: $(OUT)/timings/done
+	node reproduce/report.js timings $(OUT) $(DATASET) $(BYTES)
+
+dataset: $(LEARN) $(TRUTH)
+
+$(OUT):
+	mkdir -p $@
+
+# $(call timed,FILE,COMMAND) adds a line to FILE: the command's user, system and elapsed seconds.
+timed = { TIMEFORMAT='%U %S %R'; time $2 2>&3; } 3>&2 2>>$1
+
+# Searching
+
+score = recall-eval $(or $1,$(TRUTH)) --at 1,2,5,10,20,50,100 --json -o $@
+
+$(OUT)/%.codes: $(OUT)/%.unq $(BASE)
+	unq-encode $^ -o $@
+
+$(OUT)/paper-refined.codes: $(OUT)/paper.unq $(BASE)
+	unq-encode $^ --refine $(REFINE) -o $@
+
+$(OUT)/%.json: $(OUT)/%.codes $(TRUTH)
+	unq-lut-scan $(QUERY) $< --candidates $(CANDIDATES) | unq-rerank | $(score)
+
+$(OUT)/no-rerank.json: $(OUT)/full.codes $(TRUTH)
+	unq-lut-scan $(QUERY) $< --candidates 100 | $(score)
+
+$(OUT)/triplet-only.json: $(OUT)/triplet-only.codes $(TRUTH)
+	unq-lut-scan $(QUERY) $< --candidates 100 | $(score)
+
+$(OUT)/exhaustive.json: $(OUT)/full.codes $(TRUTH)
+	unq-decode $< | knn-gt $(QUERY) | $(score)
+
+# PQ, OPQ and our default
+
+$(OUT)/pq.unq $(OUT)/opq.unq: $(OUT)/%.unq: $(LEARN) | build $(OUT)
+	$(call timed,$(OUT)/$*.time,unq-fit $< --recipe $* --bytes $(BYTES) -o $@)
+
+$(OUT)/fast.unq: $(SET)/fast-$(BYTES).unq | $(OUT)
+	cp $< $@.part && mv $@.part $@
+
+# The paper's recipe. Triplets are mined once, from all but the last learn vectors, which serve to choose alpha.
+
+TRAIN_ROWS := $$(($(learn_ROWS) - $(VALIDATION_ROWS)))
+TRIPLETS := $(RESULTS)/learn.triplets
+
+$(TRIPLETS): $(LEARN) | build $(OUT)
+	mine-triplets $< --limit $(TRAIN_ROWS) -o $@
+
+$(RESULTS)/validation.fvecs: $(LEARN) | build $(OUT)
+	fvecs-cat $< --skip $(TRAIN_ROWS) -o $@
+
+$(RESULTS)/validation.ivecs: $(RESULTS)/validation.fvecs
+	fvecs-cat $(LEARN) --limit $(TRAIN_ROWS) | knn-gt $< -o $@
+
+# $(call train,FLAGS), where a later flag overrides an earlier one. An interrupted run resumes from its checkpoint.
+train = $(call timed,$(@:.unq=.time),unq-fit $(TRIPLETS) --recipe paper --bytes $(BYTES) $1 \
+  --checkpoint $(@:.unq=.checkpoint) --log $(@:.unq=.log) -o $@) && rm -f $(@:.unq=.checkpoint)
+SHORT := --epochs $(ABLATION_EPOCHS) $(ABLATION_FLAGS)
+ALPHA := $$(cat $(OUT)/alpha)
+
+$(OUT)/alpha-%.unq: $(TRIPLETS) | build $(OUT)
+	$(call train,$(SHORT) --alpha $*)
+
+$(OUT)/alpha-%.json: $(OUT)/alpha-%.unq $(RESULTS)/validation.ivecs
+	unq-encode $< $(LEARN) --limit $(TRAIN_ROWS) \
+	  | unq-lut-scan $(RESULTS)/validation.fvecs --candidates $(CANDIDATES) | unq-rerank \
+	  | $(call score,$(RESULTS)/validation.ivecs)
+
+# A single value needs no trial.
+$(OUT)/alpha: $(if $(word 2,$(ALPHAS)),$(ALPHAS:%=$(OUT)/alpha-%.json)) | $(OUT)
+	node reproduce/choose-alpha.js $(OUT) $(ALPHAS) > $@.part && mv $@.part $@
+
+$(OUT)/paper.unq: $(TRIPLETS) $(OUT)/alpha | build
+	$(call train,--epochs $(PAPER_EPOCHS) --alpha $(ALPHA) $(PAPER_FLAGS))
+
+# The ablation's first row is the trial that won.
+$(OUT)/full.unq: $(OUT)/alpha $(ALPHAS:%=$(OUT)/alpha-%.unq)
+	for kind in time log unq; do ln -sf alpha-$(ALPHA).$$kind $(@:.unq=).$$kind; done
+	touch $@
+
+VARIANTS := no-triplet triplet-only soft no-gumbel no-regulariser
+$(VARIANTS:%=$(OUT)/%.unq): $(OUT)/%.unq: $(TRIPLETS) $(OUT)/alpha | build
+	$(call train,$(SHORT) --alpha $(ALPHA) $(FLAGS_$*))
+
+# Faiss's additive quantisers, searched exactly on their decoded vectors
+
+FAISS := $(if $(filter photosift1m,$(DATASET)),$(DATA),$(SET))/faiss
+LSQ := $(FAISS)/LSQ$(BYTES)x8.faiss
+faiss-decode := $(PYTHON) reproduce/faiss_decode.py
+
+$(SET)/faiss/%.faiss: $(LEARN) $(BASE)
+	$(NEED) python3-faiss
+	@mkdir -p $(@D)
+	$(PYTHON) bench/faiss_index.py $* $^ $@
+
+$(OUT)/rq.ivecs: $(FAISS)/RQ$(BYTES)x8.faiss
+$(OUT)/lsq.ivecs: $(LSQ)
+$(OUT)/rq.ivecs $(OUT)/lsq.ivecs: $(QUERY) | build $(OUT)
+	$(faiss-decode) $(filter %.faiss,$^) | knn-gt $(QUERY) -k $(CANDIDATES) -o $@
+
+# From the end of the learn set, since Faiss trained on its start.
+$(RESULTS)/lsq-learn.fvecs: $(LEARN) | build $(OUT)
+	fvecs-cat $< --skip $$(($(learn_ROWS) > $(LSQ_RERANK_ROWS) ? $(learn_ROWS) - $(LSQ_RERANK_ROWS) : 0)) -o $@
+
+$(OUT)/lsq-approximated.fvecs: $(LSQ) $(RESULTS)/lsq-learn.fvecs
+	$(faiss-decode) $^ > $@.part && mv $@.part $@
+
+$(OUT)/lsq-rerank.ivecs: $(RESULTS)/lsq-learn.fvecs $(OUT)/lsq-approximated.fvecs $(QUERY) $(OUT)/lsq.ivecs
+	$(faiss-decode) $(LSQ) | node reproduce/lsq-rerank.js $^ $(LSQ_RERANK_EPOCHS) > $@.part && mv $@.part $@
+
+$(OUT)/rq.json $(OUT)/lsq.json $(OUT)/lsq-rerank.json: $(OUT)/%.json: $(OUT)/%.ivecs $(TRUTH)
+	$(score) $<
+
+# Sections 4.2 and 4.4: whole processes, one after another, on one thread
+
+$(OUT)/timings/done: $(OUT)/paper.unq $(OUT)/fast.unq $(BASE) $(QUERY)
+	rm -rf $(@D) && mkdir $(@D)
+	for row in paper fast; do \
+	  at=$(@D)/$$row; \
+	  $(call timed,$$at-encode.time,unq-encode $(OUT)/$$row.unq $(BASE) --threads 1 -o $$at.codes); \
+	  $(call timed,$$at-scan.time,unq-lut-scan $(QUERY) $$at.codes --candidates $(CANDIDATES) --threads 1 -o $$at.found); \
+	  $(call timed,$$at-rerank.time,unq-rerank $$at.found --threads 1 -o $$at.ivecs); \
+	  unq-info $$at.codes --json > $$at-codes.json; unq-info $$at.found --json > $$at-found.json; \
+	  rm $$at.codes $$at.found $$at.ivecs; \
+	done
+	touch $@

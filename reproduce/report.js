@@ -1,0 +1,128 @@
+// report.js recall|ablation|timings FOLDER DATASET BYTES [ROW...]
+// Writes a Markdown table, which it also prints, and its plots into FOLDER.
+import { existsSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { linePlot } from "../bench/plot.js";
+import { ABLATION, RECALL, TIMINGS } from "./quoted.js";
+
+const [kind, folder, dataset, bytes, ...rows] = process.argv.slice(2);
+
+const TITLES = {
+  pq: "PQ",
+  opq: "OPQ",
+  "catalyst-opq": "Catalyst + OPQ",
+  "catalyst-lattice": "Catalyst + Lattice",
+  rq: "RQ (Faiss)",
+  lsq: "LSQ (Faiss)",
+  "lsq-rerank": "LSQ + rerank",
+  paper: "UNQ, paper's recipe",
+  "paper-refined": "the same, refined",
+  fast: "UNQ, default recipe",
+  full: "UNQ",
+  exhaustive: "Exhaustive rerank",
+  "no-rerank": "No rerank",
+  "no-triplet": "No triplet loss",
+  "triplet-only": "Triplet only",
+  soft: "Soft Gumbel",
+  "no-gumbel": "No Gumbel",
+  "no-regulariser": "No regulariser",
+};
+
+const has = (name) => existsSync(join(folder, name));
+const read = (name) => readFileSync(join(folder, name), "utf8").trim();
+const json = (name) => JSON.parse(read(name));
+const table = (head, body) => [head, head.map(() => "---"), ...body].map((row) => `| ${row.join(" | ")} |`).join("\n");
+const triple = (values) => values?.map((value) => value.toFixed(1)).join(" / ") ?? "";
+
+function write(name, text) {
+  writeFileSync(join(folder, `${name}.part`), text);
+  renameSync(join(folder, `${name}.part`), join(folder, name));
+}
+
+/** User and system time, over every run that added a line. */
+const cpuSeconds = (name) =>
+  read(`${name}.time`)
+    .split("\n")
+    .map((line) => line.replaceAll(",", ".").split(" ").map(Number))
+    .reduce((sum, [user, system]) => sum + user + system, 0);
+
+const recallOf = (row) => [1, 10, 100].map((k) => 100 * json(`${row}.json`).recall[k]);
+const trainingTime = (row) => (has(`${row}.time`) ? (cpuSeconds(row) / 60).toFixed(1) : "");
+
+function recallTable(listed, quoted, quotedSet) {
+  const head = ["method", `${dataset}, R@1 / 10 / 100`, "training, CPU minutes", `quoted from the paper: ${quotedSet}`];
+  const measured = (row) => (rows.includes(row) ? [triple(recallOf(row)), trainingTime(row)] : ["", ""]);
+  const body = listed.map((row) => [TITLES[row], ...measured(row), triple(quoted[row])]);
+  const { queries } = json(`${rows[0]}.json`);
+  const data = quotedSet.toLowerCase() === dataset ? "from the authors' own runs" : "on other data";
+  return `${table(head, body)}\n\n${bytes} bytes a vector, ${queries} queries. The quoted figures are ${data}.`;
+}
+
+function alphaTable() {
+  const trials = ["0.1", "0.01", "0.001"].filter((alpha) => has(`alpha-${alpha}.json`));
+  const body = trials.map((alpha) => [alpha, triple(recallOf(`alpha-${alpha}`)), trainingTime(`alpha-${alpha}`)]);
+  const head = ["alpha", "held-out learn vectors, R@1 / 10 / 100", "training, CPU minutes"];
+  return [...(trials.length ? [table(head, body)] : []), ...(has("alpha") ? [`Alpha is ${read("alpha")}.`] : [])];
+}
+
+function plot(name, trained) {
+  const title = `${dataset}, ${bytes} bytes a vector`;
+  const recalls = rows.map((row) => ({
+    name: TITLES[row],
+    points: Object.entries(json(`${row}.json`).recall).map(([k, share]) => [Number(k), 100 * share]),
+  }));
+  write(`${name}.svg`, linePlot({ title, x: { label: "k", log: true }, y: { label: "recall@k, %" }, series: recalls }));
+  const curves = trained
+    .filter((row) => has(`${row}.log`))
+    .map((row) => {
+      const lines = read(`${row}.log`).split("\n");
+      // A resumed run repeats what followed its checkpoint; the later figure stands.
+      const checks = lines.map((line) => JSON.parse(line)).filter((entry) => entry.heldOutError && entry.loss);
+      const points = new Map(checks.map(({ samples, heldOutError }) => [samples / 1e6, heldOutError]));
+      return { name: TITLES[row], points: [...points].sort(([a], [b]) => a - b) };
+    });
+  const axes = { x: { label: "millions of training samples", min: 0 }, y: { label: "held-out squared error" } };
+  if (curves.length) write(`${name}-training.svg`, linePlot({ title, ...axes, series: curves }));
+}
+
+function recall() {
+  const quotedSet = Object.keys(RECALL).find((name) => name.toLowerCase() === dataset) ?? "BigANN1M";
+  const quoted = RECALL[quotedSet][bytes] ?? {};
+  plot("recall", rows);
+  const listed = Object.keys(TITLES).filter((row) => rows.includes(row) || quoted[row]);
+  return [recallTable(listed, quoted, quotedSet), ...alphaTable()];
+}
+
+function ablation() {
+  // Triplet only has no decoder to measure.
+  plot(
+    "ablation",
+    rows.filter((row) => row !== "triplet-only"),
+  );
+  return [recallTable(rows, bytes === "8" ? ABLATION : {}, "BigANN1M"), ...alphaTable()];
+}
+
+function timings() {
+  const measure = (row) => {
+    const [codes, found] = ["codes", "found"].map((name) => json(`timings/${row}-${name}.json`));
+    const perQuery = (stage) => `${((1000 * cpuSeconds(`timings/${row}-${stage}`)) / found.count).toFixed(3)} ms`;
+    return {
+      size: `${(statSync(join(folder, `${row}.unq`)).size / 2 ** 20).toFixed(1)} MiB`,
+      encode: `${cpuSeconds(`timings/${row}-encode`).toFixed(1)} s`,
+      scan: perQuery("scan"),
+      rerank: perQuery("rerank"),
+      method: `${codes.count} vectors at ${bytes} bytes; ${found.count} queries in one batch, ${found.k} candidates each`,
+    };
+  };
+  const [paper, fast] = ["paper", "fast"].map(measure);
+  const names = { size: "model size", encode: "encoding the base", scan: "scan, a query", rerank: "rerank, a query" };
+  const body = Object.entries(names).map(([key, name]) => [name, paper[key], fast[key], TIMINGS[key][bytes] ?? ""]);
+  return [
+    table([dataset, TITLES.paper, TITLES.fast, "quoted from the paper, on other data and hardware"], body),
+    `CPU time of whole processes on one thread: ${paper.method}.`,
+  ];
+}
+
+const markdown = `${{ recall, ablation, timings }[kind]().join("\n\n")}\n`;
+write(`${kind}.md`, markdown);
+process.stdout.write(markdown);
