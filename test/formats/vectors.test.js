@@ -30,15 +30,21 @@ const parquet = (lists) =>
         ...Object.keys(lists).flatMap(list),
       ],
       rowGroupSize: 7,
+      pageSize: 40,
     }),
   );
 const benchmark = await hdf5({
   train: { rows: FLOATS, chunks: [3, 6], compression: "gzip" },
   test: { rows: BYTES, Type: Uint8Array },
 });
+// h5wasm writes no big-endian data, so this swaps the values and sets the bit in their type's description.
+const bigEndian = await hdf5({ x: { rows: FLOATS } }, "earliest");
+bigEndian.set(raw(FLOATS).swap32(), bigEndian.indexOf(raw(FLOATS)));
+bigEndian[bigEndian.indexOf("11201f0004000000", 0, "hex") + 1] |= 1;
 const CONTAINERS = [
   { name: "a.hdf5", content: benchmark, rows: FLOATS, options: { usualDataset: "train" } },
   { name: "b.h5", content: benchmark, rows: BYTES, options: { usualDataset: "train", dataset: "test" } },
+  { name: "big-endian.h5", content: bigEndian, rows: FLOATS },
   { name: "a.parquet", content: parquet({ emb: FLOATS }), rows: FLOATS, labels: ids },
   { name: "b.parquet", content: parquet({ a: FLOATS, b: BYTES }), rows: BYTES, options: { column: "b" } },
 ];

@@ -79,10 +79,10 @@ export function zip(members, { deflate = false, wide = false } = {}) {
 }
 
 /** `datasets` maps names to what h5wasm's create_dataset takes. */
-export async function hdf5(datasets) {
+export async function hdf5(datasets, libver = "v110") {
   const { default: h5wasm } = await import("h5wasm");
   const { FS } = await h5wasm.ready;
-  const file = new h5wasm.File("/made", "w");
+  const file = new h5wasm.File("/made", "w", { libver: [libver, "latest"] });
   for (const [name, { rows, Type = Float32Array, ...rest }] of Object.entries(datasets)) {
     file.create_dataset({ name, data: Type.from(rows.flat()), shape: [rows.length, rows[0].length], ...rest });
   }

@@ -31,7 +31,7 @@ function* numericArrays(group: Group, depth = 0): Generator<string> {
   }
 }
 
-/** The stored bytes of rows [first, end): `Dataset.slice` would refuse half floats. */
+/** The bytes of `count` rows, in this machine's byte order. `Dataset.slice` would refuse half floats. */
 function readSlab(library: Library, dataset: Dataset, start: number, count: number, length: number): Uint8Array {
   const shape = dataset.shape ?? [];
   const counts = [count, ...shape.slice(1)].map(BigInt);
@@ -55,11 +55,11 @@ function readSlab(library: Library, dataset: Dataset, start: number, count: numb
 function* readDataset(library: Library, root: File, options: ReadOptions): Generator<Block> {
   const name = pickDataset([...numericArrays(root)], options);
   const dataset = root.get(name) as Dataset;
-  const { type: kind, size, signed, littleEndian, shape, chunks } = dataset.metadata;
+  const { type: kind, size, signed, shape, chunks } = dataset.metadata;
   const type = `${kind === INTEGER ? (signed ? "i" : "u") : "f"}${8 * size}`;
   if (!isElementType(type)) throw new DataError(`${quote(name)} holds ${type} values; save it as float32`);
   const [total, dim] = rowsAndDim(shape ?? [], options);
-  const layout = { type, dim, bigEndian: !littleEndian };
+  const layout = { type, dim };
   const stride = strideOf(layout);
   // Whole chunks at a time, so that each is unpacked once.
   const tall = Math.min(chunks?.[0] ?? 1, Math.ceil(MAX_SLAB_BYTES / (stride + 1)));

@@ -1,6 +1,7 @@
 // For formats that are parsed a row at a time.
 import { DataError } from "../../errors.ts";
 import { MAX_ROW_DIM } from "../../limits.ts";
+import type { Batches } from "../../matrix.ts";
 import { bytesOf } from "../frames.ts";
 import { type Block, emptyBlock, quote, type ReadOptions, rowsPerBlock } from "./block.ts";
 
@@ -68,7 +69,7 @@ function toBlock(rows: readonly Row[], dim: number, first: number, labelled?: bo
 
 /** Each group, which starts at row `row`, is yielded before the next is awaited. Nothing past the limit is parsed. */
 export async function* rowsToBlocks(
-  groups: AsyncIterable<Iterable<Row>>,
+  groups: Batches<Iterable<Row>>,
   options: ReadOptions,
   row = 0,
 ): AsyncGenerator<Block> {
