@@ -23,6 +23,10 @@ export interface Settings {
   readonly length: number;
   /** The default of --refine. */
   readonly refine: number;
+  /** For a chain: the parts that a vector is cut into. */
+  readonly groups?: number;
+  /** For a chain: how much error the encoder accepts to make a code's d2 true. See the kernel `chainEncode`. */
+  readonly strayWeight?: number;
 }
 
 /** Tensors named `encoder.*` serve encoding and the tables alone; a decoder travels without them. */

@@ -10,6 +10,8 @@ export interface OptimiserSettings {
   readonly clip: number;
   /** Weight decay, by tensor name. */
   readonly decay?: Readonly<Record<string, number>>;
+  /** Multiples of the rate, by tensor name. */
+  readonly pace?: Readonly<Record<string, number>>;
 }
 
 export interface Optimiser {
@@ -34,7 +36,7 @@ export const parametersOf = (state: Tensors): Tensors =>
 
 /** QHAdam, starting from plain parameters or from an earlier `state()`. */
 export function createOptimiser(kernels: Kernels, start: Tensors, settings: OptimiserSettings): Optimiser {
-  const { betas, nus, clip, decay } = settings;
+  const { betas, nus, clip, decay, pace } = settings;
   const names = Object.keys(parametersOf(start)).sort();
   const copies = (prefix: string): Tensors => {
     const copy = (name: string): Tensor => {
@@ -58,7 +60,8 @@ export function createOptimiser(kernels: Kernels, start: Tensors, settings: Opti
       const [beta1, beta2] = betas.map((beta) => unbiased(beta, steps));
       for (const name of names) {
         const [value, mean, square, gradient] = [parameters, means, squares, gradients].map((all) => all[name].data);
-        kernels.qhadam(value, mean, square, gradient, scale, rate, decay?.[name] ?? 0, beta1, beta2, ...nus);
+        const own = rate * (pace?.[name] ?? 1);
+        kernels.qhadam(value, mean, square, gradient, scale, own, decay?.[name] ?? 0, beta1, beta2, ...nus);
       }
       return norm;
     },

@@ -38,3 +38,21 @@ export interface Report {
 }
 
 export type Training = AsyncGenerator<Report, Model>;
+
+export function meanSquaredError(kernels: Kernels, { data, rows, dim }: Matrix, other: Matrix): number {
+  const differences = new Float32Array(rows * dim);
+  kernels.combine(differences, dim, 1, data, dim, -1, other.data, dim, rows, dim);
+  return kernels.sumSquares(differences) / rows;
+}
+
+export const prefixed = <Value>(prefix: string, values: Readonly<Record<string, Value>>): Record<string, Value> =>
+  Object.fromEntries(Object.entries(values).map(([name, value]) => [prefix + name, value]));
+
+/** The inverse of `prefixed`, leaving out all else. */
+export const under = <Value>(prefix: string, values: Readonly<Record<string, Value>>): Record<string, Value> =>
+  Object.fromEntries(
+    Object.entries(values).flatMap(([name, value]) => (name.startsWith(prefix) ? [[name.slice(prefix.length), value]] : [])),
+  );
+
+export const copyOf = (tensors: Tensors): Tensors =>
+  Object.fromEntries(Object.entries(tensors).map(([name, { shape, data }]) => [name, { shape, data: data.slice() }]));

@@ -6,6 +6,8 @@
 #include "simd.h"
 
 enum { BLOCK = 32, PANEL = 2 * LANES };
+// The flags of plain/gemm.ts.
+enum { TRANSPOSE_A = 1, TRANSPOSE_B = 2, ACCUMULATE = 4, ROUGH = 8, RELU = 16 };
 
 // A factor before packing. Element (i, p), with p along the summed side, is data[i * stride + p],
 // or data[p * stride + i] if it lies `across`.

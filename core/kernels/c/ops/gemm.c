@@ -1,7 +1,6 @@
 // Whole matrix products. Their twins, in plain/gemm.ts, say what they compute.
 #include "product.h"
 
-enum { TRANSPOSE_A = 1, TRANSPOSE_B = 2, ACCUMULATE = 4, ROUGH = 8, RELU = 16 };
 // A task takes one block of rows and one band of columns, whose packed floats should stay in the L2 cache.
 enum { BAND_FLOATS = 1 << 17, MAX_BAND = 512, CHUNK = 128 };
 

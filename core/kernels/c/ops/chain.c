@@ -1,0 +1,267 @@
+// Decoding a chain, and the beam search that encodes with it. Their twins, in plain/chain.ts, say what they compute.
+#include "beam-choice.h"
+#include "product.h"
+
+// A task walks this many nodes through the chain together, so that each step's weights serve many.
+enum { TASK_NODES = 384, MAX_STEPS = 64, MAX_SIDE = 1 << 14 };
+
+typedef struct {
+  const float *codebooks, *up, *up_bias, *down, *down_bias;
+  const float *scoring, *additive, *norms, *stray_scoring;
+  float stray_weight;
+  float *vectors;
+  uint8_t *codes;
+  size_t rows, steps, groups, width, hidden, beam, task_rows;
+  size_t node; // floats from one node to the next; a node is its point, then its gate
+  int rough;
+} Chain;
+
+// A task's share of the work, and its memory.
+typedef struct {
+  size_t rows, group, first_step, last_step;
+  float *vectors;
+  uint8_t *codes;
+  float *nodes, *parents, *scores, *penalties, *errors, *inputs, *activations, *left, *bias;
+} Work;
+
+static float *carve(float **cursor, size_t floats) { return (*cursor += round_up(floats, 16)) - round_up(floats, 16); }
+
+static Work begin(const Chain *c, size_t index) {
+  size_t tasks = ceil_div(c->rows, c->task_rows), group = index / tasks, first = index % tasks * c->task_rows;
+  size_t nodes = round_up(c->task_rows * c->beam, BLOCK), left = left_size(c->node + c->hidden, c->rough);
+  size_t floats = nodes * (2 * c->node + 2 * CODEWORDS + 1) + BLOCK * (c->node + c->hidden) + left + c->node;
+  float *cursor = scratch(PRIVATE, floats * sizeof(float));
+  Work w = {
+      .rows = min_size(c->task_rows, c->rows - first),
+      .group = group,
+      .first_step = group * (c->steps / c->groups),
+      .last_step = (group + 1) * (c->steps / c->groups) - 1,
+      .vectors = c->vectors + (first * c->groups + group) * c->width,
+      .codes = c->codes + first * c->steps,
+  };
+  w.nodes = carve(&cursor, nodes * c->node);
+  w.parents = carve(&cursor, nodes * c->node);
+  w.scores = carve(&cursor, nodes * CODEWORDS);
+  w.penalties = carve(&cursor, nodes * CODEWORDS);
+  w.errors = carve(&cursor, nodes);
+  w.inputs = carve(&cursor, BLOCK * c->node);
+  w.activations = carve(&cursor, BLOCK * c->hidden);
+  w.left = carve(&cursor, left);
+  w.bias = carve(&cursor, c->node);
+  for (size_t j = 0; j < c->node; j++) w.nodes[j] = j >= c->width; // the root, first of the nodes
+  return w;
+}
+
+// The last step's nodes become the parents.
+static void begin_step(const Chain *c, Work *w, size_t step) {
+  float *spare = w->parents;
+  w->parents = w->nodes;
+  w->nodes = spare;
+  if (!c->hidden) return;
+  const float *bias = c->down_bias + step * 2 * c->width;
+  for (size_t j = 0; j < c->node; j++) w->bias[j] = j < 2 * c->width ? bias[j] + (j >= c->width) : 0;
+}
+
+// Makes nodes [first, first + count), count <= BLOCK, from their parents and codewords.
+static void advance(const Chain *c, const Work *w, size_t step, size_t first, size_t count, const uint16_t *parents,
+                    const uint8_t *picks) {
+  size_t d = c->width, hidden = c->hidden;
+  float *nodes = w->nodes + first * c->node, *sums = hidden ? w->inputs : nodes;
+  for (size_t i = 0; i < count; i++) {
+    const float *restrict parent = w->parents + parents[i] * c->node;
+    const float *restrict codeword = c->codebooks + (step * CODEWORDS + picks[i]) * d;
+    float *restrict sum = sums + i * c->node;
+    for (size_t j = 0; j < d; j += LANES) {
+      vf gated = vload_first(parent + d + j, d - j) * vload_first(codeword + j, d - j);
+      vstore(sum + j, vload(parent + j) + gated);
+    }
+    if (!hidden)
+      for (size_t j = 0; j < d; j += LANES) vstore_first(sum + d + j, vsplat(1), d - j);
+  }
+  if (!hidden) return;
+  pack_left(w->left, (Factor){sums, c->node, 0}, count, d, 0, c->rough);
+  multiply(w->activations, hidden, w->left, c->up + step * right_size(hidden, d, c->rough), c->up_bias + step * hidden,
+           count, hidden, d, c->rough);
+  pack_left(w->left, (Factor){w->activations, hidden, 0}, count, hidden, 1, c->rough);
+  multiply(nodes, c->node, w->left, c->down + step * right_size(2 * d, hidden, c->rough), w->bias, count, 2 * d, hidden,
+           c->rough);
+  for (size_t i = 0; i < count; i++)
+    for (size_t j = 0; j < d; j += LANES) {
+      float *point = nodes + i * c->node + j;
+      vstore(point, vload(point) + vload_first(sums + i * c->node + j, d - j));
+    }
+}
+
+static void decode_task(const void *context, size_t index) {
+  const Chain *c = context;
+  Work w = begin(c, index);
+  for (size_t step = w.first_step; step <= w.last_step; step++) {
+    begin_step(c, &w, step);
+    for (size_t first = 0; first < w.rows; first += BLOCK) {
+      uint16_t parents[BLOCK];
+      uint8_t picks[BLOCK];
+      size_t count = min_size(BLOCK, w.rows - first);
+      for (size_t i = 0; i < count; i++) {
+        parents[i] = step == w.first_step ? 0 : first + i;
+        picks[i] = w.codes[(first + i) * c->steps + step];
+      }
+      advance(c, &w, step, first, count, parents, picks);
+    }
+  }
+  for (size_t i = 0; i < w.rows; i++)
+    memcpy(w.vectors + i * c->groups * c->width, w.nodes + i * c->node, c->width * sizeof(float));
+}
+
+// Returns a node's squared error, and writes the features whose product with `scoring` is each codeword's change to it.
+INLINE float measure(float *features, const float *node, const float *target, size_t d) {
+  vf error = vsplat(0);
+  for (size_t j = 0; j < d; j += LANES) {
+    vf residual = vload_first(target + j, d - j) - vload_first(node + j, d - j), gate = vload_first(node + d + j, d - j);
+    error += residual * residual;
+    vstore_first(features + j, -2 * residual * gate, d - j);
+    vstore_first(features + d + j, gate * gate, d - j);
+  }
+  return vsum(error);
+}
+
+// The choices made at each level, for each row and place in its beam, as parent * CODEWORDS + codeword.
+typedef uint16_t Choices[MAX_STEPS][TASK_NODES];
+
+// The codewords of a row's node at `level`.
+static void trace(uint8_t *picks, Choices chosen, size_t level, size_t row_start, size_t node) {
+  while (level-- > 0) {
+    uint16_t place = chosen[level][row_start + node];
+    picks[level] = place % CODEWORDS;
+    node = place / CODEWORDS;
+  }
+}
+
+// Returns the stray of a code that lacks its last codeword, and writes the features that give each codeword's change.
+static float measure_stray(const Chain *c, const Work *w, float *features, const uint8_t *picks) {
+  size_t d = c->width, count = w->last_step - w->first_step;
+  const float *codewords[MAX_STEPS];
+  float norm = 0;
+  for (size_t i = 0; i < count; i++) {
+    size_t entry = (w->first_step + i) * CODEWORDS + picks[i];
+    codewords[i] = c->additive + entry * d;
+    norm += c->norms[entry];
+  }
+  vf squares = vsplat(0);
+  for (size_t j = 0; j < d; j += LANES) {
+    vf sum = vsplat(0);
+    for (size_t i = 0; i < count; i++) sum += vload_first(codewords[i] + j, d - j);
+    squares += sum * sum;
+    vstore_first(features + j, -2 * sum, d - j);
+    vstore_first(features + d + j, vsplat(-1), d - j);
+  }
+  return norm - vsum(squares);
+}
+
+// Adds the last step's penalties to the scores of nodes [first, first + count), and keeps them in `penalties`.
+static void penalise(const Chain *c, const Work *w, float *scores, float *penalties, Choices chosen, size_t first,
+                     size_t count, size_t width) {
+  float strays[BLOCK];
+  for (size_t i = 0; i < count; i++) {
+    uint8_t picks[MAX_STEPS];
+    trace(picks, chosen, w->last_step - w->first_step, (first + i) / width * c->beam, (first + i) % width);
+    strays[i] = measure_stray(c, w, w->inputs + i * c->node, picks);
+  }
+  size_t k = 2 * c->width;
+  pack_left(w->left, (Factor){w->inputs, c->node, 0}, count, k, 0, c->rough);
+  multiply(penalties, CODEWORDS, w->left, c->stray_scoring + w->group * right_size(CODEWORDS, k, c->rough),
+           c->norms + w->last_step * CODEWORDS, count, CODEWORDS, k, c->rough);
+  for (size_t at = 0; at < count * CODEWORDS; at += LANES) {
+    vf stray = strays[at / CODEWORDS] + vload(penalties + at), penalty = c->stray_weight * stray * stray;
+    vstore(penalties + at, penalty);
+    vstore(scores + at, vload(scores + at) + penalty);
+  }
+}
+
+static void encode_task(const void *context, size_t index) {
+  const Chain *c = context;
+  Work w = begin(c, index);
+  size_t d = c->width, beam = c->beam, levels = w.last_step - w.first_step + 1;
+  Choices chosen;
+  float costs[TASK_NODES] = {0};
+  // The nodes of a level hold that many codewords. Level 0 is the root alone.
+  for (size_t level = 0; level <= levels; level++) {
+    size_t step = w.first_step + level, width = level ? beam : 1, nodes = w.rows * width, origin = 0, row = 0;
+    int penalised = step == w.last_step && c->stray_weight > 0;
+    if (level) begin_step(c, &w, step - 1);
+    for (size_t first = 0; first < nodes; first += BLOCK) {
+      size_t count = min_size(BLOCK, nodes - first);
+      uint16_t owners[BLOCK], parents[BLOCK];
+      uint8_t picks[BLOCK];
+      for (size_t i = 0; i < count; i++) owners[i] = (uint16_t)((uint32_t)(first + i) / (uint32_t)width);
+      for (size_t i = 0; level && i < count; i++) {
+        uint16_t place = chosen[level - 1][first + i];
+        parents[i] = level == 1 ? 0 : owners[i] * beam + place / CODEWORDS;
+        picks[i] = place % CODEWORDS;
+      }
+      if (level) advance(c, &w, step - 1, first, count, parents, picks);
+      for (size_t i = 0; i < count; i++)
+        w.errors[first + i] = measure(w.inputs + i * c->node, w.nodes + (level ? first + i : 0) * c->node,
+                                      w.vectors + owners[i] * c->groups * d, d);
+      if (level == levels) continue;
+      if (first % width == 0) origin = first; // no row is half scored, so the same warm memory can serve again
+      size_t at = (first - origin) * CODEWORDS;
+      pack_left(w.left, (Factor){w.inputs, c->node, 0}, count, 2 * d, 0, c->rough);
+      multiply(w.scores + at, CODEWORDS, w.left, c->scoring + step * right_size(CODEWORDS, 2 * d, c->rough), NULL,
+               count, CODEWORDS, 2 * d, c->rough);
+      if (penalised) penalise(c, &w, w.scores + at, w.penalties + at, chosen, first, count, width);
+      for (; (row + 1) * width <= first + count; row++) {
+        size_t start = (row * width - origin) * CODEWORDS;
+        choose(chosen[level] + row * beam, w.scores + start, w.errors + row * width, width, beam);
+        for (size_t i = row * beam; penalised && i < (row + 1) * beam; i++) costs[i] = w.penalties[start + chosen[level][i]];
+      }
+    }
+  }
+  for (size_t i = 0; i < w.rows * beam; i++) costs[i] += w.errors[i];
+  for (size_t row = 0; row < w.rows; row++) {
+    size_t best = 0;
+    for (size_t i = 1; i < beam; i++) best = costs[row * beam + i] < costs[row * beam + best] ? i : best;
+    trace(w.codes + row * c->steps + w.first_step, chosen, levels, row * beam, best);
+  }
+}
+
+// `arg` starts at: rows, codebooks, up, upBias, down, downBias, steps, groups, width, hidden, flags.
+static const char *describe(Chain *c, Arg vectors, Arg codes, size_t beam, const Arg *arg) {
+  size_t rows = arg[0].n, steps = arg[6].n, groups = arg[7].n, d = arg[8].n, hidden = arg[9].n;
+  int rough = arg[10].n & ROUGH;
+  REQUIRE(steps >= 1 && steps <= MAX_STEPS && groups >= 1 && steps % groups == 0 && beam >= 1 && beam <= MAX_BEAM);
+  REQUIRE(d >= 1 && d <= MAX_SIDE && hidden <= MAX_SIDE && hidden % BLOCK == 0);
+  REQUIRE(holds(vectors, rows, groups * d) && holds(codes, rows, steps) && holds(arg[1], steps, CODEWORDS * d));
+  REQUIRE(holds(arg[2], steps, right_size(hidden, d, rough)) && holds(arg[3], steps, hidden));
+  REQUIRE(holds(arg[4], steps, right_size(2 * d, hidden, rough)) && holds(arg[5], steps, hidden ? 2 * d : 0));
+  *c = (Chain){
+      .codebooks = arg[1].data, .up = arg[2].data, .up_bias = arg[3].data, .down = arg[4].data, .down_bias = arg[5].data,
+      .vectors = vectors.data, .codes = codes.data,
+      .rows = rows, .steps = steps, .groups = groups, .width = d, .hidden = hidden, .beam = beam,
+      .task_rows = min_size(TASK_NODES / beam, round_up(rows / thread_count() + 1, BLOCK)),
+      .node = round_up(2 * d, BLOCK), .rough = rough,
+  };
+  return NULL;
+}
+
+KERNEL(chainDecode, "fbnfffffnnnnn") {
+  Chain c;
+  const char *refusal = describe(&c, arg[0], arg[1], 1, arg + 2);
+  if (!refusal) parallel(c.groups * ceil_div(c.rows, c.task_rows), decode_task, &c);
+  return refusal;
+}
+
+KERNEL(chainEncode, "bfnffffxnfffffnnnnn") {
+  Chain c;
+  const char *refusal = describe(&c, arg[1], arg[0], arg[2].n, arg + 8);
+  if (refusal) return refusal;
+  size_t scoring = right_size(CODEWORDS, 2 * c.width, c.rough);
+  c.scoring = arg[3].data, c.additive = arg[4].data, c.norms = arg[5].data, c.stray_scoring = arg[6].data;
+  c.stray_weight = (float)arg[7].x;
+  REQUIRE(holds(arg[3], c.steps, scoring));
+  if (c.stray_weight > 0) {
+    REQUIRE(holds(arg[4], c.steps, CODEWORDS * c.width) && holds(arg[5], c.steps, CODEWORDS));
+    REQUIRE(holds(arg[6], c.groups, scoring));
+  }
+  parallel(c.groups * ceil_div(c.rows, c.task_rows), encode_task, &c);
+  return NULL;
+}

@@ -1,0 +1,149 @@
+import { CODEWORDS } from "../../limits.ts";
+import { dense, NONE, RELU } from "./gemm.ts";
+
+/**
+ * A vector is `groups` parts of `width` floats, and each part has an equal share of the `steps` bytes.
+ * Every step has a codebook and, unless `hidden` is 0, a network. `hidden` is a multiple of 32.
+ */
+export type Chain = [
+  /** (steps, 256, width) */
+  codebooks: Float32Array,
+  /** (steps) packed (width, hidden) */
+  up: Float32Array,
+  /** (steps, hidden) */
+  upBias: Float32Array,
+  /** (steps) packed (hidden, 2 width) */
+  down: Float32Array,
+  /** (steps, 2 width) */
+  downBias: Float32Array,
+  steps: number,
+  groups: number,
+  width: number,
+  hidden: number,
+  flags: number,
+];
+
+/** The reconstruction so far, and how the next codeword is to be stretched along each axis. */
+interface Node {
+  readonly point: Float32Array;
+  readonly gate: Float32Array;
+  readonly picks: readonly number[];
+}
+
+const part = (all: Float32Array, index: number, size: number): Float32Array =>
+  all.subarray(index * size, (index + 1) * size);
+
+const root = (width: number): Node => ({
+  point: new Float32Array(width),
+  gate: new Float32Array(width).fill(1),
+  picks: [],
+});
+
+/** Adds a gated codeword; the step's network then corrects the sum, and sets the next gate. */
+function advance({ point, gate, picks }: Node, step: number, pick: number, chain: Chain): Node {
+  const [codebooks, up, upBias, down, downBias, , , width, hidden] = chain;
+  const sum = part(codebooks, step * CODEWORDS + pick, width).map((value, j) => point[j] + gate[j] * value);
+  const [activations, out] = [new Float32Array(hidden), new Float32Array(2 * width)];
+  if (hidden) {
+    dense(activations, sum, part(up, step, width * hidden), part(upBias, step, hidden), 1, hidden, width, RELU);
+    const weights = part(down, step, hidden * 2 * width);
+    dense(out, activations, weights, part(downBias, step, 2 * width), 1, 2 * width, hidden, 0);
+  }
+  return {
+    point: sum.map((value, j) => value + out[j]),
+    gate: out.subarray(width).map((value) => 1 + value),
+    picks: [...picks, pick],
+  };
+}
+
+/** vectors (rows, groups, width) from codes (rows, steps). */
+export function chainDecode(vectors: Float32Array, codes: Uint8Array, rows: number, ...chain: Chain): void {
+  const [, , , , , steps, groups, width] = chain;
+  for (let row = 0; row < rows; row++) {
+    for (let group = 0; group < groups; group++) {
+      let node = root(width);
+      for (let step = (group * steps) / groups; step < ((group + 1) * steps) / groups; step++) {
+        node = advance(node, step, codes[row * steps + step], chain);
+      }
+      vectors.set(node.point, (row * groups + group) * width);
+    }
+  }
+}
+
+const errorOf = ({ point }: Node, target: Float32Array): number =>
+  point.reduce((sum, value, j) => sum + (target[j] - value) ** 2, 0);
+
+/** For each codeword c, |target - point - gate * c|², expanded so that it is one product with (c, c²). */
+function errorsAfter(node: Node, target: Float32Array, scoring: Float32Array): number[] {
+  const { point, gate } = node;
+  const features = Float32Array.of(...gate.map((g, j) => -2 * (target[j] - point[j]) * g), ...gate.map((g) => g * g));
+  const changes = new Float32Array(CODEWORDS);
+  dense(changes, features, scoring, NONE, 1, CODEWORDS, features.length, 0);
+  const error = errorOf(node, target);
+  return Array.from(changes, (change) => error + change);
+}
+
+/** The places of the `count` least values, least first, ties to the earlier. */
+function least(values: readonly number[], count: number): number[] {
+  const places: number[] = [];
+  values.forEach((value, place) => {
+    let at = places.length;
+    while (at > 0 && values[places[at - 1]] > value) at--;
+    if (at < count) places.splice(at, 0, place);
+    if (places.length > count) places.pop();
+  });
+  return places;
+}
+
+/**
+ * codes (rows, steps) for vectors (rows, groups, width), keeping the `beam` best beginnings after each step.
+ * `scoring` is (steps) packed (2 width, 256): each column is a codeword, then its squares.
+ *
+ * A group's finished code costs its squared error, plus `strayWeight` times the square of its stray: the sum of its
+ * entries in `norms` (steps, 256), less the squared length of the sum of its entries in `additive` (steps, 256, width).
+ * `strayScoring` is (groups) of the same as `scoring`, for each group's last additive codebook.
+ */
+export function chainEncode(
+  codes: Uint8Array,
+  vectors: Float32Array,
+  beam: number,
+  scoring: Float32Array,
+  additive: Float32Array,
+  norms: Float32Array,
+  strayScoring: Float32Array,
+  strayWeight: number,
+  rows: number,
+  ...chain: Chain
+): void {
+  const [, , , , , steps, groups, width] = chain;
+  const [depth, scoringSize] = [steps / groups, 2 * width * CODEWORDS];
+
+  /** For each last codeword after these. */
+  function penaltiesAfter(picks: readonly number[], group: number): number[] {
+    const entries = picks.map((pick, level) => (group * depth + level) * CODEWORDS + pick);
+    const start = root(width);
+    const point = start.point.map((_, j) => entries.reduce((sum, entry) => sum + additive[entry * width + j], 0));
+    const squares = errorsAfter({ ...start, point }, start.point, part(strayScoring, group, scoringSize));
+    const norm = entries.reduce((sum, entry) => sum + norms[entry], 0);
+    const lastNorms = part(norms, (group + 1) * depth - 1, CODEWORDS);
+    return squares.map((square, pick) => strayWeight * (norm + lastNorms[pick] - square) ** 2);
+  }
+
+  function search(target: Float32Array, group: number): readonly number[] {
+    let [nodes, paid] = [[root(width)], [0]];
+    for (let level = 0; level < depth; level++) {
+      const [step, parents] = [group * depth + level, nodes];
+      const errors = parents.flatMap((node) => errorsAfter(node, target, part(scoring, step, scoringSize)));
+      const penalised = level === depth - 1 && strayWeight > 0;
+      const penalties = penalised ? parents.flatMap(({ picks }) => penaltiesAfter(picks, group)) : [];
+      const costs = errors.map((error, at) => error + (penalties[at] ?? 0));
+      const places = least(costs, beam);
+      nodes = places.map((at) => advance(parents[Math.floor(at / CODEWORDS)], step, at % CODEWORDS, chain));
+      paid = places.map((at) => penalties[at] ?? 0);
+    }
+    const costs = nodes.map((node, i) => errorOf(node, target) + paid[i]);
+    return nodes[least(costs, 1)[0]].picks;
+  }
+
+  for (let at = 0; at < rows * groups; at++) codes.set(search(part(vectors, at, width), at % groups), at * depth);
+}

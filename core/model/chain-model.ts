@@ -1,0 +1,62 @@
+// A whole model of the chain architecture, in the model's space: layout, chain and tables together.
+import { UsageError } from "../errors.ts";
+import type { Kernels } from "../kernels/index.ts";
+import { type ChainShape, chainTensorShapes, createChainRunner, MAX_BEAM } from "./chain.ts";
+import { cut, isIdentity, join, type Layout } from "./layout.ts";
+import type { Decode, Encode, Model, Tabulate } from "./model.ts";
+import { chainTabulator, layerWidths, orthogonalTables, tableTensorShapes } from "./tables.ts";
+
+export function shapeOf({ settings, tensors }: Model): ChainShape {
+  const { bytes, groups = 1 } = settings;
+  return { steps: bytes, groups, width: tensors.codebooks?.shape[2], hidden: tensors.upBias?.shape[1] ?? 0 };
+}
+
+export function layoutOf(model: Model): Layout {
+  const { groups, width } = shapeOf(model);
+  return { dim: model.settings.dim, groups, width, rotation: model.tensors.rotation?.data };
+}
+
+/** The shape that each tensor must have, or undefined if the sizes do not make a chain. */
+export function chainShapes(model: Model, decoderOnly: boolean): Record<string, number[]> | undefined {
+  const { settings, tensors } = model;
+  const shape = shapeOf(model);
+  const { steps, groups, width, hidden } = shape;
+  const divides = Number.isInteger(groups) && groups > 0 && steps % groups === 0;
+  const fits = groups * width >= settings.dim && groups * width < settings.dim + steps;
+  if (!divides || !fits || hidden % 32 !== 0 || hidden > 4096 || settings.refine >= MAX_BEAM) return undefined;
+  const { strayWeight = 0 } = settings;
+  if (!(Number.isFinite(strayWeight) && strayWeight >= 0)) return undefined;
+  const hasTables = !decoderOnly && (strayWeight > 0 || "encoder.norms" in tensors);
+  return {
+    ...chainTensorShapes(shape),
+    ...(tensors.rotation && { rotation: [settings.dim, groups * width] }),
+    ...(hasTables && tableTensorShapes(shape, layerWidths(tensors))),
+  };
+}
+
+/** The beam holds the best beginning and `refine` others. */
+function beamOf(refine: number): number {
+  if (refine >= MAX_BEAM) throw new UsageError(`--refine goes up to ${MAX_BEAM - 1} for this model; lower it`);
+  return refine + 1;
+}
+
+export function chainEncoder(kernels: Kernels, model: Model, refine: number): Encode {
+  const [beam, layout] = [beamOf(refine), layoutOf(model)];
+  const runner = createChainRunner(kernels, shapeOf(model)).load(model.tensors);
+  return (vectors) => runner.encode(cut(kernels, layout, vectors), beam, model.settings.strayWeight);
+}
+
+export function chainDecoder(kernels: Kernels, model: Model): Decode {
+  const layout = layoutOf(model);
+  const runner = createChainRunner(kernels, shapeOf(model)).load(model.tensors);
+  return isIdentity(layout) ? runner.decode : (codes, into) => join(kernels, layout, runner.decode(codes), into);
+}
+
+/** A model without tables of its own is a product quantiser, whose codebooks give them exactly. */
+const tableTensorsOf = ({ settings, tensors }: Model): Model["tensors"] =>
+  tensors["encoder.norms"] ? tensors : orthogonalTables(tensors.codebooks, settings.metric);
+
+export function chainModelTabulator(kernels: Kernels, model: Model): Tabulate {
+  const [tabulate, layout] = [chainTabulator(kernels, shapeOf(model), tableTensorsOf(model)), layoutOf(model)];
+  return (queries) => tabulate(cut(kernels, layout, queries));
+}

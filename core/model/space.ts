@@ -1,0 +1,39 @@
+// Between the user's vectors and the model's, which are centred and scaled.
+import { type Kernels, NONE } from "../kernels/index.ts";
+import type { Matrix } from "../matrix.ts";
+import type { Model } from "./model.ts";
+
+export function withLength(kernels: Kernels, vectors: Matrix, length: number): Matrix {
+  const data = vectors.data.slice();
+  kernels.scaleRowsTo(data, length, vectors.rows, vectors.dim);
+  return { ...vectors, data };
+}
+
+export function toModelSpace(kernels: Kernels, { settings, tensors }: Model, vectors: Matrix): Matrix {
+  const { rows, dim } = vectors;
+  const source = settings.metric === "cosine" ? withLength(kernels, vectors, 1).data : vectors.data;
+  const data = source === vectors.data ? new Float32Array(rows * dim) : source;
+  // Subtracting first is exact for data far from the origin.
+  kernels.combine(data, dim, 1, source, dim, -1, tensors.centre.data, 0, rows, dim);
+  kernels.combine(data, dim, 1 / settings.scale, data, dim, 0, NONE, 0, rows, dim);
+  return { data, rows, dim };
+}
+
+/** Changes `data` in place. */
+export function toUserSpace(kernels: Kernels, { settings, tensors }: Model, { data, rows, dim }: Matrix): Matrix {
+  kernels.combine(data, dim, settings.scale, data, dim, 1, tensors.centre.data, 0, rows, dim);
+  if (settings.length) kernels.scaleRowsTo(data, settings.length, rows, dim);
+  return { data, rows, dim };
+}
+
+/** Under ip, a query's direction alone decides its neighbours, and centring would change that. */
+export const toQuerySpace = (kernels: Kernels, model: Model, queries: Matrix): Matrix =>
+  model.settings.metric === "ip" && model.settings.architecture === "chain"
+    ? withLength(kernels, queries, Math.sqrt(queries.dim))
+    : toModelSpace(kernels, model, queries);
+
+/** `toQuerySpace` for vectors that are in the model's space already. */
+export const asQueries = (kernels: Kernels, model: Model, vectors: Matrix): Matrix =>
+  model.settings.metric === "ip"
+    ? toQuerySpace(kernels, model, toUserSpace(kernels, model, { ...vectors, data: vectors.data.slice() }))
+    : vectors;

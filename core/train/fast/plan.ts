@@ -1,0 +1,54 @@
+import { CODEWORDS } from "../../limits.ts";
+
+/** Every choice of the fast recipe. docs/training.md gives the reasons. */
+export interface Plan {
+  /** Bytes in each group's chain; it divides the code's length. */
+  readonly depth: number;
+  readonly hidden: number;
+  readonly batch: number;
+  /** Without --time and --epochs. */
+  readonly epochs: number;
+  /** With --time: more than this would only learn the sample by heart. */
+  readonly mostEpochs: number;
+  readonly rate: number;
+  readonly decay: number;
+  /** The beam while training, and the model's default one. */
+  readonly trainingBeam: number;
+  readonly beam: number;
+  readonly earlyWeight: number;
+  /** The noise added to each vector, as a multiple of OPQ's error. */
+  readonly noise: number;
+  /** How far the decoder's targets move towards the sums that the tables see. */
+  readonly pull: number;
+  /** The stray's weight, as a multiple of 1 / the gap between near and far neighbours. */
+  readonly stray: number;
+  /** The width of the query network's two layers, and its passes over the learn set. */
+  readonly tableWidth: number;
+  readonly tableEpochs: number;
+}
+
+/** A chain's codebooks all span its group, so a longer one needs more vectors for each codeword. */
+const ROWS_A_CODEWORD = 12;
+const MAX_DEPTH = 16;
+
+export function planFor(rows: number, _dim: number, bytes: number): Plan {
+  let depth = Math.max(1, Math.min(bytes, MAX_DEPTH, Math.floor(rows / (CODEWORDS * ROWS_A_CODEWORD))));
+  while (bytes % depth !== 0) depth--;
+  return {
+    depth,
+    hidden: rows >= 200_000 ? 256 : rows >= 50_000 ? 128 : 64,
+    batch: Math.min(rows, 1024),
+    epochs: 20,
+    mostEpochs: 200,
+    rate: 4e-3,
+    decay: 0.05,
+    trainingBeam: 4,
+    beam: 16,
+    earlyWeight: 0.1,
+    noise: 0,
+    pull: 0.05,
+    stray: 0.6,
+    tableWidth: 256,
+    tableEpochs: 3,
+  };
+}

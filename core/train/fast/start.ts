@@ -1,0 +1,46 @@
+import { type Kernels, NONE } from "../../kernels/index.ts";
+import { CODEWORDS } from "../../limits.ts";
+import { chainTensorShapes, entry } from "../../model/chain.ts";
+import { layoutOf } from "../../model/chain-model.ts";
+import { join } from "../../model/layout.ts";
+import { type Model, type Tensor, tensor } from "../../model/model.ts";
+import { orthogonalTables } from "../../model/tables.ts";
+import { normals, type Random } from "../../random.ts";
+import type { Plan } from "./plan.ts";
+
+/** Each codebook of a product quantiser, padded with zeros to the width of `depth` of them. */
+function widened(kernels: Kernels, { shape, data }: Tensor, depth: number): Tensor {
+  const [steps, , width] = shape;
+  const wide = tensor([steps, CODEWORDS, depth * width]);
+  for (let step = 0; step < steps; step++) {
+    const into = entry(wide.data, step, steps).subarray((step % depth) * width);
+    kernels.combine(into, depth * width, 1, entry(data, step, steps), width, 0, NONE, 0, CODEWORDS, width);
+  }
+  return wide;
+}
+
+/** A chain that decodes exactly as `opq` does, since its networks' last layers are zero. */
+export function chainFromOpq(kernels: Kernels, opq: Model, { depth, hidden, beam }: Plan, random: Random): Model {
+  const { bytes: steps, dim } = opq.settings;
+  const groups = steps / depth;
+  const { centre, rotation } = opq.tensors;
+  let codebooks = widened(kernels, opq.tensors.codebooks, depth);
+  // A single group needs no rotation, and gates work best along the data's own axes.
+  if (groups === 1) {
+    const rotated = { data: codebooks.data, rows: steps * CODEWORDS, dim: codebooks.shape[2] };
+    codebooks = tensor([steps, CODEWORDS, dim], join(kernels, layoutOf(opq), rotated).data);
+  }
+  const width = codebooks.shape[2];
+  const shapes = chainTensorShapes({ steps, groups, width, hidden });
+  return {
+    settings: { ...opq.settings, recipe: "fast", groups, refine: beam - 1 },
+    tensors: {
+      ...Object.fromEntries(Object.entries(shapes).map(([name, shape]) => [name, tensor(shape)])),
+      ...(hidden > 0 && { up: tensor(shapes.up, normals(steps * width * hidden, width ** -0.5, random)) }),
+      ...(groups > 1 && { rotation }),
+      ...orthogonalTables(codebooks, opq.settings.metric),
+      codebooks,
+      centre,
+    },
+  };
+}

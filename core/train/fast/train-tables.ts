@@ -1,0 +1,149 @@
+// Trains the query network to rank a vector's true neighbours ahead of the codes that the scan would offer instead.
+import type { Kernels } from "../../kernels/index.ts";
+import { type Codes, type Matrix, sliceRows, splitRows, takeRows } from "../../matrix.ts";
+import { chainEncoder, layoutOf, shapeOf } from "../../model/chain-model.ts";
+import { cut } from "../../model/layout.ts";
+import { type Model, type Tensors, tensor } from "../../model/model.ts";
+import { asQueries } from "../../model/space.ts";
+import { chainTabulator, tableTensorShapes } from "../../model/tables.ts";
+import { createRandom, normals, type Random } from "../../random.ts";
+import { exactNeighbours } from "../../search/exact.ts";
+import { scanCodes } from "../../search/scan.ts";
+import { createOptimiser } from "../optimiser.ts";
+import { oneCycle } from "../schedule.ts";
+import type { Report, Session, Snapshot } from "../session.ts";
+import type { Gradients } from "./gradients.ts";
+import type { Plan } from "./plan.ts";
+
+/** Neighbours are sought within blocks. The 16th rival in one stands for about the 350th in a million. */
+const [BLOCK_ROWS, POSITIVES, RIVALS] = [48_000, 3, 16];
+const [BATCH, RATE, DECAY] = [512, 1.5e-3, 0.1];
+/** In units of 1 / the gap between near and far neighbours. */
+const SHARPNESS = 2.5;
+const CHUNK_ROWS = 4096;
+
+interface Block {
+  readonly queries: Matrix;
+  readonly codes: Codes;
+  /** (rows, 1 + POSITIVES): each row itself, then its nearest others. */
+  readonly near: Int32Array;
+}
+
+/** The low halves of 64-bit ids, at even places. */
+const lowWords = ({ buffer, byteOffset, length }: BigInt64Array): Int32Array => new Int32Array(buffer, byteOffset, 2 * length);
+
+/** Yields between chunks. A block ends early when `enough` says so. */
+function* prepare(kernels: Kernels, model: Model, all: Matrix, refine: number, enough: () => boolean): Generator<void, Block> {
+  const encode = chainEncoder(kernels, model, refine);
+  const data = new Uint8Array(all.rows * model.settings.bytes);
+  let rows = 0;
+  for (const chunk of splitRows(all, CHUNK_ROWS)) {
+    data.set(encode(chunk).data, rows * model.settings.bytes);
+    rows += chunk.rows;
+    if (enough()) break;
+    yield;
+  }
+  const vectors = sliceRows(all, 0, rows);
+  const queries = asQueries(kernels, model, vectors);
+  const k = 1 + POSITIVES;
+  const ids = lowWords(exactNeighbours(kernels, queries, vectors, k, model.settings.metric === "ip" ? "ip" : "l2").ids);
+  const near = new Int32Array(rows * k);
+  for (let row = 0; row < rows; row++) {
+    near[row * k] = row;
+    for (let i = 0, kept = 1; kept < k; i++) if (ids[2 * (row * k + i)] !== row) near[row * k + kept++] = ids[2 * (row * k + i)];
+  }
+  const codes = sliceRows({ data, rows: all.rows, dim: model.settings.bytes }, 0, rows);
+  return { queries: cut(kernels, layoutOf(model), queries), codes, near };
+}
+
+/** For each of the rows: its positives' codes, then those of the others that its tables put first. */
+function listsOf(kernels: Kernels, { codes, near }: Block, rows: Int32Array, tables: Matrix): Codes {
+  const [found, k] = [scanCodes(kernels, tables, codes, RIVALS + 1 + POSITIVES), 1 + POSITIVES];
+  const ids = lowWords(found.ids);
+  const listed = new Int32Array(rows.length * (POSITIVES + RIVALS));
+  let at = 0;
+  rows.forEach((row, i) => {
+    const own = near.subarray(row * k, (row + 1) * k);
+    for (let j = 1; j < k; j++) listed[at++] = own[j];
+    for (let j = 2 * i * found.k; at < (i + 1) * (POSITIVES + RIVALS); j += 2) if (!own.includes(ids[j])) listed[at++] = ids[j];
+  });
+  return takeRows(codes, listed);
+}
+
+/** The mean logarithm of the nearest neighbour's rank by d2, counted up to 100. */
+function logRank(kernels: Kernels, model: Model, network: Tensors, block: Block): number {
+  const queries = sliceRows(block.queries, 0, CHUNK_ROWS);
+  const tables = chainTabulator(kernels, shapeOf(model), { ...model.tensors, ...network })(queries);
+  const { ids, k } = scanCodes(kernels, tables, block.codes, 100);
+  let sum = 0;
+  for (let row = 0; row < queries.rows; row++) {
+    const rank = ids.subarray(row * k, (row + 1) * k).indexOf(BigInt(block.near[row * (1 + POSITIVES) + 1]));
+    sum += Math.log(1 + (rank < 0 ? k : rank));
+  }
+  return sum / queries.rows;
+}
+
+function startingNetwork(model: Model, widths: number[], random: Random): Tensors {
+  const own = Object.entries(tableTensorShapes(shapeOf(model), widths)).filter(([name]) => !(name in model.tensors));
+  const values = (name: string, [inputs, outputs]: number[]): Float32Array | undefined =>
+    name.endsWith(".weight") ? normals(inputs * outputs, Math.sqrt(2 / inputs), random) : undefined;
+  return Object.fromEntries(own.map(([name, shape]) => [name, tensor(shape, values(name, shape))]));
+}
+
+/** Returns the network's tensors, or none if the held-out vectors are ranked better without them. */
+export async function* trainTables(
+  session: Session,
+  model: Model,
+  plan: Plan,
+  gap: number,
+  gradients: Gradients,
+): AsyncGenerator<Report, Snapshot> {
+  const { kernels, train, heldOut, seed, resume, spent = () => 0 } = session;
+  const none = { counters: {}, tensors: {} };
+  if (plan.tableEpochs === 0 || train.rows < 4 * BATCH || (spent() >= 1 && !resume)) return none;
+  function* blockOf(vectors: Matrix, done: number, enough: () => boolean): Generator<Report, Block> {
+    const steps = prepare(kernels, model, vectors, plan.trainingBeam, enough);
+    for (let next = steps.next(); ; next = steps.next()) {
+      if (next.done) return next.value;
+      yield { phase: "tables", done, samples: 0 };
+    }
+  }
+
+  const judge = yield* blockOf(heldOut, 0, () => spent() > 0.1);
+  const blocks: Block[] = [];
+  const resumedAt = spent();
+  const enough = (): boolean => spent() > (1 + resumedAt) / 2;
+  for (const vectors of splitRows(train, Math.ceil(train.rows / Math.ceil(train.rows / BLOCK_ROWS)))) {
+    blocks.push(yield* blockOf(vectors, (0.3 * blocks.length * vectors.rows) / train.rows, enough));
+    if (enough()) break;
+  }
+
+  const widths = [plan.tableWidth, plan.tableWidth];
+  const optimiser = createOptimiser(kernels, resume?.tensors ?? startingNetwork(model, widths, createRandom(seed)), {
+    betas: [0.9, 0.99],
+    nus: [1, 1],
+    clip: Infinity,
+    decay: { "encoder.0.weight": DECAY, "encoder.1.weight": DECAY, "encoder.heads": DECAY },
+  });
+  const parameters = { ...model.tensors, ...optimiser.parameters };
+  const gradient = gradients.tables(shapeOf(model), widths, BATCH);
+  const steps = (plan.tableEpochs * blocks.reduce((sum, { codes }) => sum + codes.rows, 0)) / BATCH;
+  const began = spent();
+  let step = resume?.counters.step ?? 0;
+  const progress = (): number => Math.max(step / steps, (spent() - began) / Math.max(1 - began, 1e-9), +(began >= 1));
+  const snapshot = (): Snapshot => ({ counters: { step }, tensors: optimiser.state() });
+  while (progress() < 1) {
+    const [block, random] = [blocks[step % blocks.length], createRandom(seed, step, blocks.length)];
+    const rows = new Int32Array(BATCH).map(() => random.below(block.codes.rows));
+    const loss = gradient(optimiser.gradients, parameters, {
+      queries: takeRows(block.queries, rows),
+      listsFor: (tables) => listsOf(kernels, block, rows, tables),
+      positives: POSITIVES,
+      sharpness: SHARPNESS / gap,
+    });
+    optimiser.step(RATE * oneCycle(progress(), 0.05));
+    yield { phase: "tables", done: 0.3 + 0.7 * progress(), samples: ++step * BATCH, loss, snapshot };
+  }
+  const helps = logRank(kernels, model, optimiser.parameters, judge) < logRank(kernels, model, {}, judge);
+  return helps ? { counters: {}, tensors: optimiser.parameters } : none;
+}

@@ -1,0 +1,64 @@
+// The default recipe: from OPQ, train the chain, then the query network.
+import { CODEWORDS } from "../../limits.ts";
+import { sliceRows } from "../../matrix.ts";
+import { chainDecoder, chainEncoder } from "../../model/chain-model.ts";
+import type { Model, Tensors } from "../../model/model.ts";
+import { asQueries } from "../../model/space.ts";
+import { createRandom } from "../../random.ts";
+import { exactNeighbours } from "../../search/exact.ts";
+import { meanSquaredError, type Session, type Training } from "../session.ts";
+import { createStages } from "../stages.ts";
+import { type Gradients, nativeGradients } from "./gradients.ts";
+import { type Plan, planFor } from "./plan.ts";
+import { chainFromOpq } from "./start.ts";
+import { trainChain } from "./train-chain.ts";
+import { trainTables } from "./train-tables.ts";
+
+export interface FastOptions {
+  /** Overrides, for experiments. */
+  readonly plan?: Partial<Plan>;
+  readonly gradients?: Gradients;
+}
+
+/** How much further a vector's 100th neighbour is than its first, in d2's units: the room that the shortlist has. */
+function neighbourGap({ kernels, blank, train, heldOut }: Session): number {
+  const innerProduct = blank.settings.metric === "ip";
+  const queries = asQueries(kernels, blank, sliceRows(heldOut, 0, 256));
+  const { distances, k } = exactNeighbours(kernels, queries, sliceRows(train, 0, 100_000), 100, innerProduct ? "ip" : "l2");
+  let sum = 0;
+  for (let row = 0; row < queries.rows; row++) sum += distances[(row + 1) * k - 1] - distances[row * k];
+  return Math.max(((innerProduct ? 2 : 1) * sum) / queries.rows, 1e-6);
+}
+
+/** Spreads the norms of each group's last codewords, so that from the start some can cancel any stray. */
+function spreadNorms({ tensors }: Model, depth: number, spread: number, seed: number): Tensors {
+  const random = createRandom(seed, depth);
+  const { shape, data } = tensors["encoder.norms"];
+  const isLast = (at: number): boolean => Math.floor(at / CODEWORDS) % depth === depth - 1;
+  return { "encoder.norms": { shape, data: data.map((norm, at) => norm + (isLast(at) ? spread * random.normal() : 0)) } };
+}
+
+export async function* trainFast(session: Session, opq: Model, options: FastOptions = {}): Training {
+  const { kernels, blank, train, heldOut, seed } = session;
+  const { dim, bytes, metric, length } = blank.settings;
+  const plan = { ...planFor(train.rows, dim, bytes), ...options.plan };
+  const { gradients = nativeGradients(kernels) } = options;
+  const sample = sliceRows(heldOut, 0, 1024);
+  const opqError = meanSquaredError(kernels, sample, chainDecoder(kernels, opq)(chainEncoder(kernels, opq, 0)(sample)));
+  const gap = neighbourGap(session);
+
+  const plain = chainFromOpq(kernels, opq, plan, createRandom(seed));
+  // Inner products need no norms, and a lone codeword's norm is exact.
+  const strayWeight = metric === "ip" || plan.depth === 1 ? 0 : plan.stray / gap;
+  const spread = strayWeight && (0.2 * Math.min(gap, opqError)) / Math.sqrt(bytes / plan.depth);
+  const start: Model = {
+    settings: { ...plain.settings, length, strayWeight },
+    tensors: { ...plain.tensors, ...spreadNorms(plain, plan.depth, spread, seed) },
+  };
+
+  const stage = createStages(session);
+  const chain = yield* stage("chain", 0.91, (own) => trainChain(own, start, plan, Math.sqrt(opqError / dim), gradients));
+  const model = { ...start, tensors: { ...start.tensors, ...chain.tensors } };
+  const network = yield* stage("tables", 1, (own) => trainTables(own, model, plan, gap, gradients));
+  return { ...model, tensors: { ...model.tensors, ...network.tensors } };
+}
