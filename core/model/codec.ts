@@ -36,10 +36,14 @@ function ofDimension(vectors: Matrix, { settings }: Model): Matrix {
   throw new DataError(`the vectors have dimension ${vectors.dim}, and the model ${settings.dim}; use the same kind`);
 }
 
-export function createEncoder(kernels: Kernels, model: Model, refine = model.settings.refine): Encode {
-  const encode = ARCHITECTURES[model.settings.architecture].encoder(kernels, model, refine);
-  return (vectors) => encode(toModelSpace(kernels, model, ofDimension(vectors, model)));
-}
+/** `encode` works in the model's space. */
+export const inUserSpace =
+  (kernels: Kernels, model: Model, encode: Encode): Encode =>
+  (vectors) =>
+    encode(toModelSpace(kernels, model, ofDimension(vectors, model)));
+
+export const createEncoder = (kernels: Kernels, model: Model, refine = model.settings.refine): Encode =>
+  inUserSpace(kernels, model, ARCHITECTURES[model.settings.architecture].encoder(kernels, model, refine));
 
 export function createTabulator(kernels: Kernels, model: Model): Tabulate {
   const tabulate = ARCHITECTURES[model.settings.architecture].tabulator(kernels, model);

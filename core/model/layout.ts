@@ -27,7 +27,18 @@ export function cut(kernels: Kernels, layout: Layout, vectors: Matrix): Matrix {
   if (rotation) kernels.gemm(parts.data, data, rotation, NONE, rows, parts.dim, dim, 0);
   else {
     spansOf(layout).forEach(([start, count], group) => {
-      kernels.combine(parts.data.subarray(group * width), parts.dim, 1, data.subarray(start), dim, 0, NONE, 0, rows, count);
+      kernels.combine(
+        parts.data.subarray(group * width),
+        parts.dim,
+        1,
+        data.subarray(start),
+        dim,
+        0,
+        NONE,
+        0,
+        rows,
+        count,
+      );
     });
   }
   return parts;
@@ -41,7 +52,18 @@ export function join(kernels: Kernels, layout: Layout, parts: Matrix, into?: Flo
   if (rotation) kernels.gemm(data, parts.data, rotation, NONE, rows, dim, parts.dim, TRANSPOSE_B);
   else {
     spansOf(layout).forEach(([start, count], group) => {
-      kernels.combine(data.subarray(start), dim, 1, parts.data.subarray(group * width), parts.dim, 0, NONE, 0, rows, count);
+      kernels.combine(
+        data.subarray(start),
+        dim,
+        1,
+        parts.data.subarray(group * width),
+        parts.dim,
+        0,
+        NONE,
+        0,
+        rows,
+        count,
+      );
     });
   }
   return { data, rows, dim };

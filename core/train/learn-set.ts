@@ -16,11 +16,16 @@ const LENGTH_TOLERANCE = 0.01;
 const STATISTICS_FLOATS = 1 << 23;
 
 export function checkLearnDim(dim: number): void {
-  if (dim > MAX_MODEL_DIM) throw new DataError(`${dim} dimensions are over the limit of ${MAX_MODEL_DIM}; reduce them first`);
+  if (dim > MAX_MODEL_DIM)
+    throw new DataError(`${dim} dimensions are over the limit of ${MAX_MODEL_DIM}; reduce them first`);
 }
 
 /** All the rows if they fit in `mostFloats`, or else a uniform sample that does. `seen` counts them all. */
-export async function sampleRows(batches: Batches<Matrix>, mostFloats: number, seed: number): Promise<Matrix & { seen: number }> {
+export async function sampleRows(
+  batches: Batches<Matrix>,
+  mostFloats: number,
+  seed: number,
+): Promise<Matrix & { seen: number }> {
   const random = createRandom(seed);
   let [kept, seen] = [zeros(0, 1), 0];
   for await (const { data, rows, dim } of batches) {
@@ -55,7 +60,8 @@ function statistics({ data, rows, dim }: Matrix, centred: boolean) {
   for (let row = 0; row < rows; row++) for (let j = 0; j < dim; j++) spread += (data[row * dim + j] - centre[j]) ** 2;
   const [length, deviation] = [lengths / rows, Math.sqrt(spread / rows)];
   // Measured against the data's own spread, since a small cloud far from the origin is not a sphere.
-  const isSphere = dim > 1 && squaredLengths / rows - length ** 2 < (LENGTH_TOLERANCE * deviation) ** 2 && length < 10 * deviation;
+  const isSphere =
+    dim > 1 && squaredLengths / rows - length ** 2 < (LENGTH_TOLERANCE * deviation) ** 2 && length < 10 * deviation;
   return { centre, deviation, length: isSphere ? length : 0 };
 }
 
@@ -81,7 +87,10 @@ export function splitLearnSet(
   const sample = takeRows(learn, order.subarray(0, Math.floor(STATISTICS_FLOATS / dim)));
   // The paper's encoder serves queries too, and under ip those cannot be moved.
   const centred = !(recipe === "paper" && metric === "ip");
-  const { centre, deviation, length } = statistics(metric === "cosine" ? withLength(kernels, sample, 1) : sample, centred);
+  const { centre, deviation, length } = statistics(
+    metric === "cosine" ? withLength(kernels, sample, 1) : sample,
+    centred,
+  );
   // The paper's weights suit vectors of length 1; the chain's suit values of variance 1.
   const scale = Math.max(recipe === "paper" ? deviation : deviation / Math.sqrt(dim), 1e-37);
   const blank: Model = {

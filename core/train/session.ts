@@ -51,7 +51,9 @@ export const prefixed = <Value>(prefix: string, values: Readonly<Record<string, 
 /** The inverse of `prefixed`, leaving out all else. */
 export const under = <Value>(prefix: string, values: Readonly<Record<string, Value>>): Record<string, Value> =>
   Object.fromEntries(
-    Object.entries(values).flatMap(([name, value]) => (name.startsWith(prefix) ? [[name.slice(prefix.length), value]] : [])),
+    Object.entries(values).flatMap(([name, value]) =>
+      name.startsWith(prefix) ? [[name.slice(prefix.length), value]] : [],
+    ),
   );
 
 export const copyOf = (tensors: Tensors): Tensors =>

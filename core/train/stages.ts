@@ -2,43 +2,51 @@
 import type { Tensors } from "../model/model.ts";
 import { prefixed, type Report, type Session, type Snapshot, under } from "./session.ts";
 
-type Stage = (session: Session) => AsyncGenerator<Report, Snapshot>;
+type Stage<Result> = (session: Session) => AsyncGenerator<Report, Result>;
 
-/**
- * Returns a function that runs the next stage, to end by the share `until` of the time, and gives its result.
- * A stage that ends early leaves its time to the next. Stages that a resumed run has behind it are not run again.
- */
-export function createStages(session: Session): (name: string, until: number, stage: Stage) => AsyncGenerator<Report, Snapshot> {
-  const { resume, spent } = session;
-  const within = (prefix: string): Snapshot | undefined => {
-    const part = resume && { counters: under(prefix, resume.counters), tensors: under(prefix, resume.tensors) };
-    return part && Object.keys(part.tensors).length ? part : undefined;
-  };
-  const joined = (whole: Snapshot, prefix: string, { counters, tensors }: Snapshot): Snapshot => ({
-    counters: { ...whole.counters, ...prefixed(prefix, counters) },
-    tensors: { ...whole.tensors, ...prefixed(prefix, tensors) },
-  });
-  let finished: Snapshot = { counters: {}, tensors: {} as Tensors };
-  let [reached, samples] = [0, resume?.counters.samples ?? 0];
+export interface Stages {
+  /** Runs a stage whose result later ones need. A resumed run that has it behind it does not run it again. */
+  keep(name: string, until: number, stage: Stage<Tensors>): AsyncGenerator<Report, Tensors>;
+  last<Result>(name: string, until: number, stage: Stage<Result>): AsyncGenerator<Report, Result>;
+}
 
-  return async function* (name, until, stage) {
-    let result = within(`${name}.result.`);
-    if (!result) {
-      const began = resume?.counters[`${name}.began`] ?? spent?.() ?? reached;
-      const share = spent && (() => (spent() - began) / Math.max(until - began, 1e-9));
-      const steps = stage({ ...session, spent: share, resume: within(`${name}.state.`) });
-      const before = { ...finished, counters: { ...finished.counters, [`${name}.began`]: began, samples } };
-      for (let next = await steps.next(); !result; next = await steps.next()) {
-        if (next.done) result = next.value;
-        else {
-          const { done, snapshot } = next.value;
-          samples = before.counters.samples + next.value.samples;
-          const whole = snapshot && (() => joined(before, `${name}.state.`, snapshot()));
-          yield { ...next.value, samples, done: began + Math.min(1, done) * (until - began), snapshot: whole };
-        }
-      }
+/** Each stage ends by the share `until` of the time. One that ends early leaves its time to the next. */
+export function createStages(session: Session): Stages {
+  const { resume = { counters: {}, tensors: {} }, spent } = session;
+  let kept: Tensors = {};
+  let [reached, samples] = [0, resume.counters.samples ?? 0];
+
+  async function* last<Result>(name: string, until: number, stage: Stage<Result>): AsyncGenerator<Report, Result> {
+    const prefix = `${name}.state.`;
+    const resumed = `${name}.began` in resume.counters;
+    const began = resume.counters[`${name}.began`] ?? spent?.() ?? reached;
+    const counters = { [`${name}.began`]: began, samples };
+    const whole = (own: Snapshot): Snapshot => ({
+      counters: { ...counters, ...prefixed(prefix, own.counters) },
+      tensors: { ...kept, ...prefixed(prefix, own.tensors) },
+    });
+    const steps = stage({
+      ...session,
+      spent: spent && (() => (until > began ? (spent() - began) / (until - began) : 1)),
+      resume: resumed
+        ? { counters: under(prefix, resume.counters), tensors: under(prefix, resume.tensors) }
+        : undefined,
+    });
+    for (let next = await steps.next(); ; next = await steps.next()) {
+      if (next.done) return next.value;
+      const { done, snapshot } = next.value;
+      samples = counters.samples + next.value.samples;
+      reached = began + Math.min(1, done) * (until - began);
+      yield { ...next.value, samples, done: reached, snapshot: snapshot && (() => whole(snapshot())) };
     }
-    [finished, reached] = [joined(finished, `${name}.result.`, result), until];
+  }
+
+  async function* keep(name: string, until: number, stage: Stage<Tensors>): AsyncGenerator<Report, Tensors> {
+    const earlier = under(`${name}.result.`, resume.tensors);
+    const result = Object.keys(earlier).length ? earlier : yield* last(name, until, stage);
+    kept = { ...kept, ...prefixed(`${name}.result.`, result) };
     return result;
-  };
+  }
+
+  return { keep, last };
 }

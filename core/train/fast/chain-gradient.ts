@@ -44,7 +44,18 @@ export function nativeChainGradient(kernels: Kernels, shape: ChainShape, rows: n
 
   function backward(gradients: Tensors, parameters: Tensors, batch: ChainBatch, group: number): number {
     const subtractTargets = (out: Float32Array, points: Float32Array): void =>
-      kernels.combine(out, width, 1, points, width, -1, batch.targets.data.subarray(group * width), groups * width, rows, width);
+      kernels.combine(
+        out,
+        width,
+        1,
+        points,
+        width,
+        -1,
+        batch.targets.data.subarray(group * width),
+        groups * width,
+        rows,
+        width,
+      );
     const final = levels[depth - 1];
     subtractTargets(misses, final.sums);
     kernels.combine(misses, width, 1, misses, width, 1, final.outs, 2 * width, rows, width);

@@ -23,7 +23,12 @@ export interface TableBatch {
 export type TableGradient = (gradients: Tensors, parameters: Tensors, batch: TableBatch) => number;
 
 /** Fills `dTables` (steps, rows, 256), and returns the loss. */
-function rankingLoss(dTables: Float32Array, tables: Matrix, lists: Codes, { positives, sharpness }: TableBatch): number {
+function rankingLoss(
+  dTables: Float32Array,
+  tables: Matrix,
+  lists: Codes,
+  { positives, sharpness }: TableBatch,
+): number {
   const { rows } = tables;
   const { data: codes, dim: steps } = lists;
   const length = lists.rows / rows;
@@ -57,7 +62,12 @@ function rankingLoss(dTables: Float32Array, tables: Matrix, lists: Codes, { posi
 }
 
 /** For batches of exactly `rows`. */
-export function nativeTableGradient(kernels: Kernels, shape: ChainShape, widths: number[], rows: number): TableGradient {
+export function nativeTableGradient(
+  kernels: Kernels,
+  shape: ChainShape,
+  widths: number[],
+  rows: number,
+): TableGradient {
   const { steps, width } = shape;
   const pass = createTablePass(kernels, shape, widths, rows);
   const buffer = (columns: number): Float32Array => alignedFloats(kernels, rows * columns);
@@ -77,12 +87,23 @@ export function nativeTableGradient(kernels: Kernels, shape: ChainShape, widths:
       kernels.gemm(dActivations[top], dHead, of(parameters, "heads"), NONE, rows, count, width, flags);
     }
     for (let layer = top; layer >= 0; layer--) {
-      const [inputs, count] = layer ? [pass.activations[layer - 1], widths[layer - 1]] : [batch.queries.data, batch.queries.dim];
+      const [inputs, count] = layer
+        ? [pass.activations[layer - 1], widths[layer - 1]]
+        : [batch.queries.data, batch.queries.dim];
       const [d, weight, outputs] = [dActivations[layer], `encoder.${layer}.weight`, widths[layer]];
       kernels.biasBackward(gradients[`encoder.${layer}.bias`].data, d, pass.activations[layer], rows, outputs);
       kernels.gemm(gradients[weight].data, inputs, d, NONE, count, outputs, rows, ROUGH | TRANSPOSE_A);
       if (layer === 0) break;
-      kernels.gemm(dActivations[layer - 1], d, parameters[weight].data, NONE, rows, count, outputs, ROUGH | TRANSPOSE_B);
+      kernels.gemm(
+        dActivations[layer - 1],
+        d,
+        parameters[weight].data,
+        NONE,
+        rows,
+        count,
+        outputs,
+        ROUGH | TRANSPOSE_B,
+      );
     }
     return loss;
   };

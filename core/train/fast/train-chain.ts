@@ -21,7 +21,12 @@ const MOST_SETBACKS = 4;
 const [ORDER, NOISE] = [1, 2];
 
 /** Batches in a new order each epoch, with noise: a function of the seed and the step, valid until the next call. */
-function createBatches({ kernels, seed }: Session, vectors: Matrix, rows: number, noise: number): (step: number) => Matrix {
+function createBatches(
+  { kernels, seed }: Session,
+  vectors: Matrix,
+  rows: number,
+  noise: number,
+): (step: number) => Matrix {
   const { dim } = vectors;
   const perEpoch = Math.floor(vectors.rows / rows);
   const data = alignedFloats(kernels, rows * dim);
@@ -30,7 +35,8 @@ function createBatches({ kernels, seed }: Session, vectors: Matrix, rows: number
   let shuffled = { epoch: -1, order: new Int32Array() as Int32Array };
   return (step) => {
     const epoch = Math.floor(step / perEpoch);
-    if (epoch !== shuffled.epoch) shuffled = { epoch, order: permutation(vectors.rows, createRandom(seed, ORDER, epoch)) };
+    if (epoch !== shuffled.epoch)
+      shuffled = { epoch, order: permutation(vectors.rows, createRandom(seed, ORDER, epoch)) };
     for (let i = 0; i < rows; i++) {
       const row = shuffled.order[(step % perEpoch) * rows + i];
       data.set(vectors.data.subarray(row * dim, (row + 1) * dim), i * dim);
@@ -48,7 +54,7 @@ export async function* trainChain(
   plan: Plan,
   grain: number,
   gradients: Gradients,
-): AsyncGenerator<Report, Snapshot> {
+): AsyncGenerator<Report, Tensors> {
   const { kernels, resume, spent } = session;
   const [shape, layout] = [shapeOf(start), layoutOf(start)];
   const { strayWeight, metric } = start.settings;
@@ -69,7 +75,11 @@ export async function* trainChain(
       pace: { codebooks: 5, "encoder.codebooks": 3, "encoder.norms": metric === "ip" ? 0 : 20 },
     });
   const errorOf = (tensors: Tensors): number =>
-    meanSquaredError(kernels, heldOut, runner.decode(runner.load(tensors).encode(heldOut, plan.trainingBeam, strayWeight)));
+    meanSquaredError(
+      kernels,
+      heldOut,
+      runner.decode(runner.load(tensors).encode(heldOut, plan.trainingBeam, strayWeight)),
+    );
 
   const { centre: _, rotation: __, ...learned } = start.tensors;
   let best: Tensors = resume ? under("best.", resume.tensors) : learned;
@@ -88,7 +98,11 @@ export async function* trainChain(
     const codes = runner.load(optimiser.parameters).encode(vectors, plan.trainingBeam, strayWeight);
     const sums = fitSums(optimiser.gradients, optimiser.parameters, vectors, codes);
     kernels.combine(data, dim, 1 - plan.pull, data, dim, plan.pull, sums.data, dim, rows, dim);
-    const loss = chainGradient(optimiser.gradients, optimiser.parameters, { targets: vectors, codes, earlyWeight: plan.earlyWeight });
+    const loss = chainGradient(optimiser.gradients, optimiser.parameters, {
+      targets: vectors,
+      codes,
+      earlyWeight: plan.earlyWeight,
+    });
     // Fine cells call for fine steps.
     const rate = (plan.rate * Math.min(1, grain / 0.4) * oneCycle(done, 0.05)) / 4 ** count.setbacks;
     return Number.isFinite(optimiser.step(rate)) ? loss : Number.NaN;
@@ -100,7 +114,9 @@ export async function* trainChain(
     let heldOutError: number | undefined;
     if (Number.isNaN(loss)) {
       if (++count.setbacks > MOST_SETBACKS) {
-        throw new DataError("training diverged, even at a lower rate; look for wild values in the data, or use --recipe opq");
+        throw new DataError(
+          "training diverged, even at a lower rate; look for wild values in the data, or use --recipe opq",
+        );
       }
       optimiser = optimiserFrom(best);
     } else if (done === 1 || (done * CHECKS >= count.checks + 1 && count.step >= 40 * (count.checks + 1))) {
@@ -110,5 +126,5 @@ export async function* trainChain(
     }
     yield { phase: "chain", done, samples: count.step * batch, loss, heldOutError, snapshot };
   }
-  return { counters: {}, tensors: best };
+  return best;
 }

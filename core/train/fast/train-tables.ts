@@ -30,10 +30,17 @@ interface Block {
 }
 
 /** The low halves of 64-bit ids, at even places. */
-const lowWords = ({ buffer, byteOffset, length }: BigInt64Array): Int32Array => new Int32Array(buffer, byteOffset, 2 * length);
+const lowWords = ({ buffer, byteOffset, length }: BigInt64Array): Int32Array =>
+  new Int32Array(buffer, byteOffset, 2 * length);
 
 /** Yields between chunks. A block ends early when `enough` says so. */
-function* prepare(kernels: Kernels, model: Model, all: Matrix, refine: number, enough: () => boolean): Generator<void, Block> {
+function* prepare(
+  kernels: Kernels,
+  model: Model,
+  all: Matrix,
+  refine: number,
+  enough: () => boolean,
+): Generator<void, Block> {
   const encode = chainEncoder(kernels, model, refine);
   const data = new Uint8Array(all.rows * model.settings.bytes);
   let rows = 0;
@@ -50,7 +57,8 @@ function* prepare(kernels: Kernels, model: Model, all: Matrix, refine: number, e
   const near = new Int32Array(rows * k);
   for (let row = 0; row < rows; row++) {
     near[row * k] = row;
-    for (let i = 0, kept = 1; kept < k; i++) if (ids[2 * (row * k + i)] !== row) near[row * k + kept++] = ids[2 * (row * k + i)];
+    for (let i = 0, kept = 1; kept < k; i++)
+      if (ids[2 * (row * k + i)] !== row) near[row * k + kept++] = ids[2 * (row * k + i)];
   }
   const codes = sliceRows({ data, rows: all.rows, dim: model.settings.bytes }, 0, rows);
   return { queries: cut(kernels, layoutOf(model), queries), codes, near };
@@ -65,7 +73,8 @@ function listsOf(kernels: Kernels, { codes, near }: Block, rows: Int32Array, tab
   rows.forEach((row, i) => {
     const own = near.subarray(row * k, (row + 1) * k);
     for (let j = 1; j < k; j++) listed[at++] = own[j];
-    for (let j = 2 * i * found.k; at < (i + 1) * (POSITIVES + RIVALS); j += 2) if (!own.includes(ids[j])) listed[at++] = ids[j];
+    for (let j = 2 * i * found.k; at < (i + 1) * (POSITIVES + RIVALS); j += 2)
+      if (!own.includes(ids[j])) listed[at++] = ids[j];
   });
   return takeRows(codes, listed);
 }
@@ -97,10 +106,9 @@ export async function* trainTables(
   plan: Plan,
   gap: number,
   gradients: Gradients,
-): AsyncGenerator<Report, Snapshot> {
+): AsyncGenerator<Report, Tensors> {
   const { kernels, train, heldOut, seed, resume, spent = () => 0 } = session;
-  const none = { counters: {}, tensors: {} };
-  if (plan.tableEpochs === 0 || train.rows < 4 * BATCH || (spent() >= 1 && !resume)) return none;
+  if (plan.tableEpochs === 0 || train.rows < 4 * BATCH || (spent() >= 1 && !resume)) return {};
   function* blockOf(vectors: Matrix, done: number, enough: () => boolean): Generator<Report, Block> {
     const steps = prepare(kernels, model, vectors, plan.trainingBeam, enough);
     for (let next = steps.next(); ; next = steps.next()) {
@@ -145,5 +153,5 @@ export async function* trainTables(
     yield { phase: "tables", done: 0.3 + 0.7 * progress(), samples: ++step * BATCH, loss, snapshot };
   }
   const helps = logRank(kernels, model, optimiser.parameters, judge) < logRank(kernels, model, {}, judge);
-  return helps ? { counters: {}, tensors: optimiser.parameters } : none;
+  return helps ? optimiser.parameters : {};
 }

@@ -24,7 +24,13 @@ export interface FastOptions {
 function neighbourGap({ kernels, blank, train, heldOut }: Session): number {
   const innerProduct = blank.settings.metric === "ip";
   const queries = asQueries(kernels, blank, sliceRows(heldOut, 0, 256));
-  const { distances, k } = exactNeighbours(kernels, queries, sliceRows(train, 0, 100_000), 100, innerProduct ? "ip" : "l2");
+  const { distances, k } = exactNeighbours(
+    kernels,
+    queries,
+    sliceRows(train, 0, 100_000),
+    100,
+    innerProduct ? "ip" : "l2",
+  );
   let sum = 0;
   for (let row = 0; row < queries.rows; row++) sum += distances[(row + 1) * k - 1] - distances[row * k];
   return Math.max(((innerProduct ? 2 : 1) * sum) / queries.rows, 1e-6);
@@ -35,7 +41,9 @@ function spreadNorms({ tensors }: Model, depth: number, spread: number, seed: nu
   const random = createRandom(seed, depth);
   const { shape, data } = tensors["encoder.norms"];
   const isLast = (at: number): boolean => Math.floor(at / CODEWORDS) % depth === depth - 1;
-  return { "encoder.norms": { shape, data: data.map((norm, at) => norm + (isLast(at) ? spread * random.normal() : 0)) } };
+  return {
+    "encoder.norms": { shape, data: data.map((norm, at) => norm + (isLast(at) ? spread * random.normal() : 0)) },
+  };
 }
 
 export async function* trainFast(session: Session, opq: Model, options: FastOptions = {}): Training {
@@ -56,9 +64,11 @@ export async function* trainFast(session: Session, opq: Model, options: FastOpti
     tensors: { ...plain.tensors, ...spreadNorms(plain, plan.depth, spread, seed) },
   };
 
-  const stage = createStages(session);
-  const chain = yield* stage("chain", 0.91, (own) => trainChain(own, start, plan, Math.sqrt(opqError / dim), gradients));
-  const model = { ...start, tensors: { ...start.tensors, ...chain.tensors } };
-  const network = yield* stage("tables", 1, (own) => trainTables(own, model, plan, gap, gradients));
-  return { ...model, tensors: { ...model.tensors, ...network.tensors } };
+  const stages = createStages(session);
+  const chain = yield* stages.keep("chain", 0.91, (own) =>
+    trainChain(own, start, plan, Math.sqrt(opqError / dim), gradients),
+  );
+  const model = { ...start, tensors: { ...start.tensors, ...chain } };
+  const network = yield* stages.last("tables", 1, (own) => trainTables(own, model, plan, gap, gradients));
+  return { ...model, tensors: { ...model.tensors, ...network } };
 }

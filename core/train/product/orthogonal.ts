@@ -33,14 +33,16 @@ export function* principalAxes(kernels: Kernels, sample: Matrix): Generator<{ ax
   const { data, rows, dim } = sample;
   const covariance = zeros(dim, dim);
   kernels.gemm(covariance.data, data, data, NONE, dim, dim, rows, TRANSPOSE_A);
-  scale(kernels, covariance, 1 / rows);
-  // The data's variance averages 1. The ridge keeps constant columns from making the rows dependent.
+  scale(kernels, covariance, dim / (kernels.sumSquares(data) || 1));
+  // The variances now average 1. The ridge keeps constant columns from making the rows dependent.
   for (let j = 0; j < dim; j++) covariance.data[j * dim + j] += 0.01;
   for (let axes: Matrix = { ...covariance, data: covariance.data.slice() }; ; ) {
     orthonormalise(kernels, axes);
     orthonormalise(kernels, axes);
     const next = rowProducts(kernels, axes, covariance);
-    const variances = Array.from({ length: dim }, (_, j) => Math.sqrt(kernels.sumSquares(sliceRows(next, j, j + 1).data)));
+    const variances = Array.from({ length: dim }, (_, j) =>
+      Math.sqrt(kernels.sumSquares(sliceRows(next, j, j + 1).data)),
+    );
     yield { axes, variances };
     axes = next;
   }
@@ -50,7 +52,11 @@ export function* principalAxes(kernels: Kernels, sample: Matrix): Generator<{ ax
  * Newton-Schulz steps towards the nearest matrix with orthonormal rows, which is returned; undefined if none is found.
  * It yields between steps. Singular values under `floor`, as a share of the largest, take longer.
  */
-export function* nearestOrthonormal(kernels: Kernels, matrix: Matrix, floor: number): Generator<void, Matrix | undefined> {
+export function* nearestOrthonormal(
+  kernels: Kernels,
+  matrix: Matrix,
+  floor: number,
+): Generator<void, Matrix | undefined> {
   const { rows, dim } = matrix;
   let current = matrix;
   for (let step = 0, least = floor; step < 40; step++) {

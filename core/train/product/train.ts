@@ -4,9 +4,9 @@ import { CODEWORDS } from "../../limits.ts";
 import { type Matrix, sliceRows, zeros } from "../../matrix.ts";
 import { createChainRunner } from "../../model/chain.ts";
 import { cut } from "../../model/layout.ts";
-import { type Tensors, tensor } from "../../model/model.ts";
+import { type Model, type Tensor, type Tensors, tensor } from "../../model/model.ts";
 import { createRandom } from "../../random.ts";
-import { meanSquaredError, type Report, type Session, type Training } from "../session.ts";
+import { meanSquaredError, type Report, type Session } from "../session.ts";
 import { centroids, seedCodebooks } from "./kmeans.ts";
 import { nearestOrthonormal, principalAxes } from "./orthogonal.ts";
 
@@ -40,13 +40,14 @@ function dealAxes(axes: Matrix, variances: number[], groups: number, width: numb
 function* fittedRotation(kernels: Kernels, sample: Matrix, decoded: Matrix, old: Float32Array) {
   const { data, rows, dim } = sample;
   const target = zeros(dim, decoded.dim);
-  kernels.combine(target.data, target.dim, INERTIA * rows, old, target.dim, 0, NONE, 0, dim, target.dim);
+  const inertia = (INERTIA * kernels.sumSquares(data)) / dim || 1;
+  kernels.combine(target.data, target.dim, inertia, old, target.dim, 0, NONE, 0, dim, target.dim);
   kernels.gemm(target.data, data, decoded.data, NONE, dim, target.dim, rows, TRANSPOSE_A | ACCUMULATE);
-  const floor = Math.min(0.5, (INERTIA * rows) / Math.sqrt(kernels.sumSquares(target.data)));
+  const floor = Math.min(0.5, inertia / Math.sqrt(kernels.sumSquares(target.data)));
   return (yield* nearestOrthonormal(kernels, target, floor))?.data ?? old;
 }
 
-export async function* trainProduct(session: Session, recipe: "pq" | "opq"): Training {
+export async function* trainProduct(session: Session, recipe: "pq" | "opq"): AsyncGenerator<Report, Tensors> {
   const { kernels, blank, seed, resume, spent = () => 0 } = session;
   const { dim, bytes: groups } = blank.settings;
   const width = Math.ceil(dim / groups);
@@ -56,7 +57,11 @@ export async function* trainProduct(session: Session, recipe: "pq" | "opq"): Tra
   const partsOf = (vectors: Matrix, rotation?: Float32Array): Matrix =>
     cut(kernels, { dim, groups, width, rotation }, vectors);
   let round = resume?.counters.round ?? 0;
-  const report = (): Report => ({ phase: recipe, done: Math.max(spent(), round / rounds), samples: round * sample.rows });
+  const report = (): Report => ({
+    phase: recipe,
+    done: Math.max(spent(), round / rounds),
+    samples: round * sample.rows,
+  });
 
   /** Takes steps until they end, or the time does. */
   function* inTime<Result>(steps: Generator<unknown, Result>, limit: number): Generator<Report, Result | undefined> {
@@ -68,7 +73,7 @@ export async function* trainProduct(session: Session, recipe: "pq" | "opq"): Tra
     return undefined;
   }
 
-  function lloyd(parts: Matrix, codebooks: Tensors[string]) {
+  function lloyd(parts: Matrix, codebooks: Tensor) {
     const codes = runner.load({ codebooks }).encode(parts, 1);
     const moved = centroids(kernels, parts, codes, createRandom(seed, round));
     return { codebooks: moved, decoded: runner.load({ codebooks: moved }).decode(codes) };
@@ -97,7 +102,10 @@ export async function* trainProduct(session: Session, recipe: "pq" | "opq"): Tra
   }
   let parts = partsOf(sample, rotation);
   let codebooks = resume?.tensors.codebooks ?? seedCodebooks(parts, groups);
-  const tensors = (): Tensors => ({ codebooks, ...(rotation && { rotation: tensor([dim, groups * width], rotation) }) });
+  const tensors = (): Tensors => ({
+    codebooks,
+    ...(rotation && { rotation: tensor([dim, groups * width], rotation) }),
+  });
 
   // A rotation costs the cube of the dimension, so wide vectors get several rounds of k-means for each.
   const roundsPerRotation = Math.ceil(dim / 256);
@@ -111,8 +119,10 @@ export async function* trainProduct(session: Session, recipe: "pq" | "opq"): Tra
     }
     yield { ...report(), loss, snapshot: () => ({ counters: { round }, tensors: tensors() }) };
   }
-  return {
-    settings: { ...blank.settings, architecture: "chain", recipe, groups, length: 0, refine: 0 },
-    tensors: { ...blank.tensors, ...tensors() },
-  };
+  return tensors();
 }
+
+export const productModel = ({ settings, tensors }: Model, recipe: "pq" | "opq", learned: Tensors): Model => ({
+  settings: { ...settings, architecture: "chain", recipe, groups: settings.bytes, length: 0, refine: 0 },
+  tensors: { ...tensors, ...learned },
+});

@@ -1,0 +1,82 @@
+// What a training run shows and saves as it goes: the progress line, the log and the checkpoint.
+import { appendFileSync, existsSync, writeFileSync } from "node:fs";
+import { DataError } from "../../core/errors.ts";
+import { type Checkpoint, decodeCheckpoint, encodeCheckpoint } from "../../core/formats/checkpoint.ts";
+import { RECALL_AT, SHORTLIST } from "../../core/train/evaluate.ts";
+import type { Fitted } from "../../core/train/fit.ts";
+import type { Report } from "../../core/train/session.ts";
+import { blame } from "./failure.ts";
+import { readWhole } from "./input.ts";
+import { writeOutput } from "./output.ts";
+import { note, startProgress } from "./progress.ts";
+
+const LOG_SECONDS = 1;
+/** Saving waits this long at least, and takes at most this share of the time. */
+const [SAVE_SECONDS, SAVE_SHARE] = [1, 0.005];
+
+export async function readCheckpoint(path: string | undefined, run: string): Promise<Checkpoint | undefined> {
+  if (!path || !existsSync(path)) return undefined;
+  return readWhole(path, (bytes) => {
+    const checkpoint = decodeCheckpoint(bytes);
+    if (checkpoint.run === run) return checkpoint;
+    throw new DataError("this checkpoint is of other vectors or flags; repeat the command that made it, or delete it");
+  });
+}
+
+export interface Records {
+  readonly log?: string;
+  readonly checkpoint?: string;
+  readonly run: string;
+  readonly resumed: boolean;
+  /** Since the run began, earlier attempts included. */
+  readonly seconds: () => number;
+}
+
+const figure = (value: number): string => `${Number(value.toPrecision(4))}`;
+
+export async function follow(training: AsyncGenerator<Report, Fitted>, records: Records): Promise<Fitted> {
+  const { log, checkpoint, run, seconds } = records;
+  const write = async (entry: object): Promise<void> => {
+    if (log)
+      await blame(log, () => appendFileSync(log, `${JSON.stringify({ seconds: +seconds().toFixed(2), ...entry })}\n`));
+  };
+  if (log && !records.resumed) await blame(log, () => writeFileSync(log, ""));
+  const progress = startProgress("samples");
+  let [logAt, saveAt, heldOut] = [0, 0, ""];
+  let first: Report | undefined;
+  for (let next = await training.next(); ; next = await training.next()) {
+    if (next.done) {
+      progress.finish();
+      await write({ phase: "done", ...next.value.evaluation });
+      return next.value;
+    }
+    const { snapshot, ...report } = next.value;
+    const { phase, done, samples, loss, heldOutError } = report;
+    // A resumed run measures its rate and its time left from where it took over.
+    first ??= records.resumed ? report : { phase, done: 0, samples: 0 };
+    if (heldOutError !== undefined) heldOut = `, held-out ${figure(heldOutError)}`;
+    const text = `${phase}${loss === undefined ? "" : `, loss ${figure(loss)}`}${heldOut}`;
+    progress.update(samples - first.samples, (done - first.done) / (1 - first.done), text);
+    if (heldOutError !== undefined || seconds() >= logAt) {
+      await write(report);
+      logAt = seconds() + LOG_SECONDS;
+    }
+    const now = seconds();
+    if (checkpoint && snapshot && now >= saveAt) {
+      await writeOutput(checkpoint, [encodeCheckpoint({ ...snapshot(), run, seconds: now })]);
+      saveAt = now + Math.max(SAVE_SECONDS, (seconds() - now) / SAVE_SHARE);
+    }
+  }
+}
+
+export function summarise({ evaluation: { queries, base, scores }, fellBack }: Fitted, recipe: string): void {
+  const percent = (share: number): string => (100 * share).toFixed(1);
+  const row = (name: string, cells: string[]): void =>
+    note(name.padEnd(6) + cells.map((cell) => cell.padStart(11)).join(""));
+  note(`${queries} held-out vectors, searched for among ${base} of the training ones:`);
+  row("", ["error", ...RECALL_AT.map((k) => `R@${k}`), `in top ${SHORTLIST}`]);
+  scores.forEach(({ error, recall, shortlist }, i) => {
+    row(i ? "opq" : recipe, [figure(error), ...recall.map(percent), percent(shortlist)]);
+  });
+  if (fellBack) note("training did not beat OPQ, so the model is OPQ's; more vectors or more --time would help");
+}

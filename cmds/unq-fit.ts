@@ -1,0 +1,88 @@
+import { UsageError } from "../core/errors.ts";
+import { nameRun } from "../core/formats/checkpoint.ts";
+import { encodeModel } from "../core/formats/model-file.ts";
+import { MAX_BYTES } from "../core/limits.ts";
+import { METRICS } from "../core/matrix.ts";
+import { RECIPES } from "../core/model/model.ts";
+import { type FitOptions, fit } from "../core/train/fit.ts";
+import { runCommand } from "./shell/command.ts";
+import { choice, duration, integer, real, seed, text, threads, withDefault } from "./shell/flags.ts";
+import { loadKernels } from "./shell/kernels.ts";
+import { readLearnSet } from "./shell/learn.ts";
+import { checkWritable, refuseTerminal, writeOutput } from "./shell/output.ts";
+import { paperFlags } from "./shell/paper-flags.ts";
+import { note } from "./shell/progress.ts";
+import { follow, readCheckpoint, summarise } from "./shell/training.ts";
+import { readerFlags } from "./shell/vectors.ts";
+
+async function onTensorflow(): Promise<Pick<FitOptions, "paper" | "fast">> {
+  const tf = await (await import("./shell/tensorflow.ts")).loadTensorflow();
+  const { tfPaperLearner } = await import("../core/tensorflow/paper.ts");
+  const { tfGradients } = await import("../core/tensorflow/fast.ts");
+  return { paper: { learner: tfPaperLearner(tf) }, fast: { gradients: tfGradients(tf) } };
+}
+
+await runCommand({
+  name: "unq-fit",
+  usage: "[LEARN]",
+  summary: "Trains a model on a sample of the vectors that it will compress, or on mine-triplets' output.",
+  examples: [
+    "unq-fit learn.bvecs --time 10m > model.unq",
+    "unq-fit embeddings.npy --bytes 32 --metric cosine --checkpoint fit.checkpoint -o model.unq",
+  ],
+  flags: {
+    bytes: withDefault(8, integer("bytes in a code", 1, MAX_BYTES)),
+    recipe: withDefault("fast", choice("how to train", RECIPES)),
+    metric: withDefault("l2", choice("what makes vectors near", METRICS)),
+    time: duration("finish within this time, such as 10m (default: as long as the data's size calls for)"),
+    epochs: real("passes over the vectors; for pq and opq, rounds of k-means", 0.001, 1e6),
+    device: withDefault("cpu", choice("where gradients are worked out", ["cpu", "gpu"])),
+    checkpoint: text("save progress to this file, and go on from it if it exists"),
+    log: text("write progress to this file as JSON lines"),
+    ...readerFlags,
+    seed,
+    threads,
+    ...paperFlags,
+  },
+  async run(flags, [path]) {
+    const { recipe, bytes, metric, time, epochs } = flags;
+    const paper = Object.fromEntries(
+      Object.entries(flags).filter(([name, value]) => name in paperFlags && value !== undefined),
+    );
+    if (recipe !== "paper" && Object.keys(paper).length) {
+      throw new UsageError('the flags marked "paper:" in --help need --recipe paper; add it, or leave them out');
+    }
+    refuseTerminal(flags.output);
+    for (const record of [flags.checkpoint, flags.log]) await checkWritable(record);
+    const kernels = loadKernels(flags.threads);
+    const device = flags.device === "gpu" ? await onTensorflow() : {};
+    const { learn, pools } = await readLearnSet(path, flags);
+
+    const settings = { recipe, bytes, metric, seed: flags.seed, epochs };
+    const run = flags.checkpoint ? nameRun(learn, { ...settings, time, ...paper }) : "";
+    const resume = await readCheckpoint(flags.checkpoint, run);
+    if (resume) note(`going on from ${flags.checkpoint}, ${Math.round(resume.seconds)} s into the run`);
+    // Reading the vectors counts once, however often the run is resumed.
+    const offset = resume ? resume.seconds - process.uptime() : 0;
+    const seconds = (): number => offset + process.uptime();
+    const spent = time === undefined ? undefined : () => seconds() / time;
+
+    const training = fit(kernels, learn, {
+      ...settings,
+      ...device,
+      paper: { ...paper, ...device.paper },
+      spent,
+      resume,
+      pools,
+    });
+    const fitted = await follow(training, {
+      log: flags.log,
+      checkpoint: flags.checkpoint,
+      run,
+      resumed: !!resume,
+      seconds,
+    });
+    await writeOutput(flags.output, [encodeModel(fitted.model)]);
+    summarise(fitted, recipe);
+  },
+});

@@ -1,0 +1,50 @@
+// A training run's state, as a safetensors file.
+import { createHash } from "node:crypto";
+import { DataError } from "../errors.ts";
+import type { Matrix } from "../matrix.ts";
+import type { Snapshot } from "../train/session.ts";
+import { decodeSafetensors, encodeSafetensors } from "./safetensors.ts";
+import { malformed, parseObject } from "./stream.ts";
+
+const CHECKPOINT_VERSION = 1;
+
+export interface Checkpoint extends Snapshot {
+  /** Names the data and the settings, from `nameRun`. */
+  readonly run: string;
+  /** Of --time, used so far. */
+  readonly seconds: number;
+}
+
+/** Settings that are undefined do not count, so that new ones leave old names as they were. */
+export function nameRun({ data, rows, dim }: Matrix, settings: Readonly<Record<string, unknown>>): string {
+  const given = Object.entries(settings).filter(([, value]) => value !== undefined);
+  const hash = createHash("sha256").update(JSON.stringify([rows, dim, given.sort(([a], [b]) => (a < b ? -1 : 1))]));
+  return hash.update(data).digest("hex");
+}
+
+export const encodeCheckpoint = ({ run, seconds, counters, tensors }: Checkpoint): Uint8Array =>
+  encodeSafetensors({
+    tensors,
+    metadata: {
+      unq: "checkpoint",
+      version: `${CHECKPOINT_VERSION}`,
+      run,
+      seconds: `${seconds}`,
+      counters: JSON.stringify(counters),
+    },
+  });
+
+export function decodeCheckpoint(file: Uint8Array): Checkpoint {
+  const { tensors, metadata } = decodeSafetensors(file);
+  if (metadata.unq !== "checkpoint")
+    throw new DataError("this is not a checkpoint; give --checkpoint a file of its own");
+  if (Number(metadata.version) > CHECKPOINT_VERSION) {
+    throw new DataError(
+      `checkpoint format version ${Number(metadata.version)} is newer than this unq reads; upgrade unq`,
+    );
+  }
+  const counters = parseObject(Buffer.from(metadata.counters ?? "")) as Snapshot["counters"] | undefined;
+  const seconds = Number(metadata.seconds);
+  if (!counters || !(seconds >= 0) || !metadata.run) throw malformed("the checkpoint lacks its counters");
+  return { run: metadata.run, seconds, counters, tensors };
+}
