@@ -95,7 +95,9 @@ function openDraft(target: string): { fd: number; commit(): void; discard(): voi
   for (const signal of SIGNALS) process.on(signal, onSignal);
   process.on("exit", remove);
   drafts++;
-  const fd = fs.openSync(path, "wx", fs.statSync(target, { throwIfNoEntry: false })?.mode);
+  const fd = fs.openSync(path, "wx");
+  const old = fs.statSync(target, { throwIfNoEntry: false });
+  if (old) fs.fchmodSync(fd, old.mode);
   const commit = (): void => {
     fs.closeSync(fd);
     fs.renameSync(path, target);

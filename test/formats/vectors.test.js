@@ -3,10 +3,12 @@ import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { parquetWriteBuffer } from "hyparquet-writer";
+import { encodeSafetensors } from "../../dist/lib/core/formats/safetensors.js";
 import { inMemory } from "../../dist/lib/core/formats/source.js";
 import { parseVectors, readBlocks, unzipped } from "../../dist/lib/core/formats/vectors/read.js";
 import { encodeVectors, OUTPUT_FORMATS } from "../../dist/lib/core/formats/vectors/write.js";
 import { plainKernels } from "../../dist/lib/core/kernels/index.js";
+import { tensor } from "../../dist/lib/core/model/model.js";
 import { BYTES, FLOATS, hdf5, lines, npy, raw, read, toBin, toNpy, zip } from "../support/files.js";
 import { BINARY, TEXT } from "../support/samples.js";
 import { randomMatrix, toRows, toVecs } from "../support/shell.js";
@@ -183,6 +185,11 @@ const REFUSALS = [
     "\n<!DOCTYPE html>\n<p>404 1 2</p>",
     /web page/,
   ]),
+  [
+    "model.unq",
+    encodeSafetensors({ tensors: { centre: tensor([900]) }, metadata: {} }),
+    /a model.*order of the arguments/,
+  ],
   ["flipped.fvecs.gz", flipped(gzipSync(toVecs(FLOATS)), -6), /gzip data is corrupted/],
   ["flipped.npz", flipped(zip({ "a.npy": toNpy(FLOATS) }), 200), /checksum/],
   ["which.npz", zip({ "a.npy": toNpy(FLOATS), "b.npy": toNpy(BYTES) }), /"a", "b" with --dataset/],

@@ -48,7 +48,7 @@ export async function* splitJson(pieces: AsyncIterable<string>): AsyncGenerator<
         else if (unwrapped && sign === "]") unwrapped = false;
         else if (sign !== "," && !/[\s\p{Cc}]/u.test(sign)) {
           throw new DataError(
-            `line ${line}: found ${quote(sign)} where a JSON record or vector should begin; repair or remove it`,
+            `line ${line}: found ${quote(sign)} where a JSON record or vector should begin; repair it, or pass --from csv`,
           );
         }
       } else if (sign === '"') inString = true;

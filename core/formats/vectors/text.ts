@@ -12,8 +12,9 @@ import { readTable } from "./table.ts";
 const OPENING_LENGTH = 512;
 
 /** NumPy prints lists without commas and PostgreSQL in braces, and a table's first cell may be a list. */
-const isJson = (line: string): boolean =>
-  /^\s*(\{\s*("|\}|$)|\[\s*([[{"]|$))/.test(line) || /^\s*\[([^\]\s,]*\s*(,[^\]]*)?)(\]\s*)?$/.test(line);
+const isJson = (line: string, format: InputFormat): boolean =>
+  /^\s*(\{\s*("|\}|$)|\[\s*([[{"]|$))/.test(line) ||
+  (format !== "csv" && format !== "tsv" && /^\s*\[([^\]\s,]*\s*(,[^\]]*)?)(\]\s*)?$/.test(line));
 
 export async function* readText(cursor: Cursor, format: InputFormat, options: ReadOptions): AsyncGenerator<Block> {
   const head = await cursor.peek(1);
@@ -39,6 +40,6 @@ export async function* readText(cursor: Cursor, format: InputFormat, options: Re
     yield opening;
     yield* pieces;
   }
-  const json = options.from ? format.startsWith("json") : isJson(line);
+  const json = options.from ? format.startsWith("json") : isJson(line, format);
   yield* rowsToBlocks(json ? readJson(text(), options) : readTable(text(), options), options);
 }
