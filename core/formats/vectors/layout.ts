@@ -150,7 +150,7 @@ export function findTable(lines: readonly Line[], ended: boolean, options: ReadO
   const table = {
     separator,
     // A separator may end each line.
-    width: cells.length - Number(cells.at(-1) === "" && !names?.at(-1)),
+    width: cells.length - Number(cells.at(-1) === "" && !names?.at(-1) && !columns?.vector.includes(cells.length - 1)),
     start,
     header: names && above.text,
     promised: counted ? Number(counted[1]) : undefined,
