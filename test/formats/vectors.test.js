@@ -186,7 +186,7 @@ const REFUSALS = [
     /web page/,
   ]),
   [
-    "model.unq",
+    "model.fvecs",
     encodeSafetensors({ tensors: { centre: tensor([900]) }, metadata: {} }),
     /a model.*order of the arguments/,
   ],

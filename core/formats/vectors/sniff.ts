@@ -30,7 +30,7 @@ const FOREIGN: readonly (readonly [RegExp, string])[] = [
   [/^\x28\xb5\x2f\xfd/, `compressed with zstd; ${UNPACK}`],
   [/^\xfd7zXZ/, `compressed with xz; ${UNPACK}`],
   [/^BZh\d1AY/, `compressed with bzip2; ${UNPACK}`],
-  [/^.{257}ustar/s, `a tar archive; ${UNPACK}`],
+  [/^.{256}\0ustar/s, `a tar archive; ${UNPACK}`],
   [/^ARROW1/, "an Arrow file; save it as Parquet or .npy"],
 ];
 
@@ -166,6 +166,8 @@ async function checkName(cursor: Cursor, named: InputFormat): Promise<void> {
 export async function detectFormat(cursor: Cursor, options: ReadOptions): Promise<InputFormat> {
   const { from } = options;
   const named = from ?? formatOfName(options.name);
+  // On what is at hand; paths that can wait for more bytes look again.
+  refuseForeign(await cursor.peek(1));
   for (const format of CONTAINERS) {
     if (!(await startsWith(cursor, SIGNATURES[format]))) continue;
     // A zip archive is opened whatever its name, since only its members tell what it is.

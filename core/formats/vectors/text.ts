@@ -17,7 +17,6 @@ const isJson = (line: string, format: InputFormat): boolean =>
   (format !== "csv" && format !== "tsv" && /^\s*\[([^\]\s,]*\s*(,[^\]]*)?)(\]\s*)?$/.test(line));
 
 export async function* readText(cursor: Cursor, format: InputFormat, options: ReadOptions): AsyncGenerator<Block> {
-  const head = await cursor.peek(1);
   const pieces = decodeText(cursor);
   let opening = "";
   while (opening.length < OPENING_LENGTH && !/\S.*[\r\n]/.test(opening)) {
@@ -30,10 +29,7 @@ export async function* readText(cursor: Cursor, format: InputFormat, options: Re
     .trimStart()
     .split(/[\r\n]/)[0];
   const looksBinary = /[^\P{Cc}\t]/u.test(line);
-  if (looksBinary || /^(<|version )/.test(line)) {
-    refuseForeign(Buffer.from(opening.slice(0, OPENING_LENGTH)));
-    refuseForeign(head);
-  }
+  refuseForeign(Buffer.from(opening.slice(0, OPENING_LENGTH)));
   if (looksBinary) throw new DataError("cannot tell the format; name it with --from (and --dim for a raw array)");
   if (options.ids) throw new DataError("this is text; give ids as ivecs, ibin, npy or HDF5 (--to ivecs writes them)");
   async function* text(): AsyncGenerator<string> {
