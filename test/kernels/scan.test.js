@@ -70,8 +70,8 @@ for (const [isa, kernels] of Object.entries(native)) {
     const data = new Uint8Array(rows).fill(255);
     // The rows that draw_sample takes.
     for (let i = 0; i < rows / 32; i++) data[32 * i + (Math.imul(i * i, 2654435761) >>> 27)] = i;
-    const tables = { data: new Float32Array(256).map((_, word) => word), rows: 1, dim: 256 };
+    const tables = { data: new Float32Array(8 * 256).map((_, i) => i % 256), rows: 8, dim: 256 };
     const found = shortlist(kernels, tables, { codes: { data, rows, dim: 1 }, firstId: 0n }, k);
-    assert.deepEqual([...found.distances], [...Array(k).keys()]);
+    assert.deepEqual([...found.distances.subarray(-k)], [...Array(k).keys()]);
   });
 }

@@ -1,1 +1,2 @@
+export { chooseNearest, groupCodes, groupDistances } from "./rerank.ts";
 export { scanTables } from "./scan.ts";

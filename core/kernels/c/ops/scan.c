@@ -3,7 +3,7 @@
 #include "scan-filters.h"
 #include "shortlist.h"
 
-enum { MAX_BYTES = 64, BLOCK = 2048, FIRST_BLOCK = 256 };
+enum { BLOCK = 2048, FIRST_BLOCK = 256 };
 static const float LARGEST_ENTRY = 1e36f;
 
 typedef enum { FLOATS, COLUMNS, BYTE_LANES, WORD_LANES } Method;
@@ -89,7 +89,7 @@ static void round_tables(Work *work) {
     }
 }
 
-ALWAYS_INLINE float sum_entries(const float *table, const uint8_t *code, size_t bytes) {
+INLINE float sum_entries(const float *table, const uint8_t *code, size_t bytes) {
   float sum = 0;
 #pragma GCC unroll 16
   for (size_t m = 0; m < bytes; m++) sum += table[m * CODEWORDS + code[m]];
@@ -97,7 +97,7 @@ ALWAYS_INLINE float sum_entries(const float *table, const uint8_t *code, size_t 
 }
 
 // Offers rows [start, start + rows) to every query. Returns the hits that came to nothing, less twice the others.
-ALWAYS_INLINE long scan_block(Work *work, Method method, const uint8_t *codes, size_t start, size_t rows,
+INLINE long scan_block(Work *work, Method method, const uint8_t *codes, size_t start, size_t rows,
                               size_t bytes) {
   const uint8_t *block = codes + start * bytes;
   Hit *hits = work->hits;
@@ -116,7 +116,8 @@ ALWAYS_INLINE long scan_block(Work *work, Method method, const uint8_t *codes, s
     for (size_t q = 0; q < work->count; q++) {
       Query *query = work->queries[q];
       const Part *table = work->rounded + q * bytes * CODEWORDS / LINE;
-      size_t count = filter_columns(hits, table, (uint8_t)allowance_of(query), work->columns, rows, bytes);
+      size_t count = filter_columns(hits, table, (uint8_t)allowance_of(query), work->columns, rows, bytes,
+                                    block + rows * bytes);
       for (size_t i = 0; i < count; i++)
         for (uint64_t mask = hits[i].mask; mask; mask &= mask - 1) {
           size_t row = start + hits[i].row + (size_t)__builtin_ctzll(mask);
@@ -201,9 +202,10 @@ static void search(Work *work, const Scan *scan, Query **queries, size_t count, 
   }
 }
 
-ALWAYS_INLINE void write_list(const Scan *scan, const Shortlist *list, size_t at, size_t bytes) {
+INLINE void write_list(const Scan *scan, const Shortlist *list, size_t at, size_t bytes) {
   for (size_t i = 0; i < list->k; i++, at++) {
     size_t row = (uint32_t)list->entries[i];
+    if (scan->picked && i + 32 < list->k) __builtin_prefetch(scan->codes + (uint32_t)list->entries[i + 32] * bytes);
     uint64_t id = scan->first_id + row;
     memcpy(scan->ids + 2 * at, &id, sizeof id);
     scan->distances[at] = distance_of(list->entries[i]);
@@ -239,10 +241,12 @@ static void scan_group(const void *context, size_t index) {
 
 // One code from each stretch of rows, at an irregular place, so that periodic data is sampled fairly.
 static void draw_sample(Scan *scan) {
-  size_t stretch = scan->k < 512 ? 32 : scan->k / 16, bytes = scan->bytes;
+  // Drawing it costs as much for one query as for many.
+  size_t stretch = (scan->k < 512 ? 32 : scan->k / 16) * (scan->queries < 8 ? 4 : 1), bytes = scan->bytes;
   double expected = (double)scan->k / (double)stretch;
   scan->sample_rows = scan->rows / stretch;
   scan->sample_k = (size_t)(expected + 3.5 * sqrt(expected) + 2);
+  if (scan->sample_rows < scan->sample_k) return;
   uint8_t *sample = scratch(SHARED, scan->sample_rows * bytes);
   for (size_t i = 0; i < scan->sample_rows; i++) {
     size_t row = i * stretch + ((uint64_t)(uint32_t)(i * i * 2654435761u) * stretch >> 32);

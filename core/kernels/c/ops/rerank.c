@@ -1,0 +1,217 @@
+// Reranking, apart from the decoder: finding equal codes, measuring distances, and choosing the nearest.
+#include "simd.h"
+#include <math.h>
+
+enum { AHEAD = 8, GROUPS_A_TASK = 64, QUERIES_A_TASK = 16 };
+
+INLINE uint64_t hash_code(const uint8_t *code, size_t bytes) {
+  uint64_t hash = 0;
+  for (size_t m = 0; m < bytes; m += 8) {
+    uint64_t word = 0;
+    if (m + 8 <= bytes) memcpy(&word, code + m, 8);
+    else
+      for (size_t i = m; i < bytes; i++) word = word << 8 | code[i];
+    hash = (hash ^ word) * 0x9e3779b97f4a7c15;
+    hash = (hash ^ hash >> 32) * 0xd6e8feb86659fd93;
+  }
+  return hash ^ hash >> 32;
+}
+
+typedef struct {
+  int32_t *order;
+  const uint8_t *codes;
+  size_t bytes, ends[CODEWORDS + 1];
+} Buckets;
+
+// Reorders one bucket's rows so that equal codes are together, with the bits of each group's first row inverted.
+INLINE void group_rows(int32_t *order, size_t count, const uint8_t *codes, size_t bytes) {
+  size_t slots = 2;
+  while (slots < 2 * count) slots *= 2;
+  // Places in the bucket count from 1. A slot holds the last place of its code, and `earlier` leads on to the rest.
+  uint32_t *table = scratch(PRIVATE, (slots + 2 * count) * sizeof *table), *earlier = table + slots;
+  int32_t *rows = memcpy(earlier + count, order, count * sizeof *order);
+  memset(table, 0, slots * sizeof *table);
+  for (size_t i = 0; i < count; i++) {
+    if (i + 2 * AHEAD < count) __builtin_prefetch(codes + (size_t)rows[i + 2 * AHEAD] * bytes);
+    const uint8_t *code = codes + (size_t)rows[i] * bytes;
+    size_t slot = hash_code(code, bytes) & (slots - 1);
+    while (table[slot] && memcmp(code, codes + (size_t)rows[table[slot] - 1] * bytes, bytes))
+      slot = (slot + 1) & (slots - 1);
+    earlier[i] = table[slot];
+    table[slot] = (uint32_t)i + 1;
+  }
+  size_t groups = 0;
+  for (size_t slot = 0; slot < slots; slot++) {
+    uint32_t place = table[groups] = table[slot];
+    groups += place != 0;
+  }
+  for (size_t group = 0; group < groups; group++) {
+    *order++ = ~rows[table[group] - 1];
+    for (uint32_t place = earlier[table[group] - 1]; place; place = earlier[place - 1]) *order++ = rows[place - 1];
+  }
+}
+
+static void group_bucket(const void *context, size_t index) {
+  const Buckets *job = context;
+  size_t start = job->ends[index], count = job->ends[index + 1] - start;
+  if (job->bytes == 8) group_rows(job->order + start, count, job->codes, 8);
+  else group_rows(job->order + start, count, job->codes, job->bytes);
+}
+
+// Rows are first dealt into buckets by their first byte. Each bucket's table then stays in the cache, and so do the
+// queries that its codes are later measured against, since similar codes answer the same queries.
+KERNEL(groupCodes, "iibbnn") {
+  size_t rows = arg[4].n, bytes = arg[5].n, groups = 0, next[CODEWORDS] = {0};
+  REQUIRE(bytes >= 1 && arg[0].n >= rows && arg[1].n > rows);
+  REQUIRE(holds(arg[2], rows, bytes) && holds(arg[3], rows, bytes));
+  int32_t *order = arg[0].data, *starts = arg[1].data;
+  uint8_t *distinct = arg[2].data;
+  Buckets job = {order, arg[3].data, bytes, {0}};
+  for (size_t row = 0; row < rows; row++) job.ends[job.codes[row * bytes] + 1]++;
+  for (size_t b = 0; b < CODEWORDS; b++) job.ends[b + 1] += next[b] = job.ends[b];
+  for (size_t row = 0; row < rows; row++) order[next[job.codes[row * bytes]]++] = (int32_t)row;
+  parallel(CODEWORDS, group_bucket, &job);
+  for (size_t i = 0; i < rows; i++) {
+    starts[groups] = (int32_t)i;
+    groups += order[i] < 0;
+    order[i] = order[i] < 0 ? ~order[i] : order[i];
+  }
+  starts[groups] = (int32_t)rows;
+  for (size_t group = 0; group < groups; group++) {
+    if (group + 2 * AHEAD < groups) __builtin_prefetch(job.codes + (size_t)order[starts[group + 2 * AHEAD]] * bytes);
+    memcpy(distinct + group * bytes, job.codes + (size_t)order[starts[group]] * bytes, bytes);
+  }
+  *result = (double)groups;
+  return NULL;
+}
+
+enum { L2, COSINE, IP, WIDTH = LANES / 2 };
+typedef double vd __attribute__((vector_size(8 * WIDTH)));
+typedef float half __attribute__((vector_size(4 * WIDTH), aligned(4), may_alias));
+
+// In doubles, which hold the square of any float.
+INLINE double distance_between(const float *query, const float *vector, size_t dim, int metric) {
+  vd sums[3][2] = {0};
+  size_t i = 0;
+  for (; i + LANES <= dim; i += LANES)
+    for (size_t j = 0; j < 2; j++) {
+      vd a = __builtin_convertvector(*(const half *)(query + i + j * WIDTH), vd);
+      vd b = __builtin_convertvector(*(const half *)(vector + i + j * WIDTH), vd);
+      sums[0][j] += metric == L2 ? (a - b) * (a - b) : a * b;
+      if (metric == COSINE) sums[1][j] += a * a, sums[2][j] += b * b;
+    }
+  double total[3] = {0};
+  for (size_t s = 0; s < (metric == COSINE ? 3 : 1); s++) {
+    vd both = sums[s][0] + sums[s][1];
+    for (size_t j = 0; j < WIDTH; j++) total[s] += both[j];
+  }
+  for (; i < dim; i++) {
+    double a = query[i], b = vector[i];
+    total[0] += metric == L2 ? (a - b) * (a - b) : a * b;
+    total[1] += a * a, total[2] += b * b;
+  }
+  if (metric != COSINE) return metric == L2 ? total[0] : 0 - total[0];
+  double lengths = sqrt(total[1] * total[2]);
+  return lengths == 0 ? 1 : fmax(0, 1 - total[0] / lengths);
+}
+
+typedef struct {
+  double *distances;
+  const float *queries, *vectors;
+  const int32_t *order, *starts;
+  size_t groups, dim;
+  uint32_t k;
+  int metric;
+} Pairs;
+
+static void measure_groups(const void *context, size_t index) {
+  const Pairs *job = context;
+  size_t dim = job->dim, first = index * GROUPS_A_TASK, last = min_size(first + GROUPS_A_TASK, job->groups);
+  for (size_t group = first; group < last; group++)
+    for (size_t i = (size_t)job->starts[group]; i < (size_t)job->starts[group + 1]; i++) {
+      if (i + AHEAD < (size_t)job->starts[last]) {
+        uint32_t later = (uint32_t)job->order[i + AHEAD];
+        __builtin_prefetch(job->distances + later, 1);
+        for (size_t at = 0; at < min_size(dim, 256); at += 16)
+          __builtin_prefetch(job->queries + later / job->k * dim + at, 0, 2);
+      }
+      uint32_t pair = (uint32_t)job->order[i];
+      const float *query = job->queries + pair / job->k * dim, *vector = job->vectors + group * dim;
+      job->distances[pair] = job->metric == L2   ? distance_between(query, vector, dim, L2)
+                             : job->metric == IP ? distance_between(query, vector, dim, IP)
+                                                 : distance_between(query, vector, dim, COSINE);
+    }
+}
+
+KERNEL(groupDistances, "dffiinnnnn") {
+  size_t groups = arg[5].n, queries = arg[6].n, k = arg[7].n, dim = arg[8].n;
+  REQUIRE(arg[9].n <= IP && holds(arg[0], queries, k) && holds(arg[1], queries, dim));
+  REQUIRE(holds(arg[2], groups, dim) && arg[4].n > groups);
+  const int32_t *order = arg[3].data, *starts = arg[4].data;
+  for (size_t group = 0; group < groups; group++) REQUIRE(starts[group] <= starts[group + 1]);
+  REQUIRE(starts[0] >= 0 && (size_t)starts[groups] <= arg[3].n);
+  for (int32_t i = starts[0]; i < starts[groups]; i++) REQUIRE(order[i] >= 0 && (size_t)order[i] < queries * k);
+  Pairs job = {arg[0].data, arg[1].data, arg[2].data, order, starts, groups, dim, (uint32_t)k, (int)arg[9].n};
+  parallel(ceil_div(groups, GROUPS_A_TASK), measure_groups, &job);
+  return NULL;
+}
+
+typedef struct {
+  double distance;
+  int64_t id;
+} Entry;
+
+typedef struct {
+  int32_t *nearest_ids;
+  double *nearest;
+  const int32_t *ids;
+  const double *distances;
+  size_t queries, width, k;
+} Choice;
+
+INLINE int nearer(Entry a, Entry b) {
+  return __builtin_expect(a.distance == b.distance, 0) ? a.id < b.id : a.distance < b.distance;
+}
+
+// Puts `entry` into a heap with the farthest on top, in the place of heap[at].
+INLINE void sink(Entry *heap, size_t size, size_t at, Entry entry) {
+  for (size_t child; (child = 2 * at + 1) < size; at = child) {
+    if (child + 1 < size) child += (size_t)nearer(heap[child], heap[child + 1]);
+    if (!nearer(entry, heap[child])) break;
+    heap[at] = heap[child];
+  }
+  heap[at] = entry;
+}
+
+INLINE Entry entry_at(const Choice *job, size_t at) {
+  Entry entry = {isnan(job->distances[at]) ? INFINITY : job->distances[at], 0};
+  memcpy(&entry.id, job->ids + 2 * at, sizeof entry.id);
+  return entry;
+}
+
+static void choose(const void *context, size_t index) {
+  const Choice *job = context;
+  size_t k = job->k, first = index * QUERIES_A_TASK;
+  Entry *heap = scratch(PRIVATE, k * sizeof *heap);
+  for (size_t query = first; query < min_size(first + QUERIES_A_TASK, job->queries); query++) {
+    for (size_t i = k; i-- > 0;) sink(heap, k, i, entry_at(job, query * job->width + i));
+    for (size_t i = k; i < job->width; i++) {
+      Entry entry = entry_at(job, query * job->width + i);
+      if (nearer(entry, heap[0])) sink(heap, k, 0, entry);
+    }
+    for (size_t i = k; i-- > 0;) {
+      job->nearest[query * k + i] = heap[0].distance;
+      memcpy(job->nearest_ids + 2 * (query * k + i), &heap[0].id, sizeof heap->id);
+      sink(heap, i, 0, heap[i]);
+    }
+  }
+}
+
+KERNEL(chooseNearest, "ididnnn") {
+  size_t queries = arg[4].n, width = arg[5].n, k = arg[6].n;
+  REQUIRE(k <= width && holds(arg[0], queries, 2 * k) && holds(arg[1], queries, k));
+  REQUIRE(holds(arg[2], queries, 2 * width) && holds(arg[3], queries, width));
+  Choice job = {arg[0].data, arg[1].data, arg[2].data, arg[3].data, queries, width, k};
+  if (k > 0) parallel(ceil_div(queries, QUERIES_A_TASK), choose, &job);
+  return NULL;
+}

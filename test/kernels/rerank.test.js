@@ -1,0 +1,67 @@
+import assert from "node:assert/strict";
+import fc from "fast-check";
+import { wordsOf } from "../../dist/lib/core/ids.js";
+import { createRandom, normals, permutation } from "../../dist/lib/core/random.js";
+import { assertClose, onEveryIsa, plain } from "../support/kernels.js";
+
+const upTo = (max, min = 1) => fc.integer({ min, max });
+
+onEveryIsa(
+  "groupCodes finds the groups of its twin",
+  fc.record({ seed: fc.nat(), rows: fc.oneof(fc.nat(40), fc.nat(20000)), bytes: upTo(19), words: upTo(3) }),
+  (kernels, { seed, rows, bytes, words }) => {
+    const random = createRandom(seed);
+    const codes = new Uint8Array(rows * bytes).map(() => random.below(words));
+    const [actual, expected] = [kernels, plain].map(({ groupCodes }) => {
+      const [order, starts, distinct] = [new Int32Array(rows), new Int32Array(rows + 1), new Uint8Array(rows * bytes)];
+      const describe = (_, g) =>
+        `${distinct.subarray(g * bytes, (g + 1) * bytes)}: ${order.slice(starts[g], starts[g + 1]).sort()}`;
+      return Array.from({ length: groupCodes(order, starts, distinct, codes, rows, bytes) }, describe).sort();
+    });
+    assert.deepEqual(actual, expected);
+  },
+  12,
+);
+
+onEveryIsa(
+  "groupDistances agrees with its twin at any scale",
+  fc.record({
+    seed: fc.nat(),
+    queries: upTo(20),
+    k: upTo(20),
+    dim: upTo(70),
+    metric: fc.nat(2),
+    scale: fc.constantFrom(0, 1e-30, 1, 1e37),
+  }),
+  (kernels, { seed, queries, k, dim, metric, scale }) => {
+    const random = createRandom(seed);
+    const order = permutation(queries * k, random);
+    const groups = Math.ceil(order.length / 3);
+    const starts = new Int32Array(groups + 1).map((_, g) => Math.min(3 * g, order.length));
+    const vectors = [queries, groups].map((rows) => normals(rows * dim, scale, random));
+    const [actual, expected] = [kernels, plain].map(({ groupDistances }) => {
+      const distances = new Float64Array(order.length);
+      groupDistances(distances, ...vectors, order, starts, groups, queries, k, dim, metric);
+      return distances;
+    });
+    assert.ok(actual.every(Number.isFinite));
+    assertClose(actual, expected, 1e-12 * (metric === 1 ? 1 : scale * scale));
+  },
+);
+
+onEveryIsa(
+  "chooseNearest is its twin, ties to the lower 64-bit id",
+  fc.record({ seed: fc.nat(), queries: fc.nat(40), width: fc.nat(60), wanted: fc.nat(60) }),
+  (kernels, { seed, queries, width, wanted }) => {
+    const random = createRandom(seed);
+    const k = Math.min(wanted, width);
+    const ids = new BigInt64Array(queries * width).map(() => BigInt(random.below(2 ** 34)));
+    const distances = new Float64Array(ids.length).map(() => [-1, 0, 0.5, 2, Number.NaN][random.below(5)]);
+    const [actual, expected] = [kernels, plain].map(({ chooseNearest }) => {
+      const outputs = [new Int32Array(2 * queries * k), new Float64Array(queries * k)];
+      chooseNearest(...outputs, wordsOf(ids), distances, queries, width, k);
+      return outputs;
+    });
+    assert.deepEqual(actual, expected);
+  },
+);
