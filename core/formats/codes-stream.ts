@@ -30,7 +30,7 @@ export async function* writeCodes(
   const { bytes } = model.settings;
   const writer = createFrameWriter();
   yield writer.begin({ kind: "codes", model: model.hash, bytes, firstId: String(firstId) });
-  if (carryModel) yield writer.frames("MODL", 1, () => [packModel(model, "model")]);
+  if (carryModel) yield* writer.frames("MODL", 1, packModel(model, "model"));
   const frame = new Uint8Array(ROWS_A_FRAME * bytes);
   let [count, filled] = [0, 0];
   for await (const { data, rows } of batches) {
@@ -41,10 +41,10 @@ export async function* writeCodes(
       frame.set(piece, filled);
       at += piece.length;
       filled = (filled + piece.length) % frame.length;
-      if (filled === 0) yield writer.frames("CODE", 1, () => [frame]);
+      if (filled === 0) yield* writer.frames("CODE", 1, frame);
     }
   }
-  if (filled) yield writer.frames("CODE", 1, () => [frame.subarray(0, filled)]);
+  if (filled) yield* writer.frames("CODE", 1, frame.subarray(0, filled));
   yield writer.end(count);
 }
 
@@ -58,7 +58,7 @@ export function createCodesReader(given?: NamedModel): (chunks: Batches<Uint8Arr
   let [model, hash, width] = [given, given?.hash, given?.settings.bytes];
   let seen: IdRange[] = [];
   return (chunks) =>
-    readStreams(chunks, (header) => {
+    readStreams(chunks, "codes", (header) => {
       if (header.kind !== "codes") throw wrongKind(header.kind, "codes");
       const own = hashField(header);
       const bytes = integerField(header, "bytes", 1, MAX_BYTES);

@@ -9,6 +9,8 @@ export const MAX_FRAME_BYTES = 2 ** 30;
 const MAX_HEADER_BYTES = 2 ** 24;
 const [PREAMBLE, PREFIX, CHECK, COUNT] = [12, 12, 4, 8];
 const FRAME_OVERHEAD = PREFIX + CHECK;
+/** Chunks this small stay in the cache while they are filled, checked and written. */
+const BYTES_A_CHUNK = 1 << 18;
 
 /** A type that starts with a capital must be understood; any other may be skipped. */
 export interface Frame {
@@ -30,8 +32,8 @@ const extend = (check: number, bytes: Uint8Array): number => (bytes.length ? crc
 export interface FrameWriter {
   /** The preamble and the header. */
   begin(header: object): Uint8Array;
-  /** `count` frames of one type in one buffer; `parts` gives the pieces of each payload. */
-  frames(type: string, count: number, parts: (index: number) => ArrayBufferView[]): Uint8Array;
+  /** `count` frames of one type. Each payload takes an equal share of every field, in turn. */
+  frames(type: string, count: number, ...fields: ArrayBufferView[]): Generator<Uint8Array>;
   end(count: number): Uint8Array;
 }
 
@@ -39,43 +41,53 @@ export interface FrameWriter {
 export function createFrameWriter(): FrameWriter {
   const preamble = Uint8Array.of(...STREAM_MAGIC, STREAM_VERSION, 0, 0, 0);
   let check = crc32(preamble);
-  const frames: FrameWriter["frames"] = (type, count, parts) => {
-    const payloads = Array.from({ length: count }, (_, index) => parts(index));
-    const lengths = payloads.map((pieces) => pieces.reduce((sum, piece) => sum + piece.byteLength, 0));
-    if (lengths.some((length) => length > MAX_FRAME_BYTES)) {
+  function* frames(type: string, count: number, ...fields: ArrayBufferView[]): Generator<Uint8Array> {
+    const parts = fields.map(({ buffer, byteOffset, byteLength }) => Buffer.from(buffer, byteOffset, byteLength));
+    const length = parts.reduce((sum, part) => sum + part.length / count, 0);
+    if (length > MAX_FRAME_BYTES) {
       throw new DataError(`a ${type} frame would pass the limit of 1 GiB; use a smaller model, or --no-model`);
     }
-    const out = Buffer.allocUnsafeSlow(lengths.reduce((sum, length) => sum + length + FRAME_OVERHEAD, 0));
-    let at = 0;
-    payloads.forEach((pieces, index) => {
-      out.write(type, at, 4, "latin1");
-      out.writeUInt32LE(lengths[index], at + 4);
-      check = extend(check, out.subarray(at, at + 8));
-      at = out.writeUInt32LE(check, at + 8);
-      for (const piece of pieces) {
-        out.set(bytesOf(piece), at);
-        at += piece.byteLength;
+    const opening = Buffer.alloc(8, type, "latin1");
+    opening.writeUInt32LE(count && length, 4);
+    const step = Math.ceil(BYTES_A_CHUNK / (length + FRAME_OVERHEAD));
+    for (let index = 0; index < count; ) {
+      const out = Buffer.allocUnsafeSlow(Math.min(step, count - index) * (length + FRAME_OVERHEAD));
+      for (let at = 0; at < out.length; index++) {
+        out.set(opening, at);
+        check = extend(check, opening);
+        at = out.writeUInt32LE(check, at + opening.length);
+        for (const part of parts) {
+          const size = part.length / count;
+          at += part.copy(out, at, index * size, (index + 1) * size);
+        }
+        check = extend(check, out.subarray(at - length, at));
+        at = out.writeUInt32LE(check, at);
       }
-      check = extend(check, out.subarray(at - lengths[index], at));
-      at = out.writeUInt32LE(check, at);
-    });
-    return out;
-  };
+      yield out;
+    }
+  }
   return {
     frames,
-    begin: (header) => Buffer.concat([preamble, frames("HEAD", 1, () => [Buffer.from(JSON.stringify(header))])]),
-    end: (count) => frames("END.", 1, () => [BigUint64Array.of(BigInt(count))]),
+    begin: (header) => Buffer.concat([preamble, ...frames("HEAD", 1, Buffer.from(JSON.stringify(header)))]),
+    end: (count) => Buffer.concat([...frames("END.", 1, BigUint64Array.of(BigInt(count)))]),
   };
 }
 
+/** The error for input that starts with these 12 bytes, which are not a stream's. */
+type Foreign = (start: Uint8Array) => DataError;
+
 /** Yields how many bytes it needs next, or a checked frame. `between` hears of each point where input may end. */
-function* parse(position: () => number, between: () => void): Generator<number | Frame, never, Uint8Array> {
+function* parse(
+  position: () => number,
+  between: () => void,
+  foreign: Foreign,
+): Generator<number | Frame, never, Uint8Array> {
   const damaged = (what: string, at: number) =>
     new DataError(`byte ${at}: ${what}, so the stream is damaged; copy or make it again`);
   for (;;) {
     const start = position();
     const preamble = yield PREAMBLE;
-    if (!isStream(preamble)) throw damaged(start ? "other data follows the end frame" : "the magic is wrong", start);
+    if (!isStream(preamble)) throw start ? damaged("other data follows the end frame", start) : foreign(preamble);
     const version = viewOf(preamble).getUint32(8, true);
     if (version > STREAM_VERSION) {
       throw new DataError(`stream format version ${version} is newer than this unq reads; upgrade unq`);
@@ -106,13 +118,17 @@ function* parse(position: () => number, between: () => void): Generator<number |
  * The checked frames of one stream or of several in a row, each from HEAD to END., without those that may be skipped.
  * They come in groups, as soon as their bytes have arrived.
  */
-export async function* readFrames(chunks: Batches<Uint8Array>): AsyncGenerator<Frame[]> {
+export async function* readFrames(
+  chunks: Batches<Uint8Array>,
+  foreign: Foreign = () => new DataError("this is not a stream from unq; check the file"),
+): AsyncGenerator<Frame[]> {
   let [position, complete] = [0, -1];
   const parser = parse(
     () => position,
     () => {
       complete = position;
     },
+    foreign,
   );
   let needed = parser.next().value as number;
   let partial: Uint8Array | undefined;

@@ -3,8 +3,9 @@ import { createHash } from "node:crypto";
 import { DataError } from "../errors.ts";
 import { MAX_BYTES, MAX_MODEL_DIM } from "../limits.ts";
 import { METRICS } from "../matrix.ts";
+import { checkModel } from "../model/codec.ts";
 import { decoderOnly, type Model, type Settings } from "../model/model.ts";
-import { decodeSafetensors, encodeSafetensors } from "./safetensors.ts";
+import { decodeSafetensors, encodeSafetensors, isSafetensors } from "./safetensors.ts";
 import { allFinite, malformed, parseObject, quoted } from "./stream.ts";
 
 export const MODEL_VERSION = 1;
@@ -47,10 +48,11 @@ function checkSettings({ dim, bytes, metric, scale, length, refine }: Settings):
   if (wrong) throw new DataError(`the model's ${wrong[0]} is out of range; train it again with unq-fit`);
 }
 
-function check(model: Model, _part: Part): Model {
+function check(model: Model, part: Part): Model {
   checkSettings(model.settings);
   const wrong = Object.entries(model.tensors).find(([, { data }]) => !allFinite(data));
   if (wrong) throw new DataError(`the model's tensor ${quoted(wrong[0])} holds NaN or infinity; train it again`);
+  checkModel(model, part === "decoder");
   return model;
 }
 
@@ -65,6 +67,10 @@ export const encodeModel = (model: Model): Uint8Array => packModel(nameModel(che
 
 /** Trusts the stored hash, which the checksum covers: hashing again would slow every start. */
 export function decodeModel(file: Uint8Array, part: Part = "model"): NamedModel {
+  if (file.length === 0) throw new DataError("the model is empty; the unq-fit that wrote it probably failed");
+  if (!isSafetensors(file)) {
+    throw new DataError("this is not a model from unq-fit, or its start is damaged; check the order of the arguments");
+  }
   const { tensors, metadata } = decodeSafetensors(file);
   if (metadata.unq !== part) {
     throw new DataError(`this holds a ${quoted(metadata.unq ?? "checkpoint")}, not a ${part}; give what unq-fit wrote`);

@@ -11,6 +11,7 @@ import {
   type Header,
   hashField,
   integerField,
+  type Kind,
   malformed,
   parseId,
   readStreams,
@@ -18,9 +19,6 @@ import {
   splitRecords,
   wrongKind,
 } from "./stream.ts";
-
-/** Pieces this small stay in the cache while they are filled, checked and written. */
-const BYTES_A_WRITE = 1 << 19;
 
 const headerText = (kind: string, { metric, model, wanted, ranges }: Origin) => ({
   kind,
@@ -30,14 +28,10 @@ const headerText = (kind: string, { metric, model, wanted, ranges }: Origin) => 
   ranges: ranges.map((range) => range.map(String)),
 });
 
-function fieldsOf(batch: Answers | Candidates, query: number): ArrayBufferView[] {
-  const [start, end] = [query * batch.k, (query + 1) * batch.k];
-  const [ids, distances] = [batch.ids.subarray(start, end), batch.distances.subarray(start, end)];
-  if (!areCandidates(batch)) return [ids, distances, batch.fingerprints.subarray(query, query + 1)];
-  const { vectors, codes } = batch;
-  const vector = vectors.data.subarray(query * vectors.dim, (query + 1) * vectors.dim);
-  return [ids, new Float32Array(distances), vector, codes.data.subarray(start * codes.dim, end * codes.dim)];
-}
+const fieldsOf = (batch: Answers | Candidates): ArrayBufferView[] =>
+  areCandidates(batch)
+    ? [batch.ids, new Float32Array(batch.distances), batch.vectors.data, batch.codes.data]
+    : [batch.ids, batch.distances, batch.fingerprints];
 
 /** Writes a candidates stream or a neighbours stream, as the batches are. */
 export async function* writeResults(batches: Batches<Answers | Candidates>): AsyncGenerator<Uint8Array> {
@@ -47,13 +41,9 @@ export async function* writeResults(batches: Batches<Answers | Candidates>): Asy
     const [kind, type] = areCandidates(batch) ? ["candidates", "CAND"] : ["neighbours", "NEAR"];
     if (count === undefined) {
       yield writer.begin(headerText(kind, batch.origin));
-      if (areCandidates(batch)) yield writer.frames("MODL", 1, () => [packModel(batch.decoder, "decoder")]);
+      if (areCandidates(batch)) yield* writer.frames("MODL", 1, packModel(batch.decoder, "decoder"));
     }
-    const size = fieldsOf(batch, 0).reduce((sum, field) => sum + field.byteLength, 1);
-    const step = Math.ceil(BYTES_A_WRITE / size);
-    for (let start = 0; start < batch.queries; start += step) {
-      yield writer.frames(type, Math.min(step, batch.queries - start), (i) => fieldsOf(batch, start + i));
-    }
+    yield* writer.frames(type, batch.queries, ...fieldsOf(batch));
     count = (count ?? 0) + batch.queries;
   }
   if (count !== undefined) yield writer.end(count);
@@ -114,28 +104,20 @@ function candidatesSegment(origin: Origin): Segment<Candidates> {
 }
 
 /** Streams in a row hold further queries, so they must have searched the same base in the same way. */
-function read<Batch>(chunks: Batches<Uint8Array>, open: (header: Header) => (origin: Origin) => Segment<Batch>) {
+function read(chunks: Batches<Uint8Array>, wanted: Kind): AsyncGenerator<Answers | Candidates> {
   let first: string | undefined;
-  return readStreams(chunks, (header) => {
-    const segment = open(header);
+  return readStreams<Answers | Candidates>(chunks, wanted, (header) => {
+    if (header.kind !== "candidates" && header.kind !== wanted) throw wrongKind(header.kind, wanted);
     const origin = parseOrigin(header);
     const text = JSON.stringify(headerText(header.kind, origin));
     first ??= text;
     if (text !== first)
       throw new DataError("results of different searches follow each other; join shards with unq-merge");
-    return segment(origin);
+    return header.kind === "candidates" ? candidatesSegment(origin) : answersSegment(origin);
   });
 }
 
-export const readCandidates = (chunks: Batches<Uint8Array>): AsyncGenerator<Candidates> =>
-  read(chunks, ({ kind }) => {
-    if (kind !== "candidates") throw wrongKind(kind, "candidates");
-    return candidatesSegment;
-  });
+export const readCandidates = (chunks: Batches<Uint8Array>) => read(chunks, "candidates") as AsyncGenerator<Candidates>;
 
 /** Reads a candidates stream or a neighbours stream. */
-export const readResults = (chunks: Batches<Uint8Array>): AsyncGenerator<Answers | Candidates> =>
-  read<Answers | Candidates>(chunks, ({ kind }) => {
-    if (kind !== "candidates" && kind !== "neighbours") throw wrongKind(kind, "neighbours");
-    return kind === "candidates" ? candidatesSegment : answersSegment;
-  });
+export const readResults = (chunks: Batches<Uint8Array>) => read(chunks, "neighbours");

@@ -27,7 +27,9 @@ const checksum = (file: Uint8Array): string =>
     .toString(16)
     .padStart(8, "0");
 
-/** Whether a file that starts with these bytes (34 are needed) came from `encodeSafetensors`. */
+export const SIGNATURE_BYTES = DIGITS_START;
+
+/** Whether a file that starts with these bytes (SIGNATURE_BYTES are needed) came from `encodeSafetensors`. */
 export const isSafetensors = (start: Uint8Array): boolean => text(start, 8, DIGITS_START) === OPENING;
 
 /** Tensors are laid out by name, so equal contents give equal bytes. */

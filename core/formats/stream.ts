@@ -39,7 +39,7 @@ export function hashField(header: Header): string {
   throw malformed("the header has no model hash");
 }
 
-function parseHeader(payload: Uint8Array): Header {
+export function parseHeader(payload: Uint8Array): Header {
   const header = parseObject(payload);
   if (!header) throw malformed("the header is not a JSON object");
   if (typeof header.kind === "string" && Object.hasOwn(PRODUCERS, header.kind)) return header as Header;
@@ -57,6 +57,19 @@ export function wrongKind(found: Kind, wanted: Kind): DataError {
   return new DataError(`these are ${found} from ${PRODUCERS[found]}, not ${wanted}; ${way}`);
 }
 
+function notStream(start: Uint8Array, wanted: Kind): DataError {
+  const text = Buffer.from(start).toString("latin1");
+  const due = `${wanted} from ${PRODUCERS[wanted]}`;
+  if (text.endsWith('{"__')) return new DataError(`this is a model, not ${due}; check the order of the arguments`);
+  if (text.startsWith("\x1f\x8b")) return new DataError(`this is gzipped, not ${due}; pipe it through gunzip`);
+  const stages = { triplets: "mine-triplets", codes: "unq-encode", candidates: "unq-encode | unq-lut-scan" };
+  const way =
+    wanted === "neighbours"
+      ? "write results with --to stream"
+      : `if it holds vectors, a stage is missing: pipe them through ${stages[wanted]}`;
+  return new DataError(`this is not ${due}, or its start is damaged; check the order of the arguments, or ${way}`);
+}
+
 /** How one kind reads one stream, given its header. */
 export interface Segment<Batch> {
   /** The type of the frames that hold items. */
@@ -72,6 +85,7 @@ export interface Segment<Batch> {
 /** Reads streams in a row. Each gives at least one batch, so that an empty one still tells what it is. */
 export async function* readStreams<Batch>(
   chunks: Batches<Uint8Array>,
+  wanted: Kind,
   open: (header: Header) => Segment<Batch>,
 ): AsyncGenerator<Batch> {
   let segment!: Segment<Batch>;
@@ -93,7 +107,7 @@ export async function* readStreams<Batch>(
       yield* last;
     } else throw new DataError(`a ${quoted(type)} frame here is newer than this unq reads; upgrade unq`);
   }
-  for await (const frames of readFrames(chunks)) {
+  for await (const frames of readFrames(chunks, (start) => notStream(start, wanted))) {
     for (const frame of frames) for (const batch of accept(frame)) yield batch;
     if (pending.length) yield* flush();
   }
@@ -110,7 +124,7 @@ export function splitRecords(records: Uint8Array[], sizes: number[]): ArrayBuffe
   if (records.some((record) => record.length !== length)) throw malformed("a frame's length does not fit the header");
   let at = 0;
   return sizes.map((size) => {
-    const field = new Uint8Array(records.length * size);
+    const field = Buffer.allocUnsafeSlow(records.length * size);
     for (let i = 0; i < records.length; i++) field.set(records[i].subarray(at, at + size), i * size);
     at += size;
     return field.buffer;

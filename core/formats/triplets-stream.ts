@@ -1,7 +1,7 @@
 // Vectors, each with its pools of positives and negatives: one frame a vector.
 import { DataError } from "../errors.ts";
 import { MAX_K, MAX_ROW_DIM } from "../limits.ts";
-import { type Batches, type Matrix, METRICS, type Metric, sliceRows } from "../matrix.ts";
+import { type Batches, type Matrix, METRICS, type Metric } from "../matrix.ts";
 import { createFrameWriter } from "./frames.ts";
 import { allFinite, integerField, malformed, readStreams, splitRecords, wrongKind } from "./stream.ts";
 
@@ -13,8 +13,6 @@ export interface Triplets {
   readonly negatives: Matrix<Int32Array>;
 }
 
-const ROWS_A_WRITE = 1024;
-
 /** Needs at least one batch, which may be empty. */
 export async function* writeTriplets(batches: Batches<Triplets>): AsyncGenerator<Uint8Array> {
   const writer = createFrameWriter();
@@ -22,13 +20,7 @@ export async function* writeTriplets(batches: Batches<Triplets>): AsyncGenerator
   for await (const { metric, vectors, positives, negatives } of batches) {
     const header = { kind: "triplets", metric, dim: vectors.dim, positives: positives.dim, negatives: negatives.dim };
     if (count === undefined) yield writer.begin(header);
-    for (let start = 0; start < vectors.rows; start += ROWS_A_WRITE) {
-      yield writer.frames("TRIP", Math.min(ROWS_A_WRITE, vectors.rows - start), (i) =>
-        [vectors, positives, negatives].map(
-          (part) => sliceRows<Float32Array | Int32Array>(part, start + i, start + i + 1).data,
-        ),
-      );
-    }
+    yield* writer.frames("TRIP", vectors.rows, vectors.data, positives.data, negatives.data);
     count = (count ?? 0) + vectors.rows;
   }
   if (count !== undefined) yield writer.end(count);
@@ -38,7 +30,7 @@ export async function* writeTriplets(batches: Batches<Triplets>): AsyncGenerator
 export function readTriplets(chunks: Batches<Uint8Array>): AsyncGenerator<Triplets> {
   let firstShape: string | undefined;
   let offset = 0;
-  return readStreams(chunks, (header) => {
+  return readStreams(chunks, "triplets", (header) => {
     if (header.kind !== "triplets") throw wrongKind(header.kind, "triplets");
     const metric = METRICS.find((name) => name === header.metric);
     if (!metric) throw malformed("the header has no metric");

@@ -2,7 +2,7 @@
 import { crc32 } from "node:zlib";
 import type { NamedModel } from "../formats/model-file.ts";
 import { countIds, type IdRange } from "../ids.ts";
-import type { Codes, Matrix, Metric, Neighbours } from "../matrix.ts";
+import { type Codes, type Matrix, type Metric, type Neighbours, sliceRows } from "../matrix.ts";
 
 /** What was searched and how: enough to tell whether results may be merged. */
 export interface Origin {
@@ -39,3 +39,19 @@ export const fingerprintRows = ({ data, rows, dim }: Matrix<Float32Array | Float
   new Uint32Array(rows).map((_, row) => crc32(data.subarray(row * dim, (row + 1) * dim)));
 
 export const areCandidates = (batch: Answers | Candidates): batch is Candidates => "decoder" in batch;
+
+/** Queries [start, end), as views. */
+export function sliceResults<Batch extends Answers | Candidates>(batch: Batch, start: number, end: number): Batch {
+  const queries = Math.min(end, batch.queries) - start;
+  const [from, to] = [start * batch.k, (start + queries) * batch.k];
+  const own = areCandidates(batch)
+    ? { vectors: sliceRows(batch.vectors, start, end), codes: sliceRows(batch.codes, from, to) }
+    : { fingerprints: batch.fingerprints.subarray(start, end) };
+  return {
+    ...batch,
+    ...own,
+    queries,
+    ids: batch.ids.subarray(from, to),
+    distances: batch.distances.subarray(from, to),
+  };
+}

@@ -1,0 +1,37 @@
+import { encodeVectors, OUTPUT_FORMATS } from "../core/formats/vectors/write.ts";
+import { type Matrix, splitRows } from "../core/matrix.ts";
+import { createDecoder } from "../core/model/codec.ts";
+import { fractionRead, modelFlag, openCodes } from "./shell/codes.ts";
+import { runCommand } from "./shell/command.ts";
+import { choice, threads } from "./shell/flags.ts";
+import { loadKernels } from "./shell/kernels.ts";
+import { formatOfOutput, refuseTerminal, writeEncoded } from "./shell/output.ts";
+import { withProgress } from "./shell/progress.ts";
+
+const FLOATS_A_BATCH = 1 << 20;
+
+await runCommand({
+  name: "unq-decode",
+  usage: "[CODES]",
+  summary: "Reconstructs the vectors from their codes, in the order in which the codes are stored.",
+  examples: ["unq-decode base.codes > approximate.fvecs", "unq-decode base.codes --to csv | head -3"],
+  flags: {
+    model: modelFlag,
+    to: choice("output format (default: by -o's extension, or fvecs)", OUTPUT_FORMATS),
+    threads,
+  },
+  async run(flags, paths) {
+    const format = flags.to ?? formatOfOutput(flags.output, OUTPUT_FORMATS) ?? "fvecs";
+    if (!["csv", "tsv", "jsonl"].includes(format)) refuseTerminal(flags.output, "use --to csv");
+    const { model, inputs, runs } = await openCodes(paths, flags.model);
+    const kernels = loadKernels(flags.threads);
+    const decode = createDecoder(kernels, model);
+    const rows = Math.ceil(FLOATS_A_BATCH / model.settings.dim);
+    const buffer = new Float32Array(rows * model.settings.dim);
+    async function* vectors(): AsyncGenerator<Matrix> {
+      for await (const { codes } of runs) for (const some of splitRows(codes, rows)) yield decode(some, buffer);
+    }
+    const counted = withProgress(Object.assign(vectors(), { fraction: () => fractionRead(inputs) }));
+    await writeEncoded(flags.output, encodeVectors(kernels, counted, format));
+  },
+});

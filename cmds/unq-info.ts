@@ -1,0 +1,64 @@
+import type { Cursor } from "../core/formats/cursor.ts";
+import { type Description, describeSafetensors, describeStream } from "../core/formats/describe.ts";
+import { isSafetensors, SIGNATURE_BYTES } from "../core/formats/safetensors.ts";
+import { readAll } from "../core/formats/source.ts";
+import { toMatrix } from "../core/formats/vectors/block.ts";
+import { isFramed, type ReadOptions, readBlocks, unzipped } from "../core/formats/vectors/read.ts";
+import { runCommand } from "./shell/command.ts";
+import { blame } from "./shell/failure.ts";
+import { toggle } from "./shell/flags.ts";
+import { type Input, openInput } from "./shell/input.ts";
+import { loadKernels } from "./shell/kernels.ts";
+import { writeOutput } from "./shell/output.ts";
+import { startProgress, withProgress } from "./shell/progress.ts";
+import { readerFlags } from "./shell/vectors.ts";
+
+async function describeVectors(cursor: Cursor, options: ReadOptions, { fraction }: Input): Promise<Description> {
+  const kernels = loadKernels(1);
+  let [count, dim] = [0, 0];
+  for await (const block of withProgress(Object.assign(readBlocks(cursor, options), { fraction }))) {
+    // Converting is what finds NaN and infinity.
+    if (block.rows) [count, dim] = [count + block.rows, toMatrix(kernels, block).dim];
+  }
+  return { kind: "vectors", count, dim };
+}
+
+async function* countBytes(cursor: Cursor, { fraction }: Input): AsyncGenerator<Uint8Array> {
+  const progress = startProgress("bytes");
+  let count = 0;
+  for await (const chunk of cursor.rest()) {
+    yield chunk;
+    count += chunk.length;
+    progress.update(count, fraction());
+  }
+}
+
+function tabulate(description: Description): string {
+  const line = ([key, value]: [string, Description[string]]): string => {
+    const shown = Array.isArray(value) ? value.map((range) => range.join("-")).join(", ") : value;
+    return `${key.padEnd(13)} ${String(shown ?? "").replace(/\p{Cc}/gu, " ") || "none"}\n`;
+  };
+  return Object.entries(description).map(line).join("");
+}
+
+const { skip: _skip, limit: _limit, ...formatFlags } = readerFlags;
+
+await runCommand({
+  name: "unq-info",
+  usage: "[FILE]",
+  summary: "Says what a model, a stream or a file of vectors holds, after checking it to its end.",
+  examples: ["unq-info model.unq", "unq-info --json base.codes"],
+  flags: { json: toggle("print one JSON object"), ...formatFlags },
+  async run(flags, [path]) {
+    const input = openInput(path);
+    const description = await blame(input.name, async () => {
+      const cursor = await unzipped(input.source);
+      const start = await cursor.peek(SIGNATURE_BYTES);
+      if (isSafetensors(start)) return describeSafetensors(await readAll(await cursor.whole()));
+      // An empty input is what a failed command leaves, and the stream reader says so.
+      if (start.length === 0 || (await isFramed(cursor))) return describeStream(countBytes(cursor, input));
+      return describeVectors(cursor, { ...flags, name: path, usualDataset: "train" }, input);
+    });
+    await writeOutput(flags.output, [flags.json ? `${JSON.stringify(description)}\n` : tabulate(description)]);
+  },
+});

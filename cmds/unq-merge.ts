@@ -1,0 +1,36 @@
+import { readResults, writeResults } from "../core/formats/results-stream.ts";
+import { merge } from "../core/search/merge.ts";
+import { countQueries, firstAndAll } from "./shell/batches.ts";
+import { runCommand } from "./shell/command.ts";
+import { integer, toggle } from "./shell/flags.ts";
+import { inputName, readInput } from "./shell/input.ts";
+import { resultFlags, writeNeighbours } from "./shell/neighbours.ts";
+import { note } from "./shell/progress.ts";
+
+await runCommand({
+  name: "unq-merge",
+  usage: "FILE...",
+  summary: "Merges the candidates or the neighbours of several shards into those of one search over them all.",
+  examples: [
+    "unq-merge first.candidates second.candidates | unq-rerank > found.neighbours",
+    "unq-merge --expect 1000000 first.neighbours second.neighbours --to ivecs > truth.ivecs",
+  ],
+  flags: {
+    expect: integer("fail unless the shards hold this many vectors, which catches a missing first or last shard"),
+    allowGaps: toggle("accept ids that are missing between the shards"),
+    ...resultFlags,
+  },
+  async run(flags, paths) {
+    const shards = paths.map((path) => ({ name: inputName(path), batches: readInput(path, readResults) }));
+    const [{ origin }, merged] = await firstAndAll(merge(shards, flags));
+    const start = origin.ranges[0]?.[0];
+    if (start && flags.expect === undefined && !flags.allowGaps) {
+      note(`the ids start at ${start}, not 0; pass --expect to make sure that no shard is missing`);
+    }
+    await writeNeighbours(countQueries(merged), flags, {
+      usual: "stream",
+      metric: origin.metric,
+      stream: writeResults,
+    });
+  },
+});

@@ -1,0 +1,83 @@
+// What a stream or a model is, found by reading and checking all of it.
+import { countIds, type IdRange, idRange, joinRanges } from "../ids.ts";
+import type { Batches } from "../matrix.ts";
+import { areCandidates } from "../search/results.ts";
+import { readCodes } from "./codes-stream.ts";
+import { readFrames } from "./frames.ts";
+import { decodeModel, hashModel, type NamedModel } from "./model-file.ts";
+import { readResults } from "./results-stream.ts";
+import { decodeSafetensors } from "./safetensors.ts";
+import { type Kind, malformed, parseHeader } from "./stream.ts";
+import { readTriplets } from "./triplets-stream.ts";
+
+export type Description = Readonly<Record<string, string | number | boolean | null | string[][]>>;
+
+/** The first and the last id of each range, as text, since JSON's numbers lose bits past 2^53. */
+const listIds = (ranges: readonly IdRange[]): string[][] => ranges.map(([start, end]) => [`${start}`, `${end - 1n}`]);
+
+function checkHash(model: NamedModel): void {
+  if (hashModel(model) !== model.hash) throw malformed("the model's hash is not that of its contents");
+}
+
+export function describeSafetensors(file: Uint8Array): Description {
+  const { tensors, metadata } = decodeSafetensors(file);
+  const parameters = Object.values(tensors).reduce((sum, { data }) => sum + data.length, 0);
+  if (metadata.unq !== "model") return { kind: metadata.unq ?? "checkpoint", parameters };
+  const model = decodeModel(file);
+  checkHash(model);
+  return { kind: "model", model: model.hash, ...model.settings, parameters };
+}
+
+async function describeCodes(chunks: Batches<Uint8Array>): Promise<Description> {
+  let [about, ranges] = [{}, [] as IdRange[]];
+  let carried: NamedModel | undefined;
+  for await (const { hash, model, firstId, codes } of readCodes(chunks)) {
+    ranges = joinRanges([...ranges, idRange(firstId, codes.rows)]);
+    about = { bytes: codes.dim, model: hash };
+    carried = model;
+  }
+  if (carried) checkHash(carried);
+  const known = carried && { dim: carried.settings.dim, metric: carried.settings.metric };
+  return { kind: "codes", count: countIds(ranges), ids: listIds(ranges), ...about, carriesModel: !!carried, ...known };
+}
+
+async function describeTriplets(chunks: Batches<Uint8Array>): Promise<Description> {
+  let [about, count] = [{}, 0];
+  for await (const { metric, vectors, positives, negatives } of readTriplets(chunks)) {
+    about = { dim: vectors.dim, metric, positives: positives.dim, negatives: negatives.dim };
+    count += vectors.rows;
+  }
+  return { kind: "triplets", count, ...about };
+}
+
+async function describeResults(chunks: Batches<Uint8Array>, kind: Kind): Promise<Description> {
+  let [about, queries] = [{}, 0];
+  for await (const batch of readResults(chunks)) {
+    const { metric, model, ranges } = batch.origin;
+    const own = areCandidates(batch) && { dim: batch.vectors.dim, bytes: batch.codes.dim };
+    about = { k: batch.k, searched: countIds(ranges), ids: listIds(ranges), metric, model, ...own };
+    queries += batch.queries;
+  }
+  return { kind, queries, ...about };
+}
+
+export async function describeStream(chunks: AsyncGenerator<Uint8Array>): Promise<Description> {
+  // The header names the kind, whose reader then starts from the first byte again.
+  const seen: Uint8Array[] = [];
+  async function* recorded(): AsyncGenerator<Uint8Array> {
+    for (let step = await chunks.next(); !step.done; step = await chunks.next()) yield seen[seen.push(step.value) - 1];
+  }
+  async function* whole(): AsyncGenerator<Uint8Array> {
+    yield* seen;
+    yield* chunks;
+  }
+  const [header] = (await readFrames(recorded()).next()).value;
+  const { kind } = parseHeader(header.payload);
+  const readers = {
+    codes: describeCodes,
+    triplets: describeTriplets,
+    candidates: describeResults,
+    neighbours: describeResults,
+  };
+  return readers[kind](whole(), kind);
+}

@@ -1,0 +1,139 @@
+// Joins the results of shards into what one search over all of them gives.
+import { DataError } from "../errors.ts";
+import { shortHash } from "../formats/model-file.ts";
+import { countIds, describeRange, joinRanges, wordsOf } from "../ids.ts";
+import { MAX_K } from "../limits.ts";
+import type { Batches, Codes, Neighbours } from "../matrix.ts";
+import {
+  type Answers,
+  areCandidates,
+  type Candidates,
+  fingerprintRows,
+  type Origin,
+  sliceResults,
+  widthOf,
+} from "./results.ts";
+
+type Lists = Neighbours & { readonly codes?: Codes };
+
+/** Each query's `wanted` nearest of two lists with no id in common. Codes, if there are any, go with their ids. */
+export function mergeLists(a: Lists, b: Lists, wanted: number): Neighbours & { readonly codes: Codes } {
+  const { queries } = a;
+  const [k, bytes] = [Math.min(wanted, a.k + b.k), a.codes?.dim ?? 0];
+  const [ids, distances] = [new BigInt64Array(queries * k), new Float64Array(queries * k)];
+  const [words, codes] = [wordsOf(ids), new Uint8Array(queries * k * bytes)];
+  const [left, right] = [a, b].map((list) => ({
+    words: wordsOf(list.ids),
+    distances: list.distances,
+    codes: list.codes?.data ?? codes,
+  }));
+  for (let query = 0, at = 0; query < queries; query++) {
+    let [i, j] = [query * a.k, query * b.k];
+    const [aEnd, bEnd] = [i + a.k, j + b.k];
+    for (; at < (query + 1) * k; at++) {
+      const first =
+        j === bEnd ||
+        (i < aEnd && (a.distances[i] === b.distances[j] ? a.ids[i] < b.ids[j] : a.distances[i] < b.distances[j]));
+      const source = first ? left : right;
+      const from = first ? i++ : j++;
+      distances[at] = source.distances[from];
+      words[2 * at] = source.words[2 * from];
+      words[2 * at + 1] = source.words[2 * from + 1];
+      for (let m = 0; m < bytes; m++) codes[at * bytes + m] = source.codes[from * bytes + m];
+    }
+  }
+  return { queries, k, ids, distances, codes: { data: codes, rows: queries * k, dim: bytes } };
+}
+
+type Results = Answers | Candidates;
+
+export interface Shard {
+  /** For messages. */
+  readonly name: string;
+  readonly batches: Batches<Results>;
+}
+
+export interface MergeOptions {
+  /** Accept ids that are missing between the shards. */
+  readonly allowGaps?: boolean;
+  /** How many vectors the shards hold together: only this can show that the first or the last is missing. */
+  readonly expect?: number;
+}
+
+/** What shards must agree on, as a message says it. */
+const traitsOf = (batch: Results): string[] => [
+  areCandidates(batch) ? "holds candidates" : "holds neighbours",
+  batch.origin.model ? `comes from model ${shortHash(batch.origin.model)}` : "comes from an exact search",
+  `uses the metric ${batch.origin.metric}`,
+  `keeps ${batch.origin.wanted} results a query`,
+];
+
+function joinOrigins(heads: Results[], shards: readonly Shard[], { allowGaps, expect }: MergeOptions): Origin {
+  const usual = traitsOf(heads[0]);
+  heads.map(traitsOf).forEach((traits, shard) => {
+    const odd = traits.findIndex((trait, i) => trait !== usual[i]);
+    if (odd < 0) return;
+    const clash = `${shards[shard].name} ${traits[odd]}, but ${shards[0].name} ${usual[odd]}`;
+    throw new DataError(`${clash}; search every shard in the same way`);
+  });
+  const ranges = joinRanges(heads.flatMap(({ origin }) => origin.ranges));
+  if (ranges.length > 1 && !allowGaps) {
+    const gap = describeRange([ranges[0][1], ranges[1][0]]);
+    throw new DataError(`ids ${gap} are in no shard; add the missing shard, or pass --allow-gaps`);
+  }
+  if (expect !== undefined && countIds(ranges) !== expect) {
+    throw new DataError(
+      `the shards hold ${countIds(ranges)} vectors, not ${expect}; look for a missing or a stray shard`,
+    );
+  }
+  const origin = { ...heads[0].origin, ranges };
+  if (widthOf(origin) > MAX_K)
+    throw new DataError(`the shards pass the limit of ${MAX_K} results a query; ask them for fewer`);
+  return origin;
+}
+
+function checkQueries(parts: Results[], shards: readonly Shard[], done: number): void {
+  const prints = parts.map((part) => (areCandidates(part) ? fingerprintRows(part.vectors) : part.fingerprints));
+  prints.forEach((own, shard) => {
+    const odd = own.findIndex((print, query) => print !== prints[0][query]);
+    if (odd < 0) return;
+    const names = `${shards[0].name} and ${shards[shard].name}`;
+    throw new DataError(`query ${done + odd} differs between ${names}; give every shard the same queries`);
+  });
+}
+
+/** Merges candidates with candidates, or neighbours with neighbours, as they arrive. */
+export async function* merge(shards: readonly Shard[], options: MergeOptions = {}): AsyncGenerator<Results> {
+  const readers = shards.map(async function* ({ batches }) {
+    yield* batches;
+  });
+  /** What is left of each shard's current batch; undefined once the shard has ended. */
+  const heads: (Results | undefined)[] = [];
+  try {
+    for (const reader of readers) heads.push((await reader.next()).value ?? undefined);
+    let origin: Origin | undefined;
+    let done = 0;
+    while (heads.length && heads.every((head) => head !== undefined)) {
+      origin ??= joinOrigins(heads, shards, options);
+      const { wanted } = origin;
+      const queries = Math.min(...heads.map((head) => head.queries));
+      const parts = heads.map((head) => sliceResults(head, 0, queries));
+      checkQueries(parts, shards, done);
+      const { codes, ...lists } = (parts as Lists[]).reduce((a, b) => mergeLists(a, b, wanted));
+      yield { ...parts[0], ...lists, ...(areCandidates(parts[0]) && { codes }), origin };
+      done += queries;
+      for (const [shard, head] of [...heads].entries()) {
+        let rest: Results | undefined = sliceResults(head, queries, head.queries);
+        while (rest?.queries === 0) rest = (await readers[shard].next()).value ?? undefined;
+        (heads as (Results | undefined)[])[shard] = rest;
+      }
+    }
+    const longer = heads.findIndex((head) => head !== undefined);
+    if (longer >= 0) {
+      const clash = `${shards[heads.indexOf(undefined)].name} ends after ${done} queries, but ${shards[longer].name} goes on`;
+      throw new DataError(`${clash}; give every shard the same queries`);
+    }
+  } finally {
+    for (const reader of readers) await reader.return();
+  }
+}

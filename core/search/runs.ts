@@ -1,0 +1,34 @@
+import type { CodeRun } from "../formats/codes-stream.ts";
+import { allocate } from "../formats/source.ts";
+import type { Batches } from "../matrix.ts";
+
+/** The scan pays a little for each run and each query, so it wants long runs. */
+const BYTES_A_RUN = 1 << 25;
+
+/**
+ * Joins runs whose ids follow on into longer ones. `keeping` tells whether the consumer holds on to the runs; where it
+ * does not, their memory is used again, which saves faulting in fresh pages.
+ */
+export async function* joinRuns(runs: Batches<CodeRun>, keeping = () => true): AsyncGenerator<CodeRun> {
+  let buffer = allocate(BYTES_A_RUN);
+  let [start, end, dim, nextId] = [0, 0, 1, -1n];
+  function take(): CodeRun {
+    const codes = { data: buffer.subarray(start, end), rows: (end - start) / dim, dim };
+    start = end;
+    return { firstId: nextId - BigInt(codes.rows), codes };
+  }
+  for await (const run of runs) {
+    const { data, rows } = run.codes;
+    if (rows === 0) continue;
+    const [long, full] = [data.length > BYTES_A_RUN / 2, end + data.length > BYTES_A_RUN];
+    if (end > start && (long || full || run.firstId !== nextId)) yield take();
+    if (long) {
+      yield run;
+      continue;
+    }
+    if (full) [buffer, start, end] = [keeping() ? allocate(BYTES_A_RUN) : buffer, 0, 0];
+    buffer.set(data, end);
+    [end, dim, nextId] = [end + data.length, run.codes.dim, run.firstId + BigInt(rows)];
+  }
+  if (end > start) yield take();
+}
