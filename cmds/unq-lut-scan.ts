@@ -3,16 +3,41 @@ import { availableParallelism } from "node:os";
 import { setTimeout as wait } from "node:timers/promises";
 import { UsageError } from "../core/errors.ts";
 import { writeResults } from "../core/formats/results-stream.ts";
+import { describeRange, firstGap } from "../core/ids.ts";
 import { type Base, findCandidates } from "../core/search/candidates.ts";
-import { fractionRead, loadBase, modelFlag, openCodes } from "./shell/codes.ts";
+import type { Candidates } from "../core/search/results.ts";
+import { firstAndAll } from "./shell/batches.ts";
+import { fractionRead, loadBase, modelFlag, type OpenCodes, openCodes } from "./shell/codes.ts";
 import { runCommand } from "./shell/command.ts";
 import { blame } from "./shell/failure.ts";
 import { integer, threads, withDefault } from "./shell/flags.ts";
 import { isStandardInput } from "./shell/input.ts";
 import { loadKernels } from "./shell/kernels.ts";
 import { resultFlags, writeNeighbours } from "./shell/neighbours.ts";
-import { startProgress, withProgress } from "./shell/progress.ts";
+import { note, startProgress, withProgress } from "./shell/progress.ts";
 import { readerFlags, readVectors } from "./shell/vectors.ts";
+
+/** Shows progress through codes that are read while they are scanned. */
+function countCodes(base: Base, { inputs }: OpenCodes): Base {
+  if (typeof base !== "function") return base;
+  return async function* (again) {
+    const progress = startProgress("codes");
+    let count = 0;
+    for await (const run of base(again)) {
+      yield run;
+      count += run.codes.rows;
+      progress.update(count, fractionRead(inputs));
+    }
+  };
+}
+
+/** An index may have gaps on purpose, but a forgotten shard looks the same. */
+async function* noteGaps(found: AsyncGenerator<Candidates>): AsyncGenerator<Candidates> {
+  const [{ origin }, all] = await firstAndAll(found);
+  const gap = firstGap(origin.ranges);
+  if (gap) note(`ids ${describeRange(gap)} are in none of the codes; check that no shard is missing`);
+  yield* all;
+}
 
 await runCommand({
   name: "unq-lut-scan",
@@ -43,25 +68,13 @@ await runCommand({
     const { dim, metric } = model.settings;
     const queries = readVectors(queryPath, flags, { role: "queries", dim, metric });
     const memory = flags.memory * 2 ** 20;
-    const loaded = await loadBase(codes, memory);
-    const base: Base =
-      typeof loaded !== "function"
-        ? loaded
-        : async function* (again) {
-            const progress = startProgress("codes");
-            let count = 0;
-            for await (const run of loaded(again)) {
-              yield run;
-              count += run.codes.rows;
-              progress.update(count, fractionRead(codes.inputs));
-            }
-          };
+    const base = countCodes(await loadBase(codes, memory), codes);
     const found = findCandidates(loadKernels(flags.threads), model, withProgress(queries, "queries"), base, {
       candidates: flags.candidates,
       memory,
       threads: flags.threads ?? availableParallelism(),
       wait: file?.isFile() ? undefined : wait,
     });
-    await writeNeighbours(found, flags, { usual: "stream", metric, stream: writeResults });
+    await writeNeighbours(noteGaps(found), flags, { usual: "stream", metric, stream: writeResults });
   },
 });

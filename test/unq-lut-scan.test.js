@@ -18,6 +18,12 @@ test("shards scan to the same bytes, as files or joined, in any order", () => {
   assert.deepEqual(shell.ok("cat query.fvecs | unq-lut-scan - b.codes a.codes --model model.unq"), whole);
 });
 
+test("a gap between the shards is noted", () => {
+  const { status, stderr } = shell.run(`${encode} --skip 300 | unq-lut-scan query.fvecs a.codes -`);
+  assert.equal(status, 0);
+  assert.match(stderr, /ids 250 to 299 are in none/);
+});
+
 test("codes past --memory are read again, from a file or from a copy of a pipe", async () => {
   const [random, rows] = [createRandom(1), 700_000];
   const codes = { data: new Uint8Array(rows * BYTES).map(() => random.below(256)), rows, dim: BYTES };

@@ -1,7 +1,7 @@
 // Joins the results of shards into what one search over all of them gives.
 import { DataError } from "../errors.ts";
 import { shortHash } from "../formats/model-file.ts";
-import { countIds, describeRange, joinRanges, wordsOf } from "../ids.ts";
+import { countIds, describeRange, firstGap, joinRanges, wordsOf } from "../ids.ts";
 import { MAX_K } from "../limits.ts";
 import type { Batches, Codes, Neighbours } from "../matrix.ts";
 import {
@@ -77,9 +77,9 @@ function joinOrigins(heads: Results[], shards: readonly Shard[], { allowGaps, ex
     throw new DataError(`${clash}; search every shard in the same way`);
   });
   const ranges = joinRanges(heads.flatMap(({ origin }) => origin.ranges));
-  if (ranges.length > 1 && !allowGaps) {
-    const gap = describeRange([ranges[0][1], ranges[1][0]]);
-    throw new DataError(`ids ${gap} are in no shard; add the missing shard, or pass --allow-gaps`);
+  const gap = firstGap(ranges);
+  if (gap && !allowGaps) {
+    throw new DataError(`ids ${describeRange(gap)} are in no shard; add the missing shard, or pass --allow-gaps`);
   }
   if (expect !== undefined && countIds(ranges) !== expect) {
     throw new DataError(
