@@ -1,35 +1,46 @@
 import { totalmem } from "node:os";
-import { DataError } from "../../core/errors.ts";
-import { isStream } from "../../core/formats/frames.ts";
-import { isRandomAccess, readAt } from "../../core/formats/source.ts";
+import { DataError, UsageError } from "../../core/errors.ts";
 import { readTriplets, type Triplets } from "../../core/formats/triplets-stream.ts";
 import { concatRows, type Matrix, type Metric } from "../../core/matrix.ts";
 import type { Pools } from "../../core/search/triplets.ts";
 import { sampleRows } from "../../core/train/learn-set.ts";
-import { isStandardInput, openInput, readInput } from "./input.ts";
 import { note, withProgress } from "./progress.ts";
 import { type ReaderFlags, readVectors } from "./vectors.ts";
 
-export async function readLearnSet(
-  path: string | undefined,
-  flags: ReaderFlags & { metric: Metric; seed: number },
-): Promise<{ learn: Matrix; pools?: Pools }> {
-  const source = isStandardInput(path) ? [] : openInput(path).source;
-  if (isRandomAccess(source) && isStream(readAt(source, 0, 8))) {
-    const all: Triplets[] = [];
-    for await (const batch of readInput(path, readTriplets)) all.push(batch);
-    if (all[0].metric !== flags.metric) throw new DataError(`the triplets were mined under ${all[0].metric}`);
-    const pools = {
-      positives: concatRows(all.map((b) => b.positives)),
-      negatives: concatRows(all.map((b) => b.negatives)),
-    };
-    return { learn: concatRows(all.map((b) => b.vectors)), pools };
+type LearnFlags = ReaderFlags & { readonly metric: Metric; readonly seed: number };
+
+interface Learn {
+  readonly learn: Matrix;
+  readonly pools?: Pools;
+}
+
+/** Training holds about four copies of the vectors. */
+const mostFloats = (): number => Math.min(2 ** 28, Math.min(totalmem(), process.constrainedMemory() || Infinity) / 32);
+
+async function gatherTriplets(chunks: AsyncIterable<Uint8Array>, flags: LearnFlags): Promise<Learn> {
+  if (flags.skip !== undefined || flags.limit !== undefined) {
+    throw new UsageError("--skip and --limit would cut triplets off from their pools; give them to mine-triplets");
   }
-  // Training holds about four copies of the vectors.
-  const mostFloats = Math.min(2 ** 28, Math.min(totalmem(), process.constrainedMemory() || Infinity) / 32);
-  const vectors = readVectors(path, flags, { role: "learn", metric: flags.metric, transient: true });
-  const { seen, ...learn } = await sampleRows(withProgress(vectors), mostFloats, flags.seed);
-  if (seen > learn.rows)
-    note(`training on a random ${learn.rows} of the ${seen} vectors, which is what fits in memory`);
-  return { learn };
+  const all: Triplets[] = [];
+  let room = mostFloats();
+  for await (const batch of readTriplets(chunks)) {
+    if (batch.metric !== flags.metric) throw new DataError(`these were mined under ${batch.metric}; add --metric ${batch.metric}`);
+    room -= batch.vectors.data.length;
+    if (room < 0) throw new DataError("too many triplets for memory; mine a smaller sample (fvecs-cat --sample)");
+    all.push(batch);
+  }
+  const [positives, negatives] = (["positives", "negatives"] as const).map((pool) => concatRows(all.map((batch) => batch[pool])));
+  return { learn: concatRows(all.map(({ vectors }) => vectors)), pools: { positives, negatives } };
+}
+
+/** Vectors in any format, sampled if they are too many, or mine-triplets' output. */
+export async function readLearnSet(path: string | undefined, flags: LearnFlags): Promise<Learn> {
+  let mined: Learn | undefined;
+  const onStream = async (chunks: AsyncIterable<Uint8Array>): Promise<void> => {
+    mined = await gatherTriplets(chunks, flags);
+  };
+  const vectors = readVectors(path, flags, { role: "learn", metric: flags.metric, transient: true, onStream });
+  const { seen, ...learn } = await sampleRows(withProgress(vectors), mostFloats(), flags.seed);
+  if (seen > learn.rows) note(`training on a random ${learn.rows} of the ${seen} vectors, which is what fits in memory`);
+  return mined ?? { learn };
 }

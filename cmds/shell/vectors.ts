@@ -1,5 +1,6 @@
 import { setTimeout as wait } from "node:timers/promises";
 import { DataError } from "../../core/errors.ts";
+import { isStream, STREAM_MAGIC } from "../../core/formats/frames.ts";
 import { CHUNK_BYTES, isRandomAccess, joinBytes } from "../../core/formats/source.ts";
 import { type Block, toMatrix } from "../../core/formats/vectors/block.ts";
 import { formatOfName, INPUT_FORMATS } from "../../core/formats/vectors/names.ts";
@@ -51,6 +52,8 @@ export interface Expectation {
   readonly labels?: boolean;
   /** A promise to be done with each batch before asking for the next, so that its memory is reused: much faster. */
   readonly transient?: boolean;
+  /** Takes the input's bytes if it is one of our framed streams, which is otherwise refused. */
+  readonly onStream?: (chunks: AsyncIterable<Uint8Array>) => Promise<void>;
 }
 
 export interface Labelled extends Matrix {
@@ -128,6 +131,7 @@ export function readRows<Batch>(
       ...window,
     };
     const cursor = await unzipped(isRandomAccess(input.source) ? input.source : gathered(chunks));
+    if (expected.onStream && isStream(await cursor.peek(STREAM_MAGIC.length))) return expected.onStream(cursor.rest());
     for await (const block of readBlocks(cursor, { ...options, note: (line) => note(`${input.name}: ${line}`) })) {
       passed = before + block.first + block.rows;
       if (block.rows === 0) continue;

@@ -15,7 +15,7 @@ const [HELD_OUT_SHARE, MIN_HELD_OUT, MAX_HELD_OUT] = [0.05, 32, 5000];
 const LENGTH_TOLERANCE = 0.01;
 const STATISTICS_FLOATS = 1 << 23;
 
-export function checkLearnDim(dim: number): void {
+function checkLearnDim(dim: number): void {
   if (dim > MAX_MODEL_DIM)
     throw new DataError(`${dim} dimensions are over the limit of ${MAX_MODEL_DIM}; reduce them first`);
 }

@@ -11,13 +11,15 @@ export interface Plan {
   /** With --time: more than this would only learn the sample by heart. */
   readonly mostEpochs: number;
   readonly rate: number;
+  /** The codebooks' rate, as a multiple of the networks'. */
+  readonly pace: number;
   readonly decay: number;
   /** The beam while training, and the model's default one. */
   readonly trainingBeam: number;
   readonly beam: number;
   readonly earlyWeight: number;
-  /** The noise added to each vector, as a multiple of OPQ's error. */
-  readonly noise: number;
+  /** How strongly vectors are blended with their neighbours. */
+  readonly blend: number;
   /** How far the decoder's targets move towards the sums that the tables see. */
   readonly pull: number;
   /** The stray's weight, as a multiple of 1 / the gap between near and far neighbours. */
@@ -40,12 +42,13 @@ export function planFor(rows: number, _dim: number, bytes: number): Plan {
     batch: Math.min(rows, 1024),
     epochs: 20,
     mostEpochs: 200,
-    rate: 4e-3,
+    rate: 8e-3,
+    pace: 5,
     decay: 0.05,
     trainingBeam: 4,
     beam: 16,
     earlyWeight: 0.1,
-    noise: 0,
+    blend: 0.3,
     pull: 0.05,
     stray: 0.6,
     tableWidth: 256,

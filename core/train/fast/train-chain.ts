@@ -1,51 +1,21 @@
 // Alternates, batch by batch, between encoding with the beam and a gradient step on the codes that it found.
 import { DataError } from "../../errors.ts";
-import { alignedFloats } from "../../kernels/buffers.ts";
-import { type Matrix, sliceRows } from "../../matrix.ts";
+import { sliceRows } from "../../matrix.ts";
 import { createChainRunner } from "../../model/chain.ts";
 import { layoutOf, shapeOf } from "../../model/chain-model.ts";
 import { cut } from "../../model/layout.ts";
 import type { Model, Tensors } from "../../model/model.ts";
-import { createRandom, normals, permutation } from "../../random.ts";
 import { createOptimiser, type Optimiser } from "../optimiser.ts";
 import { oneCycle } from "../schedule.ts";
 import { copyOf, meanSquaredError, prefixed, type Report, type Session, type Snapshot, under } from "../session.ts";
 import { additiveGradient } from "./additive.ts";
+import { createBatches } from "./batches.ts";
 import type { Gradients } from "./gradients.ts";
 import type { Plan } from "./plan.ts";
 
 const CHECKS = 20;
 const CHECK_ROWS = 4096;
 const MOST_SETBACKS = 4;
-/** Names of the random streams. */
-const [ORDER, NOISE] = [1, 2];
-
-/** Batches in a new order each epoch, with noise: a function of the seed and the step, valid until the next call. */
-function createBatches(
-  { kernels, seed }: Session,
-  vectors: Matrix,
-  rows: number,
-  noise: number,
-): (step: number) => Matrix {
-  const { dim } = vectors;
-  const perEpoch = Math.floor(vectors.rows / rows);
-  const data = alignedFloats(kernels, rows * dim);
-  // Fresh normal numbers would cost more than the step, so each batch takes a random window of one pool.
-  const pool = normals(noise > 0 ? data.length + 2 ** 18 : 0, noise, createRandom(seed, NOISE));
-  let shuffled = { epoch: -1, order: new Int32Array() as Int32Array };
-  return (step) => {
-    const epoch = Math.floor(step / perEpoch);
-    if (epoch !== shuffled.epoch)
-      shuffled = { epoch, order: permutation(vectors.rows, createRandom(seed, ORDER, epoch)) };
-    for (let i = 0; i < rows; i++) {
-      const row = shuffled.order[(step % perEpoch) * rows + i];
-      data.set(vectors.data.subarray(row * dim, (row + 1) * dim), i * dim);
-    }
-    const window = pool.subarray(createRandom(seed, NOISE, step).below(2 ** 18));
-    if (noise > 0) kernels.combine(data, dim, 1, data, dim, 1, window, dim, rows, dim);
-    return { data, rows, dim };
-  };
-}
 
 /** Returns the tensors that did best on the held-out vectors. `grain` is OPQ's root mean square error a dimension. */
 export async function* trainChain(
@@ -59,7 +29,7 @@ export async function* trainChain(
   const [shape, layout] = [shapeOf(start), layoutOf(start)];
   const { strayWeight, metric } = start.settings;
   const { batch } = plan;
-  const batchAt = createBatches(session, cut(kernels, layout, session.train), batch, plan.noise * grain);
+  const batchAt = createBatches(kernels, cut(kernels, layout, session.train), plan, session.seed);
   const heldOut = cut(kernels, layout, sliceRows(session.heldOut, 0, CHECK_ROWS));
   const runner = createChainRunner(kernels, shape);
   const [chainGradient, fitSums] = [gradients.chain(shape, batch), additiveGradient(kernels, shape, batch)];
@@ -72,7 +42,7 @@ export async function* trainChain(
       nus: [1, 1],
       clip: Infinity,
       decay: { up: plan.decay, down: plan.decay },
-      pace: { codebooks: 5, "encoder.codebooks": 3, "encoder.norms": metric === "ip" ? 0 : 20 },
+      pace: { codebooks: plan.pace, "encoder.codebooks": 2, "encoder.norms": metric === "ip" ? 0 : 10 },
     });
   const errorOf = (tensors: Tensors): number =>
     meanSquaredError(
@@ -93,7 +63,7 @@ export async function* trainChain(
 
   /** Returns the batch's error, or NaN if the step could not be taken. */
   function step(done: number): number {
-    const vectors = batchAt(count.step++);
+    const vectors = batchAt(count.step++, done);
     const { data, rows, dim } = vectors;
     const codes = runner.load(optimiser.parameters).encode(vectors, plan.trainingBeam, strayWeight);
     const sums = fitSums(optimiser.gradients, optimiser.parameters, vectors, codes);

@@ -1,4 +1,5 @@
 // Trains the query network to rank a vector's true neighbours ahead of the codes that the scan would offer instead.
+import { wordsOf } from "../../ids.ts";
 import type { Kernels } from "../../kernels/index.ts";
 import { type Codes, type Matrix, sliceRows, splitRows, takeRows } from "../../matrix.ts";
 import { chainEncoder, layoutOf, shapeOf } from "../../model/chain-model.ts";
@@ -7,8 +8,8 @@ import { type Model, type Tensors, tensor } from "../../model/model.ts";
 import { asQueries } from "../../model/space.ts";
 import { chainTabulator, tableTensorShapes } from "../../model/tables.ts";
 import { createRandom, normals, type Random } from "../../random.ts";
-import { exactNeighbours } from "../../search/exact.ts";
 import { scanCodes } from "../../search/scan.ts";
+import { evenBlock, nearestOthers } from "../neighbours.ts";
 import { createOptimiser } from "../optimiser.ts";
 import { oneCycle } from "../schedule.ts";
 import type { Report, Session, Snapshot } from "../session.ts";
@@ -20,18 +21,14 @@ const [BLOCK_ROWS, POSITIVES, RIVALS] = [48_000, 3, 16];
 const [BATCH, RATE, DECAY] = [512, 1.5e-3, 0.1];
 /** In units of 1 / the gap between near and far neighbours. */
 const SHARPNESS = 2.5;
-const CHUNK_ROWS = 4096;
+const [CHUNK_ROWS, JUDGED_ROWS] = [BATCH, 4096];
 
 interface Block {
   readonly queries: Matrix;
   readonly codes: Codes;
-  /** (rows, 1 + POSITIVES): each row itself, then its nearest others. */
+  /** (rows, POSITIVES) */
   readonly near: Int32Array;
 }
-
-/** The low halves of 64-bit ids, at even places. */
-const lowWords = ({ buffer, byteOffset, length }: BigInt64Array): Int32Array =>
-  new Int32Array(buffer, byteOffset, 2 * length);
 
 /** Yields between chunks. A block ends early when `enough` says so. */
 function* prepare(
@@ -52,41 +49,35 @@ function* prepare(
   }
   const vectors = sliceRows(all, 0, rows);
   const queries = asQueries(kernels, model, vectors);
-  const k = 1 + POSITIVES;
-  const ids = lowWords(exactNeighbours(kernels, queries, vectors, k, model.settings.metric === "ip" ? "ip" : "l2").ids);
-  const near = new Int32Array(rows * k);
-  for (let row = 0; row < rows; row++) {
-    near[row * k] = row;
-    for (let i = 0, kept = 1; kept < k; i++)
-      if (ids[2 * (row * k + i)] !== row) near[row * k + kept++] = ids[2 * (row * k + i)];
-  }
+  const near = nearestOthers(kernels, queries, vectors, POSITIVES, model.settings.metric === "ip" ? "ip" : "l2").data;
   const codes = sliceRows({ data, rows: all.rows, dim: model.settings.bytes }, 0, rows);
   return { queries: cut(kernels, layoutOf(model), queries), codes, near };
 }
 
 /** For each of the rows: its positives' codes, then those of the others that its tables put first. */
 function listsOf(kernels: Kernels, { codes, near }: Block, rows: Int32Array, tables: Matrix): Codes {
-  const [found, k] = [scanCodes(kernels, tables, codes, RIVALS + 1 + POSITIVES), 1 + POSITIVES];
-  const ids = lowWords(found.ids);
+  const found = scanCodes(kernels, tables, codes, RIVALS + 1 + POSITIVES);
+  const ids = wordsOf(found.ids);
   const listed = new Int32Array(rows.length * (POSITIVES + RIVALS));
   let at = 0;
   rows.forEach((row, i) => {
-    const own = near.subarray(row * k, (row + 1) * k);
-    for (let j = 1; j < k; j++) listed[at++] = own[j];
-    for (let j = 2 * i * found.k; at < (i + 1) * (POSITIVES + RIVALS); j += 2)
-      if (!own.includes(ids[j])) listed[at++] = ids[j];
+    const positives = near.subarray(row * POSITIVES, (row + 1) * POSITIVES);
+    for (const positive of positives) listed[at++] = positive;
+    for (let j = 2 * i * found.k; at < (i + 1) * (POSITIVES + RIVALS); j += 2) {
+      if (ids[j] !== row && !positives.includes(ids[j])) listed[at++] = ids[j];
+    }
   });
   return takeRows(codes, listed);
 }
 
 /** The mean logarithm of the nearest neighbour's rank by d2, counted up to 100. */
 function logRank(kernels: Kernels, model: Model, network: Tensors, block: Block): number {
-  const queries = sliceRows(block.queries, 0, CHUNK_ROWS);
+  const queries = sliceRows(block.queries, 0, JUDGED_ROWS);
   const tables = chainTabulator(kernels, shapeOf(model), { ...model.tensors, ...network })(queries);
   const { ids, k } = scanCodes(kernels, tables, block.codes, 100);
   let sum = 0;
   for (let row = 0; row < queries.rows; row++) {
-    const rank = ids.subarray(row * k, (row + 1) * k).indexOf(BigInt(block.near[row * (1 + POSITIVES) + 1]));
+    const rank = ids.subarray(row * k, (row + 1) * k).indexOf(BigInt(block.near[row * POSITIVES]));
     sum += Math.log(1 + (rank < 0 ? k : rank));
   }
   return sum / queries.rows;
@@ -121,7 +112,7 @@ export async function* trainTables(
   const blocks: Block[] = [];
   const resumedAt = spent();
   const enough = (): boolean => spent() > (1 + resumedAt) / 2;
-  for (const vectors of splitRows(train, Math.ceil(train.rows / Math.ceil(train.rows / BLOCK_ROWS)))) {
+  for (const vectors of splitRows(train, evenBlock(train.rows, BLOCK_ROWS))) {
     blocks.push(yield* blockOf(vectors, (0.3 * blocks.length * vectors.rows) / train.rows, enough));
     if (enough()) break;
   }

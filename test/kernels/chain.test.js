@@ -1,0 +1,59 @@
+import assert from "node:assert/strict";
+import fc from "fast-check";
+import { ROUGH } from "../../dist/lib/core/kernels/index.js";
+import { createChainRunner } from "../../dist/lib/core/model/chain.js";
+import { createRandom } from "../../dist/lib/core/random.js";
+import { randomChain } from "../support/chain.js";
+import { assertClose, onEveryIsa, plain } from "../support/kernels.js";
+import { randomMatrix } from "../support/shell.js";
+
+const chains = (rows) =>
+  fc
+    .record({
+      groups: fc.integer({ min: 1, max: 3 }),
+      depth: fc.integer({ min: 1, max: 3 }),
+      width: fc.integer({ min: 1, max: 35 }),
+      hidden: fc.constantFrom(0, 32, 64),
+      rows: fc.integer({ min: 1, max: rows }),
+      beam: fc.constantFrom(1, 2, 5, 12, 33),
+      strayWeight: fc.constantFrom(0, 0.1),
+      seed: fc.nat(),
+    })
+    .map(({ depth, ...rest }) => {
+      const shape = { steps: rest.groups * depth, groups: rest.groups, width: rest.width, hidden: rest.hidden };
+      const tensors = randomChain(shape, rest.seed);
+      const runner = (kernels, flags = 0) => createChainRunner(kernels, shape, flags).load(tensors);
+      return { ...rest, shape, runner, vectors: randomMatrix(rest.rows, rest.groups * rest.width, rest.seed) };
+    });
+
+onEveryIsa(
+  "chainDecode matches its twin",
+  chains(50),
+  (kernels, { shape, runner, rows, seed }) => {
+    const random = createRandom(seed);
+    const codes = { data: new Uint8Array(rows * shape.steps).map(() => random.below(256)), rows, dim: shape.steps };
+    const expected = runner(plain).decode(codes).data;
+    assertClose(runner(kernels).decode(codes).data, expected, 1e-4);
+    assertClose(runner(kernels, ROUGH).decode(codes).data, expected, 0.05);
+  },
+  15,
+);
+
+onEveryIsa(
+  "chainEncode matches its twin",
+  chains(3).filter(({ width }) => width > 3), // in fewer dimensions, rounding decides between near ties
+  (kernels, { runner, vectors, beam, strayWeight }) =>
+    assert.deepEqual(runner(kernels).encode(vectors, beam, strayWeight), runner(plain).encode(vectors, beam, strayWeight)),
+  12,
+);
+
+onEveryIsa(
+  "a row's code does not depend on its batch",
+  chains(150),
+  (kernels, { shape, runner, vectors, beam, strayWeight }) => {
+    const { encode } = runner(kernels, ROUGH);
+    const last = { data: vectors.data.subarray(-vectors.dim), rows: 1, dim: vectors.dim };
+    assert.deepEqual(encode(last, beam, strayWeight).data, encode(vectors, beam, strayWeight).data.slice(-shape.steps));
+  },
+  10,
+);
