@@ -60,7 +60,10 @@ for (const metric of ["l2", "cosine", "ip"]) {
     // Lengths vary and the cloud is off centre, so the three metrics disagree.
     const rows = toRows(randomMatrix(3200, 6, 3)).map((row, i) => row.map((value) => (value + 0.5) * (1 + (i % 5))));
     shell.write("varied.fvecs", toVecs(rows.slice(200)));
-    shell.write("probes.fvecs", toVecs(rows.slice(0, 200).map((row) => row.map((value) => value * (metric === "l2" ? 1 : 50)))));
+    shell.write(
+      "probes.fvecs",
+      toVecs(rows.slice(0, 200).map((row) => row.map((value) => value * (metric === "l2" ? 1 : 50)))),
+    );
     shell.ok(`unq-fit varied.fvecs --bytes 3 --epochs 3 --metric ${metric} -o ${metric}.unq`);
     assert.ok(recall(`${metric}.unq`, "varied.fvecs", "probes.fvecs", metric)[10] > 0.95);
   });
@@ -100,7 +103,9 @@ test("mine-triplets' output trains the paper's recipe, through a pipe", () => {
 });
 
 test("the default recipe learns through TensorFlow.js too", () => {
-  shell.ok("UNQ_TF_BACKEND=wasm unq-fit learn.bvecs --limit 2400 --bytes 2 --epochs 15 --device gpu --log tf.log -o tf.unq");
+  shell.ok(
+    "UNQ_TF_BACKEND=wasm unq-fit learn.bvecs --limit 2400 --bytes 2 --epochs 15 --device gpu --log tf.log -o tf.unq",
+  );
   const [fast, opq] = logOf("tf.log").at(-1).scores;
   assert.ok(fast.error < opq.error);
   assert.ok(recall("tf.unq", "learn.bvecs", `${SIFT}/query.bvecs.gz`)[10] > 0.25);

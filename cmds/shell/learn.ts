@@ -24,12 +24,15 @@ async function gatherTriplets(chunks: AsyncIterable<Uint8Array>, flags: LearnFla
   const all: Triplets[] = [];
   let room = mostFloats();
   for await (const batch of readTriplets(chunks)) {
-    if (batch.metric !== flags.metric) throw new DataError(`these were mined under ${batch.metric}; add --metric ${batch.metric}`);
+    if (batch.metric !== flags.metric)
+      throw new DataError(`these were mined under ${batch.metric}; add --metric ${batch.metric}`);
     room -= batch.vectors.data.length;
     if (room < 0) throw new DataError("too many triplets for memory; mine a smaller sample (fvecs-cat --sample)");
     all.push(batch);
   }
-  const [positives, negatives] = (["positives", "negatives"] as const).map((pool) => concatRows(all.map((batch) => batch[pool])));
+  const [positives, negatives] = (["positives", "negatives"] as const).map((pool) =>
+    concatRows(all.map((batch) => batch[pool])),
+  );
   return { learn: concatRows(all.map(({ vectors }) => vectors)), pools: { positives, negatives } };
 }
 
@@ -41,6 +44,7 @@ export async function readLearnSet(path: string | undefined, flags: LearnFlags):
   };
   const vectors = readVectors(path, flags, { role: "learn", metric: flags.metric, transient: true, onStream });
   const { seen, ...learn } = await sampleRows(withProgress(vectors), mostFloats(), flags.seed);
-  if (seen > learn.rows) note(`training on a random ${learn.rows} of the ${seen} vectors, which is what fits in memory`);
+  if (seen > learn.rows)
+    note(`training on a random ${learn.rows} of the ${seen} vectors, which is what fits in memory`);
   return mined ?? { learn };
 }

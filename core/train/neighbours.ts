@@ -3,7 +3,13 @@ import type { Matrix, Metric } from "../matrix.ts";
 import { createExactSearch } from "../search/exact.ts";
 
 /** The `count` nearest rows of `vectors` to each of its rows, itself left out. Row i is sought as `queries`' row i. */
-export function nearestOthers(kernels: Kernels, queries: Matrix, vectors: Matrix, count: number, metric: Metric): Matrix<Int32Array> {
+export function nearestOthers(
+  kernels: Kernels,
+  queries: Matrix,
+  vectors: Matrix,
+  count: number,
+  metric: Metric,
+): Matrix<Int32Array> {
   const { ids, k } = createExactSearch(kernels, vectors, count + 1, metric)(queries);
   const data = new Int32Array(queries.rows * count);
   for (let row = 0; row < queries.rows; row++) {

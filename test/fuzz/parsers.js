@@ -74,9 +74,9 @@ async function mutateFrames(content) {
   const victim = random.below(frames.length);
   const payloads = frames.map(({ payload }, i) => (i === victim ? mutate(payload) : payload));
   const writer = createFrameWriter();
-  const rest = frames.map(({ type }, i) =>
-    writer.frames(random.below(30) ? type : pick(frames).type, 1, () => [payloads[i]]),
-  );
+  const rest = frames.flatMap(({ type }, i) => [
+    ...writer.frames(random.below(30) ? type : pick(frames).type, 1, payloads[i]),
+  ]);
   return Buffer.concat([content.subarray(0, 12), ...rest]);
 }
 
@@ -121,7 +121,9 @@ const idTargets = Object.entries(idFiles).map(([name, content]) => ({
   parse: (source) => collect(readIdLists(source, { name: pick([name, undefined]) })),
 }));
 
-const modelFile = Buffer.from(encodeModel(await finish(trainPaper(smallSession({ epochs: 1 }), SMALL))));
+const trained = await finish(trainPaper(smallSession({ epochs: 1 }), SMALL));
+const centre = { shape: [trained.settings.dim], data: new Float32Array(trained.settings.dim) };
+const modelFile = Buffer.from(encodeModel({ ...trained, tensors: { ...trained.tensors, centre } }));
 const model = decodeModel(modelFile);
 const { dim, bytes } = model.settings;
 const [vectors, codes] = [randomMatrix(2, dim), { data: new Uint8Array(4 * bytes), rows: 4, dim: bytes }];

@@ -43,7 +43,10 @@ onEveryIsa(
   "chainEncode matches its twin",
   chains(3).filter(({ width }) => width > 3), // in fewer dimensions, rounding decides between near ties
   (kernels, { runner, vectors, beam, strayWeight }) =>
-    assert.deepEqual(runner(kernels).encode(vectors, beam, strayWeight), runner(plain).encode(vectors, beam, strayWeight)),
+    assert.deepEqual(
+      runner(kernels).encode(vectors, beam, strayWeight),
+      runner(plain).encode(vectors, beam, strayWeight),
+    ),
   12,
 );
 

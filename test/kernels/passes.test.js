@@ -11,7 +11,13 @@ const CALLS = {
   sumByPick: (floats, picks, n, d) => [floats(256 * d), floats(n * (d + 1)), d + 1, picks, 3, n, d],
   withSquares: (floats, _, n, d) => [floats(2 * n * d), floats(n * d), n, d],
   linkForward: (floats, picks, n, d) => [...[n, n, 2 * n, 256].map((rows) => floats(rows * d)), picks, 3, n, d],
-  linkBackward: (floats, picks, n, d) => [...[2 * n, 256, n, 2 * n, 256].map((rows) => floats(rows * d)), picks, 3, n, d],
+  linkBackward: (floats, picks, n, d) => [
+    ...[2 * n, 256, n, 2 * n, 256].map((rows) => floats(rows * d)),
+    picks,
+    3,
+    n,
+    d,
+  ],
 };
 
 for (const [name, argumentsOf] of Object.entries(CALLS)) {
@@ -25,7 +31,8 @@ for (const [name, argumentsOf] of Object.entries(CALLS)) {
       const actual = structuredClone(expected);
       plain[name](...expected);
       kernels[name](...actual);
-      for (const [i, value] of expected.entries()) if (value instanceof Float32Array) assertClose(actual[i], value, 1e-4);
+      for (const [i, value] of expected.entries())
+        if (value instanceof Float32Array) assertClose(actual[i], value, 1e-4);
     },
     8,
   );

@@ -26,7 +26,10 @@ function assertSameGradients(names, create, batch) {
   });
   assertClose([derived.loss], [automatic.loss], 1e-4);
   for (const name of names) {
-    assert.ok(automatic.gradients[name].data.some((value) => Math.abs(value) > 1e-3), name);
+    assert.ok(
+      automatic.gradients[name].data.some((value) => Math.abs(value) > 1e-3),
+      name,
+    );
     assertClose(derived.gradients[name].data, automatic.gradients[name].data, 1e-5);
   }
   assert.equal(tf.memory().numTensors, before);

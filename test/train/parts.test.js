@@ -61,9 +61,18 @@ function spoiling(spoilt) {
 }
 
 test("a diverged run recovers, or fails clearly", async () => {
-  const { model } = await fitted(learn, spoiling((step) => step === 2));
+  const { model } = await fitted(
+    learn,
+    spoiling((step) => step === 2),
+  );
   assert.ok(Object.values(model.tensors).every(({ data }) => data.every(Number.isFinite)));
-  await assert.rejects(fitted(learn, spoiling(() => true)), /training diverged/);
+  await assert.rejects(
+    fitted(
+      learn,
+      spoiling(() => true),
+    ),
+    /training diverged/,
+  );
 });
 
 test("the result is never worse than OPQ", async () => {

@@ -49,7 +49,8 @@ export function createBatches(
 
   return (step, done) => {
     const epoch = Math.floor(step / perEpoch);
-    if (epoch !== shuffled.epoch) shuffled = { epoch, order: permutation(vectors.rows, createRandom(seed, ORDER, epoch)) };
+    if (epoch !== shuffled.epoch)
+      shuffled = { epoch, order: permutation(vectors.rows, createRandom(seed, ORDER, epoch)) };
     const picked = shuffled.order.subarray((step % perEpoch) * rows, ((step % perEpoch) + 1) * rows);
     gather(data, picked);
     if (blend === 0 || epoch === 0) return { data, rows, dim };
@@ -62,7 +63,10 @@ export function createBatches(
     const first = random.below(NEIGHBOURS);
     const hop = 1 + 2 * random.below(NEIGHBOURS / 2);
     [lean, strength, -strength].forEach((weight, i) => {
-      gather(others, picked.map((row, at) => neighbour(row, at + first + i * hop)));
+      gather(
+        others,
+        picked.map((row, at) => neighbour(row, at + first + i * hop)),
+      );
       kernels.combine(data, dim, i ? 1 : 1 - lean, data, dim, weight, others, dim, rows, dim);
     });
     return { data, rows, dim };
