@@ -16,6 +16,7 @@ const described: { readonly [Key in keyof Hyperparameters]: Flag<Hyperparameters
   encoderLayers: integer("hidden layers in the encoder", 1, MAX_LAYERS),
   decoderLayers: integer("hidden layers in the decoder", 1, MAX_LAYERS),
   codewordDim: integer("dimension of the codewords", 1, MAX_WIDTH),
+  overlap: real("how much each head sees, at the start, beyond its own slice of the vector", 1e-3, 1),
   entropy: real("starting entropy of each choice of codeword, in nats", 0.01, 5.5),
   assignment: choice("what the decoder sees in training", ["hard", "soft"]),
   noise: real("scale of the Gumbel noise; 0 for none"),

@@ -1,5 +1,6 @@
 import type { Tensors } from "../model/model.ts";
 import { type OptimiserSettings, parametersOf, unbiased } from "../train/optimiser.ts";
+import { prefixed } from "../train/session.ts";
 import { downloadAll, mapValues, type Tf, type TfTensor, type TfTensors, upload } from "./tensors.ts";
 
 export interface TfOptimiser {
@@ -50,9 +51,6 @@ export function createTfOptimiser(tf: Tf, start: Tensors, settings: OptimiserSet
     const move = tf.mul(tf.div(blend(means[name], nus[0], gradient), spread), rate);
     replace(parameters, name, tf.sub(tf.mul(parameters[name], 1 - rate * (decay?.[name] ?? 0)), move));
   }
-
-  const prefixed = (prefix: string, set: TfTensors): TfTensors =>
-    Object.fromEntries(Object.entries(set).map(([name, value]) => [prefix + name, value]));
 
   return {
     minimise: (loss, rate) =>

@@ -33,8 +33,6 @@ function agrees(name, tolerance, build) {
   onEveryIsa(`${name} agrees with its twin and checks its lengths`, shapes, law, RUNS);
 }
 
-agrees("sumOfRows", 1e-4, ({ rows, width }, floats) => [floats(width), floats(rows * width), rows, width]);
-
 agrees("batchNorm", 5e-3, ({ rows, width, flag }, floats) => {
   const far = floats(rows * width).map((value) => value + 100);
   return [floats(rows * width), floats(2 * width), far, floats(width), floats(width), rows, width, flag];
@@ -81,7 +79,7 @@ test("with Gumbel noise, each codeword is chosen as often as its probability", (
   const [noise, chosen, counts] = [choices * 256, choices * 256, 256].map((size) => new Float32Array(size));
   kernels.gumbelNoise(noise, choices, 1, 5);
   kernels.gumbelSoftmax(chosen, logits, noise, choices, 0);
-  kernels.sumOfRows(counts, chosen, choices, 256);
+  kernels.biasBackward(counts, chosen, NONE, choices, 256);
   const expected = shares.map((share) => share * choices);
   assertClose(counts.subarray(0, 3), expected, 100);
 });

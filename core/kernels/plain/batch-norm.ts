@@ -1,15 +1,6 @@
 /** Added to each variance. */
 export const BATCH_NORM_EPSILON = 1e-5;
 
-/** out (width) = the sum of the rows of x (rows, width). */
-export function sumOfRows(out: Float32Array, x: Float32Array, rows: number, width: number): void {
-  for (let j = 0; j < width; j++) {
-    let sum = 0;
-    for (let i = 0; i < rows; i++) sum += x[i * width + j];
-    out[j] = sum;
-  }
-}
-
 /**
  * out (rows, width) = gain * (x - mean) / deviation + shift, column by column, then ReLU if `relu` is 1.
  * moments (2, width) receives the batch's means and variances.

@@ -1,3 +1,3 @@
-export { batchNorm, batchNormBackward, sumOfRows } from "./batch-norm.ts";
+export { batchNorm, batchNormBackward } from "./batch-norm.ts";
 export * from "./codewords.ts";
 export * from "./gumbel.ts";

@@ -47,7 +47,7 @@ export function linear(space: Workspace, name: string, rows: number, first = fal
     },
     backward(gradient) {
       kernels.gemm(gradients[`${name}.weight`].data, input, gradient, NONE, from, to, rows, precision | TRANSPOSE_A);
-      if (bias) kernels.sumOfRows(gradients[`${name}.bias`].data, gradient, rows, to);
+      if (bias) kernels.biasBackward(gradients[`${name}.bias`].data, gradient, NONE, rows, to);
       if (!first) kernels.gemm(inputGradient, gradient, weight.data, NONE, rows, from, to, precision | TRANSPOSE_B);
       return inputGradient;
     },
@@ -139,10 +139,9 @@ export function heads(space: Workspace, rows: number): Layer {
   return {
     forward(values) {
       input = values;
-      const codebooks = parameters.codebooks.data;
       for (let m = 0; m < bytes; m++) {
-        const factor = coldness(m);
-        for (let i = m * bookSize; i < (m + 1) * bookSize; i++) keys[i] = factor * codebooks[i];
+        const book = part(parameters.codebooks.data, m, bookSize);
+        kernels.combine(part(keys, m, bookSize), width, coldness(m), book, width, 0, NONE, 0, CODEWORDS, width);
       }
       foldHeads(space, weight, bias, keys);
       kernels.gemm(logits, input, weight, bias, rows, all, hidden, precision | TRANSPOSE_B);
@@ -150,7 +149,7 @@ export function heads(space: Workspace, rows: number): Layer {
     },
     backward(gradient) {
       kernels.gemm(weightGradient, gradient, input, NONE, all, hidden, rows, precision | TRANSPOSE_A);
-      kernels.sumOfRows(biasGradient, gradient, rows, all);
+      kernels.biasBackward(biasGradient, gradient, NONE, rows, all);
       for (let m = 0; m < bytes; m++) unfold(m);
       kernels.gemm(inputGradient, gradient, weight, NONE, rows, hidden, all, precision);
       return inputGradient;

@@ -7,6 +7,7 @@ export interface Hyperparameters extends PoolRanks {
   readonly encoderLayers: number;
   readonly decoderLayers: number;
   readonly codewordDim: number;
+  readonly overlap: number;
   readonly entropy: number;
   readonly assignment: "hard" | "soft";
   readonly noise: number;
@@ -30,6 +31,7 @@ export const PAPER_DEFAULTS = {
   encoderLayers: 2,
   decoderLayers: 2,
   codewordDim: 256,
+  overlap: 0.03,
   entropy: 3,
   assignment: "hard",
   noise: 1,

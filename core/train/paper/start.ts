@@ -73,6 +73,26 @@ function randomParameters(dim: number, bytes: number, options: Hyperparameters, 
   );
 }
 
+/**
+ * Weakens the encoder's weights between different heads' slices of each layer. Heads that all see the whole vector
+ * begin by making the same choice, and take millions of samples to divide the work between them.
+ */
+function separateHeads(parameters: Tensors, { overlap, encoderLayers }: Hyperparameters): void {
+  const [bytes] = parameters.codebooks.shape;
+  const sameVariance = Math.sqrt(bytes / (1 + (bytes - 1) * overlap ** 2));
+  for (const name of [...layerNames("encoder", encoderLayers), "heads"]) {
+    const { shape, data } = parameters[`${name}.weight`];
+    const columns = shape[shape.length - 1];
+    const rows = data.length / columns;
+    for (let i = 0; i < rows; i++) {
+      for (let j = 0; j < columns; j++) {
+        const sameSlice = Math.floor((i * bytes) / rows) === Math.floor((j * bytes) / columns);
+        data[i * columns + j] *= sameSlice ? sameVariance : sameVariance * overlap;
+      }
+    }
+  }
+}
+
 /** Codewords start as the heads' outputs for random vectors, and temperatures where the entropy is as asked. */
 export function startingParameters(
   kernels: Kernels,
@@ -83,6 +103,7 @@ export function startingParameters(
 ): Tensors {
   const { hidden, codewordDim: dim } = options;
   const parameters = randomParameters(train.dim, bytes, options, random);
+  separateHeads(parameters, options);
   const { data: vectors, rows } = sliceRows(train, 0, SAMPLE_ROWS);
   const forwardOnly = { kernels, parameters, gradients: parameters, moments: {}, precision: 0 };
   const features = hiddenLayers(forwardOnly, layerNames("encoder", options.encoderLayers), rows).forward(vectors);

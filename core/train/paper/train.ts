@@ -8,7 +8,7 @@ import { createRandom } from "../../random.ts";
 import type { Pools } from "../../search/triplets.ts";
 import { parametersOf } from "../optimiser.ts";
 import { oneCycle } from "../schedule.ts";
-import type { Session, Snapshot, Training } from "../session.ts";
+import { copyOf, prefixed, type Session, type Snapshot, type Training, under } from "../session.ts";
 import { createBatcher } from "./batches.ts";
 import { foldModel, followMoments } from "./fold.ts";
 import type { CreateLearner, Learner } from "./learner.ts";
@@ -29,22 +29,8 @@ const MAX_RECOVERIES = 3;
 /** Of --time; the rest is for the last check and the additive codebooks. */
 const STEPPING_SHARE = 0.97;
 
-const within = (group: string, tensors: Tensors): Tensors =>
-  Object.fromEntries(
-    Object.entries(tensors).flatMap(([name, value]) =>
-      name.startsWith(`${group}/`) ? [[name.slice(group.length + 1), value]] : [],
-    ),
-  );
-
 const grouped = (groups: Record<string, Tensors>): Tensors =>
-  Object.fromEntries(
-    Object.entries(groups).flatMap(([group, tensors]) =>
-      Object.entries(tensors).map(([name, value]) => [`${group}/${name}`, value]),
-    ),
-  );
-
-const copied = (tensors: Tensors): Tensors =>
-  Object.fromEntries(Object.entries(tensors).map(([name, { shape, data }]) => [name, { shape, data: data.slice() }]));
+  Object.assign({}, ...Object.entries(groups).map(([group, tensors]) => prefixed(`${group}.`, tensors)));
 
 function heldOutError({ kernels, heldOut }: Session, model: Model): number {
   const { data } = paperDecoder(kernels, model)(paperEncoder(kernels, model, 0)(heldOut));
@@ -78,10 +64,10 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
     }),
   };
   const learnerAt = ({ tensors }: Snapshot): Learner =>
-    (given.learner ?? nativeLearner)(kernels, within("learner", tensors), options);
+    (given.learner ?? nativeLearner)(kernels, under("learner.", tensors), options);
   let learner = learnerAt(safe);
   let count = { ...safe.counters };
-  let [moments, best] = [within("moments", safe.tensors), within("best", safe.tensors)];
+  let [moments, best] = [under("moments.", safe.tensors), under("best.", safe.tensors)];
   const snapshot = (): Snapshot => ({
     counters: { ...count },
     tensors: grouped({ learner: learner.state(), moments, best }),
@@ -100,7 +86,7 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
   }
 
   function check(done: number): number {
-    const state = copied(learner.state());
+    const state = copyOf(learner.state());
     const folded = foldModel(kernels, parametersOf(state), moments, options);
     const error = heldOutError(session, modelOf(folded));
     if (!Number.isFinite(error)) return Number.NaN;
@@ -116,7 +102,7 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
       throw new DataError(`training diverged ${MAX_RECOVERIES + 1} times, last at step ${count.step}; lower --rate`);
     }
     count = { ...safe.counters, recoveries: count.recoveries + 1 };
-    moments = within("moments", safe.tensors);
+    moments = under("moments.", safe.tensors);
     learner.dispose();
     learner = learnerAt(safe);
   }

@@ -38,19 +38,6 @@ static const float *inverse_deviations(const float *variances, size_t width) {
   return inverse;
 }
 
-static void sum_block(const void *context, size_t block) {
-  const Norm n = *(const Norm *)context;
-  EACH_ROW(block, n.rows) EACH_VECTOR(n) add_to(n.sums + block * n.width + j, vload_first(n.x + at, left), left);
-}
-
-KERNEL(sumOfRows, "ffnn") {
-  Norm n = {.x = arg[1].data, .rows = arg[2].n, .width = arg[3].n};
-  REQUIRE(n.rows > 0 && n.width > 0 && holds(arg[0], 1, n.width) && holds(arg[1], n.rows, n.width));
-  sum_over_blocks(&n.sums, n.rows, n.width, sum_block, &n);
-  memcpy(arg[0].data, n.sums, n.width * sizeof(float));
-  return NULL;
-}
-
 // Measuring from the first row keeps a large mean from swamping the variance.
 static void measure_block(const void *context, size_t block) {
   const Norm n = *(const Norm *)context;

@@ -1,0 +1,49 @@
+import assert from "node:assert/strict";
+import { createRequire } from "node:module";
+import { test } from "node:test";
+import { sliceRows } from "../../dist/lib/core/matrix.js";
+import { clustered } from "../support/paper.js";
+import { toVecs, workspace } from "../support/shell.js";
+
+const all = clustered(1100, 6);
+const shell = workspace({
+  "learn.fvecs": toVecs(sliceRows(all, 0, 700)),
+  "base.fvecs": toVecs(sliceRows(all, 700, 1000)),
+  "query.fvecs": toVecs(sliceRows(all, 1000)),
+});
+const FIT = "unq-fit --recipe paper --bytes 2 --hidden 32 --codeword-dim 8 --batch 64 --rate 0.01 --epochs 6";
+
+/** Chance is 1 in 30. */
+function assertSearches(encode) {
+  const search = `${encode} base.fvecs | unq-lut-scan query.fvecs --candidates 50 | unq-rerank -k 10`;
+  const { recall } = JSON.parse(shell.ok(`${search} | recall-eval <(knn-gt query.fvecs base.fvecs) --at 10 --json`));
+  assert.ok(recall[10] > 0.5, `recall@10 is ${recall[10]}`);
+}
+
+test("the paper's recipe trains from mined triplets, and its model searches", () => {
+  shell.ok(`mine-triplets learn.fvecs | ${FIT} > native.unq`);
+  assertSearches("unq-encode --refine 2 native.unq");
+});
+
+test("--device gpu writes nothing but a model, which the native commands search with", () => {
+  shell.ok(`UNQ_TF_BACKEND=wasm ${FIT} --device gpu learn.fvecs > device.unq`);
+  assertSearches("unq-encode device.unq");
+});
+
+test("bad settings are refused in one line", () => {
+  shell.fails(`${FIT} learn.fvecs --adam-betas 0.9`, 2, /--adam-betas takes two numbers/);
+  shell.fails(`${FIT} learn.fvecs --alpha 0 --reconstruction 0`, 2, /nothing to learn/);
+  shell.fails(`UNQ_TF_BACKEND=abacus ${FIT} learn.fvecs --device gpu`, 2, /UNQ_TF_BACKEND=abacus is unknown/);
+});
+
+function installed(name) {
+  try {
+    return Boolean(createRequire(import.meta.url).resolve(name));
+  } catch {
+    return false;
+  }
+}
+
+test("without the GPU package, one line says how to install it", { skip: installed("@tensorflow/tfjs-node-gpu") }, () =>
+  shell.fails(`UNQ_TF_BACKEND= ${FIT} learn.fvecs --device gpu`, 2, /npm install @tensorflow\/tfjs-node-gpu/),
+);
