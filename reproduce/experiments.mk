@@ -72,6 +72,11 @@ $(OUT)/exhaustive.json: $(OUT)/full.codes $(TRUTH)
 $(OUT)/pq.unq $(OUT)/opq.unq: $(OUT)/%.unq: $(LEARN) | build $(OUT)
 	$(call timed,$(OUT)/$*.time,unq-fit $< --recipe $* --bytes $(BYTES) -o $@)
 
+# The benchmark shares this model, and on photosift1m its rule in mk/bench.mk makes it.
+$(SET)/fast-$(BYTES).unq: RECIPE := --bytes $(BYTES) --time $(FAST_TIME)
+$(SET)/fast-%.unq: $(LEARN) | build
+	unq-fit $< $(RECIPE) -o $@
+
 $(OUT)/fast.unq: $(SET)/fast-$(BYTES).unq | $(OUT)
 	cp $< $@.part && mv $@.part $@
 
@@ -121,12 +126,11 @@ $(VARIANTS:%=$(OUT)/%.unq): $(OUT)/%.unq: $(TRIPLETS) $(OUT)/alpha | build
 
 # Faiss's additive quantisers, searched exactly on their decoded vectors
 
-FAISS := $(if $(filter photosift1m,$(DATASET)),$(DATA),$(SET))/faiss
+FAISS := $(SET)/faiss
 LSQ := $(FAISS)/LSQ$(BYTES)x8.faiss
 faiss-decode := $(PYTHON) reproduce/faiss_decode.py
 
-$(SET)/faiss/%.faiss: $(LEARN) $(BASE)
-	$(NEED) python3-faiss
+$(FAISS)/%.faiss: $(LEARN) $(BASE) | faiss-packages
 	@mkdir -p $(@D)
 	$(PYTHON) bench/faiss_index.py $* $^ $@
 
