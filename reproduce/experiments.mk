@@ -10,7 +10,7 @@ OUT := $(RESULTS)/$(BYTES)
 ROWS ?= pq opq $(if $(BILLION),,rq lsq lsq-rerank) paper paper-refined fast
 
 # Budgets. The paper's recipe is given epochs, so that its results do not depend on the machine's load.
-PAPER_EPOCHS ?= 18
+PAPER_EPOCHS ?= 22
 PAPER_FLAGS ?=
 ABLATION_EPOCHS ?= 4
 ABLATION_FLAGS ?= --hidden 256
@@ -117,8 +117,7 @@ $(OUT)/paper.unq: $(TRIPLETS) $(OUT)/alpha | build
 
 # The ablation's first row is the trial that won.
 $(OUT)/full.unq: $(OUT)/alpha $(ALPHAS:%=$(OUT)/alpha-%.unq)
-	for kind in time log unq; do ln -sf alpha-$(ALPHA).$$kind $(@:.unq=).$$kind; done
-	touch $@
+	for kind in time log unq; do cp $(OUT)/alpha-$(ALPHA).$$kind $@.part; mv $@.part $(OUT)/full.$$kind; done
 
 VARIANTS := no-triplet triplet-only soft no-gumbel no-regulariser
 $(VARIANTS:%=$(OUT)/%.unq): $(OUT)/%.unq: $(TRIPLETS) $(OUT)/alpha | build

@@ -75,10 +75,15 @@ function plot(name, trained) {
   const curves = trained
     .filter((row) => has(`${row}.log`))
     .map((row) => {
-      const lines = read(`${row}.log`).split("\n");
+      const entries = read(`${row}.log`)
+        .split("\n")
+        .map((line) => JSON.parse(line));
+      const own = entries.filter(({ phase }) => phase === "training");
+      const checks = own.filter(({ heldOutError }) => heldOutError);
+      // The count of samples includes those of the OPQ that comes first.
+      const start = own[0].samples;
       // A resumed run repeats what followed its checkpoint; the later figure stands.
-      const checks = lines.map((line) => JSON.parse(line)).filter((entry) => entry.heldOutError && entry.loss);
-      const points = new Map(checks.map(({ samples, heldOutError }) => [samples / 1e6, heldOutError]));
+      const points = new Map(checks.map(({ samples, heldOutError }) => [(samples - start) / 1e6, heldOutError]));
       return { name: TITLES[row], points: [...points].sort(([a], [b]) => a - b) };
     });
   const axes = { x: { label: "millions of training samples", min: 0 }, y: { label: "held-out squared error" } };

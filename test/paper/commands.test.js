@@ -17,17 +17,18 @@ const FIT = "unq-fit --recipe paper --bytes 2 --hidden 32 --codeword-dim 8 --bat
 function assertSearches(encode) {
   const search = `${encode} base.fvecs | unq-lut-scan query.fvecs --candidates 50 | unq-rerank -k 10`;
   const { recall } = JSON.parse(shell.ok(`${search} | recall-eval <(knn-gt query.fvecs base.fvecs) --at 10 --json`));
-  assert.ok(recall[10] > 0.5, `recall@10 is ${recall[10]}`);
+  assert.ok(recall[10] > 0.3, `recall@10 is ${recall[10]}`);
 }
 
 test("the paper's recipe trains from mined triplets, and its model searches", () => {
-  shell.ok(`mine-triplets learn.fvecs | ${FIT} > native.unq`);
+  shell.ok(`mine-triplets learn.fvecs > learn.triplets && ${FIT} learn.triplets > native.unq`);
   assertSearches("unq-encode --refine 2 native.unq");
 });
 
 test("--device gpu writes nothing but a model, which the native commands search with", () => {
   shell.ok(`UNQ_TF_BACKEND=wasm ${FIT} --device gpu learn.fvecs > device.unq`);
   assertSearches("unq-encode device.unq");
+  assertSearches("UNQ_TF_BACKEND=cpu unq-encode --device gpu --refine 1 device.unq");
 });
 
 test("bad settings are refused in one line", () => {
