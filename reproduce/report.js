@@ -110,13 +110,13 @@ function ablation() {
 function timings() {
   const measure = (row) => {
     const [codes, found] = ["codes", "found"].map((name) => json(`timings/${row}-${name}.json`));
-    const perQuery = (stage) => `${((1000 * cpuSeconds(`timings/${row}-${stage}`)) / found.count).toFixed(3)} ms`;
+    const perQuery = (stage) => `${((1000 * cpuSeconds(`timings/${row}-${stage}`)) / found.queries).toFixed(3)} ms`;
     return {
       size: `${(statSync(join(folder, `${row}.unq`)).size / 2 ** 20).toFixed(1)} MiB`,
       encode: `${cpuSeconds(`timings/${row}-encode`).toFixed(1)} s`,
       scan: perQuery("scan"),
       rerank: perQuery("rerank"),
-      method: `${codes.count} vectors at ${bytes} bytes; ${found.count} queries in one batch, ${found.k} candidates each`,
+      method: `${codes.count} vectors at ${bytes} bytes; ${found.queries} queries in one batch, ${found.k} candidates each`,
     };
   };
   const [paper, fast] = ["paper", "fast"].map(measure);
