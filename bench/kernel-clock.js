@@ -20,7 +20,7 @@ const PRODUCTS = {
   gemm: plainProduct,
   dense: plainProduct,
   chainDecode: (args) => chainProduct(args, args[2], 1, false),
-  chainEncode: (args) => chainProduct(args, args[5], args[4], true),
+  chainEncode: (args) => chainProduct(args, args[8], args[2], true),
 };
 
 const totals = { productSeconds: 0, f32: 0, bf16: 0 };
@@ -34,6 +34,7 @@ const timed =
     const result = kernel(...args);
     totals.productSeconds += (performance.now() - start) / 1000;
     const { multiplications, flags } = PRODUCTS[name](args);
+    if (!Number.isInteger(multiplications)) throw new Error(`the arguments of ${name} have changed; mend PRODUCTS`);
     totals[flags & ROUGH ? "bf16" : "f32"] += 2 * multiplications;
     return result;
   };
