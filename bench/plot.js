@@ -43,13 +43,22 @@ export function linePlot({ title, x, y, series }) {
   const number = (tick) => tick.toLocaleString("en", { maximumSignificantDigits: 8 });
   const grid = (path) => `<path d="${path}" stroke="#e3e3e3"/>`;
 
+  // A note that would be written over an earlier one is left out.
+  const claimed = [];
+  function claim(left, top, note) {
+    const right = left + 7 * String(note).length + 3;
+    const free = claimed.every((box) => right < box.left || left > box.right || Math.abs(top - box.top) > 11);
+    if (free) claimed.push({ left, right, top });
+    return free;
+  }
+
   const lines = series.flatMap(({ name, dashed }, i) => {
     const colour = COLOURS[i % COLOURS.length];
     const stroke = `fill="none" stroke="${colour}" stroke-width="2"${dashed ? ' stroke-dasharray="6 4"' : ""}`;
     const points = drawable[i].map(([a, b, note]) => [across.at(a), up.at(b), note]);
     const mark = (a, b) => (points.length <= 30 ? [`<circle cx="${a}" cy="${b}" r="3.5" fill="${colour}"/>`] : []);
     const noted = (a, b, note) =>
-      note === undefined ? [] : [text(a + 5, b - 8, note, `font-size="11" fill="${colour}"`)];
+      note !== undefined && claim(a, b, note) ? [text(a + 5, b - 8, note, `font-size="11" fill="${colour}"`)] : [];
     const key = TOP + 10 + 22 * i;
     return [
       `<polyline points="${points.map(([a, b]) => `${a},${b}`).join(" ")}" ${stroke}/>`,

@@ -4,7 +4,7 @@ import { sh } from "../harness.js";
 import { recalls, table, whole } from "../markdown.js";
 import { linePlot } from "../plot.js";
 
-const CANDIDATES = [10, 20, 50, 100, 200, 500, 1000];
+const CANDIDATES = [1, 3, 10, 30, 100, 500, 1000];
 const MODELS = { "fast-8": "UNQ", "paper-8": "UNQ, the paper's recipe" };
 const PEERS = { PQ8np: "Faiss PQ", "OPQ8,PQ8np": "Faiss OPQ", LSQ8x8: "Faiss LSQ" };
 

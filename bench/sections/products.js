@@ -1,7 +1,8 @@
 import { sh } from "../harness.js";
 import { percent, table, verdict, whole } from "../markdown.js";
 
-const TRAINING_ROWS = 100_000;
+const TRAINING_ROWS = 50_000;
+const PAPER_EPOCHS = 2;
 const TRAINING_SECONDS = 20;
 
 export function measure({ sift, threads, shrink, run, scratch }) {
@@ -9,15 +10,17 @@ export function measure({ sift, threads, shrink, run, scratch }) {
   const limits = JSON.parse(run(sh`${scratch("peak")} ${threads}`).stdout);
   const clocked = (work, line) => {
     const { stderr } = run(`node --import ./bench/kernel-clock.js dist/bin/${line} --quiet --threads ${threads}`);
-    return { work, ...JSON.parse(stderr.trim().split("\n").at(-1)) };
+    const span = JSON.parse(stderr.trim().split("\n").at(-1));
+    if (span.productSeconds === 0) throw new Error(`no product was timed in ${work}`);
+    return { work, ...span };
   };
-  const time = Math.max(5, TRAINING_SECONDS * shrink);
-  const fit = (recipe) =>
-    sh`unq-fit ${sift.learn} --limit ${TRAINING_ROWS} --recipe ${recipe} --time ${time} -o ${scratch(`${recipe}.unq`)}`;
+  const learned = Math.max(2000, Math.ceil(TRAINING_ROWS * shrink));
+  const fit = (recipe, flag, length) =>
+    sh`unq-fit ${sift.learn} --limit ${learned} --recipe ${recipe} ${flag} ${length} -o ${scratch(`${recipe}.unq`)}`;
   const encode = (model) => sh`unq-encode ${model} ${sift.base} --refine 0 -o ${scratch("codes")}`;
   const rows = [
-    clocked("training steps, the paper's recipe", fit("paper")),
-    clocked("training steps, the default recipe", fit("fast")),
+    clocked("training steps, the paper's recipe", fit("paper", "--epochs", PAPER_EPOCHS)),
+    clocked("training steps, the default recipe", fit("fast", "--time", Math.max(5, TRAINING_SECONDS * shrink))),
     clocked("`unq-encode --refine 0`, the paper's recipe", encode(scratch("paper.unq"))),
     clocked("`unq-encode --refine 0`, the default recipe", encode(sift.file("fast-8.unq"))),
   ];
@@ -46,7 +49,8 @@ float32${bf16}. Each product is held to the limit of its own precision.
 
 ${table(["work", "time in products", "target", "GFLOP/s in them", "of the limit", "target"], cells)}
 
-Encoding is the whole process on the whole base. Training is a ${TRAINING_SECONDS} s run, from its first optimiser step to its last.
+Encoding is the whole process on the whole base. Training is on ${whole(TRAINING_ROWS)} vectors, for ${PAPER_EPOCHS} epochs of the paper's
+recipe and ${TRAINING_SECONDS} s of the default one, from the first optimiser step to the last.
 A product's time includes packing its factors. The default recipe fuses products with the choice of codewords, and
 the whole of such a kernel counts as time in products.`;
 }
