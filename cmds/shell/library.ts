@@ -1,0 +1,142 @@
+// The package's entry: core/index.ts with the native kernels, a clock and files. See docs/library.md.
+import { availableParallelism } from "node:os";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { inMemory, type Source } from "../../core/formats/source.ts";
+import * as core from "../../core/index.ts";
+import { checkValue, eachOf, whole } from "../../core/library/checks.ts";
+import type {
+  Batches,
+  Codes,
+  EncodeOptions,
+  ExactOptions,
+  FitOptions,
+  Model,
+  NeighbourFormat,
+  NeighbourIds,
+  Neighbours,
+  ReadOptions,
+  SearchOptions,
+  VectorFormat,
+  Vectors,
+} from "../../core/library/types.ts";
+import { readInput } from "./input.ts";
+import { currentKernels, loadKernels } from "./kernels.ts";
+
+export { DataError, UsageError } from "../../core/errors.ts";
+export type * from "../../core/library/types.ts";
+
+/** A file's path, its bytes, or its chunks, such as a Node stream. */
+export type Input = string | Batches<Uint8Array>;
+
+let threads = availableParallelism();
+
+/** For all later calls in this process. The default is the cores that it may use. */
+export function setThreads(count: number): void {
+  checkValue("setThreads", count, whole(1, 256));
+  threads = count;
+  loadKernels(count);
+}
+
+/** Trains a model on a sample of the vectors that it will compress. */
+export async function fit(learn: Batches<Vectors>, options: FitOptions = {}): Promise<Model> {
+  const start = performance.now();
+  const training = core.fit(currentKernels(), learn, options, () => (performance.now() - start) / 1000);
+  for (;;) {
+    const step = await training.next();
+    if (step.done) return step.value;
+    await nextTurn();
+  }
+}
+
+/** Compresses each vector to `model.bytes` bytes. */
+export const encode = (model: Model, vectors: Vectors, options: EncodeOptions = {}): Codes =>
+  core.encode(currentKernels(), model, vectors, options);
+
+/** The vectors that the codes stand for. */
+export const decode = (model: Model, codes: Codes): Vectors => core.decode(currentKernels(), model, codes);
+
+/** Each query's nearest codes: a table scan, then a rerank. */
+export const search = (
+  model: Model,
+  queries: Vectors,
+  codes: Batches<Codes>,
+  options: SearchOptions = {},
+): Promise<Neighbours> => core.search(currentKernels(), model, queries, codes, options, threads);
+
+/** What a float64 brute force finds. */
+export const exactNeighbours = (
+  queries: Vectors,
+  base: Batches<Vectors>,
+  options: ExactOptions = {},
+): Promise<Neighbours> => core.exactNeighbours(currentKernels(), queries, base, options);
+
+/** The share of queries whose true nearest neighbour is among their first k results. */
+export const recall = (truth: NeighbourIds, found: NeighbourIds, k: number): Promise<number> =>
+  core.recall(truth, found, k);
+
+/** Joins batches into one. */
+export const collect = (vectors: Batches<Vectors>): Promise<Vectors> => core.collect(currentKernels(), vectors);
+
+async function* checkedChunks(input: Batches<Uint8Array>): AsyncGenerator<Uint8Array> {
+  for await (const chunk of eachOf(input)) {
+    if (!(chunk instanceof Uint8Array)) throw new core.UsageError("give a path, a Uint8Array, or a stream of bytes");
+    yield chunk;
+  }
+}
+
+type Parser<Result> = (source: Source, name?: string) => Result;
+
+function readEach<Item>(input: Input, parse: Parser<AsyncIterable<Item>>): AsyncIterable<Item> {
+  if (typeof input === "string") return readInput(input, (_chunks, { source }) => parse(source, input));
+  return parse(input instanceof Uint8Array ? inMemory(input) : checkedChunks(input));
+}
+
+/** A spent generator would pass for an empty file, so each pass opens the input anew, and a stream allows just one. */
+function reader<Item>(input: Input, parse: Parser<AsyncIterable<Item>>): AsyncIterable<Item> {
+  const repeatable = typeof input === "string" || input instanceof Uint8Array || Array.isArray(input);
+  let passes = 0;
+  return {
+    [Symbol.asyncIterator]() {
+      if (passes++ > 0 && !repeatable) throw new core.UsageError("this stream has been read already; open it again");
+      return readEach(input, parse)[Symbol.asyncIterator]();
+    },
+  };
+}
+
+async function readOne<Item>(input: Input, parse: Parser<Promise<Item>>): Promise<Item> {
+  const items: Item[] = [];
+  const once = async function* (source: Source, name?: string) {
+    yield parse(source, name);
+  };
+  for await (const item of readEach<Item>(input, once)) items.push(item);
+  return items[0];
+}
+
+/** Batches of vectors, from any format that the commands read. */
+export const readVectors = (input: Input, options: ReadOptions = {}): AsyncIterable<Vectors> =>
+  reader(input, (source, name) => core.readVectors(currentKernels(), source, options, name));
+
+/** Reads what unq-fit or `writeModel` wrote. */
+export const readModel = (input: Input): Promise<Model> => readOne(input, core.readModel);
+
+/** Batches of codes, each with its `firstId`. Codes of another model are refused. */
+export const readCodes = (input: Input, model: Model): AsyncIterable<Codes> =>
+  reader(input, (source) => core.readCodes(source, model));
+
+/** The ids of ground truth or of results, from any format that recall-eval reads. */
+export const readNeighbours = (input: Input): Promise<NeighbourIds> => readOne(input, core.readNeighbours);
+
+/** The chunks of a file of vectors. */
+export const writeVectors = (vectors: Batches<Vectors>, format: VectorFormat = "fvecs"): AsyncIterable<Uint8Array> =>
+  core.writeVectors(currentKernels(), vectors, format);
+
+/** The bytes of a model's file. */
+export const writeModel = (model: Model): Uint8Array => core.writeModel(model);
+
+/** The chunks of a file of codes that carries its model, as from unq-encode. */
+export const writeCodes = (codes: Batches<Codes>, model: Model): AsyncIterable<Uint8Array> =>
+  core.writeCodes(codes, model);
+
+/** The chunks of a file of neighbours. */
+export const writeNeighbours = (neighbours: Neighbours, format: NeighbourFormat = "ivecs"): AsyncIterable<Uint8Array> =>
+  core.writeNeighbours(neighbours, format);

@@ -1,0 +1,131 @@
+// The library's callers may have no type checker, so each argument is checked before the core sees it.
+import { DataError, UsageError } from "../errors.ts";
+import type { CodeRun } from "../formats/codes-stream.ts";
+import { bytesOf } from "../formats/frames.ts";
+import { ID_LIMIT } from "../ids.ts";
+import type { Kernels } from "../kernels/index.ts";
+import { concatRows, type Matrix, zeros } from "../matrix.ts";
+import type { Batches, Codes, Metric, NeighbourIds, Vectors } from "./types.ts";
+
+interface Rule {
+  readonly takes: string;
+  holds(value: unknown): boolean;
+}
+
+export const whole = (min: number, max = Number.MAX_SAFE_INTEGER): Rule => ({
+  takes: `a whole number ${max < Number.MAX_SAFE_INTEGER ? `from ${min} to ${max}` : `of ${min} or more`}`,
+  holds: (value) => Number.isInteger(value) && (value as number) >= min && (value as number) <= max,
+});
+export const positive: Rule = {
+  takes: "a number above 0",
+  holds: (value) => Number.isFinite(value) && (value as number) > 0,
+};
+export const text: Rule = { takes: "a string", holds: (value) => typeof value === "string" };
+export const oneOf = (values: readonly unknown[]): Rule => ({
+  takes: `one of ${values.join(", ")}`,
+  holds: (value) => values.includes(value),
+});
+
+export function checkValue(name: string, value: unknown, { takes, holds }: Rule): void {
+  if (!holds(value)) throw new UsageError(`${name} takes ${takes}`);
+}
+
+/** An unknown option is refused, since a misspelt one would otherwise give a wrong answer in silence. */
+export function checkOptions<Options extends object>(options: Options, rules: Record<keyof Options, Rule>): Options {
+  const known = Object.keys(rules).join(", ");
+  if (typeof options !== "object" || !options)
+    throw new UsageError(`the options must be an object with any of ${known}`);
+  for (const [name, value] of Object.entries(options)) {
+    if (!Object.hasOwn(rules, name)) throw new UsageError(`unknown option ${JSON.stringify(name)}; use ${known}`);
+    if (value !== undefined) checkValue(name, value, rules[name as keyof Options]);
+  }
+  return options;
+}
+
+const isCount = whole(0).holds;
+
+function checkShape(what: string, batch: Vectors | Codes, Type: typeof Float32Array | typeof Uint8Array): void {
+  const { data, rows, dim } = batch ?? {};
+  if (!(data instanceof Type) || !isCount(rows) || !isCount(dim) || (rows > 0 && dim === 0)) {
+    throw new UsageError(`${what} must be { data, rows, dim }, with a ${Type.name} as data`);
+  }
+  if (data.length !== rows * dim) {
+    throw new UsageError(`${what} hold ${data.length} values, not ${rows} rows of ${dim}; correct rows or dim`);
+  }
+}
+
+const otherDim = (what: string, dim: number, wanted: number): DataError =>
+  new DataError(`${what} have dimension ${dim} where ${wanted} is needed; use one kind throughout`);
+
+interface Expected {
+  readonly dim?: number;
+  readonly metric?: Metric;
+}
+
+/** `first` is the number of the batch's first row, for messages. */
+export function checkVectors(kernels: Kernels, what: string, batch: Vectors, expected: Expected, first = 0): Matrix {
+  checkShape(what, batch, Float32Array);
+  const { data, rows, dim } = batch;
+  if (rows > 0 && dim !== (expected.dim ?? dim)) throw otherDim(what, dim, expected.dim ?? dim);
+  if (!kernels.finiteFloats(bytesOf(data))) {
+    const row = first + Math.floor(data.findIndex((value) => !Number.isFinite(value)) / dim);
+    throw new DataError(`row ${row} of ${what} holds NaN or infinity; remove it`);
+  }
+  for (let row = 0; expected.metric === "cosine" && row < rows; row++) {
+    if (data.subarray(row * dim, (row + 1) * dim).some(Boolean)) continue;
+    throw new DataError(`row ${first + row} of ${what} is zero, which has no direction for cosine; remove it`);
+  }
+  return { data, rows, dim };
+}
+
+export function checkCodes(codes: Codes, bytes: number): Matrix<Uint8Array> {
+  checkShape("the codes", codes, Uint8Array);
+  const { data, rows, dim, firstId = 0n } = codes;
+  if (rows > 0 && dim !== bytes) {
+    throw new DataError(`the codes have ${dim} bytes and the model's have ${bytes}; use the model that made them`);
+  }
+  if (typeof firstId !== "bigint" || firstId < 0n || firstId + BigInt(rows) > ID_LIMIT) {
+    throw new UsageError("firstId takes a bigint that keeps every id between 0 and 2^63 - 1");
+  }
+  return { data, rows, dim: bytes };
+}
+
+export function checkIds(what: string, lists: NeighbourIds): Matrix<BigInt64Array> {
+  const { queries, k, ids } = lists ?? {};
+  if (!(ids instanceof BigInt64Array) || !isCount(queries) || !isCount(k) || ids.length !== queries * k) {
+    throw new UsageError(`${what} must be { queries, k, ids }, with a BigInt64Array of queries * k ids`);
+  }
+  return { data: ids, rows: queries, dim: k };
+}
+
+export const isMany = <Batch>(given: Batches<Batch>): given is Iterable<Batch> | AsyncIterable<Batch> =>
+  !ArrayBuffer.isView(given) && (Symbol.iterator in Object(given) || Symbol.asyncIterator in Object(given));
+
+export const eachOf = <Batch>(given: Batches<Batch>) => (isMany(given) ? given : [given]);
+
+/** Checked batches of one width, without the empty ones. */
+export async function* vectorBatches(kernels: Kernels, what: string, given: Batches<Vectors>, expected: Expected = {}) {
+  let [first, dim] = [0, expected.dim];
+  for await (const each of eachOf(given)) {
+    const batch = checkVectors(kernels, what, each, { metric: expected.metric, dim }, first);
+    if (batch.rows === 0) continue;
+    [first, dim] = [first + batch.rows, batch.dim];
+    yield batch;
+  }
+}
+
+export async function* codeRuns(given: Batches<Codes>, bytes: number): AsyncGenerator<CodeRun> {
+  let nextId = 0n;
+  for await (const each of eachOf(given)) {
+    const codes = checkCodes(each, bytes);
+    const { firstId = nextId } = each;
+    nextId = firstId + BigInt(codes.rows);
+    yield { firstId, codes };
+  }
+}
+
+export async function collect(kernels: Kernels, vectors: Batches<Vectors>, expected: Expected = {}): Promise<Vectors> {
+  const parts: Matrix[] = [];
+  for await (const batch of vectorBatches(kernels, "the vectors", vectors, expected)) parts.push(batch);
+  return parts.length ? concatRows(parts) : zeros(0, 0);
+}

@@ -1,0 +1,57 @@
+import { nameModel } from "../formats/model-file.ts";
+import type { Kernels } from "../kernels/index.ts";
+import { MAX_BYTES } from "../limits.ts";
+import { concatRows, METRICS, splitRows } from "../matrix.ts";
+import { createDecoder, createEncoder } from "../model/codec.ts";
+import { RECIPES } from "../model/model.ts";
+import { fit as train } from "../train/fit.ts";
+import { checkCodes, checkOptions, checkVectors, collect, oneOf, positive, whole } from "./checks.ts";
+import { handleOf, modelOf } from "./handles.ts";
+import type { Batches, Codes, EncodeOptions, FitOptions, Model, Vectors } from "./types.ts";
+
+/** Bounds the working memory, which is several times a batch. */
+const ROWS_A_BATCH = 1 << 14;
+
+/** Pauses every second or sooner. `elapsed` gives the seconds since the call. */
+export async function* fit(
+  kernels: Kernels,
+  learn: Batches<Vectors>,
+  options: FitOptions,
+  elapsed: () => number,
+): AsyncGenerator<unknown, Model> {
+  checkOptions(options, {
+    bytes: whole(1, MAX_BYTES),
+    recipe: oneOf(RECIPES),
+    metric: oneOf(METRICS),
+    seed: whole(0, 2 ** 32 - 1),
+    epochs: positive,
+    seconds: positive,
+  });
+  const { bytes = 8, recipe = "fast", metric = "l2", seed = 0, epochs, seconds } = options;
+  const spent = seconds === undefined ? undefined : () => elapsed() / seconds;
+  const vectors = await collect(kernels, learn, { metric });
+  const { model } = yield* train(kernels, vectors, { bytes, recipe, metric, seed, epochs, spent });
+  return handleOf(nameModel(model));
+}
+
+export function encode(kernels: Kernels, handle: Model, vectors: Vectors, options: EncodeOptions): Codes {
+  const model = modelOf(handle);
+  const { refine } = checkOptions(options, { refine: whole(0, 1024) });
+  const checked = checkVectors(kernels, "the vectors", vectors, handle);
+  if (checked.rows === 0) return { data: new Uint8Array(0), rows: 0, dim: handle.bytes };
+  const encodeBatch = createEncoder(kernels, model, refine);
+  return concatRows(Array.from(splitRows(checked, ROWS_A_BATCH), (batch) => encodeBatch(batch)));
+}
+
+export function decode(kernels: Kernels, handle: Model, codes: Codes): Vectors {
+  const decodeBatch = createDecoder(kernels, modelOf(handle));
+  const checked = checkCodes(codes, handle.bytes);
+  const data = new Float32Array(checked.rows * handle.dim);
+  let at = 0;
+  for (const batch of splitRows(checked, ROWS_A_BATCH)) {
+    const decoded = decodeBatch(batch).data;
+    data.set(decoded, at);
+    at += decoded.length;
+  }
+  return { data, rows: checked.rows, dim: handle.dim };
+}
