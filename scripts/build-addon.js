@@ -73,9 +73,13 @@ try {
   // The pool's threads outlive any Node worker that loaded the addon, so it must never be unloaded.
   const shared = process.platform === "darwin" ? "-bundle -undefined dynamic_lookup" : "-shared -Wl,-z,nodelete";
   const link = words(`${options.main ? "" : shared} -pthread -lm ${process.env.LDFLAGS ?? ""}`);
-  await cc(...units.map(({ object }) => object), ...link, "-o", `${options.out}.part`);
-  renameSync(`${options.out}.part`, options.out);
+  const part = `${options.out}.${process.pid}.part`;
+  await cc(...units.map(({ object }) => object), ...link, "-o", part);
+  renameSync(part, options.out);
 } catch (error) {
-  console.error(error.stderr || error.message);
+  const noCompiler = error.code === "ENOENT" && error.syscall?.startsWith("spawn");
+  console.error(
+    noCompiler ? `${error.path} is not installed; install GCC or Clang, or set CC` : error.stderr || error.message,
+  );
   process.exit(1);
 }

@@ -1,21 +1,7 @@
-import { createRequire } from "node:module";
 import { availableParallelism } from "node:os";
 import { UsageError } from "../../core/errors.ts";
 import { type Kernels, plainKernels } from "../../core/kernels/index.ts";
-
-interface Addon {
-  setThreads(count: number): void;
-  /** Best first. */
-  readonly isas: Record<string, Kernels>;
-}
-
-function loadAddon(): Addon | undefined {
-  try {
-    return createRequire(import.meta.url)(`#native/${process.platform}-${process.arch}.node`);
-  } catch {
-    return undefined;
-  }
-}
+import { howToCompile, loadAddon } from "./addon.ts";
 
 /** Every set of kernels that runs here, by the name that UNQ_ISA takes, best first. */
 export function availableKernels(threads = availableParallelism()): Record<string, Kernels> {
@@ -28,14 +14,14 @@ let loaded: Kernels | undefined;
 
 /** The fastest kernels, or those that UNQ_ISA names. */
 export function loadKernels(threads?: number): Kernels {
-  const available = availableKernels(threads);
-  const names = Object.keys(available);
   const forced = process.env.UNQ_ISA;
+  const available: Record<string, Kernels> = forced === "plain" ? { plain: plainKernels } : availableKernels(threads);
+  const names = Object.keys(available);
   if (forced && !names.includes(forced)) {
     throw new UsageError(`UNQ_ISA=${forced} does not run here; unset it, or use one of ${names.join(", ")}`);
   }
   if (!forced && !loaded && names.length === 1) {
-    process.stderr.write("unq: warning: no native addon, so this will be slow; install a C compiler and rebuild\n");
+    process.stderr.write(`unq: warning: no native addon, so this will be slow; ${howToCompile()}\n`);
   }
   loaded = available[forced || names[0]];
   return loaded;

@@ -1,0 +1,82 @@
+// Finds the native addon, and compiles it on first use where the package has none that loads.
+import fs from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import type { Kernels } from "../../core/kernels/index.ts";
+
+interface Addon {
+  setThreads(count: number): void;
+  /** Best first. */
+  readonly isas: Record<string, Kernels>;
+}
+
+const load = createRequire(import.meta.url);
+const FILE = `${process.platform}-${process.arch}.node`;
+const ENDED = "ended";
+const LONGEST_COMPILE_MS = 600_000;
+
+const buildScript = (): string => load.resolve("#build-addon");
+
+export const howToCompile = (): string =>
+  `install a C compiler and run: node '${buildScript().replaceAll("'", "'\\''")}'`;
+
+function tryLoading(): Addon | undefined {
+  try {
+    return load(`#native/${FILE}`);
+  } catch {
+    return undefined;
+  }
+}
+
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === "EPERM";
+  }
+}
+
+/**
+ * Whether this process is the one to compile. A pipeline's commands start together, so the first writes its pid to
+ * `record` and the rest wait. The record then stays, so that a compile that failed does not delay every later start.
+ */
+function claim(record: string): boolean {
+  for (;;) {
+    try {
+      fs.writeFileSync(record, `${process.pid}`, { flag: "wx" });
+      return true;
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EEXIST") throw error;
+    }
+    const holder = fs.readFileSync(record, "utf8");
+    if (holder === ENDED) return false;
+    const overdue = Date.now() - fs.statSync(record).mtimeMs > LONGEST_COMPILE_MS;
+    if (overdue || (holder && !isRunning(Number(holder)))) fs.rmSync(record, { force: true });
+    else Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
+  }
+}
+
+function compileOnce(): void {
+  const folder = join(dirname(buildScript()), "../dist/native");
+  const record = join(folder, `${FILE}.attempt`);
+  fs.mkdirSync(folder, { recursive: true });
+  if (!claim(record)) return;
+  process.stderr.write("unq: compiling the native kernels for this machine, once\n");
+  const objects = fs.mkdtempSync(join(folder, "objects-"));
+  const { spawnSync } = process.getBuiltinModule("node:child_process");
+  const { signal } = spawnSync(process.execPath, [buildScript(), "--objects", objects], { stdio: "ignore" });
+  fs.rmSync(objects, { recursive: true });
+  if (signal) fs.rmSync(record);
+  else fs.writeFileSync(record, ENDED);
+}
+
+export function loadAddon(): Addon | undefined {
+  const prebuilt = tryLoading();
+  if (prebuilt) return prebuilt;
+  try {
+    compileOnce();
+  } catch {
+    // The package's folder is read-only. The caller's warning names the way to compile.
+  }
+  return tryLoading();
+}
