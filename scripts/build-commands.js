@@ -1,14 +1,12 @@
 // Bundles each cmds/NAME.ts into dist/bin/NAME: loading a few files starts much faster than loading hundreds.
-import { chmodSync, readdirSync, renameSync, rmSync } from "node:fs";
+import { chmodSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
-
-const commands = readdirSync("cmds")
-  .filter((file) => file.endsWith(".ts"))
-  .map((file) => file.slice(0, -".ts".length));
+import { commandNames, describeCommands } from "./command-tables.js";
+import { completions } from "./completions.js";
 
 for (const folder of ["dist/bin", "dist/chunks"]) rmSync(folder, { recursive: true, force: true });
 await build({
-  entryPoints: commands.map((name) => `cmds/${name}.ts`),
+  entryPoints: commandNames.map((name) => `cmds/${name}.ts`),
   outdir: "dist",
   entryNames: "bin/[name]",
   chunkNames: "chunks/[name]-[hash]",
@@ -24,7 +22,11 @@ await build({
   },
   logLevel: "warning",
 });
-for (const name of commands) {
+for (const name of commandNames) {
   renameSync(`dist/bin/${name}.js`, `dist/bin/${name}`);
   chmodSync(`dist/bin/${name}`, 0o755);
 }
+
+mkdirSync("dist/completions", { recursive: true });
+const commands = await describeCommands();
+for (const [file, script] of Object.entries(completions)) writeFileSync(`dist/completions/${file}`, script(commands));

@@ -2,7 +2,7 @@
 import parseArguments from "yargs-parser";
 import { UsageError } from "../../core/errors.ts";
 import { explain } from "./failure.ts";
-import { type Flags, sharedFlags, toggle, type Values } from "./flags.ts";
+import { allFlags, dashed, type Flags, kebab, type sharedFlags, type Values } from "./flags.ts";
 import { ClosedPipe, checkWritable, writeOutput } from "./output.ts";
 import { clearProgress, speakAs, warn } from "./progress.ts";
 
@@ -17,14 +17,6 @@ export interface Command<Declared extends Flags> {
   readonly flags: Declared;
   run(flags: Values<Declared & typeof sharedFlags>, files: string[]): Promise<void>;
 }
-
-const frameFlags = {
-  help: { ...toggle("show this help"), alias: "h" },
-  version: toggle("show the version"),
-};
-
-const kebab = (key: string): string => key.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
-const dashed = (name: string): string => (name.length === 1 ? `-${name}` : `--${name}`);
 
 /** The text given for each flag, by its typed name, and the files. */
 function splitArguments(flags: Flags, argv: string[]): { given: Record<string, unknown>; files: string[] } {
@@ -64,7 +56,7 @@ function parseFlag(name: string, flags: Flags, given: unknown): unknown {
 }
 
 async function dispatch(command: Command<Flags>, argv: string[]): Promise<void> {
-  const declared: Flags = { ...command.flags, ...sharedFlags, ...frameFlags };
+  const declared = allFlags(command.flags);
   const flags = Object.fromEntries(Object.entries(declared).map(([key, flag]) => [kebab(key), flag]));
   const { given, files } = splitArguments(flags, argv);
   if (given.help) return writeOutput(undefined, [await (await import("./help.ts")).helpText(command, flags)]);

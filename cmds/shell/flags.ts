@@ -8,6 +8,8 @@ export interface Flag<Value> {
   readonly alias?: string;
   /** The default, as a user would type it. */
   readonly fallback?: string;
+  /** What a shell offers for its value. */
+  readonly completes?: readonly string[] | "files";
   /** Throws a UsageError that says what the flag takes. */
   readonly parse: (text: string | undefined) => Value;
 }
@@ -41,11 +43,15 @@ export const toggle = (describe: string): Flag<boolean> => ({
   parse: (text) => text === "true",
 });
 
-export const text = (describe: string): Flag<string | undefined> => flag(describe, "a value", (given) => given);
+export const text = (describe: string): Flag<string | undefined> => ({
+  ...flag(describe, "a value", (given) => given),
+  completes: "files",
+});
 
 export function choice<const Name extends string>(describe: string, names: readonly Name[]): Flag<Name | undefined> {
   const list = names.join(", ");
-  return flag(`${describe}: ${list}`, `one of ${list}`, (given) => names.find((name) => name === given.toLowerCase()));
+  const convert = (given: string) => names.find((name) => name === given.toLowerCase());
+  return { ...flag(`${describe}: ${list}`, `one of ${list}`, convert), completes: names };
 }
 
 const range = (min: number, max: number): string =>
@@ -88,3 +94,14 @@ export const sharedFlags = {
   output: { ...text("write to this file instead of standard output"), alias: "o" },
   quiet: { ...toggle("print no progress and no notes"), alias: "q" },
 };
+
+/** A command's own flags and then those of every command, keyed as in the source. */
+export const allFlags = (own: Flags): Flags => ({
+  ...own,
+  ...sharedFlags,
+  help: { ...toggle("show this help"), alias: "h" },
+  version: toggle("show the version"),
+});
+
+export const kebab = (key: string): string => key.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+export const dashed = (name: string): string => (name.length === 1 ? `-${name}` : `--${name}`);
