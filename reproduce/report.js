@@ -82,11 +82,17 @@ function plot(name, trained) {
       const checks = own.filter(({ heldOutError }) => heldOutError);
       // The count of samples includes those of the OPQ that comes first.
       const start = own[0].samples;
+      const opqError = entries.at(-1).scores[1].error;
       // A resumed run repeats what followed its checkpoint; the later figure stands.
-      const points = new Map(checks.map(({ samples, heldOutError }) => [(samples - start) / 1e6, heldOutError]));
+      const points = new Map(
+        checks.map(({ samples, heldOutError }) => [(samples - start) / 1e6, heldOutError / opqError]),
+      );
       return { name: TITLES[row], points: [...points].sort(([a], [b]) => a - b) };
     });
-  const axes = { x: { label: "millions of training samples", min: 0 }, y: { label: "held-out squared error" } };
+  const axes = {
+    x: { label: "millions of training samples", min: 0 },
+    y: { label: "held-out squared error, over OPQ's" },
+  };
   if (curves.length) write(`${name}-training.svg`, linePlot({ title, ...axes, series: curves }));
 }
 
