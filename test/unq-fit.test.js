@@ -38,14 +38,14 @@ test("the same seed gives the same bytes, whatever the threads and however the v
 });
 
 test("after kill -9, the same command goes on to the same model", async () => {
-  const line = "unq-fit learn.bvecs --bytes 2 --epochs 150 --checkpoint run.checkpoint -o resumed.unq";
+  const line = "unq-fit learn.bvecs --bytes 2 --epochs 40 --checkpoint run.checkpoint -o resumed.unq";
   const child = shell.start(`exec ${line}`);
   const steps = () => decodeCheckpoint(shell.read("run.checkpoint")).counters["fast.state.chain.state.step"];
   while (child.exitCode === null && !(existsSync(shell.path("run.checkpoint")) && steps())) await wait(20);
   assert.ok(child.kill("SIGKILL"), "the run ended before it could be killed");
   await once(child, "exit");
   assert.match(shell.run(line).stderr, /going on from run.checkpoint/);
-  assert.ok(shell.read("resumed.unq").equals(shell.ok("unq-fit learn.bvecs --bytes 2 --epochs 150")));
+  assert.ok(shell.read("resumed.unq").equals(shell.ok("unq-fit learn.bvecs --bytes 2 --epochs 40")));
   shell.fails(`${line} --seed 5`, 1, /other vectors or flags/);
   shell.fails("unq-fit learn.bvecs --checkpoint resumed.unq -o other.unq", 1, /not a checkpoint/);
 });

@@ -42,7 +42,7 @@ export async function follow(training: AsyncGenerator<Report, Fitted>, records: 
   };
   if (log && !records.resumed) await blame(log, () => writeFileSync(log, ""));
   const progress = startProgress("samples");
-  let [logAt, saveAt, heldOut] = [0, 0, ""];
+  let [logAt, saveAt, savedPhase, heldOut] = [0, 0, "", ""];
   let first: Report | undefined;
   for (let next = await training.next(); ; next = await training.next()) {
     if (next.done) {
@@ -62,8 +62,9 @@ export async function follow(training: AsyncGenerator<Report, Fitted>, records: 
       logAt = seconds() + LOG_SECONDS;
     }
     const now = seconds();
-    if (checkpoint && snapshot && now >= saveAt) {
+    if (checkpoint && snapshot && (now >= saveAt || phase !== savedPhase)) {
       await writeOutput(checkpoint, [encodeCheckpoint({ ...snapshot(), run, seconds: now })]);
+      savedPhase = phase;
       saveAt = now + Math.max(SAVE_SECONDS, (seconds() - now) / SAVE_SHARE);
     }
   }

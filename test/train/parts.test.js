@@ -43,7 +43,7 @@ test("a chain of any depth starts as its OPQ", async () => {
   const { model } = await fitted(learn, { recipe: "opq" });
   const codes = chainEncoder(kernels, model, 0)(learn);
   for (const depth of [1, 2, 4]) {
-    const chain = chainFromOpq(kernels, model, { ...planFor(900, 14, 4), depth }, createRandom(1));
+    const chain = chainFromOpq(kernels, model, { ...planFor(900, 4), depth }, createRandom(1));
     assertClose(chainDecoder(kernels, chain)(codes).data, chainDecoder(kernels, model)(codes).data, 1e-5);
   }
 });

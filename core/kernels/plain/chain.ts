@@ -99,8 +99,9 @@ function least(values: readonly number[], count: number): number[] {
  * codes (rows, steps) for vectors (rows, groups, width), keeping the `beam` best beginnings after each step.
  * `scoring` is (steps) packed (2 width, 256): each column is a codeword, then its squares.
  *
- * A group's finished code costs its squared error, plus `strayWeight` times the square of its stray: the sum of its
- * entries in `norms` (steps, 256), less the squared length of the sum of its entries in `additive` (steps, 256, width).
+ * A group's finished code costs its squared error, plus `strayWeight` * stray² / its error before the last step, so that
+ * the trade is the same in dense and in sparse regions. The stray is the sum of the code's entries in `norms`
+ * (steps, 256), less the squared length of the sum of its entries in `additive` (steps, 256, width).
  * `strayScoring` is (groups) of the same as `scoring`, for each group's last additive codebook.
  */
 export function chainEncode(
@@ -118,15 +119,16 @@ export function chainEncode(
   const [, , , , , steps, groups, width] = chain;
   const [depth, scoringSize] = [steps / groups, 2 * width * CODEWORDS];
 
-  /** For each last codeword after these. */
-  function penaltiesAfter(picks: readonly number[], group: number): number[] {
-    const entries = picks.map((pick, level) => (group * depth + level) * CODEWORDS + pick);
+  /** For each last codeword after this node's. */
+  function penaltiesAfter(node: Node, target: Float32Array, group: number): number[] {
+    const weight = strayWeight / (errorOf(node, target) + 1e-12);
+    const entries = node.picks.map((pick, level) => (group * depth + level) * CODEWORDS + pick);
     const start = root(width);
     const point = start.point.map((_, j) => entries.reduce((sum, entry) => sum + additive[entry * width + j], 0));
     const squares = errorsAfter({ ...start, point }, start.point, part(strayScoring, group, scoringSize));
     const norm = entries.reduce((sum, entry) => sum + norms[entry], 0);
     const lastNorms = part(norms, (group + 1) * depth - 1, CODEWORDS);
-    return squares.map((square, pick) => strayWeight * (norm + lastNorms[pick] - square) ** 2);
+    return squares.map((square, pick) => weight * (norm + lastNorms[pick] - square) ** 2);
   }
 
   function search(target: Float32Array, group: number): readonly number[] {
@@ -135,7 +137,7 @@ export function chainEncode(
       const [step, parents] = [group * depth + level, nodes];
       const errors = parents.flatMap((node) => errorsAfter(node, target, part(scoring, step, scoringSize)));
       const penalised = level === depth - 1 && strayWeight > 0;
-      const penalties = penalised ? parents.flatMap(({ picks }) => penaltiesAfter(picks, group)) : [];
+      const penalties = penalised ? parents.flatMap((node) => penaltiesAfter(node, target, group)) : [];
       const costs = errors.map((error, at) => error + (penalties[at] ?? 0));
       const places = least(costs, beam);
       nodes = places.map((at) => advance(parents[Math.floor(at / CODEWORDS)], step, at % CODEWORDS, chain));

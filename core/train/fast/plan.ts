@@ -22,7 +22,7 @@ export interface Plan {
   readonly blend: number;
   /** How far the decoder's targets move towards the sums that the tables see. */
   readonly pull: number;
-  /** The stray's weight, as a multiple of 1 / the gap between near and far neighbours. */
+  /** The stray's weight, at an OPQ error as large as the gap between near and far neighbours. */
   readonly stray: number;
   /** The width of the query network's two layers, and its passes over the learn set. */
   readonly tableWidth: number;
@@ -33,24 +33,26 @@ export interface Plan {
 const ROWS_A_CODEWORD = 12;
 const MAX_DEPTH = 16;
 
-export function planFor(rows: number, _dim: number, bytes: number): Plan {
+export function planFor(rows: number, bytes: number): Plan {
   let depth = Math.max(1, Math.min(bytes, MAX_DEPTH, Math.floor(rows / (CODEWORDS * ROWS_A_CODEWORD))));
   while (bytes % depth !== 0) depth--;
+  // Fewer vectors call for more of whatever holds overfitting back.
+  const scarcity = 100_000 / rows;
   return {
     depth,
     hidden: rows >= 200_000 ? 256 : rows >= 50_000 ? 128 : 64,
     batch: Math.min(rows, 1024),
     epochs: 20,
     mostEpochs: 200,
-    rate: 8e-3,
+    rate: Math.min(0.016, 0.01 * scarcity ** (1 / 3)),
     pace: 5,
     decay: 0.05,
     trainingBeam: 4,
     beam: 16,
     earlyWeight: 0.1,
-    blend: 0.3,
+    blend: Math.min(0.35, 0.27 * scarcity ** 0.2),
     pull: 0.05,
-    stray: 0.6,
+    stray: 0.4,
     tableWidth: 256,
     tableEpochs: 3,
   };

@@ -74,7 +74,7 @@ export async function* trainChain(
       earlyWeight: plan.earlyWeight,
     });
     // Fine cells call for fine steps.
-    const rate = (plan.rate * Math.min(1, grain / 0.4) * oneCycle(done, 0.05)) / 4 ** count.setbacks;
+    const rate = (plan.rate * Math.min(1, grain / 0.2) * oneCycle(done, 0.05)) / 4 ** count.setbacks;
     return Number.isFinite(optimiser.step(rate)) ? loss : Number.NaN;
   }
 

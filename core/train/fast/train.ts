@@ -49,7 +49,7 @@ function spreadNorms({ tensors }: Model, depth: number, spread: number, seed: nu
 export async function* trainFast(session: Session, opq: Model, options: FastOptions = {}): Training {
   const { kernels, blank, train, heldOut, seed } = session;
   const { dim, bytes, metric, length } = blank.settings;
-  const plan = { ...planFor(train.rows, dim, bytes), ...options.plan };
+  const plan = { ...planFor(train.rows, bytes), ...options.plan };
   const { gradients = nativeGradients(kernels) } = options;
   const sample = sliceRows(heldOut, 0, 1024);
   const opqError = meanSquaredError(kernels, sample, chainDecoder(kernels, opq)(chainEncoder(kernels, opq, 0)(sample)));
@@ -57,7 +57,7 @@ export async function* trainFast(session: Session, opq: Model, options: FastOpti
 
   const plain = chainFromOpq(kernels, opq, plan, createRandom(seed));
   // Inner products need no norms, and a lone codeword's norm is exact.
-  const strayWeight = metric === "ip" || plan.depth === 1 ? 0 : plan.stray / gap;
+  const strayWeight = metric === "ip" || plan.depth === 1 ? 0 : (plan.stray * Math.min(opqError / gap, 1) * plan.depth) / bytes;
   const spread = strayWeight && (0.2 * Math.min(gap, opqError)) / Math.sqrt(bytes / plan.depth);
   const start: Model = {
     settings: { ...plain.settings, length, strayWeight },

@@ -160,18 +160,19 @@ static float measure_stray(const Chain *c, const Work *w, float *features, const
 // Adds the last step's penalties to the scores of nodes [first, first + count), and keeps them in `penalties`.
 static void penalise(const Chain *c, const Work *w, float *scores, float *penalties, Choices chosen, size_t first,
                      size_t count, size_t width) {
-  float strays[BLOCK];
+  float strays[BLOCK], weights[BLOCK];
   for (size_t i = 0; i < count; i++) {
     uint8_t picks[MAX_STEPS];
     trace(picks, chosen, w->last_step - w->first_step, (first + i) / width * c->beam, (first + i) % width);
     strays[i] = measure_stray(c, w, w->inputs + i * c->node, picks);
+    weights[i] = c->stray_weight / (w->errors[first + i] + 1e-12f);
   }
   size_t k = 2 * c->width;
   pack_left(w->left, (Factor){w->inputs, c->node, 0}, count, k, 0, c->rough);
   multiply(penalties, CODEWORDS, w->left, c->stray_scoring + w->group * right_size(CODEWORDS, k, c->rough),
            c->norms + w->last_step * CODEWORDS, count, CODEWORDS, k, c->rough);
   for (size_t at = 0; at < count * CODEWORDS; at += LANES) {
-    vf stray = strays[at / CODEWORDS] + vload(penalties + at), penalty = c->stray_weight * stray * stray;
+    vf stray = strays[at / CODEWORDS] + vload(penalties + at), penalty = weights[at / CODEWORDS] * stray * stray;
     vstore(penalties + at, penalty);
     vstore(scores + at, vload(scores + at) + penalty);
   }
