@@ -2,10 +2,13 @@
 FUZZ_SECONDS ?= 600
 FUZZ_SEED ?= $(shell date +%s)
 SANITIZED := build/sanitized
-.PHONY: fuzz fuzz-addon
+.PHONY: fuzz fuzz-parsers fuzz-addon
 
 fuzz:
 	$(MAKE) fuzz-parsers fuzz-addon FUZZ_SECONDS=$$((($(FUZZ_SECONDS) + 1) / 2))
+
+fuzz-parsers: build
+	node test/fuzz/parsers.js $(FUZZ_SECONDS) $(FUZZ_SEED)
 
 fuzz-addon: $(SANITIZED)/addon.node $(SANITIZED)/calls
 	node test/fuzz/addon.js $^ "$$($(CC) -print-file-name=libasan.so)" $(FUZZ_SECONDS) $(FUZZ_SEED) $(FUZZ_KERNELS)

@@ -1,6 +1,6 @@
 // Between the user's vectors and the model's, which are centred and scaled.
 import { type Kernels, NONE } from "../kernels/index.ts";
-import type { Matrix } from "../matrix.ts";
+import type { Matrix, Metric } from "../matrix.ts";
 import type { Model } from "./model.ts";
 
 export function withLength(kernels: Kernels, vectors: Matrix, length: number): Matrix {
@@ -37,3 +37,6 @@ export const asQueries = (kernels: Kernels, model: Model, vectors: Matrix): Matr
   model.settings.metric === "ip"
     ? toQuerySpace(kernels, model, toUserSpace(kernels, model, { ...vectors, data: vectors.data.slice() }))
     : vectors;
+
+/** What finds neighbours in the model's space. Under cosine its vectors are already of one length. */
+export const neighbourMetric = ({ settings }: Model): Metric => (settings.metric === "ip" ? "ip" : "l2");

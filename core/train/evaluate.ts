@@ -53,7 +53,11 @@ function scoreOf(
     return nearest.subarray(0, nearest.indexOf(id)).filter((ahead) => candidates.includes(ahead)).length;
   });
   const share = (limit: number): number => ranks.filter((rank) => rank < limit).length / ranks.length;
-  return { error: errorOf(kernels, model, queries, queryCodes), recall: RECALL_AT.map(share), shortlist: share(Infinity) };
+  return {
+    error: errorOf(kernels, model, queries, queryCodes),
+    recall: RECALL_AT.map(share),
+    shortlist: share(Infinity),
+  };
 }
 
 /**

@@ -22,9 +22,9 @@ static inline Factor factor_from(Factor factor, size_t i) {
   return factor;
 }
 
-#include "product_f32.h"
+#include "product-f32.h"
 #if LANES == 16
-#include "product_bf16.h"
+#include "product-bf16.h"
 #define BY_PRECISION(rough, name, ...) ((rough) ? name##_bf16(__VA_ARGS__) : name##_f32(__VA_ARGS__))
 #else
 #define BY_PRECISION(rough, name, ...) ((void)(rough), name##_f32(__VA_ARGS__))

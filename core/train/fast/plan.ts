@@ -4,6 +4,7 @@ import { CODEWORDS } from "../../limits.ts";
 export interface Plan {
   /** Bytes in each group's chain; it divides the code's length. */
   readonly depth: number;
+  /** The width of every network's hidden layers. */
   readonly hidden: number;
   readonly batch: number;
   /** Without --time and --epochs. */
@@ -24,8 +25,7 @@ export interface Plan {
   readonly pull: number;
   /** The stray's weight, at an OPQ error as large as the gap between near and far neighbours. */
   readonly stray: number;
-  /** The width of the query network's two layers, and its passes over the learn set. */
-  readonly tableWidth: number;
+  /** The query network's passes over the learn set. */
   readonly tableEpochs: number;
 }
 
@@ -53,7 +53,6 @@ export function planFor(rows: number, bytes: number): Plan {
     blend: Math.min(0.35, 0.27 * scarcity ** 0.2),
     pull: 0.05,
     stray: 0.4,
-    tableWidth: 256,
     tableEpochs: 3,
   };
 }

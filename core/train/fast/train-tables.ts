@@ -5,7 +5,7 @@ import { type Codes, type Matrix, sliceRows, splitRows, takeRows } from "../../m
 import { chainEncoder, layoutOf, shapeOf } from "../../model/chain-model.ts";
 import { cut } from "../../model/layout.ts";
 import { type Model, type Tensors, tensor } from "../../model/model.ts";
-import { asQueries } from "../../model/space.ts";
+import { asQueries, neighbourMetric } from "../../model/space.ts";
 import { chainTabulator, tableTensorShapes } from "../../model/tables.ts";
 import { createRandom, normals, type Random } from "../../random.ts";
 import { scanCodes } from "../../search/scan.ts";
@@ -49,7 +49,7 @@ function* prepare(
   }
   const vectors = sliceRows(all, 0, rows);
   const queries = asQueries(kernels, model, vectors);
-  const near = nearestOthers(kernels, queries, vectors, POSITIVES, model.settings.metric === "ip" ? "ip" : "l2").data;
+  const near = nearestOthers(kernels, queries, vectors, POSITIVES, neighbourMetric(model)).data;
   const codes = sliceRows({ data, rows: all.rows, dim: model.settings.bytes }, 0, rows);
   return { queries: cut(kernels, layoutOf(model), queries), codes, near };
 }
@@ -117,7 +117,7 @@ export async function* trainTables(
     if (enough()) break;
   }
 
-  const widths = [plan.tableWidth, plan.tableWidth];
+  const widths = [plan.hidden, plan.hidden];
   const optimiser = createOptimiser(kernels, resume?.tensors ?? startingNetwork(model, widths, createRandom(seed)), {
     betas: [0.9, 0.99],
     nus: [1, 1],

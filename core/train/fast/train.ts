@@ -3,7 +3,7 @@ import { CODEWORDS } from "../../limits.ts";
 import { sliceRows } from "../../matrix.ts";
 import { chainDecoder, chainEncoder } from "../../model/chain-model.ts";
 import type { Model, Tensors } from "../../model/model.ts";
-import { asQueries } from "../../model/space.ts";
+import { asQueries, neighbourMetric } from "../../model/space.ts";
 import { createRandom } from "../../random.ts";
 import { exactNeighbours } from "../../search/exact.ts";
 import { meanSquaredError, type Session, type Training } from "../session.ts";
@@ -22,18 +22,12 @@ export interface FastOptions {
 
 /** How much further a vector's 100th neighbour is than its first, in d2's units: the room that the shortlist has. */
 function neighbourGap({ kernels, blank, train, heldOut }: Session): number {
-  const innerProduct = blank.settings.metric === "ip";
+  const metric = neighbourMetric(blank);
   const queries = asQueries(kernels, blank, sliceRows(heldOut, 0, 256));
-  const { distances, k } = exactNeighbours(
-    kernels,
-    queries,
-    sliceRows(train, 0, 100_000),
-    100,
-    innerProduct ? "ip" : "l2",
-  );
+  const { distances, k } = exactNeighbours(kernels, queries, sliceRows(train, 0, 100_000), 100, metric);
   let sum = 0;
   for (let row = 0; row < queries.rows; row++) sum += distances[(row + 1) * k - 1] - distances[row * k];
-  return Math.max(((innerProduct ? 2 : 1) * sum) / queries.rows, 1e-6);
+  return Math.max(((metric === "ip" ? 2 : 1) * sum) / queries.rows, 1e-6);
 }
 
 /** Spreads the norms of each group's last codewords, so that from the start some can cancel any stray. */
@@ -57,7 +51,8 @@ export async function* trainFast(session: Session, opq: Model, options: FastOpti
 
   const plain = chainFromOpq(kernels, opq, plan, createRandom(seed));
   // Inner products need no norms, and a lone codeword's norm is exact.
-  const strayWeight = metric === "ip" || plan.depth === 1 ? 0 : (plan.stray * Math.min(opqError / gap, 1) * plan.depth) / bytes;
+  const strayWeight =
+    metric === "ip" || plan.depth === 1 ? 0 : (plan.stray * Math.min(opqError / gap, 1) * plan.depth) / bytes;
   const spread = strayWeight && (0.2 * Math.min(gap, opqError)) / Math.sqrt(bytes / plan.depth);
   const start: Model = {
     settings: { ...plain.settings, length, strayWeight },

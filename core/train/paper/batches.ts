@@ -2,6 +2,7 @@ import { alignedFloats } from "../../kernels/buffers.ts";
 import { NONE } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
 import type { Matrix } from "../../matrix.ts";
+import { neighbourMetric } from "../../model/space.ts";
 import { createRandom, permutation, type Random } from "../../random.ts";
 import { minePools, type Pools } from "../../search/triplets.ts";
 import type { Session } from "../session.ts";
@@ -39,7 +40,7 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
   const choices = batch * session.blank.settings.bytes;
   const vectors = alignedFloats(kernels, (alpha > 0 ? 3 : 1) * batch * dim);
   const noise = options.noise > 0 ? alignedFloats(kernels, choices * CODEWORDS) : NONE;
-  const miner = minePools(kernels, train, "l2", options);
+  const miner = minePools(kernels, train, neighbourMetric(session.blank), options);
   const pools = given ? [given] : [];
   let mined = given || alpha === 0 ? train.rows : 0;
   let shuffled = { epoch: 0, order: new Int32Array(train.rows).map((_, i) => i) as Int32Array };

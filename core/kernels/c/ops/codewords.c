@@ -1,5 +1,5 @@
 // The twin of plain/codewords.ts.
-#include "row_blocks.h"
+#include "row-blocks.h"
 
 typedef struct {
   float *sums;

@@ -1,5 +1,5 @@
 // Twins of plain/gumbel.ts. A choice is 256 floats, which stay in registers or close to them.
-#include "row_blocks.h"
+#include "row-blocks.h"
 
 enum { VECTORS = CODEWORDS / LANES, TASK_CHOICES = 256 };
 

@@ -1,4 +1,4 @@
-// Rows between their layout in files and in memory. Twins: plain/rows.ts.
+// Rows between their layout in files and in memory. Twins: plain/vecs.ts.
 #include "kernel.h"
 #include <string.h>
 

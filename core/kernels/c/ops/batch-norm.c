@@ -1,5 +1,5 @@
 // Twins of plain/batch-norm.ts.
-#include "row_blocks.h"
+#include "row-blocks.h"
 #include <math.h>
 
 static const float EPSILON = 1e-5f;

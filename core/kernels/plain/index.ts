@@ -1,0 +1,12 @@
+export { batchNorm, batchNormBackward } from "./batch-norm.ts";
+export * from "./chain.ts";
+export * from "./chain-training.ts";
+export * from "./codewords.ts";
+export * from "./exact.ts";
+export { dense, floatsToAlignment, gemm, pack, packedSize } from "./gemm.ts";
+export * from "./gumbel.ts";
+export * from "./optimiser.ts";
+export * from "./passes.ts";
+export { chooseNearest, groupCodes, groupDistances } from "./rerank.ts";
+export { scanTables } from "./scan.ts";
+export * from "./vecs.ts";

@@ -1,2 +1,0 @@
-export { chooseNearest, groupCodes, groupDistances } from "./rerank.ts";
-export { scanTables } from "./scan.ts";

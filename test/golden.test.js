@@ -1,0 +1,46 @@
+// Files of every released format version must keep opening, and keep their meaning.
+import assert from "node:assert/strict";
+import { readdirSync, readFileSync } from "node:fs";
+import { test } from "node:test";
+import { fileURLToPath } from "node:url";
+import { assertClose } from "./support/kernels.js";
+import { fromVecs, workspace } from "./support/shell.js";
+
+const GOLDEN = fileURLToPath(new URL("golden", import.meta.url));
+
+for (const version of readdirSync(GOLDEN).filter((name) => /^\d+$/.test(name))) {
+  const files = readdirSync(`${GOLDEN}/${version}`);
+  const shell = workspace(
+    Object.fromEntries(files.map((name) => [name, readFileSync(`${GOLDEN}/${version}/${name}`)])),
+  );
+  // The files were made in float32 throughout, as the generic kernels work.
+  const run = (line) => shell.ok(`export UNQ_ISA=generic; ${line}`);
+  const assertSameVectors = (line, name) =>
+    assertClose(fromVecs(run(line)).flat(), fromVecs(shell.read(name)).flat(), 0.01);
+
+  test(`version ${version}: triplets and exact neighbours`, () => {
+    assert.equal(JSON.parse(run("unq-info --json learn.triplets")).count, 30);
+    assert.deepEqual(run("unq-merge exact.neighbours --to tsv"), run("knn-gt query.bvecs base.bvecs -k 5 --to tsv"));
+  });
+
+  for (const recipe of `${shell.read("recipes")}`.trim().split("\n")) {
+    const [name, ...flags] = recipe.split(" ");
+
+    test(`version ${version}: the ${name} model and its codes`, () => {
+      assertSameVectors(`unq-decode ${name}.codes`, `${name}.fvecs`);
+      assertSameVectors(`unq-encode ${name}.unq base.bvecs | unq-decode`, `${name}.fvecs`);
+      const ids = (line) => `${run(`${line} --to tsv | cut -f1-3`)}`;
+      assert.equal(ids(`unq-lut-scan query.bvecs ${name}.codes --candidates 20`), ids(`unq-merge ${name}.candidates`));
+      assert.equal(ids(`unq-rerank ${name}.candidates -k 5`), ids(`unq-merge ${name}.neighbours`));
+    });
+
+    test(`version ${version}: the ${name} checkpoint`, () => {
+      const { status, stderr } = shell.run(
+        `unq-fit learn.bvecs ${flags.join(" ")} --checkpoint ${name}.checkpoint -o resumed.unq`,
+      );
+      assert.equal(status, 0, stderr);
+      assert.match(stderr, /going on from/);
+      assert.equal(JSON.parse(run("unq-info --json resumed.unq")).recipe, name);
+    });
+  }
+}
