@@ -15,6 +15,7 @@ import type { Plan } from "./plan.ts";
 
 const CHECKS = 20;
 const CHECK_ROWS = 4096;
+const FULL_RATE_STEPS = 2500;
 const MOST_SETBACKS = 4;
 
 /** Returns the tensors that did best on the held-out vectors. `grain` is OPQ's root mean square error a dimension. */
@@ -41,7 +42,8 @@ export async function* trainChain(
       betas: [0.9, 0.99],
       nus: [1, 1],
       clip: Infinity,
-      decay: { up: plan.decay, down: plan.decay },
+      // A unit whose bias outlasts its weights never fires again, and in a long run most would end so.
+      decay: { upBias: 10 * plan.decay, up: plan.decay, down: plan.decay },
       pace: { codebooks: plan.pace, "encoder.codebooks": 2, "encoder.norms": metric === "ip" ? 0 : 10 },
     });
   const errorOf = (tensors: Tensors): number =>
@@ -73,8 +75,9 @@ export async function* trainChain(
       codes,
       earlyWeight: plan.earlyWeight,
     });
-    // Fine cells call for fine steps.
-    const rate = (plan.rate * Math.min(1, grain / 0.2) * oneCycle(done, 0.05)) / 4 ** count.setbacks;
+    // Fine cells call for fine steps, and so do long runs.
+    const fineness = Math.min(1, grain / 0.2) * Math.min(1, Math.sqrt(FULL_RATE_STEPS / count.step));
+    const rate = (plan.rate * fineness * oneCycle(done, 0.02)) / 4 ** count.setbacks;
     return Number.isFinite(optimiser.step(rate)) ? loss : Number.NaN;
   }
 

@@ -225,6 +225,12 @@ static void encode_task(const void *context, size_t index) {
   }
 }
 
+// Equal shares for the threads, in whole blocks where that fits.
+static size_t rows_a_task(size_t rows, size_t beam) {
+  size_t most = TASK_NODES / beam, tasks = round_up(rows / most + 1, thread_count());
+  return min_size(most, round_up(rows / tasks + 1, ceil_div(BLOCK, beam)));
+}
+
 // `arg` starts at: rows, codebooks, up, upBias, down, downBias, steps, groups, width, hidden, flags.
 static const char *describe(Chain *c, Arg vectors, Arg codes, size_t beam, const Arg *arg) {
   size_t rows = arg[0].n, steps = arg[6].n, groups = arg[7].n, d = arg[8].n, hidden = arg[9].n;
@@ -238,7 +244,7 @@ static const char *describe(Chain *c, Arg vectors, Arg codes, size_t beam, const
       .codebooks = arg[1].data, .up = arg[2].data, .up_bias = arg[3].data, .down = arg[4].data, .down_bias = arg[5].data,
       .vectors = vectors.data, .codes = codes.data,
       .rows = rows, .steps = steps, .groups = groups, .width = d, .hidden = hidden, .beam = beam,
-      .task_rows = min_size(TASK_NODES / beam, round_up(rows / thread_count() + 1, BLOCK)),
+      .task_rows = rows_a_task(rows, beam),
       .node = round_up(2 * d, BLOCK), .rough = rough,
   };
   return NULL;
