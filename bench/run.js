@@ -41,7 +41,7 @@ const introduction = (setting) => `# Benchmarks
   each process of a pipeline, and for Faiss that of its Python process.
 - PhotoSIFT1M is 128-byte SIFT descriptors of photographs: 500,000 to learn from, a million to search and 10,000 queries.
   It is not BigANN. GloVe340k is 100-dimensional word vectors of unit length: 150,000, 181,000 and 10,000.
-- The models are the default recipe's, with \`--time 10m\` at 8 bytes and \`--time 20m\` at 16.`;
+- The models are the default recipe's, with \`--time 10m\`.`;
 
 const RUNNING = `## Running it
 

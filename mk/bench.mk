@@ -26,7 +26,7 @@ faiss-packages:
 	$(NEED) python3-faiss libopenblas0-openmp time
 
 $(SIFT)/fast-8.unq: RECIPE := --bytes 8 --time 10m
-$(SIFT)/fast-16.unq: RECIPE := --bytes 16 --time 20m
+$(SIFT)/fast-16.unq: RECIPE := --bytes 16 --time 10m
 $(SIFT)/paper-8.unq: RECIPE := --bytes 8 --time 30m --recipe paper
 BENCH_MODELS := $(addprefix $(SIFT)/,fast-8 fast-16 paper-8)
 

@@ -18,7 +18,7 @@ ALPHAS ?= 0.1 0.01 0.001
 VALIDATION_ROWS ?= 5000
 LSQ_RERANK_ROWS ?= 200000
 LSQ_RERANK_EPOCHS ?= 8
-FAST_TIME ?= $(if $(filter 8,$(BYTES)),10m,20m)
+FAST_TIME ?= 10m
 REFINE ?= $(if $(filter 8,$(BYTES)),6,10)
 
 ABLATIONS := full exhaustive no-rerank no-triplet triplet-only soft no-gumbel no-regulariser

@@ -10,7 +10,7 @@ import { meanSquaredError, type Report, type Session } from "../session.ts";
 import { centroids, seedCodebooks } from "./kmeans.ts";
 import { nearestOrthonormal, principalAxes } from "./orthogonal.ts";
 
-const SAMPLE_ROWS = 256 * CODEWORDS;
+const [SAMPLE_ROWS, SAMPLE_FLOATS] = [256 * CODEWORDS, 2 ** 26];
 const ROUNDS = 25;
 const PCA_ROUNDS = 5;
 /** Two starting rotations are compared after this many rounds of k-means, on this many rows. */
@@ -51,7 +51,7 @@ export async function* trainProduct(session: Session, recipe: "pq" | "opq"): Asy
   const { kernels, blank, seed, resume, spent = () => 0 } = session;
   const { dim, bytes: groups } = blank.settings;
   const width = Math.ceil(dim / groups);
-  const sample = sliceRows(session.train, 0, SAMPLE_ROWS);
+  const sample = sliceRows(session.train, 0, Math.min(SAMPLE_ROWS, Math.floor(SAMPLE_FLOATS / dim)));
   const rounds = Math.ceil(session.epochs ?? ROUNDS);
   const runner = createChainRunner(kernels, { steps: groups, groups, width, hidden: 0 });
   const partsOf = (vectors: Matrix, rotation?: Float32Array): Matrix =>
