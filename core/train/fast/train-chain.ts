@@ -15,7 +15,8 @@ import type { Plan } from "./plan.ts";
 
 const CHECKS = 20;
 const CHECK_ROWS = 4096;
-const FULL_RATE_STEPS = 2500;
+/** The rate rises over at least the first of these many steps, and falls further from the second on. */
+const [RISE_STEPS, FULL_RATE_STEPS] = [30, 2500];
 const MOST_SETBACKS = 4;
 
 /** Returns the tensors that did best on the held-out vectors. `grain` is OPQ's root mean square error a dimension. */
@@ -76,7 +77,8 @@ export async function* trainChain(
       earlyWeight: plan.earlyWeight,
     });
     // Fine cells call for fine steps, and so do long runs.
-    const fineness = Math.min(1, grain / 0.2) * Math.min(1, Math.sqrt(FULL_RATE_STEPS / count.step));
+    const fineness =
+      Math.min(1, grain / 0.2) * Math.min(1, count.step / RISE_STEPS, Math.sqrt(FULL_RATE_STEPS / count.step));
     const rate = (plan.rate * fineness * oneCycle(done, 0.02)) / 4 ** count.setbacks;
     return Number.isFinite(optimiser.step(rate)) ? loss : Number.NaN;
   }
