@@ -1,33 +1,45 @@
+import { availableKernels } from "../../dist/lib/cmds/shell/kernels.js";
 import { sh } from "../harness.js";
 import { percent, table, verdict, whole } from "../markdown.js";
 
 const TRAINING_ROWS = 50_000;
-const PAPER_EPOCHS = 2;
-const TRAINING_SECONDS = 20;
+const EPOCHS = 2;
+/** With AVX2 alone everything takes several times longer, so it gets this share of the work. */
+const AVX2_SHARE = 0.15;
 
-export function measure({ sift, threads, shrink, run, scratch }) {
-  run(sh`cc -O2 -march=native -ffp-contract=fast -pthread bench/peak.c -o ${scratch("peak")}`);
+function measureOn({ sift, threads, run, scratch }, isa, march, share) {
+  run(sh`cc -O2 -march=${march} -ffp-contract=fast -pthread bench/peak.c -o ${scratch("peak")}`);
   const limits = JSON.parse(run(sh`${scratch("peak")} ${threads}`).stdout);
   const clocked = (work, line) => {
-    const { stderr } = run(`node --import ./bench/kernel-clock.js dist/bin/${line} --quiet --threads ${threads}`);
-    const span = JSON.parse(stderr.trim().split("\n").at(-1));
+    const command = `node --import ./bench/kernel-clock.js dist/bin/${line} --quiet --threads ${threads}`;
+    const span = JSON.parse(run(command, { UNQ_ISA: isa }).stderr.trim().split("\n").at(-1));
     if (span.productSeconds === 0) throw new Error(`no product was timed in ${work}`);
     return { work, ...span };
   };
-  const learned = Math.max(2000, Math.ceil(TRAINING_ROWS * shrink));
-  const fit = (recipe, flag, length) =>
-    sh`unq-fit ${sift.learn} --limit ${learned} --recipe ${recipe} ${flag} ${length} -o ${scratch(`${recipe}.unq`)}`;
-  const encode = (model) => sh`unq-encode ${model} ${sift.base} --refine 0 -o ${scratch("codes")}`;
+  const learned = Math.max(2000, Math.ceil(TRAINING_ROWS * share));
+  const fit = (recipe) =>
+    sh`unq-fit ${sift.learn} --limit ${learned} --recipe ${recipe} --epochs ${EPOCHS} -o ${scratch(`${recipe}.unq`)}`;
+  const encoded = Math.ceil(sift.rows(sift.base) * share);
+  const encode = (model) => sh`unq-encode ${model} ${sift.base} --limit ${encoded} --refine 0 -o ${scratch("codes")}`;
   const rows = [
-    clocked("training steps, the paper's recipe", fit("paper", "--epochs", PAPER_EPOCHS)),
-    clocked("training steps, the default recipe", fit("fast", "--time", Math.max(5, TRAINING_SECONDS * shrink))),
+    clocked("training steps, the paper's recipe", fit("paper")),
+    clocked("training steps, the default recipe", fit("fast")),
     clocked("`unq-encode --refine 0`, the paper's recipe", encode(scratch("paper.unq"))),
     clocked("`unq-encode --refine 0`, the default recipe", encode(sift.file("fast-8.unq"))),
   ];
-  return { limits, rows };
+  return { isa, limits, learned, encoded, rows };
 }
 
-export function report({ limits, rows }) {
+export function measure(bench) {
+  const { isa, shrink } = bench;
+  const alsoAvx2 = isa !== "avx2" && "avx2" in availableKernels();
+  return [
+    measureOn(bench, isa, "native", shrink),
+    ...(alsoAvx2 ? [measureOn(bench, "avx2", "haswell", AVX2_SHARE * shrink)] : []),
+  ];
+}
+
+function reportOn({ isa, limits, learned, encoded, rows }) {
   const cells = rows.map(({ work, seconds, productSeconds, f32, bf16 }) => {
     const share = productSeconds / seconds;
     const ofLimit = (f32 / limits.f32 + bf16 / (limits.bf16 || limits.f32)) / productSeconds;
@@ -42,15 +54,17 @@ export function report({ limits, rows }) {
     ];
   });
   const bf16 = limits.bf16 ? ` and ${whole(limits.bf16 / 1e9)} in bfloat16` : "";
-  return `## Matrix products
+  return `With the \`${isa}\` kernels the limit is ${whole(limits.f32 / 1e9)} GFLOP/s in float32${bf16}. Training is on ${whole(learned)}
+vectors, and encoding on ${whole(encoded)}.
 
-The machine's limit, on values that never leave the registers (\`bench/peak.c\`), is ${whole(limits.f32 / 1e9)} GFLOP/s in
-float32${bf16}. Each product is held to the limit of its own precision.
-
-${table(["work", "time in products", "target", "GFLOP/s in them", "of the limit", "target"], cells)}
-
-Encoding is the whole process on the whole base. Training is on ${whole(TRAINING_ROWS)} vectors, for ${PAPER_EPOCHS} epochs of the paper's
-recipe and ${TRAINING_SECONDS} s of the default one, from the first optimiser step to the last.
-A product's time includes packing its factors. The default recipe fuses products with the choice of codewords, and
-the whole of such a kernel counts as time in products.`;
+${table(["work", "time in products", "target", "GFLOP/s in them", "of the limit", "target"], cells)}`;
 }
+
+export const report = (parts) => `## Matrix products
+
+The machine's limit is measured on values that never leave the registers (\`bench/peak.c\`), and each product is held to the
+limit of its own precision. Encoding is the whole process. Training is ${EPOCHS} epochs, from the first optimiser step to the last.
+A product's time includes packing its factors. The default recipe fuses products with the choice of codewords, and
+the whole of such a kernel counts as time in products.
+
+${parts.map(reportOn).join("\n\n")}`;
