@@ -38,46 +38,76 @@ export function orthogonalTables(codebooks: Tensor, metric: Metric): Tensors {
 export interface TablePass {
   /** Each layer's (rows, its width) */
   readonly activations: Float32Array[];
-  /** Fills `tables` (rows, steps, 256). `flags` sets the precision of the last product. */
-  run(tables: Float32Array, tensors: Tensors, queries: Matrix, flags: number): void;
+  /** Takes up these weights, in the memory that held the last ones. */
+  load(tensors: Tensors): void;
+  /** Fills `tables` (rows, steps, 256). */
+  run(tables: Float32Array, queries: Matrix): void;
 }
 
-export function createTablePass(kernels: Kernels, shape: ChainShape, widths: number[], rows: number): TablePass {
+/** `flags` sets the precision of the last product. */
+export function createTablePass(
+  kernels: Kernels,
+  shape: ChainShape,
+  widths: number[],
+  rows: number,
+  flags: number,
+): TablePass {
   const { steps, groups, width } = shape;
   const activations = widths.map((outputs) => alignedFloats(kernels, rows * outputs));
-  const head = alignedFloats(kernels, rows * width);
-  const table = alignedFloats(kernels, rows * CODEWORDS);
+  const [head, table] = [alignedFloats(kernels, rows * width), alignedFloats(kernels, rows * CODEWORDS)];
+  const loaders: ((tensors: Tensors) => void)[] = [];
 
-  function run(tables: Float32Array, tensors: Tensors, { data, rows, dim }: Matrix, flags: number): void {
-    let [features, count] = [data, dim];
-    widths.forEach((outputs, layer) => {
-      const [weight, bias] = [tensors[`encoder.${layer}.weight`], tensors[`encoder.${layer}.bias`]];
-      kernels.gemm(activations[layer], features, weight.data, bias.data, rows, outputs, count, ROUGH | RELU);
-      [features, count] = [activations[layer], outputs];
+  /** A product with entry `index` of `count` in the named weights, plus that of the named bias. */
+  function layer([weights, bias]: string[], [index, count]: number[], [inputs, outputs]: number[], flags: number) {
+    const packed = alignedFloats(kernels, kernels.packedSize(outputs, inputs, flags));
+    let shift: Float32Array = NONE;
+    loaders.push((tensors) => {
+      kernels.pack(packed, entry(tensors[`encoder.${weights}`].data, index, count), outputs, inputs, flags);
+      if (bias) shift = entry(tensors[`encoder.${bias}`].data, index, count);
     });
-    for (let step = 0; step < steps; step++) {
-      const ofStep = (name: string): Float32Array => entry(tensors[`encoder.${name}`].data, step, steps);
-      const part = data.subarray(Math.floor((step * groups) / steps) * width);
-      kernels.combine(head, width, -2, part, dim, 0, NONE, 0, rows, width);
-      if (widths.length) kernels.gemm(head, features, ofStep("heads"), NONE, rows, width, count, ROUGH | ACCUMULATE);
-      kernels.gemm(table, head, ofStep("codebooks"), ofStep("norms"), rows, CODEWORDS, width, flags | TRANSPOSE_B);
-      const into = tables.subarray(step * CODEWORDS);
-      kernels.combine(into, steps * CODEWORDS, 1, table, CODEWORDS, 0, NONE, 0, rows, CODEWORDS);
-    }
+    return (out: Float32Array, input: Float32Array, rows: number): void =>
+      kernels.dense(out, input, packed, shift, rows, outputs, inputs, flags);
   }
-  return { activations, run };
+
+  const sides = [groups * width, ...widths];
+  const hidden = widths.map((_, i) => layer([`${i}.weight`, `${i}.bias`], [0, 1], sides.slice(i), ROUGH | RELU));
+  const bytes = Array.from({ length: steps }, (_, step) => ({
+    correct: widths.length
+      ? layer(["heads"], [step, steps], [sides[widths.length], width], ROUGH | ACCUMULATE)
+      : undefined,
+    score: layer(["codebooks", "norms"], [step, steps], [width, CODEWORDS], flags | TRANSPOSE_B),
+  }));
+
+  return {
+    activations,
+    load(tensors) {
+      for (const load of loaders) load(tensors);
+    },
+    run(tables, { data, rows, dim }) {
+      for (const [i, apply] of hidden.entries()) apply(activations[i], activations[i - 1] ?? data, rows);
+      bytes.forEach(({ correct, score }, step) => {
+        const part = data.subarray(Math.floor((step * groups) / steps) * width);
+        kernels.combine(head, width, -2, part, dim, 0, NONE, 0, rows, width);
+        correct?.(head, activations[widths.length - 1], rows);
+        score(table, head, rows);
+        const into = tables.subarray(step * CODEWORDS);
+        kernels.combine(into, steps * CODEWORDS, 1, table, CODEWORDS, 0, NONE, 0, rows, CODEWORDS);
+      });
+    },
+  };
 }
 
 const BLOCK = 256;
 
 /** For queries that are already cut into the chain's groups. */
 export function chainTabulator(kernels: Kernels, shape: ChainShape, tensors: Tensors): Tabulate {
-  const pass = createTablePass(kernels, shape, layerWidths(tensors), BLOCK);
+  const pass = createTablePass(kernels, shape, layerWidths(tensors), BLOCK, 0);
+  pass.load(tensors);
   return (queries) => {
     const tables = zeros(queries.rows, shape.steps * CODEWORDS);
     let at = 0;
     for (const block of splitRows(queries, BLOCK)) {
-      pass.run(tables.data.subarray(at), tensors, block, 0);
+      pass.run(tables.data.subarray(at), block);
       at += block.rows * tables.dim;
     }
     return tables;

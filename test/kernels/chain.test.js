@@ -31,7 +31,12 @@ onEveryIsa(
   chains(50),
   (kernels, { shape, runner, rows, seed }) => {
     const random = createRandom(seed);
-    const codes = { data: new Uint8Array(rows * shape.steps).map(() => random.below(256)), rows, dim: shape.steps };
+    // With two codewords, successive rows often begin alike.
+    const codes = {
+      data: new Uint8Array(rows * shape.steps).map(() => random.below(seed % 2 ? 256 : 2)),
+      rows,
+      dim: shape.steps,
+    };
     const expected = runner(plain).decode(codes).data;
     assertClose(runner(kernels).decode(codes).data, expected, 1e-4);
     assertClose(runner(kernels, ROUGH).decode(codes).data, expected, 0.05);

@@ -69,14 +69,15 @@ export function nativeTableGradient(
   rows: number,
 ): TableGradient {
   const { steps, width } = shape;
-  const pass = createTablePass(kernels, shape, widths, rows);
+  const pass = createTablePass(kernels, shape, widths, rows, precisionOf(shape));
   const buffer = (columns: number): Float32Array => alignedFloats(kernels, rows * columns);
   const tables = { data: buffer(steps * CODEWORDS), rows, dim: steps * CODEWORDS };
   const [dTables, dHead, dActivations] = [buffer(tables.dim), buffer(width), widths.map(buffer)];
   const top = widths.length - 1;
 
   return (gradients, parameters, batch) => {
-    pass.run(tables.data, parameters, batch.queries, precisionOf(shape));
+    pass.load(parameters);
+    pass.run(tables.data, batch.queries);
     const loss = rankingLoss(dTables, tables, batch.listsFor(tables), batch);
     for (let step = 0; step < steps; step++) {
       const of = (tensors: Tensors, name: string): Float32Array => entry(tensors[`encoder.${name}`].data, step, steps);

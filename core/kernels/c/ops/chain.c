@@ -83,8 +83,9 @@ static void advance(const Chain *c, const Work *w, size_t step, size_t first, si
   multiply(w->activations, hidden, w->left, c->up + step * right_size(hidden, d, c->rough), c->up_bias + step * hidden,
            count, hidden, d, c->rough);
   pack_left(w->left, (Factor){w->activations, hidden, 0}, count, hidden, 1, c->rough);
-  multiply(nodes, c->node, w->left, c->down + step * right_size(2 * d, hidden, c->rough), w->bias, count, 2 * d, hidden,
-           c->rough);
+  size_t outputs = step == w->last_step ? d : 2 * d; // the last gate is never used
+  multiply(nodes, c->node, w->left, c->down + step * right_size(2 * d, hidden, c->rough), w->bias, count, outputs,
+           hidden, c->rough);
   for (size_t i = 0; i < count; i++)
     for (size_t j = 0; j < d; j += LANES) {
       float *point = nodes + i * c->node + j;
@@ -92,24 +93,26 @@ static void advance(const Chain *c, const Work *w, size_t step, size_t first, si
     }
 }
 
+// Successive rows share their nodes for as long as their codes agree.
 static void decode_task(const void *context, size_t index) {
   const Chain *c = context;
   Work w = begin(c, index);
+  uint16_t node_of[TASK_NODES] = {0}, parents[TASK_NODES];
+  uint8_t picks[TASK_NODES];
   for (size_t step = w.first_step; step <= w.last_step; step++) {
-    begin_step(c, &w, step);
-    for (size_t first = 0; first < w.rows; first += BLOCK) {
-      uint16_t parents[BLOCK];
-      uint8_t picks[BLOCK];
-      size_t count = min_size(BLOCK, w.rows - first);
-      for (size_t i = 0; i < count; i++) {
-        parents[i] = step == w.first_step ? 0 : first + i;
-        picks[i] = w.codes[(first + i) * c->steps + step];
-      }
-      advance(c, &w, step, first, count, parents, picks);
+    size_t nodes = 0;
+    for (size_t row = 0; row < w.rows; row++) {
+      parents[nodes] = node_of[row];
+      picks[nodes] = w.codes[row * c->steps + step];
+      nodes += nodes == 0 || parents[nodes] != parents[nodes - 1] || picks[nodes] != picks[nodes - 1];
+      node_of[row] = (uint16_t)(nodes - 1);
     }
+    begin_step(c, &w, step);
+    for (size_t first = 0; first < nodes; first += BLOCK)
+      advance(c, &w, step, first, min_size(BLOCK, nodes - first), parents + first, picks + first);
   }
-  for (size_t i = 0; i < w.rows; i++)
-    memcpy(w.vectors + i * c->groups * c->width, w.nodes + i * c->node, c->width * sizeof(float));
+  for (size_t row = 0; row < w.rows; row++)
+    memcpy(w.vectors + row * c->groups * c->width, w.nodes + node_of[row] * c->node, c->width * sizeof(float));
 }
 
 // Returns a node's squared error, and writes the features whose product with `scoring` is each codeword's change to it.

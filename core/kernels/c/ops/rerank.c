@@ -23,6 +23,15 @@ typedef struct {
   size_t bytes, ends[CODEWORDS + 1];
 } Buckets;
 
+// A stable sort of places, counted from 1, by one byte of their rows' codes.
+static void sort_places(uint32_t *to, const uint32_t *from, size_t count, const int32_t *rows, const uint8_t *column,
+                        size_t bytes) {
+  uint32_t next[CODEWORDS + 1] = {0};
+  for (size_t i = 0; i < count; i++) next[column[(size_t)rows[from[i] - 1] * bytes] + 1]++;
+  for (size_t b = 0; b < CODEWORDS; b++) next[b + 1] += next[b];
+  for (size_t i = 0; i < count; i++) to[next[column[(size_t)rows[from[i] - 1] * bytes]]++] = from[i];
+}
+
 // Reorders one bucket's rows so that equal codes are together, with the bits of each group's first row inverted.
 INLINE void group_rows(int32_t *order, size_t count, const uint8_t *codes, size_t bytes) {
   size_t slots = 2;
@@ -44,6 +53,11 @@ INLINE void group_rows(int32_t *order, size_t count, const uint8_t *codes, size_
   for (size_t slot = 0; slot < slots; slot++) {
     uint32_t place = table[groups] = table[slot];
     groups += place != 0;
+  }
+  // Codes that begin alike share the first steps of their decoding, if they come together.
+  if (bytes > 2 && groups > 2) {
+    sort_places(table + groups, table, groups, rows, codes + 2, bytes);
+    sort_places(table, table + groups, groups, rows, codes + 1, bytes);
   }
   for (size_t group = 0; group < groups; group++) {
     *order++ = ~rows[table[group] - 1];
