@@ -32,7 +32,7 @@ const QUERIES_A_THREAD = 256;
 const [MILLISECONDS_A_QUERY, MILLISECONDS_A_READING] = [0.1, 50];
 
 /** Blocks of `size` rows, and smaller ones where the input ends or stalls. */
-async function* inBlocks(
+async function* queryBlocks(
   batches: Batches<Matrix>,
   size: number,
   patience: (rows: number) => number,
@@ -100,7 +100,7 @@ export async function* findCandidates(
   let answered = resident && wait !== undefined;
   if (answered) yield* pass(zeros(0, dim), true);
   const patience = (rows: number) => (resident ? rows * MILLISECONDS_A_QUERY : MILLISECONDS_A_READING);
-  for await (const block of inBlocks(queries, blockSize, patience, wait)) {
+  for await (const block of queryBlocks(queries, blockSize, patience, wait)) {
     yield* pass(block, block.rows === blockSize || wait !== undefined);
     answered = true;
   }

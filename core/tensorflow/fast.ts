@@ -7,6 +7,7 @@ import type { Tensors } from "../model/model.ts";
 import type { ChainBatch } from "../train/fast/chain-gradient.ts";
 import type { Gradients } from "../train/fast/gradients.ts";
 import type { TableBatch } from "../train/fast/table-gradient.ts";
+import { differentiate } from "./optimiser.ts";
 import { mapValues, type Tf, type TfTensor, type TfTensors, upload } from "./tensors.ts";
 
 const uploadMatrix = (tf: Tf, { data, rows, dim }: Matrix): TfTensor => upload(tf, { data, shape: [rows, dim] });
@@ -76,7 +77,7 @@ function tableLoss(tf: Tf, shape: ChainShape, parameters: TfTensors, batch: Tabl
 }
 
 /** Fills `gradients` for the named parameters, and returns what `objective` reports. */
-function differentiate(
+function fillGradients(
   tf: Tf,
   gradients: Tensors,
   parameters: Tensors,
@@ -86,23 +87,24 @@ function differentiate(
   let reported = 0;
   tf.tidy(() => {
     const uploaded = mapValues(parameters, (value) => upload(tf, value));
-    const slopes = tf.grads(() => {
-      const outcome = objective(uploaded);
+    const loss = (varied: TfTensors): TfTensor => {
+      const outcome = objective({ ...uploaded, ...varied });
       reported = outcome.reported;
       return outcome.loss;
-    })(names.map((name) => uploaded[name]));
-    for (const [i, name] of names.entries()) gradients[name].data.set(slopes[i].dataSync());
+    };
+    const slopes = differentiate(tf, loss, Object.fromEntries(names.map((name) => [name, uploaded[name]]))).gradients;
+    for (const name of names) gradients[name].data.set(slopes[name].dataSync());
   });
   return reported;
 }
 
 export const tfGradients = (tf: Tf): Gradients => ({
   chain: (shape) => (gradients, parameters, batch) =>
-    differentiate(tf, gradients, parameters, ["codebooks", "up", "upBias", "down", "downBias"], (uploaded) =>
+    fillGradients(tf, gradients, parameters, ["codebooks", "up", "upBias", "down", "downBias"], (uploaded) =>
       chainLoss(tf, shape, uploaded, batch),
     ),
   tables: (shape) => (gradients, parameters, batch) =>
-    differentiate(tf, gradients, parameters, Object.keys(gradients), (uploaded) =>
+    fillGradients(tf, gradients, parameters, Object.keys(gradients), (uploaded) =>
       tableLoss(tf, shape, uploaded, batch),
     ),
 });
