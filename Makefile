@@ -34,4 +34,4 @@ dist/.addon: $(C_SOURCES) scripts/build-addon.js node_modules/.package-lock.json
 	CFLAGS="-Werror $${CFLAGS:-}" node scripts/build-addon.js
 	touch $@
 
-include $(wildcard mk/*.mk)
+include mk/python.mk $(filter-out mk/python.mk,$(wildcard mk/*.mk))

@@ -1,4 +1,3 @@
-#!/usr/bin/python3
 """Time one Faiss call on data that is already in memory: faiss_calls.py RUNS LONG_RUN CALL ARGUMENT...
 
 Prints the seconds of each run as JSON. A run of LONG_RUN seconds or more is not repeated.

@@ -1,4 +1,3 @@
-#!/usr/bin/python3
 """Train a Faiss index and fill it: faiss_index.py FACTORY LEARN BASE OUT
 
 FACTORY is a Faiss factory string, such as LSQ8x8. LEARN and BASE are fvecs or bvecs.

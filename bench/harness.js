@@ -1,7 +1,7 @@
 // Runs and times our pipelines and Faiss's calls.
 import { spawn, spawnSync } from "node:child_process";
 import { mkdtempSync, readFileSync, rmSync, statSync } from "node:fs";
-import { cpus, machine, tmpdir, totalmem } from "node:os";
+import { cpus, tmpdir, totalmem } from "node:os";
 import { join, resolve } from "node:path";
 import { availableKernels } from "../dist/lib/cmds/shell/kernels.js";
 
@@ -25,14 +25,9 @@ export function createBench({ data, threads, runs, shrink, python }) {
   const folder = mkdtempSync(join(tmpdir(), "unq-bench-"));
   process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
   const isa = process.env.UNQ_ISA || Object.keys(availableKernels(1))[0];
-  const env = {
-    ...process.env,
-    PATH: `${resolve("dist/bin")}:${process.env.PATH}`,
-    OMP_NUM_THREADS: threads,
-    // OpenBLAS's pthread build fights Faiss's OpenMP, and falls back to old code on processors newer than itself.
-    LD_LIBRARY_PATH: `/usr/lib/${machine()}-linux-gnu/openblas-openmp`,
-    ...("avx512" in availableKernels(1) && { OPENBLAS_CORETYPE: "SkylakeX" }),
-  };
+  // Settings meant for an older OpenBLAS would hold the peers' own builds back.
+  const { OPENBLAS_CORETYPE: _, OPENBLAS_L2_SIZE: __, ...inherited } = process.env;
+  const env = { ...inherited, PATH: `${resolve("dist/bin")}:${process.env.PATH}`, OMP_NUM_THREADS: threads };
   const bash = (line) => ["--norc", "-o", "pipefail", "-c", line];
 
   function run(line, more = {}) {

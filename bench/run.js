@@ -13,7 +13,7 @@ const { values: flags, positionals: chosen } = parseArgs({
   options: {
     data: { type: "string", default: "data" },
     docs: { type: "string", default: "docs" },
-    python: { type: "string", default: "/usr/bin/python3" },
+    python: { type: "string", default: ".venv/peers/bin/python" },
     threads: { type: "string", default: `${availableParallelism()}` },
     runs: { type: "string", default: "3" },
     // Scales the work that does not follow from the data's size, for trying the benchmark itself.

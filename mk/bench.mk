@@ -3,7 +3,7 @@ DATA ?= data
 SECTIONS ?= search curve latency encode exact products threads scale copy
 BENCH_FLAGS ?=
 SIFT := $(DATA)/photosift1m
-.PHONY: bench bench-inputs faiss-packages
+.PHONY: bench bench-inputs
 
 OPQ_FACTORY := OPQ8,PQ8np
 needs.search := fast-8.codes fast-16.codes truth.ivecs faiss/PQ8np.faiss faiss/PQ16np.faiss
@@ -17,13 +17,11 @@ needs.threads := fast-8.codes
 needs.scale := fast-8.codes
 
 bench: bench-inputs
-	node bench/run.js --data $(DATA) --python $(PYTHON) $(BENCH_FLAGS) $(SECTIONS)
+	node bench/run.js --data $(DATA) --python $(call python,peers) $(BENCH_FLAGS) $(SECTIONS)
 
-bench-inputs: build faiss-packages $(addprefix $(SIFT)/,base.bvecs $(foreach section,$(SECTIONS),$(needs.$(section)))) \
+bench-inputs: build $(call needs-python,peers) $(addprefix $(SIFT)/,base.bvecs $(foreach section,$(SECTIONS),$(needs.$(section)))) \
   $(if $(filter exact,$(SECTIONS)),$(DATA)/glove/base.fvecs)
-
-faiss-packages:
-	$(NEED) python3-faiss libopenblas0-openmp time
+	$(NEED) time
 
 $(SIFT)/fast-8.unq: RECIPE := --bytes 8 --time 10m
 $(SIFT)/fast-16.unq: RECIPE := --bytes 16 --time 10m
@@ -36,6 +34,6 @@ $(BENCH_MODELS:=.unq): $(SIFT)/learn.bvecs | build
 $(BENCH_MODELS:=.codes): %.codes: %.unq $(SIFT)/base.bvecs | build
 	$(BIN)/unq-encode $^ -o $@
 
-$(SIFT)/faiss/%.faiss: $(SIFT)/learn.bvecs $(SIFT)/base.bvecs | faiss-packages
+$(SIFT)/faiss/%.faiss: $(SIFT)/learn.bvecs $(SIFT)/base.bvecs | $(call needs-python,peers)
 	mkdir -p $(@D)
-	$(PYTHON) bench/faiss_index.py $* $^ $@
+	$(call python,peers) bench/faiss_index.py $* $^ $@

@@ -1,26 +1,42 @@
 # The data sets that can be built from packages. Files that exist are never rebuilt.
 DATA ?= data
-# Debian's own, which sees the python3-* packages.
-PYTHON ?= /usr/bin/python3
 NEED := scripts/need-packages
+BUILT_SETS := photosift1m glove sentences images1280 images96
+WALLPAPERS := mate-backgrounds plasma-workspace-wallpapers lomiri-wallpapers-16.04 lomiri-wallpapers-20.04
+# The one that sees python3-opencv.
+DEBIAN_PYTHON := /usr/bin/python3
 .PHONY: datasets fixture
 
-datasets: $(DATA)/photosift1m/truth.ivecs $(DATA)/glove/truth.ivecs
+datasets: $(BUILT_SETS:%=$(DATA)/%/truth.ivecs)
 
-$(addprefix $(DATA)/photosift1m/,learn.bvecs base.bvecs query.bvecs) &:
-	$(NEED) python3-opencv mate-backgrounds plasma-workspace-wallpapers lomiri-wallpapers-16.04 lomiri-wallpapers-20.04
-	$(PYTHON) bench/datasets/photo_sift.py $(@D)
+# One run writes all three parts. Pattern rules say so to every version of make, hence the % in place of the dot.
+parts = $(addprefix $(DATA)/$1/,learn%$2 base%$2 query%$2)
+.PRECIOUS: $(call parts,photosift1m,bvecs) $(foreach set,$(BUILT_SETS),$(call parts,$(set),fvecs))
 
-$(addprefix $(DATA)/glove/,learn.fvecs base.fvecs query.fvecs) &:
-	$(NEED) python3-numpy
-	$(PYTHON) bench/datasets/glove.py $(@D)
+$(call parts,photosift1m,bvecs):
+	$(NEED) python3-opencv $(WALLPAPERS)
+	$(DEBIAN_PYTHON) bench/datasets/photo_sift.py $(@D)
+
+$(call parts,glove,fvecs): | $(call needs-python,peers)
+	$(call python,peers) bench/datasets/glove.py $(@D)
+
+$(call parts,sentences,fvecs): | $(call needs-python,embeddings)
+	HF_HUB_OFFLINE=1 $(call python,embeddings) bench/datasets/sentences.py $(@D)
+
+$(call parts,images1280,fvecs): | $(call needs-python,embeddings)
+	$(NEED) $(WALLPAPERS)
+	$(call python,embeddings) bench/datasets/images.py $(@D)
+
+$(call parts,images96,fvecs): $(DATA)/images1280/base%fvecs | $(call needs-python,peers)
+	$(call python,peers) bench/datasets/images_pca.py $(<D) $(@D)
 
 $(DATA)/photosift1m/truth.ivecs: $(DATA)/photosift1m/query.bvecs $(DATA)/photosift1m/base.bvecs | build
 	$(BIN)/knn-gt $^ -o $@
 
-$(DATA)/glove/truth.ivecs: $(DATA)/glove/query.fvecs $(DATA)/glove/base.fvecs | build
+# Where vectors have unit length, this is the truth by cosine too.
+$(patsubst %,$(DATA)/%/truth.ivecs,$(filter-out photosift1m,$(BUILT_SETS))): %/truth.ivecs: %/query.fvecs %/base.fvecs | build
 	$(BIN)/knn-gt $^ -o $@
 
 fixture:
 	$(NEED) python3-opencv lomiri-wallpapers-16.04
-	$(PYTHON) bench/datasets/demo_fixture.py fixtures/sift
+	$(DEBIAN_PYTHON) bench/datasets/demo_fixture.py fixtures/sift

@@ -1,5 +1,5 @@
 # The data set that DATASET names: $(LEARN), $(BASE), $(QUERY) and $(TRUTH).
-# photosift1m and glove are built by mk/data.mk. The paper's sets are the first rows of public files.
+# The stand-ins are built by mk/data.mk. The paper's sets are the first rows of public files.
 DATASET ?= photosift1m
 SET := $(DATA)/$(DATASET)
 FAMILY := $(strip $(foreach name,bigann deep,$(if $(filter $(name)1m $(name)10m $(name)1b,$(DATASET)),$(name))))
@@ -10,7 +10,7 @@ QUERY := $(SET)/query.$(VECS)
 TRUTH := $(SET)/truth.ivecs
 
 BILLION := $(filter %1b,$(DATASET))
-learn_ROWS ?= $(if $(filter glove,$(DATASET)),150000,500000)
+learn_ROWS ?= $(if $(filter glove,$(DATASET)),150000,$(if $(filter sentences images%,$(DATASET)),100000,500000))
 query_ROWS ?= 10000
 base_ROWS ?= $(if $(BILLION),1000000000,$(if $(filter %10m,$(DATASET)),10000000,1000000))
 CANDIDATES ?= $(if $(BILLION),1000,500)
@@ -28,8 +28,8 @@ learn_SOURCE ?= $(MIRROR)/learn.350M.fbin
 base_SOURCE ?= $(MIRROR)/base.1B.fbin
 query_SOURCE ?= $(MIRROR)/query.public.10K.fbin
 ROW_BYTES := 388
-else ifeq ($(filter photosift1m glove,$(DATASET)),)
-$(error DATASET is one of bigann1m bigann10m bigann1b deep1m deep10m deep1b photosift1m glove, not "$(DATASET)")
+else ifeq ($(filter $(BUILT_SETS),$(DATASET)),)
+$(error DATASET is one of bigann1m bigann10m bigann1b deep1m deep10m deep1b $(BUILT_SETS), not "$(DATASET)")
 endif
 
 ifdef FAMILY

@@ -127,11 +127,11 @@ $(VARIANTS:%=$(OUT)/%.unq): $(OUT)/%.unq: $(TRIPLETS) $(OUT)/alpha | build
 
 FAISS := $(SET)/faiss
 LSQ := $(FAISS)/LSQ$(BYTES)x8.faiss
-faiss-decode := $(PYTHON) reproduce/faiss_decode.py
+faiss-decode := $(call python,peers) reproduce/faiss_decode.py
 
-$(FAISS)/%.faiss: $(LEARN) $(BASE) | faiss-packages
+$(FAISS)/%.faiss: $(LEARN) $(BASE) | $(call needs-python,peers)
 	@mkdir -p $(@D)
-	$(PYTHON) bench/faiss_index.py $* $^ $@
+	$(call python,peers) bench/faiss_index.py $* $^ $@
 
 $(OUT)/rq.ivecs: $(FAISS)/RQ$(BYTES)x8.faiss
 $(OUT)/lsq.ivecs: $(LSQ)

@@ -1,4 +1,3 @@
-#!/usr/bin/python3
 """Write a Faiss index's approximations as fvecs: faiss_decode.py INDEX [VECTORS]
 
 Those of the vectors in the index, or else those of VECTORS (fvecs or bvecs), which it encodes first.

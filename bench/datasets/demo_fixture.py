@@ -1,4 +1,3 @@
-#!/usr/bin/python3
 """Build the demo's vectors, and their credits: demo_fixture.py OUT_DIR
 
 SIFT descriptors of those pictures in lomiri-wallpapers-16.04 whose licence asks for credit at most.
@@ -7,7 +6,8 @@ import gzip
 import sys
 from pathlib import Path
 
-from photo_sift import distinct_descriptors, pictures
+from photo_sift import distinct_descriptors
+from pictures import pictures
 from vecs import shuffled_splits, vecs_bytes
 
 PACKAGE = "lomiri-wallpapers-16.04"

@@ -1,4 +1,3 @@
-#!/usr/bin/python3
 """Build GloVe340k, a set of dense learned embeddings: glove.py OUT_DIR
 
 Stanford's 100-dimensional GloVe word vectors (Pennington, Socher and Manning;

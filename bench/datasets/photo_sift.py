@@ -1,39 +1,21 @@
-#!/usr/bin/python3
 """Build PhotoSIFT1M, an offline stand-in for BigANN1M: photo_sift.py OUT_DIR
 
-SIFT descriptors (128 x uint8) of the pictures in Debian's wallpaper packages,
+SIFT descriptors (128 x uint8) of the pictures in pictures.py,
 deduplicated, shuffled and split into learn (500k), base (1M) and query (10k).
-mk/data.mk names the packages that it needs.
+It runs on Debian's Python and OpenCV, which come pinned with the pictures.
 """
-import fnmatch
-import subprocess
 import sys
-from collections.abc import Iterable
 from multiprocessing import Pool
 from pathlib import Path
 
 import cv2
 import numpy as np
+from pictures import pictures
 from vecs import shuffled_splits, write_vecs
 
-PICTURES = {
-    "lomiri-wallpapers-16.04": ["*.jpg"],
-    "lomiri-wallpapers-20.04": ["*.jpg"],
-    "mate-backgrounds": ["*/nature/*.jpg", "*/Elephants_5640x3172.jpg"],
-    "plasma-workspace-wallpapers": ["*/images/2560x1600.jpg"],
-}
 SPLITS = {"query": 10_000, "base": 1_000_000, "learn": 500_000}
 LONGEST_SIDE = 4096
 MOST_PER_PICTURE = 160_000
-
-
-def pictures(packages: Iterable[str]) -> list[Path]:
-    found = set()
-    for package in packages:
-        files = subprocess.check_output(["dpkg", "-L", package], text=True).splitlines()
-        for pattern in PICTURES[package]:
-            found.update(Path(name).resolve() for name in fnmatch.filter(files, pattern))
-    return sorted(found)
 
 
 def describe(path: Path) -> np.ndarray:
@@ -54,7 +36,7 @@ def distinct_descriptors(paths: list[Path]) -> np.ndarray:
 
 
 def main(out: Path) -> None:
-    for name, part in shuffled_splits(distinct_descriptors(pictures(PICTURES)), SPLITS).items():
+    for name, part in shuffled_splits(distinct_descriptors(pictures()), SPLITS).items():
         write_vecs(out / f"{name}.bvecs", part)
 
 

@@ -1,0 +1,8 @@
+# Python serves benchmarks, data sets and test files only. Each job has a pinned environment, made on first use.
+# A recipe that runs $(call python,NAME) lists $(call needs-python,NAME) among its order-only prerequisites.
+python = .venv/$1/bin/python
+needs-python = .venv/$1/ready
+
+.PRECIOUS: .venv/%/ready
+.venv/%/ready: python/%.txt
+	scripts/python-env $*
