@@ -7,7 +7,8 @@ SHELL := bash
 BIN := dist/bin
 TOOLS := node_modules/.bin
 SOURCES := $(shell find core cmds -name '*.ts')
-C_SOURCES := $(shell find core/kernels/c -name '*.[ch]')
+ADDON_SOURCES := $(shell find core/kernels/c -name '*.[ch]') core/kernels/declarations.ts core/limits.ts \
+  scripts/build-addon.js scripts/kernel-header.js node_modules/.package-lock.json
 
 build: dist/.commands dist/.addon
 
@@ -30,7 +31,7 @@ dist/.commands: $(SOURCES) scripts/build-commands.js tsconfig.json node_modules/
 	node scripts/build-commands.js
 	touch $@
 
-dist/.addon: $(C_SOURCES) scripts/build-addon.js node_modules/.package-lock.json
+dist/.addon: $(ADDON_SOURCES) | dist/.commands
 	CFLAGS="-Werror $${CFLAGS:-}" node scripts/build-addon.js
 	touch $@
 

@@ -81,10 +81,10 @@ const rows = [
       frozen((width) => width),
     ),
   ),
-  row("no blending", await trained("fast", { plan: { blend: 0 } })),
+  row("no neighbour mixup", await trained("fast", { plan: { mixup: 0 } })),
   row("no common length", withSettings(full, { length: 0 })),
-  row("no cost for strays", await trained("fast", { plan: { stray: 0 } })),
-  row("no pull", await trained("fast", { plan: { pull: 0 } })),
+  row("no norm penalty", await trained("fast", { plan: { normPenalty: 0 } })),
+  row("no additive shrinkage", await trained("fast", { plan: { additiveShrinkage: 0 } })),
   row("no query network", { ...full, tensors }),
   row("OPQ", await trained("opq")),
 ];

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { createBench, LONG_RUN } from "./harness.js";
 
-const SECTIONS = ["search", "curve", "latency", "encode", "exact", "products", "threads", "scale", "copy"];
+const SECTIONS = ["search", "curve", "latency", "encode", "exact", "threads", "scale", "copy"];
 
 const { values: flags, positionals: chosen } = parseArgs({
   allowPositionals: true,

@@ -4,7 +4,7 @@ import { MAX_K } from "../core/limits.ts";
 import { type Matrix, METRICS, zeros } from "../core/matrix.ts";
 import { inBlocks } from "../core/search/blocks.ts";
 import { streamExactNeighbours } from "../core/search/exact.ts";
-import type { Answers } from "../core/search/results.ts";
+import type { Answers } from "../core/types/results.ts";
 import { runCommand } from "./shell/command.ts";
 import { choice, integer, rowId, threads, withDefault } from "./shell/flags.ts";
 import { isStandardInput } from "./shell/input.ts";

@@ -1,5 +1,6 @@
 import { writeCodes } from "../core/formats/codes-stream.ts";
 import type { Kernels } from "../core/kernels/index.ts";
+import { MAX_REFINE } from "../core/limits.ts";
 import type { Codes } from "../core/matrix.ts";
 import { createEncoder, inUserSpace } from "../core/model/codec.ts";
 import type { Encode, Model } from "../core/model/model.ts";
@@ -34,7 +35,7 @@ await runCommand({
     "unq-encode model.unq base.bvecs --skip 500000 --limit 500000 --no-model > second-half.codes",
   ],
   flags: {
-    refine: integer("how hard to search for a better code; 0 is a single pass (default: the model's)", 0, 1024),
+    refine: integer("how hard to search for a better code; 0 is a single pass (default: the model's)", 0, MAX_REFINE),
     firstId: rowId("id of the first vector that is read (default: --skip, or 0)"),
     noModel: toggle("store the model's hash instead of the model; readers then need --model"),
     device: withDefault("cpu", choice("where the networks run", ["cpu", "gpu"])),

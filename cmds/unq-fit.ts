@@ -1,6 +1,7 @@
 import { UsageError } from "../core/errors.ts";
 import { nameRun } from "../core/formats/checkpoint.ts";
 import { encodeModel } from "../core/formats/model-file.ts";
+import { withCodeNames } from "../core/formats/released-names.ts";
 import { MAX_BYTES } from "../core/limits.ts";
 import { METRICS } from "../core/matrix.ts";
 import { RECIPES } from "../core/model/model.ts";
@@ -42,7 +43,7 @@ await runCommand({
     ...readerFlags,
     seed,
     threads,
-    ...paperFlags,
+    ...(paperFlags as object),
   },
   async run(flags, [path]) {
     const { recipe, bytes, metric, time, epochs } = flags;
@@ -70,7 +71,7 @@ await runCommand({
     const training = fit(kernels, learn, {
       ...settings,
       ...device,
-      paper: { ...paper, ...device.paper },
+      paper: { ...withCodeNames(paper), ...device.paper },
       spent,
       resume,
       pools,

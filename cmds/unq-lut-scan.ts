@@ -5,7 +5,7 @@ import { UsageError } from "../core/errors.ts";
 import { writeResults } from "../core/formats/results-stream.ts";
 import { describeRange, firstGap } from "../core/ids.ts";
 import { type Base, findCandidates } from "../core/search/candidates.ts";
-import type { Candidates } from "../core/search/results.ts";
+import type { Candidates } from "../core/types/results.ts";
 import { firstAndAll } from "./shell/batches.ts";
 import { fractionRead, loadBase, modelFlag, type OpenCodes, openCodes } from "./shell/codes.ts";
 import { runCommand } from "./shell/command.ts";

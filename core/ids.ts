@@ -33,6 +33,6 @@ export function joinRanges(ranges: readonly IdRange[]): IdRange[] {
 export const firstGap = (ranges: readonly IdRange[]): IdRange | undefined =>
   ranges.length > 1 ? [ranges[0][1], ranges[1][0]] : undefined;
 
-/** The ids as (low, high) pairs of words: copying those makes no bigints, and kernels take them. */
+/** The ids as (low, high) pairs of words: copying those makes no bigints. */
 export const wordsOf = ({ buffer, byteOffset, length }: BigInt64Array): Int32Array =>
   new Int32Array(buffer, byteOffset, 2 * length);

@@ -1,9 +1,28 @@
+// The limits that more than one place must know. The C kernels see these same names.
+
 /** Codewords in each codebook: one byte's worth. */
 export const CODEWORDS = 256;
+/** The longest code. */
 export const MAX_BYTES = 64;
 /** The widest vector that a model takes. */
 export const MAX_MODEL_DIM = 4096;
+/** The widest vector of an exact search, whose sums of bytes stay within 32 bits up to here. */
+export const MAX_EXACT_DIM = 1 << 16;
 /** The widest row that a reader takes; ground truth, with one column a neighbour, is wider than vectors. */
 export const MAX_ROW_DIM = 1 << 20;
 /** The most neighbours or candidates for one query, once cut down to the base's size. */
 export const MAX_K = 1 << 20;
+/** The widest beam of an encoder. */
+export const MAX_BEAM = 64;
+/** The greatest --refine of any model. */
+export const MAX_REFINE = 1024;
+/** The most bytes in one chain. */
+export const MAX_CHAIN_DEPTH = 64;
+/** The widest hidden layer in a chain. */
+export const MAX_CHAIN_HIDDEN = 4096;
+export const MAX_THREADS = 256;
+export const MAX_SEED = 2 ** 32 - 1;
+/** The JSON header of a stream or of a model. */
+export const MAX_HEADER_BYTES = 1 << 24;
+/** Table entries past this size could overflow a float32 sum. */
+export const MAX_TABLE_ENTRY = Math.fround(1e36);

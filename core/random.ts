@@ -39,3 +39,16 @@ export function permutation(count: number, random: Random): Int32Array {
 
 export const normals = (count: number, deviation: number, random: Random): Float32Array =>
   new Float32Array(count).map(() => deviation * random.normal());
+
+/**
+ * Reservoir sampling. Each call stands for the next item of a stream, and gives the place among `size` that it is to
+ * take, or -1. The items in those places are at all times a uniform sample.
+ */
+export function createReservoir(size: number, random: Random): () => number {
+  let seen = 0;
+  return () => {
+    const place = seen < size ? seen : random.below(seen + 1);
+    seen++;
+    return place < size ? place : -1;
+  };
+}

@@ -1,6 +1,6 @@
 # Our commands beside Faiss. Writes docs/benchmarks.md, which gives the method.
 DATA ?= data
-SECTIONS ?= search curve latency encode exact products threads scale copy
+SECTIONS ?= search curve latency encode exact threads scale copy
 BENCH_FLAGS ?=
 SIFT := $(DATA)/photosift1m
 .PHONY: bench bench-inputs
@@ -12,7 +12,6 @@ needs.curve := fast-8.codes truth.ivecs faiss/PQ8np.faiss faiss/$(OPQ_FACTORY).f
   $(if $(wildcard $(SIFT)/paper-8.unq),paper-8.codes)
 needs.latency := fast-8.codes faiss/PQ8np.faiss
 needs.encode := fast-8.unq fast-16.unq faiss/LSQ8x8.faiss
-needs.products := fast-8.unq
 needs.threads := fast-8.codes
 needs.scale := fast-8.codes
 

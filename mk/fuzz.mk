@@ -13,8 +13,8 @@ fuzz-parsers: build
 fuzz-addon: $(SANITIZED)/addon.node $(SANITIZED)/calls
 	node test/fuzz/addon.js $^ "$$($(CC) -print-file-name=libasan.so)" $(FUZZ_SECONDS) $(FUZZ_SEED) $(FUZZ_KERNELS)
 
-$(SANITIZED)/addon.node: $(C_SOURCES) test/fuzz/fenced-scratch.c node_modules/.package-lock.json
-	CFLAGS="-g1 -fsanitize=address" LDFLAGS="-fPIC -Icore/kernels/c -Wl,--wrap=scratch test/fuzz/fenced-scratch.c" \
+$(SANITIZED)/addon.node: $(ADDON_SOURCES) test/fuzz/fenced-scratch.c | dist/.commands
+	CFLAGS="-g1 -fsanitize=address" LDFLAGS="-fPIC -Icore/kernels/c -I$(@D) -Wl,--wrap=scratch test/fuzz/fenced-scratch.c" \
 	  node scripts/build-addon.js --objects $(@D) --out $@
 
 # The calls that the kernels' tests make are the seeds, so a new kernel is fuzzed as soon as it is tested.

@@ -13,6 +13,6 @@ test-neon: $(NEON_PROCESSORS:%=build/neon/%/server) build
 neon-tools:
 	$(NEED) gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
 
-build/neon/%/server: $(C_SOURCES) test/support/kernel-server.c node_modules/.package-lock.json | neon-tools
+build/neon/%/server: $(ADDON_SOURCES) test/support/kernel-server.c | neon-tools dist/.commands
 	CC=aarch64-linux-gnu-gcc CFLAGS="-Werror -march=$*" LDFLAGS=-static \
 	  node scripts/build-addon.js --arch arm64 --main test/support/kernel-server.c --objects $(@D) --out $@

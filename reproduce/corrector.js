@@ -1,6 +1,6 @@
 // The decoder of "LSQ + rerank": the paper's two hidden layers, from a quantiser's approximation to the true vector.
 // It learns a correction that starts at zero, and keeps its best epoch on held-out rows, so it does no harm.
-import { ROUGH } from "../dist/lib/core/kernels/index.js";
+import { BF16 } from "../dist/lib/core/kernels/index.js";
 import { sliceRows, splitRows, takeRows } from "../dist/lib/core/matrix.js";
 import { tensor } from "../dist/lib/core/model/model.js";
 import { BLOCK, createNetwork } from "../dist/lib/core/model/paper.js";
@@ -61,7 +61,7 @@ export function trainCorrector(kernels, vectors, approximations, { epochs, hidde
   const random = createRandom(0);
   const start = startingParameters(vectors.dim, options.hidden, random);
   const { parameters, gradients, step } = createOptimiser(kernels, start, optimiserSettings(options));
-  const space = { kernels, parameters, gradients, moments: {}, precision: ROUGH };
+  const space = { kernels, parameters, gradients, moments: {}, precision: BF16 };
   const network = sequence([hiddenLayers(space, HIDDEN, batch), linear(space, OUTPUT, batch)]);
 
   const unchanged = (same) => same;

@@ -1,12 +1,13 @@
 // Compiles the kernels once for each instruction set and links them into one Node-API addon.
 // CC, CFLAGS and LDFLAGS are honoured. See docs/architecture.md.
 import { execFile } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync, renameSync, statSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs, promisify } from "node:util";
 import headers from "node-api-headers";
+import { kernelHeader } from "./kernel-header.js";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const { values: options } = parseArgs({
@@ -34,7 +35,15 @@ const filesIn = (folder, ending) =>
     .filter((file) => file.endsWith(ending))
     .map((file) => join(folder, file));
 const modified = (file) => (existsSync(file) ? statSync(file).mtimeMs : 0);
-const headersModified = Math.max(...filesIn(source, ".h").map(modified), modified(fileURLToPath(import.meta.url)));
+
+const declarations = join(options.objects, "declarations.h");
+mkdirSync(options.objects, { recursive: true });
+if (!modified(declarations) || readFileSync(declarations, "utf8") !== kernelHeader)
+  writeFileSync(declarations, kernelHeader);
+const headersModified = Math.max(
+  ...[...filesIn(source, ".h"), declarations, fileURLToPath(import.meta.url)].map(modified),
+);
+const includes = [`-I${source}`, `-I${options.objects}`];
 
 async function cc(...args) {
   const [compiler, ...fixed] = words(process.env.CC || "cc");
@@ -44,7 +53,7 @@ async function cc(...args) {
 
 /** An older compiler lacks the newest instruction sets; the addon then does without them. */
 const compilerKnows = (flags) =>
-  cc(...words(flags), "-fsyntax-only", join(source, "kernel.h")).then(
+  cc(...words(flags), ...includes, "-fsyntax-only", join(source, "kernel.h")).then(
     () => true,
     () => false,
   );
@@ -62,12 +71,12 @@ for (const [isa, flags] of Object.entries({ generic: "", ...INSTRUCTION_SETS[opt
 async function compile(queue) {
   for (const { file, flags, object } of queue) {
     if (modified(object) > Math.max(modified(file), headersModified)) continue;
-    await cc(...words(COMMON), `-I${source}`, ...flags, "-c", file, "-o", object);
+    await cc(...words(COMMON), ...includes, ...flags, "-c", file, "-o", object);
   }
 }
 
 try {
-  for (const folder of [options.objects, dirname(options.out)]) mkdirSync(folder, { recursive: true });
+  mkdirSync(dirname(options.out), { recursive: true });
   const queue = units.values();
   await Promise.all(Array.from({ length: availableParallelism() }, () => compile(queue)));
   // The pool's threads outlive any Node worker that loaded the addon, so it must never be unloaded.

@@ -2,12 +2,25 @@
 import fs from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
+import { DECLARATIONS, type KernelName } from "../../core/kernels/declarations.ts";
 import type { Kernels } from "../../core/kernels/index.ts";
+
+/** Each takes its arguments in the order of their declaration. */
+type NativeKernels = Record<KernelName, (...values: unknown[]) => number>;
 
 interface Addon {
   setThreads(count: number): void;
   /** Best first. */
-  readonly isas: Record<string, Kernels>;
+  readonly isas: Record<string, NativeKernels>;
+}
+
+/** The addon's functions, taking their arguments by name. */
+export function byName(native: NativeKernels): Kernels {
+  const named = Object.entries(DECLARATIONS).map(([name, parameters]) => {
+    const [kernel, keys] = [native[name as KernelName], Object.keys(parameters)];
+    return [name, (args: Record<string, unknown>) => kernel(...keys.map((key) => args[key]))];
+  });
+  return Object.fromEntries(named);
 }
 
 const load = createRequire(import.meta.url);

@@ -1,20 +1,21 @@
 // Reading models, and the codes of one index from one or more inputs.
-import * as fs from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { allocate } from "../../core/bytes.ts";
 import { DataError } from "../../core/errors.ts";
-import { type CodeRun, createCodesReader, type StoredCodes } from "../../core/formats/codes-stream.ts";
-import { decodeModel, type NamedModel, shortHash } from "../../core/formats/model-file.ts";
+import { createCodesReader, type StoredCodes } from "../../core/formats/codes-stream.ts";
+import { decodeModel } from "../../core/formats/model-file.ts";
 import { isSafetensors, SIGNATURE_BYTES } from "../../core/formats/safetensors.ts";
-import { allocate, isRandomAccess, readAll } from "../../core/formats/source.ts";
+import { isRandomAccess, readAll } from "../../core/formats/source.ts";
 import { unzipped } from "../../core/formats/vectors/read.ts";
+import { type NamedModel, shortHash } from "../../core/model/model.ts";
 import type { Base } from "../../core/search/candidates.ts";
 import { joinRuns } from "../../core/search/runs.ts";
+import type { CodeRun } from "../../core/types/codes.ts";
 import { firstAndAll, resume } from "./batches.ts";
 import { blame, blameEach } from "./failure.ts";
 import { text } from "./flags.ts";
 import { type Input, inputChunks, openInput } from "./input.ts";
+import { openSpool } from "./spool.ts";
 
 export const modelFlag = text("the model, for codes written with --no-model");
 
@@ -60,19 +61,13 @@ export function fractionRead(inputs: Input[]): number | undefined {
   return read / sizes.reduce((sum, size) => sum + size) || undefined;
 }
 
-/** Keeps runs from a pipe in a temporary file, unlinked at once so that nothing is left behind. */
-function createSpool() {
-  const name = `a temporary copy of the codes in ${tmpdir()} (set by TMPDIR)`;
+/** Keeps the runs from a pipe as they pass, so that they can be read again. */
+function createRecorder() {
+  const spool = openSpool("the codes");
   const kept: { firstId: bigint; rows: number; dim: number }[] = [];
-  let fd: number;
   async function* record(runs: AsyncIterable<CodeRun>): AsyncGenerator<CodeRun> {
-    await blame(name, () => {
-      const folder = fs.mkdtempSync(join(tmpdir(), "unq-"));
-      fd = fs.openSync(join(folder, "codes"), "wx+");
-      fs.rmSync(folder, { recursive: true });
-    });
     for await (const run of runs) {
-      await blame(name, () => fs.writeFileSync(fd, run.codes.data));
+      spool.append(run.codes.data);
       kept.push({ firstId: run.firstId, rows: run.codes.rows, dim: run.codes.dim });
       yield run;
     }
@@ -82,8 +77,7 @@ function createSpool() {
     let position = 0;
     for (const { firstId, rows, dim } of kept) {
       const data = buffer.subarray(0, rows * dim);
-      if (fs.readSync(fd, data, 0, data.length, position) < data.length) throw new DataError(`${name} was cut short`);
-      position += data.length;
+      position += spool.read(data, position);
       yield { firstId, codes: { data, rows, dim } };
       await nextTurn();
     }
@@ -106,10 +100,10 @@ export async function loadBase({ model, inputs, runs }: OpenCodes, memory: numbe
     held.push(value);
     size += value.codes.data.length;
   }
-  const spool = createSpool();
+  const recorder = createRecorder();
   let readings = 0;
   return (again) => {
-    if (readings++ > 0) return files ? joinRuns(readEach(inputs, model), () => false) : spool.replay();
-    return again && !files ? spool.record(resume(held, joined)) : resume(held, joined);
+    if (readings++ > 0) return files ? joinRuns(readEach(inputs, model), () => false) : recorder.replay();
+    return again && !files ? recorder.record(resume(held, joined)) : resume(held, joined);
   };
 }

@@ -1,4 +1,6 @@
 import { UsageError } from "../../core/errors.ts";
+import { ID_LIMIT } from "../../core/ids.ts";
+import { MAX_SEED, MAX_THREADS } from "../../core/limits.ts";
 
 /** One flag. Its key names it: `firstId` is --first-id, `noModel` is --no-model, `k` is -k. */
 export interface Flag<Value> {
@@ -73,7 +75,7 @@ export const real = (describe: string, min = 0, max = Number.MAX_VALUE): Flag<nu
 export const rowId = (describe: string): Flag<bigint | undefined> =>
   flag(describe, "a whole number from 0 to 2^63 - 1", (given) => {
     const whole = /^\d+$/.test(given) ? given : Number.isSafeInteger(Number(given)) ? Number(given) : -1;
-    return BigInt(whole) >= 0n && BigInt(whole) < 2n ** 63n ? BigInt(whole) : undefined;
+    return BigInt(whole) >= 0n && BigInt(whole) < ID_LIMIT ? BigInt(whole) : undefined;
   });
 
 const SECONDS: Readonly<Record<string, number>> = { "": 1, s: 1, m: 60, h: 3600 };
@@ -86,8 +88,8 @@ export const duration = (describe: string): Flag<number | undefined> =>
   });
 
 /** Pass its value to `loadKernels`. */
-export const threads = integer("threads to use (default: the cores this process may use)", 1, 256);
-export const seed = withDefault(0, integer("seed of the random numbers", 0, 2 ** 32 - 1));
+export const threads = integer("threads to use (default: the cores this process may use)", 1, MAX_THREADS);
+export const seed = withDefault(0, integer("seed of the random numbers", 0, MAX_SEED));
 
 /** Every command has these. */
 export const sharedFlags = {

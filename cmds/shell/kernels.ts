@@ -1,13 +1,14 @@
 import { availableParallelism } from "node:os";
 import { UsageError } from "../../core/errors.ts";
 import { type Kernels, plainKernels } from "../../core/kernels/index.ts";
-import { howToCompile, loadAddon } from "./addon.ts";
+import { byName, howToCompile, loadAddon } from "./addon.ts";
 
 /** Every set of kernels that runs here, by the name that UNQ_ISA takes, best first. */
 export function availableKernels(threads = availableParallelism()): Record<string, Kernels> {
   const addon = loadAddon();
   addon?.setThreads(threads);
-  return { ...addon?.isas, plain: plainKernels };
+  const native = Object.entries(addon?.isas ?? {}).map(([isa, kernels]) => [isa, byName(kernels)]);
+  return { ...Object.fromEntries(native), plain: plainKernels };
 }
 
 let loaded: Kernels | undefined;

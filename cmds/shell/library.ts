@@ -19,6 +19,7 @@ import type {
   VectorFormat,
   Vectors,
 } from "../../core/library/types.ts";
+import { MAX_THREADS } from "../../core/limits.ts";
 import { readInput } from "./input.ts";
 import { currentKernels, loadKernels } from "./kernels.ts";
 
@@ -32,7 +33,7 @@ let threads = availableParallelism();
 
 /** For all later calls in this process. The default is the cores that it may use. */
 export function setThreads(count: number): void {
-  checkValue("setThreads", count, whole(1, 256));
+  checkValue("setThreads", count, whole(1, MAX_THREADS));
   threads = count;
   loadKernels(count);
 }

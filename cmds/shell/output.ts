@@ -1,14 +1,15 @@
 import * as fs from "node:fs";
-import { tmpdir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { isatty } from "node:tty";
 import { UsageError } from "../../core/errors.ts";
 import type { Encoded } from "../../core/formats/encoded.ts";
+import { chunksOf } from "../../core/formats/source.ts";
 import { formatOfName, isAmong } from "../../core/formats/vectors/names.ts";
 import type { Batches } from "../../core/matrix.ts";
 import { blame, blamed, codeOf } from "./failure.ts";
 import { clearProgress } from "./progress.ts";
+import { openSpool } from "./spool.ts";
 
 /** The reader has gone, as after `| head`. */
 export class ClosedPipe extends Error {}
@@ -153,30 +154,20 @@ export const writeOutput = (path: string | undefined, chunks: Chunks): Promise<v
     for await (const chunk of chunks) await sink.write(chunk);
   });
 
-/** A pipe cannot go back to fill in a count, so the body waits in a nameless temporary file. */
-async function spool(sink: Sink, body: Chunks, header: () => Uint8Array): Promise<void> {
-  const name = `${tmpdir()} (where piped npy and *bin output waits; see TMPDIR)`;
-  const fd = await blame(name, () => {
-    const folder = fs.mkdtempSync(join(tmpdir(), "unq-"));
-    const opened = fs.openSync(join(folder, "body"), "w+");
-    fs.rmSync(folder, { recursive: true });
-    return opened;
-  });
-  for await (const chunk of body) await writeAll(fd, name, chunk);
+/** A pipe cannot go back to fill in a count, so the body waits in a temporary file. */
+async function writeHeaderLast(sink: Sink, body: Chunks, header: () => Uint8Array): Promise<void> {
+  const spool = openSpool("piped npy or *bin output");
+  for await (const chunk of body) spool.append(typeof chunk === "string" ? Buffer.from(chunk) : chunk);
   await sink.write(header());
-  const buffer = new Uint8Array(1 << 20);
-  for (let at = 0, count = 1; count > 0; at += count) {
-    count = fs.readSync(fd, buffer, 0, buffer.length, at);
-    await sink.write(buffer.subarray(0, count));
-  }
-  fs.closeSync(fd);
+  for await (const chunk of chunksOf(spool)) await sink.write(chunk);
+  spool.close();
 }
 
 /** The same for a format that may start with its count. */
 export function writeEncoded(path: string | undefined, { body, header }: Encoded): Promise<void> {
   if (!header) return writeOutput(path, body);
   return withOutput(path, async (sink) => {
-    if (!sink.rewriteStart) return spool(sink, body, header);
+    if (!sink.rewriteStart) return writeHeaderLast(sink, body, header);
     await sink.write(header());
     for await (const chunk of body) await sink.write(chunk);
     sink.rewriteStart(header());

@@ -1,5 +1,6 @@
+import { withReleasedNames } from "../../core/formats/released-names.ts";
 import { type Hyperparameters, PAPER_BATCH, PAPER_DEFAULTS } from "../../core/train/paper/options.ts";
-import { choice, type Flag, flag, integer, real } from "./flags.ts";
+import { choice, type Flag, type Flags, flag, integer, real } from "./flags.ts";
 
 const MAX_WIDTH = 8192;
 const MAX_LAYERS = 16;
@@ -20,8 +21,8 @@ const described: { readonly [Key in keyof Hyperparameters]: Flag<Hyperparameters
   entropy: real("starting entropy of each choice of codeword, in nats", 0.01, 5.5),
   assignment: choice("what the decoder sees in training", ["hard", "soft"]),
   noise: real("scale of the Gumbel noise; 0 for none"),
-  softness: real("temperature of the Gumbel-Softmax", 1e-3),
-  finalSoftness: real("the same at the end, reached geometrically (default: --softness)", 1e-3),
+  gumbelTemperature: real("temperature of the Gumbel-Softmax", 1e-3),
+  finalGumbelTemperature: real("the same at the end, reached geometrically (default: --softness)", 1e-3),
   reconstruction: real("weight of the reconstruction loss"),
   alpha: real("weight of the triplet loss"),
   margin: real("margin of the triplet loss"),
@@ -39,10 +40,12 @@ const described: { readonly [Key in keyof Hyperparameters]: Flag<Hyperparameters
 
 const shownDefaults: Record<string, unknown> = { ...PAPER_DEFAULTS, negatives: PAPER_DEFAULTS.negatives.join("-") };
 
-/** The flags of --recipe paper. Each is undefined unless given, and together they are `trainPaper`'s options. */
-export const paperFlags = Object.fromEntries(
-  Object.entries(described).map(([key, entry]) => [
-    key,
-    { ...entry, describe: `paper: ${entry.describe}`, fallback: shownDefaults[key]?.toString() },
-  ]),
-) as unknown as typeof described;
+/** The flags of --recipe paper. Each is undefined unless given, and `withCodeNames` makes them `trainPaper`'s options. */
+export const paperFlags: Flags = withReleasedNames(
+  Object.fromEntries(
+    Object.entries(described).map(([key, entry]) => [
+      key,
+      { ...entry, describe: `paper: ${entry.describe}`, fallback: shownDefaults[key]?.toString() },
+    ]),
+  ),
+);

@@ -2,11 +2,13 @@
 import { createHash } from "node:crypto";
 import { DataError } from "../errors.ts";
 import type { Matrix } from "../matrix.ts";
-import type { Snapshot } from "../train/session.ts";
+import type { Snapshot } from "../types/snapshot.ts";
+import { withCodeNames, withReleasedNames } from "./released-names.ts";
 import { decodeSafetensors, encodeSafetensors } from "./safetensors.ts";
 import { malformed, parseObject } from "./stream.ts";
 
-const CHECKPOINT_VERSION = 1;
+/** Version 2 added the plan. */
+const CHECKPOINT_VERSION = 2;
 
 export interface Checkpoint extends Snapshot {
   /** Names the data and the settings, from `nameRun`. */
@@ -22,7 +24,7 @@ export function nameRun({ data, rows, dim }: Matrix, settings: Readonly<Record<s
   return hash.update(data).digest("hex");
 }
 
-export const encodeCheckpoint = ({ run, seconds, counters, tensors }: Checkpoint): Uint8Array =>
+export const encodeCheckpoint = ({ run, seconds, counters, tensors, plan = {} }: Checkpoint): Uint8Array =>
   encodeSafetensors({
     tensors,
     metadata: {
@@ -30,9 +32,12 @@ export const encodeCheckpoint = ({ run, seconds, counters, tensors }: Checkpoint
       version: `${CHECKPOINT_VERSION}`,
       run,
       seconds: `${seconds}`,
-      counters: JSON.stringify(counters),
+      counters: JSON.stringify(withReleasedNames(counters)),
+      plan: JSON.stringify(plan),
     },
   });
+
+const numbersIn = (json = "") => parseObject(Buffer.from(json)) as Record<string, number> | undefined;
 
 export function decodeCheckpoint(file: Uint8Array): Checkpoint {
   const { tensors, metadata } = decodeSafetensors(file);
@@ -43,8 +48,9 @@ export function decodeCheckpoint(file: Uint8Array): Checkpoint {
       `checkpoint format version ${Number(metadata.version)} is newer than this unq reads; upgrade unq`,
     );
   }
-  const counters = parseObject(Buffer.from(metadata.counters ?? "")) as Snapshot["counters"] | undefined;
+  const counters = numbersIn(metadata.counters);
+  const plan = numbersIn(metadata.plan ?? "{}");
   const seconds = Number(metadata.seconds);
-  if (!counters || !(seconds >= 0) || !metadata.run) throw malformed("the checkpoint lacks its counters");
-  return { run: metadata.run, seconds, counters, tensors };
+  if (!counters || !plan || !(seconds >= 0) || !metadata.run) throw malformed("the checkpoint lacks its counters");
+  return { run: metadata.run, seconds, counters: withCodeNames(counters), tensors, plan };
 }

@@ -3,15 +3,11 @@ import { DataError } from "../errors.ts";
 import { type IdRange, idRange, joinRanges } from "../ids.ts";
 import { MAX_BYTES } from "../limits.ts";
 import type { Batches, Codes } from "../matrix.ts";
+import { type NamedModel, shortHash } from "../model/model.ts";
+import type { CodeRun } from "../types/codes.ts";
 import { createFrameWriter } from "./frames.ts";
-import { decodeModel, type NamedModel, packModel, shortHash } from "./model-file.ts";
+import { decodeModel, packModel } from "./model-file.ts";
 import { hashField, integerField, malformed, parseId, readStreams, wrongKind } from "./stream.ts";
-
-/** Codes whose ids count up from `firstId`. */
-export interface CodeRun {
-  readonly firstId: bigint;
-  readonly codes: Codes;
-}
 
 export interface StoredCodes extends CodeRun {
   readonly hash: string;

@@ -1,10 +1,12 @@
 // What a stream or a model is, found by reading and checking all of it.
 import { countIds, type IdRange, idRange, joinRanges } from "../ids.ts";
 import type { Batches } from "../matrix.ts";
-import { areCandidates } from "../search/results.ts";
+import type { NamedModel } from "../model/model.ts";
+import { areCandidates } from "../types/results.ts";
 import { readCodes } from "./codes-stream.ts";
 import { readFrames } from "./frames.ts";
-import { decodeModel, hashModel, type NamedModel } from "./model-file.ts";
+import { decodeModel, hashModel } from "./model-file.ts";
+import { withReleasedNames } from "./released-names.ts";
 import { readResults } from "./results-stream.ts";
 import { decodeSafetensors } from "./safetensors.ts";
 import { type Kind, malformed, parseHeader } from "./stream.ts";
@@ -25,7 +27,7 @@ export function describeSafetensors(file: Uint8Array): Description {
   if (metadata.unq !== "model") return { kind: metadata.unq ?? "checkpoint", parameters };
   const model = decodeModel(file);
   checkHash(model);
-  return { kind: "model", model: model.hash, ...model.settings, parameters };
+  return { kind: "model", model: model.hash, ...withReleasedNames({ ...model.settings }), parameters };
 }
 
 async function describeCodes(chunks: Batches<Uint8Array>): Promise<Description> {

@@ -1,6 +1,7 @@
 // What the writers of vectors and of neighbours share.
+
+import { bytesOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
-import { bytesOf } from "./frames.ts";
 
 /** A file in the making. Strings are text and bytes are binary. */
 export interface Encoded {

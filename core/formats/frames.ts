@@ -1,12 +1,13 @@
 // The container of every stream; docs/streams.md has the byte layout.
 import { crc32 } from "node:zlib";
+import { viewOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
+import { MAX_HEADER_BYTES } from "../limits.ts";
 import type { Batches } from "../matrix.ts";
 
 export const STREAM_MAGIC = Uint8Array.of(0x89, 0x55, 0x4e, 0x51, 0x0d, 0x0a, 0x1a, 0x0a);
 export const STREAM_VERSION = 1;
 export const MAX_FRAME_BYTES = 2 ** 30;
-const MAX_HEADER_BYTES = 2 ** 24;
 const [PREAMBLE, PREFIX, CHECK, COUNT] = [12, 12, 4, 8];
 const FRAME_OVERHEAD = PREFIX + CHECK;
 /** Chunks this small stay in the cache while they are filled, checked and written. */
@@ -17,11 +18,6 @@ export interface Frame {
   readonly type: string;
   readonly payload: Uint8Array;
 }
-
-export const bytesOf = ({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array =>
-  new Uint8Array(buffer, byteOffset, byteLength);
-export const viewOf = ({ buffer, byteOffset, byteLength }: ArrayBufferView): DataView =>
-  new DataView(buffer, byteOffset, byteLength);
 
 /** Whether a file that starts with these bytes (8 are needed) is a stream. */
 export const isStream = (start: Uint8Array): boolean => STREAM_MAGIC.every((byte, i) => start[i] === byte);

@@ -1,6 +1,6 @@
 // Ground truth and results, in any format that holds ids.
 import { countIds } from "../ids.ts";
-import type { Ids } from "../search/recall.ts";
+import type { Ids } from "../types/results.ts";
 import { readResults } from "./results-stream.ts";
 import type { Source } from "./source.ts";
 import { type ReadOptions, toIds } from "./vectors/block.ts";

@@ -4,20 +4,19 @@ import { DataError } from "../errors.ts";
 import { MAX_BYTES, MAX_MODEL_DIM } from "../limits.ts";
 import { METRICS } from "../matrix.ts";
 import { checkModel } from "../model/codec.ts";
-import { decoderOnly, type Model, type Settings } from "../model/model.ts";
+import { decoderOnly, type Model, type NamedModel, type Settings } from "../model/model.ts";
+import { withCodeNames, withReleasedNames } from "./released-names.ts";
 import { decodeSafetensors, encodeSafetensors, isSafetensors } from "./safetensors.ts";
 import { allFinite, malformed, parseObject, quoted } from "./stream.ts";
 
 export const MODEL_VERSION = 1;
 
-/** `hash` names the whole model, also where only its decoder is at hand. */
-export interface NamedModel extends Model {
-  readonly hash: string;
-}
-
 export type Part = "model" | "decoder";
 
-const settingsText = (settings: Settings): string => JSON.stringify(settings, Object.keys(settings).sort());
+function settingsText(settings: Settings): string {
+  const stored = withReleasedNames({ ...settings });
+  return JSON.stringify(stored, Object.keys(stored).sort());
+}
 
 /** SHA-256 of the settings, then of each tensor's name, shape and data, in order of name. */
 export function hashModel({ settings, tensors }: Model): string {
@@ -29,9 +28,6 @@ export function hashModel({ settings, tensors }: Model): string {
 }
 
 export const nameModel = (model: Model): NamedModel => ({ ...model, hash: hashModel(model) });
-
-/** Enough of a hash to tell models apart in a message. */
-export const shortHash = (hash: string): string => hash.slice(0, 12);
 
 function checkSettings({ dim, bytes, metric, scale, length, refine }: Settings): void {
   const within = (value: number, least: number, most: number) =>
@@ -78,9 +74,10 @@ export function decodeModel(file: Uint8Array, part: Part = "model"): NamedModel 
   if (Number(metadata.version) > MODEL_VERSION) {
     throw new DataError(`model format version ${Number(metadata.version)} is newer than this unq reads; upgrade unq`);
   }
-  const settings = parseObject(Buffer.from(metadata.settings ?? "")) as Settings | undefined;
-  if (!settings || metadata.version !== String(MODEL_VERSION) || !/^[0-9a-f]{64}$/.test(metadata.hash)) {
+  const stored = parseObject(Buffer.from(metadata.settings ?? ""));
+  if (!stored || metadata.version !== String(MODEL_VERSION) || !/^[0-9a-f]{64}$/.test(metadata.hash)) {
     throw malformed("the model lacks its version, settings or hash");
   }
+  const settings = withCodeNames(stored) as unknown as Settings;
   return { ...check({ settings, tensors }, part), hash: metadata.hash };
 }

@@ -3,9 +3,10 @@ import { DataError } from "../errors.ts";
 import { type IdRange, joinRanges } from "../ids.ts";
 import { MAX_K } from "../limits.ts";
 import { type Batches, METRICS } from "../matrix.ts";
-import { type Answers, areCandidates, type Candidates, type Origin, widthOf } from "../search/results.ts";
+import type { NamedModel } from "../model/model.ts";
+import { type Answers, areCandidates, type Candidates, type Origin, widthOf } from "../types/results.ts";
 import { createFrameWriter } from "./frames.ts";
-import { decodeModel, type NamedModel, packModel } from "./model-file.ts";
+import { decodeModel, packModel } from "./model-file.ts";
 import {
   allFinite,
   type Header,

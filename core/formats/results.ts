@@ -1,9 +1,10 @@
 // Neighbours in the formats that other programs read.
+
+import { bytesOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import { wordsOf } from "../ids.ts";
 import type { Batches, Metric, Neighbours } from "../matrix.ts";
 import { binHeader, type Encoded, npyHeader, shortFloat } from "./encoded.ts";
-import { bytesOf } from "./frames.ts";
 import { escapeLabel } from "./labels.ts";
 import { withHeaders } from "./vectors/write.ts";
 

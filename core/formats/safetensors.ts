@@ -1,8 +1,9 @@
 // Float32 tensors and text metadata in the safetensors format, with a CRC-32 of the whole file in the metadata.
 import { crc32 } from "node:zlib";
+import { bytesOf, viewOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
+import { MAX_HEADER_BYTES } from "../limits.ts";
 import type { Tensor, Tensors } from "../model/model.ts";
-import { bytesOf, viewOf } from "./frames.ts";
 import { parseObject, quoted } from "./stream.ts";
 
 export interface Safetensors {
@@ -11,7 +12,6 @@ export interface Safetensors {
   readonly metadata: Readonly<Record<string, string>>;
 }
 
-const MAX_HEADER_BYTES = 2 ** 24;
 /** The checksum's eight hex digits follow this, and so stand at a fixed place. */
 const OPENING = '{"__metadata__":{"crc32":"';
 const DIGITS_START = 8 + OPENING.length;

@@ -1,3 +1,4 @@
+import { allocate } from "../bytes.ts";
 import type { Batches } from "../matrix.ts";
 
 /** Bytes that can be read at any place. */
@@ -5,6 +6,12 @@ export interface RandomAccess {
   readonly size: number;
   /** Fills `into` from `position`, as far as the data goes, and returns the count. */
   read(into: Uint8Array, position: number): number;
+}
+
+/** Bytes that are set aside, to be read again. */
+export interface Spool extends RandomAccess {
+  append(chunk: Uint8Array): void;
+  close(): void;
 }
 
 /** What a parser reads: a file, or a stream whose chunks are never reused. */
@@ -21,9 +28,6 @@ export function inMemory(bytes: Uint8Array): RandomAccess {
   };
   return { size: bytes.length, read };
 }
-
-/** Not zeroed, and aligned for any typed array. */
-export const allocate = (length: number): Uint8Array => new Uint8Array(Buffer.allocUnsafeSlow(length).buffer);
 
 export function readAt(file: RandomAccess, position: number, length: number): Uint8Array {
   const bytes = allocate(Math.max(0, Math.min(length, file.size - position)));

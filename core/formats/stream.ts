@@ -1,7 +1,9 @@
 // What the four kinds of stream share above the frames: a header, items, and their count at the end.
+
+import { viewOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import type { Batches } from "../matrix.ts";
-import { type Frame, readFrames, viewOf } from "./frames.ts";
+import { type Frame, readFrames } from "./frames.ts";
 
 /** The command that writes each kind. */
 export const PRODUCERS = {

@@ -1,5 +1,5 @@
+import { viewOf } from "../bytes.ts";
 import type { Cursor } from "./cursor.ts";
-import { viewOf } from "./frames.ts";
 
 /** By the byte-order mark, or by where the zeros of the first character fall. */
 export function encodingOf([a, b, c, d]: Uint8Array): string {

@@ -3,13 +3,13 @@ import type { Kernels } from "./index.ts";
 /** Zeros that start on a cache line: wide loads and stores that straddle two take twice as long. */
 export function alignedFloats(kernels: Kernels, length: number): Float32Array {
   const padded = new Float32Array(length + 16);
-  const start = kernels.floatsToAlignment(padded);
+  const start = kernels.floatsToAlignment({ array: padded });
   return padded.subarray(start, start + length);
 }
 
 /** Weights (k, n), ready for `dense`. */
 export function packed(kernels: Kernels, weights: Float32Array, n: number, k: number, flags: number): Float32Array {
-  const result = alignedFloats(kernels, kernels.packedSize(n, k, flags));
-  kernels.pack(result, weights, n, k, flags);
+  const result = alignedFloats(kernels, kernels.packedSize({ n, k, flags }));
+  kernels.pack({ packed: result, b: weights, n, k, flags });
   return result;
 }

@@ -1,9 +1,12 @@
+import type { Args, KernelName } from "./declarations.ts";
 import * as plain from "./plain/index.ts";
 
-export { ACCUMULATE, NONE, RELU, ROUGH, TRANSPOSE_A, TRANSPOSE_B } from "./plain/gemm.ts";
+export { ACCUMULATE, BF16, NONE, RELU, TRANSPOSE_A, TRANSPOSE_B } from "./declarations.ts";
+
+/** Kernels fill their outputs in place. Arrays may be longer than their shapes. */
+export type Kernels = {
+  readonly [Name in KernelName]: (args: Args<Name>) => ReturnType<(typeof plain)[Name]>;
+};
 
 /** The hot loops in plain TypeScript: the definition of each, the oracle of its C twin, and the fallback. */
-export const plainKernels = { ...plain };
-
-/** Outputs come first and are filled in place. Arrays may be longer than their shapes. */
-export type Kernels = typeof plainKernels;
+export const plainKernels: Kernels = { ...plain };

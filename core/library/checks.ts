@@ -1,10 +1,11 @@
 // The library's callers may have no type checker, so each argument is checked before the core sees it.
+
+import { bytesOf } from "../bytes.ts";
 import { DataError, UsageError } from "../errors.ts";
-import type { CodeRun } from "../formats/codes-stream.ts";
-import { bytesOf } from "../formats/frames.ts";
 import { ID_LIMIT } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { concatRows, type Matrix, zeros } from "../matrix.ts";
+import type { CodeRun } from "../types/codes.ts";
 import type { Batches, Codes, Metric, NeighbourIds, Vectors } from "./types.ts";
 
 interface Rule {
@@ -67,7 +68,7 @@ export function checkVectors(kernels: Kernels, what: string, batch: Vectors, exp
   checkShape(what, batch, Float32Array);
   const { data, rows, dim } = batch;
   if (rows > 0 && dim !== (expected.dim ?? dim)) throw otherDim(what, dim, expected.dim ?? dim);
-  if (!kernels.finiteFloats(bytesOf(data))) {
+  if (!kernels.finiteFloats({ bytes: bytesOf(data) })) {
     const row = first + Math.floor(data.findIndex((value) => !Number.isFinite(value)) / dim);
     throw new DataError(`row ${row} of ${what} holds NaN or infinity; remove it`);
   }

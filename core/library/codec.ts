@@ -1,6 +1,6 @@
 import { nameModel } from "../formats/model-file.ts";
 import type { Kernels } from "../kernels/index.ts";
-import { MAX_BYTES } from "../limits.ts";
+import { MAX_BYTES, MAX_REFINE, MAX_SEED } from "../limits.ts";
 import { concatRows, METRICS, splitRows } from "../matrix.ts";
 import { createDecoder, createEncoder } from "../model/codec.ts";
 import { RECIPES } from "../model/model.ts";
@@ -23,7 +23,7 @@ export async function* fit(
     bytes: whole(1, MAX_BYTES),
     recipe: oneOf(RECIPES),
     metric: oneOf(METRICS),
-    seed: whole(0, 2 ** 32 - 1),
+    seed: whole(0, MAX_SEED),
     epochs: positive,
     seconds: positive,
   });
@@ -36,7 +36,7 @@ export async function* fit(
 
 export function encode(kernels: Kernels, handle: Model, vectors: Vectors, options: EncodeOptions): Codes {
   const model = modelOf(handle);
-  const { refine } = checkOptions(options, { refine: whole(0, 1024) });
+  const { refine } = checkOptions(options, { refine: whole(0, MAX_REFINE) });
   const checked = checkVectors(kernels, "the vectors", vectors, handle);
   if (checked.rows === 0) return { data: new Uint8Array(0), rows: 0, dim: handle.bytes };
   const encodeBatch = createEncoder(kernels, model, refine);

@@ -13,6 +13,7 @@ import { encodeVectors, OUTPUT_FORMATS } from "../formats/vectors/write.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { MAX_ROW_DIM } from "../limits.ts";
 import { checkModel } from "../model/codec.ts";
+import type { CodeRun } from "../types/codes.ts";
 import { checkIds, checkOptions, checkValue, codeRuns, oneOf, text, vectorBatches, whole } from "./checks.ts";
 import { handleOf, modelOf } from "./handles.ts";
 import type {
@@ -100,7 +101,7 @@ export const writeModel = (handle: Model): Uint8Array => packModel(modelOf(handl
 export async function* writeCodes(codes: Batches<Codes>, handle: Model): Chunks {
   const model = modelOf(handle);
   const runs = codeRuns(codes, handle.bytes);
-  let run: stream.CodeRun | undefined = (await runs.next()).value;
+  let run: CodeRun | undefined = (await runs.next()).value;
   // A stream holds consecutive ids, so each jump starts another, as `cat` would.
   function writeStream(firstId: bigint, carryModel: boolean): Chunks {
     async function* consecutive() {

@@ -1,6 +1,6 @@
 // Callers hold a frozen description of a model. Its tensors stay here, free to change between versions.
 import { UsageError } from "../errors.ts";
-import type { NamedModel } from "../formats/model-file.ts";
+import type { NamedModel } from "../model/model.ts";
 import type { Model } from "./types.ts";
 
 const models = new WeakMap<Model, NamedModel>();

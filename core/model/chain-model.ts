@@ -1,14 +1,15 @@
 // A whole model of the chain architecture, in the model's space: layout, chain and tables together.
 import { UsageError } from "../errors.ts";
 import type { Kernels } from "../kernels/index.ts";
-import { type ChainShape, chainTensorShapes, createChainRunner, MAX_BEAM } from "./chain.ts";
+import { MAX_BEAM, MAX_CHAIN_HIDDEN } from "../limits.ts";
+import { type ChainShape, chainTensorShapes, createChainRunner } from "./chain.ts";
 import { cut, isIdentity, join, type Layout } from "./layout.ts";
 import type { Decode, Encode, Model, Tabulate } from "./model.ts";
 import { chainTabulator, layerWidths, orthogonalTables, tableTensorShapes } from "./tables.ts";
 
 export function shapeOf({ settings, tensors }: Model): ChainShape {
   const { bytes, groups = 1 } = settings;
-  return { steps: bytes, groups, width: tensors.codebooks?.shape[2], hidden: tensors.upBias?.shape[1] ?? 0 };
+  return { bytes, groups, width: tensors.codebooks?.shape[2], hidden: tensors.upBias?.shape[1] ?? 0 };
 }
 
 export function layoutOf(model: Model): Layout {
@@ -20,13 +21,14 @@ export function layoutOf(model: Model): Layout {
 export function chainShapes(model: Model, decoderOnly: boolean): Record<string, number[]> | undefined {
   const { settings, tensors } = model;
   const shape = shapeOf(model);
-  const { steps, groups, width, hidden } = shape;
-  const divides = Number.isInteger(groups) && groups > 0 && steps % groups === 0;
-  const fits = groups * width >= settings.dim && groups * width < settings.dim + steps;
-  if (!divides || !fits || hidden % 32 !== 0 || hidden > 4096 || settings.refine >= MAX_BEAM) return undefined;
-  const { strayWeight = 0 } = settings;
-  if (!(Number.isFinite(strayWeight) && strayWeight >= 0)) return undefined;
-  const hasTables = !decoderOnly && (strayWeight > 0 || "encoder.norms" in tensors);
+  const { bytes, groups, width, hidden } = shape;
+  const divides = Number.isInteger(groups) && groups > 0 && bytes % groups === 0;
+  const fits = groups * width >= settings.dim && groups * width < settings.dim + bytes;
+  if (!divides || !fits || hidden % 32 !== 0 || hidden > MAX_CHAIN_HIDDEN || settings.refine >= MAX_BEAM)
+    return undefined;
+  const { normPenalty = 0 } = settings;
+  if (!(Number.isFinite(normPenalty) && normPenalty >= 0)) return undefined;
+  const hasTables = !decoderOnly && (normPenalty > 0 || "encoder.norms" in tensors);
   return {
     ...chainTensorShapes(shape),
     ...(tensors.rotation && { rotation: [settings.dim, groups * width] }),
@@ -34,7 +36,7 @@ export function chainShapes(model: Model, decoderOnly: boolean): Record<string, 
   };
 }
 
-/** The beam holds the best beginning and `refine` others. */
+/** The beam holds the best partial code and `refine` others. */
 function beamOf(refine: number): number {
   if (refine >= MAX_BEAM) throw new UsageError(`--refine goes up to ${MAX_BEAM - 1} for this model; lower it`);
   return refine + 1;
@@ -43,7 +45,7 @@ function beamOf(refine: number): number {
 export function chainEncoder(kernels: Kernels, model: Model, refine: number): Encode {
   const [beam, layout] = [beamOf(refine), layoutOf(model)];
   const runner = createChainRunner(kernels, shapeOf(model)).load(model.tensors);
-  return (vectors) => runner.encode(cut(kernels, layout, vectors), beam, model.settings.strayWeight);
+  return (vectors) => runner.encode(cut(kernels, layout, vectors), beam, model.settings.normPenalty);
 }
 
 export function chainDecoder(kernels: Kernels, model: Model): Decode {

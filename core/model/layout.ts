@@ -1,4 +1,4 @@
-import { type Kernels, NONE, TRANSPOSE_B } from "../kernels/index.ts";
+import { type Kernels, TRANSPOSE_B } from "../kernels/index.ts";
 import { type Matrix, zeros } from "../matrix.ts";
 
 /** How `dim` coordinates become `groups` parts of `width`: by a rotation, or else in their own order, padded with zeros. */
@@ -24,21 +24,17 @@ export function cut(kernels: Kernels, layout: Layout, vectors: Matrix): Matrix {
   const { dim, groups, width, rotation } = layout;
   const { data, rows } = vectors;
   const parts = zeros(rows, groups * width);
-  if (rotation) kernels.gemm(parts.data, data, rotation, NONE, rows, parts.dim, dim, 0);
+  if (rotation) kernels.gemm({ out: parts.data, a: data, b: rotation, m: rows, n: parts.dim, k: dim });
   else {
     spansOf(layout).forEach(([start, count], group) => {
-      kernels.combine(
-        parts.data.subarray(group * width),
-        parts.dim,
-        1,
-        data.subarray(start),
-        dim,
-        0,
-        NONE,
-        0,
+      kernels.copy({
+        out: parts.data.subarray(group * width),
+        outStride: parts.dim,
+        x: data.subarray(start),
+        xStride: dim,
         rows,
-        count,
-      );
+        width: count,
+      });
     });
   }
   return parts;
@@ -49,21 +45,18 @@ export function join(kernels: Kernels, layout: Layout, parts: Matrix, into?: Flo
   const { dim, width, rotation } = layout;
   const { rows } = parts;
   const data = into?.subarray(0, rows * dim) ?? new Float32Array(rows * dim);
-  if (rotation) kernels.gemm(data, parts.data, rotation, NONE, rows, dim, parts.dim, TRANSPOSE_B);
+  if (rotation)
+    kernels.gemm({ out: data, a: parts.data, b: rotation, m: rows, n: dim, k: parts.dim, flags: TRANSPOSE_B });
   else {
     spansOf(layout).forEach(([start, count], group) => {
-      kernels.combine(
-        data.subarray(start),
-        dim,
-        1,
-        parts.data.subarray(group * width),
-        parts.dim,
-        0,
-        NONE,
-        0,
+      kernels.copy({
+        out: data.subarray(start),
+        outStride: dim,
+        x: parts.data.subarray(group * width),
+        xStride: parts.dim,
         rows,
-        count,
-      );
+        width: count,
+      });
     });
   }
   return { data, rows, dim };

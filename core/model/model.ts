@@ -26,7 +26,7 @@ export interface Settings {
   /** For a chain: the parts that a vector is cut into. */
   readonly groups?: number;
   /** For a chain: how much error the encoder accepts to make a code's d2 true. See the kernel `chainEncode`. */
-  readonly strayWeight?: number;
+  readonly normPenalty?: number;
 }
 
 /** Tensors named `encoder.*` serve encoding and the tables alone; a decoder travels without them. */
@@ -34,6 +34,14 @@ export interface Model {
   readonly settings: Settings;
   readonly tensors: Tensors;
 }
+
+/** `hash` names the whole model, also where only its decoder is at hand. */
+export interface NamedModel extends Model {
+  readonly hash: string;
+}
+
+/** Enough of a hash to tell models apart in a message. */
+export const shortHash = (hash: string): string => hash.slice(0, 12);
 
 export type Encode = (vectors: Matrix) => Codes;
 /** Each row is (bytes, 256); a code's d2 is the sum of its entries, and lower is nearer. */

@@ -4,7 +4,7 @@
 //   decoder.I.weight (from, to), decoder.I.bias   codewordDim -> ... -> dim, with ReLU in between
 //   encoder.additive (bytes, 256, dim)            codebooks whose sums imitate the decoder, for refinement
 import { alignedFloats, packed } from "../kernels/buffers.ts";
-import { type Kernels, RELU, ROUGH } from "../kernels/index.ts";
+import { BF16, type Kernels, RELU } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
 import { type Codes, splitRows, zeros } from "../matrix.ts";
 import type { Decode, Encode, Model, Tabulate, Tensor, Tensors } from "./model.ts";
@@ -47,12 +47,21 @@ export function createNetwork(kernels: Kernels, tensors: Tensors, name: "encoder
   const layers = layersOf(tensors, name).map(({ weight, bias }, i, all) => {
     const [from, to] = weight.shape;
     const output = i < all.length - 1 ? alignedFloats(kernels, BLOCK * to) : undefined;
-    return { from, to, output, bias: bias.data, weight: packed(kernels, weight.data, to, from, ROUGH) };
+    return { from, to, output, bias: bias.data, weight: packed(kernels, weight.data, to, from, BF16) };
   });
   return (out: Float32Array, input: Float32Array, rows: number): void => {
     let values = input;
     for (const { from, to, output, weight, bias } of layers) {
-      kernels.dense(output ?? out, values, weight, bias, rows, to, from, output ? ROUGH | RELU : ROUGH);
+      kernels.dense({
+        out: output ?? out,
+        a: values,
+        b: weight,
+        bias,
+        m: rows,
+        n: to,
+        k: from,
+        flags: output ? BF16 | RELU : BF16,
+      });
       values = output ?? out;
     }
   };
@@ -68,7 +77,7 @@ export function paperEncoder(kernels: Kernels, model: Model, refine: number): En
     let at = 0;
     for (const { data, rows } of splitRows(vectors, BLOCK)) {
       network(scores, data, rows);
-      kernels.likeliestCodewords(codes.data.subarray(at), scores, rows * bytes);
+      kernels.likeliestCodewords({ codes: codes.data.subarray(at), logits: scores, choices: rows * bytes });
       at += rows * bytes;
     }
     return codes;
@@ -101,7 +110,7 @@ export function paperDecoder(kernels: Kernels, model: Model): Decode {
   return (codes, into = new Float32Array(codes.rows * dim)) => {
     let at = 0;
     for (const { data, rows } of splitRows(codes, BLOCK)) {
-      kernels.sumCodewords(sums, codebooks.data, data, rows, bytes, width);
+      kernels.sumCodewords({ sums, codebooks: codebooks.data, codes: data, rows, bytes, width });
       network(into.subarray(at), sums, rows);
       at += rows * dim;
     }

@@ -1,11 +1,11 @@
 // Between the user's vectors and the model's, which are centred and scaled.
-import { type Kernels, NONE } from "../kernels/index.ts";
+import type { Kernels } from "../kernels/index.ts";
 import type { Matrix, Metric } from "../matrix.ts";
 import type { Model } from "./model.ts";
 
 export function withLength(kernels: Kernels, vectors: Matrix, length: number): Matrix {
   const data = vectors.data.slice();
-  kernels.scaleRowsTo(data, length, vectors.rows, vectors.dim);
+  kernels.scaleRowsTo({ data, length, rows: vectors.rows, width: vectors.dim });
   return { ...vectors, data };
 }
 
@@ -14,15 +14,24 @@ export function toModelSpace(kernels: Kernels, { settings, tensors }: Model, vec
   const source = settings.metric === "cosine" ? withLength(kernels, vectors, 1).data : vectors.data;
   const data = source === vectors.data ? new Float32Array(rows * dim) : source;
   // Subtracting first is exact for data far from the origin.
-  kernels.combine(data, dim, 1, source, dim, -1, tensors.centre.data, 0, rows, dim);
-  kernels.combine(data, dim, 1 / settings.scale, data, dim, 0, NONE, 0, rows, dim);
+  kernels.axpy({
+    out: data,
+    a: 1,
+    x: source,
+    y: tensors.centre.data.map((value) => -value),
+    repeatY: 1,
+    rows,
+    width: dim,
+  });
+  kernels.scale({ out: data, a: 1 / settings.scale, x: data, rows, width: dim });
   return { data, rows, dim };
 }
 
 /** Changes `data` in place. */
 export function toUserSpace(kernels: Kernels, { settings, tensors }: Model, { data, rows, dim }: Matrix): Matrix {
-  kernels.combine(data, dim, settings.scale, data, dim, 1, tensors.centre.data, 0, rows, dim);
-  if (settings.length) kernels.scaleRowsTo(data, settings.length, rows, dim);
+  kernels.scale({ out: data, a: settings.scale, x: data, rows, width: dim });
+  kernels.axpy({ out: data, a: 1, x: data, y: tensors.centre.data, repeatY: 1, rows, width: dim });
+  if (settings.length) kernels.scaleRowsTo({ data, length: settings.length, rows, width: dim });
   return { data, rows, dim };
 }
 

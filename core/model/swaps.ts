@@ -1,7 +1,7 @@
 // Refinement for a decoder that is a network. Additive codebooks that imitate it propose swaps of one codeword,
 // and the decoder itself judges the most promising few.
 import { alignedFloats, packed } from "../kernels/buffers.ts";
-import { type Kernels, NONE, TRANSPOSE_B } from "../kernels/index.ts";
+import { type Kernels, TRANSPOSE_B } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
 import { type Codes, type Matrix, sliceRows } from "../matrix.ts";
 import { type Decode, type Encode, type Tensor, tensor } from "./model.ts";
@@ -43,7 +43,7 @@ function swapCosts(kernels: Kernels, { shape: [bytes, , dim], data }: Tensor): F
   const dots = new Float32Array(CODEWORDS * CODEWORDS);
   for (let m = 0; m < bytes; m++) {
     const book = data.subarray(m * CODEWORDS * dim);
-    kernels.gemm(dots, book, book, NONE, CODEWORDS, CODEWORDS, dim, TRANSPOSE_B);
+    kernels.gemm({ out: dots, a: book, b: book, m: CODEWORDS, n: CODEWORDS, k: dim, flags: TRANSPOSE_B });
     for (let a = 0, at = m * dots.length; a < CODEWORDS; a++) {
       for (let b = 0; b < CODEWORDS; b++, at++) {
         const squares = dots[a * CODEWORDS + a] + dots[b * CODEWORDS + b];
@@ -104,7 +104,7 @@ export function withSwaps(kernels: Kernels, encode: Encode, decode: Decode, addi
     let active: number[] = [];
     for (let row = 0; row < vectors.rows; row++) if (improves(vectors, row, row, active.length)) active.push(row);
     for (let round = 0; round < rounds && active.length > 0; round++) {
-      kernels.dense(dots, residuals, codewords, NONE, active.length, all, dim, 0);
+      kernels.dense({ out: dots, a: residuals, b: codewords, m: active.length, n: all, k: dim });
       for (const [slot, row] of active.entries()) propose(slot, codeOf(row));
       const rows = active.length * tries;
       decode({ data: proposals.subarray(0, rows * bytes), rows, dim: bytes }, decoded);

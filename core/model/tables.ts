@@ -1,8 +1,8 @@
 // A chain model's query side. Each byte has a head: -2 times the query's part, plus a correction by a network that sees
 // the whole query. A table entry is norm + <head, codeword>, with the encoder's own codebooks and norms. Uncorrected,
-// a code's entries therefore add up to |query - sum of codewords|², less a constant, plus the code's stray.
+// a code's entries therefore add up to |query - sum of codewords|², less a constant, plus the code's norm error.
 import { alignedFloats } from "../kernels/buffers.ts";
-import { ACCUMULATE, type Kernels, NONE, RELU, ROUGH, TRANSPOSE_B } from "../kernels/index.ts";
+import { ACCUMULATE, BF16, type Kernels, NONE, RELU, TRANSPOSE_B } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
 import { type Matrix, type Metric, splitRows, zeros } from "../matrix.ts";
 import { type ChainShape, entry } from "./chain.ts";
@@ -11,23 +11,23 @@ import { type Tabulate, type Tensor, type Tensors, tensor } from "./model.ts";
 export const layerWidths = (tensors: Tensors): number[] =>
   tensors["encoder.heads"] ? [0, 1].map((layer) => tensors[`encoder.${layer}.bias`]?.shape[0]) : [];
 
-export function tableTensorShapes({ steps, groups, width }: ChainShape, widths: number[]): Record<string, number[]> {
+export function tableTensorShapes({ bytes, groups, width }: ChainShape, widths: number[]): Record<string, number[]> {
   const inputs = [groups * width, ...widths];
   return Object.fromEntries([
-    ["encoder.codebooks", [steps, CODEWORDS, width]],
-    ["encoder.norms", [steps, CODEWORDS]],
+    ["encoder.codebooks", [bytes, CODEWORDS, width]],
+    ["encoder.norms", [bytes, CODEWORDS]],
     ...widths.flatMap((outputs, layer) => [
       [`encoder.${layer}.weight`, [inputs[layer], outputs]],
       [`encoder.${layer}.bias`, [outputs]],
     ]),
-    ...(widths.length ? [["encoder.heads", [steps, inputs[widths.length], width]]] : []),
+    ...(widths.length ? [["encoder.heads", [bytes, inputs[widths.length], width]]] : []),
   ]);
 }
 
 /** Exact tables for codebooks that are orthogonal to each other. Inner products need no norms. */
 export function orthogonalTables(codebooks: Tensor, metric: Metric): Tensors {
-  const [steps, , width] = codebooks.shape;
-  const norms = tensor([steps, CODEWORDS]);
+  const [bytes, , width] = codebooks.shape;
+  const norms = tensor([bytes, CODEWORDS]);
   for (let at = 0; metric !== "ip" && at < codebooks.data.length; at++) {
     norms.data[Math.floor(at / width)] += codebooks.data[at] ** 2;
   }
@@ -40,7 +40,7 @@ export interface TablePass {
   readonly activations: Float32Array[];
   /** Takes up these weights, in the memory that held the last ones. */
   load(tensors: Tensors): void;
-  /** Fills `tables` (rows, steps, 256). */
+  /** Fills `tables` (rows, bytes, 256). */
   run(tables: Float32Array, queries: Matrix): void;
 }
 
@@ -52,30 +52,36 @@ export function createTablePass(
   rows: number,
   flags: number,
 ): TablePass {
-  const { steps, groups, width } = shape;
+  const { bytes, groups, width } = shape;
   const activations = widths.map((outputs) => alignedFloats(kernels, rows * outputs));
   const [head, table] = [alignedFloats(kernels, rows * width), alignedFloats(kernels, rows * CODEWORDS)];
   const loaders: ((tensors: Tensors) => void)[] = [];
 
   /** A product with entry `index` of `count` in the named weights, plus that of the named bias. */
   function layer([weights, bias]: string[], [index, count]: number[], [inputs, outputs]: number[], flags: number) {
-    const packed = alignedFloats(kernels, kernels.packedSize(outputs, inputs, flags));
+    const packed = alignedFloats(kernels, kernels.packedSize({ n: outputs, k: inputs, flags }));
     let shift: Float32Array = NONE;
     loaders.push((tensors) => {
-      kernels.pack(packed, entry(tensors[`encoder.${weights}`].data, index, count), outputs, inputs, flags);
+      kernels.pack({
+        packed,
+        b: entry(tensors[`encoder.${weights}`].data, index, count),
+        n: outputs,
+        k: inputs,
+        flags,
+      });
       if (bias) shift = entry(tensors[`encoder.${bias}`].data, index, count);
     });
     return (out: Float32Array, input: Float32Array, rows: number): void =>
-      kernels.dense(out, input, packed, shift, rows, outputs, inputs, flags);
+      kernels.dense({ out, a: input, b: packed, bias: shift, m: rows, n: outputs, k: inputs, flags });
   }
 
   const sides = [groups * width, ...widths];
-  const hidden = widths.map((_, i) => layer([`${i}.weight`, `${i}.bias`], [0, 1], sides.slice(i), ROUGH | RELU));
-  const bytes = Array.from({ length: steps }, (_, step) => ({
+  const hidden = widths.map((_, i) => layer([`${i}.weight`, `${i}.bias`], [0, 1], sides.slice(i), BF16 | RELU));
+  const heads = Array.from({ length: bytes }, (_, step) => ({
     correct: widths.length
-      ? layer(["heads"], [step, steps], [sides[widths.length], width], ROUGH | ACCUMULATE)
+      ? layer(["heads"], [step, bytes], [sides[widths.length], width], BF16 | ACCUMULATE)
       : undefined,
-    score: layer(["codebooks", "norms"], [step, steps], [width, CODEWORDS], flags | TRANSPOSE_B),
+    score: layer(["codebooks", "norms"], [step, bytes], [width, CODEWORDS], flags | TRANSPOSE_B),
   }));
 
   return {
@@ -85,13 +91,13 @@ export function createTablePass(
     },
     run(tables, { data, rows, dim }) {
       for (const [i, apply] of hidden.entries()) apply(activations[i], activations[i - 1] ?? data, rows);
-      bytes.forEach(({ correct, score }, step) => {
-        const part = data.subarray(Math.floor((step * groups) / steps) * width);
-        kernels.combine(head, width, -2, part, dim, 0, NONE, 0, rows, width);
+      heads.forEach(({ correct, score }, step) => {
+        const part = data.subarray(Math.floor((step * groups) / bytes) * width);
+        kernels.scale({ out: head, a: -2, x: part, xStride: dim, rows, width });
         correct?.(head, activations[widths.length - 1], rows);
         score(table, head, rows);
         const into = tables.subarray(step * CODEWORDS);
-        kernels.combine(into, steps * CODEWORDS, 1, table, CODEWORDS, 0, NONE, 0, rows, CODEWORDS);
+        kernels.copy({ out: into, outStride: bytes * CODEWORDS, x: table, rows, width: CODEWORDS });
       });
     },
   };
@@ -104,7 +110,7 @@ export function chainTabulator(kernels: Kernels, shape: ChainShape, tensors: Ten
   const pass = createTablePass(kernels, shape, layerWidths(tensors), BLOCK, 0);
   pass.load(tensors);
   return (queries) => {
-    const tables = zeros(queries.rows, shape.steps * CODEWORDS);
+    const tables = zeros(queries.rows, shape.bytes * CODEWORDS);
     let at = 0;
     for (const block of splitRows(queries, BLOCK)) {
       pass.run(tables.data.subarray(at), block);

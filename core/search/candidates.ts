@@ -1,15 +1,15 @@
 // The first stage of a search: each query's nearest codes by d2.
 import { UsageError } from "../errors.ts";
-import type { CodeRun } from "../formats/codes-stream.ts";
-import type { NamedModel } from "../formats/model-file.ts";
 import { countIds, type IdRange, idRange, joinRanges } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { CODEWORDS, MAX_K } from "../limits.ts";
 import { type Batches, concatRows, type Matrix, sliceRows, splitRows, zeros } from "../matrix.ts";
 import { createTabulator } from "../model/codec.ts";
+import type { NamedModel } from "../model/model.ts";
+import type { CodeRun } from "../types/codes.ts";
+import type { Candidates } from "../types/results.ts";
 import { mergeLists } from "./merge.ts";
 import { type Wait, withPauses } from "./pauses.ts";
-import type { Candidates } from "./results.ts";
 import { type Shortlists, shortlist } from "./scan.ts";
 
 /**

@@ -1,13 +1,11 @@
 import { DataError, UsageError } from "../errors.ts";
 import { idRange, joinRanges, wordsOf } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
-import { MAX_K } from "../limits.ts";
+import { MAX_EXACT_DIM, MAX_K } from "../limits.ts";
 import { type Batches, type Matrix, METRICS, type Metric, type Neighbours, splitRows, takeRows } from "../matrix.ts";
+import { type Answers, fingerprintRows } from "../types/results.ts";
 import { inBlocks } from "./blocks.ts";
-import { type Answers, fingerprintRows } from "./results.ts";
 
-/** The kernel's sums of bytes stay within 32 bits up to here. */
-export const MAX_EXACT_DIM = 1 << 16;
 /** Each kernel call rounds its queries and rows afresh, which a block of this many rows makes negligible. */
 const blockRows = (dim: number): number => Math.max(1024, Math.min(1 << 15, Math.floor(2 ** 23 / dim)));
 const SAMPLE_STRIDE = 32;
@@ -43,7 +41,18 @@ function offer(kernels: Kernels, nearest: Nearest, base: Matrix, metric: Metric,
   checkWidths(queries, base);
   let row = firstRow;
   for (const { data, rows, dim } of splitRows(base, blockRows(base.dim))) {
-    kernels.keepNearest(distances, ids, queries.data, data, queries.rows, rows, dim, k, METRICS.indexOf(metric), row);
+    kernels.keepNearest({
+      distances,
+      ids,
+      queries: queries.data,
+      base: data,
+      queryCount: queries.rows,
+      rows,
+      dim,
+      k,
+      metric: METRICS.indexOf(metric),
+      firstId: row,
+    });
     row += rows;
   }
   return nearest;
@@ -82,7 +91,7 @@ function sort(kernels: Kernels, heaps: Nearest): Nearest {
   for (let top = 0; top < ids.length; top += k) {
     if (ids[top] === Infinity) throw new DataError("some vectors hold NaN or infinity; remove them");
   }
-  kernels.sortNearest(distances, ids, queries.rows, k);
+  kernels.sortNearest({ distances, ids, queryCount: queries.rows, k });
   return heaps;
 }
 

@@ -1,9 +1,9 @@
 // Joins the results of shards into what one search over all of them gives.
 import { DataError } from "../errors.ts";
-import { shortHash } from "../formats/model-file.ts";
 import { countIds, describeRange, firstGap, joinRanges, wordsOf } from "../ids.ts";
 import { MAX_K } from "../limits.ts";
 import type { Batches, Codes, Neighbours } from "../matrix.ts";
+import { shortHash } from "../model/model.ts";
 import {
   type Answers,
   areCandidates,
@@ -12,7 +12,7 @@ import {
   type Origin,
   sliceResults,
   widthOf,
-} from "./results.ts";
+} from "../types/results.ts";
 
 type Lists = Neighbours & { readonly codes?: Codes };
 

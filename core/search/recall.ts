@@ -1,9 +1,7 @@
 import { DataError } from "../errors.ts";
 import { wordsOf } from "../ids.ts";
-import type { Batches, Matrix } from "../matrix.ts";
-
-/** A row of ids for each query, nearest first; -1 pads a short row. */
-export type Ids = Matrix<BigInt64Array>;
+import type { Batches } from "../matrix.ts";
+import type { Ids } from "../types/results.ts";
 
 export interface Recall {
   readonly queries: number;

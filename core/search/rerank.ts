@@ -1,10 +1,9 @@
 // The second stage of a search: candidates are decoded, and ranked by their distance d1 to the query.
-import { wordsOf } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { type Batches, METRICS, sliceRows } from "../matrix.ts";
 import { createDecoder } from "../model/codec.ts";
+import { type Answers, type Candidates, fingerprintRows, sliceResults } from "../types/results.ts";
 import { type Wait, withPauses } from "./pauses.ts";
-import { type Answers, type Candidates, fingerprintRows, sliceResults } from "./results.ts";
 
 export interface RerankOptions {
   readonly k: number;
@@ -44,14 +43,25 @@ function createBlock(kernels: Kernels, first: Candidates, { k: wanted, memory = 
   }
 
   function flush(): Answers {
-    const groups = kernels.groupCodes(order, starts, distinct, codes, queries * width, bytes);
+    const groups = kernels.groupCodes({ order, starts, distinct, codes, rows: queries * width, bytes });
     for (let start = 0; start < groups; start += step) {
       const { data, rows } = decode(
         sliceRows({ data: distinct, rows: groups, dim: bytes }, start, start + step),
         decoded,
       );
       const [some, rule] = [starts.subarray(start), METRICS.indexOf(metric)];
-      kernels.groupDistances(distances, vectors, data, order, some, rows, queries, width, dim, rule);
+      kernels.groupDistances({
+        distances,
+        queries: vectors,
+        vectors: data,
+        order,
+        starts: some,
+        groups: rows,
+        queryCount: queries,
+        k: width,
+        dim,
+        metric: rule,
+      });
     }
     const answers = {
       origin,
@@ -61,7 +71,15 @@ function createBlock(kernels: Kernels, first: Candidates, { k: wanted, memory = 
       distances: new Float64Array(queries * k),
       fingerprints: fingerprintRows({ data: vectors, rows: queries, dim }),
     };
-    kernels.chooseNearest(wordsOf(answers.ids), answers.distances, wordsOf(ids), distances, queries, width, k);
+    kernels.chooseNearest({
+      nearestIds: answers.ids,
+      nearest: answers.distances,
+      ids,
+      distances,
+      queryCount: queries,
+      width,
+      k,
+    });
     queries = 0;
     return answers;
   }

@@ -1,6 +1,6 @@
-import type { CodeRun } from "../formats/codes-stream.ts";
-import { allocate } from "../formats/source.ts";
+import { allocate } from "../bytes.ts";
 import type { Batches } from "../matrix.ts";
+import type { CodeRun } from "../types/codes.ts";
 
 /** The scan pays a little for each run and each query, so it wants long runs. */
 const BYTES_A_RUN = 1 << 25;

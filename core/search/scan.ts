@@ -1,5 +1,4 @@
 import { DataError } from "../errors.ts";
-import { wordsOf } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import type { Codes, Matrix, Neighbours } from "../matrix.ts";
 
@@ -19,20 +18,20 @@ export function shortlist(
   const [queries, k] = [tables.rows, Math.min(count, codes.rows)];
   const [ids, distances] = [new BigInt64Array(queries * k), new Float64Array(queries * k)];
   const picked = new Uint8Array(queries * k * width);
-  const first = wordsOf(BigInt64Array.of(firstId));
+  const first = BigInt64Array.of(firstId);
   if (
-    kernels.scanTables(
-      wordsOf(ids),
+    kernels.scanTables({
+      ids,
       distances,
       picked,
-      tables.data,
-      codes.data,
-      first,
-      queries,
-      codes.rows,
-      codes.dim,
+      tables: tables.data,
+      codes: codes.data,
+      firstId: first,
+      queryCount: queries,
+      rows: codes.rows,
+      bytes: codes.dim,
       k,
-    )
+    })
   ) {
     throw new DataError("a query lies too far from the model's data for its distances to fit float32; check its scale");
   }

@@ -19,14 +19,14 @@ const column = ({ data, rows, dim }: Codes, step: number): Int32Array =>
   new Int32Array(rows).map((_, row) => data[row * dim + step]);
 
 /** The loss, and the mean final squared error within it. */
-function chainLoss(tf: Tf, { steps, groups }: ChainShape, parameters: TfTensors, batch: ChainBatch) {
+function chainLoss(tf: Tf, { bytes, groups }: ChainShape, parameters: TfTensors, batch: ChainBatch) {
   const { codebooks, up, upBias, down, downBias } = mapValues(parameters, (values) => tf.unstack(values));
   const errorOf = (points: TfTensor, targets: TfTensor): TfTensor =>
     tf.div(tf.sum(tf.square(tf.sub(points, targets))), batch.targets.rows);
   let [early, error]: TfTensor[] = [tf.scalar(0), tf.scalar(0)];
   tf.split(uploadMatrix(tf, batch.targets), groups, 1).forEach((targets, group) => {
     let [point, gate] = [tf.zerosLike(targets), tf.onesLike(targets)];
-    for (let step = (group * steps) / groups; step < ((group + 1) * steps) / groups; step++) {
+    for (let step = (group * bytes) / groups; step < ((group + 1) * bytes) / groups; step++) {
       const sum = tf.add(point, tf.mul(gate, tf.matMul(oneHot(tf, column(batch.codes, step)), codebooks[step])));
       const hidden = tf.relu(tf.add(tf.matMul(sum, up[step]), upBias[step]));
       const [shift, stretch] = tf.split(tf.add(tf.matMul(hidden, down[step]), downBias[step]), 2, 1);
@@ -38,8 +38,8 @@ function chainLoss(tf: Tf, { steps, groups }: ChainShape, parameters: TfTensors,
   return { loss: tf.add(error, tf.mul(early, batch.earlyWeight)), reported: error.dataSync()[0] };
 }
 
-/** (rows, steps, 256) */
-function tablesOf(tf: Tf, { steps, groups }: ChainShape, parameters: TfTensors, queries: TfTensor): TfTensor {
+/** (rows, bytes, 256) */
+function tablesOf(tf: Tf, { bytes, groups }: ChainShape, parameters: TfTensors, queries: TfTensor): TfTensor {
   const features = [0, 1].reduce(
     (x: TfTensor, i) =>
       tf.relu(tf.add(tf.matMul(x, parameters[`encoder.${i}.weight`]), parameters[`encoder.${i}.bias`])),
@@ -50,28 +50,28 @@ function tablesOf(tf: Tf, { steps, groups }: ChainShape, parameters: TfTensors, 
   );
   const parts = tf.split(queries, groups, 1);
   const tables = weights.map((weight, step) => {
-    const head = tf.sub(tf.matMul(features, weight), tf.mul(parts[Math.floor((step * groups) / steps)], 2));
+    const head = tf.sub(tf.matMul(features, weight), tf.mul(parts[Math.floor((step * groups) / bytes)], 2));
     return tf.add(tf.matMul(head, codebooks[step], false, true), norms[step]);
   });
   return tf.stack(tables, 1);
 }
 
 function tableLoss(tf: Tf, shape: ChainShape, parameters: TfTensors, batch: TableBatch) {
-  const { queries, positives, sharpness } = batch;
+  const { queries, positives, inverseTemperature } = batch;
   const { rows } = queries;
   const tables = tablesOf(tf, shape, parameters, uploadMatrix(tf, queries));
-  const lists = batch.listsFor({ data: tables.dataSync<"float32">(), rows, dim: shape.steps * CODEWORDS });
+  const lists = batch.listsFor({ data: tables.dataSync<"float32">(), rows, dim: shape.bytes * CODEWORDS });
   const entries = tf.unstack(tables, 1).map((table, step) => {
     const picked = tf.reshape(oneHot(tf, column(lists, step)), [rows, -1, CODEWORDS]);
     return tf.sum(tf.mul(picked, tf.reshape(table, [rows, 1, CODEWORDS])), 2);
   });
-  const rivals = lists.rows / rows - positives;
+  const negatives = lists.rows / rows - positives;
   const scores = tf.mul(
     entries.reduce((sum, entry) => tf.add(sum, entry)),
-    sharpness,
+    inverseTemperature,
   );
-  const [near, far] = tf.split(scores, [positives, rivals], 1);
-  const excess = tf.sub(tf.add(near, tf.logSumExp(tf.neg(far), 1, true)), Math.log(rivals));
+  const [near, far] = tf.split(scores, [positives, negatives], 1);
+  const excess = tf.sub(tf.add(near, tf.logSumExp(tf.neg(far), 1, true)), Math.log(negatives));
   const loss = tf.mean(tf.logSumExp(tf.stack([excess, tf.zerosLike(excess)], 2), 2));
   return { loss, reported: loss.dataSync()[0] };
 }

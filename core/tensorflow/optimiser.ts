@@ -35,7 +35,7 @@ export function createTfOptimiser(tf: Tf, start: Tensors, settings: OptimiserSet
   const [parameters, means, squares] = ["", MEAN, SQUARE].map(uploadAll);
   let steps = start[STEPS]?.data[0] ?? 0;
 
-  const blend = (old: TfTensor, weight: number, latest: TfTensor): TfTensor =>
+  const average = (old: TfTensor, weight: number, latest: TfTensor): TfTensor =>
     tf.add(tf.mul(old, weight), tf.mul(latest, 1 - weight));
 
   function replace(set: Record<string, TfTensor>, name: string, value: TfTensor): void {
@@ -45,10 +45,10 @@ export function createTfOptimiser(tf: Tf, start: Tensors, settings: OptimiserSet
 
   function update(name: string, gradient: TfTensor, rate: number): void {
     const square = tf.square(gradient);
-    replace(means, name, blend(means[name], unbiased(betas[0], steps), gradient));
-    replace(squares, name, blend(squares[name], unbiased(betas[1], steps), square));
-    const spread = tf.add(tf.sqrt(blend(squares[name], nus[1], square)), 1e-8);
-    const move = tf.mul(tf.div(blend(means[name], nus[0], gradient), spread), rate);
+    replace(means, name, average(means[name], unbiased(betas[0], steps), gradient));
+    replace(squares, name, average(squares[name], unbiased(betas[1], steps), square));
+    const spread = tf.add(tf.sqrt(average(squares[name], nus[1], square)), 1e-8);
+    const move = tf.mul(tf.div(average(means[name], nus[0], gradient), spread), rate);
     replace(parameters, name, tf.sub(tf.mul(parameters[name], 1 - rate * (decay?.[name] ?? 0)), move));
   }
 

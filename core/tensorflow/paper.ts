@@ -66,14 +66,14 @@ export function paperLoss(
   const logits = logitsOf(scores);
 
   const noise = step.noise.length ? upload(tf, { shape: logits.shape, data: step.noise }) : 0;
-  const noisy = tf.div(tf.add(logits, noise), step.softness);
+  const noisy = tf.div(tf.add(logits, noise), step.gumbelTemperature);
   const decoded = decode(options.assignment === "hard" ? hardSoftmax(noisy) : tf.softmax(noisy));
   const reconstruction = tf.div(tf.sum(tf.square(tf.sub(decoded, anchorsFirst(vectors)[0]))), batch);
 
   // The mean of a codebook's probabilities is always 1 / 256.
-  const imbalance = tf.mean(tf.square(tf.sub(tf.mul(tf.mean(tf.softmax(logits), 0), CODEWORDS), 1)));
+  const cvSquared = tf.mean(tf.square(tf.sub(tf.mul(tf.mean(tf.softmax(logits), 0), CODEWORDS), 1)));
 
-  const loss = tf.add(tf.mul(reconstruction, options.reconstruction), tf.mul(imbalance, step.beta));
+  const loss = tf.add(tf.mul(reconstruction, options.reconstruction), tf.mul(cvSquared, step.beta));
   if (options.alpha === 0) return loss;
   const [positive, negative] = neighbours.map((other) =>
     tf.neg(tf.sum(tf.mul(scores, hardSoftmax(logitsOf(other))), [1, 2])),

@@ -3,12 +3,14 @@ import type { Kernels } from "../kernels/index.ts";
 import type { Matrix, Metric } from "../matrix.ts";
 import type { Model, Recipe } from "../model/model.ts";
 import type { Pools } from "../search/triplets.ts";
+import type { Snapshot } from "../types/snapshot.ts";
 import { type Evaluation, evaluate } from "./evaluate.ts";
+import { firstPlan, planFor } from "./fast/plan.ts";
 import { type FastOptions, trainFast } from "./fast/train.ts";
 import { poolsOfTrain, splitLearnSet } from "./learn-set.ts";
 import { type PaperOptions, trainPaper } from "./paper/train.ts";
 import { productModel, trainProduct } from "./product/train.ts";
-import type { Report, Session, Snapshot } from "./session.ts";
+import type { Report, Session } from "./session.ts";
 import { createStages } from "./stages.ts";
 
 export interface FitOptions {
@@ -46,6 +48,8 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
   const learnSet = splitLearnSet(kernels, learn, options);
   const { blank, train, heldOut, order } = learnSet;
   const session: Session = { kernels, blank, train, heldOut, seed, epochs, spent, resume };
+  const usual = (resume ? firstPlan : planFor)(train.rows, options.bytes);
+  const plan = { ...usual, ...resume?.plan, ...options.fast?.plan };
 
   async function* models(): AsyncGenerator<Report, Model[]> {
     const stages = createStages(session);
@@ -58,7 +62,7 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
     if (alone) return [product];
     const paper = { ...options.paper, pools: pools && poolsOfTrain(pools, learnSet) };
     const model = yield* stages.last(recipe, RECIPE_UNTIL, (own) =>
-      recipe === "paper" ? trainPaper(own, paper) : trainFast(own, product, options.fast),
+      recipe === "paper" ? trainPaper(own, paper) : trainFast(own, product, plan, options.fast),
     );
     return [model, product];
   }
@@ -68,7 +72,12 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
   let last: Report = { phase: recipe, done: 0, samples: 0 };
   for (; !next.done; next = await training.next()) {
     last = next.value;
-    yield { ...last, heldOutError: last.heldOutError && last.heldOutError * blank.settings.scale ** 2 };
+    const { heldOutError, snapshot } = last;
+    yield {
+      ...last,
+      heldOutError: heldOutError && heldOutError * blank.settings.scale ** 2,
+      snapshot: snapshot && (() => ({ ...snapshot(), plan })),
+    };
   }
 
   const baseRows = Math.min(BASE_ROWS, Math.floor(BASE_FLOATS / learn.dim));

@@ -5,7 +5,7 @@ import { MAX_MODEL_DIM } from "../limits.ts";
 import { type Batches, type Matrix, type Metric, sliceRows, takeRows, zeros } from "../matrix.ts";
 import { type Model, type Recipe, tensor } from "../model/model.ts";
 import { toModelSpace, withLength } from "../model/space.ts";
-import { createRandom, permutation } from "../random.ts";
+import { createRandom, createReservoir, permutation } from "../random.ts";
 import type { Pools } from "../search/triplets.ts";
 
 /** One for each codeword, and some to hold out. */
@@ -26,17 +26,17 @@ export async function sampleRows(
   mostFloats: number,
   seed: number,
 ): Promise<Matrix & { seen: number }> {
-  const random = createRandom(seed);
-  let [kept, seen] = [zeros(0, 1), 0];
+  let kept = zeros(0, 1);
+  let nextPlace: (() => number) | undefined;
+  let seen = 0;
   for await (const { data, rows, dim } of batches) {
     checkLearnDim(dim);
     // Memory that is never touched costs nothing.
     if (seen === 0) kept = zeros(Math.max(MIN_LEARN_ROWS, Math.floor(mostFloats / dim)), dim);
-    const direct = Math.max(0, Math.min(rows, kept.rows - seen));
-    if (direct > 0) kept.data.set(data.subarray(0, direct * dim), seen * dim);
-    for (let row = direct; row < rows; row++) {
-      const place = random.below(seen + row + 1);
-      if (place < kept.rows) kept.data.set(data.subarray(row * dim, (row + 1) * dim), place * dim);
+    nextPlace ??= createReservoir(kept.rows, createRandom(seed));
+    for (let row = 0; row < rows; row++) {
+      const place = nextPlace();
+      if (place >= 0) kept.data.set(data.subarray(row * dim, (row + 1) * dim), place * dim);
     }
     seen += rows;
   }
@@ -98,7 +98,7 @@ export function splitLearnSet(
     tensors: { centre: tensor([dim], centre) },
   };
   const all = toModelSpace(kernels, blank, takeRows(learn, order));
-  if (!Number.isFinite(kernels.sumSquares(all.data))) {
+  if (!Number.isFinite(kernels.sumSquares({ values: all.data }))) {
     throw new DataError("some vectors hold NaN, infinity or values wildly larger than the rest; remove them");
   }
   const held = Math.max(MIN_HELD_OUT, Math.min(MAX_HELD_OUT, Math.floor(rows * HELD_OUT_SHARE)));

@@ -11,7 +11,7 @@ export interface OptimiserSettings {
   /** Weight decay, by tensor name. */
   readonly decay?: Readonly<Record<string, number>>;
   /** Multiples of the rate, by tensor name. */
-  readonly pace?: Readonly<Record<string, number>>;
+  readonly rateFactors?: Readonly<Record<string, number>>;
 }
 
 export interface Optimiser {
@@ -36,7 +36,7 @@ export const parametersOf = (state: Tensors): Tensors =>
 
 /** QHAdam, starting from plain parameters or from an earlier `state()`. */
 export function createOptimiser(kernels: Kernels, start: Tensors, settings: OptimiserSettings): Optimiser {
-  const { betas, nus, clip, decay, pace } = settings;
+  const { betas, nus, clip, decay, rateFactors } = settings;
   const names = Object.keys(parametersOf(start)).sort();
   const copies = (prefix: string): Tensors => {
     const copy = (name: string): Tensor => {
@@ -53,15 +53,27 @@ export function createOptimiser(kernels: Kernels, start: Tensors, settings: Opti
     parameters,
     gradients,
     step(rate) {
-      const norm = Math.sqrt(names.reduce((sum, name) => sum + kernels.sumSquares(gradients[name].data), 0));
+      const norm = Math.sqrt(
+        names.reduce((sum, name) => sum + kernels.sumSquares({ values: gradients[name].data }), 0),
+      );
       if (!Number.isFinite(norm)) return norm;
       steps++;
       const scale = Math.min(1, clip / norm);
       const [beta1, beta2] = betas.map((beta) => unbiased(beta, steps));
       for (const name of names) {
-        const [value, mean, square, gradient] = [parameters, means, squares, gradients].map((all) => all[name].data);
-        const own = rate * (pace?.[name] ?? 1);
-        kernels.qhadam(value, mean, square, gradient, scale, own, decay?.[name] ?? 0, beta1, beta2, ...nus);
+        kernels.qhadam({
+          values: parameters[name].data,
+          means: means[name].data,
+          squares: squares[name].data,
+          gradients: gradients[name].data,
+          rate: rate * (rateFactors?.[name] ?? 1),
+          decay: decay?.[name] ?? 0,
+          scale,
+          beta1,
+          beta2,
+          nu1: nus[0],
+          nu2: nus[1],
+        });
       }
       return norm;
     },

@@ -1,12 +1,7 @@
 import type { Kernels } from "../kernels/index.ts";
 import type { Matrix } from "../matrix.ts";
 import type { Model, Tensors } from "../model/model.ts";
-
-/** What a recipe needs to go on from where it stopped. */
-export interface Snapshot {
-  readonly counters: Readonly<Record<string, number>>;
-  readonly tensors: Tensors;
-}
+import type { Snapshot } from "../types/snapshot.ts";
 
 /** What a recipe is given. Vectors are in the model's space: centred and scaled. */
 export interface Session {
@@ -41,8 +36,8 @@ export type Training = AsyncGenerator<Report, Model>;
 
 export function meanSquaredError(kernels: Kernels, { data, rows, dim }: Matrix, other: Matrix): number {
   const differences = new Float32Array(rows * dim);
-  kernels.combine(differences, dim, 1, data, dim, -1, other.data, dim, rows, dim);
-  return kernels.sumSquares(differences) / rows;
+  kernels.axpy({ out: differences, a: -1, x: other.data, y: data, rows, width: dim });
+  return kernels.sumSquares({ values: differences }) / rows;
 }
 
 export const prefixed = <Value>(prefix: string, values: Readonly<Record<string, Value>>): Record<string, Value> =>

@@ -1,6 +1,7 @@
 // Runs training stages one after another, so that each keeps to its share of the time and the whole can be resumed.
 import type { Tensors } from "../model/model.ts";
-import { prefixed, type Report, type Session, type Snapshot, under } from "./session.ts";
+import type { Snapshot } from "../types/snapshot.ts";
+import { prefixed, type Report, type Session, under } from "./session.ts";
 
 type Stage<Result> = (session: Session) => AsyncGenerator<Report, Result>;
 

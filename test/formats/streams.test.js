@@ -7,7 +7,7 @@ import { createFrameWriter } from "../../dist/lib/core/formats/frames.js";
 import { readResults, writeResults } from "../../dist/lib/core/formats/results-stream.js";
 import { readTriplets, writeTriplets } from "../../dist/lib/core/formats/triplets-stream.js";
 import { sliceRows } from "../../dist/lib/core/matrix.js";
-import { sliceResults } from "../../dist/lib/core/search/results.js";
+import { sliceResults } from "../../dist/lib/core/types/results.js";
 import { BYTES, bytesOf, collect, DIM, spans, trainedModel } from "../support/pipeline.js";
 import { randomMatrix } from "../support/shell.js";
 

@@ -50,11 +50,19 @@ const ARRAY_MUTATIONS = [
   },
 ];
 
+/** Arrays of 64-bit integers take only bigints, so they are changed as pairs of words. */
+function mutatedArray(array) {
+  if (!(array instanceof BigInt64Array)) return pick(ARRAY_MUTATIONS)(array);
+  const words = pick(ARRAY_MUTATIONS)(new Int32Array(array.buffer));
+  return words.length ? new BigInt64Array(words.buffer, 0, words.length >> 1) : new BigInt64Array(0);
+}
+
 function mutated(call) {
   // Copies have allocations of their own, which the sanitizer guards at both ends.
   const args = call.map((arg) => (ArrayBuffer.isView(arg) ? resized(arg, arg.length) : arg));
   const places = new Set(Array.from({ length: random.below(5) }, () => random.below(args.length)));
-  for (const i of places) args[i] = pick(ArrayBuffer.isView(args[i]) ? ARRAY_MUTATIONS : NUMBER_MUTATIONS)(args[i]);
+  for (const i of places)
+    args[i] = ArrayBuffer.isView(args[i]) ? mutatedArray(args[i]) : pick(NUMBER_MUTATIONS)(args[i] ?? 0);
   if (random.below(50) === 0) args[random.below(args.length)] = pick(MISFITS);
   return random.below(100) === 0 ? args.slice(0, random.below(args.length)) : args;
 }

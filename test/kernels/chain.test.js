@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { ROUGH } from "../../dist/lib/core/kernels/index.js";
+import { BF16 } from "../../dist/lib/core/kernels/index.js";
 import { createChainRunner } from "../../dist/lib/core/model/chain.js";
 import { createRandom } from "../../dist/lib/core/random.js";
 import { randomChain } from "../support/chain.js";
@@ -16,11 +16,11 @@ const chains = (rows) =>
       hidden: fc.constantFrom(0, 32, 64),
       rows: fc.integer({ min: 1, max: rows }),
       beam: fc.constantFrom(1, 2, 5, 12, 33),
-      strayWeight: fc.constantFrom(0, 0.1),
+      normPenalty: fc.constantFrom(0, 0.1),
       seed: fc.nat(),
     })
     .map(({ depth, ...rest }) => {
-      const shape = { steps: rest.groups * depth, groups: rest.groups, width: rest.width, hidden: rest.hidden };
+      const shape = { bytes: rest.groups * depth, groups: rest.groups, width: rest.width, hidden: rest.hidden };
       const tensors = randomChain(shape, rest.seed);
       const runner = (kernels, flags = 0) => createChainRunner(kernels, shape, flags).load(tensors);
       return { ...rest, shape, runner, vectors: randomMatrix(rest.rows, rest.groups * rest.width, rest.seed) };
@@ -33,13 +33,13 @@ onEveryIsa(
     const random = createRandom(seed);
     // With two codewords, successive rows often begin alike.
     const codes = {
-      data: new Uint8Array(rows * shape.steps).map(() => random.below(seed % 2 ? 256 : 2)),
+      data: new Uint8Array(rows * shape.bytes).map(() => random.below(seed % 2 ? 256 : 2)),
       rows,
-      dim: shape.steps,
+      dim: shape.bytes,
     };
     const expected = runner(plain).decode(codes).data;
     assertClose(runner(kernels).decode(codes).data, expected, 1e-4);
-    assertClose(runner(kernels, ROUGH).decode(codes).data, expected, 0.05);
+    assertClose(runner(kernels, BF16).decode(codes).data, expected, 0.05);
   },
   15,
 );
@@ -47,10 +47,10 @@ onEveryIsa(
 onEveryIsa(
   "chainEncode matches its twin",
   chains(3).filter(({ width }) => width > 3), // in fewer dimensions, rounding decides between near ties
-  (kernels, { runner, vectors, beam, strayWeight }) =>
+  (kernels, { runner, vectors, beam, normPenalty }) =>
     assert.deepEqual(
-      runner(kernels).encode(vectors, beam, strayWeight),
-      runner(plain).encode(vectors, beam, strayWeight),
+      runner(kernels).encode(vectors, beam, normPenalty),
+      runner(plain).encode(vectors, beam, normPenalty),
     ),
   12,
 );
@@ -58,10 +58,10 @@ onEveryIsa(
 onEveryIsa(
   "a row's code does not depend on its batch",
   chains(150),
-  (kernels, { shape, runner, vectors, beam, strayWeight }) => {
-    const { encode } = runner(kernels, ROUGH);
+  (kernels, { shape, runner, vectors, beam, normPenalty }) => {
+    const { encode } = runner(kernels, BF16);
     const last = { data: vectors.data.subarray(-vectors.dim), rows: 1, dim: vectors.dim };
-    assert.deepEqual(encode(last, beam, strayWeight).data, encode(vectors, beam, strayWeight).data.slice(-shape.steps));
+    assert.deepEqual(encode(last, beam, normPenalty).data, encode(vectors, beam, normPenalty).data.slice(-shape.bytes));
   },
   10,
 );

@@ -7,11 +7,22 @@ function nearest(kernels, { queries, base }, k, metric, cut) {
   const [distances, ids] = [0, 1].map(() => new Float64Array(queries.rows * k).fill(Infinity));
   const offer = (start, end) => {
     const rows = base.data.subarray(start * base.dim, end * base.dim);
-    kernels.keepNearest(distances, ids, queries.data, rows, queries.rows, end - start, base.dim, k, metric, start);
+    kernels.keepNearest({
+      distances,
+      ids,
+      queries: queries.data,
+      base: rows,
+      queryCount: queries.rows,
+      rows: end - start,
+      dim: base.dim,
+      k,
+      metric,
+      firstId: start,
+    });
   };
   offer(0, Math.floor(cut * base.rows));
   offer(Math.floor(cut * base.rows), base.rows);
-  kernels.sortNearest(distances, ids, queries.rows, k);
+  kernels.sortNearest({ distances, ids, queryCount: queries.rows, k });
   return { distances, ids };
 }
 

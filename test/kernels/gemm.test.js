@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { packed } from "../../dist/lib/core/kernels/buffers.js";
-import { NONE, ROUGH, TRANSPOSE_A } from "../../dist/lib/core/kernels/index.js";
+import { BF16, NONE, TRANSPOSE_A } from "../../dist/lib/core/kernels/index.js";
 import { createRandom, normals } from "../../dist/lib/core/random.js";
 import { assertClose, onEveryIsa, plain } from "../support/kernels.js";
 
@@ -17,24 +17,24 @@ const products = fc
 onEveryIsa("gemm matches its twin, and dense matches gemm", products, (kernels, product) => {
   const { m, n, k, flags, start, a, b, bias } = product;
   const [expected, actual, prepacked] = [start.slice(), start.slice(), start.slice()];
-  plain.gemm(expected, a, b, bias, m, n, k, flags);
-  kernels.gemm(actual, a, b, bias, m, n, k, flags);
-  kernels.dense(prepacked, a, packed(kernels, b, n, k, flags), bias, m, n, k, flags);
-  assertClose(actual, expected, flags & ROUGH ? 0.05 * Math.sqrt(k) : 1e-4);
+  plain.gemm({ out: expected, a, b, bias, m, n, k, flags });
+  kernels.gemm({ out: actual, a, b, bias, m, n, k, flags });
+  kernels.dense({ out: prepacked, a, b: packed(kernels, b, n, k, flags), bias, m, n, k, flags });
+  assertClose(actual, expected, flags & BF16 ? 0.05 * Math.sqrt(k) : 1e-4);
   assert.deepEqual(prepacked, actual);
 });
 
 onEveryIsa("a row of a product does not depend on its batch", products, (kernels, { m, n, k, flags, a, b, bias }) => {
   const [all, last] = [new Float32Array(m * n), new Float32Array(n)];
-  kernels.gemm(all, a, b, bias, m, n, k, flags & ~TRANSPOSE_A);
-  kernels.gemm(last, a.subarray(-k), b, bias, 1, n, k, flags & ~TRANSPOSE_A);
+  kernels.gemm({ out: all, a, b, bias, m, n, k, flags: flags & ~TRANSPOSE_A });
+  kernels.gemm({ out: last, a: a.subarray(-k), b, bias, m: 1, n, k, flags: flags & ~TRANSPOSE_A });
   assert.deepEqual(last, all.slice(-n));
 });
 
 onEveryIsa("gemm refuses short arrays", products, (kernels, { m, n, k, flags, start, a, b }) => {
-  assert.throws(() => kernels.gemm(start.subarray(1), a, b, NONE, m, n, k, flags), RangeError);
-  assert.throws(() => kernels.gemm(start, a.subarray(1), b, NONE, m, n, k, flags), RangeError);
-  assert.throws(() => kernels.gemm(start, a, b.subarray(1), NONE, m, n, k, flags), RangeError);
+  assert.throws(() => kernels.gemm({ out: start.subarray(1), a, b, m, n, k, flags }), RangeError);
+  assert.throws(() => kernels.gemm({ out: start, a: a.subarray(1), b, m, n, k, flags }), RangeError);
+  assert.throws(() => kernels.gemm({ out: start, a, b: b.subarray(1), m, n, k, flags }), RangeError);
 });
 
 onEveryIsa(
@@ -44,11 +44,12 @@ onEveryIsa(
     const [values, means, roots, gradients] = [0, 1, 2, 3].map((i) => normals(size, 1, createRandom(seed, i)));
     const [expected, actual] = [plain, kernels].map((candidate) => {
       const state = [values.slice(), means.slice(), roots.map((root) => root * root + 0.1)];
-      candidate.qhadam(...state, gradients, 0.5, 0.01, 0.1, 0.9, 0.99, 0.8, 0.7);
+      const settings = { scale: 0.5, rate: 0.01, decay: 0.1, beta1: 0.9, beta2: 0.99, nu1: 0.8, nu2: 0.7 };
+      candidate.qhadam({ values: state[0], means: state[1], squares: state[2], gradients, ...settings });
       return state;
     });
     for (const i of [0, 1, 2]) assertClose(actual[i], expected[i], 1e-5);
-    assertClose([kernels.sumSquares(values)], [plain.sumSquares(values)], size * 1e-4);
+    assertClose([kernels.sumSquares({ values })], [plain.sumSquares({ values })], size * 1e-4);
   },
   6,
 );

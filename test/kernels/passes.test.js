@@ -1,39 +1,54 @@
 import fc from "fast-check";
-import { NONE } from "../../dist/lib/core/kernels/index.js";
-import { createRandom, normals } from "../../dist/lib/core/random.js";
-import { assertClose, onEveryIsa, plain } from "../support/kernels.js";
+import { agreesWithTwin } from "../support/kernels.js";
 
-/** Each kernel's arguments, given a maker of random arrays, bytes three apart, and a shape. */
-const CALLS = {
-  combine: (floats, _, n, d) => [floats(n * (d + 2)), d + 2, 2, floats(n * (d + 1)), d + 1, -1, floats(d), 0, n, d],
-  scaleRowsTo: (floats, _, n, d) => [floats(n * d), 3, n, d],
-  biasBackward: (floats, _, n, d) => [floats(d), floats(n * d), n % 2 ? floats(n * d) : NONE, n, d],
-  sumByPick: (floats, picks, n, d) => [floats(256 * d), floats(n * (d + 1)), d + 1, picks, 3, n, d],
-  withSquares: (floats, _, n, d) => [floats(2 * n * d), floats(n * d), n, d],
-  linkForward: (floats, picks, n, d) => [...[n, n, 2 * n, 256].map((rows) => floats(rows * d)), picks, 3, n, d],
-  linkBackward: (floats, picks, n, d) => [
-    ...[2 * n, 256, n, 2 * n, 256].map((rows) => floats(rows * d)),
-    picks,
-    3,
-    n,
-    d,
-  ],
-};
+const shapes = fc.record({
+  rows: fc.integer({ min: 1, max: 200 }),
+  width: fc.integer({ min: 1, max: 140 }),
+  seed: fc.nat(),
+});
 
-for (const [name, argumentsOf] of Object.entries(CALLS)) {
-  onEveryIsa(
-    `${name} matches its twin`,
-    fc.tuple(fc.nat(200), fc.integer({ min: 1, max: 140 }), fc.nat()),
-    (kernels, [rows, width, seed]) => {
-      const random = createRandom(seed);
-      const picks = new Uint8Array(3 * rows).map(() => random.below(256));
-      const expected = argumentsOf((length) => normals(length, 1, random), picks, rows, width);
-      const actual = structuredClone(expected);
-      plain[name](...expected);
-      kernels[name](...actual);
-      for (const [i, value] of expected.entries())
-        if (value instanceof Float32Array) assertClose(actual[i], value, 1e-4);
-    },
-    8,
-  );
+/** `own` gives the arguments besides the shape, from makers of dense arrays, strided windows, and bytes three apart. */
+function agrees(name, own) {
+  agreesWithTwin(name, shapes, 1e-4, ({ rows, width }, floats, random) => {
+    const makers = {
+      dense: (count = rows) => floats(count * width),
+      window: (key, gap) => ({
+        [key]: floats((rows - 1) * (width + gap) + width),
+        [`${key}Stride`]: gap && width + gap,
+      }),
+      picks: { picks: new Uint8Array(3 * rows - 2).map(() => random.below(256)), pickStride: 3 },
+    };
+    return { ...own(makers, rows, width), rows, width };
+  });
 }
+
+agrees("copy", ({ window }) => ({ ...window("out", 2), ...window("x", 0) }));
+agrees("scale", ({ window }) => ({ ...window("out", 0), a: -3, ...window("x", 1) }));
+agrees("axpy", ({ window, dense }, rows) => ({
+  ...window("out", 2),
+  a: 2,
+  ...window("x", 1),
+  ...(rows % 2 ? window("y", 3) : { y: dense(1), repeatY: 1 }),
+}));
+agrees("scaleRowsTo", ({ dense }) => ({ data: dense(), length: 3 }));
+agrees("biasBackward", ({ dense }, rows) => ({
+  dBias: dense(1),
+  gradients: dense(),
+  activations: rows % 2 ? dense() : undefined,
+}));
+agrees("sumByPick", ({ dense, window, picks }, _, width) => ({
+  sums: dense(256),
+  data: window("x", 1).x,
+  stride: width + 1,
+  ...picks,
+}));
+agrees("withSquares", ({ dense }, rows) => ({ out: dense(2 * rows), data: dense() }));
+
+const link = ({ dense, picks }, rows) => ({ lastOuts: dense(2 * rows), codebook: dense(256), ...picks });
+agrees("linkForward", (make, rows) => ({ sums: make.dense(), lastSums: make.dense(), ...link(make, rows) }));
+agrees("linkBackward", (make, rows) => ({
+  dLastOuts: make.dense(2 * rows),
+  dCodebook: make.dense(256),
+  dSums: make.dense(),
+  ...link(make, rows),
+}));

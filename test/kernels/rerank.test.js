@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { wordsOf } from "../../dist/lib/core/ids.js";
 import { createRandom, normals, permutation } from "../../dist/lib/core/random.js";
 import { assertClose, onEveryIsa, plain } from "../support/kernels.js";
 
@@ -16,7 +15,7 @@ onEveryIsa(
       const [order, starts, distinct] = [new Int32Array(rows), new Int32Array(rows + 1), new Uint8Array(rows * bytes)];
       const describe = (_, g) =>
         `${distinct.subarray(g * bytes, (g + 1) * bytes)}: ${order.slice(starts[g], starts[g + 1]).sort()}`;
-      return Array.from({ length: groupCodes(order, starts, distinct, codes, rows, bytes) }, describe).sort();
+      return Array.from({ length: groupCodes({ order, starts, distinct, codes, rows, bytes }) }, describe).sort();
     });
     assert.deepEqual(actual, expected);
   },
@@ -41,7 +40,18 @@ onEveryIsa(
     const vectors = [queries, groups].map((rows) => normals(rows * dim, scale, random));
     const [actual, expected] = [kernels, plain].map(({ groupDistances }) => {
       const distances = new Float64Array(order.length);
-      groupDistances(distances, ...vectors, order, starts, groups, queries, k, dim, metric);
+      groupDistances({
+        distances,
+        queries: vectors[0],
+        vectors: vectors[1],
+        order,
+        starts,
+        groups,
+        queryCount: queries,
+        k,
+        dim,
+        metric,
+      });
       return distances;
     });
     assert.ok(actual.every(Number.isFinite));
@@ -58,8 +68,8 @@ onEveryIsa(
     const ids = new BigInt64Array(queries * width).map(() => BigInt(random.below(2 ** 34)));
     const distances = new Float64Array(ids.length).map(() => [-1, 0, 0.5, 2, Number.NaN][random.below(5)]);
     const [actual, expected] = [kernels, plain].map(({ chooseNearest }) => {
-      const outputs = [new Int32Array(2 * queries * k), new Float64Array(queries * k)];
-      chooseNearest(...outputs, wordsOf(ids), distances, queries, width, k);
+      const outputs = { nearestIds: new BigInt64Array(queries * k), nearest: new Float64Array(queries * k) };
+      chooseNearest({ ...outputs, ids, distances, queryCount: queries, width, k });
       return outputs;
     });
     assert.deepEqual(actual, expected);

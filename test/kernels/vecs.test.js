@@ -23,7 +23,7 @@ onEveryIsa(
     );
     const [actual, expected] = [kernels, plain].map(({ unpackRows, finiteFloats }) => {
       const out = new Float32Array(rows * dim);
-      return [unpackRows(out, bytes, rows, dim, gap, width), out, finiteFloats(bytes)];
+      return [unpackRows({ out, bytes, rows, dim, gap, valueBytes: width }), out, finiteFloats({ bytes })];
     });
     assert.deepEqual(actual, expected);
   },
@@ -33,7 +33,7 @@ onEveryIsa(
 onEveryIsa("packFvecs agrees with its twin", fc.record(shape), (kernels, { rows, dim, seed }) => {
   const [actual, expected] = [kernels, plain].map(({ packFvecs }) => {
     const out = new Float32Array(rows * (dim + 1));
-    packFvecs(out, randomMatrix(rows, dim, seed).data, rows, dim);
+    packFvecs({ out, data: randomMatrix(rows, dim, seed).data, rows, dim });
     return out;
   });
   assert.deepEqual(actual, expected);

@@ -26,9 +26,9 @@ const VARIANTS = {
   "no triplet loss": { alpha: 0 },
   "triplet only": { alpha: 1, reconstruction: 0 },
   "soft Gumbel": { assignment: "soft" },
-  "no Gumbel": { assignment: "soft", noise: 0, softness: 0.5 },
+  "no Gumbel": { assignment: "soft", noise: 0, gumbelTemperature: 0.5 },
   "no regulariser": { beta: 0 },
-  "other depths, and a cold relaxation": { encoderLayers: 1, decoderLayers: 3, softness: 0.7 },
+  "other depths, and a cold relaxation": { encoderLayers: 1, decoderLayers: 3, gumbelTemperature: 0.7 },
 };
 
 for (const [variant, changes] of Object.entries(VARIANTS)) {
@@ -43,7 +43,7 @@ for (const [variant, changes] of Object.entries(VARIANTS)) {
     }));
     const batcher = createBatcher(session, options);
     batcher.mineFor(0);
-    const step = { ...batcher.take(0), beta: options.beta, softness: options.softness };
+    const step = { ...batcher.take(0), beta: options.beta, gumbelTemperature: options.gumbelTemperature };
 
     const moments = {};
     const automatic = {};

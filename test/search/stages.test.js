@@ -92,9 +92,9 @@ for (const [metric, own] of Object.entries(models)) {
 
 test("a code that many queries share is decoded once", async () => {
   let decoded = 0;
-  const groupDistances = (...args) => {
-    decoded += args[5];
-    kernels.groupDistances(...args);
+  const groupDistances = (args) => {
+    decoded += args.groups;
+    kernels.groupDistances(args);
   };
   const codes = createEncoder(kernels, model)(base);
   const candidates = scan([{ firstId: 0n, codes }], { candidates: base.rows, memory: 1 });

@@ -3,14 +3,9 @@ import { execFileSync, spawn } from "node:child_process";
 import { mkdtempSync, openSync, readSync, rmSync, writeSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { DECLARATIONS } from "../../dist/lib/core/kernels/declarations.js";
 
-const TYPES = { f: Float32Array, d: Float64Array, i: Int32Array, b: Uint8Array };
 const numbers = (...values) => new Uint8Array(Float64Array.from(values).buffer);
-
-function fits(value, letter) {
-  if (letter === "n") return Number.isInteger(value) && value >= 0 && value < 2 ** 31;
-  return letter === "x" ? typeof value === "number" : value instanceof TYPES[letter];
-}
 
 /** Named pipes, since Node reads a child's own pipes only asynchronously. */
 function connect(command) {
@@ -50,12 +45,8 @@ export function remoteKernels(command, threads) {
   let listing = "";
   while (!listing.endsWith("\n\n")) listing += receive(Buffer.alloc(1));
 
-  function call(line, name, signature, given) {
-    const args = [...signature].map((letter, i) => {
-      if (!fits(given[i], letter))
-        throw new TypeError(`${name}: argument ${i} does not fit the signature ${signature}`);
-      return given[i];
-    });
+  function call(line, name, given) {
+    const args = Object.keys(DECLARATIONS[name]).map((key) => given[key] ?? 0);
     const regions = regionsOf(args.filter(ArrayBuffer.isView));
     const places = args.flatMap((arg) => {
       const region = regions.findIndex(({ buffer }) => buffer === arg.buffer);
@@ -72,8 +63,8 @@ export function remoteKernels(command, threads) {
 
   const isas = {};
   for (const [line, entry] of listing.trim().split("\n").entries()) {
-    const [isa, name, signature] = entry.split(" ");
-    isas[isa] = { ...isas[isa], [name]: (...args) => call(line, name, signature, args) };
+    const [isa, name] = entry.split(" ");
+    isas[isa] = { ...isas[isa], [name]: (args) => call(line, name, args) };
   }
   return isas;
 }

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { availableKernels } from "../../dist/lib/cmds/shell/kernels.js";
+import { createRandom, normals } from "../../dist/lib/core/random.js";
 import { recording } from "../fuzz/recording.js";
 import { remoteKernels } from "./kernel-client.js";
 
@@ -35,4 +36,26 @@ export function assertClose(actual, expected, tolerance) {
   assert.equal(actual.length, expected.length);
   const at = expected.findIndex((value, i) => !(actual[i] === value || Math.abs(actual[i] - value) <= tolerance));
   assert.equal(at, -1, `element ${at} is ${actual[at]}, not ${expected[at]} within ${tolerance}`);
+}
+
+/**
+ * `build(shape, floats, random)` gives a kernel's arguments. Its result and all its arrays must come out as its twin's,
+ * and any array that is one element short must be refused.
+ */
+export function agreesWithTwin(name, shapes, tolerance, build, numRuns = 12) {
+  const call = (candidate, shape) => {
+    const random = createRandom(shape.seed);
+    const args = build(shape, (count, deviation = 1) => normals(count, deviation, random), random);
+    return { args, result: candidate[name](args) ?? 0 };
+  };
+  const law = (candidate, shape) => {
+    const [actual, expected] = [call(candidate, shape), call(plain, shape)];
+    assertClose([actual.result], [expected.result], 1e-3 * expected.result);
+    for (const [key, array] of Object.entries(expected.args).filter(([, value]) => ArrayBuffer.isView(value))) {
+      assertClose(actual.args[key], array, tolerance);
+      const short = { ...actual.args, [key]: array.slice(1) };
+      if (array.length > 1) assert.throws(() => candidate[name](short), RangeError, `${key} is not checked`);
+    }
+  };
+  onEveryIsa(`${name} agrees with its twin and checks its lengths`, shapes, law, numRuns);
 }

@@ -10,7 +10,7 @@ import { assertClose, native } from "../support/kernels.js";
 import { randomMatrix } from "../support/shell.js";
 
 const tf = await loadTensorflow("cpu");
-const shape = { steps: 6, groups: 2, width: 5, hidden: 32 };
+const shape = { bytes: 6, groups: 2, width: 5, hidden: 32 };
 const [rows, widths] = [9, [7, 11]];
 const parameters = randomChain(shape, 1, widths);
 const vectors = randomMatrix(rows, 10);
@@ -42,7 +42,7 @@ test("the chain's hand-derived gradients are TensorFlow.js's automatic ones", ()
 
 test("so are the query network's", () => {
   const lists = codesOf(rows * 7);
-  const batch = { queries: vectors, listsFor: () => lists, positives: 2, sharpness: 0.4 };
+  const batch = { queries: vectors, listsFor: () => lists, positives: 2, inverseTemperature: 0.4 };
   const names = ["0.weight", "0.bias", "1.weight", "1.bias", "heads"].map((name) => `encoder.${name}`);
   assertSameGradients(names, (source) => source.tables(shape, widths, rows), batch);
 });

@@ -1,9 +1,11 @@
 // What every parser yields, and how it becomes vectors or ids.
+
+import { allocate } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import type { Kernels } from "../../kernels/index.ts";
 import { MAX_ROW_DIM } from "../../limits.ts";
 import type { Matrix } from "../../matrix.ts";
-import { allocate, CHUNK_BYTES } from "../source.ts";
+import { CHUNK_BYTES } from "../source.ts";
 import type { InputFormat } from "./names.ts";
 
 const ARRAYS = {
@@ -114,7 +116,8 @@ export function toMatrix(kernels: Kernels, block: Block, into?: Float32Array): M
   const { type, rows, dim, gap = 0, bytes } = block;
   const data = into?.subarray(0, rows * dim) ?? new Float32Array(allocate(4 * rows * dim).buffer);
   const direct = type === "u8" || (type === "f32" && !block.bigEndian);
-  if (direct && kernels.unpackRows(data, bytes, rows, dim, gap, sizeOf(type))) return { data, rows, dim };
+  if (direct && kernels.unpackRows({ out: data, bytes, rows, dim, gap, valueBytes: sizeOf(type) }))
+    return { data, rows, dim };
   const values = elements(block);
   if (type === "f16") {
     halves ??= new Float32Array(1 << 16).map((_, bits) => half(bits));

@@ -1,7 +1,7 @@
+import { allocate, viewOf } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import type { Cursor } from "../cursor.ts";
-import { viewOf } from "../frames.ts";
-import { allocate, type RandomAccess } from "../source.ts";
+import type { RandomAccess } from "../source.ts";
 import { rowsAndDim, spans } from "./arrays.ts";
 import {
   AGAIN,

@@ -1,7 +1,8 @@
 // Formats whose rows all take the same number of bytes: raw arrays, *vecs and *bin.
+
+import { viewOf } from "../../bytes.ts";
 import { DataError, UsageError } from "../../errors.ts";
 import type { Cursor } from "../cursor.ts";
-import { viewOf } from "../frames.ts";
 import {
   AGAIN,
   type Block,

@@ -1,8 +1,9 @@
 // For formats that are parsed a row at a time.
+
+import { bytesOf } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import { MAX_ROW_DIM } from "../../limits.ts";
 import type { Batches } from "../../matrix.ts";
-import { bytesOf } from "../frames.ts";
 import { type Block, emptyBlock, quote, type ReadOptions, rowsPerBlock } from "./block.ts";
 
 export interface Row {

@@ -1,6 +1,6 @@
 // What fvecs-cat can do to vectors on their way through.
 import type { Batches, Matrix } from "../../matrix.ts";
-import type { Random } from "../../random.ts";
+import { createReservoir, type Random } from "../../random.ts";
 
 type Labelled = Matrix & { readonly labels?: readonly string[] };
 
@@ -22,11 +22,12 @@ export function toUnitLength<Batch extends Matrix>(batch: Batch): Batch {
 /** `count` rows drawn evenly without replacement, in their first order. Holds only those, however many pass. */
 export async function* sampleRows(batches: Batches<Labelled>, count: number, random: Random): AsyncGenerator<Labelled> {
   const kept: { row: number; values: Float32Array; label?: string }[] = [];
+  const nextPlace = createReservoir(count, random);
   let seen = 0;
   for await (const { data, rows, dim, labels } of batches) {
     for (let i = 0; i < rows; i++, seen++) {
-      const slot = seen < count ? seen : random.below(seen + 1);
-      if (slot < count) kept[slot] = { row: seen, values: data.slice(i * dim, (i + 1) * dim), label: labels?.[i] };
+      const place = nextPlace();
+      if (place >= 0) kept[place] = { row: seen, values: data.slice(i * dim, (i + 1) * dim), label: labels?.[i] };
     }
   }
   kept.sort((a, b) => a.row - b.row);

@@ -1,8 +1,9 @@
 // Tells a format from its first bytes, and a file's name from a lie.
+
+import { viewOf } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import { MAX_MODEL_DIM, MAX_ROW_DIM } from "../../limits.ts";
 import type { Cursor } from "../cursor.ts";
-import { viewOf } from "../frames.ts";
 import type { ReadOptions } from "./block.ts";
 import {
   BIN_FORMATS,

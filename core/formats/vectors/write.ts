@@ -1,8 +1,8 @@
+import { bytesOf } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import type { Kernels } from "../../kernels/index.ts";
 import type { Batches, Matrix } from "../../matrix.ts";
 import { binHeader, type Encoded, npyHeader, shortFloat } from "../encoded.ts";
-import { bytesOf } from "../frames.ts";
 import { type Block, toMatrix } from "./block.ts";
 
 export const OUTPUT_FORMATS = [
@@ -63,7 +63,7 @@ function createPacker(kernels: Kernels): (batch: Matrix) => Uint8Array {
   let buffer = new Float32Array(0);
   return ({ data, rows, dim }) => {
     if (buffer.length < data.length + rows) buffer = new Float32Array(data.length + rows);
-    kernels.packFvecs(buffer, data, rows, dim);
+    kernels.packFvecs({ out: buffer, data, rows, dim });
     return bytesOf(buffer.subarray(0, data.length + rows));
   };
 }
@@ -74,7 +74,7 @@ export function createFvecsCopier(kernels: Kernels): (block: Block) => { rows: n
   let floats = new Float32Array(0);
   return (block) => {
     const { type, gap, bytes, rows, dim } = block;
-    if (type === "f32" && gap === 4 && kernels.finiteFloats(bytes)) return { rows, bytes };
+    if (type === "f32" && gap === 4 && kernels.finiteFloats({ bytes })) return { rows, bytes };
     if (floats.length < rows * dim) floats = new Float32Array(rows * dim);
     return { rows, bytes: pack(toMatrix(kernels, block, floats)) };
   };

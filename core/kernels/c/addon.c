@@ -5,36 +5,50 @@
 #include <stdio.h>
 #include <string.h>
 
-static int read_arg(napi_env env, napi_value value, char letter, Arg *arg) {
-  if (letter == 'x') return napi_get_value_double(env, value, &arg->x) == napi_ok;
-  if (letter == 'n') {
-    if (napi_get_value_double(env, value, &arg->x) != napi_ok || !(arg->x >= 0 && arg->x <= INT32_MAX)) return 0;
-    arg->n = (size_t)arg->x;
-    return (double)arg->n == arg->x;
-  }
-  napi_typedarray_type type, wanted = letter == 'f'   ? napi_float32_array
-                                      : letter == 'd' ? napi_float64_array
-                                      : letter == 'i' ? napi_int32_array
-                                                      : napi_uint8_array;
-  return napi_get_typedarray_info(env, value, &type, &arg->n, &arg->data, NULL, NULL) == napi_ok && type == wanted;
+static int read_array(napi_env env, napi_value value, napi_typedarray_type wanted, void *field) {
+  napi_typedarray_type type;
+  AnyArray array;
+  if (napi_get_typedarray_info(env, value, &type, &array.length, &array.data, NULL, NULL) != napi_ok) return 0;
+  memcpy(field, &array, sizeof array);
+  return type == wanted;
 }
 
+static int read_number(napi_env env, napi_value value, int is_size, void *field) {
+  double real;
+  if (napi_get_value_double(env, value, &real) != napi_ok) return 0;
+  if (is_size && !(real >= 0 && real <= INT32_MAX && real == (int32_t)real)) return 0;
+  if (is_size) memcpy(field, &(size_t){(size_t)real}, sizeof(size_t));
+  else memcpy(field, &real, sizeof real);
+  return 1;
+}
+
+static int read_argument(napi_env env, napi_value value, const Parameter *parameter, AnyArgs *args) {
+  static const napi_typedarray_type arrays[] = {[FLOATS] = napi_float32_array, [DOUBLES] = napi_float64_array,
+                                                [BYTES] = napi_uint8_array,    [INTS] = napi_int32_array,
+                                                [LONGS] = napi_bigint64_array};
+  void *field = args->bytes + parameter->offset;
+  napi_valuetype type;
+  if (parameter->optional && napi_typeof(env, value, &type) == napi_ok && type == napi_undefined) return 1;
+  return parameter->type < SIZE ? read_array(env, value, arrays[parameter->type], field)
+                                : read_number(env, value, parameter->type == SIZE, field);
+}
+
+// The values come in the order of their declaration: reading them by name is far cheaper in JavaScript than here.
 static napi_value call_kernel(napi_env env, napi_callback_info info) {
-  napi_value values[MAX_ARGS], returned = NULL;
-  Arg args[MAX_ARGS] = {0};
-  size_t count = MAX_ARGS;
+  napi_value values[MAX_PARAMETERS], returned = NULL;
+  AnyArgs args = {0};
+  size_t count = MAX_PARAMETERS;
   const Kernel *kernel;
   char message[400];
   if (napi_get_cb_info(env, info, &count, values, NULL, (void **)&kernel) != napi_ok) return NULL;
-  for (size_t i = 0; kernel->signature[i]; i++) {
-    if (read_arg(env, values[i], kernel->signature[i], &args[i])) continue;
-    snprintf(message, sizeof message, "%s: argument %zu does not fit the signature %s", kernel->name, i,
-             kernel->signature);
+  for (size_t i = 0; kernel->parameters[i].name; i++) {
+    if (read_argument(env, values[i], kernel->parameters + i, &args)) continue;
+    snprintf(message, sizeof message, "%s: %s is not of its declared type", kernel->name, kernel->parameters[i].name);
     napi_throw_type_error(env, NULL, message);
     return NULL;
   }
   double result = 0;
-  const char *refusal = kernel->run(args, &result);
+  const char *refusal = kernel->run(&args, &result);
   if (refusal) {
     snprintf(message, sizeof message, "%s %s", kernel->name, refusal);
     napi_throw_range_error(env, NULL, message);
@@ -44,8 +58,8 @@ static napi_value call_kernel(napi_env env, napi_callback_info info) {
   return returned;
 }
 
-static const char *set_threads_run(const Arg *arg, __attribute__((unused)) double *result) {
-  set_threads(arg[0].n);
+static const char *set_threads_run(const void *count, __attribute__((unused)) double *result) {
+  set_threads(*(const size_t *)count);
   return NULL;
 }
 
@@ -56,7 +70,8 @@ static void attach(napi_env env, napi_value object, const Kernel *kernel) {
 }
 
 NAPI_MODULE_INIT() {
-  static const Kernel threads = {NULL, "setThreads", "n", set_threads_run, NULL};
+  static const Parameter count[] = {{"count", SIZE, 0, 0}, {0}};
+  static const Kernel threads = {NULL, "setThreads", count, set_threads_run, NULL};
   napi_value isas, table;
   napi_create_object(env, &isas);
   for (const char *const *isa = usable_isas(); *isa; isa++) {

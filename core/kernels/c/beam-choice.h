@@ -4,8 +4,6 @@
 #include "simd.h"
 #include <math.h>
 
-enum { MAX_BEAM = 64 };
-
 // A value that at least `keep` of the scores do not exceed: the keep-th least of the minima of some buckets.
 INLINE float bound(const float *scores, const float *errors, size_t rows, size_t keep, const size_t buckets) {
   enum { VECTORS = CODEWORDS / LANES };

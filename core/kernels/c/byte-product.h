@@ -33,20 +33,14 @@ static inline void put_column(int8_t *columns, size_t column, const int8_t *valu
 }
 
 #if defined(ISA_AMX)
-static inline void begin_byte_products(void) {
-  static const struct {
-    uint8_t palette, reserved[15];
-    uint16_t bytes[16];
-    uint8_t rows[16];
-  } tiles = {1, {0}, {64, 64, 64, 64, 64, 64, 64, 64}, {16, 16, 16, 16, 16, 16, 16, 16}};
-  _tile_loadconfig(&tiles);
-}
+#include "amx.h"
 
+static inline void begin_byte_products(void) { configure_tiles(); }
 static inline void end_byte_products(void) { _tile_release(); }
 
 static inline void byte_products(Products *out, const int8_t *rows, const int8_t *columns,
                                  __attribute__((unused)) const int32_t *column_sums, size_t depth) {
-  __asm__ volatile("" ::: "memory"); // GCC's tile loads do not say that they read memory
+  MEMORY_BARRIER();
   _tile_zero(0);
   _tile_zero(1);
   _tile_zero(2);

@@ -1,9 +1,7 @@
-// The float64 half of exact search: distances, and each query's heap of the nearest rows so far.
+// The float64 distances of exact search.
 #ifndef UNQ_EXACT_H
 #define UNQ_EXACT_H
 #include "kernel.h"
-
-typedef enum { L2, COSINE, IP } Metric;
 
 // A fixed order of sums, and no fused multiply-add: every processor gives the same bits, so shards agree on ties.
 #if defined(__clang__)
@@ -33,21 +31,5 @@ typedef enum { L2, COSINE, IP } Metric;
   }
 SUM_OVER_PAIRS(inner_product, a * b)
 SUM_OVER_PAIRS(squared_distance, (a - b) * (a - b))
-
-static inline int farther(double distance, double id, double other_distance, double other_id) {
-  return (distance > other_distance) | ((distance == other_distance) & (id > other_id));
-}
-
-// Puts an entry in place of a farther one, in a heap whose top is its farthest.
-static inline void replace_entry(double *distances, double *ids, size_t size, size_t at, double distance, double id) {
-  for (size_t child = 2 * at + 1; child < size; at = child, child = 2 * at + 1) {
-    if (child + 1 < size) child += farther(distances[child + 1], ids[child + 1], distances[child], ids[child]);
-    if (!farther(distances[child], ids[child], distance, id)) break;
-    distances[at] = distances[child];
-    ids[at] = ids[child];
-  }
-  distances[at] = distance;
-  ids[at] = id;
-}
 
 #endif

@@ -5,36 +5,57 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { MAX_ARGS = 24, MAX_THREADS = 256, CODEWORDS = 256 };
+// A typed array. Its length is in elements.
+#define ARRAY_OF(Element)                                                                                              \
+  struct {                                                                                                             \
+    Element *data;                                                                                                     \
+    size_t length;                                                                                                     \
+  }
+typedef ARRAY_OF(float) Floats;
+typedef ARRAY_OF(double) Doubles;
+typedef ARRAY_OF(uint8_t) Bytes;
+typedef ARRAY_OF(int32_t) Ints;
+typedef ARRAY_OF(int64_t) Longs;
+typedef ARRAY_OF(void) AnyArray;
 
-// One argument. A signature has a letter for each:
-//   f Float32Array   d Float64Array   i Int32Array   b Uint8Array   n integer in [0, 2^31)   x number
+// Made by the build: the limits, the flags, the metrics, and for each kernel NAME the struct NAME_args.
+#include "declarations.h"
+
 typedef struct {
-  void *data; // arrays
-  size_t n;   // an array's length in elements, or the integer
-  double x;   // the number
-} Arg;
+  const char *name;
+  enum { FLOATS, DOUBLES, BYTES, INTS, LONGS, SIZE, REAL } type;
+  int optional;
+  size_t offset; // in the kernel's struct
+} Parameter;
 
 // A kernel returns NULL, or why it refused. `result` is handed to the caller as a number.
-typedef const char *KernelFunction(const Arg *arg, double *result);
+typedef const char *KernelFunction(const void *args, double *result);
 
 typedef struct Kernel {
-  const char *isa, *name, *signature;
+  const char *isa, *name;
+  const Parameter *parameters; // ends with one that has no name
   KernelFunction *run;
   struct Kernel *next;
 } Kernel;
+
+// Room for any kernel's struct.
+typedef struct {
+  _Alignas(AnyArray) char bytes[MAX_PARAMETERS * sizeof(AnyArray)];
+} AnyArgs;
 
 void register_kernel(Kernel *kernel);
 const Kernel *first_kernel(void);
 // The instruction sets that were compiled in and that this processor runs, best first, then NULL.
 const char *const *usable_isas(void);
 
-// Defines a kernel and registers it when the library loads.
-#define KERNEL(name, signature)                                                                                        \
-  static KernelFunction name##_run;                                                                                    \
-  static Kernel name##_entry = {ISA, #name, signature, name##_run, NULL};                                              \
+// Defines a kernel, whose body sees `args` and `result`, and registers it when the library loads.
+#define KERNEL(name)                                                                                                   \
+  static const char *name##_body(const name##_args *args, double *result);                                             \
+  static const char *name##_run(const void *args, double *result) { return name##_body(args, result); }                \
+  static const Parameter name##_list[] = {name##_parameters, {0}};                                                     \
+  static Kernel name##_entry = {ISA, #name, name##_list, name##_run, NULL};                                            \
   __attribute__((constructor)) static void name##_register(void) { register_kernel(&name##_entry); }                   \
-  static const char *name##_run(const Arg *arg, __attribute__((unused)) double *result)
+  static const char *name##_body(const name##_args *args, __attribute__((unused)) double *result)
 
 #define REQUIRE(condition)                                                                                             \
   do {                                                                                                                 \
@@ -42,9 +63,14 @@ const char *const *usable_isas(void);
   } while (0)
 
 // Whether an array has room for rows x columns elements, without overflow.
-static inline int holds(Arg array, size_t rows, size_t columns) { return columns == 0 || rows <= array.n / columns; }
+#define holds(array, rows, columns) has_room((array).length, rows, columns)
+static inline int has_room(size_t length, size_t rows, size_t columns) { return !columns || rows <= length / columns; }
+
+// NULL for an optional array that was left out.
+#define given(array) ((array).length ? (array).data : NULL)
 
 static inline size_t min_size(size_t a, size_t b) { return a < b ? a : b; }
+static inline size_t max_size(size_t a, size_t b) { return a > b ? a : b; }
 static inline size_t ceil_div(size_t a, size_t b) { return (a + b - 1) / b; }
 static inline size_t round_up(size_t a, size_t b) { return ceil_div(a, b) * b; }
 

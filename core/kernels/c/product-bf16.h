@@ -72,20 +72,7 @@ static inline void pack_right_bf16(float *right, Factor b, size_t n, size_t k) {
 }
 
 #ifdef ISA_AMX
-// The compiler does not know that the tile instructions touch memory.
-#define MEMORY_BARRIER() __asm__ volatile("" ::: "memory")
-
-// Other code on this thread may shape the tiles its own way, and reading the shape is cheaper than setting it.
-static inline void configure_tiles(void) {
-  static const struct {
-    uint8_t palette, reserved[15];
-    uint16_t bytes[16];
-    uint8_t rows[16];
-  } wanted = {1, {0}, {64, 64, 64, 64, 64, 64, 64, 64}, {16, 16, 16, 16, 16, 16, 16, 16}};
-  uint8_t current[64];
-  __asm__ volatile("sttilecfg %0" : "=m"(current));
-  if (memcmp(current, &wanted, sizeof wanted)) __asm__ volatile("ldtilecfg %0" ::"m"(wanted));
-}
+#include "amx.h"
 
 static inline void multiply_bf16(float *out, size_t stride, const float *left, const float *right, const float *bias,
                                  __attribute__((unused)) size_t rows, size_t n, size_t k) {

@@ -6,7 +6,7 @@
 
 // One cache line holds a table entry for each of 64 queries as bytes, or for each of 32 as 16-bit words.
 enum { LINE = 64 };
-enum { MAX_BYTES = 64, STRETCH = 64 };
+enum { STRETCH = 64 };
 
 typedef struct {
   size_t row;
@@ -27,16 +27,16 @@ INLINE uint64_t nonzero_bytes(const Part *line) {
 }
 #else
 typedef uint64_t Part __attribute__((vector_size(16), may_alias));
-typedef uint8_t Bytes __attribute__((vector_size(16)));
-typedef uint16_t Words __attribute__((vector_size(16)));
+typedef uint8_t ByteLanes __attribute__((vector_size(16)));
+typedef uint16_t WordLanes __attribute__((vector_size(16)));
 #if defined(ISA_NEON)
 INLINE Part lose(Part a, Part b, int wide) {
   return wide ? (Part)vqsubq_u16((uint16x8_t)a, (uint16x8_t)b) : (Part)vqsubq_u8((uint8x16_t)a, (uint8x16_t)b);
 }
 #else
 INLINE Part lose(Part a, Part b, int wide) {
-  return wide ? (Part)((Words)a - (Words)b) & (Part)((Words)a >= (Words)b)
-              : (Part)((Bytes)a - (Bytes)b) & (Part)((Bytes)a >= (Bytes)b);
+  return wide ? (Part)((WordLanes)a - (WordLanes)b) & (Part)((WordLanes)a >= (WordLanes)b)
+              : (Part)((ByteLanes)a - (ByteLanes)b) & (Part)((ByteLanes)a >= (ByteLanes)b);
 }
 #endif
 INLINE uint64_t nonzero_bytes(const Part *line) {
@@ -45,7 +45,7 @@ INLINE uint64_t nonzero_bytes(const Part *line) {
   if (!(any[0] | any[1])) return 0;
   // The product moves one bit from each of eight bytes into the top byte.
   for (int i = 0; i < 8; i++)
-    mask |= (((Part)((Bytes)line[i / 2] != 0))[i % 2] & 0x8040201008040201) * 0x0101010101010101 >> 56 << 8 * i;
+    mask |= (((Part)((ByteLanes)line[i / 2] != 0))[i % 2] & 0x8040201008040201) * 0x0101010101010101 >> 56 << 8 * i;
   return mask;
 }
 #endif

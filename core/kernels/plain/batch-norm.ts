@@ -1,3 +1,5 @@
+import type { Args } from "../declarations.ts";
+
 /** Added to each variance. */
 export const BATCH_NORM_EPSILON = 1e-5;
 
@@ -5,16 +7,8 @@ export const BATCH_NORM_EPSILON = 1e-5;
  * out (rows, width) = gain * (x - mean) / deviation + shift, column by column, then ReLU if `relu` is 1.
  * moments (2, width) receives the batch's means and variances.
  */
-export function batchNorm(
-  out: Float32Array,
-  moments: Float32Array,
-  x: Float32Array,
-  gain: Float32Array,
-  shift: Float32Array,
-  rows: number,
-  width: number,
-  relu: number,
-): void {
+export function batchNorm(args: Args<"batchNorm">): void {
+  const { out, moments, x, gain, shift, rows, width, relu } = args;
   for (let j = 0; j < width; j++) {
     let mean = 0;
     let variance = 0;
@@ -30,18 +24,8 @@ export function batchNorm(
 }
 
 /** Turns `gradient` (rows, width) from that of `batchNorm`'s result into that of its x, in place. */
-export function batchNormBackward(
-  gradient: Float32Array,
-  gainGradient: Float32Array,
-  shiftGradient: Float32Array,
-  moments: Float32Array,
-  x: Float32Array,
-  gain: Float32Array,
-  shift: Float32Array,
-  rows: number,
-  width: number,
-  relu: number,
-): void {
+export function batchNormBackward(args: Args<"batchNormBackward">): void {
+  const { gradient, gainGradient, shiftGradient, moments, x, gain, shift, rows, width, relu } = args;
   for (let j = 0; j < width; j++) {
     const deviation = Math.sqrt(moments[width + j] + BATCH_NORM_EPSILON);
     const normal = (at: number): number => (x[at] - moments[j]) / deviation;

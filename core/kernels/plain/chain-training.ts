@@ -1,43 +1,27 @@
 import { CODEWORDS } from "../../limits.ts";
+import type { Args } from "../declarations.ts";
 
 // One step of one group, for a batch. `sums` is (rows, width) and `outs`, the network's output, is (rows, 2 width):
-// a shift, then a gate less one. A row's byte for this step is picks[row * stride].
+// a shift, then a gate less one. A row's byte for this step is picks[row * pickStride].
 
 /** sums = the last step's sums + its shift + its gate * the codeword. */
-export function linkForward(
-  sums: Float32Array,
-  lastSums: Float32Array,
-  lastOuts: Float32Array,
-  codebook: Float32Array,
-  picks: Uint8Array,
-  stride: number,
-  rows: number,
-  width: number,
-): void {
+export function linkForward(args: Args<"linkForward">): void {
+  const { sums, lastSums, lastOuts, codebook, picks, pickStride, rows, width } = args;
   for (let row = 0; row < rows; row++) {
     for (let j = 0; j < width; j++) {
       const [shift, gate] = [lastOuts[2 * row * width + j], 1 + lastOuts[(2 * row + 1) * width + j]];
-      sums[row * width + j] = lastSums[row * width + j] + shift + gate * codebook[picks[row * stride] * width + j];
+      sums[row * width + j] = lastSums[row * width + j] + shift + gate * codebook[picks[row * pickStride] * width + j];
     }
   }
 }
 
 /** From the gradient of `sums`, which is that of the last step's sums too: those of its `outs` and of the codebook. */
-export function linkBackward(
-  dLastOuts: Float32Array,
-  dCodebook: Float32Array,
-  dSums: Float32Array,
-  lastOuts: Float32Array,
-  codebook: Float32Array,
-  picks: Uint8Array,
-  stride: number,
-  rows: number,
-  width: number,
-): void {
+export function linkBackward(args: Args<"linkBackward">): void {
+  const { dLastOuts, dCodebook, dSums, lastOuts, codebook, picks, pickStride, rows, width } = args;
   dCodebook.fill(0, 0, CODEWORDS * width);
   for (let row = 0; row < rows; row++) {
     for (let j = 0; j < width; j++) {
-      const [d, gate, entry] = [dSums[row * width + j], (2 * row + 1) * width + j, picks[row * stride] * width + j];
+      const [d, gate, entry] = [dSums[row * width + j], (2 * row + 1) * width + j, picks[row * pickStride] * width + j];
       dLastOuts[2 * row * width + j] = d;
       dLastOuts[gate] = d * codebook[entry];
       dCodebook[entry] += d * (1 + lastOuts[gate]);

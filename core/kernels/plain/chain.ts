@@ -1,27 +1,12 @@
 import { CODEWORDS } from "../../limits.ts";
-import { dense, NONE, RELU } from "./gemm.ts";
+import { type Args, type ChainArgs, NONE, RELU } from "../declarations.ts";
+import { dense } from "./gemm.ts";
 
-/**
- * A vector is `groups` parts of `width` floats, and each part has an equal share of the `steps` bytes.
- * Every step has a codebook and, unless `hidden` is 0, a network. `hidden` is a multiple of 32.
- */
-export type Chain = [
-  /** (steps, 256, width) */
-  codebooks: Float32Array,
-  /** (steps) packed (width, hidden) */
-  up: Float32Array,
-  /** (steps, hidden) */
-  upBias: Float32Array,
-  /** (steps) packed (hidden, 2 width) */
-  down: Float32Array,
-  /** (steps, 2 width) */
-  downBias: Float32Array,
-  steps: number,
-  groups: number,
-  width: number,
-  hidden: number,
-  flags: number,
-];
+// A vector is `groups` parts of `width` floats, and each part has an equal share of the code's `bytes`. Each byte is one
+// step of its part's chain, with a codebook and, unless `hidden` is 0, a network. `hidden` is a multiple of 32.
+//   codebooks (bytes, 256, width)
+//   up (bytes) packed (width, hidden)          upBias (bytes, hidden)
+//   down (bytes) packed (hidden, 2 width)      downBias (bytes, 2 width)
 
 /** The reconstruction so far, and how the next codeword is to be stretched along each axis. */
 interface Node {
@@ -40,15 +25,15 @@ const root = (width: number): Node => ({
 });
 
 /** Adds a gated codeword; the step's network then corrects the sum, and sets the next gate. */
-function advance({ point, gate, picks }: Node, step: number, pick: number, chain: Chain): Node {
-  const [codebooks, up, upBias, down, downBias, , , width, hidden] = chain;
+function advance({ point, gate, picks }: Node, step: number, pick: number, chain: ChainArgs): Node {
+  const { codebooks, up, upBias, down, downBias, width, hidden } = chain;
   const sum = part(codebooks, step * CODEWORDS + pick, width).map((value, j) => point[j] + gate[j] * value);
-  const [activations, out] = [new Float32Array(hidden), new Float32Array(2 * width)];
-  if (hidden) {
-    dense(activations, sum, part(up, step, width * hidden), part(upBias, step, hidden), 1, hidden, width, RELU);
-    const weights = part(down, step, hidden * 2 * width);
-    dense(out, activations, weights, part(downBias, step, 2 * width), 1, 2 * width, hidden, 0);
-  }
+  const layer = (a: Float32Array, weights: Float32Array, biases: Float32Array, n: number, flags: number) => {
+    const [out, k] = [new Float32Array(n), a.length];
+    if (hidden) dense({ out, a, b: part(weights, step, k * n), bias: part(biases, step, n), m: 1, n, k, flags });
+    return out;
+  };
+  const out = layer(layer(sum, up, upBias, hidden, RELU), down, downBias, 2 * width, 0);
   return {
     point: sum.map((value, j) => value + out[j]),
     gate: out.subarray(width).map((value) => 1 + value),
@@ -56,14 +41,14 @@ function advance({ point, gate, picks }: Node, step: number, pick: number, chain
   };
 }
 
-/** vectors (rows, groups, width) from codes (rows, steps). */
-export function chainDecode(vectors: Float32Array, codes: Uint8Array, rows: number, ...chain: Chain): void {
-  const [, , , , , steps, groups, width] = chain;
+/** vectors (rows, groups, width) from codes (rows, bytes). */
+export function chainDecode({ vectors, codes, rows, ...chain }: Args<"chainDecode">): void {
+  const { bytes, groups, width } = chain;
   for (let row = 0; row < rows; row++) {
     for (let group = 0; group < groups; group++) {
       let node = root(width);
-      for (let step = (group * steps) / groups; step < ((group + 1) * steps) / groups; step++) {
-        node = advance(node, step, codes[row * steps + step], chain);
+      for (let step = (group * bytes) / groups; step < ((group + 1) * bytes) / groups; step++) {
+        node = advance(node, step, codes[row * bytes + step], chain);
       }
       vectors.set(node.point, (row * groups + group) * width);
     }
@@ -78,7 +63,7 @@ function errorsAfter(node: Node, target: Float32Array, scoring: Float32Array): n
   const { point, gate } = node;
   const features = Float32Array.of(...gate.map((g, j) => -2 * (target[j] - point[j]) * g), ...gate.map((g) => g * g));
   const changes = new Float32Array(CODEWORDS);
-  dense(changes, features, scoring, NONE, 1, CODEWORDS, features.length, 0);
+  dense({ out: changes, a: features, b: scoring, m: 1, n: CODEWORDS, k: features.length });
   const error = errorOf(node, target);
   return Array.from(changes, (change) => error + change);
 }
@@ -96,36 +81,25 @@ function least(values: readonly number[], count: number): number[] {
 }
 
 /**
- * codes (rows, steps) for vectors (rows, groups, width), keeping the `beam` best beginnings after each step.
- * `scoring` is (steps) packed (2 width, 256): each column is a codeword, then its squares.
+ * codes (rows, bytes) for vectors (rows, groups, width), keeping the `beam` best partial codes after each step.
+ * `scoring` is (bytes) packed (2 width, 256): each column is a codeword, then its squares.
  *
- * A group's finished code costs its squared error, plus `strayWeight` * stray² / its error before the last step, so that
- * the trade is the same in dense and in sparse regions. The stray is the sum of the code's entries in `norms`
- * (steps, 256), less the squared length of the sum of its entries in `additive` (steps, 256, width).
- * `strayScoring` is (groups) of the same as `scoring`, for each group's last additive codebook.
+ * A group's finished code costs its squared error, plus `normPenalty` * its norm error² / its error before the last step, so that
+ * the trade is the same in dense and in sparse regions. The norm error is the sum of the code's entries in `norms`
+ * (bytes, 256), less the squared length of the sum of its entries in `additive` (bytes, 256, width).
+ * `normScoring` is (groups) of the same as `scoring`, for each group's last additive codebook.
  */
-export function chainEncode(
-  codes: Uint8Array,
-  vectors: Float32Array,
-  beam: number,
-  scoring: Float32Array,
-  additive: Float32Array,
-  norms: Float32Array,
-  strayScoring: Float32Array,
-  strayWeight: number,
-  rows: number,
-  ...chain: Chain
-): void {
-  const [, , , , , steps, groups, width] = chain;
-  const [depth, scoringSize] = [steps / groups, 2 * width * CODEWORDS];
+export function chainEncode({ codes, vectors, rows, beam, scoring, ...chain }: Args<"chainEncode">): void {
+  const { bytes, groups, width, additive = NONE, norms = NONE, normScoring = NONE, normPenalty = 0 } = chain;
+  const [depth, scoringSize] = [bytes / groups, 2 * width * CODEWORDS];
 
   /** For each last codeword after this node's. */
   function penaltiesAfter(node: Node, target: Float32Array, group: number): number[] {
-    const weight = strayWeight / (errorOf(node, target) + 1e-12);
+    const weight = normPenalty / (errorOf(node, target) + 1e-12);
     const entries = node.picks.map((pick, level) => (group * depth + level) * CODEWORDS + pick);
     const start = root(width);
     const point = start.point.map((_, j) => entries.reduce((sum, entry) => sum + additive[entry * width + j], 0));
-    const squares = errorsAfter({ ...start, point }, start.point, part(strayScoring, group, scoringSize));
+    const squares = errorsAfter({ ...start, point }, start.point, part(normScoring, group, scoringSize));
     const norm = entries.reduce((sum, entry) => sum + norms[entry], 0);
     const lastNorms = part(norms, (group + 1) * depth - 1, CODEWORDS);
     return squares.map((square, pick) => weight * (norm + lastNorms[pick] - square) ** 2);
@@ -136,7 +110,7 @@ export function chainEncode(
     for (let level = 0; level < depth; level++) {
       const [step, parents] = [group * depth + level, nodes];
       const errors = parents.flatMap((node) => errorsAfter(node, target, part(scoring, step, scoringSize)));
-      const penalised = level === depth - 1 && strayWeight > 0;
+      const penalised = level === depth - 1 && normPenalty > 0;
       const penalties = penalised ? parents.flatMap((node) => penaltiesAfter(node, target, group)) : [];
       const costs = errors.map((error, at) => error + (penalties[at] ?? 0));
       const places = least(costs, beam);

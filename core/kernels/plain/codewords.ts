@@ -1,14 +1,9 @@
 import { CODEWORDS } from "../../limits.ts";
+import type { Args } from "../declarations.ts";
 
 /** sums (rows, width) of the codewords that codes (rows, bytes) name in codebooks (bytes, 256, width). */
-export function sumCodewords(
-  sums: Float32Array,
-  codebooks: Float32Array,
-  codes: Uint8Array,
-  rows: number,
-  bytes: number,
-  width: number,
-): void {
+export function sumCodewords(args: Args<"sumCodewords">): void {
+  const { sums, codebooks, codes, rows, bytes, width } = args;
   sums.fill(0, 0, rows * width);
   for (let row = 0; row < rows; row++) {
     for (let m = 0; m < bytes; m++) {

@@ -1,4 +1,5 @@
 import { METRICS } from "../../matrix.ts";
+import type { Args } from "../declarations.ts";
 
 const lanes = new Float64Array(16);
 const quarter = (i: number): number => lanes[i] + lanes[i + 8] + (lanes[i + 4] + lanes[i + 12]);
@@ -42,18 +43,8 @@ function replaceFarthest(distances: Float64Array, ids: Float64Array, size: numbe
  * `distances` and `ids` are (queryCount, k), farthest on top; an empty place holds Infinity in both.
  * `metric` is an index into METRICS.
  */
-export function keepNearest(
-  distances: Float64Array,
-  ids: Float64Array,
-  queries: Float32Array,
-  base: Float32Array,
-  queryCount: number,
-  rows: number,
-  dim: number,
-  k: number,
-  metric: number,
-  firstId: number,
-): void {
+export function keepNearest(args: Args<"keepNearest">): void {
+  const { distances, ids, queries, base, queryCount, rows, dim, k, metric, firstId } = args;
   for (let q = 0; q < queryCount && k > 0; q++) {
     const [heap, heapIds] = [distances.subarray(q * k), ids.subarray(q * k)];
     for (let row = 0; row < rows; row++) {
@@ -66,7 +57,7 @@ export function keepNearest(
 }
 
 /** Turns the heaps of `keepNearest` into lists, nearest first. */
-export function sortNearest(distances: Float64Array, ids: Float64Array, queryCount: number, k: number): void {
+export function sortNearest({ distances, ids, queryCount, k }: Args<"sortNearest">): void {
   for (let q = 0; q < queryCount; q++) {
     const [heap, heapIds] = [distances.subarray(q * k), ids.subarray(q * k)];
     for (let last = k - 1; last > 0; last--) {

@@ -1,6 +1,7 @@
 // Choosing codewords. Logits, noise, assignments and their gradients are all (choices, 256),
 // where a vector makes one choice for each byte of its code.
 import { CODEWORDS } from "../../limits.ts";
+import { type Args, NONE } from "../declarations.ts";
 
 const choiceOf = (array: Float32Array, choice: number): Float32Array =>
   array.subarray(choice * CODEWORDS, (choice + 1) * CODEWORDS);
@@ -11,9 +12,9 @@ const firstLargest = (values: Float32Array): number =>
 const perturbed = (logits: Float32Array, noise: Float32Array, choice: number): Float32Array =>
   choiceOf(logits, choice).map((logit, k) => logit + (noise.length ? noise[choice * CODEWORDS + k] : 0));
 
-function softmax(logits: Float32Array, softness: number): Float32Array {
+function softmax(logits: Float32Array, temperature: number): Float32Array {
   const largest = logits[firstLargest(logits)];
-  const weights = logits.map((logit) => Math.exp((logit - largest) / softness));
+  const weights = logits.map((logit) => Math.exp((logit - largest) / temperature));
   const total = weights.reduce((sum, weight) => sum + weight);
   return weights.map((weight) => weight / total);
 }
@@ -30,7 +31,7 @@ function mix(word: number): number {
 }
 
 /** Standard Gumbel samples times `scale`. Each is a function of the seed and of its position. */
-export function gumbelNoise(noise: Float32Array, choices: number, scale: number, seed: number): void {
+export function gumbelNoise({ noise, choices, scale, seed }: Args<"gumbelNoise">): void {
   for (let i = 0; i < choices * CODEWORDS; i++) {
     const uniform = ((mix(Math.imul(i, 0x9e3779b9) ^ seed) >>> 9) + 0.5) / 2 ** 23;
     noise[i] = -scale * Math.log(-Math.log(uniform));
@@ -38,42 +39,35 @@ export function gumbelNoise(noise: Float32Array, choices: number, scale: number,
 }
 
 /** codes (choices) = where each choice's first largest logit is. */
-export function likeliestCodewords(codes: Uint8Array, logits: Float32Array, choices: number): void {
+export function likeliestCodewords({ codes, logits, choices }: Args<"likeliestCodewords">): void {
   for (let choice = 0; choice < choices; choice++) codes[choice] = firstLargest(choiceOf(logits, choice));
 }
 
-/** assignments = softmax((logits + noise) / softness), which at softness 0 is one-hot. Noise may be NONE. */
-export function gumbelSoftmax(
-  assignments: Float32Array,
-  logits: Float32Array,
-  noise: Float32Array,
-  choices: number,
-  softness: number,
-): void {
+/** assignments = softmax((logits + noise) / temperature), which at temperature 0 is one-hot. Noise may be NONE. */
+export function gumbelSoftmax({
+  assignments,
+  logits,
+  noise = NONE,
+  choices,
+  temperature,
+}: Args<"gumbelSoftmax">): void {
   for (let choice = 0; choice < choices; choice++) {
     const noisy = perturbed(logits, noise, choice);
-    if (softness > 0) choiceOf(assignments, choice).set(softmax(noisy, softness));
+    if (temperature > 0) choiceOf(assignments, choice).set(softmax(noisy, temperature));
     else choiceOf(assignments, choice).fill(0)[firstLargest(noisy)] = 1;
   }
 }
 
 /**
  * The logits' gradient, where that of the assignments is `upstream` times `weights` (choices, or NONE).
- * Softness is above 0: after a one-hot forward pass this is the straight-through estimate.
+ * The temperature is above 0: after a one-hot forward pass this is the straight-through estimate.
  * `gradient` may be `upstream` itself.
  */
-export function gumbelSoftmaxBackward(
-  gradient: Float32Array,
-  upstream: Float32Array,
-  weights: Float32Array,
-  logits: Float32Array,
-  noise: Float32Array,
-  choices: number,
-  softness: number,
-): void {
+export function gumbelSoftmaxBackward(args: Args<"gumbelSoftmaxBackward">): void {
+  const { gradient, upstream, weights = NONE, logits, noise = NONE, choices, temperature } = args;
   for (let choice = 0; choice < choices; choice++) {
-    const factor = (weights.length ? weights[choice] : 1) / softness;
-    const slopes = softmaxBackward(choiceOf(upstream, choice), softmax(perturbed(logits, noise, choice), softness));
+    const factor = (weights.length ? weights[choice] : 1) / temperature;
+    const slopes = softmaxBackward(choiceOf(upstream, choice), softmax(perturbed(logits, noise, choice), temperature));
     choiceOf(gradient, choice).set(slopes.map((slope) => slope * factor));
   }
 }
@@ -82,13 +76,7 @@ export function gumbelSoftmaxBackward(
  * Returns the squared coefficient of variation of the batch's mean probabilities, averaged over the codebooks,
  * and adds `weight` times its gradient to `gradient`. Both arrays are (rows, bytes, 256).
  */
-export function imbalance(
-  gradient: Float32Array,
-  logits: Float32Array,
-  rows: number,
-  bytes: number,
-  weight: number,
-): number {
+export function cvSquared({ gradient, logits, rows, bytes, weight }: Args<"cvSquared">): number {
   let loss = 0;
   for (let m = 0; m < bytes; m++) {
     const batch = Array.from({ length: rows }, (_, i) => softmax(choiceOf(logits, i * bytes + m), 1));

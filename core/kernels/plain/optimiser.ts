@@ -1,19 +1,11 @@
-export const sumSquares = (values: Float32Array): number => values.reduce((sum, value) => sum + value * value, 0);
+import type { Args } from "../declarations.ts";
+
+export const sumSquares = ({ values }: Args<"sumSquares">): number =>
+  values.reduce((sum, value) => sum + value * value, 0);
 
 /** One step of QHAdam (Ma and Yarats) on `gradients * scale`, with decoupled weight decay. All arrays are one length. */
-export function qhadam(
-  values: Float32Array,
-  means: Float32Array,
-  squares: Float32Array,
-  gradients: Float32Array,
-  scale: number,
-  rate: number,
-  decay: number,
-  beta1: number,
-  beta2: number,
-  nu1: number,
-  nu2: number,
-): void {
+export function qhadam(args: Args<"qhadam">): void {
+  const { values, means, squares, gradients, scale, rate, decay, beta1, beta2, nu1, nu2 } = args;
   for (let i = 0; i < values.length; i++) {
     const g = gradients[i] * scale;
     means[i] = beta1 * means[i] + (1 - beta1) * g;

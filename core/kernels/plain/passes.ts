@@ -1,27 +1,28 @@
-// Passes over (rows, width) windows of row-major arrays. A stride is the distance between rows; 0 repeats one row.
+// Passes over (rows, width) windows of row-major arrays. A stride is the distance between rows, `width` if left out.
+import { type Args, NONE } from "../declarations.ts";
 
-/** out = a * x + b * y. A term whose factor is 0 is not read, and `out` may be either of the others. */
-export function combine(
-  out: Float32Array,
-  outStride: number,
-  a: number,
-  x: Float32Array,
-  xStride: number,
-  b: number,
-  y: Float32Array,
-  yStride: number,
-  rows: number,
-  width: number,
-): void {
+/** out = a * x + y, where y is one row if `repeatY` is 1. `out` may be either of the others. */
+export function axpy(args: Args<"axpy">): void {
+  const { out, a, x, y, rows, width } = args;
+  const [outStride, xStride] = [args.outStride || width, args.xStride || width];
+  const yStride = args.repeatY ? 0 : args.yStride || width;
   for (let row = 0; row < rows; row++) {
-    for (let j = 0; j < width; j++) {
-      out[row * outStride + j] = (a && a * x[row * xStride + j]) + (b && b * y[row * yStride + j]);
-    }
+    for (let j = 0; j < width; j++) out[row * outStride + j] = a * x[row * xStride + j] + y[row * yStride + j];
   }
 }
 
+/** out = a * x. `out` may be x. */
+export function scale({ out, outStride, a, x, xStride, rows, width }: Args<"scale">): void {
+  for (let row = 0; row < rows; row++) {
+    for (let j = 0; j < width; j++) out[row * (outStride || width) + j] = a * x[row * (xStride || width) + j];
+  }
+}
+
+/** out = x */
+export const copy = (args: Args<"copy">): void => scale({ ...args, a: 1 });
+
 /** Scales each row to `length`, at any magnitude. A zero row stays zero. */
-export function scaleRowsTo(data: Float32Array, length: number, rows: number, width: number): void {
+export function scaleRowsTo({ data, length, rows, width }: Args<"scaleRowsTo">): void {
   for (let row = 0; row < rows; row++) {
     const values = data.subarray(row * width, (row + 1) * width);
     const norm = Math.sqrt(values.reduce((sum, value) => sum + value * value, 0));
@@ -30,13 +31,7 @@ export function scaleRowsTo(data: Float32Array, length: number, rows: number, wi
 }
 
 /** Takes `gradients` back through the ReLU that gave `activations` (unless NONE), then sums each column into `dBias`. */
-export function biasBackward(
-  dBias: Float32Array,
-  gradients: Float32Array,
-  activations: Float32Array,
-  rows: number,
-  width: number,
-): void {
+export function biasBackward({ dBias, gradients, activations = NONE, rows, width }: Args<"biasBackward">): void {
   dBias.fill(0, 0, width);
   for (let at = 0; at < rows * width; at++) {
     if (activations.length && !(activations[at] > 0)) gradients[at] = 0;
@@ -45,22 +40,15 @@ export function biasBackward(
 }
 
 /** Adds each row to the row of sums (256, width) that picks[row * pickStride] names. */
-export function sumByPick(
-  sums: Float32Array,
-  data: Float32Array,
-  stride: number,
-  picks: Uint8Array,
-  pickStride: number,
-  rows: number,
-  width: number,
-): void {
+export function sumByPick(args: Args<"sumByPick">): void {
+  const { sums, data, stride, picks, pickStride, rows, width } = args;
   for (let row = 0; row < rows; row++) {
     for (let j = 0; j < width; j++) sums[picks[row * pickStride] * width + j] += data[row * stride + j];
   }
 }
 
 /** Each row of out (rows, 2 width) is that row of `data`, then its squares. */
-export function withSquares(out: Float32Array, data: Float32Array, rows: number, width: number): void {
+export function withSquares({ out, data, rows, width }: Args<"withSquares">): void {
   for (let row = 0; row < rows; row++) {
     for (let j = 0; j < width; j++) {
       out[2 * row * width + j] = data[row * width + j];

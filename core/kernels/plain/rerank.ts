@@ -1,16 +1,12 @@
+import type { Args } from "../declarations.ts";
+
 /**
  * Finds the equal rows of `codes` (rows, bytes), and returns how many groups they form, which come in no set order.
  * Group g has the code distinct[g], and its rows are order[starts[g] .. starts[g + 1]). Outputs need room for
  * `rows` groups.
  */
-export function groupCodes(
-  order: Int32Array,
-  starts: Int32Array,
-  distinct: Uint8Array,
-  codes: Uint8Array,
-  rows: number,
-  bytes: number,
-): number {
+export function groupCodes(args: Args<"groupCodes">): number {
+  const { order, starts, distinct, codes, rows, bytes } = args;
   const groups = new Map<string, number[]>();
   const code = (row: number): Uint8Array => codes.subarray(row * bytes, (row + 1) * bytes);
   for (let row = 0; row < rows; row++) {
@@ -27,21 +23,11 @@ export function groupCodes(
 }
 
 /**
- * For each pair p in each group g, sets distances[p] (count, k) to the float64 distance between row floor(p / k) of
- * `queries` (count, dim) and row g of `vectors` (groups, dim). `metric` is an index into METRICS.
+ * For each pair p in each group g, sets distances[p] (queryCount, k) to the float64 distance between row floor(p / k) of
+ * `queries` (queryCount, dim) and row g of `vectors` (groups, dim). `metric` is an index into METRICS.
  */
-export function groupDistances(
-  distances: Float64Array,
-  queries: Float32Array,
-  vectors: Float32Array,
-  order: Int32Array,
-  starts: Int32Array,
-  groups: number,
-  _count: number,
-  k: number,
-  dim: number,
-  metric: number,
-): void {
+export function groupDistances(args: Args<"groupDistances">): void {
+  const { distances, queries, vectors, order, starts, groups, k, dim, metric } = args;
   for (let group = 0; group < groups; group++) {
     for (const pair of order.subarray(starts[group], starts[group + 1])) {
       let [apart, product, own, other] = [0, 0, 0, 0];
@@ -59,26 +45,18 @@ export function groupDistances(
 }
 
 /**
- * Fills (queries, k) with the nearest of (queries, width), in order, ties to the lower id. Ids are pairs of words.
+ * Fills (queryCount, k) with the nearest of (queryCount, width), in order, ties to the lower id.
  * NaN counts as infinity.
  */
-export function chooseNearest(
-  nearestIds: Int32Array,
-  nearest: Float64Array,
-  ids: Int32Array,
-  distances: Float64Array,
-  queries: number,
-  width: number,
-  k: number,
-): void {
+export function chooseNearest(args: Args<"chooseNearest">): void {
+  const { nearestIds, nearest, ids, distances, queryCount, width, k } = args;
   const distance = (at: number): number => (Number.isNaN(distances[at]) ? Infinity : distances[at]);
-  const byId = (a: number, b: number) => ids[2 * a + 1] - ids[2 * b + 1] || (ids[2 * a] >>> 0) - (ids[2 * b] >>> 0);
-  for (let query = 0; query < queries; query++) {
+  for (let query = 0; query < queryCount; query++) {
     const places = Array.from({ length: width }, (_, i) => query * width + i);
-    places.sort((a, b) => distance(a) - distance(b) || byId(a, b));
+    places.sort((a, b) => distance(a) - distance(b) || Number(ids[a] - ids[b]));
     places.slice(0, k).forEach((at, rank) => {
       nearest[query * k + rank] = distance(at);
-      nearestIds.set(ids.subarray(2 * at, 2 * at + 2), 2 * (query * k + rank));
+      nearestIds[query * k + rank] = ids[at];
     });
   }
 }

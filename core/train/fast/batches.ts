@@ -1,4 +1,4 @@
-// Training batches. From the second epoch on, each vector is blended with a few of its neighbours. That gives new
+// Training batches. From the second epoch on, each vector is mixed with a few of its neighbours. This mixup gives new
 // vectors which vary in the directions that the data does just there, so that the sample is not learned by heart.
 import { alignedFloats } from "../../kernels/buffers.ts";
 import type { Kernels } from "../../kernels/index.ts";
@@ -9,18 +9,18 @@ import { evenBlock, nearestOthers } from "../neighbours.ts";
 const NEIGHBOURS = 8;
 /** Neighbours are sought within blocks of this many floats, which keeps the search shorter than an epoch. */
 const [BLOCK_FLOATS, LEAST_BLOCK_ROWS] = [2 ** 23, 16_384];
-/** Blending reaches half its strength, squared, after this many epochs. */
+/** Mixup reaches half its strength, squared, after this many epochs. */
 const RISE_EPOCHS = 4;
 /** Over this last share of the run, it fades to a fifth, so that training ends on nearly the true distribution. */
 const FADE = 0.35;
 /** Names of the random streams. */
-const [ORDER, BLEND] = [1, 2];
+const [ORDER, MIXUP] = [1, 2];
 
 /** A batch depends on the seed, the step and the share `done` alone. It is valid until the next call. */
 export function createBatches(
   kernels: Kernels,
   vectors: Matrix,
-  { batch: rows, blend }: { readonly batch: number; readonly blend: number },
+  { batch: rows, mixup }: { readonly batch: number; readonly mixup: number },
   seed: number,
 ): (step: number, done: number) => Matrix {
   const { dim } = vectors;
@@ -53,21 +53,22 @@ export function createBatches(
       shuffled = { epoch, order: permutation(vectors.rows, createRandom(seed, ORDER, epoch)) };
     const picked = shuffled.order.subarray((step % perEpoch) * rows, ((step % perEpoch) + 1) * rows);
     gather(data, picked);
-    if (blend === 0 || epoch === 0) return { data, rows, dim };
+    if (mixup === 0 || epoch === 0) return { data, rows, dim };
 
     seekNeighbours(step);
-    const strength = blend * Math.sqrt(epoch / (epoch + RISE_EPOCHS)) * Math.min(1, 0.2 + (0.8 * (1 - done)) / FADE);
+    const strength = mixup * Math.sqrt(epoch / (epoch + RISE_EPOCHS)) * Math.min(1, 0.2 + (0.8 * (1 - done)) / FADE);
     // The difference of two neighbours adds variance; leaning towards a third takes as much away.
     const lean = strength ** 2;
-    const random = createRandom(seed, BLEND, step);
+    const random = createRandom(seed, MIXUP, step);
     const first = random.below(NEIGHBOURS);
     const hop = 1 + 2 * random.below(NEIGHBOURS / 2);
+    kernels.scale({ out: data, a: 1 - lean, x: data, rows, width: dim });
     [lean, strength, -strength].forEach((weight, i) => {
       gather(
         others,
         picked.map((row, at) => neighbour(row, at + first + i * hop)),
       );
-      kernels.combine(data, dim, i ? 1 : 1 - lean, data, dim, weight, others, dim, rows, dim);
+      kernels.axpy({ out: data, a: weight, x: others, y: data, rows, width: dim });
     });
     return { data, rows, dim };
   };

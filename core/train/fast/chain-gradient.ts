@@ -1,5 +1,5 @@
 import { alignedFloats } from "../../kernels/buffers.ts";
-import { ACCUMULATE, type Kernels, NONE, RELU, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
+import { ACCUMULATE, type Kernels, RELU, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import type { Codes, Matrix } from "../../matrix.ts";
 import { type ChainShape, entry, precisionOf } from "../../model/chain.ts";
 import type { Tensors } from "../../model/model.ts";
@@ -17,8 +17,8 @@ export type ChainGradient = (gradients: Tensors, parameters: Tensors, batch: Cha
 
 /** For batches of exactly `rows`. */
 export function nativeChainGradient(kernels: Kernels, shape: ChainShape, rows: number): ChainGradient {
-  const { steps, groups, width, hidden } = shape;
-  const depth = steps / groups;
+  const { bytes, groups, width, hidden } = shape;
+  const depth = bytes / groups;
   const flags = precisionOf(shape);
   const buffer = (columns: number): Float32Array => alignedFloats(kernels, rows * columns);
   const levels = Array.from({ length: depth }, () => ({
@@ -29,55 +29,104 @@ export function nativeChainGradient(kernels: Kernels, shape: ChainShape, rows: n
   const root = { sums: buffer(width), outs: buffer(2 * width) };
   const [dSums, dOuts, dActivations, misses] = [buffer(width), buffer(2 * width), buffer(hidden), buffer(width)];
   const ofStep = (tensors: Tensors, step: number): Record<string, Float32Array> =>
-    Object.fromEntries(Object.entries(tensors).map(([name, { data }]) => [name, entry(data, step, steps)]));
+    Object.fromEntries(Object.entries(tensors).map(([name, { data }]) => [name, entry(data, step, bytes)]));
 
   function forward(parameters: Tensors, codes: Codes, group: number): void {
     levels.forEach(({ sums, activations, outs }, level) => {
       const step = group * depth + level;
       const { codebooks, up, upBias, down, downBias } = ofStep(parameters, step);
       const last = levels[level - 1] ?? root;
-      kernels.linkForward(sums, last.sums, last.outs, codebooks, codes.data.subarray(step), steps, rows, width);
-      kernels.gemm(activations, sums, up, upBias, rows, hidden, width, flags | RELU);
-      kernels.gemm(outs, activations, down, downBias, rows, 2 * width, hidden, flags);
+      kernels.linkForward({
+        sums,
+        lastSums: last.sums,
+        lastOuts: last.outs,
+        codebook: codebooks,
+        picks: codes.data.subarray(step),
+        pickStride: bytes,
+        rows,
+        width,
+      });
+      kernels.gemm({
+        out: activations,
+        a: sums,
+        b: up,
+        bias: upBias,
+        m: rows,
+        n: hidden,
+        k: width,
+        flags: flags | RELU,
+      });
+      kernels.gemm({ out: outs, a: activations, b: down, bias: downBias, m: rows, n: 2 * width, k: hidden, flags });
     });
   }
 
   function backward(gradients: Tensors, parameters: Tensors, batch: ChainBatch, group: number): number {
     const subtractTargets = (out: Float32Array, points: Float32Array): void =>
-      kernels.combine(
+      kernels.axpy({
         out,
-        width,
-        1,
-        points,
-        width,
-        -1,
-        batch.targets.data.subarray(group * width),
-        groups * width,
+        a: -1,
+        x: batch.targets.data.subarray(group * width),
+        xStride: groups * width,
+        y: points,
         rows,
         width,
-      );
+      });
     const final = levels[depth - 1];
     subtractTargets(misses, final.sums);
-    kernels.combine(misses, width, 1, misses, width, 1, final.outs, 2 * width, rows, width);
-    const error = kernels.sumSquares(misses) / rows;
-    kernels.combine(dSums, width, 2 / rows, misses, width, 0, NONE, 0, rows, width);
+    kernels.axpy({ out: misses, a: 1, x: final.outs, xStride: 2 * width, y: misses, rows, width });
+    const error = kernels.sumSquares({ values: misses }) / rows;
+    kernels.scale({ out: dSums, a: 2 / rows, x: misses, rows, width });
     dOuts.fill(0);
-    kernels.combine(dOuts, 2 * width, 1, dSums, width, 0, NONE, 0, rows, width);
+    kernels.copy({ out: dOuts, outStride: 2 * width, x: dSums, rows, width });
 
     for (let level = depth - 1; level >= 0; level--) {
       const step = group * depth + level;
       const { sums, activations } = levels[level];
       const [weights, d] = [ofStep(parameters, step), ofStep(gradients, step)];
-      kernels.biasBackward(d.downBias, dOuts, NONE, rows, 2 * width);
-      kernels.gemm(d.down, activations, dOuts, NONE, hidden, 2 * width, rows, flags | TRANSPOSE_A);
-      kernels.gemm(dActivations, dOuts, weights.down, NONE, rows, hidden, 2 * width, flags | TRANSPOSE_B);
-      kernels.biasBackward(d.upBias, dActivations, activations, rows, hidden);
-      kernels.gemm(d.up, sums, dActivations, NONE, width, hidden, rows, flags | TRANSPOSE_A);
-      kernels.gemm(dSums, dActivations, weights.up, NONE, rows, width, hidden, flags | TRANSPOSE_B | ACCUMULATE);
+      kernels.biasBackward({ dBias: d.downBias, gradients: dOuts, rows, width: 2 * width });
+      kernels.gemm({
+        out: d.down,
+        a: activations,
+        b: dOuts,
+        m: hidden,
+        n: 2 * width,
+        k: rows,
+        flags: flags | TRANSPOSE_A,
+      });
+      kernels.gemm({
+        out: dActivations,
+        a: dOuts,
+        b: weights.down,
+        m: rows,
+        n: hidden,
+        k: 2 * width,
+        flags: flags | TRANSPOSE_B,
+      });
+      kernels.biasBackward({ dBias: d.upBias, gradients: dActivations, activations, rows, width: hidden });
+      kernels.gemm({ out: d.up, a: sums, b: dActivations, m: width, n: hidden, k: rows, flags: flags | TRANSPOSE_A });
+      kernels.gemm({
+        out: dSums,
+        a: dActivations,
+        b: weights.up,
+        m: rows,
+        n: width,
+        k: hidden,
+        flags: flags | TRANSPOSE_B | ACCUMULATE,
+      });
       subtractTargets(misses, sums);
-      kernels.combine(dSums, width, 1, dSums, width, (2 * batch.earlyWeight) / rows, misses, width, rows, width);
+      kernels.axpy({ out: dSums, a: (2 * batch.earlyWeight) / rows, x: misses, y: dSums, rows, width });
       const [{ outs }, picks] = [levels[level - 1] ?? root, batch.codes.data.subarray(step)];
-      kernels.linkBackward(dOuts, d.codebooks, dSums, outs, weights.codebooks, picks, steps, rows, width);
+      kernels.linkBackward({
+        dLastOuts: dOuts,
+        dCodebook: d.codebooks,
+        dSums,
+        lastOuts: outs,
+        codebook: weights.codebooks,
+        picks,
+        pickStride: bytes,
+        rows,
+        width,
+      });
     }
     return error;
   }

@@ -1,58 +1,120 @@
 import { CODEWORDS } from "../../limits.ts";
+import type { Recovery } from "../recovery.ts";
 
-/** Every choice of the fast recipe. docs/training.md gives the reasons. */
-export interface Plan {
+/** Every choice of the default recipe. A checkpoint stores it. docs/training.md gives the reasons. */
+export interface Plan extends Recovery {
   /** Bytes in each group's chain; it divides the code's length. */
   readonly depth: number;
   /** The width of every network's hidden layers. */
   readonly hidden: number;
+  /** The beam while training, and the model's default one. */
+  readonly trainingBeam: number;
+  readonly beam: number;
+
   readonly batch: number;
   /** Without --time and --epochs. */
   readonly epochs: number;
   /** With --time: more than this would only learn the sample by heart. */
   readonly mostEpochs: number;
+  /** Of the recipe's time; the query network has the rest. */
+  readonly chainShare: number;
+  /** Adam's decays. */
+  readonly beta1: number;
+  readonly beta2: number;
+  /** The networks' peak learning rate. */
   readonly rate: number;
-  /** The codebooks' rate, as a multiple of the networks'. */
-  readonly pace: number;
-  readonly decay: number;
-  /** The beam while training, and the model's default one. */
-  readonly trainingBeam: number;
-  readonly beam: number;
+  /** The other tensors' rates, as multiples of it. */
+  readonly codebookRate: number;
+  readonly additiveRate: number;
+  readonly normRate: number;
+  /** The rate is lower in proportion where OPQ's root mean square error a dimension is under this. */
+  readonly fullRateError: number;
+  /** The rate rises over this share of the run, and over at least this many steps. */
+  readonly warmUp: number;
+  readonly warmUpSteps: number;
+  /** After this many steps it also falls with the square root of their number. */
+  readonly fullRateSteps: number;
+  readonly weightDecay: number;
+  /** A unit whose bias outlasts its weights never fires again, so the hidden biases decay faster. */
+  readonly biasDecay: number;
+  /** The held-out error is measured this often in a run, on this many vectors, and at least this many steps apart. */
+  readonly checks: number;
+  readonly checkRows: number;
+  readonly checkSteps: number;
+
+  /** The weight of the error after each byte, beside that of the final one. */
   readonly earlyWeight: number;
-  /** How strongly vectors are blended with their neighbours. */
-  readonly blend: number;
-  /** How far the decoder's targets move towards the sums that the tables see. */
-  readonly pull: number;
-  /** The stray's weight, at an OPQ error as large as the gap between near and far neighbours. */
-  readonly stray: number;
-  /** The query network's passes over the learn set. */
+  /** How strongly each vector is mixed with its neighbours. */
+  readonly mixup: number;
+  /** How far the decoder's targets move towards the additive reconstructions, which the tables see. */
+  readonly additiveShrinkage: number;
+  /** The norm error's weight, at an OPQ error as large as the gap between near and far neighbours. */
+  readonly normPenalty: number;
+
+  /** The query network's passes over the learn set, and its optimiser. */
   readonly tableEpochs: number;
+  readonly tableBatch: number;
+  readonly tableRate: number;
+  readonly tableWarmUp: number;
+  readonly tableDecay: number;
+  /** Its neighbours are sought within blocks of this many rows: the 16th in one stands for the 350th in a million. */
+  readonly tableBlockRows: number;
+  readonly positives: number;
+  readonly hardNegatives: number;
+  /** The inverse temperature of its softmax, in units of 1 / the gap between near and far neighbours. */
+  readonly inverseTemperature: number;
 }
 
 /** A chain's codebooks all span its group, so a longer one needs more vectors for each codeword. */
 const ROWS_A_CODEWORD = 12;
-const MAX_DEPTH = 16;
+const USUAL_DEPTH = 16;
 
-export function planFor(rows: number, bytes: number): Plan {
-  let depth = Math.max(1, Math.min(bytes, MAX_DEPTH, Math.floor(rows / (CODEWORDS * ROWS_A_CODEWORD))));
+/** The plan of format version 1, whose checkpoints do not store theirs. It must stay as it is. */
+export function firstPlan(rows: number, bytes: number): Plan {
+  let depth = Math.max(1, Math.min(bytes, USUAL_DEPTH, Math.floor(rows / (CODEWORDS * ROWS_A_CODEWORD))));
   while (bytes % depth !== 0) depth--;
   // Fewer vectors call for more of whatever holds overfitting back.
   const scarcity = 100_000 / rows;
   return {
     depth,
     hidden: rows >= 200_000 ? 256 : rows >= 50_000 ? 128 : 64,
+    trainingBeam: 4,
+    beam: 16,
     batch: Math.min(rows, 1024),
     epochs: 20,
     mostEpochs: 200,
+    chainShare: 0.91,
+    beta1: 0.9,
+    beta2: 0.99,
     rate: Math.min(0.012, 0.008 * scarcity ** 0.2),
-    pace: 5,
-    decay: 0.05,
-    trainingBeam: 4,
-    beam: 16,
+    codebookRate: 5,
+    additiveRate: 2,
+    normRate: 10,
+    fullRateError: 0.2,
+    warmUp: 0.02,
+    warmUpSteps: 30,
+    fullRateSteps: 2500,
+    weightDecay: 0.05,
+    biasDecay: 0.5,
+    checks: 20,
+    checkRows: 4096,
+    checkSteps: 40,
+    mostRecoveries: 4,
+    slowdown: 4,
     earlyWeight: 0.2,
-    blend: Math.min(0.35, 0.27 * scarcity ** 0.2),
-    pull: 0.05,
-    stray: 0.4,
+    mixup: Math.min(0.35, 0.27 * scarcity ** 0.2),
+    additiveShrinkage: 0.05,
+    normPenalty: 0.4,
     tableEpochs: 3,
+    tableBatch: 512,
+    tableRate: 1.5e-3,
+    tableWarmUp: 0.05,
+    tableDecay: 0.1,
+    tableBlockRows: 48_000,
+    positives: 3,
+    hardNegatives: 16,
+    inverseTemperature: 2.5,
   };
 }
+
+export const planFor = firstPlan;

@@ -1,5 +1,5 @@
 import { alignedFloats } from "../../kernels/buffers.ts";
-import { ACCUMULATE, type Kernels, NONE, ROUGH, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
+import { ACCUMULATE, BF16, type Kernels, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
 import type { Codes, Matrix } from "../../matrix.ts";
 import { type ChainShape, entry, precisionOf } from "../../model/chain.ts";
@@ -9,53 +9,53 @@ import { createTablePass } from "../../model/tables.ts";
 export interface TableBatch {
   /** (rows, groups * width) */
   readonly queries: Matrix;
-  /** Given the queries' tables, an equal run of codes for each: first its positives, then its rivals. */
+  /** Given the queries' tables, an equal run of codes for each: first its positives, then its hard negatives. */
   listsFor(tables: Matrix): Codes;
   readonly positives: number;
   /** What d2 is multiplied by in the loss. */
-  readonly sharpness: number;
+  readonly inverseTemperature: number;
 }
 
 /**
  * Fills `gradients`, for the network alone, with those of the loss, and returns it: the mean over all positives of
- * log(1 + the mean over the rivals of exp(sharpness * (d2 of the positive - d2 of the rival))).
+ * log(1 + the mean over the negatives of exp(inverseTemperature * (d2 of the positive - d2 of the negative))).
  */
 export type TableGradient = (gradients: Tensors, parameters: Tensors, batch: TableBatch) => number;
 
-/** Fills `dTables` (steps, rows, 256), and returns the loss. */
+/** Fills `dTables` (bytes, rows, 256), and returns the loss. */
 function rankingLoss(
   dTables: Float32Array,
   tables: Matrix,
   lists: Codes,
-  { positives, sharpness }: TableBatch,
+  { positives, inverseTemperature }: TableBatch,
 ): number {
   const { rows } = tables;
-  const { data: codes, dim: steps } = lists;
+  const { data: codes, dim: bytes } = lists;
   const length = lists.rows / rows;
   const scores = new Float64Array(length);
   let loss = 0;
   dTables.fill(0);
   for (let row = 0; row < rows; row++) {
-    const first = row * length * steps;
+    const first = row * length * bytes;
     let best = Infinity;
     for (let i = 0; i < length; i++) {
       let d2 = 0;
-      for (let m = 0; m < steps; m++) d2 += tables.data[(row * steps + m) * CODEWORDS + codes[first + i * steps + m]];
-      scores[i] = sharpness * d2;
+      for (let m = 0; m < bytes; m++) d2 += tables.data[(row * bytes + m) * CODEWORDS + codes[first + i * bytes + m]];
+      scores[i] = inverseTemperature * d2;
       if (i >= positives && scores[i] < best) best = scores[i];
     }
     let mass = 0;
     for (let i = positives; i < length; i++) mass += scores[i] = Math.exp(best - scores[i]);
     // From here on each score gives way to the loss's slope at it.
-    let pull = 0;
+    let attraction = 0;
     for (let i = 0; i < positives; i++) {
       const excess = scores[i] - best + Math.log(mass / (length - positives));
       loss += Math.max(excess, 0) + Math.log1p(Math.exp(-Math.abs(excess)));
-      pull += scores[i] = 1 / (1 + Math.exp(-excess));
+      attraction += scores[i] = 1 / (1 + Math.exp(-excess));
     }
     for (let i = 0; i < length; i++) {
-      const slope = ((i < positives ? 1 : -pull / mass) * scores[i] * sharpness) / (rows * positives);
-      for (let m = 0; m < steps; m++) dTables[(m * rows + row) * CODEWORDS + codes[first + i * steps + m]] += slope;
+      const slope = ((i < positives ? 1 : -attraction / mass) * scores[i] * inverseTemperature) / (rows * positives);
+      for (let m = 0; m < bytes; m++) dTables[(m * rows + row) * CODEWORDS + codes[first + i * bytes + m]] += slope;
     }
   }
   return loss / (rows * positives);
@@ -68,10 +68,10 @@ export function nativeTableGradient(
   widths: number[],
   rows: number,
 ): TableGradient {
-  const { steps, width } = shape;
+  const { bytes, width } = shape;
   const pass = createTablePass(kernels, shape, widths, rows, precisionOf(shape));
   const buffer = (columns: number): Float32Array => alignedFloats(kernels, rows * columns);
-  const tables = { data: buffer(steps * CODEWORDS), rows, dim: steps * CODEWORDS };
+  const tables = { data: buffer(bytes * CODEWORDS), rows, dim: bytes * CODEWORDS };
   const [dTables, dHead, dActivations] = [buffer(tables.dim), buffer(width), widths.map(buffer)];
   const top = widths.length - 1;
 
@@ -79,32 +79,69 @@ export function nativeTableGradient(
     pass.load(parameters);
     pass.run(tables.data, batch.queries);
     const loss = rankingLoss(dTables, tables, batch.listsFor(tables), batch);
-    for (let step = 0; step < steps; step++) {
-      const of = (tensors: Tensors, name: string): Float32Array => entry(tensors[`encoder.${name}`].data, step, steps);
-      const [dTable, features, count] = [entry(dTables, step, steps), pass.activations[top], widths[top]];
-      kernels.gemm(dHead, dTable, of(parameters, "codebooks"), NONE, rows, width, CODEWORDS, ROUGH);
-      kernels.gemm(of(gradients, "heads"), features, dHead, NONE, count, width, rows, ROUGH | TRANSPOSE_A);
-      const flags = ROUGH | TRANSPOSE_B | (step > 0 ? ACCUMULATE : 0);
-      kernels.gemm(dActivations[top], dHead, of(parameters, "heads"), NONE, rows, count, width, flags);
+    for (let step = 0; step < bytes; step++) {
+      const of = (tensors: Tensors, name: string): Float32Array => entry(tensors[`encoder.${name}`].data, step, bytes);
+      const [dTable, features, count] = [entry(dTables, step, bytes), pass.activations[top], widths[top]];
+      kernels.gemm({
+        out: dHead,
+        a: dTable,
+        b: of(parameters, "codebooks"),
+        m: rows,
+        n: width,
+        k: CODEWORDS,
+        flags: BF16,
+      });
+      kernels.gemm({
+        out: of(gradients, "heads"),
+        a: features,
+        b: dHead,
+        m: count,
+        n: width,
+        k: rows,
+        flags: BF16 | TRANSPOSE_A,
+      });
+      const flags = BF16 | TRANSPOSE_B | (step > 0 ? ACCUMULATE : 0);
+      kernels.gemm({
+        out: dActivations[top],
+        a: dHead,
+        b: of(parameters, "heads"),
+        m: rows,
+        n: count,
+        k: width,
+        flags,
+      });
     }
     for (let layer = top; layer >= 0; layer--) {
       const [inputs, count] = layer
         ? [pass.activations[layer - 1], widths[layer - 1]]
         : [batch.queries.data, batch.queries.dim];
       const [d, weight, outputs] = [dActivations[layer], `encoder.${layer}.weight`, widths[layer]];
-      kernels.biasBackward(gradients[`encoder.${layer}.bias`].data, d, pass.activations[layer], rows, outputs);
-      kernels.gemm(gradients[weight].data, inputs, d, NONE, count, outputs, rows, ROUGH | TRANSPOSE_A);
-      if (layer === 0) break;
-      kernels.gemm(
-        dActivations[layer - 1],
-        d,
-        parameters[weight].data,
-        NONE,
+      kernels.biasBackward({
+        dBias: gradients[`encoder.${layer}.bias`].data,
+        gradients: d,
+        activations: pass.activations[layer],
         rows,
-        count,
-        outputs,
-        ROUGH | TRANSPOSE_B,
-      );
+        width: outputs,
+      });
+      kernels.gemm({
+        out: gradients[weight].data,
+        a: inputs,
+        b: d,
+        m: count,
+        n: outputs,
+        k: rows,
+        flags: BF16 | TRANSPOSE_A,
+      });
+      if (layer === 0) break;
+      kernels.gemm({
+        out: dActivations[layer - 1],
+        a: d,
+        b: parameters[weight].data,
+        m: rows,
+        n: count,
+        k: outputs,
+        flags: BF16 | TRANSPOSE_B,
+      });
     }
     return loss;
   };

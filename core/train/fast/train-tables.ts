@@ -9,25 +9,22 @@ import { asQueries, neighbourMetric } from "../../model/space.ts";
 import { chainTabulator, tableTensorShapes } from "../../model/tables.ts";
 import { createRandom, normals, type Random } from "../../random.ts";
 import { scanCodes } from "../../search/scan.ts";
+import type { Snapshot } from "../../types/snapshot.ts";
 import { evenBlock, nearestOthers } from "../neighbours.ts";
 import { createOptimiser } from "../optimiser.ts";
 import { oneCycle } from "../schedule.ts";
-import type { Report, Session, Snapshot } from "../session.ts";
+import type { Report, Session } from "../session.ts";
 import type { Gradients } from "./gradients.ts";
 import type { Plan } from "./plan.ts";
 
-/** Neighbours are sought within blocks. The 16th rival in one stands for about the 350th in a million. */
-const [BLOCK_ROWS, POSITIVES, RIVALS] = [48_000, 3, 16];
-const [BATCH, RATE, DECAY] = [512, 1.5e-3, 0.1];
-/** In units of 1 / the gap between near and far neighbours. */
-const SHARPNESS = 2.5;
-const [CHUNK_ROWS, JUDGED_ROWS] = [BATCH, 4096];
+const CHUNK_ROWS = 512;
+const JUDGED_ROWS = 4096;
 
 interface Block {
   readonly queries: Matrix;
   readonly codes: Codes;
-  /** (rows, POSITIVES) */
-  readonly near: Int32Array;
+  /** Each row's nearest others. */
+  readonly near: Matrix<Int32Array>;
 }
 
 /** Yields between chunks. A block ends early when `enough` says so. */
@@ -35,10 +32,10 @@ function* prepare(
   kernels: Kernels,
   model: Model,
   all: Matrix,
-  refine: number,
+  plan: Plan,
   enough: () => boolean,
 ): Generator<void, Block> {
-  const encode = chainEncoder(kernels, model, refine);
+  const encode = chainEncoder(kernels, model, plan.trainingBeam);
   const data = new Uint8Array(all.rows * model.settings.bytes);
   let rows = 0;
   for (const chunk of splitRows(all, CHUNK_ROWS)) {
@@ -49,21 +46,21 @@ function* prepare(
   }
   const vectors = sliceRows(all, 0, rows);
   const queries = asQueries(kernels, model, vectors);
-  const near = nearestOthers(kernels, queries, vectors, POSITIVES, neighbourMetric(model)).data;
+  const near = nearestOthers(kernels, queries, vectors, plan.positives, neighbourMetric(model));
   const codes = sliceRows({ data, rows: all.rows, dim: model.settings.bytes }, 0, rows);
   return { queries: cut(kernels, layoutOf(model), queries), codes, near };
 }
 
-/** For each of the rows: its positives' codes, then those of the others that its tables put first. */
-function listsOf(kernels: Kernels, { codes, near }: Block, rows: Int32Array, tables: Matrix): Codes {
-  const found = scanCodes(kernels, tables, codes, RIVALS + 1 + POSITIVES);
+/** For each of the rows: its positives' codes, then its hard negatives: the others that its tables put first. */
+function listsOf(kernels: Kernels, { codes, near }: Block, rows: Int32Array, tables: Matrix, negatives: number): Codes {
+  const found = scanCodes(kernels, tables, codes, negatives + 1 + near.dim);
   const ids = wordsOf(found.ids);
-  const listed = new Int32Array(rows.length * (POSITIVES + RIVALS));
+  const listed = new Int32Array(rows.length * (near.dim + negatives));
   let at = 0;
   rows.forEach((row, i) => {
-    const positives = near.subarray(row * POSITIVES, (row + 1) * POSITIVES);
+    const positives = sliceRows(near, row, row + 1).data;
     for (const positive of positives) listed[at++] = positive;
-    for (let j = 2 * i * found.k; at < (i + 1) * (POSITIVES + RIVALS); j += 2) {
+    for (let j = 2 * i * found.k; at < (i + 1) * (near.dim + negatives); j += 2) {
       if (ids[j] !== row && !positives.includes(ids[j])) listed[at++] = ids[j];
     }
   });
@@ -77,7 +74,7 @@ function logRank(kernels: Kernels, model: Model, network: Tensors, block: Block)
   const { ids, k } = scanCodes(kernels, tables, block.codes, 100);
   let sum = 0;
   for (let row = 0; row < queries.rows; row++) {
-    const rank = ids.subarray(row * k, (row + 1) * k).indexOf(BigInt(block.near[row * POSITIVES]));
+    const rank = ids.subarray(row * k, (row + 1) * k).indexOf(BigInt(block.near.data[row * block.near.dim]));
     sum += Math.log(1 + (rank < 0 ? k : rank));
   }
   return sum / queries.rows;
@@ -99,9 +96,9 @@ export async function* trainTables(
   gradients: Gradients,
 ): AsyncGenerator<Report, Tensors> {
   const { kernels, train, heldOut, seed, resume, spent = () => 0 } = session;
-  if (plan.tableEpochs === 0 || train.rows < 4 * BATCH || (spent() >= 1 && !resume)) return {};
+  if (plan.tableEpochs === 0 || train.rows < 4 * plan.tableBatch || (spent() >= 1 && !resume)) return {};
   function* blockOf(vectors: Matrix, done: number, enough: () => boolean): Generator<Report, Block> {
-    const steps = prepare(kernels, model, vectors, plan.trainingBeam, enough);
+    const steps = prepare(kernels, model, vectors, plan, enough);
     for (let next = steps.next(); ; next = steps.next()) {
       if (next.done) return next.value;
       yield { phase: "tables", done, samples: 0 };
@@ -112,36 +109,40 @@ export async function* trainTables(
   const blocks: Block[] = [];
   const resumedAt = spent();
   const enough = (): boolean => spent() > (1 + resumedAt) / 2;
-  for (const vectors of splitRows(train, evenBlock(train.rows, BLOCK_ROWS))) {
+  for (const vectors of splitRows(train, evenBlock(train.rows, plan.tableBlockRows))) {
     blocks.push(yield* blockOf(vectors, (0.3 * blocks.length * vectors.rows) / train.rows, enough));
     if (enough()) break;
   }
 
   const widths = [plan.hidden, plan.hidden];
   const optimiser = createOptimiser(kernels, resume?.tensors ?? startingNetwork(model, widths, createRandom(seed)), {
-    betas: [0.9, 0.99],
+    betas: [plan.beta1, plan.beta2],
     nus: [1, 1],
     clip: Infinity,
-    decay: { "encoder.0.weight": DECAY, "encoder.1.weight": DECAY, "encoder.heads": DECAY },
+    decay: {
+      "encoder.0.weight": plan.tableDecay,
+      "encoder.1.weight": plan.tableDecay,
+      "encoder.heads": plan.tableDecay,
+    },
   });
   const parameters = { ...model.tensors, ...optimiser.parameters };
-  const gradient = gradients.tables(shapeOf(model), widths, BATCH);
-  const steps = (plan.tableEpochs * blocks.reduce((sum, { codes }) => sum + codes.rows, 0)) / BATCH;
+  const gradient = gradients.tables(shapeOf(model), widths, plan.tableBatch);
+  const steps = (plan.tableEpochs * blocks.reduce((sum, { codes }) => sum + codes.rows, 0)) / plan.tableBatch;
   const began = spent();
   let step = resume?.counters.step ?? 0;
   const progress = (): number => Math.max(step / steps, (spent() - began) / Math.max(1 - began, 1e-9), +(began >= 1));
   const snapshot = (): Snapshot => ({ counters: { step }, tensors: optimiser.state() });
   while (progress() < 1) {
     const [block, random] = [blocks[step % blocks.length], createRandom(seed, step, blocks.length)];
-    const rows = new Int32Array(BATCH).map(() => random.below(block.codes.rows));
+    const rows = new Int32Array(plan.tableBatch).map(() => random.below(block.codes.rows));
     const loss = gradient(optimiser.gradients, parameters, {
       queries: takeRows(block.queries, rows),
-      listsFor: (tables) => listsOf(kernels, block, rows, tables),
-      positives: POSITIVES,
-      sharpness: SHARPNESS / gap,
+      listsFor: (tables) => listsOf(kernels, block, rows, tables, plan.hardNegatives),
+      positives: plan.positives,
+      inverseTemperature: plan.inverseTemperature / gap,
     });
-    optimiser.step(RATE * oneCycle(progress(), 0.05));
-    yield { phase: "tables", done: 0.3 + 0.7 * progress(), samples: ++step * BATCH, loss, snapshot };
+    optimiser.step(plan.tableRate * oneCycle(progress(), plan.tableWarmUp));
+    yield { phase: "tables", done: 0.3 + 0.7 * progress(), samples: ++step * plan.tableBatch, loss, snapshot };
   }
   const helps = logRank(kernels, model, optimiser.parameters, judge) < logRank(kernels, model, {}, judge);
   return helps ? optimiser.parameters : {};

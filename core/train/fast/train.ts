@@ -9,7 +9,7 @@ import { exactNeighbours } from "../../search/exact.ts";
 import { meanSquaredError, type Session, type Training } from "../session.ts";
 import { createStages } from "../stages.ts";
 import { type Gradients, nativeGradients } from "./gradients.ts";
-import { type Plan, planFor } from "./plan.ts";
+import type { Plan } from "./plan.ts";
 import { chainFromOpq } from "./start.ts";
 import { trainChain } from "./train-chain.ts";
 import { trainTables } from "./train-tables.ts";
@@ -30,7 +30,7 @@ function neighbourGap({ kernels, blank, train, heldOut }: Session): number {
   return Math.max(((metric === "ip" ? 2 : 1) * sum) / queries.rows, 1e-6);
 }
 
-/** Spreads the norms of each group's last codewords, so that from the start some can cancel any stray. */
+/** Spreads the norms of each group's last codewords, so that from the start some can cancel any norm error. */
 function spreadNorms({ tensors }: Model, depth: number, spread: number, seed: number): Tensors {
   const random = createRandom(seed, depth);
   const { shape, data } = tensors["encoder.norms"];
@@ -40,10 +40,9 @@ function spreadNorms({ tensors }: Model, depth: number, spread: number, seed: nu
   };
 }
 
-export async function* trainFast(session: Session, opq: Model, options: FastOptions = {}): Training {
-  const { kernels, blank, train, heldOut, seed } = session;
+export async function* trainFast(session: Session, opq: Model, plan: Plan, options: FastOptions = {}): Training {
+  const { kernels, blank, heldOut, seed } = session;
   const { dim, bytes, metric, length } = blank.settings;
-  const plan = { ...planFor(train.rows, bytes), ...options.plan };
   const { gradients = nativeGradients(kernels) } = options;
   const sample = sliceRows(heldOut, 0, 1024);
   const opqError = meanSquaredError(kernels, sample, chainDecoder(kernels, opq)(chainEncoder(kernels, opq, 0)(sample)));
@@ -51,16 +50,16 @@ export async function* trainFast(session: Session, opq: Model, options: FastOpti
 
   const plain = chainFromOpq(kernels, opq, plan, createRandom(seed));
   // Inner products need no norms, and a lone codeword's norm is exact.
-  const strayWeight =
-    metric === "ip" || plan.depth === 1 ? 0 : (plan.stray * Math.min(opqError / gap, 1) * plan.depth) / bytes;
-  const spread = strayWeight && (0.2 * Math.min(gap, opqError)) / Math.sqrt(bytes / plan.depth);
+  const normPenalty =
+    metric === "ip" || plan.depth === 1 ? 0 : (plan.normPenalty * Math.min(opqError / gap, 1) * plan.depth) / bytes;
+  const spread = normPenalty && (0.2 * Math.min(gap, opqError)) / Math.sqrt(bytes / plan.depth);
   const start: Model = {
-    settings: { ...plain.settings, length, strayWeight },
+    settings: { ...plain.settings, length, normPenalty },
     tensors: { ...plain.tensors, ...spreadNorms(plain, plan.depth, spread, seed) },
   };
 
   const stages = createStages(session);
-  const chain = yield* stages.keep("chain", 0.91, (own) =>
+  const chain = yield* stages.keep("chain", plan.chainShare, (own) =>
     trainChain(own, start, plan, Math.sqrt(opqError / dim), gradients),
   );
   const model = { ...start, tensors: { ...start.tensors, ...chain } };

@@ -72,7 +72,7 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
         shuffled = { epoch, order: permutation(train.rows, createRandom(seed, ORDER, epoch)) };
       }
       const random = createRandom(seed, STEP, step);
-      if (noise.length) kernels.gumbelNoise(noise, choices, options.noise, random.below(2 ** 31));
+      if (noise.length) kernels.gumbelNoise({ noise, choices, scale: options.noise, seed: random.below(2 ** 31) });
       for (let at = 0; at < batch; at++) {
         const row = shuffled.order[(step % perEpoch) * batch + at];
         place(at, row);

@@ -21,9 +21,9 @@ function transposed(data: Float32Array, rows: number, columns: number): Tensor {
 /** Moves BatchNorm's running moments towards those of step number `step`, from 1. */
 export function followMoments(running: Tensors, latest: Tensors, step: number): Tensors {
   const past = unbiased(MOMENT_DECAY, step);
-  const blend = (name: string): Float32Array =>
+  const average = (name: string): Float32Array =>
     latest[name].data.map((value, j) => past * (running[name]?.data[j] ?? 0) + (1 - past) * value);
-  return Object.fromEntries(Object.keys(latest).map((name) => [name, { ...latest[name], data: blend(name) }]));
+  return Object.fromEntries(Object.keys(latest).map((name) => [name, { ...latest[name], data: average(name) }]));
 }
 
 /** With fixed moments BatchNorm scales and shifts each column, which the weights before it and a bias can do. */

@@ -17,7 +17,7 @@ export interface Workspace {
   readonly gradients: Tensors;
   /** Each BatchNorm adds its own. */
   readonly moments: Record<string, Tensor>;
-  /** ROUGH or 0, for the matrix products. */
+  /** BF16 or 0, for the matrix products. */
   readonly precision: number;
 }
 
@@ -42,13 +42,39 @@ export function linear(space: Workspace, name: string, rows: number, first = fal
   return {
     forward(values) {
       input = values;
-      kernels.gemm(output, input, weight.data, bias?.data ?? NONE, rows, to, from, precision);
+      kernels.gemm({
+        out: output,
+        a: input,
+        b: weight.data,
+        bias: bias?.data ?? NONE,
+        m: rows,
+        n: to,
+        k: from,
+        flags: precision,
+      });
       return output;
     },
     backward(gradient) {
-      kernels.gemm(gradients[`${name}.weight`].data, input, gradient, NONE, from, to, rows, precision | TRANSPOSE_A);
-      if (bias) kernels.biasBackward(gradients[`${name}.bias`].data, gradient, NONE, rows, to);
-      if (!first) kernels.gemm(inputGradient, gradient, weight.data, NONE, rows, from, to, precision | TRANSPOSE_B);
+      kernels.gemm({
+        out: gradients[`${name}.weight`].data,
+        a: input,
+        b: gradient,
+        m: from,
+        n: to,
+        k: rows,
+        flags: precision | TRANSPOSE_A,
+      });
+      if (bias) kernels.biasBackward({ dBias: gradients[`${name}.bias`].data, gradients: gradient, rows, width: to });
+      if (!first)
+        kernels.gemm({
+          out: inputGradient,
+          a: gradient,
+          b: weight.data,
+          m: rows,
+          n: from,
+          k: to,
+          flags: precision | TRANSPOSE_B,
+        });
       return inputGradient;
     },
   };
@@ -67,11 +93,22 @@ export function batchNorm(space: Workspace, name: string, rows: number, relu: 0 
   return {
     forward(values) {
       input = values;
-      kernels.batchNorm(output, moments, input, gain, shift, rows, width, relu);
+      kernels.batchNorm({ out: output, moments, x: input, gain, shift, rows, width, relu });
       return output;
     },
     backward(gradient) {
-      kernels.batchNormBackward(gradient, gainGradient, shiftGradient, moments, input, gain, shift, rows, width, relu);
+      kernels.batchNormBackward({
+        gradient,
+        gainGradient,
+        shiftGradient,
+        moments,
+        x: input,
+        gain,
+        shift,
+        rows,
+        width,
+        relu,
+      });
       return gradient;
     },
   };
@@ -95,8 +132,16 @@ export function foldHeads(
     const book = part(keys, m, CODEWORDS * width);
     const head = part(parameters["heads.weight"].data, m, width * hidden);
     const offset = part(parameters["heads.bias"].data, m, width);
-    kernels.gemm(part(weight, m, CODEWORDS * hidden), book, head, NONE, CODEWORDS, hidden, width, precision);
-    kernels.gemm(part(bias, m, CODEWORDS), book, offset, NONE, CODEWORDS, 1, width, precision);
+    kernels.gemm({
+      out: part(weight, m, CODEWORDS * hidden),
+      a: book,
+      b: head,
+      m: CODEWORDS,
+      n: hidden,
+      k: width,
+      flags: precision,
+    });
+    kernels.gemm({ out: part(bias, m, CODEWORDS), a: book, b: offset, m: CODEWORDS, n: 1, k: width, flags: precision });
   }
 }
 
@@ -124,8 +169,24 @@ export function heads(space: Workspace, rows: number): Layer {
     ] as const) {
       const upstream = part(folded, m, CODEWORDS * columns);
       const [head, headGradient] = [parameters, gradients].map((set) => part(set[name].data, m, width * columns));
-      kernels.gemm(headGradient, book, upstream, NONE, width, columns, CODEWORDS, precision | TRANSPOSE_A);
-      kernels.gemm(keyGradient, upstream, head, NONE, CODEWORDS, width, columns, precision | TRANSPOSE_B | ACCUMULATE);
+      kernels.gemm({
+        out: headGradient,
+        a: book,
+        b: upstream,
+        m: width,
+        n: columns,
+        k: CODEWORDS,
+        flags: precision | TRANSPOSE_A,
+      });
+      kernels.gemm({
+        out: keyGradient,
+        a: upstream,
+        b: head,
+        m: CODEWORDS,
+        n: width,
+        k: columns,
+        flags: precision | TRANSPOSE_B | ACCUMULATE,
+      });
     }
     const [bookGradient, factor] = [part(gradients.codebooks.data, m, bookSize), coldness(m)];
     let along = 0;
@@ -141,17 +202,34 @@ export function heads(space: Workspace, rows: number): Layer {
       input = values;
       for (let m = 0; m < bytes; m++) {
         const book = part(parameters.codebooks.data, m, bookSize);
-        kernels.combine(part(keys, m, bookSize), width, coldness(m), book, width, 0, NONE, 0, CODEWORDS, width);
+        kernels.scale({ out: part(keys, m, bookSize), a: coldness(m), x: book, rows: CODEWORDS, width });
       }
       foldHeads(space, weight, bias, keys);
-      kernels.gemm(logits, input, weight, bias, rows, all, hidden, precision | TRANSPOSE_B);
+      kernels.gemm({
+        out: logits,
+        a: input,
+        b: weight,
+        bias,
+        m: rows,
+        n: all,
+        k: hidden,
+        flags: precision | TRANSPOSE_B,
+      });
       return logits;
     },
     backward(gradient) {
-      kernels.gemm(weightGradient, gradient, input, NONE, all, hidden, rows, precision | TRANSPOSE_A);
-      kernels.biasBackward(biasGradient, gradient, NONE, rows, all);
+      kernels.gemm({
+        out: weightGradient,
+        a: gradient,
+        b: input,
+        m: all,
+        n: hidden,
+        k: rows,
+        flags: precision | TRANSPOSE_A,
+      });
+      kernels.biasBackward({ dBias: biasGradient, gradients: gradient, rows, width: all });
       for (let m = 0; m < bytes; m++) unfold(m);
-      kernels.gemm(inputGradient, gradient, weight, NONE, rows, hidden, all, precision);
+      kernels.gemm({ out: inputGradient, a: gradient, b: weight, m: rows, n: hidden, k: all, flags: precision });
       return inputGradient;
     },
   };

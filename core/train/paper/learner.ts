@@ -10,7 +10,7 @@ export interface Step {
   /** (batch, bytes, 256), or NONE */
   readonly noise: Float32Array;
   readonly beta: number;
-  readonly softness: number;
+  readonly gumbelTemperature: number;
   readonly rate: number;
 }
 

@@ -1,7 +1,7 @@
 // The paper's loss, L1 + alpha * L2 + beta * CV², and its hand-derived gradient.
 // core/tensorflow/paper.ts says the same with automatic gradients.
 import { alignedFloats } from "../../kernels/buffers.ts";
-import { type Kernels, NONE, ROUGH } from "../../kernels/index.ts";
+import { BF16, type Kernels } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
 import type { Tensors } from "../../model/model.ts";
 import { createOptimiser } from "../optimiser.ts";
@@ -24,8 +24,14 @@ function reconstructionTerm(space: Workspace, options: Hyperparameters): Term {
     hiddenLayers(space, layerNames("decoder", options.decoderLayers), batch),
     linear(space, "output", batch),
   ]);
-  return (gradient, logits, { vectors, noise, softness }) => {
-    kernels.gumbelSoftmax(assignments, logits, noise, choices, options.assignment === "hard" ? 0 : softness);
+  return (gradient, logits, { vectors, noise, gumbelTemperature }) => {
+    kernels.gumbelSoftmax({
+      assignments,
+      logits,
+      noise,
+      choices,
+      temperature: options.assignment === "hard" ? 0 : gumbelTemperature,
+    });
     const output = decoder.forward(assignments);
     let squares = 0;
     for (let i = 0; i < output.length; i++) {
@@ -33,7 +39,14 @@ function reconstructionTerm(space: Workspace, options: Hyperparameters): Term {
       squares += error * error;
       output[i] = error * ((2 * reconstruction) / batch);
     }
-    kernels.gumbelSoftmaxBackward(gradient, decoder.backward(output), NONE, logits, noise, choices, softness);
+    kernels.gumbelSoftmaxBackward({
+      gradient,
+      upstream: decoder.backward(output),
+      logits,
+      noise,
+      choices,
+      temperature: gumbelTemperature,
+    });
     return (reconstruction * squares) / batch;
   };
 }
@@ -47,8 +60,8 @@ function tripletTerm({ kernels, parameters, gradients }: Workspace, { batch, alp
   return (gradient, logits) => {
     const third = (array: Float32Array, index: number): Float32Array => part(array, index, choices * CODEWORDS);
     const temperatures = parameters.logTemperatures.data.map(Math.exp);
-    kernels.likeliestCodewords(positives, third(logits, 1), choices);
-    kernels.likeliestCodewords(negatives, third(logits, 2), choices);
+    kernels.likeliestCodewords({ codes: positives, logits: third(logits, 1), choices });
+    kernels.likeliestCodewords({ codes: negatives, logits: third(logits, 2), choices });
     const lead = (choice: number): number =>
       logits[choice * CODEWORDS + negatives[choice]] - logits[choice * CODEWORDS + positives[choice]];
     let loss = 0;
@@ -66,8 +79,22 @@ function tripletTerm({ kernels, parameters, gradients }: Workspace, { batch, alp
       }
     }
     // Straight through the neighbours' one-hot codes, whose gradient is a multiple of the anchor's logits.
-    kernels.gumbelSoftmaxBackward(third(gradient, 1), logits, pulls, third(logits, 1), NONE, choices, 1);
-    kernels.gumbelSoftmaxBackward(third(gradient, 2), logits, pushes, third(logits, 2), NONE, choices, 1);
+    kernels.gumbelSoftmaxBackward({
+      gradient: third(gradient, 1),
+      upstream: logits,
+      weights: pulls,
+      logits: third(logits, 1),
+      choices,
+      temperature: 1,
+    });
+    kernels.gumbelSoftmaxBackward({
+      gradient: third(gradient, 2),
+      upstream: logits,
+      weights: pushes,
+      logits: third(logits, 2),
+      choices,
+      temperature: 1,
+    });
     return loss;
   };
 }
@@ -86,7 +113,8 @@ export function createObjective(space: Workspace, options: Hyperparameters): (st
   const terms: Term[] = [
     reconstructionTerm(space, options),
     ...(alpha > 0 ? [tripletTerm(space, options)] : []),
-    (into, logits, { beta }) => (beta > 0 ? beta * kernels.imbalance(into, logits, batch, bytes, beta) : 0),
+    (into, logits, { beta }) =>
+      beta > 0 ? beta * kernels.cvSquared({ gradient: into, logits, rows: batch, bytes, weight: beta }) : 0,
   ];
   return (step) => {
     gradients.logTemperatures.data.fill(0);
@@ -101,7 +129,7 @@ export function nativeLearner(kernels: Kernels, start: Tensors, options: Hyperpa
   const optimiser = createOptimiser(kernels, start, optimiserSettings(options));
   const { parameters, gradients } = optimiser;
   const moments = {};
-  const objective = createObjective({ kernels, parameters, gradients, moments, precision: ROUGH }, options);
+  const objective = createObjective({ kernels, parameters, gradients, moments, precision: BF16 }, options);
   return {
     step(step) {
       const loss = objective(step);

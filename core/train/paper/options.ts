@@ -11,8 +11,8 @@ export interface Hyperparameters extends PoolRanks {
   readonly entropy: number;
   readonly assignment: "hard" | "soft";
   readonly noise: number;
-  readonly softness: number;
-  readonly finalSoftness: number;
+  readonly gumbelTemperature: number;
+  readonly finalGumbelTemperature: number;
   readonly reconstruction: number;
   readonly alpha: number;
   readonly margin: number;
@@ -35,7 +35,7 @@ export const PAPER_DEFAULTS = {
   entropy: 3,
   assignment: "hard",
   noise: 1,
-  softness: 1,
+  gumbelTemperature: 1,
   reconstruction: 1,
   alpha: 0.01,
   margin: 0.1,
@@ -62,5 +62,5 @@ export function withDefaults(given: Partial<Hyperparameters>, rows: number): Hyp
     throw new UsageError("--alpha and --reconstruction are both 0, which leaves nothing to learn; raise one");
   }
   checkRanks(chosen);
-  return { finalBeta: beta / 20, finalSoftness: chosen.softness, ...chosen, batch, beta };
+  return { finalBeta: beta / 20, finalGumbelTemperature: chosen.gumbelTemperature, ...chosen, batch, beta };
 }

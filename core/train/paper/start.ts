@@ -1,4 +1,4 @@
-import { type Kernels, NONE, TRANSPOSE_B } from "../../kernels/index.ts";
+import { type Kernels, TRANSPOSE_B } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
 import { type Matrix, sliceRows, takeRows } from "../../matrix.ts";
 import { type Tensor, type Tensors, tensor } from "../../model/model.ts";
@@ -111,12 +111,20 @@ export function startingParameters(
   const scores = new Float32Array(Math.min(rows, ENTROPY_ROWS) * CODEWORDS);
   for (let m = 0; m < bytes; m++) {
     const head = part(parameters["heads.weight"].data, m, dim * hidden);
-    kernels.gemm(outputs.data, features, head, NONE, rows, dim, hidden, TRANSPOSE_B);
+    kernels.gemm({ out: outputs.data, a: features, b: head, m: rows, n: dim, k: hidden, flags: TRANSPOSE_B });
     const order = permutation(rows, random);
     const chosen = Array.from({ length: CODEWORDS }, (_, k) => order[k % rows]);
     const book = takeRows(outputs, chosen).data;
     parameters.codebooks.data.set(book, m * book.length);
-    kernels.gemm(scores, outputs.data, book, NONE, scores.length / CODEWORDS, CODEWORDS, dim, TRANSPOSE_B);
+    kernels.gemm({
+      out: scores,
+      a: outputs.data,
+      b: book,
+      m: scores.length / CODEWORDS,
+      n: CODEWORDS,
+      k: dim,
+      flags: TRANSPOSE_B,
+    });
     parameters.logTemperatures.data[m] = logTemperatureFor(scores, options.entropy);
   }
   return parameters;

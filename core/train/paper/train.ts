@@ -1,14 +1,16 @@
 // The paper's recipe: the loop, its schedules and its bookkeeping, for a learner on any device.
-import { DataError } from "../../errors.ts";
+
 import { sliceRows } from "../../matrix.ts";
 import type { Model, Tensors } from "../../model/model.ts";
 import { paperDecoder, paperEncoder } from "../../model/paper.ts";
 import { fitAdditive } from "../../model/swaps.ts";
 import { createRandom } from "../../random.ts";
 import type { Pools } from "../../search/triplets.ts";
+import type { Snapshot } from "../../types/snapshot.ts";
 import { parametersOf } from "../optimiser.ts";
+import { countRecovery, type Recovery, slowed } from "../recovery.ts";
 import { oneCycle } from "../schedule.ts";
-import { copyOf, prefixed, type Session, type Snapshot, type Training, under } from "../session.ts";
+import { copyOf, prefixed, type Session, type Training, under } from "../session.ts";
 import { createBatcher } from "./batches.ts";
 import { foldModel, followMoments } from "./fold.ts";
 import type { CreateLearner, Learner } from "./learner.ts";
@@ -25,7 +27,7 @@ export interface PaperOptions extends Partial<Hyperparameters> {
 
 /** The held-out error is measured this often in a run, but not within fewer steps than this. */
 const [CHECKS, STEPS_BETWEEN_CHECKS] = [25, 50];
-const MAX_RECOVERIES = 3;
+const RECOVERY: Recovery = { mostRecoveries: 3, slowdown: 2 };
 /** Of --time; the rest is for the last check and the additive codebooks. */
 const STEPPING_SHARE = 0.97;
 
@@ -78,8 +80,9 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
     const outcome = learner.step({
       ...batcher.take(count.step),
       beta: options.beta + (options.finalBeta - options.beta) * done,
-      softness: options.softness * (options.finalSoftness / options.softness) ** done,
-      rate: (options.rate * oneCycle(done, options.warmUp)) / 2 ** count.recoveries,
+      gumbelTemperature:
+        options.gumbelTemperature * (options.finalGumbelTemperature / options.gumbelTemperature) ** done,
+      rate: slowed(options.rate * oneCycle(done, options.warmUp), RECOVERY, count.recoveries),
     });
     moments = followMoments(moments, outcome.moments, ++count.step);
     return outcome.loss;
@@ -98,10 +101,7 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
   }
 
   function recover(): void {
-    if (count.recoveries === MAX_RECOVERIES) {
-      throw new DataError(`training diverged ${MAX_RECOVERIES + 1} times, last at step ${count.step}; lower --rate`);
-    }
-    count = { ...safe.counters, recoveries: count.recoveries + 1 };
+    count = { ...safe.counters, recoveries: countRecovery(RECOVERY, count.recoveries, "lower --rate") };
     moments = under("moments.", safe.tensors);
     learner.dispose();
     learner = learnerAt(safe);

@@ -27,7 +27,15 @@ export function centroids(kernels: Kernels, { data, rows, dim }: Matrix, codes: 
   const codebooks = tensor([groups, CODEWORDS, width]);
   for (let group = 0; group < groups; group++) {
     const sums = entry(codebooks.data, group, groups);
-    kernels.sumByPick(sums, data.subarray(group * width), dim, codes.data.subarray(group), groups, rows, width);
+    kernels.sumByPick({
+      sums,
+      data: data.subarray(group * width),
+      stride: dim,
+      picks: codes.data.subarray(group),
+      pickStride: groups,
+      rows,
+      width,
+    });
     const counts = new Int32Array(CODEWORDS);
     for (let row = 0; row < rows; row++) counts[codes.data[row * groups + group]]++;
     counts.forEach((count, k) => {

@@ -1,21 +1,21 @@
 // The linear algebra of OPQ, as matrix products.
-import { ACCUMULATE, type Kernels, NONE, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
+import { ACCUMULATE, type Kernels, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import { type Matrix, sliceRows, zeros } from "../../matrix.ts";
 
 /** a . bᵀ */
 function rowProducts(kernels: Kernels, a: Matrix, b: Matrix): Matrix {
   const out = zeros(a.rows, b.rows);
-  kernels.gemm(out.data, a.data, b.data, NONE, a.rows, b.rows, a.dim, TRANSPOSE_B);
+  kernels.gemm({ out: out.data, a: a.data, b: b.data, m: a.rows, n: b.rows, k: a.dim, flags: TRANSPOSE_B });
   return out;
 }
 
 const scale = (kernels: Kernels, { data, rows, dim }: Matrix, factor: number): void =>
-  kernels.combine(data, dim, factor, data, dim, 0, NONE, 0, rows, dim);
+  kernels.scale({ out: data, a: factor, x: data, rows, width: dim });
 
 /** Gram-Schmidt on the rows, in place, by halves. Projecting twice removes what rounding left the first time. */
 export function orthonormalise(kernels: Kernels, matrix: Matrix): void {
   if (matrix.rows === 1) {
-    kernels.scaleRowsTo(matrix.data, 1, 1, matrix.dim);
+    kernels.scaleRowsTo({ data: matrix.data, length: 1, rows: 1, width: matrix.dim });
     return;
   }
   const [first, rest] = [sliceRows(matrix, 0, matrix.rows >> 1), sliceRows(matrix, matrix.rows >> 1)];
@@ -23,7 +23,15 @@ export function orthonormalise(kernels: Kernels, matrix: Matrix): void {
   for (let pass = 0; pass < 2; pass++) {
     const overlaps = rowProducts(kernels, rest, first);
     scale(kernels, overlaps, -1);
-    kernels.gemm(rest.data, overlaps.data, first.data, NONE, rest.rows, rest.dim, first.rows, ACCUMULATE);
+    kernels.gemm({
+      out: rest.data,
+      a: overlaps.data,
+      b: first.data,
+      m: rest.rows,
+      n: rest.dim,
+      k: first.rows,
+      flags: ACCUMULATE,
+    });
   }
   orthonormalise(kernels, rest);
 }
@@ -32,8 +40,8 @@ export function orthonormalise(kernels: Kernels, matrix: Matrix): void {
 export function* principalAxes(kernels: Kernels, sample: Matrix): Generator<{ axes: Matrix; variances: number[] }> {
   const { data, rows, dim } = sample;
   const covariance = zeros(dim, dim);
-  kernels.gemm(covariance.data, data, data, NONE, dim, dim, rows, TRANSPOSE_A);
-  scale(kernels, covariance, dim / (kernels.sumSquares(data) || 1));
+  kernels.gemm({ out: covariance.data, a: data, b: data, m: dim, n: dim, k: rows, flags: TRANSPOSE_A });
+  scale(kernels, covariance, dim / (kernels.sumSquares({ values: data }) || 1));
   // The variances now average 1. The ridge keeps constant columns from making the rows dependent.
   for (let j = 0; j < dim; j++) covariance.data[j * dim + j] += 0.01;
   for (let axes: Matrix = { ...covariance, data: covariance.data.slice() }; ; ) {
@@ -41,7 +49,7 @@ export function* principalAxes(kernels: Kernels, sample: Matrix): Generator<{ ax
     orthonormalise(kernels, axes);
     const next = rowProducts(kernels, axes, covariance);
     const variances = Array.from({ length: dim }, (_, j) =>
-      Math.sqrt(kernels.sumSquares(sliceRows(next, j, j + 1).data)),
+      Math.sqrt(kernels.sumSquares({ values: sliceRows(next, j, j + 1).data })),
     );
     yield { axes, variances };
     axes = next;
@@ -62,15 +70,15 @@ export function* nearestOrthonormal(
   for (let step = 0, least = floor; step < 40; step++) {
     const gram = rowProducts(kernels, current, current);
     // The singular values lie in [least, 1] once divided by `largest`; this cubic raises the least of them most.
-    const largest = step === 0 ? kernels.sumSquares(gram.data) ** 0.25 : 1;
+    const largest = step === 0 ? kernels.sumSquares({ values: gram.data }) ** 0.25 : 1;
     const reach = Math.sqrt(3 / (1 + least + least ** 2));
     const [linear, cubic] = [(1.5 * reach) / largest, -0.5 * (reach / largest) ** 3];
     for (let j = 0; j < rows; j++) gram.data[j * rows + j] -= 1;
-    if (kernels.sumSquares(gram.data) < 1e-10 * rows) return current;
+    if (kernels.sumSquares({ values: gram.data }) < 1e-10 * rows) return current;
     scale(kernels, gram, cubic);
     for (let j = 0; j < rows; j++) gram.data[j * rows + j] += linear + cubic;
     const next = zeros(rows, dim);
-    kernels.gemm(next.data, gram.data, current.data, NONE, rows, dim, rows, 0);
+    kernels.gemm({ out: next.data, a: gram.data, b: current.data, m: rows, n: dim, k: rows });
     [current, least] = [next, 1.5 * reach * least - 0.5 * (reach * least) ** 3];
     yield;
   }

@@ -1,5 +1,5 @@
 // Product quantisation (Jégou, Douze and Schmid), and its optimised form with a learned rotation (Ge, He, Ke and Sun).
-import { ACCUMULATE, type Kernels, NONE, TRANSPOSE_A } from "../../kernels/index.ts";
+import { ACCUMULATE, type Kernels, TRANSPOSE_A } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
 import { type Matrix, sliceRows, zeros } from "../../matrix.ts";
 import { createChainRunner } from "../../model/chain.ts";
@@ -40,10 +40,18 @@ function dealAxes(axes: Matrix, variances: number[], groups: number, width: numb
 function* fittedRotation(kernels: Kernels, sample: Matrix, decoded: Matrix, old: Float32Array) {
   const { data, rows, dim } = sample;
   const target = zeros(dim, decoded.dim);
-  const inertia = (INERTIA * kernels.sumSquares(data)) / dim || 1;
-  kernels.combine(target.data, target.dim, inertia, old, target.dim, 0, NONE, 0, dim, target.dim);
-  kernels.gemm(target.data, data, decoded.data, NONE, dim, target.dim, rows, TRANSPOSE_A | ACCUMULATE);
-  const floor = Math.min(0.5, inertia / Math.sqrt(kernels.sumSquares(target.data)));
+  const inertia = (INERTIA * kernels.sumSquares({ values: data })) / dim || 1;
+  kernels.scale({ out: target.data, a: inertia, x: old, rows: dim, width: target.dim });
+  kernels.gemm({
+    out: target.data,
+    a: data,
+    b: decoded.data,
+    m: dim,
+    n: target.dim,
+    k: rows,
+    flags: TRANSPOSE_A | ACCUMULATE,
+  });
+  const floor = Math.min(0.5, inertia / Math.sqrt(kernels.sumSquares({ values: target.data })));
   return (yield* nearestOrthonormal(kernels, target, floor))?.data ?? old;
 }
 
@@ -53,7 +61,7 @@ export async function* trainProduct(session: Session, recipe: "pq" | "opq"): Asy
   const width = Math.ceil(dim / groups);
   const sample = sliceRows(session.train, 0, Math.min(SAMPLE_ROWS, Math.floor(SAMPLE_FLOATS / dim)));
   const rounds = Math.ceil(session.epochs ?? ROUNDS);
-  const runner = createChainRunner(kernels, { steps: groups, groups, width, hidden: 0 });
+  const runner = createChainRunner(kernels, { bytes: groups, groups, width, hidden: 0 });
   const partsOf = (vectors: Matrix, rotation?: Float32Array): Matrix =>
     cut(kernels, { dim, groups, width, rotation }, vectors);
   let round = resume?.counters.round ?? 0;

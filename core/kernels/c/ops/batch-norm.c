@@ -57,12 +57,13 @@ static void forward_block(const void *context, size_t block) {
   }
 }
 
-KERNEL(batchNorm, "fffffnnn") {
-  float *moments = arg[1].data;
-  size_t rows = arg[5].n, width = arg[6].n;
-  REQUIRE(rows > 0 && width > 0 && holds(arg[0], rows, width) && holds(arg[2], rows, width));
-  REQUIRE(holds(arg[1], 2, width) && holds(arg[3], 1, width) && holds(arg[4], 1, width));
-  Norm n = {arg[0].data, NULL, arg[2].data, moments, arg[3].data, arg[4].data, NULL, rows, width, arg[7].n};
+KERNEL(batchNorm) {
+  float *moments = args->moments.data;
+  size_t rows = args->rows, width = args->width;
+  REQUIRE(rows > 0 && width > 0 && holds(args->out, rows, width) && holds(args->x, rows, width));
+  REQUIRE(holds(args->moments, 2, width) && holds(args->gain, 1, width) && holds(args->shift, 1, width));
+  Norm n = {.out = args->out.data, .x = args->x.data, .mean = moments, .gain = args->gain.data,
+            .shift = args->shift.data, .rows = rows, .width = width, .relu = args->relu};
   sum_over_blocks(&n.sums, rows, 2 * width, measure_block, &n);
   for (size_t j = 0; j < width; j++) {
     float offset = n.sums[j] / rows, variance = n.sums[width + j] / rows - offset * offset;
@@ -95,16 +96,17 @@ static void backward_block(const void *context, size_t block) {
   }
 }
 
-KERNEL(batchNormBackward, "fffffffnnn") {
-  size_t rows = arg[7].n, width = arg[8].n;
-  REQUIRE(rows > 0 && width > 0 && holds(arg[0], rows, width) && holds(arg[4], rows, width));
-  REQUIRE(holds(arg[1], 1, width) && holds(arg[2], 1, width) && holds(arg[3], 2, width));
-  REQUIRE(holds(arg[5], 1, width) && holds(arg[6], 1, width));
-  Norm n = {arg[0].data, NULL, arg[4].data, arg[3].data, arg[5].data, arg[6].data, NULL, rows, width, arg[9].n};
+KERNEL(batchNormBackward) {
+  size_t rows = args->rows, width = args->width;
+  REQUIRE(rows > 0 && width > 0 && holds(args->gradient, rows, width) && holds(args->x, rows, width));
+  REQUIRE(holds(args->gainGradient, 1, width) && holds(args->shiftGradient, 1, width) && holds(args->moments, 2, width));
+  REQUIRE(holds(args->gain, 1, width) && holds(args->shift, 1, width));
+  Norm n = {.out = args->gradient.data, .x = args->x.data, .mean = args->moments.data, .gain = args->gain.data,
+            .shift = args->shift.data, .rows = rows, .width = width, .relu = args->relu};
   n.inverse = inverse_deviations(n.mean + width, width);
   sum_over_blocks(&n.sums, rows, 2 * width, correlate_block, &n);
   parallel(ceil_div(rows, BLOCK_ROWS), backward_block, &n);
-  memcpy(arg[2].data, n.sums, width * sizeof(float));
-  memcpy(arg[1].data, n.sums + width, width * sizeof(float));
+  memcpy(args->shiftGradient.data, n.sums, width * sizeof(float));
+  memcpy(args->gainGradient.data, n.sums + width, width * sizeof(float));
   return NULL;
 }

@@ -1,19 +1,21 @@
 // Decoding a chain, and the beam search that encodes with it. Their twins, in plain/chain.ts, say what they compute.
+// A chain is a residual quantiser with a small network after each codebook. A node is a partial code's state: its
+// reconstruction so far, and a gate that scales each axis of the next codeword.
 #include "beam-choice.h"
 #include "product.h"
 
 // A task walks this many nodes through the chain together, so that each step's weights serve many.
-enum { TASK_NODES = 384, MAX_STEPS = 64, MAX_SIDE = 1 << 14 };
+enum { TASK_NODES = 384 };
 
 typedef struct {
   const float *codebooks, *up, *up_bias, *down, *down_bias;
-  const float *scoring, *additive, *norms, *stray_scoring;
-  float stray_weight;
+  const float *scoring, *additive, *norms, *norm_scoring;
+  float norm_penalty;
   float *vectors;
   uint8_t *codes;
-  size_t rows, steps, groups, width, hidden, beam, task_rows;
+  size_t rows, bytes, groups, width, hidden, beam, task_rows;
   size_t node; // floats from one node to the next; a node is its point, then its gate
-  int rough;
+  int bf16;
 } Chain;
 
 // A task's share of the work, and its memory.
@@ -28,16 +30,16 @@ static float *carve(float **cursor, size_t floats) { return (*cursor += round_up
 
 static Work begin(const Chain *c, size_t index) {
   size_t tasks = ceil_div(c->rows, c->task_rows), group = index / tasks, first = index % tasks * c->task_rows;
-  size_t nodes = round_up(c->task_rows * c->beam, BLOCK), left = left_size(c->node + c->hidden, c->rough);
+  size_t nodes = round_up(c->task_rows * c->beam, BLOCK), left = left_size(c->node + c->hidden, c->bf16);
   size_t floats = nodes * (2 * c->node + 2 * CODEWORDS + 1) + BLOCK * (c->node + c->hidden) + left + c->node;
   float *cursor = scratch(PRIVATE, floats * sizeof(float));
   Work w = {
       .rows = min_size(c->task_rows, c->rows - first),
       .group = group,
-      .first_step = group * (c->steps / c->groups),
-      .last_step = (group + 1) * (c->steps / c->groups) - 1,
+      .first_step = group * (c->bytes / c->groups),
+      .last_step = (group + 1) * (c->bytes / c->groups) - 1,
       .vectors = c->vectors + (first * c->groups + group) * c->width,
-      .codes = c->codes + first * c->steps,
+      .codes = c->codes + first * c->bytes,
   };
   w.nodes = carve(&cursor, nodes * c->node);
   w.parents = carve(&cursor, nodes * c->node);
@@ -79,13 +81,13 @@ static void advance(const Chain *c, const Work *w, size_t step, size_t first, si
       for (size_t j = 0; j < d; j += LANES) vstore_first(sum + d + j, vsplat(1), d - j);
   }
   if (!hidden) return;
-  pack_left(w->left, (Factor){sums, c->node, 0}, count, d, 0, c->rough);
-  multiply(w->activations, hidden, w->left, c->up + step * right_size(hidden, d, c->rough), c->up_bias + step * hidden,
-           count, hidden, d, c->rough);
-  pack_left(w->left, (Factor){w->activations, hidden, 0}, count, hidden, 1, c->rough);
+  pack_left(w->left, (Factor){sums, c->node, 0}, count, d, 0, c->bf16);
+  multiply(w->activations, hidden, w->left, c->up + step * right_size(hidden, d, c->bf16), c->up_bias + step * hidden,
+           count, hidden, d, c->bf16);
+  pack_left(w->left, (Factor){w->activations, hidden, 0}, count, hidden, 1, c->bf16);
   size_t outputs = step == w->last_step ? d : 2 * d; // the last gate is never used
-  multiply(nodes, c->node, w->left, c->down + step * right_size(2 * d, hidden, c->rough), w->bias, count, outputs,
-           hidden, c->rough);
+  multiply(nodes, c->node, w->left, c->down + step * right_size(2 * d, hidden, c->bf16), w->bias, count, outputs,
+           hidden, c->bf16);
   for (size_t i = 0; i < count; i++)
     for (size_t j = 0; j < d; j += LANES) {
       float *point = nodes + i * c->node + j;
@@ -103,7 +105,7 @@ static void decode_task(const void *context, size_t index) {
     size_t nodes = 0;
     for (size_t row = 0; row < w.rows; row++) {
       parents[nodes] = node_of[row];
-      picks[nodes] = w.codes[row * c->steps + step];
+      picks[nodes] = w.codes[row * c->bytes + step];
       nodes += nodes == 0 || parents[nodes] != parents[nodes - 1] || picks[nodes] != picks[nodes - 1];
       node_of[row] = (uint16_t)(nodes - 1);
     }
@@ -128,7 +130,7 @@ INLINE float measure(float *features, const float *node, const float *target, si
 }
 
 // The choices made at each level, for each row and place in its beam, as parent * CODEWORDS + codeword.
-typedef uint16_t Choices[MAX_STEPS][TASK_NODES];
+typedef uint16_t Choices[MAX_CHAIN_DEPTH][TASK_NODES];
 
 // The codewords of a row's node at `level`.
 static void trace(uint8_t *picks, Choices chosen, size_t level, size_t row_start, size_t node) {
@@ -139,10 +141,10 @@ static void trace(uint8_t *picks, Choices chosen, size_t level, size_t row_start
   }
 }
 
-// Returns the stray of a code that lacks its last codeword, and writes the features that give each codeword's change.
-static float measure_stray(const Chain *c, const Work *w, float *features, const uint8_t *picks) {
+// Returns the norm error of a code that lacks its last codeword, and writes the features that give each codeword's change.
+static float measure_norm_error(const Chain *c, const Work *w, float *features, const uint8_t *picks) {
   size_t d = c->width, count = w->last_step - w->first_step;
-  const float *codewords[MAX_STEPS];
+  const float *codewords[MAX_CHAIN_DEPTH];
   float norm = 0;
   for (size_t i = 0; i < count; i++) {
     size_t entry = (w->first_step + i) * CODEWORDS + picks[i];
@@ -163,19 +165,20 @@ static float measure_stray(const Chain *c, const Work *w, float *features, const
 // Adds the last step's penalties to the scores of nodes [first, first + count), and keeps them in `penalties`.
 static void penalise(const Chain *c, const Work *w, float *scores, float *penalties, Choices chosen, size_t first,
                      size_t count, size_t width) {
-  float strays[BLOCK], weights[BLOCK];
+  float norm_errors[BLOCK], weights[BLOCK];
   for (size_t i = 0; i < count; i++) {
-    uint8_t picks[MAX_STEPS];
+    uint8_t picks[MAX_CHAIN_DEPTH];
     trace(picks, chosen, w->last_step - w->first_step, (first + i) / width * c->beam, (first + i) % width);
-    strays[i] = measure_stray(c, w, w->inputs + i * c->node, picks);
-    weights[i] = c->stray_weight / (w->errors[first + i] + 1e-12f);
+    norm_errors[i] = measure_norm_error(c, w, w->inputs + i * c->node, picks);
+    weights[i] = c->norm_penalty / (w->errors[first + i] + 1e-12f);
   }
   size_t k = 2 * c->width;
-  pack_left(w->left, (Factor){w->inputs, c->node, 0}, count, k, 0, c->rough);
-  multiply(penalties, CODEWORDS, w->left, c->stray_scoring + w->group * right_size(CODEWORDS, k, c->rough),
-           c->norms + w->last_step * CODEWORDS, count, CODEWORDS, k, c->rough);
+  pack_left(w->left, (Factor){w->inputs, c->node, 0}, count, k, 0, c->bf16);
+  multiply(penalties, CODEWORDS, w->left, c->norm_scoring + w->group * right_size(CODEWORDS, k, c->bf16),
+           c->norms + w->last_step * CODEWORDS, count, CODEWORDS, k, c->bf16);
   for (size_t at = 0; at < count * CODEWORDS; at += LANES) {
-    vf stray = strays[at / CODEWORDS] + vload(penalties + at), penalty = weights[at / CODEWORDS] * stray * stray;
+    vf norm_error = norm_errors[at / CODEWORDS] + vload(penalties + at);
+    vf penalty = weights[at / CODEWORDS] * norm_error * norm_error;
     vstore(penalties + at, penalty);
     vstore(scores + at, vload(scores + at) + penalty);
   }
@@ -190,7 +193,7 @@ static void encode_task(const void *context, size_t index) {
   // The nodes of a level hold that many codewords. Level 0 is the root alone.
   for (size_t level = 0; level <= levels; level++) {
     size_t step = w.first_step + level, width = level ? beam : 1, nodes = w.rows * width, origin = 0, row = 0;
-    int penalised = step == w.last_step && c->stray_weight > 0;
+    int penalised = step == w.last_step && c->norm_penalty > 0;
     if (level) begin_step(c, &w, step - 1);
     for (size_t first = 0; first < nodes; first += BLOCK) {
       size_t count = min_size(BLOCK, nodes - first);
@@ -209,9 +212,9 @@ static void encode_task(const void *context, size_t index) {
       if (level == levels) continue;
       if (first % width == 0) origin = first; // no row is half scored, so the same warm memory can serve again
       size_t at = (first - origin) * CODEWORDS;
-      pack_left(w.left, (Factor){w.inputs, c->node, 0}, count, 2 * d, 0, c->rough);
-      multiply(w.scores + at, CODEWORDS, w.left, c->scoring + step * right_size(CODEWORDS, 2 * d, c->rough), NULL,
-               count, CODEWORDS, 2 * d, c->rough);
+      pack_left(w.left, (Factor){w.inputs, c->node, 0}, count, 2 * d, 0, c->bf16);
+      multiply(w.scores + at, CODEWORDS, w.left, c->scoring + step * right_size(CODEWORDS, 2 * d, c->bf16), NULL,
+               count, CODEWORDS, 2 * d, c->bf16);
       if (penalised) penalise(c, &w, w.scores + at, w.penalties + at, chosen, first, count, width);
       for (; (row + 1) * width <= first + count; row++) {
         size_t start = (row * width - origin) * CODEWORDS;
@@ -224,7 +227,7 @@ static void encode_task(const void *context, size_t index) {
   for (size_t row = 0; row < w.rows; row++) {
     size_t best = 0;
     for (size_t i = 1; i < beam; i++) best = costs[row * beam + i] < costs[row * beam + best] ? i : best;
-    trace(w.codes + row * c->steps + w.first_step, chosen, levels, row * beam, best);
+    trace(w.codes + row * c->bytes + w.first_step, chosen, levels, row * beam, best);
   }
 }
 
@@ -234,43 +237,43 @@ static size_t rows_a_task(size_t rows, size_t beam) {
   return min_size(most, round_up(rows / tasks + 1, ceil_div(BLOCK, beam)));
 }
 
-// `arg` starts at: rows, codebooks, up, upBias, down, downBias, steps, groups, width, hidden, flags.
-static const char *describe(Chain *c, Arg vectors, Arg codes, size_t beam, const Arg *arg) {
-  size_t rows = arg[0].n, steps = arg[6].n, groups = arg[7].n, d = arg[8].n, hidden = arg[9].n;
-  int rough = arg[10].n & ROUGH;
-  REQUIRE(steps >= 1 && steps <= MAX_STEPS && groups >= 1 && steps % groups == 0 && beam >= 1 && beam <= MAX_BEAM);
-  REQUIRE(d >= 1 && d <= MAX_SIDE && hidden <= MAX_SIDE && hidden % BLOCK == 0);
-  REQUIRE(holds(vectors, rows, groups * d) && holds(codes, rows, steps) && holds(arg[1], steps, CODEWORDS * d));
-  REQUIRE(holds(arg[2], steps, right_size(hidden, d, rough)) && holds(arg[3], steps, hidden));
-  REQUIRE(holds(arg[4], steps, right_size(2 * d, hidden, rough)) && holds(arg[5], steps, hidden ? 2 * d : 0));
-  *c = (Chain){
-      .codebooks = arg[1].data, .up = arg[2].data, .up_bias = arg[3].data, .down = arg[4].data, .down_bias = arg[5].data,
-      .vectors = vectors.data, .codes = codes.data,
-      .rows = rows, .steps = steps, .groups = groups, .width = d, .hidden = hidden, .beam = beam,
-      .task_rows = rows_a_task(rows, beam),
-      .node = round_up(2 * d, BLOCK), .rough = rough,
-  };
+// What the arguments of both kernels say of the chain.
+#define CHAIN_OF(args, beam_width)                                                                                     \
+  (Chain) {                                                                                                            \
+    .codebooks = args->codebooks.data, .up = args->up.data, .up_bias = args->upBias.data, .down = args->down.data,     \
+    .down_bias = args->downBias.data, .vectors = args->vectors.data, .codes = args->codes.data, .rows = args->rows,    \
+    .bytes = args->bytes, .groups = args->groups, .width = args->width, .hidden = args->hidden, .beam = beam_width,    \
+    .task_rows = rows_a_task(args->rows, beam_width), .node = round_up(2 * args->width, BLOCK),                        \
+    .bf16 = args->flags & BF16,                                                                                        \
+  }
+
+#define REQUIRE_CHAIN(args, c)                                                                                         \
+  REQUIRE(c.bytes >= 1 && c.groups >= 1 && c.bytes % c.groups == 0 && c.bytes / c.groups <= MAX_CHAIN_DEPTH);          \
+  REQUIRE(c.width >= 1 && c.width <= 2 * MAX_MODEL_DIM && c.hidden <= MAX_CHAIN_HIDDEN && c.hidden % BLOCK == 0);      \
+  REQUIRE(holds(args->vectors, c.rows, c.groups * c.width) && holds(args->codes, c.rows, c.bytes));                    \
+  REQUIRE(holds(args->codebooks, c.bytes, CODEWORDS * c.width));                                                       \
+  REQUIRE(holds(args->up, c.bytes, right_size(c.hidden, c.width, c.bf16)) && holds(args->upBias, c.bytes, c.hidden));  \
+  REQUIRE(holds(args->down, c.bytes, right_size(2 * c.width, c.hidden, c.bf16)));                                      \
+  REQUIRE(holds(args->downBias, c.bytes, c.hidden ? 2 * c.width : 0))
+
+KERNEL(chainDecode) {
+  Chain c = CHAIN_OF(args, 1);
+  REQUIRE_CHAIN(args, c);
+  parallel(c.groups * ceil_div(c.rows, c.task_rows), decode_task, &c);
   return NULL;
 }
 
-KERNEL(chainDecode, "fbnfffffnnnnn") {
-  Chain c;
-  const char *refusal = describe(&c, arg[0], arg[1], 1, arg + 2);
-  if (!refusal) parallel(c.groups * ceil_div(c.rows, c.task_rows), decode_task, &c);
-  return refusal;
-}
-
-KERNEL(chainEncode, "bfnffffxnfffffnnnnn") {
-  Chain c;
-  const char *refusal = describe(&c, arg[1], arg[0], arg[2].n, arg + 8);
-  if (refusal) return refusal;
-  size_t scoring = right_size(CODEWORDS, 2 * c.width, c.rough);
-  c.scoring = arg[3].data, c.additive = arg[4].data, c.norms = arg[5].data, c.stray_scoring = arg[6].data;
-  c.stray_weight = (float)arg[7].x;
-  REQUIRE(holds(arg[3], c.steps, scoring));
-  if (c.stray_weight > 0) {
-    REQUIRE(holds(arg[4], c.steps, CODEWORDS * c.width) && holds(arg[5], c.steps, CODEWORDS));
-    REQUIRE(holds(arg[6], c.groups, scoring));
+KERNEL(chainEncode) {
+  REQUIRE(args->beam >= 1 && args->beam <= MAX_BEAM);
+  Chain c = CHAIN_OF(args, args->beam);
+  REQUIRE_CHAIN(args, c);
+  size_t scoring = right_size(CODEWORDS, 2 * c.width, c.bf16);
+  c.scoring = args->scoring.data, c.additive = args->additive.data, c.norms = args->norms.data;
+  c.norm_scoring = args->normScoring.data, c.norm_penalty = (float)args->normPenalty;
+  REQUIRE(holds(args->scoring, c.bytes, scoring));
+  if (c.norm_penalty > 0) {
+    REQUIRE(holds(args->additive, c.bytes, CODEWORDS * c.width) && holds(args->norms, c.bytes, CODEWORDS));
+    REQUIRE(holds(args->normScoring, c.groups, scoring));
   }
   parallel(c.groups * ceil_div(c.rows, c.task_rows), encode_task, &c);
   return NULL;

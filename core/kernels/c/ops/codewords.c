@@ -18,10 +18,10 @@ static void sum_block(const void *context, size_t block) {
   }
 }
 
-KERNEL(sumCodewords, "ffbnnn") {
-  Sum s = {arg[0].data, arg[1].data, arg[2].data, arg[3].n, arg[4].n, arg[5].n};
-  REQUIRE(s.width > 0 && holds(arg[0], s.rows, s.width) && holds(arg[2], s.rows, s.bytes));
-  REQUIRE(holds(arg[1], s.bytes * CODEWORDS, s.width));
+KERNEL(sumCodewords) {
+  Sum s = {args->sums.data, args->codebooks.data, args->codes.data, args->rows, args->bytes, args->width};
+  REQUIRE(s.width > 0 && holds(args->sums, s.rows, s.width) && holds(args->codes, s.rows, s.bytes));
+  REQUIRE(holds(args->codebooks, s.bytes * CODEWORDS, s.width));
   parallel(ceil_div(s.rows, BLOCK_ROWS), sum_block, &s);
   return NULL;
 }

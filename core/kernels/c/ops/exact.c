@@ -2,9 +2,10 @@
 // bytes then proves of nearly every pair that it is too far apart, and the rest are measured in float64.
 #include "exact.h"
 #include "byte-product.h"
+#include "heap.h"
 #include <math.h>
 
-enum { MAX_DIM = 1 << 16, GROUP = 256, PANELS_A_TASK = 16, SAMPLE = 31, PATIENCE = 32 };
+enum { GROUP = 256, PANELS_A_TASK = 16, SAMPLE = 31, PATIENCE = 32 };
 static const double SLACK = 0x1p-20; // many times what float32 rounding can take from the test in `sift`
 
 // A rounded vector is `step` times its bytes, and lies within `error` of the true one.
@@ -148,12 +149,13 @@ static void measure_survivors(const Search *s, Group *g) {
   double measured[PATIENCE + SIDE * SIDE]; // first all of them, so that their reads of memory overlap
   for (size_t i = 0; i < g->waiting; i++) measured[i] = measure(s, g, g->survivors[i].query, g->survivors[i].row);
   for (size_t i = 0; i < g->waiting; i++) {
-    size_t q = g->survivors[i].query, heap = (g->first + q) * s->k;
+    size_t q = g->survivors[i].query, top = (g->first + q) * s->k;
+    Heap heap = {s->distances + top, (Id *)s->ids + top, s->k};
     double id = s->first_id + g->survivors[i].row;
-    if (!farther(s->distances[heap], s->ids[heap], measured[i], id)) continue;
+    if (!farther(heap.distances[0], heap.ids[0], measured[i], *(Id *)&id)) continue;
     // Empty places are filled from the bottom up, where an entry has little way to sink.
     g->empty[q] -= g->empty[q] > 0;
-    replace_entry(s->distances + heap, s->ids + heap, s->k, g->empty[q], measured[i], id);
+    replace_entry(heap, g->empty[q], measured[i], *(Id *)&id);
     if (g->empty[q] == 0) set_bar(s, g, q);
   }
   g->waiting = 0;
@@ -249,13 +251,13 @@ static void search_group(const void *context, size_t task) {
   measure_survivors(s, g);
 }
 
-KERNEL(keepNearest, "ddffnnnnnx") {
-  Search s = {.distances = arg[0].data, .ids = arg[1].data, .queries = arg[2].data, .base = arg[3].data,
-              .query_count = arg[4].n, .rows = arg[5].n, .dim = arg[6].n, .k = arg[7].n, .metric = arg[8].n,
-              .first_id = arg[9].x};
-  REQUIRE(s.dim >= 1 && s.dim <= MAX_DIM && arg[8].n <= IP);
-  REQUIRE(holds(arg[0], s.query_count, s.k) && holds(arg[1], s.query_count, s.k));
-  REQUIRE(holds(arg[2], s.query_count, s.dim) && holds(arg[3], s.rows, s.dim));
+KERNEL(keepNearest) {
+  Search s = {.distances = args->distances.data, .ids = args->ids.data, .queries = args->queries.data,
+              .base = args->base.data, .query_count = args->queryCount, .rows = args->rows, .dim = args->dim,
+              .k = args->k, .metric = args->metric, .first_id = args->firstId};
+  REQUIRE(s.dim >= 1 && s.dim <= MAX_EXACT_DIM && args->metric <= IP);
+  REQUIRE(holds(args->distances, s.query_count, s.k) && holds(args->ids, s.query_count, s.k));
+  REQUIRE(holds(args->queries, s.query_count, s.dim) && holds(args->base, s.rows, s.dim));
   if (!s.query_count || !s.rows || !s.k) return NULL;
   s.depth = round_up(s.dim, DEPTH_STEP);
   // Groups of one size, as many for each thread.
@@ -271,21 +273,13 @@ KERNEL(keepNearest, "ddffnnnnnx") {
 }
 
 static void sort_heaps(const void *context, size_t task) {
-  const Search *s = context;
-  for (size_t q = task * SIDE; q < min_size((task + 1) * SIDE, s->query_count); q++) {
-    double *distances = s->distances + q * s->k, *ids = s->ids + q * s->k;
-    for (size_t last = s->k - 1; last > 0; last--) {
-      double distance = distances[last], id = ids[last];
-      distances[last] = distances[0];
-      ids[last] = ids[0];
-      replace_entry(distances, ids, last, 0, distance, id);
-    }
-  }
+  const sortNearest_args *args = context;
+  for (size_t q = task * SIDE; q < min_size((task + 1) * SIDE, args->queryCount); q++)
+    sort_heap((Heap){args->distances.data + q * args->k, (Id *)args->ids.data + q * args->k, args->k});
 }
 
-KERNEL(sortNearest, "ddnn") {
-  Search s = {.distances = arg[0].data, .ids = arg[1].data, .query_count = arg[2].n, .k = arg[3].n};
-  REQUIRE(holds(arg[0], s.query_count, s.k) && holds(arg[1], s.query_count, s.k));
-  if (s.k) parallel(ceil_div(s.query_count, SIDE), sort_heaps, &s);
+KERNEL(sortNearest) {
+  REQUIRE(holds(args->distances, args->queryCount, args->k) && holds(args->ids, args->queryCount, args->k));
+  if (args->k) parallel(ceil_div(args->queryCount, SIDE), sort_heaps, args);
   return NULL;
 }

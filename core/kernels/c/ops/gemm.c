@@ -14,18 +14,18 @@ typedef struct {
 static void pack_right_task(const void *context, size_t index) {
   const Product *p = context;
   size_t first = index * BLOCK;
-  int rough = p->flags & ROUGH;
-  pack_right(p->right + right_size(first, p->k, rough), factor_from(p->b, first), min_size(BLOCK, p->n - first), p->k,
-             rough);
+  int bf16 = p->flags & BF16;
+  pack_right(p->right + right_size(first, p->k, bf16), factor_from(p->b, first), min_size(BLOCK, p->n - first), p->k,
+             bf16);
 }
 
 static void pack_block(float *left, const Product *p, size_t first) {
-  pack_left(left, factor_from(p->a, first), min_size(BLOCK, p->m - first), p->k, 0, p->flags & ROUGH);
+  pack_left(left, factor_from(p->a, first), min_size(BLOCK, p->m - first), p->k, 0, p->flags & BF16);
 }
 
 static void pack_left_task(const void *context, size_t index) {
   const Product *p = context;
-  pack_block(p->left + index * left_size(p->k, p->flags & ROUGH), p, index * BLOCK);
+  pack_block(p->left + index * left_size(p->k, p->flags & BF16), p, index * BLOCK);
 }
 
 static void finish_row(float *out, const float *sums, const float *bias, size_t count, size_t flags) {
@@ -39,38 +39,37 @@ static void finish_row(float *out, const float *sums, const float *bias, size_t 
 
 static void multiply_task(const void *context, size_t index) {
   const Product *p = context;
-  int rough = p->flags & ROUGH;
+  int bf16 = p->flags & BF16;
   size_t blocks = ceil_div(p->m, BLOCK), block = index % blocks, first = block * BLOCK;
   size_t rows = min_size(BLOCK, p->m - first), start = index / blocks * p->band, end = min_size(start + p->band, p->n);
-  float *sums = scratch(PRIVATE, (BLOCK * CHUNK + left_size(p->k, rough)) * sizeof(float));
-  float *left = p->left ? p->left + block * left_size(p->k, rough) : sums + BLOCK * CHUNK;
+  float *sums = scratch(PRIVATE, (BLOCK * CHUNK + left_size(p->k, bf16)) * sizeof(float));
+  float *left = p->left ? p->left + block * left_size(p->k, bf16) : sums + BLOCK * CHUNK;
   if (!p->left) pack_block(left, p, first);
   for (size_t j = start; j < end; j += CHUNK) {
     size_t count = min_size(CHUNK, end - j);
-    multiply(sums, CHUNK, left, p->right + right_size(j, p->k, rough), NULL, rows, count, p->k, rough);
+    multiply(sums, CHUNK, left, p->right + right_size(j, p->k, bf16), NULL, rows, count, p->k, bf16);
     for (size_t i = 0; i < rows; i++)
       finish_row(p->out + (first + i) * p->n + j, sums + i * CHUNK, p->bias ? p->bias + j : NULL, count, p->flags);
   }
 }
 
-// The arguments of gemm and dense: out, a, b, bias, m, n, k, flags.
-static const char *run(const Arg *arg, int packed) {
-  size_t m = arg[4].n, n = arg[5].n, k = arg[6].n, flags = arg[7].n;
-  int rough = flags & ROUGH;
-  REQUIRE(holds(arg[0], m, n) && holds(arg[1], m, k) && (arg[3].n == 0 || arg[3].n >= n));
-  REQUIRE(packed ? arg[2].n >= right_size(n, k, rough) : holds(arg[2], n, k));
+static const char *run(const gemm_args *args, int packed) {
+  size_t m = args->m, n = args->n, k = args->k, flags = args->flags;
+  int bf16 = flags & BF16;
+  REQUIRE(holds(args->out, m, n) && holds(args->a, m, k) && (args->bias.length == 0 || args->bias.length >= n));
+  REQUIRE(packed ? args->b.length >= right_size(n, k, bf16) : holds(args->b, n, k));
   if (m == 0 || n == 0) return NULL;
-  size_t band = min_size(MAX_BAND, round_up(BAND_FLOATS * PANEL / (right_size(PANEL, k, rough) + 1) + 1, BLOCK));
+  size_t band = min_size(MAX_BAND, round_up(BAND_FLOATS * PANEL / (right_size(PANEL, k, bf16) + 1) + 1, BLOCK));
   size_t blocks = ceil_div(m, BLOCK), bands = ceil_div(n, band);
-  size_t left_floats = bands > 1 ? blocks * left_size(k, rough) : 0;
-  float *shared = scratch(SHARED, (left_floats + (packed ? 0 : right_size(n, k, rough))) * sizeof(float));
+  size_t left_floats = bands > 1 ? blocks * left_size(k, bf16) : 0;
+  float *shared = scratch(SHARED, (left_floats + (packed ? 0 : right_size(n, k, bf16))) * sizeof(float));
   Product p = {
-      .out = arg[0].data,
+      .out = args->out.data,
       .left = bands > 1 ? shared : NULL,
-      .right = packed ? arg[2].data : shared + left_floats,
-      .bias = arg[3].n ? arg[3].data : NULL,
-      .a = {arg[1].data, flags & TRANSPOSE_A ? m : k, !!(flags & TRANSPOSE_A)},
-      .b = {arg[2].data, flags & TRANSPOSE_B ? k : n, !(flags & TRANSPOSE_B)},
+      .right = packed ? args->b.data : shared + left_floats,
+      .bias = given(args->bias),
+      .a = {args->a.data, flags & TRANSPOSE_A ? m : k, !!(flags & TRANSPOSE_A)},
+      .b = {args->b.data, flags & TRANSPOSE_B ? k : n, !(flags & TRANSPOSE_B)},
       .m = m, .n = n, .k = k, .flags = flags, .band = band,
   };
   if (!packed) parallel(ceil_div(n, BLOCK), pack_right_task, &p);
@@ -79,24 +78,28 @@ static const char *run(const Arg *arg, int packed) {
   return NULL;
 }
 
-KERNEL(gemm, "ffffnnnn") { return run(arg, 0); }
-KERNEL(dense, "ffffnnnn") { return run(arg, 1); }
+KERNEL(gemm) { return run(args, 0); }
 
-KERNEL(packedSize, "nnn") {
-  *result = (double)right_size(arg[0].n, arg[1].n, arg[2].n & ROUGH);
+KERNEL(dense) {
+  return run(&(gemm_args){.out = args->out, .a = args->a, .b = args->b, .bias = args->bias,
+                          .m = args->m, .n = args->n, .k = args->k, .flags = args->flags}, 1);
+}
+
+KERNEL(packedSize) {
+  *result = (double)right_size(args->n, args->k, args->flags & BF16);
   return NULL;
 }
 
-KERNEL(pack, "ffnnn") {
-  size_t n = arg[2].n, k = arg[3].n, flags = arg[4].n;
-  REQUIRE(arg[0].n >= right_size(n, k, flags & ROUGH) && holds(arg[1], n, k));
-  Factor b = {arg[1].data, flags & TRANSPOSE_B ? k : n, !(flags & TRANSPOSE_B)};
-  Product p = {.right = arg[0].data, .b = b, .n = n, .k = k, .flags = flags};
+KERNEL(pack) {
+  size_t n = args->n, k = args->k, flags = args->flags;
+  REQUIRE(args->packed.length >= right_size(n, k, flags & BF16) && holds(args->b, n, k));
+  Factor b = {args->b.data, flags & TRANSPOSE_B ? k : n, !(flags & TRANSPOSE_B)};
+  Product p = {.right = args->packed.data, .b = b, .n = n, .k = k, .flags = flags};
   if (k > 0) parallel(ceil_div(n, BLOCK), pack_right_task, &p);
   return NULL;
 }
 
-KERNEL(floatsToAlignment, "f") {
-  *result = (double)(-(uintptr_t)arg[0].data % 64 / sizeof(float));
+KERNEL(floatsToAlignment) {
+  *result = (double)(-(uintptr_t)args->array.data % 64 / sizeof(float));
   return NULL;
 }

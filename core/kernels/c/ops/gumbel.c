@@ -11,10 +11,8 @@ typedef struct {
   void *out;
   const float *logits, *noise, *upstream, *weights; // all but the logits may be NULL
   size_t choices;
-  float softness;
+  float temperature;
 } Choices;
-
-static const float *optional(Arg array) { return array.n ? array.data : NULL; }
 
 // values = logits + noise. Returns the largest.
 INLINE float load_choice(vf *values, const float *logits, const float *noise, size_t choice) {
@@ -36,8 +34,8 @@ INLINE size_t first_largest(const float *logits, const float *noise, size_t choi
   return 0; // all NaN
 }
 
-INLINE void softmax(vf *p, const float *logits, const float *noise, size_t choice, float softness) {
-  float largest = load_choice(p, logits, noise, choice), sharpness = 1 / softness;
+INLINE void softmax(vf *p, const float *logits, const float *noise, size_t choice, float temperature) {
+  float largest = load_choice(p, logits, noise, choice), sharpness = 1 / temperature;
   vf total = {0};
   // The floor keeps products of small probabilities clear of the slow subnormal numbers.
   for (size_t v = 0; v < VECTORS; v++) total += p[v] = vexp(vmax(vsplat(-25), (p[v] - largest) * sharpness));
@@ -80,9 +78,9 @@ static void noise_task(const void *context, size_t task) {
   }
 }
 
-KERNEL(gumbelNoise, "fnxn") {
-  Noise n = {arg[0].data, (float)arg[2].x, arg[1].n, (uint32_t)arg[3].n};
-  REQUIRE(holds(arg[0], n.choices, CODEWORDS));
+KERNEL(gumbelNoise) {
+  Noise n = {args->noise.data, (float)args->scale, args->choices, (uint32_t)args->seed};
+  REQUIRE(holds(args->noise, n.choices, CODEWORDS));
   parallel(ceil_div(n.choices, TASK_CHOICES), noise_task, &n);
   return NULL;
 }
@@ -92,9 +90,9 @@ static void likeliest_task(const void *context, size_t task) {
   EACH_CHOICE(task, c.choices)((uint8_t *)c.out)[choice] = (uint8_t)first_largest(c.logits, NULL, choice);
 }
 
-KERNEL(likeliestCodewords, "bfn") {
-  Choices c = {.out = arg[0].data, .logits = arg[1].data, .choices = arg[2].n};
-  REQUIRE(holds(arg[0], c.choices, 1) && holds(arg[1], c.choices, CODEWORDS));
+KERNEL(likeliestCodewords) {
+  Choices c = {.out = args->codes.data, .logits = args->logits.data, .choices = args->choices};
+  REQUIRE(holds(args->codes, c.choices, 1) && holds(args->logits, c.choices, CODEWORDS));
   parallel(ceil_div(c.choices, TASK_CHOICES), likeliest_task, &c);
   return NULL;
 }
@@ -104,8 +102,8 @@ static void forward_task(const void *context, size_t task) {
   float *out = c.out;
   vf p[VECTORS];
   EACH_CHOICE(task, c.choices) {
-    if (c.softness > 0) {
-      softmax(p, c.logits, c.noise, choice, c.softness);
+    if (c.temperature > 0) {
+      softmax(p, c.logits, c.noise, choice, c.temperature);
       EACH_VECTOR(choice) vstore(out + at, p[v]);
     } else {
       size_t chosen = first_largest(c.logits, c.noise, choice);
@@ -115,10 +113,11 @@ static void forward_task(const void *context, size_t task) {
   }
 }
 
-KERNEL(gumbelSoftmax, "fffnx") {
-  Choices c = {arg[0].data, arg[1].data, optional(arg[2]), NULL, NULL, arg[3].n, (float)arg[4].x};
-  REQUIRE(holds(arg[0], c.choices, CODEWORDS) && holds(arg[1], c.choices, CODEWORDS));
-  REQUIRE(!c.noise || holds(arg[2], c.choices, CODEWORDS));
+KERNEL(gumbelSoftmax) {
+  Choices c = {.out = args->assignments.data, .logits = args->logits.data, .noise = given(args->noise),
+               .choices = args->choices, .temperature = (float)args->temperature};
+  REQUIRE(holds(args->assignments, c.choices, CODEWORDS) && holds(args->logits, c.choices, CODEWORDS));
+  REQUIRE(!c.noise || holds(args->noise, c.choices, CODEWORDS));
   parallel(ceil_div(c.choices, TASK_CHOICES), forward_task, &c);
   return NULL;
 }
@@ -128,22 +127,24 @@ static void backward_task(const void *context, size_t task) {
   float *out = c.out;
   vf p[VECTORS];
   EACH_CHOICE(task, c.choices) {
-    float factor = (c.weights ? c.weights[choice] : 1) / c.softness;
+    float factor = (c.weights ? c.weights[choice] : 1) / c.temperature;
     if (factor == 0) {
       EACH_VECTOR(choice) vstore(out + at, vsplat(0));
       continue;
     }
-    softmax(p, c.logits, c.noise, choice, c.softness);
+    softmax(p, c.logits, c.noise, choice, c.temperature);
     softmax_backward(p, c.upstream + choice * CODEWORDS, factor);
     EACH_VECTOR(choice) vstore(out + at, p[v]);
   }
 }
 
-KERNEL(gumbelSoftmaxBackward, "fffffnx") {
-  Choices c = {arg[0].data, arg[3].data, optional(arg[4]), arg[1].data, optional(arg[2]), arg[5].n, (float)arg[6].x};
-  REQUIRE(holds(arg[0], c.choices, CODEWORDS) && holds(arg[1], c.choices, CODEWORDS));
-  REQUIRE(holds(arg[3], c.choices, CODEWORDS) && (!c.noise || holds(arg[4], c.choices, CODEWORDS)));
-  REQUIRE(!c.weights || holds(arg[2], c.choices, 1));
+KERNEL(gumbelSoftmaxBackward) {
+  Choices c = {.out = args->gradient.data, .logits = args->logits.data, .noise = given(args->noise),
+               .upstream = args->upstream.data, .weights = given(args->weights), .choices = args->choices,
+               .temperature = (float)args->temperature};
+  REQUIRE(holds(args->gradient, c.choices, CODEWORDS) && holds(args->upstream, c.choices, CODEWORDS));
+  REQUIRE(holds(args->logits, c.choices, CODEWORDS) && (!c.noise || holds(args->noise, c.choices, CODEWORDS)));
+  REQUIRE(!c.weights || holds(args->weights, c.choices, 1));
   parallel(ceil_div(c.choices, TASK_CHOICES), backward_task, &c);
   return NULL;
 }
@@ -174,10 +175,10 @@ static void balance_block(const void *context, size_t block) {
   }
 }
 
-KERNEL(imbalance, "ffnnx") {
-  size_t rows = arg[2].n, bytes = arg[3].n, width = bytes * CODEWORDS;
-  REQUIRE(rows > 0 && bytes > 0 && holds(arg[0], rows, width) && holds(arg[1], rows, width));
-  Balance b = {arg[0].data, NULL, arg[1].data, rows, bytes, (float)(2 * arg[4].x / (rows * bytes))};
+KERNEL(cvSquared) {
+  size_t rows = args->rows, bytes = args->bytes, width = bytes * CODEWORDS;
+  REQUIRE(rows > 0 && bytes > 0 && holds(args->gradient, rows, width) && holds(args->logits, rows, width));
+  Balance b = {args->gradient.data, NULL, args->logits.data, rows, bytes, (float)(2 * args->weight / (rows * bytes))};
   sum_over_blocks(&b.sums, rows, width, use_block, &b);
   for (size_t j = 0; j < width; j++) {
     b.sums[j] = b.sums[j] * CODEWORDS / rows - 1;

@@ -21,21 +21,21 @@ static void squares_task(const void *context, size_t index) {
   s->sums[index] = vsum(sum);
 }
 
-KERNEL(sumSquares, "f") {
-  size_t spans = ceil_div(arg[0].n, SPAN);
-  Squares s = {arg[0].data, scratch(SHARED, spans * sizeof(double)), arg[0].n};
+KERNEL(sumSquares) {
+  size_t spans = ceil_div(args->values.length, SPAN);
+  Squares s = {args->values.data, scratch(SHARED, spans * sizeof(double)), args->values.length};
   parallel(spans, squares_task, &s);
   for (size_t i = 0; i < spans; i++) *result += s.sums[i];
   return NULL;
 }
 
 static void qhadam_task(const void *context, size_t index) {
-  const Arg *arg = context;
-  float *restrict values = arg[0].data, *restrict means = arg[1].data, *restrict squares = arg[2].data;
-  const float *restrict gradients = arg[3].data;
-  float scale = arg[4].x, rate = arg[5].x, keep = 1 - arg[5].x * arg[6].x;
-  float beta1 = arg[7].x, beta2 = arg[8].x, nu1 = arg[9].x, nu2 = arg[10].x;
-  size_t end = min_size((index + 1) * SPAN, arg[0].n);
+  const qhadam_args *args = context;
+  float *restrict values = args->values.data, *restrict means = args->means.data, *restrict squares = args->squares.data;
+  const float *restrict gradients = args->gradients.data;
+  float scale = args->scale, rate = args->rate, keep = 1 - args->rate * args->decay;
+  float beta1 = args->beta1, beta2 = args->beta2, nu1 = args->nu1, nu2 = args->nu2;
+  size_t end = min_size((index + 1) * SPAN, args->values.length);
   for (size_t i = index * SPAN; i < end; i++) {
     // The small constants keep idle parameters' averages from sinking into the slow subnormal numbers.
     float g = gradients[i] * scale;
@@ -46,8 +46,8 @@ static void qhadam_task(const void *context, size_t index) {
   }
 }
 
-KERNEL(qhadam, "ffffxxxxxxx") {
-  REQUIRE(arg[1].n == arg[0].n && arg[2].n == arg[0].n && arg[3].n == arg[0].n);
-  parallel(ceil_div(arg[0].n, SPAN), qhadam_task, arg);
+KERNEL(qhadam) {
+  REQUIRE(args->means.length == args->values.length && args->squares.length == args->values.length && args->gradients.length == args->values.length);
+  parallel(ceil_div(args->values.length, SPAN), qhadam_task, args);
   return NULL;
 }

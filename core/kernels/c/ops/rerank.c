@@ -1,4 +1,5 @@
 // Reranking, apart from the decoder: finding equal codes, measuring distances, and choosing the nearest.
+#include "heap.h"
 #include "simd.h"
 #include <math.h>
 
@@ -74,13 +75,13 @@ static void group_bucket(const void *context, size_t index) {
 
 // Rows are first dealt into buckets by their first byte. Each bucket's table then stays in the cache, and so do the
 // queries that its codes are later measured against, since similar codes answer the same queries.
-KERNEL(groupCodes, "iibbnn") {
-  size_t rows = arg[4].n, bytes = arg[5].n, groups = 0, next[CODEWORDS] = {0};
-  REQUIRE(bytes >= 1 && arg[0].n >= rows && arg[1].n > rows);
-  REQUIRE(holds(arg[2], rows, bytes) && holds(arg[3], rows, bytes));
-  int32_t *order = arg[0].data, *starts = arg[1].data;
-  uint8_t *distinct = arg[2].data;
-  Buckets job = {order, arg[3].data, bytes, {0}};
+KERNEL(groupCodes) {
+  size_t rows = args->rows, bytes = args->bytes, groups = 0, next[CODEWORDS] = {0};
+  REQUIRE(bytes >= 1 && args->order.length >= rows && args->starts.length > rows);
+  REQUIRE(holds(args->distinct, rows, bytes) && holds(args->codes, rows, bytes));
+  int32_t *order = args->order.data, *starts = args->starts.data;
+  uint8_t *distinct = args->distinct.data;
+  Buckets job = {order, args->codes.data, bytes, {0}};
   for (size_t row = 0; row < rows; row++) job.ends[job.codes[row * bytes] + 1]++;
   for (size_t b = 0; b < CODEWORDS; b++) job.ends[b + 1] += next[b] = job.ends[b];
   for (size_t row = 0; row < rows; row++) order[next[job.codes[row * bytes]]++] = (int32_t)row;
@@ -99,7 +100,7 @@ KERNEL(groupCodes, "iibbnn") {
   return NULL;
 }
 
-enum { L2, COSINE, IP, WIDTH = LANES / 2 };
+enum { WIDTH = LANES / 2 };
 typedef double vd __attribute__((vector_size(8 * WIDTH)));
 typedef float half __attribute__((vector_size(4 * WIDTH), aligned(4), may_alias));
 
@@ -157,75 +158,39 @@ static void measure_groups(const void *context, size_t index) {
     }
 }
 
-KERNEL(groupDistances, "dffiinnnnn") {
-  size_t groups = arg[5].n, queries = arg[6].n, k = arg[7].n, dim = arg[8].n;
-  REQUIRE(arg[9].n <= IP && holds(arg[0], queries, k) && holds(arg[1], queries, dim));
-  REQUIRE(holds(arg[2], groups, dim) && arg[4].n > groups);
-  const int32_t *order = arg[3].data, *starts = arg[4].data;
+KERNEL(groupDistances) {
+  size_t groups = args->groups, queries = args->queryCount, k = args->k, dim = args->dim;
+  REQUIRE(args->metric <= IP && holds(args->distances, queries, k) && holds(args->queries, queries, dim));
+  REQUIRE(holds(args->vectors, groups, dim) && args->starts.length > groups);
+  const int32_t *order = args->order.data, *starts = args->starts.data;
   for (size_t group = 0; group < groups; group++) REQUIRE(starts[group] <= starts[group + 1]);
-  REQUIRE(starts[0] >= 0 && (size_t)starts[groups] <= arg[3].n);
+  REQUIRE(starts[0] >= 0 && (size_t)starts[groups] <= args->order.length);
   for (int32_t i = starts[0]; i < starts[groups]; i++) REQUIRE(order[i] >= 0 && (size_t)order[i] < queries * k);
-  Pairs job = {arg[0].data, arg[1].data, arg[2].data, order, starts, groups, dim, (uint32_t)k, (int)arg[9].n};
+  Pairs job = {args->distances.data, args->queries.data, args->vectors.data, order, starts, groups, dim, (uint32_t)k, (int)args->metric};
   parallel(ceil_div(groups, GROUPS_A_TASK), measure_groups, &job);
   return NULL;
 }
 
-typedef struct {
-  double distance;
-  int64_t id;
-} Entry;
-
-typedef struct {
-  int32_t *nearest_ids;
-  double *nearest;
-  const int32_t *ids;
-  const double *distances;
-  size_t queries, width, k;
-} Choice;
-
-INLINE int nearer(Entry a, Entry b) {
-  return __builtin_expect(a.distance == b.distance, 0) ? a.id < b.id : a.distance < b.distance;
-}
-
-// Puts `entry` into a heap with the farthest on top, in the place of heap[at].
-INLINE void sink(Entry *heap, size_t size, size_t at, Entry entry) {
-  for (size_t child; (child = 2 * at + 1) < size; at = child) {
-    if (child + 1 < size) child += (size_t)nearer(heap[child], heap[child + 1]);
-    if (!nearer(entry, heap[child])) break;
-    heap[at] = heap[child];
-  }
-  heap[at] = entry;
-}
-
-INLINE Entry entry_at(const Choice *job, size_t at) {
-  Entry entry = {isnan(job->distances[at]) ? INFINITY : job->distances[at], 0};
-  memcpy(&entry.id, job->ids + 2 * at, sizeof entry.id);
-  return entry;
-}
-
-static void choose(const void *context, size_t index) {
-  const Choice *job = context;
-  size_t k = job->k, first = index * QUERIES_A_TASK;
-  Entry *heap = scratch(PRIVATE, k * sizeof *heap);
-  for (size_t query = first; query < min_size(first + QUERIES_A_TASK, job->queries); query++) {
-    for (size_t i = k; i-- > 0;) sink(heap, k, i, entry_at(job, query * job->width + i));
-    for (size_t i = k; i < job->width; i++) {
-      Entry entry = entry_at(job, query * job->width + i);
-      if (nearer(entry, heap[0])) sink(heap, k, 0, entry);
+static void choose_nearest(const void *context, size_t task) {
+  const chooseNearest_args *args = context;
+  size_t k = args->k, width = args->width;
+  for (size_t q = task * QUERIES_A_TASK; q < min_size((task + 1) * QUERIES_A_TASK, args->queryCount); q++) {
+    const double *distances = args->distances.data + q * width;
+    const int64_t *ids = args->ids.data + q * width;
+    Heap heap = {args->nearest.data + q * k, args->nearestIds.data + q * k, k};
+    for (size_t i = k; i-- > 0;) replace_entry(heap, i, isnan(distances[i]) ? INFINITY : distances[i], ids[i]);
+    for (size_t i = k; i < width; i++) {
+      double distance = isnan(distances[i]) ? INFINITY : distances[i];
+      if (farther(heap.distances[0], heap.ids[0], distance, ids[i])) replace_entry(heap, 0, distance, ids[i]);
     }
-    for (size_t i = k; i-- > 0;) {
-      job->nearest[query * k + i] = heap[0].distance;
-      memcpy(job->nearest_ids + 2 * (query * k + i), &heap[0].id, sizeof heap->id);
-      sink(heap, i, 0, heap[i]);
-    }
+    sort_heap(heap);
   }
 }
 
-KERNEL(chooseNearest, "ididnnn") {
-  size_t queries = arg[4].n, width = arg[5].n, k = arg[6].n;
-  REQUIRE(k <= width && holds(arg[0], queries, 2 * k) && holds(arg[1], queries, k));
-  REQUIRE(holds(arg[2], queries, 2 * width) && holds(arg[3], queries, width));
-  Choice job = {arg[0].data, arg[1].data, arg[2].data, arg[3].data, queries, width, k};
-  if (k > 0) parallel(ceil_div(queries, QUERIES_A_TASK), choose, &job);
+KERNEL(chooseNearest) {
+  size_t queries = args->queryCount, width = args->width, k = args->k;
+  REQUIRE(k <= width && holds(args->nearestIds, queries, k) && holds(args->nearest, queries, k));
+  REQUIRE(holds(args->ids, queries, width) && holds(args->distances, queries, width));
+  if (k > 0) parallel(ceil_div(queries, QUERIES_A_TASK), choose_nearest, args);
   return NULL;
 }

@@ -4,9 +4,8 @@
 #include "shortlist.h"
 
 enum { BLOCK = 2048, FIRST_BLOCK = 256 };
-static const float LARGEST_ENTRY = 1e36f;
 
-typedef enum { FLOATS, COLUMNS, BYTE_LANES, WORD_LANES } Method;
+typedef enum { FLOAT_SUMS, COLUMNS, BYTE_LANES, WORD_LANES } Method;
 
 typedef struct {
   Shortlist list;
@@ -17,7 +16,7 @@ typedef struct {
 } Query;
 
 typedef struct {
-  uint32_t *ids;
+  int64_t *ids;
   double *distances;
   uint8_t *picked;
   const float *tables;
@@ -40,7 +39,7 @@ typedef struct {
 
 // Returns whether every entry is in range. Comparing keys, unlike floats, vectorises and sees NaN.
 static int measure_table(Query *query, size_t bytes) {
-  uint32_t lowest = key_of(-LARGEST_ENTRY), highest = key_of(LARGEST_ENTRY);
+  uint32_t lowest = key_of(-MAX_TABLE_ENTRY), highest = key_of(MAX_TABLE_ENTRY);
   query->floor = 0;
   for (size_t m = 0; m < bytes; m++) {
     uint32_t least = UINT32_MAX, most = 0;
@@ -102,7 +101,7 @@ INLINE long scan_block(Work *work, Method method, const uint8_t *codes, size_t s
   const uint8_t *block = codes + start * bytes;
   Hit *hits = work->hits;
   long waste = 0;
-  if (method == FLOATS) {
+  if (method == FLOAT_SUMS) {
     for (size_t q = 0; q < work->count; q++) {
       Query *query = work->queries[q];
       for (size_t row = 0; row < rows; row++) {
@@ -158,10 +157,10 @@ static int sweep(Work *work, const uint8_t *codes, size_t rows, size_t k) {
     }
     // Bounds fall fast at first, so blocks start small.
     size = min_size(min_size(start < FIRST_BLOCK ? FIRST_BLOCK : start, BLOCK), rows - start);
-    Method method = unbounded ? FLOATS : work->method;
-    if (method == COLUMNS && rows - start < LINE + 8) method = FLOATS;
+    Method method = unbounded ? FLOAT_SUMS : work->method;
+    if (method == COLUMNS && rows - start < LINE + 8) method = FLOAT_SUMS;
     if (method == COLUMNS) size = min_size(size, rows - start - 8) / LINE * LINE;
-    if (method != FLOATS && (rounded_at == SIZE_MAX || (coarse && start > 8 * rounded_at + BLOCK))) {
+    if (method != FLOAT_SUMS && (rounded_at == SIZE_MAX || (coarse && start > 8 * rounded_at + BLOCK))) {
       round_tables(work);
       rounded_at = start;
     }
@@ -190,14 +189,14 @@ static int search_by(Work *work, const Scan *scan, int guess) {
 static void search(Work *work, const Scan *scan, Query **queries, size_t count, int guess) {
   work->queries = queries;
   work->count = count;
-  work->method = count <= COLUMN_QUERIES ? COLUMNS : count > 1 ? BYTE_LANES : FLOATS;
-  if (scan->rows < FIRST_BLOCK + 4 * scan->k) work->method = FLOATS;
+  work->method = count <= COLUMN_QUERIES ? COLUMNS : count > 1 ? BYTE_LANES : FLOAT_SUMS;
+  if (scan->rows < FIRST_BLOCK + 4 * scan->k) work->method = FLOAT_SUMS;
   // Each entry rounds down by half a step, so a long code loses too much of a byte's range.
-  if ((scan->bytes <= 24 || work->method == FLOATS) && search_by(work, scan, guess)) return;
+  if ((scan->bytes <= 24 || work->method == FLOAT_SUMS) && search_by(work, scan, guess)) return;
   for (size_t done = 0; done < count; done += LINE / 2) {
     work->queries = queries + done;
     work->count = min_size(LINE / 2, count - done);
-    work->method = work->count > 1 ? WORD_LANES : FLOATS;
+    work->method = work->count > 1 ? WORD_LANES : FLOAT_SUMS;
     search_by(work, scan, guess);
   }
 }
@@ -206,8 +205,7 @@ INLINE void write_list(const Scan *scan, const Shortlist *list, size_t at, size_
   for (size_t i = 0; i < list->k; i++, at++) {
     size_t row = (uint32_t)list->entries[i];
     if (scan->picked && i + 32 < list->k) __builtin_prefetch(scan->codes + (uint32_t)list->entries[i + 32] * bytes);
-    uint64_t id = scan->first_id + row;
-    memcpy(scan->ids + 2 * at, &id, sizeof id);
+    scan->ids[at] = (int64_t)(scan->first_id + row);
     scan->distances[at] = distance_of(list->entries[i]);
     if (scan->picked) memcpy(scan->picked + at * bytes, scan->codes + row * bytes, bytes);
   }
@@ -256,18 +254,18 @@ static void draw_sample(Scan *scan) {
   scan->sample = sample;
 }
 
-KERNEL(scanTables, "idbfbinnnn") {
-  size_t queries = arg[6].n, rows = arg[7].n, bytes = arg[8].n, k = arg[9].n;
-  REQUIRE(bytes >= 1 && bytes <= MAX_BYTES && k <= rows && arg[5].n >= 2);
-  REQUIRE(holds(arg[0], queries, 2 * k) && holds(arg[1], queries, k));
-  REQUIRE(arg[2].n == 0 || holds(arg[2], queries, k * bytes));
-  REQUIRE(holds(arg[3], queries, bytes * CODEWORDS) && holds(arg[4], rows, bytes));
+KERNEL(scanTables) {
+  size_t queries = args->queryCount, rows = args->rows, bytes = args->bytes, k = args->k;
+  REQUIRE(bytes >= 1 && bytes <= MAX_BYTES && k <= rows && args->firstId.length >= 1);
+  REQUIRE(holds(args->ids, queries, k) && holds(args->distances, queries, k));
+  REQUIRE(args->picked.length == 0 || holds(args->picked, queries, k * bytes));
+  REQUIRE(holds(args->tables, queries, bytes * CODEWORDS) && holds(args->codes, rows, bytes));
   _Atomic int refused = 0;
-  Scan scan = {.ids = arg[0].data, .distances = arg[1].data, .picked = arg[2].n ? arg[2].data : NULL,
-               .tables = arg[3].data, .codes = arg[4].data, .queries = queries, .rows = rows, .bytes = bytes, .k = k,
+  Scan scan = {.ids = args->ids.data, .distances = args->distances.data, .picked = given(args->picked),
+               .tables = args->tables.data, .codes = args->codes.data, .queries = queries, .rows = rows, .bytes = bytes, .k = k,
                .refused = &refused};
   if (queries == 0) return NULL;
-  memcpy(&scan.first_id, arg[5].data, sizeof scan.first_id);
+  scan.first_id = (uint64_t)args->firstId.data[0];
   // A sweep costs the same however few lanes it fills, so groups are full unless threads would stand idle.
   scan.group = min_size(bytes > 24 ? LINE / 2 : LINE, ceil_div(queries, thread_count()));
   if (k > ORDERED_K && rows >= 16 * k) draw_sample(&scan);

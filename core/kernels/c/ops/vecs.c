@@ -20,39 +20,39 @@ static int copy_floats(float *restrict out, const uint8_t *restrict from, size_t
   return largest == EXPONENT;
 }
 
-KERNEL(unpackRows, "fbnnnn") {
-  size_t rows = arg[2].n, dim = arg[3].n, gap = arg[4].n, width = arg[5].n;
-  REQUIRE(width == 1 || width == 4);
-  size_t stride = gap + dim * width;
-  REQUIRE(holds(arg[0], rows, dim) && holds(arg[1], rows, stride));
+KERNEL(unpackRows) {
+  size_t rows = args->rows, dim = args->dim, gap = args->gap, value_bytes = args->valueBytes;
+  REQUIRE(value_bytes == 1 || value_bytes == 4);
+  size_t stride = gap + dim * value_bytes;
+  REQUIRE(holds(args->out, rows, dim) && holds(args->bytes, rows, stride));
   int broken = 0;
   for (size_t row = 0; row < rows && dim; row++) {
-    float *out = (float *)arg[0].data + row * dim;
-    const uint8_t *from = (const uint8_t *)arg[1].data + row * stride + gap;
-    if (width == 1) widen(out, from, dim);
+    float *out = (float *)args->out.data + row * dim;
+    const uint8_t *from = (const uint8_t *)args->bytes.data + row * stride + gap;
+    if (value_bytes == 1) widen(out, from, dim);
     else broken |= copy_floats(out, from, dim);
   }
   *result = !broken;
   return NULL;
 }
 
-KERNEL(packFvecs, "ffnn") {
-  size_t rows = arg[2].n, dim = arg[3].n;
-  REQUIRE(holds(arg[0], rows, dim + 1) && holds(arg[1], rows, dim));
+KERNEL(packFvecs) {
+  size_t rows = args->rows, dim = args->dim;
+  REQUIRE(holds(args->out, rows, dim + 1) && holds(args->data, rows, dim));
   int32_t header = (int32_t)dim;
   for (size_t row = 0; row < rows; row++) {
-    float *out = (float *)arg[0].data + row * (dim + 1);
+    float *out = (float *)args->out.data + row * (dim + 1);
     memcpy(out, &header, 4);
-    if (dim) memmove(out + 1, (const float *)arg[1].data + row * dim, 4 * dim);
+    if (dim) memmove(out + 1, (const float *)args->data.data + row * dim, 4 * dim);
   }
   return NULL;
 }
 
-KERNEL(finiteFloats, "b") {
+KERNEL(finiteFloats) {
   int32_t largest = 0;
-  for (size_t i = 0; i < arg[0].n / 4; i++) {
+  for (size_t i = 0; i < args->bytes.length / 4; i++) {
     int32_t word;
-    memcpy(&word, (const uint8_t *)arg[0].data + 4 * i, 4);
+    memcpy(&word, (const uint8_t *)args->bytes.data + 4 * i, 4);
     largest = (word & EXPONENT) > largest ? word & EXPONENT : largest;
   }
   *result = largest != EXPONENT;

@@ -1,8 +1,8 @@
 // What passes between the stages of a search. Every such sequence has at least one batch, which may be empty.
 import { crc32 } from "node:zlib";
-import type { NamedModel } from "../formats/model-file.ts";
 import { countIds, type IdRange } from "../ids.ts";
 import { type Codes, type Matrix, type Metric, type Neighbours, sliceRows } from "../matrix.ts";
+import type { NamedModel } from "../model/model.ts";
 
 /** What was searched and how: enough to tell whether results may be merged. */
 export interface Origin {
@@ -55,3 +55,6 @@ export function sliceResults<Batch extends Answers | Candidates>(batch: Batch, s
     distances: batch.distances.subarray(from, to),
   };
 }
+
+/** A row of ids for each query, nearest first; -1 pads a short row. */
+export type Ids = Matrix<BigInt64Array>;

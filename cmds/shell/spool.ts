@@ -1,0 +1,42 @@
+import * as fs from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { DataError } from "../../core/errors.ts";
+import type { Spool } from "../../core/formats/source.ts";
+import { blamed } from "./failure.ts";
+
+/** A temporary file for `what`. It is made on the first write and unlinked at once, so that nothing is left behind. */
+export function openSpool(what: string): Spool {
+  const name = `a temporary copy of ${what} in ${tmpdir()} (set by TMPDIR)`;
+  let fd: number | undefined;
+
+  function create(): number {
+    const folder = fs.mkdtempSync(join(tmpdir(), "unq-"));
+    const opened = fs.openSync(join(folder, "spool"), "wx+");
+    fs.rmSync(folder, { recursive: true });
+    return opened;
+  }
+
+  const spool = {
+    size: 0,
+    append(chunk: Uint8Array): void {
+      try {
+        fd ??= create();
+        fs.writeFileSync(fd, chunk);
+        spool.size += chunk.length;
+      } catch (error) {
+        throw blamed(name, error);
+      }
+    },
+    read(into: Uint8Array, position: number): number {
+      const count = Math.max(0, Math.min(into.length, spool.size - position));
+      if (fd === undefined || fs.readSync(fd, into, 0, count, position) === count) return count;
+      throw new DataError(`${name} was cut short; check that disk`);
+    },
+    close(): void {
+      if (fd !== undefined) fs.closeSync(fd);
+      fd = undefined;
+    },
+  };
+  return spool;
+}

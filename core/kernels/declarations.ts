@@ -1,0 +1,214 @@
+// Every kernel's parameters, by name and type. The TypeScript signatures follow from this by `Args`, and the C structs
+// by scripts/kernel-header.js. The twins in plain/ say what each kernel computes, and give the arrays' shapes.
+
+/** A size is an integer in [0, 2^31), and a real is any number. */
+export interface ParameterTypes {
+  floats: Float32Array;
+  doubles: Float64Array;
+  bytes: Uint8Array;
+  ints: Int32Array;
+  longs: BigInt64Array;
+  size: number;
+  real: number;
+}
+
+/** One that ends in "?" may be left out, and is then empty or zero. */
+type Declared = keyof ParameterTypes | `${keyof ParameterTypes}?`;
+
+/** Flags of the matrix products, to be joined with `|`. */
+export const TRANSPOSE_A = 1;
+export const TRANSPOSE_B = 2;
+/** Add the product to `out` instead of replacing it. */
+export const ACCUMULATE = 4;
+/** The factors may be rounded to bfloat16, where the processor is faster that way. */
+export const BF16 = 8;
+/** Negative results become zero. */
+export const RELU = 16;
+export const PRODUCT_FLAGS = { TRANSPOSE_A, TRANSPOSE_B, ACCUMULATE, BF16, RELU };
+
+/** The same as leaving an optional array out. */
+export const NONE = new Float32Array(0);
+
+const product = {
+  out: "floats",
+  a: "floats",
+  b: "floats",
+  bias: "floats?",
+  m: "size",
+  n: "size",
+  k: "size",
+  flags: "size?",
+} as const;
+
+const window = {
+  out: "floats",
+  outStride: "size?",
+  x: "floats",
+  xStride: "size?",
+  rows: "size",
+  width: "size",
+} as const;
+
+const chain = {
+  codebooks: "floats",
+  up: "floats",
+  upBias: "floats",
+  down: "floats",
+  downBias: "floats",
+  bytes: "size",
+  groups: "size",
+  width: "size",
+  hidden: "size",
+  flags: "size",
+} as const;
+
+const link = {
+  lastOuts: "floats",
+  codebook: "floats",
+  picks: "bytes",
+  pickStride: "size",
+  rows: "size",
+  width: "size",
+} as const;
+
+const normalisation = {
+  moments: "floats",
+  x: "floats",
+  gain: "floats",
+  shift: "floats",
+  rows: "size",
+  width: "size",
+  relu: "size",
+} as const;
+
+const softmax = { logits: "floats", noise: "floats?", choices: "size", temperature: "real" } as const;
+
+const heaps = { distances: "doubles", ids: "doubles", queryCount: "size", k: "size" } as const;
+
+export const DECLARATIONS = {
+  gemm: product,
+  dense: product,
+  pack: { packed: "floats", b: "floats", n: "size", k: "size", flags: "size?" },
+  packedSize: { n: "size", k: "size", flags: "size?" },
+  floatsToAlignment: { array: "floats" },
+
+  copy: window,
+  scale: { ...window, a: "real" },
+  axpy: { ...window, a: "real", y: "floats", yStride: "size?", repeatY: "size?" },
+  scaleRowsTo: { data: "floats", length: "real", rows: "size", width: "size" },
+  withSquares: { out: "floats", data: "floats", rows: "size", width: "size" },
+  biasBackward: { dBias: "floats", gradients: "floats", activations: "floats?", rows: "size", width: "size" },
+  sumByPick: {
+    sums: "floats",
+    data: "floats",
+    stride: "size",
+    picks: "bytes",
+    pickStride: "size",
+    rows: "size",
+    width: "size",
+  },
+
+  sumSquares: { values: "floats" },
+  qhadam: {
+    values: "floats",
+    means: "floats",
+    squares: "floats",
+    gradients: "floats",
+    scale: "real",
+    rate: "real",
+    decay: "real",
+    beta1: "real",
+    beta2: "real",
+    nu1: "real",
+    nu2: "real",
+  },
+
+  chainDecode: { vectors: "floats", codes: "bytes", rows: "size", ...chain },
+  chainEncode: {
+    codes: "bytes",
+    vectors: "floats",
+    rows: "size",
+    beam: "size",
+    scoring: "floats",
+    additive: "floats?",
+    norms: "floats?",
+    normScoring: "floats?",
+    normPenalty: "real?",
+    ...chain,
+  },
+  linkForward: { sums: "floats", lastSums: "floats", ...link },
+  linkBackward: { dLastOuts: "floats", dCodebook: "floats", dSums: "floats", ...link },
+
+  batchNorm: { out: "floats", ...normalisation },
+  batchNormBackward: { gradient: "floats", gainGradient: "floats", shiftGradient: "floats", ...normalisation },
+  sumCodewords: { sums: "floats", codebooks: "floats", codes: "bytes", rows: "size", bytes: "size", width: "size" },
+  gumbelNoise: { noise: "floats", choices: "size", scale: "real", seed: "size" },
+  likeliestCodewords: { codes: "bytes", logits: "floats", choices: "size" },
+  gumbelSoftmax: { assignments: "floats", ...softmax },
+  gumbelSoftmaxBackward: { gradient: "floats", upstream: "floats", weights: "floats?", ...softmax },
+  cvSquared: { gradient: "floats", logits: "floats", rows: "size", bytes: "size", weight: "real" },
+
+  keepNearest: {
+    ...heaps,
+    queries: "floats",
+    base: "floats",
+    rows: "size",
+    dim: "size",
+    metric: "size",
+    firstId: "real",
+  },
+  sortNearest: heaps,
+  scanTables: {
+    ids: "longs",
+    distances: "doubles",
+    picked: "bytes?",
+    tables: "floats",
+    codes: "bytes",
+    firstId: "longs",
+    queryCount: "size",
+    rows: "size",
+    bytes: "size",
+    k: "size",
+  },
+  groupCodes: { order: "ints", starts: "ints", distinct: "bytes", codes: "bytes", rows: "size", bytes: "size" },
+  groupDistances: {
+    distances: "doubles",
+    queries: "floats",
+    vectors: "floats",
+    order: "ints",
+    starts: "ints",
+    groups: "size",
+    queryCount: "size",
+    k: "size",
+    dim: "size",
+    metric: "size",
+  },
+  chooseNearest: {
+    nearestIds: "longs",
+    nearest: "doubles",
+    ids: "longs",
+    distances: "doubles",
+    queryCount: "size",
+    width: "size",
+    k: "size",
+  },
+
+  unpackRows: { out: "floats", bytes: "bytes", rows: "size", dim: "size", gap: "size", valueBytes: "size" },
+  packFvecs: { out: "floats", data: "floats", rows: "size", dim: "size" },
+  finiteFloats: { bytes: "bytes" },
+} as const satisfies Record<string, Record<string, Declared>>;
+
+export type KernelName = keyof typeof DECLARATIONS;
+
+type TypeOf<Type> = Type extends `${infer Plain}?` ? TypeOf<Plain> : ParameterTypes[Type & keyof ParameterTypes];
+type Optional<Parameters> = {
+  [Key in keyof Parameters]: Parameters[Key] extends `${string}?` ? Key : never;
+}[keyof Parameters];
+type Typed<Parameters> = { [Key in keyof Parameters]: TypeOf<Parameters[Key]> };
+type ArgsOf<Parameters> = Typed<Omit<Parameters, Optional<Parameters>>> & Partial<Typed<Parameters>>;
+
+/** The one argument of a kernel. */
+export type Args<Name extends KernelName> = ArgsOf<(typeof DECLARATIONS)[Name]>;
+
+/** What both of a chain's kernels are told about it. */
+export type ChainArgs = ArgsOf<typeof chain>;
