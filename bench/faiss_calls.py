@@ -7,10 +7,10 @@ import json
 import sys
 import time
 
-import faiss
 import numpy as np
 from datasets.vecs import vecs_bytes
 from faiss_index import read_vectors
+from tuned_faiss import faiss
 
 K = 100
 

@@ -5,9 +5,9 @@ FACTORY is a Faiss factory string, such as LSQ8x8. LEARN and BASE are fvecs or b
 import os
 import sys
 
-import faiss
 import numpy as np
 from datasets.vecs import read_vecs
+from tuned_faiss import faiss
 
 TRAINING_ROWS = 100_000
 RQ_BEAM = 16

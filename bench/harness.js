@@ -25,9 +25,7 @@ export function createBench({ data, threads, runs, shrink, python }) {
   const folder = mkdtempSync(join(tmpdir(), "unq-bench-"));
   process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
   const isa = process.env.UNQ_ISA || Object.keys(availableKernels(1))[0];
-  // Settings meant for an older OpenBLAS would hold the peers' own builds back.
-  const { OPENBLAS_CORETYPE: _, OPENBLAS_L2_SIZE: __, ...inherited } = process.env;
-  const env = { ...inherited, PATH: `${resolve("dist/bin")}:${process.env.PATH}`, OMP_NUM_THREADS: threads };
+  const env = { ...process.env, PATH: `${resolve("dist/bin")}:${process.env.PATH}`, OMP_NUM_THREADS: threads };
   const bash = (line) => ["--norc", "-o", "pipefail", "-c", line];
 
   function run(line, more = {}) {

@@ -1,4 +1,5 @@
 import { encodeVectors, OUTPUT_FORMATS } from "../core/formats/vectors/write.ts";
+import { codesInOrder } from "../core/indexing/in-order.ts";
 import { type Matrix, splitRows } from "../core/matrix.ts";
 import { createDecoder } from "../core/model/codec.ts";
 import { fractionRead, modelFlag, openCodes } from "./shell/codes.ts";
@@ -12,8 +13,9 @@ const FLOATS_A_BATCH = 1 << 20;
 
 await runCommand({
   name: "unq-decode",
-  usage: "[CODES]",
-  summary: "Reconstructs the vectors from their codes, in the order in which the codes are stored.",
+  usage: "[CODES|INDEX]",
+  summary:
+    "Reconstructs the vectors from their codes, in the order in which the codes are stored, or for an index in order of id.",
   examples: ["unq-decode base.codes > approximate.fvecs", "unq-decode base.codes --to csv | head -3"],
   flags: {
     model: modelFlag,
@@ -23,13 +25,19 @@ await runCommand({
   async run(flags, paths) {
     const format = flags.to ?? formatOfOutput(flags.output, OUTPUT_FORMATS) ?? "fvecs";
     if (!["csv", "tsv", "jsonl"].includes(format)) refuseTerminal(flags.output, "use --to csv");
-    const { model, inputs, runs } = await openCodes(paths, flags.model);
     const kernels = loadKernels(flags.threads);
+    const {
+      model,
+      inputs,
+      parts: [part],
+    } = await openCodes(kernels, paths, flags.model);
     const decode = createDecoder(kernels, model);
     const rows = Math.ceil(FLOATS_A_BATCH / model.settings.dim);
     const buffer = new Float32Array(rows * model.settings.dim);
     async function* vectors(): AsyncGenerator<Matrix> {
-      for await (const { codes } of runs) for (const some of splitRows(codes, rows)) yield decode(some, buffer);
+      for await (const batch of "centroids" in part ? codesInOrder(kernels, part) : part) {
+        for (const some of splitRows("codes" in batch ? batch.codes : batch, rows)) yield decode(some, buffer);
+      }
     }
     const counted = withProgress(Object.assign(vectors(), { fraction: () => fractionRead(inputs) }));
     await writeEncoded(flags.output, encodeVectors(kernels, counted, format));

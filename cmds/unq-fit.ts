@@ -57,7 +57,7 @@ await runCommand({
     for (const record of [flags.checkpoint, flags.log]) await checkWritable(record);
     const kernels = loadKernels(flags.threads);
     const device = flags.device === "gpu" ? await onTensorflow() : {};
-    const { learn, pools } = await readLearnSet(path, flags);
+    const { learn, pools, rowOf } = await readLearnSet(path, flags);
 
     const settings = { recipe, bytes, metric, seed: flags.seed, epochs };
     const run = flags.checkpoint ? nameRun(learn, { ...settings, time, ...paper }) : "";
@@ -73,6 +73,7 @@ await runCommand({
       ...device,
       paper: { ...withCodeNames(paper), ...device.paper },
       spent,
+      seconds: time,
       resume,
       pools,
     });
@@ -84,6 +85,6 @@ await runCommand({
       seconds,
     });
     await writeOutput(flags.output, [encodeModel(fitted.model)]);
-    summarise(fitted, recipe);
+    summarise(fitted, recipe, rowOf);
   },
 });

@@ -1,9 +1,11 @@
 import type { Cursor } from "../core/formats/cursor.ts";
-import { type Description, describeSafetensors, describeStream } from "../core/formats/describe.ts";
+import { type Description, describeIndex, describeSafetensors, describeStream } from "../core/formats/describe.ts";
+import { INDEX_SIGNATURE_BYTES, isIndex } from "../core/formats/index-file.ts";
 import { isSafetensors, SIGNATURE_BYTES } from "../core/formats/safetensors.ts";
 import { readAll } from "../core/formats/source.ts";
 import { toMatrix } from "../core/formats/vectors/block.ts";
 import { isFramed, type ReadOptions, readBlocks, unzipped } from "../core/formats/vectors/read.ts";
+import { readIndex } from "./shell/codes.ts";
 import { runCommand } from "./shell/command.ts";
 import { blame } from "./shell/failure.ts";
 import { toggle } from "./shell/flags.ts";
@@ -46,7 +48,7 @@ const { skip: _skip, limit: _limit, ...formatFlags } = readerFlags;
 await runCommand({
   name: "unq-info",
   usage: "[FILE]",
-  summary: "Says what a model, a stream or a file of vectors holds, after checking it to its end.",
+  summary: "Says what a model, an index, a stream or a file of vectors holds, after checking it to its end.",
   examples: ["unq-info model.unq", "unq-info --json base.codes"],
   flags: { json: toggle("print one JSON object"), ...formatFlags },
   async run(flags, [path]) {
@@ -55,6 +57,10 @@ await runCommand({
       const cursor = await unzipped(input.source);
       const start = await cursor.peek(SIGNATURE_BYTES);
       if (isSafetensors(start)) return describeSafetensors(await readAll(await cursor.whole()));
+      if (isIndex(await cursor.peek(INDEX_SIGNATURE_BYTES))) {
+        const source = cursor.size === undefined ? cursor.rest() : await cursor.whole();
+        return describeIndex(await readIndex(loadKernels(1), { name: input.name, source }));
+      }
       // An empty input is what a failed command leaves, and the stream reader says so.
       if (start.length === 0 || (await isFramed(cursor))) return describeStream(countBytes(cursor, input));
       return describeVectors(cursor, { ...flags, name: path, usualDataset: "train" }, input);

@@ -1,18 +1,19 @@
 import { statSync } from "node:fs";
-import { availableParallelism } from "node:os";
 import { setTimeout as wait } from "node:timers/promises";
 import { UsageError } from "../core/errors.ts";
 import { writeResults } from "../core/formats/results-stream.ts";
+import { type IdFilter, sizeOfSet } from "../core/id-set.ts";
 import { describeRange, firstGap } from "../core/ids.ts";
-import { type Base, findCandidates } from "../core/search/candidates.ts";
+import { type Base, DEFAULT_CANDIDATES, findCandidates } from "../core/search/candidates.ts";
+import { unknownIds } from "../core/search/select.ts";
 import type { Candidates } from "../core/types/results.ts";
 import { firstAndAll } from "./shell/batches.ts";
 import { fractionRead, loadBase, modelFlag, type OpenCodes, openCodes } from "./shell/codes.ts";
 import { runCommand } from "./shell/command.ts";
 import { blame } from "./shell/failure.ts";
-import { integer, threads, withDefault } from "./shell/flags.ts";
+import { integer, text, threads, withDefault } from "./shell/flags.ts";
 import { isStandardInput } from "./shell/input.ts";
-import { loadKernels } from "./shell/kernels.ts";
+import { loadKernels, threadCount } from "./shell/kernels.ts";
 import { resultFlags, writeNeighbours } from "./shell/neighbours.ts";
 import { note, startProgress, withProgress } from "./shell/progress.ts";
 import { readerFlags, readVectors } from "./shell/vectors.ts";
@@ -31,28 +32,51 @@ function countCodes(base: Base, { inputs }: OpenCodes): Base {
   };
 }
 
-/** An index may have gaps on purpose, but a forgotten shard looks the same. */
-async function* noteGaps(found: AsyncGenerator<Candidates>): AsyncGenerator<Candidates> {
+/** Once the ids searched are known. Codes may have gaps on purpose, but a forgotten shard looks the same. */
+async function* withNotes(
+  found: AsyncGenerator<Candidates>,
+  { indexes }: OpenCodes,
+  filter?: IdFilter,
+): AsyncGenerator<Candidates> {
   const [{ origin }, all] = await firstAndAll(found);
   const gap = firstGap(origin.ranges);
   if (gap) note(`ids ${describeRange(gap)} are in none of the codes; check that no shard is missing`);
+  for (const [flag, ids] of Object.entries(filter ?? {})) {
+    const unknown = ids && sizeOfSet(unknownIds(ids, origin, indexes));
+    if (unknown)
+      note(`${unknown} of the ${sizeOfSet(ids)} ids of --${flag} ${unknown === 1 ? "is" : "are"} not in the index`);
+  }
   yield* all;
+}
+
+async function readFilter({ only, except }: { only?: string; except?: string }): Promise<IdFilter | undefined> {
+  if (only === undefined && except === undefined) return undefined;
+  const { readIds } = await import("./shell/ids.ts");
+  return { only: only ? await readIds(only) : undefined, except: except ? await readIds(except) : undefined };
 }
 
 await runCommand({
   name: "unq-lut-scan",
-  usage: "QUERIES [CODES...]",
+  usage: "QUERIES [CODES|INDEX...]",
   summary: "Finds each query's candidates: the codes nearest to it by table look-up (d2).",
   examples: [
     "unq-lut-scan query.bvecs base.codes | unq-rerank > found.neighbours",
     "unq-lut-scan - base.codes < query.bvecs | unq-rerank -k 3 --to jsonl",
+    "unq-lut-scan query.bvecs base.index --probes 8 --except deleted.txt | unq-rerank -k 10 --to tsv",
   ],
   flags: {
-    candidates: withDefault(500, integer("candidates for each query", 1)),
+    candidates: withDefault(DEFAULT_CANDIDATES, integer("candidates for each query", 1)),
+    probes: integer("lists of an index that each query reads (default: the index's own)", 1),
+    only: text("find only the ids in this text file, one a line"),
+    except: text("find none of the ids in this text file"),
     model: modelFlag,
     memory: withDefault(
       128,
-      integer("MiB for codes, and for shortlists; more codes are read once for each block of queries", 1, 2 ** 30),
+      integer(
+        "MiB for codes or lists, and for shortlists; more codes are read once for each block of queries",
+        1,
+        2 ** 30,
+      ),
     ),
     ...resultFlags,
     ...readerFlags,
@@ -63,18 +87,23 @@ await runCommand({
     if (isStandardInput(queryPath) && (codePaths.length === 0 || codePaths.some(isStandardInput))) {
       throw new UsageError("the queries and the codes cannot both be standard input; name a file for one");
     }
-    const codes = await openCodes(codePaths, flags.model);
+    const kernels = loadKernels(flags.threads);
+    const filter = await readFilter(flags);
+    const codes = await openCodes(kernels, codePaths, flags.model);
     const { model } = codes;
     const { dim, metric } = model.settings;
     const queries = readVectors(queryPath, flags, { role: "queries", dim, metric });
     const memory = flags.memory * 2 ** 20;
     const base = countCodes(await loadBase(codes, memory), codes);
-    const found = findCandidates(loadKernels(flags.threads), model, withProgress(queries, "queries"), base, {
+    const found = findCandidates(kernels, model, withProgress(queries, "queries"), base, {
       candidates: flags.candidates,
+      indexes: codes.indexes,
+      probes: flags.probes,
+      filter,
       memory,
-      threads: flags.threads ?? availableParallelism(),
+      threads: threadCount(),
       wait: file?.isFile() ? undefined : wait,
     });
-    await writeNeighbours(noteGaps(found), flags, { usual: "stream", metric, stream: writeResults });
+    await writeNeighbours(withNotes(found, codes, filter), flags, { usual: "stream", metric, stream: writeResults });
   },
 });

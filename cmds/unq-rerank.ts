@@ -1,35 +1,55 @@
 import { setTimeout as wait } from "node:timers/promises";
+import { UsageError } from "../core/errors.ts";
 import { readCandidates, writeResults } from "../core/formats/results-stream.ts";
-import { countIds } from "../core/ids.ts";
 import { rerank } from "../core/search/rerank.ts";
+import { sizeOfBase } from "../core/types/results.ts";
 import { countQueries, firstAndAll } from "./shell/batches.ts";
 import { runCommand } from "./shell/command.ts";
-import { integer, threads, withDefault } from "./shell/flags.ts";
+import { integer, text, threads, withDefault } from "./shell/flags.ts";
 import { readInput } from "./shell/input.ts";
 import { loadKernels } from "./shell/kernels.ts";
 import { resultFlags, writeNeighbours } from "./shell/neighbours.ts";
 import { note } from "./shell/progress.ts";
+import { readerFlags } from "./shell/vectors.ts";
 
 await runCommand({
   name: "unq-rerank",
   usage: "[CANDIDATES]",
-  summary: "Decodes each query's candidates and keeps those nearest to it (d1).",
+  summary: "Decodes each query's candidates and keeps those nearest to it (d1), or ranks them exactly by --vectors.",
   examples: [
     "unq-lut-scan query.bvecs base.codes | unq-rerank | recall-eval truth.ivecs",
     "unq-lut-scan query.bvecs base.codes | unq-rerank -k 3 --to tsv",
+    "unq-lut-scan query.bvecs base.codes | unq-rerank --vectors base.bvecs -k 10 --to jsonl",
   ],
   flags: {
     k: withDefault(100, integer("neighbours for each query", 1)),
+    vectors: text("rank by exact distances to the original vectors in this file, whose row N has id N"),
+    rescore: integer("with --vectors: fetch only the best N by the decoder (default: every candidate, undecoded)", 1),
+    from: { ...readerFlags.from, describe: `with --vectors: ${readerFlags.from.describe}` },
+    dataset: text("with --vectors: array to read from an HDF5 or .npz file"),
     ...resultFlags,
     threads,
   },
   async run(flags, [path]) {
-    const { k } = flags;
+    const { k, vectors, rescore, from, dataset } = flags;
+    if (!vectors && (rescore || from || dataset)) {
+      throw new UsageError("--rescore, --from and --dataset are about the original vectors; add --vectors FILE");
+    }
     const [first, candidates] = await firstAndAll(readInput(path, readCandidates));
-    if (first.k < k && first.k < countIds(first.origin.ranges)) {
+    if (first.k < k && first.k < sizeOfBase(first.origin)) {
       note(`each query has only ${first.k} candidates; for ${k} neighbours, raise --candidates in unq-lut-scan`);
     }
-    const answers = rerank(loadKernels(flags.threads), candidates, { k, wait });
+    if (rescore && rescore < Math.min(k, first.k))
+      note(`--rescore ${rescore} gives only that many neighbours, not ${k}`);
+    const kernels = loadKernels(flags.threads);
+    const originals = vectors
+      ? await (await import("./shell/originals.ts")).readOriginals(kernels, vectors, {
+          from,
+          dataset,
+          dim: first.vectors.dim,
+        })
+      : undefined;
+    const answers = rerank(kernels, candidates, { k, originals, rescore, wait });
     await writeNeighbours(countQueries(answers), flags, {
       usual: "stream",
       metric: first.origin.metric,

@@ -8,3 +8,27 @@ export const viewOf = ({ buffer, byteOffset, byteLength }: ArrayBufferView): Dat
 
 /** Not zeroed, and aligned for any typed array. */
 export const allocate = (length: number): Uint8Array => new Uint8Array(Buffer.allocUnsafeSlow(length).buffer);
+
+/** An array that is kept between calls, and replaced only by a longer one. Untouched memory costs nothing. */
+export function reusable<Data extends ArrayLike<unknown>>(
+  Type: new (length: number) => Data,
+): (length: number) => Data {
+  let kept = new Type(0);
+  return (length) => {
+    if (kept.length < length) kept = new Type(2 * length);
+    return kept;
+  };
+}
+
+/** Bytes that can be read at any place. */
+export interface RandomAccess {
+  readonly size: number;
+  /** Fills `into` from `position`, as far as the data goes, and returns the count. */
+  read(into: Uint8Array, position: number): number;
+}
+
+/** Bytes that are set aside, to be read again. */
+export interface Spool extends RandomAccess {
+  append(chunk: Uint8Array): void;
+  close(): void;
+}

@@ -36,3 +36,6 @@ export const firstGap = (ranges: readonly IdRange[]): IdRange | undefined =>
 /** The ids as (low, high) pairs of words: copying those makes no bigints. */
 export const wordsOf = ({ buffer, byteOffset, length }: BigInt64Array): Int32Array =>
   new Int32Array(buffer, byteOffset, 2 * length);
+
+/** Id number `at` of such pairs, which is exact up to 2^53. */
+export const numberAt = (words: Int32Array, at: number): number => (words[2 * at] >>> 0) + words[2 * at + 1] * 2 ** 32;

@@ -3,7 +3,7 @@
 /** Codewords in each codebook: one byte's worth. */
 export const CODEWORDS = 256;
 /** The longest code. */
-export const MAX_BYTES = 64;
+export const MAX_BYTES = 1024;
 /** The widest vector that a model takes. */
 export const MAX_MODEL_DIM = 4096;
 /** The widest vector of an exact search, whose sums of bytes stay within 32 bits up to here. */
@@ -12,6 +12,11 @@ export const MAX_EXACT_DIM = 1 << 16;
 export const MAX_ROW_DIM = 1 << 20;
 /** The most neighbours or candidates for one query, once cut down to the base's size. */
 export const MAX_K = 1 << 20;
+/** The codes that a scan takes together, one to each byte of a cache line. */
+export const COLUMN_ROWS = 64;
+/** An index's lists, and all their centroids' values together. */
+export const MAX_LISTS = 1 << 20;
+export const MAX_CENTROID_FLOATS = 1 << 26;
 /** The widest beam of an encoder. */
 export const MAX_BEAM = 64;
 /** The greatest --refine of any model. */

@@ -15,7 +15,7 @@ export type Batches<Batch> = AsyncIterable<Batch> | Iterable<Batch>;
 export const METRICS = ["l2", "cosine", "ip"] as const;
 export type Metric = (typeof METRICS)[number];
 
-/** Each query's nearest rows, nearest first, ties to the lower id. */
+/** Each query's nearest rows, nearest first, ties to the lower id. The id -1, at no finite distance, pads a short row. */
 export interface Neighbours {
   readonly queries: number;
   readonly k: number;
@@ -30,6 +30,10 @@ const like = <Data extends Numbers>(data: Data, length: number): Data =>
   new (data.constructor as new (length: number) => Data)(length);
 
 export const zeros = (rows: number, dim: number): Matrix => ({ data: new Float32Array(rows * dim), rows, dim });
+
+/** The start of `memory` as a matrix, or else zeros. */
+export const within = (memory: Float32Array | undefined, rows: number, dim: number): Matrix =>
+  memory ? { data: memory.subarray(0, rows * dim), rows, dim } : zeros(rows, dim);
 
 /** Rows [start, end), as a view. */
 export function sliceRows<Data extends Numbers>(matrix: Matrix<Data>, start: number, end = matrix.rows): Matrix<Data> {
@@ -62,4 +66,38 @@ export function concatRows<Data extends Numbers>(parts: readonly Matrix<Data>[])
     at += part.data.length;
   }
   return { data, rows, dim };
+}
+
+/** `transform` on at most `size` rows at a time, which bounds its working memory. There must be at least one row. */
+export function mapRows(matrix: Matrix, size: number, transform: (some: Matrix) => Matrix): Matrix {
+  let result = zeros(0, 0);
+  for (let start = 0; start < matrix.rows; start += size) {
+    const { data, dim } = transform(sliceRows(matrix, start, start + size));
+    if (start === 0) result = zeros(matrix.rows, dim);
+    result.data.set(data, start * dim);
+  }
+  return result;
+}
+
+/** A copy of the listed columns. */
+export function takeColumns({ data, rows, dim }: Matrix, columns: readonly number[]): Matrix {
+  const taken = zeros(rows, columns.length);
+  for (let row = 0, at = 0; row < rows; row++) {
+    for (let j = 0; j < columns.length; j++) taken.data[at++] = data[row * dim + columns[j]];
+  }
+  return taken;
+}
+
+/** A copy of rows as long as `factors`, with each column times its factor. */
+export function scaleColumns(data: Float32Array, factors: ArrayLike<number>): Float32Array {
+  const scaled = new Float32Array(data.length);
+  for (let at = 0; at < data.length; )
+    for (let j = 0; j < factors.length; j++, at++) scaled[at] = data[at] * factors[j];
+  return scaled;
+}
+
+export function transposed({ data, rows, dim }: Matrix): Matrix {
+  const result = zeros(dim, rows);
+  for (let i = 0; i < rows; i++) for (let j = 0; j < dim; j++) result.data[j * rows + i] = data[i * dim + j];
+  return result;
 }

@@ -11,6 +11,11 @@ OUT = shards
 SHARDS = 8
 K = 100
 CANDIDATES = 500
+# With INDEXED = yes, search first gives each shard an index, and then reads only some of its lists.
+INDEXED =
+# For those indexes. Without them, each takes its defaults.
+LISTS =
+PROBES =
 # For truth alone; index and search take the model's.
 METRIC = l2
 # The size of the base. Without it, one process reads the whole base to count it.
@@ -26,7 +31,7 @@ SHELL := bash
 .DELETE_ON_ERROR:
 # The engine runs shards side by side; the stages take turns.
 .NOTPARALLEL:
-.PHONY: index search truth codes
+.PHONY: index search truth codes indexes
 
 self := make --no-print-directory -f $(lastword $(MAKEFILE_LIST))
 last := $(shell echo $$(($(SHARDS) - 1)))
@@ -36,7 +41,9 @@ numbers := $(shell seq 0 $(last))
 folder = $(OUT)/$1-$(firstword $(shell echo $(BASE) $(VECTORS) $(SHARDS) $2 | cksum))
 size := $(call folder,size)
 codes := $(call folder,codes,$(MODEL))
-candidates := $(call folder,candidates,$(MODEL) $(QUERIES) $(CANDIDATES))
+indexes := $(call folder,indexes,$(MODEL) $(LISTS))
+searched := $(if $(INDEXED),$(indexes),$(codes))
+candidates := $(call folder,candidates,$(MODEL) $(QUERIES) $(CANDIDATES) $(if $(INDEXED),$(indexes) $(PROBES)))
 exact := $(call folder,exact,$(QUERIES) $(K) $(METRIC))
 all-in = $(numbers:%=$1/%.shard)
 
@@ -51,8 +58,11 @@ index: codes
 codes: $(size)
 	@$(call run-shards,$(codes))
 
+indexes: codes
+	@$(call run-shards,$(indexes))
+
 # Merging before the rerank gives the very bytes that one process would.
-search: codes
+search: $(if $(INDEXED),indexes,codes)
 	@$(call run-shards,$(candidates))
 	unq-merge --expect $(total) $(call all-in,$(candidates)) | unq-rerank -k $(K) -o $(OUT)/found.neighbours
 
@@ -77,8 +87,12 @@ rows = --skip $(call start,$*) $(if $(filter-out $(last),$*),--limit $$(($(call 
 $(call all-in,$(codes)): $(codes)/%.shard: $(MODEL) $(size)
 	unq-encode $(MODEL) $(BASE) $(rows) $(if $(filter-out 0,$*),--no-model) --threads $(THREADS) -o $@
 
-$(candidates)/%.shard: $(codes)/%.shard $(QUERIES)
-	unq-lut-scan $(QUERIES) $< --model $(MODEL) --candidates $(CANDIDATES) --threads $(THREADS) -o $@
+$(call all-in,$(indexes)): $(indexes)/%.shard: $(codes)/%.shard
+	unq-index $< --model $(MODEL) $(if $(LISTS),--lists $(LISTS)) --threads $(THREADS) -o $@
+
+$(candidates)/%.shard: $(searched)/%.shard $(QUERIES)
+	unq-lut-scan $(QUERIES) $< --model $(MODEL) --candidates $(CANDIDATES) $(if $(PROBES),--probes $(PROBES)) \
+	  --threads $(THREADS) -o $@
 
 $(exact)/%.shard: $(QUERIES) $(size)
 	knn-gt $(QUERIES) $(BASE) $(rows) -k $(K) --metric $(METRIC) --to stream --threads $(THREADS) -o $@

@@ -5,11 +5,11 @@ Those of the vectors in the index, or else those of VECTORS (fvecs or bvecs), wh
 import os
 import sys
 
-import faiss
 import numpy as np
 
 sys.path.insert(0, os.path.join(os.path.dirname(__file__), "..", "bench"))
 from faiss_index import read_vectors
+from tuned_faiss import faiss
 
 BLOCK = 10_000
 

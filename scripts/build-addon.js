@@ -22,9 +22,18 @@ const { values: options } = parseArgs({
 
 const words = (text = "") => text.split(/\s+/).filter(Boolean);
 const AVX2 = "-mavx2 -mfma -mbmi2 -mpopcnt";
-const AVX512 = `${AVX2} -mavx512f -mavx512bw -mavx512dq -mavx512vl -mavx512vbmi -mavx512vnni -mavx512bf16`;
+const AVX512_BW = `${AVX2} -mavx512f -mavx512bw -mavx512dq -mavx512vl`;
+const AVX512_VNNI = `${AVX512_BW} -mavx512vbmi -mavx512vnni`;
+const AVX512 = `${AVX512_VNNI} -mavx512bf16`;
 const INSTRUCTION_SETS = {
-  x64: { avx2: AVX2, avx512: AVX512, amx: `${AVX512} -mamx-tile -mamx-bf16 -mamx-int8` },
+  x64: {
+    avx2: AVX2,
+    "avx2-vnni": `${AVX2} -mavxvnni`,
+    "avx512-bw": AVX512_BW,
+    "avx512-vnni": AVX512_VNNI,
+    avx512: AVX512,
+    amx: `${AVX512} -mamx-tile -mamx-bf16 -mamx-int8`,
+  },
   arm64: { neon: "" },
 };
 const COMMON = "-std=gnu11 -O3 -fPIC -pthread -fvisibility=hidden -fno-math-errno -fno-trapping-math -Wall -Wextra";
@@ -64,7 +73,7 @@ const units = [join(source, "registry.c"), join(source, "pool.c"), options.main 
 );
 for (const [isa, flags] of Object.entries({ generic: "", ...INSTRUCTION_SETS[options.arch] })) {
   if (flags && !(await compilerKnows(flags))) continue;
-  const defines = [`-DISA="${isa}"`, `-DISA_${isa.toUpperCase()}`];
+  const defines = [`-DISA="${isa}"`, `-DISA_${isa.split("-")[0].toUpperCase()}`];
   units.push(...filesIn(join(source, "ops"), ".c").map((file) => unit(file, isa, [...defines, ...words(flags)])));
 }
 

@@ -17,7 +17,7 @@ const model = await unq.fit(learn, PQ);
 const codes = unq.encode(model, base);
 
 test("the exports are these, and each is promised for good", async () => {
-  const names = `DataError UsageError collect decode encode exactNeighbours fit readCodes readModel readNeighbours
+  const names = `DataError UsageError collect createIndex decode encode exactNeighbours fit openIndex readCodes readModel readNeighbours
     readVectors recall search setThreads writeCodes writeModel writeNeighbours writeVectors`;
   assert.deepEqual(Object.keys(unq), names.split(/\s+/));
   assert.deepEqual(Object.keys(model), ["dim", "bytes", "metric", "recipe", "hash"]);

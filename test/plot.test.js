@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { linePlot } from "../bench/plot.js";
+import { linePlot } from "../dist/lib/core/formats/plot.js";
 
 test("every point lands inside the picture, on either kind of axis", () => {
   const value = fc.integer({ min: 1, max: 1e9 }).map((n) => n / 1e4);

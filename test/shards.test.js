@@ -57,6 +57,13 @@ describe("the shards recipe", needs("parallel"), () => {
     assert.deepEqual(shell.read("shards/found.neighbours"), search());
   });
 
+  test("indexed shards give the same bytes when every list is probed, and others when one is", () => {
+    shell.ok(`${MAKE} search INDEXED=yes LISTS=12 PROBES=1`);
+    assert.notDeepEqual(shell.read("shards/found.neighbours"), search());
+    shell.ok(`${MAKE} search INDEXED=yes LISTS=12 PROBES=12`);
+    assert.deepEqual(shell.read("shards/found.neighbours"), search());
+  });
+
   test("other settings never reuse a shard", () => {
     shell.ok(`${MAKE} truth K=2`);
     assert.deepEqual(shell.read("shards/truth.ivecs"), shell.ok("knn-gt query.fvecs base.fvecs -k 2"));

@@ -22,7 +22,7 @@ function recall(model, base, queries, metric = "l2") {
 test("the default recipe beats OPQ on real vectors, and says by how much", () => {
   const { stderr, status } = shell.run("unq-fit learn.bvecs --bytes 2 --epochs 25 --log fit.log -o fast.unq");
   assert.equal(status, 0, stderr);
-  assert.match(stderr, /error +R@1 +R@10 +R@100 +in top 500\n.*fast .*\n.*opq /);
+  assert.match(stderr, /error +R@1 +R@10 +R@100 +in top 44\n.*fast .*\n.*opq /);
   const log = logOf("fit.log");
   const [fast, opq] = log.at(-1).scores;
   assert.ok(fast.error < 0.95 * opq.error, stderr);
@@ -73,6 +73,7 @@ const AWKWARD = {
   "one dimension": [1, 3, (value) => value],
   "a dimension that the bytes do not divide": [11, 7, (value) => value],
   "more bytes than dimensions": [3, 64, (value) => value],
+  "a long code far from the origin": [40, 37, (value) => value + 1e4],
   "data far from the origin": [4, 4, (value) => value + 1e4],
   "huge values": [4, 4, (value) => value * 1e30],
   "tiny values": [4, 4, (value) => value * 1e-30],
@@ -90,10 +91,24 @@ for (const [title, [dim, bytes, change]] of Object.entries(AWKWARD)) {
   });
 }
 
+test("a wild value is named, and costs no recall", () => {
+  const rows = toRows(randomMatrix(1400, 16, 5));
+  shell.write("clean.fvecs", toVecs(rows.slice(200)));
+  shell.write("probes.fvecs", toVecs(rows.slice(0, 200)));
+  rows[277][4] = -999999;
+  const { stderr } = shell.run("unq-fit --skip 50 --epochs 1 -o wild.unq", toVecs(rows.slice(200)));
+  assert.match(stderr, /left out row 77, as far outside/);
+  assert.doesNotMatch(shell.run("unq-fit clean.fvecs --skip 50 --epochs 1 -o clean.unq").stderr, /left out/);
+  const [wild, clean] = ["wild", "clean"].map((name) => recall(`${name}.unq`, "clean.fvecs", "probes.fvecs")[1]);
+  assert.ok(wild > clean - 0.1 && wild > 0.4, `${wild} against ${clean}`);
+});
+
 test("identical vectors give a model that decodes to them", () => {
   const same = toVecs(Array(400).fill([1, 2, 3, 4]));
-  shell.ok("unq-fit --bytes 2 --epochs 2 -o same.unq", same);
-  assert.ok(shell.ok("unq-encode same.unq | unq-decode", same).equals(same));
+  for (const bytes of [2, 40]) {
+    shell.ok(`unq-fit --bytes ${bytes} --epochs 2 -o same.unq`, same);
+    assert.ok(shell.ok("unq-encode same.unq | unq-decode", same).equals(same));
+  }
 });
 
 test("mine-triplets' output trains the paper's recipe, through a pipe", () => {
@@ -117,6 +132,6 @@ test("bad input is refused in one line, and the old model stays", () => {
   shell.fails("unq-fit -o old.unq", 1, /0 vectors are too few/);
   shell.fails("unq-fit -o old.unq", 1, /4097 dimensions are over the limit/, toVecs(randomMatrix(1, 4097)));
   shell.fails("unq-fit small.fvecs --alpha 0.1 -o old.unq", 2, /need --recipe paper/);
-  shell.fails("unq-fit small.fvecs --bytes 65 -o old.unq", 2, /from 1 to 64/);
+  shell.fails("unq-fit small.fvecs --bytes 1025 -o old.unq", 2, /from 1 to 1024/);
   assert.equal(`${shell.read("old.unq")}`, "old");
 });

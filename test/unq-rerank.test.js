@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { base, indexed } from "./support/pipeline.js";
-import { fromVecs } from "./support/shell.js";
+import { fromVecs, randomMatrix, toVecs } from "./support/shell.js";
 
 const shell = indexed();
 shell.ok("unq-lut-scan query.fvecs base.codes --candidates 600 > all.candidates");
@@ -31,4 +31,53 @@ test("a missing or a repeated stage is named", () => {
   shell.fails("unq-rerank query.fvecs", 1, /stage is missing.*unq-encode \| unq-lut-scan/);
   shell.fails("unq-rerank all.candidates | unq-rerank", 1, /these are neighbours/);
   shell.fails("head -c -1 all.candidates | unq-rerank", 1, /truncated/);
+});
+
+for (const metric of ["l2", "cosine", "ip"]) {
+  test(`--vectors gives the distances of knn-gt (${metric})`, () => {
+    const own = indexed(`--metric ${metric}`);
+    const search =
+      "unq-lut-scan query.fvecs base.codes --candidates 600 | unq-rerank -k 10 --vectors base.fvecs --to jsonl";
+    assert.equal(`${own.ok(search)}`, `${own.ok(`knn-gt query.fvecs base.fvecs -k 10 --metric ${metric} --to jsonl`)}`);
+  });
+}
+
+test("--vectors reads any plain binary file", () => {
+  const rescored = (flags) =>
+    shell.ok(`unq-lut-scan query.fvecs base.codes --candidates 9 | unq-rerank -k 5 --vectors ${flags}`);
+  shell.ok(
+    "fvecs-cat base.fvecs -o base.npy; fvecs-cat base.fvecs -o base.fbin; tail -c +9 base.fbin > base.raw; cp base.fvecs unnamed",
+  );
+  for (const file of ["base.npy", "base.fbin", "base.raw --from f32", "unnamed"])
+    assert.deepEqual(rescored(file), rescored("base.fvecs"));
+});
+
+test("--rescore fetches only the decoder's best", () => {
+  const ids = (flags) => fromVecs(shell.ok(`unq-rerank all.candidates -k 20 ${flags} --to ivecs`), Int32Array);
+  const [decoded, rescored] = [ids(""), ids("--vectors base.fvecs --rescore 20")];
+  assert.notDeepEqual(rescored, decoded);
+  assert.deepEqual(
+    rescored.map((row) => row.toSorted()),
+    decoded.map((row) => row.toSorted()),
+  );
+  shell.fails("unq-rerank all.candidates --rescore 20", 2, /add --vectors/);
+});
+
+test("vectors that cannot be the originals are refused", () => {
+  shell.write("other.fvecs", toVecs(randomMatrix(600, 6, 9)));
+  shell.write("wider.fvecs", toVecs(randomMatrix(600, 7, 9)));
+  shell.ok(
+    "gzip -k base.fvecs; fvecs-cat base.fvecs -o base.csv; fvecs-cat base.fvecs --limit 599 -o short.fvecs; fvecs-cat query.fvecs base.fvecs -o shifted.fvecs",
+  );
+  for (const [file, cause] of [
+    ["<(cat base.fvecs)", /a pipe, which cannot seek/],
+    ["base.fvecs.gz", /gzipped file, which cannot seek/],
+    ["base.csv", /text.*fvecs-cat/],
+    ["short.fvecs", /short.fvecs: has only 599 rows, but the ids go up to 599/],
+    ["wider.fvecs", /dimension 7, and the model 6/],
+    ["other.fvecs", /other.fvecs: \d+ of \d+ sampled rows are unlike their codes/],
+    ["shifted.fvecs", /unlike their codes/],
+  ]) {
+    shell.fails(`unq-rerank all.candidates --vectors ${file}`, 1, cause);
+  }
 });

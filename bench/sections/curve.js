@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
+import { linePlot } from "../../dist/lib/core/formats/plot.js";
 import { faissIndex, rerank, scan, timeFaissSearch } from "../commands.js";
 import { sh } from "../harness.js";
 import { recalls, table, whole } from "../markdown.js";
-import { linePlot } from "../plot.js";
 
 const CANDIDATES = [1, 3, 10, 30, 100, 500, 1000];
 const MODELS = { "fast-8": "UNQ", "paper-8": "UNQ, the paper's recipe" };

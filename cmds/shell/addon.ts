@@ -9,7 +9,8 @@ import type { Kernels } from "../../core/kernels/index.ts";
 type NativeKernels = Record<KernelName, (...values: unknown[]) => number>;
 
 interface Addon {
-  setThreads(count: number): void;
+  /** For the whole process, workers included. 0 changes nothing. Returns the count that holds, or 0 if none is set. */
+  setThreads(count: number): number;
   /** Best first. */
   readonly isas: Record<string, NativeKernels>;
 }

@@ -1,20 +1,24 @@
-// Reading models, and the codes of one index from one or more inputs.
+// Reading models, and codes and indexes from one or more inputs.
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { allocate } from "../../core/bytes.ts";
 import { DataError } from "../../core/errors.ts";
-import { createCodesReader, type StoredCodes } from "../../core/formats/codes-stream.ts";
+import { createCodesReader, otherModel, type StoredCodes } from "../../core/formats/codes-stream.ts";
+import { openCursor } from "../../core/formats/cursor.ts";
+import { INDEX_SIGNATURE_BYTES, isIndex, openIndex } from "../../core/formats/index-file.ts";
 import { decodeModel } from "../../core/formats/model-file.ts";
 import { isSafetensors, SIGNATURE_BYTES } from "../../core/formats/safetensors.ts";
 import { isRandomAccess, readAll } from "../../core/formats/source.ts";
 import { unzipped } from "../../core/formats/vectors/read.ts";
+import type { Kernels } from "../../core/kernels/index.ts";
 import { type NamedModel, shortHash } from "../../core/model/model.ts";
 import type { Base } from "../../core/search/candidates.ts";
 import { joinRuns } from "../../core/search/runs.ts";
 import type { CodeRun } from "../../core/types/codes.ts";
+import type { Index } from "../../core/types/index.ts";
 import { firstAndAll, resume } from "./batches.ts";
-import { blame, blameEach } from "./failure.ts";
+import { blame, blamed, blameEach, blameNow } from "./failure.ts";
 import { text } from "./flags.ts";
-import { type Input, inputChunks, openInput } from "./input.ts";
+import { type Input, inputChunks, inputName, openInput } from "./input.ts";
 import { openSpool } from "./spool.ts";
 
 export const modelFlag = text("the model, for codes written with --no-model");
@@ -29,36 +33,88 @@ export async function readModel(path: string): Promise<NamedModel> {
   }).finally(input.close);
 }
 
-async function* readEach(inputs: Input[], model?: NamedModel): AsyncGenerator<StoredCodes> {
-  const read = createCodesReader(model);
+type CodesReader = ReturnType<typeof createCodesReader>;
+
+async function* readEach(inputs: Input[], read: CodesReader): AsyncGenerator<StoredCodes> {
   for (const input of inputs) yield* blameEach(input.name, read(inputChunks(input)));
+}
+
+/** An index from a pipe is copied to a temporary file, since its lists are read out of order. */
+export async function readIndex(kernels: Kernels, { name, source }: Pick<Input, "name" | "source">): Promise<Index> {
+  const spool = openSpool("an index");
+  const index = await blame(name, async () => {
+    if (isRandomAccess(source)) return openIndex(kernels, source);
+    for await (const chunk of source) spool.append(chunk);
+    return openIndex(kernels, spool);
+  });
+  return {
+    ...index,
+    ids: () => blameNow(name, index.ids),
+    *read(list) {
+      try {
+        yield* index.read(list);
+      } catch (error) {
+        throw blamed(name, error);
+      }
+    },
+  };
+}
+
+/** An index, or else the input as it was. */
+async function openPart(kernels: Kernels, opened: Input): Promise<Index | Input> {
+  const cursor = openCursor(opened.source);
+  const start = await blame(opened.name, () => cursor.peek(INDEX_SIGNATURE_BYTES));
+  const input = isRandomAccess(opened.source) ? opened : { ...opened, source: cursor.rest() };
+  return isIndex(start) ? readIndex(kernels, input) : input;
 }
 
 export interface OpenCodes {
   readonly model: NamedModel;
+  /** Every input in its order: an index, or runs of codes that can be read once. */
+  readonly parts: (Index | AsyncIterable<CodeRun>)[];
+  readonly indexes: Index[];
+  /** Those that hold plain codes. */
   readonly inputs: Input[];
-  /** Can be read once. */
-  readonly runs: AsyncIterable<CodeRun>;
 }
 
 /** Reads as far as the model. No paths mean standard input. */
-export async function openCodes(paths: string[], modelPath?: string): Promise<OpenCodes> {
-  const given = modelPath === undefined ? undefined : await readModel(modelPath);
-  const inputs = (paths.length ? paths : ["-"]).map(openInput);
-  const [first, runs] = await firstAndAll(readEach(inputs, given));
-  if (!first.model) {
-    throw new DataError(
-      `${inputs[0].name}: the codes do not carry their model (${shortHash(first.hash)}); name it with --model`,
-    );
+export async function openCodes(kernels: Kernels, paths: string[], modelPath?: string): Promise<OpenCodes> {
+  const names = paths.length ? paths : ["-"];
+  const opened: (Index | Input)[] = [];
+  for (const input of names.map(openInput)) opened.push(await openPart(kernels, input));
+  const indexes = opened.filter((part) => "centroids" in part);
+  const inputs = opened.filter((part) => "source" in part);
+  let model = modelPath === undefined ? indexes[0]?.model : await readModel(modelPath);
+  const parts: OpenCodes["parts"] = [];
+  for (const [place, part] of opened.entries()) {
+    if ("centroids" in part) {
+      if (model?.hash !== part.model.hash)
+        throw blamed(inputName(names[place]), otherModel(part.model.hash, model?.hash ?? ""));
+      parts.push(part);
+    } else if (model) parts.push(readEach([part], createCodesReader(model)));
+    else {
+      const [first, runs] = await firstAndAll(readEach([part], createCodesReader()));
+      if (!first.model) {
+        throw new DataError(
+          `${part.name}: the codes do not carry their model (${shortHash(first.hash)}); name it with --model`,
+        );
+      }
+      model = first.model;
+      parts.push(runs);
+    }
   }
-  return { model: first.model, inputs, runs };
+  return { model: model as NamedModel, parts, indexes, inputs };
+}
+
+async function* plainRuns({ parts }: OpenCodes): AsyncGenerator<CodeRun> {
+  for (const part of parts) if (!("centroids" in part)) yield* part;
 }
 
 /** The share of the inputs that has been read, where all are files. */
 export function fractionRead(inputs: Input[]): number | undefined {
   const sizes = inputs.map(({ source }) => (isRandomAccess(source) ? source.size : Number.NaN));
   const read = inputs.reduce((sum, input, i) => sum + sizes[i] * (input.fraction() ?? 0), 0);
-  return read / sizes.reduce((sum, size) => sum + size) || undefined;
+  return read / sizes.reduce((sum, size) => sum + size, 0) || undefined;
 }
 
 /** Keeps the runs from a pipe as they pass, so that they can be read again. */
@@ -86,14 +142,16 @@ function createRecorder() {
 }
 
 /** The codes in memory if they fit `memory` bytes; otherwise a way to read them once for each block of queries. */
-export async function loadBase({ model, inputs, runs }: OpenCodes, memory: number): Promise<Base> {
+export async function loadBase(codes: OpenCodes, memory: number): Promise<Base> {
+  const { model, inputs } = codes;
+  if (inputs.length === 0) return [];
   const sources = inputs.map(({ source }) => source);
   const files = sources.every(isRandomAccess);
   const modelBytes = Object.values(model.tensors).reduce((sum, { data }) => sum + data.byteLength, 0);
   const hopeless = files && sources.reduce((sum, { size }) => sum + size - modelBytes, 0) > 2 * memory;
   const held: CodeRun[] = [];
   let holding = !hopeless;
-  const joined = joinRuns(runs, () => holding);
+  const joined = joinRuns(plainRuns(codes), () => holding);
   for (let size = 0; holding; holding = size <= memory) {
     const { done, value } = await joined.next();
     if (done) return held;
@@ -103,7 +161,8 @@ export async function loadBase({ model, inputs, runs }: OpenCodes, memory: numbe
   const recorder = createRecorder();
   let readings = 0;
   return (again) => {
-    if (readings++ > 0) return files ? joinRuns(readEach(inputs, model), () => false) : recorder.replay();
+    if (readings++ > 0)
+      return files ? joinRuns(readEach(inputs, createCodesReader(model)), () => false) : recorder.replay();
     return again && !files ? recorder.record(resume(held, joined)) : resume(held, joined);
   };
 }

@@ -35,6 +35,15 @@ export async function blame<Result>(name: string, work: () => Result | Promise<R
   }
 }
 
+/** The same for work that does not wait. */
+export function blameNow<Result>(name: string, work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    throw blamed(name, error);
+  }
+}
+
 /** Passes batches through, naming the file in the errors of their producer. */
 export async function* blameEach<Batch>(name: string, batches: Batches<Batch>): AsyncGenerator<Batch> {
   try {

@@ -1,7 +1,8 @@
 import { closeSync, createReadStream, fstatSync, openSync, readFileSync, readSync } from "node:fs";
 import { isatty } from "node:tty";
+import type { RandomAccess } from "../../core/bytes.ts";
 import { UsageError } from "../../core/errors.ts";
-import { chunksOf, isRandomAccess, type RandomAccess, readAll, type Source } from "../../core/formats/source.ts";
+import { chunksOf, isRandomAccess, readAll, type Source } from "../../core/formats/source.ts";
 import type { Batches } from "../../core/matrix.ts";
 import { blame, blamed, blameEach } from "./failure.ts";
 import { heedSignals } from "./output.ts";

@@ -3,10 +3,15 @@ import { UsageError } from "../../core/errors.ts";
 import { type Kernels, plainKernels } from "../../core/kernels/index.ts";
 import { byName, howToCompile, loadAddon } from "./addon.ts";
 
+let addon: ReturnType<typeof loadAddon>;
+
+/** The threads that the kernels run on. */
+export const threadCount = (): number => addon?.setThreads(0) || 1;
+
 /** Every set of kernels that runs here, by the name that UNQ_ISA takes, best first. */
-export function availableKernels(threads = availableParallelism()): Record<string, Kernels> {
-  const addon = loadAddon();
-  addon?.setThreads(threads);
+export function availableKernels(threads?: number): Record<string, Kernels> {
+  addon ??= loadAddon();
+  addon?.setThreads(threads ?? (addon.setThreads(0) || availableParallelism()));
   const native = Object.entries(addon?.isas ?? {}).map(([isa, kernels]) => [isa, byName(kernels)]);
   return { ...Object.fromEntries(native), plain: plainKernels };
 }
@@ -18,13 +23,19 @@ export function loadKernels(threads?: number): Kernels {
   const forced = process.env.UNQ_ISA;
   const available: Record<string, Kernels> = forced === "plain" ? { plain: plainKernels } : availableKernels(threads);
   const names = Object.keys(available);
-  if (forced && !names.includes(forced)) {
+  // A family's name, such as avx512, falls back on the best of its members that runs here.
+  const chosen = !forced
+    ? names[0]
+    : names.includes(forced)
+      ? forced
+      : names.find((name) => name.startsWith(`${forced}-`));
+  if (!chosen) {
     throw new UsageError(`UNQ_ISA=${forced} does not run here; unset it, or use one of ${names.join(", ")}`);
   }
   if (!forced && !loaded && names.length === 1) {
     process.stderr.write(`unq: warning: no native addon, so this will be slow; ${howToCompile()}\n`);
   }
-  loaded = available[forced || names[0]];
+  loaded = available[chosen];
   return loaded;
 }
 

@@ -12,9 +12,11 @@ type LearnFlags = ReaderFlags & { readonly metric: Metric; readonly seed: number
 interface Learn {
   readonly learn: Matrix;
   readonly pools?: Pools;
+  /** The place in the file of each vector. */
+  readonly rowOf: (row: number) => number;
 }
 
-/** Training holds about four copies of the vectors. */
+/** Training holds up to three copies of the vectors. */
 const mostFloats = (): number => Math.min(2 ** 28, Math.min(totalmem(), process.constrainedMemory() || Infinity) / 32);
 
 async function gatherTriplets(chunks: AsyncIterable<Uint8Array>, flags: LearnFlags): Promise<Learn> {
@@ -33,7 +35,7 @@ async function gatherTriplets(chunks: AsyncIterable<Uint8Array>, flags: LearnFla
   const [positives, negatives] = (["positives", "negatives"] as const).map((pool) =>
     concatRows(all.map((batch) => batch[pool])),
   );
-  return { learn: concatRows(all.map(({ vectors }) => vectors)), pools: { positives, negatives } };
+  return { learn: concatRows(all.map(({ vectors }) => vectors)), pools: { positives, negatives }, rowOf: (row) => row };
 }
 
 /** Vectors in any format, sampled if they are too many, or mine-triplets' output. */
@@ -43,8 +45,8 @@ export async function readLearnSet(path: string | undefined, flags: LearnFlags):
     mined = await gatherTriplets(chunks, flags);
   };
   const vectors = readVectors(path, flags, { role: "learn", metric: flags.metric, transient: true, onStream });
-  const { seen, ...learn } = await sampleRows(withProgress(vectors), mostFloats(), flags.seed);
+  const { seen, sources, ...learn } = await sampleRows(withProgress(vectors), mostFloats(), flags.seed);
   if (seen > learn.rows)
     note(`training on a random ${learn.rows} of the ${seen} vectors, which is what fits in memory`);
-  return mined ?? { learn };
+  return mined ?? { learn, rowOf: (row) => sources[row] + (flags.skip ?? 0) };
 }

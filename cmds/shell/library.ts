@@ -1,27 +1,31 @@
-// The package's entry: core/index.ts with the native kernels, a clock and files. See docs/library.md.
-import { availableParallelism } from "node:os";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { inMemory, type Source } from "../../core/formats/source.ts";
+import { inMemory, readAll, type Source } from "../../core/formats/source.ts";
 import * as core from "../../core/index.ts";
-import { checkValue, eachOf, whole } from "../../core/library/checks.ts";
+import { checkOptions, checkValue, codeRuns, eachOf, whole } from "../../core/library/checks.ts";
+import { modelOf } from "../../core/library/handles.ts";
 import type {
   Batches,
   Codes,
+  CreateIndexOptions,
   EncodeOptions,
   ExactOptions,
   FitOptions,
+  Index,
   Model,
   NeighbourFormat,
   NeighbourIds,
   Neighbours,
+  OpenIndexOptions,
   ReadOptions,
   SearchOptions,
   VectorFormat,
   Vectors,
 } from "../../core/library/types.ts";
-import { MAX_THREADS } from "../../core/limits.ts";
+import { MAX_LISTS, MAX_THREADS } from "../../core/limits.ts";
+import type { CodeRun } from "../../core/types/codes.ts";
+import { startIndex } from "./index-object.ts";
 import { readInput } from "./input.ts";
-import { currentKernels, loadKernels } from "./kernels.ts";
+import { currentKernels, loadKernels, threadCount } from "./kernels.ts";
 
 export { DataError, UsageError } from "../../core/errors.ts";
 export type * from "../../core/library/types.ts";
@@ -29,12 +33,9 @@ export type * from "../../core/library/types.ts";
 /** A file's path, its bytes, or its chunks, such as a Node stream. */
 export type Input = string | Batches<Uint8Array>;
 
-let threads = availableParallelism();
-
 /** For all later calls in this process. The default is the cores that it may use. */
 export function setThreads(count: number): void {
   checkValue("setThreads", count, whole(1, MAX_THREADS));
-  threads = count;
   loadKernels(count);
 }
 
@@ -62,7 +63,7 @@ export const search = (
   queries: Vectors,
   codes: Batches<Codes>,
   options: SearchOptions = {},
-): Promise<Neighbours> => core.search(currentKernels(), model, queries, codes, options, threads);
+): Promise<Neighbours> => core.search(currentKernels(), model, queries, codes, options, threadCount());
 
 /** What a float64 brute force finds. */
 export const exactNeighbours = (
@@ -111,6 +112,29 @@ async function readOne<Item>(input: Input, parse: Parser<Promise<Item>>): Promis
   };
   for await (const item of readEach<Item>(input, once)) items.push(item);
   return items[0];
+}
+
+const indexMemory = { memory: whole(1, 2 ** 30) };
+
+/** Opens what unq-index or `save` wrote. From a path, it reads each list when a search first probes it. */
+export async function openIndex(input: Input, options: OpenIndexOptions = {}): Promise<Index> {
+  const { memory = 1024 } = checkOptions(options, indexMemory);
+  const file = typeof input === "string" ? input : await readAll(checkedChunks(input));
+  return startIndex({ name: "open", args: [file, memory * 2 ** 20] });
+}
+
+/** Clusters codes into a new index, in memory. */
+export async function createIndex(
+  model: Model,
+  codes: Batches<Codes>,
+  options: CreateIndexOptions = {},
+): Promise<Index> {
+  const { lists, memory = 1024 } = checkOptions(options, { lists: whole(1, MAX_LISTS), ...indexMemory });
+  const named = modelOf(model);
+  const runs: CodeRun[] = [];
+  for await (const run of codeRuns(codes, model.bytes))
+    runs.push({ ...run, codes: { ...run.codes, data: new Uint8Array(run.codes.data) } });
+  return startIndex({ name: "create", args: [named, runs, lists, memory * 2 ** 20] });
 }
 
 /** Batches of vectors, from any format that the commands read. */

@@ -100,6 +100,8 @@ function openDraft(target: string): { fd: number; commit(): void; discard(): voi
   const old = fs.statSync(target, { throwIfNoEntry: false });
   if (old) fs.fchmodSync(fd, old.mode);
   const commit = (): void => {
+    // Otherwise a power cut could leave the new name on a file whose bytes never reached the disk.
+    fs.fsyncSync(fd);
     fs.closeSync(fd);
     fs.renameSync(path, target);
   };

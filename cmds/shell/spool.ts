@@ -1,8 +1,8 @@
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import type { Spool } from "../../core/bytes.ts";
 import { DataError } from "../../core/errors.ts";
-import type { Spool } from "../../core/formats/source.ts";
 import { blamed } from "./failure.ts";
 
 /** A temporary file for `what`. It is made on the first write and unlinked at once, so that nothing is left behind. */

@@ -2,7 +2,8 @@
 import { appendFileSync, existsSync, writeFileSync } from "node:fs";
 import { DataError } from "../../core/errors.ts";
 import { type Checkpoint, decodeCheckpoint, encodeCheckpoint } from "../../core/formats/checkpoint.ts";
-import { RECALL_AT, SHORTLIST } from "../../core/train/evaluate.ts";
+import { DEFAULT_CANDIDATES } from "../../core/search/candidates.ts";
+import { RECALL_AT } from "../../core/train/evaluate.ts";
 import type { Fitted } from "../../core/train/fit.ts";
 import type { Report } from "../../core/train/session.ts";
 import { blame } from "./failure.ts";
@@ -70,14 +71,32 @@ export async function follow(training: AsyncGenerator<Report, Fitted>, records: 
   }
 }
 
-export function summarise({ evaluation: { queries, base, scores }, fellBack }: Fitted, recipe: string): void {
+const NAMED_OUTLIERS = 10;
+
+/** `rowOf` gives a learn vector's place in the user's file. */
+export function summarise(fitted: Fitted, recipe: string, rowOf: (row: number) => number): void {
+  const { evaluation, fellBack, outliers } = fitted;
+  const { queries, base, depth, scores } = evaluation;
+  if (outliers.length) {
+    const rows = outliers.map(rowOf).sort((a, b) => a - b);
+    const named = rows
+      .slice(0, NAMED_OUTLIERS)
+      .map((row) => `row ${row}`)
+      .join(", ");
+    const more = rows.length > NAMED_OUTLIERS ? ` and ${rows.length - NAMED_OUTLIERS} more` : "";
+    note(`training left out ${named}${more}, as far outside all other vectors; look there for wild values`);
+  }
   const percent = (share: number): string => (100 * share).toFixed(1);
   const row = (name: string, cells: string[]): void =>
     note(name.padEnd(6) + cells.map((cell) => cell.padStart(11)).join(""));
   note(`${queries} held-out vectors, searched for among ${base} of the training ones:`);
-  row("", ["error", ...RECALL_AT.map((k) => `R@${k}`), `in top ${SHORTLIST}`]);
+  row("", ["error", ...RECALL_AT.map((k) => `R@${k}`), `in top ${depth}`]);
   scores.forEach(({ error, recall, shortlist }, i) => {
     row(i ? "opq" : recipe, [figure(error), ...recall.map(percent), percent(shortlist)]);
   });
-  if (fellBack) note("training did not beat OPQ, so the model is OPQ's; more vectors or more --time would help");
+  note(
+    `the scan's top ${depth} here stands for ${DEFAULT_CANDIDATES} candidates among a million; a larger base lowers R@k`,
+  );
+  if (fellBack)
+    note(`training did not beat OPQ's ${fellBack}, so the model is OPQ's; more vectors or more --time may help`);
 }

@@ -44,7 +44,7 @@ export async function* writeCodes(
   yield writer.end(count);
 }
 
-const otherModel = (found: string, wanted: string): DataError =>
+export const otherModel = (found: string, wanted: string): DataError =>
   new DataError(
     `these codes belong to model ${shortHash(found)}, not to model ${shortHash(wanted)}; use one model throughout, or encode them again`,
   );

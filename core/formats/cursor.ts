@@ -1,6 +1,6 @@
-import { allocate } from "../bytes.ts";
+import { allocate, type RandomAccess } from "../bytes.ts";
 import { DataError } from "../errors.ts";
-import { chunksOf, inMemory, isRandomAccess, joinBytes, type RandomAccess, readAt, type Source } from "./source.ts";
+import { chunksOf, inMemory, isRandomAccess, joinBytes, readAt, type Source } from "./source.ts";
 
 const FILE_PEEK = 1 << 16;
 /** The most that is taken into memory from a stream whose format needs random access. */

@@ -1,8 +1,10 @@
 // What a stream or a model is, found by reading and checking all of it.
+import { coverOf } from "../id-set.ts";
 import { countIds, type IdRange, idRange, joinRanges } from "../ids.ts";
 import type { Batches } from "../matrix.ts";
 import type { NamedModel } from "../model/model.ts";
-import { areCandidates } from "../types/results.ts";
+import type { Index } from "../types/index.ts";
+import { areCandidates, sizeOfBase } from "../types/results.ts";
 import { readCodes } from "./codes-stream.ts";
 import { readFrames } from "./frames.ts";
 import { decodeModel, hashModel } from "./model-file.ts";
@@ -13,6 +15,8 @@ import { type Kind, malformed, parseHeader } from "./stream.ts";
 import { readTriplets } from "./triplets-stream.ts";
 
 export type Description = Readonly<Record<string, string | number | boolean | null | string[][]>>;
+
+const SHOWN_RANGES = 100;
 
 /** The first and the last id of each range, as text, since JSON's numbers lose bits past 2^53. */
 const listIds = (ranges: readonly IdRange[]): string[][] => ranges.map(([start, end]) => [`${start}`, `${end - 1n}`]);
@@ -57,10 +61,36 @@ async function describeResults(chunks: Batches<Uint8Array>, kind: Kind): Promise
   for await (const batch of readResults(chunks)) {
     const { metric, model, ranges } = batch.origin;
     const own = areCandidates(batch) && { dim: batch.vectors.dim, bytes: batch.codes.dim };
-    about = { k: batch.k, searched: countIds(ranges), ids: listIds(ranges), metric, model, ...own };
+    about = { k: batch.k, searched: sizeOfBase(batch.origin), ids: listIds(ranges), metric, model, ...own };
     queries += batch.queries;
   }
   return { kind, queries, ...about };
+}
+
+/** Reads every list, and so checks it. */
+export function describeIndex(index: Index): Description {
+  const { model, centroids, probes, count } = index;
+  checkHash(model);
+  let longestList = 0;
+  for (let list = 0; list < centroids.rows; list++) {
+    let rows = 0;
+    for (const { ids } of index.read(list)) rows += ids.length;
+    longestList = Math.max(longestList, rows);
+  }
+  const { bytes, dim, metric } = model.settings;
+  const ids = listIds(coverOf(index.ids(), SHOWN_RANGES));
+  return {
+    kind: "index",
+    count,
+    ids,
+    lists: centroids.rows,
+    probes,
+    longestList,
+    bytes,
+    model: model.hash,
+    dim,
+    metric,
+  };
 }
 
 export async function describeStream(chunks: AsyncGenerator<Uint8Array>): Promise<Description> {
@@ -75,6 +105,7 @@ export async function describeStream(chunks: AsyncGenerator<Uint8Array>): Promis
   }
   const [header] = (await readFrames(recorded()).next()).value;
   const { kind } = parseHeader(header.payload);
+  if (kind === "index") throw malformed("the index's header does not start with its kind");
   const readers = {
     codes: describeCodes,
     triplets: describeTriplets,

@@ -1,15 +1,18 @@
 // The container of every stream; docs/streams.md has the byte layout.
 import { crc32 } from "node:zlib";
-import { viewOf } from "../bytes.ts";
+import { type RandomAccess, viewOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import { MAX_HEADER_BYTES } from "../limits.ts";
 import type { Batches } from "../matrix.ts";
+import { readAt } from "./source.ts";
 
 export const STREAM_MAGIC = Uint8Array.of(0x89, 0x55, 0x4e, 0x51, 0x0d, 0x0a, 0x1a, 0x0a);
-export const STREAM_VERSION = 1;
+/** The newest. A stream states the oldest version that can hold it, so that older readers open all that they can. */
+export const STREAM_VERSION = 2;
 export const MAX_FRAME_BYTES = 2 ** 30;
 const [PREAMBLE, PREFIX, CHECK, COUNT] = [12, 12, 4, 8];
-const FRAME_OVERHEAD = PREFIX + CHECK;
+export const FIRST_FRAME = PREAMBLE;
+export const FRAME_OVERHEAD = PREFIX + CHECK;
 /** Chunks this small stay in the cache while they are filled, checked and written. */
 const BYTES_A_CHUNK = 1 << 18;
 
@@ -34,8 +37,8 @@ export interface FrameWriter {
 }
 
 /** Each check continues the one before, so what the calls return must be written in their order. */
-export function createFrameWriter(): FrameWriter {
-  const preamble = Uint8Array.of(...STREAM_MAGIC, STREAM_VERSION, 0, 0, 0);
+export function createFrameWriter(version = 1): FrameWriter {
+  const preamble = Uint8Array.of(...STREAM_MAGIC, version, 0, 0, 0);
   let check = crc32(preamble);
   function* frames(type: string, count: number, ...fields: ArrayBufferView[]): Generator<Uint8Array> {
     const parts = fields.map(({ buffer, byteOffset, byteLength }) => Buffer.from(buffer, byteOffset, byteLength));
@@ -69,6 +72,40 @@ export function createFrameWriter(): FrameWriter {
   };
 }
 
+const damaged = (what: string, at: number): DataError =>
+  new DataError(`byte ${at}: ${what}, so the stream is damaged; copy or make it again`);
+
+function checkVersion(preamble: Uint8Array): void {
+  const version = viewOf(preamble).getUint32(8, true);
+  if (version > STREAM_VERSION)
+    throw new DataError(`stream format version ${version} is newer than this unq reads; upgrade unq`);
+}
+
+/** The checked frame at one place in a file, and where it ends. Its checks go on from the one just before it. */
+export function readFrameAt(
+  file: RandomAccess,
+  position: number,
+  type: string,
+  refuse = (): DataError => damaged("a frame is cut short or its checksum is wrong", position),
+): { payload: Uint8Array; end: number } {
+  const before = position === FIRST_FRAME ? PREAMBLE : CHECK;
+  const opening = readAt(file, position - before, before + PREFIX);
+  if (opening.length < before + PREFIX) throw refuse();
+  if (position === FIRST_FRAME) checkVersion(opening);
+  const prefix = opening.subarray(before);
+  const check = extend(
+    position === FIRST_FRAME ? crc32(opening.subarray(0, before)) : viewOf(opening).getUint32(0, true),
+    prefix.subarray(0, 8),
+  );
+  const length = viewOf(prefix).getUint32(4, true);
+  if (viewOf(prefix).getUint32(8, true) !== check || length > MAX_FRAME_BYTES) throw refuse();
+  const body = readAt(file, position + PREFIX, length + CHECK);
+  const payload = body.subarray(0, length);
+  const sound = body.length === length + CHECK && viewOf(body).getUint32(length, true) === extend(check, payload);
+  if (!sound || String.fromCharCode(...prefix.subarray(0, 4)) !== type) throw refuse();
+  return { payload, end: position + FRAME_OVERHEAD + length };
+}
+
 /** The error for input that starts with these 12 bytes, which are not a stream's. */
 type Foreign = (start: Uint8Array) => DataError;
 
@@ -78,16 +115,11 @@ function* parse(
   between: () => void,
   foreign: Foreign,
 ): Generator<number | Frame, never, Uint8Array> {
-  const damaged = (what: string, at: number) =>
-    new DataError(`byte ${at}: ${what}, so the stream is damaged; copy or make it again`);
   for (;;) {
     const start = position();
     const preamble = yield PREAMBLE;
     if (!isStream(preamble)) throw start ? damaged("other data follows the end frame", start) : foreign(preamble);
-    const version = viewOf(preamble).getUint32(8, true);
-    if (version > STREAM_VERSION) {
-      throw new DataError(`stream format version ${version} is newer than this unq reads; upgrade unq`);
-    }
+    checkVersion(preamble);
     let check = crc32(preamble);
     for (let type = ""; type !== "END."; ) {
       const [at, first] = [position(), type === ""];

@@ -1,6 +1,5 @@
-// Ground truth and results, in any format that holds ids.
-import { countIds } from "../ids.ts";
-import type { Ids } from "../types/results.ts";
+import { DataError } from "../errors.ts";
+import { type Ids, sizeOfBase } from "../types/results.ts";
 import { readResults } from "./results-stream.ts";
 import type { Source } from "./source.ts";
 import { type ReadOptions, toIds } from "./vectors/block.ts";
@@ -22,7 +21,7 @@ export async function* readIdLists(source: Source, options: ReadOptions = {}): A
         data: ids,
         rows: queries,
         dim: k,
-        complete: k >= countIds(origin.ranges),
+        complete: k >= sizeOfBase(origin),
         approximate: origin.model !== null,
       };
     }
@@ -33,4 +32,19 @@ export async function* readIdLists(source: Source, options: ReadOptions = {}): A
     const ids = toIds(block);
     yield { ...ids, complete: ids.data.every((id) => id < ids.dim), approximate: false };
   }
+}
+
+/** All of them at once. `name` is the file's, for its extension. */
+export async function readIdMatrix(source: Source, name?: string): Promise<Ids> {
+  const parts: IdLists[] = [];
+  for await (const part of readIdLists(source, { name })) parts.push(part);
+  const [queries, k] = [parts.reduce((sum, { rows }) => sum + rows, 0), parts[0]?.dim ?? 0];
+  const ids = new BigInt64Array(queries * k);
+  let at = 0;
+  for (const { data, dim } of parts) {
+    if (dim !== k) throw new DataError(`lists of ${dim} ids follow lists of ${k}; read the parts one by one`);
+    ids.set(data, at);
+    at += data.length;
+  }
+  return { data: ids, rows: queries, dim: k };
 }

@@ -1,12 +1,21 @@
 // Candidates and neighbours. One frame a query makes the bytes independent of batches, and lets no answer wait.
+import { bytesOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
-import { type IdRange, joinRanges } from "../ids.ts";
 import { MAX_K } from "../limits.ts";
-import { type Batches, METRICS } from "../matrix.ts";
+import { type Batches, METRICS, sliceRows } from "../matrix.ts";
 import type { NamedModel } from "../model/model.ts";
-import { type Answers, areCandidates, type Candidates, type Origin, widthOf } from "../types/results.ts";
-import { createFrameWriter } from "./frames.ts";
+import {
+  type Answers,
+  areCandidates,
+  type Candidates,
+  countOf,
+  type Origin,
+  sliceResults,
+  widthOf,
+} from "../types/results.ts";
+import { createFrameWriter, type FrameWriter } from "./frames.ts";
 import { decodeModel, packModel } from "./model-file.ts";
+import { joinBytes } from "./source.ts";
 import {
   allFinite,
   type Header,
@@ -14,20 +23,33 @@ import {
   integerField,
   type Kind,
   malformed,
-  parseId,
+  parseRanges,
+  rangesText,
   readStreams,
   type Segment,
   splitRecords,
   wrongKind,
 } from "./stream.ts";
 
-const headerText = (kind: string, { metric, model, wanted, ranges }: Origin) => ({
+const headerText = (kind: string, { metric, model, wanted, ranges, count, ragged }: Origin) => ({
   kind,
   metric,
   model,
   wanted,
-  ranges: ranges.map((range) => range.map(String)),
+  ranges: rangesText(ranges),
+  count,
+  ragged,
 });
+
+/** Version 2 brought bases that lack some ids, and queries with fewer results. */
+const versionOf = ({ count, ragged }: Origin): number => (count === undefined && !ragged ? 1 : 2);
+
+/** One query, without its padding. */
+function trimmed(batch: Answers | Candidates, query: number): Answers | Candidates {
+  const [one, k] = [sliceResults(batch, query, query + 1), countOf(batch, query)];
+  const codes = areCandidates(one) && { codes: sliceRows(one.codes, 0, k) };
+  return { ...one, ...codes, k, ids: one.ids.subarray(0, k), distances: one.distances.subarray(0, k) };
+}
 
 const fieldsOf = (batch: Answers | Candidates): ArrayBufferView[] =>
   areCandidates(batch)
@@ -36,51 +58,73 @@ const fieldsOf = (batch: Answers | Candidates): ArrayBufferView[] =>
 
 /** Writes a candidates stream or a neighbours stream, as the batches are. */
 export async function* writeResults(batches: Batches<Answers | Candidates>): AsyncGenerator<Uint8Array> {
-  const writer = createFrameWriter();
-  let count: number | undefined;
+  let writer: FrameWriter | undefined;
+  let count = 0;
   for await (const batch of batches) {
     const [kind, type] = areCandidates(batch) ? ["candidates", "CAND"] : ["neighbours", "NEAR"];
-    if (count === undefined) {
+    if (!writer) {
+      writer = createFrameWriter(versionOf(batch.origin));
       yield writer.begin(headerText(kind, batch.origin));
       if (areCandidates(batch)) yield* writer.frames("MODL", 1, packModel(batch.decoder, "decoder"));
     }
-    yield* writer.frames(type, batch.queries, ...fieldsOf(batch));
-    count = (count ?? 0) + batch.queries;
+    // Full queries in a row are framed together.
+    for (let start = 0, end = 0; start < batch.queries; start = ++end) {
+      while (end < batch.queries && !(batch.origin.ragged && countOf(batch, end) < batch.k)) end++;
+      yield* writer.frames(type, end - start, ...fieldsOf(sliceResults(batch, start, end)));
+      if (end < batch.queries) yield* writer.frames(type, 1, ...fieldsOf(trimmed(batch, end)));
+    }
+    count += batch.queries;
   }
-  if (count !== undefined) yield writer.end(count);
+  if (writer) yield writer.end(count);
 }
 
 function parseOrigin(header: Header): Origin {
   const metric = METRICS.find((name) => name === header.metric);
-  const { ranges } = header;
-  if (!metric || !Array.isArray(ranges)) throw malformed("the header lacks its metric or its ids");
+  if (!metric) throw malformed("the header lacks its metric");
   const origin = {
     metric,
     model: header.model === null ? null : hashField(header),
     wanted: integerField(header, "wanted", 1, Number.MAX_SAFE_INTEGER),
-    ranges: joinRanges(ranges.map((range): IdRange => [parseId(range?.[0]), parseId(range?.[1])])),
+    ranges: parseRanges(header.ranges),
+    ...(header.count !== undefined && { count: integerField(header, "count", 0, Number.MAX_SAFE_INTEGER) }),
+    ...(header.ragged === true && { ragged: true }),
   };
   if (widthOf(origin) > MAX_K) throw malformed(`the header promises more than ${MAX_K} results a query`);
   return origin;
 }
 
+/** A frame is ids, distances, `own` bytes about the query, and a code of `bytes` for each id. Short ones are padded. */
 function split(
   payloads: Uint8Array[],
   origin: Origin,
   Distances: typeof Float32Array | typeof Float64Array,
-  sizes: number[],
+  own: number,
+  bytes = 0,
 ) {
   const k = widthOf(origin);
-  const [ids, stored, ...rest] = splitRecords(payloads, [8 * k, Distances.BYTES_PER_ELEMENT * k, ...sizes]);
+  const sizesFor = (count: number): number[] => [8 * count, Distances.BYTES_PER_ELEMENT * count, own, bytes * count];
+  const perResult = 8 + Distances.BYTES_PER_ELEMENT + bytes;
+  function padded(payload: Uint8Array): Uint8Array {
+    const count = (payload.length - own) / perResult;
+    if (!(Number.isInteger(count) && count >= 0 && count < k)) return payload;
+    const fields = [
+      new BigInt64Array(k).fill(-1n),
+      new Distances(k).fill(Infinity),
+      new Uint8Array(own),
+      new Uint8Array(k * bytes),
+    ].map(bytesOf);
+    for (const [i, field] of splitRecords([payload], sizesFor(count)).entries()) fields[i].set(new Uint8Array(field));
+    return joinBytes(fields);
+  }
+  const [ids, stored, ...rest] = splitRecords(origin.ragged ? payloads.map(padded) : payloads, sizesFor(k));
   const distances = new Float64Array(new Distances(stored));
-  const queries = payloads.length;
-  return { common: { origin, queries, k, ids: new BigInt64Array(ids), distances }, rest };
+  return { common: { origin, queries: payloads.length, k, ids: new BigInt64Array(ids), distances }, rest };
 }
 
 const answersSegment = (origin: Origin): Segment<Answers> => ({
   items: "NEAR",
   decode(payloads) {
-    const { common, rest } = split(payloads, origin, Float64Array, [4]);
+    const { common, rest } = split(payloads, origin, Float64Array, 4);
     return { batches: [{ ...common, fingerprints: new Uint32Array(rest[0]) }], count: payloads.length };
   },
 });
@@ -95,7 +139,7 @@ function candidatesSegment(origin: Origin): Segment<Candidates> {
     decode(payloads) {
       if (decoder?.hash !== origin.model) throw malformed("the candidates lack their model's decoder");
       const { dim, bytes } = decoder.settings;
-      const { common, rest } = split(payloads, origin, Float32Array, [4 * dim, widthOf(origin) * bytes]);
+      const { common, rest } = split(payloads, origin, Float32Array, 4 * dim, bytes);
       const vectors = { data: new Float32Array(rest[0]), rows: common.queries, dim };
       const codes = { data: new Uint8Array(rest[1]), rows: common.ids.length, dim: bytes };
       if (!allFinite(vectors.data)) throw malformed("a query holds NaN or infinity");

@@ -4,6 +4,7 @@ import { bytesOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import { wordsOf } from "../ids.ts";
 import type { Batches, Metric, Neighbours } from "../matrix.ts";
+import { countOf } from "../types/results.ts";
 import { binHeader, type Encoded, npyHeader, shortFloat } from "./encoded.ts";
 import { escapeLabel } from "./labels.ts";
 import { withHeaders } from "./vectors/write.ts";
@@ -65,15 +66,16 @@ function* toText(batch: Batch, first: number, format: ResultFormat, options: Res
       ? tableRow("query", "rank", "id", product ? "product" : "distance")
       : "";
   for (let query = 0; query < queries; query++) {
-    const scores = Array.from(distances.subarray(query * k, (query + 1) * k), (value) => (product ? -value : value));
-    text += queryText(format, first + query, ids.subarray(query * k, (query + 1) * k), scores, options.label);
+    const [start, end] = [query * k, query * k + countOf(batch, query)];
+    const scores = Array.from(distances.subarray(start, end), (value) => (product ? -value : value));
+    text += queryText(format, first + query, ids.subarray(start, end), scores, options.label);
     if (text.length < TEXT_A_CHUNK && query < queries - 1) continue;
     yield text;
     text = "";
   }
 }
 
-/** Each batch is encoded as soon as it comes. The binary formats hold ids alone. */
+/** Each batch is encoded as soon as it comes. The binary formats hold ids alone, with -1 after a short list. */
 export function encodeNeighbours(batches: Batches<Batch>, format: ResultFormat, options: ResultOptions = {}): Encoded {
   let [count, width] = [0, 0];
   async function* body(): AsyncGenerator<Uint8Array | string> {

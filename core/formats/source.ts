@@ -1,18 +1,5 @@
-import { allocate } from "../bytes.ts";
+import { allocate, type RandomAccess, type Spool } from "../bytes.ts";
 import type { Batches } from "../matrix.ts";
-
-/** Bytes that can be read at any place. */
-export interface RandomAccess {
-  readonly size: number;
-  /** Fills `into` from `position`, as far as the data goes, and returns the count. */
-  read(into: Uint8Array, position: number): number;
-}
-
-/** Bytes that are set aside, to be read again. */
-export interface Spool extends RandomAccess {
-  append(chunk: Uint8Array): void;
-  close(): void;
-}
 
 /** What a parser reads: a file, or a stream whose chunks are never reused. */
 export type Source = RandomAccess | Batches<Uint8Array>;
@@ -27,6 +14,25 @@ export function inMemory(bytes: Uint8Array): RandomAccess {
     return part.length;
   };
   return { size: bytes.length, read };
+}
+
+export function memorySpool(): Spool {
+  let memory = allocate(0);
+  const spool = {
+    size: 0,
+    append(chunk: Uint8Array): void {
+      if (spool.size + chunk.length > memory.length) {
+        const held = memory.subarray(0, spool.size);
+        memory = allocate(Math.ceil(1.5 * (spool.size + chunk.length)));
+        memory.set(held);
+      }
+      memory.set(chunk, spool.size);
+      spool.size += chunk.length;
+    },
+    read: (into: Uint8Array, position: number): number => inMemory(memory.subarray(0, spool.size)).read(into, position),
+    close(): void {},
+  };
+  return spool;
 }
 
 export function readAt(file: RandomAccess, position: number, length: number): Uint8Array {

@@ -1,7 +1,8 @@
-// What the four kinds of stream share above the frames: a header, items, and their count at the end.
+// What the kinds of stream share above the frames: a header, items, and their count at the end.
 
 import { viewOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
+import { type IdRange, joinRanges } from "../ids.ts";
 import type { Batches } from "../matrix.ts";
 import { type Frame, readFrames } from "./frames.ts";
 
@@ -9,6 +10,7 @@ import { type Frame, readFrames } from "./frames.ts";
 export const PRODUCERS = {
   triplets: "mine-triplets",
   codes: "unq-encode",
+  index: "unq-index",
   candidates: "unq-lut-scan",
   neighbours: "unq-rerank or knn-gt",
 } as const;
@@ -51,12 +53,15 @@ export function parseHeader(payload: Uint8Array): Header {
 /** Says which stage is missing, or one too many, when a stream is of the wrong kind. */
 export function wrongKind(found: Kind, wanted: Kind): DataError {
   const order: Kind[] = ["codes", "candidates", "neighbours"];
-  const between = order.includes(found) ? order.slice(order.indexOf(found) + 1, order.indexOf(wanted) + 1) : [];
+  const stage = found === "index" ? "codes" : found;
+  const between = order.includes(stage) ? order.slice(order.indexOf(stage) + 1, order.indexOf(wanted) + 1) : [];
   const stages = between.map((kind) => (kind === "neighbours" ? "unq-rerank" : PRODUCERS[kind]));
   const way = stages.length
     ? `a stage is missing, so pipe them through ${stages.join(" | ")} first`
     : `give the output of ${PRODUCERS[wanted]}`;
-  return new DataError(`these are ${found} from ${PRODUCERS[found]}, not ${wanted}; ${way}`);
+  return new DataError(
+    `${found === "index" ? "this is an" : "these are"} ${found} from ${PRODUCERS[found]}, not ${wanted}; ${way}`,
+  );
 }
 
 function notStream(start: Uint8Array, wanted: Kind): DataError {
@@ -64,7 +69,12 @@ function notStream(start: Uint8Array, wanted: Kind): DataError {
   const due = `${wanted} from ${PRODUCERS[wanted]}`;
   if (text.endsWith('{"__')) return new DataError(`this is a model, not ${due}; check the order of the arguments`);
   if (text.startsWith("\x1f\x8b")) return new DataError(`this is gzipped, not ${due}; pipe it through gunzip`);
-  const stages = { triplets: "mine-triplets", codes: "unq-encode", candidates: "unq-encode | unq-lut-scan" };
+  const stages = {
+    triplets: "mine-triplets",
+    codes: "unq-encode",
+    index: "unq-encode | unq-index",
+    candidates: "unq-encode | unq-lut-scan",
+  };
   const way =
     wanted === "neighbours"
       ? "write results with --to stream"
@@ -137,4 +147,11 @@ export function splitRecords(records: Uint8Array[], sizes: number[]): ArrayBuffe
 export function parseId(text: unknown): bigint {
   if (typeof text === "string" && /^\d{1,19}$/.test(text)) return BigInt(text);
   throw malformed(`the header's id ${quoted(text)} is not a number`);
+}
+
+export const rangesText = (ranges: readonly IdRange[]): string[][] => ranges.map((range) => range.map(String));
+
+export function parseRanges(ranges: unknown): IdRange[] {
+  if (!Array.isArray(ranges)) throw malformed("the header lacks its ids");
+  return joinRanges(ranges.map((range): IdRange => [parseId(range?.[0]), parseId(range?.[1])]));
 }

@@ -1,3 +1,4 @@
+import type { Matrix } from "../matrix.ts";
 import type { Kernels } from "./index.ts";
 
 /** Zeros that start on a cache line: wide loads and stores that straddle two take twice as long. */
@@ -12,4 +13,10 @@ export function packed(kernels: Kernels, weights: Float32Array, n: number, k: nu
   const result = alignedFloats(kernels, kernels.packedSize({ n, k, flags }));
   kernels.pack({ packed: result, b: weights, n, k, flags });
   return result;
+}
+
+export function squaredLengths(kernels: Kernels, { data, rows, dim }: Matrix): Float32Array {
+  const out = new Float32Array(rows);
+  kernels.squaredLengths({ out, data, rows, width: dim });
+  return out;
 }

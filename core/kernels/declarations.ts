@@ -62,6 +62,18 @@ const chain = {
   flags: "size",
 } as const;
 
+const trellis = {
+  codes: "bytes",
+  vectors: "floats",
+  rows: "size",
+  bytes: "size",
+  stages: "size",
+  heads: "floats",
+  tails: "floats",
+  ends: "ints",
+  width: "size",
+} as const;
+
 const link = {
   lastOuts: "floats",
   codebook: "floats",
@@ -96,6 +108,7 @@ export const DECLARATIONS = {
   scale: { ...window, a: "real" },
   axpy: { ...window, a: "real", y: "floats", yStride: "size?", repeatY: "size?" },
   scaleRowsTo: { data: "floats", length: "real", rows: "size", width: "size" },
+  squaredLengths: { out: "floats", data: "floats", rows: "size", width: "size" },
   withSquares: { out: "floats", data: "floats", rows: "size", width: "size" },
   biasBackward: { dBias: "floats", gradients: "floats", activations: "floats?", rows: "size", width: "size" },
   sumByPick: {
@@ -139,6 +152,18 @@ export const DECLARATIONS = {
   linkForward: { sums: "floats", lastSums: "floats", ...link },
   linkBackward: { dLastOuts: "floats", dCodebook: "floats", dSums: "floats", ...link },
 
+  trellisDecode: { ...trellis, codebooks: "floats" },
+  trellisEncode: { ...trellis, beam: "size" },
+  windowTables: {
+    tables: "floats",
+    queries: "floats",
+    rows: "size",
+    width: "size",
+    windows: "ints",
+    codewords: "floats",
+    norms: "floats",
+  },
+
   batchNorm: { out: "floats", ...normalisation },
   batchNormBackward: { gradient: "floats", gainGradient: "floats", shiftGradient: "floats", ...normalisation },
   sumCodewords: { sums: "floats", codebooks: "floats", codes: "bytes", rows: "size", bytes: "size", width: "size" },
@@ -170,10 +195,34 @@ export const DECLARATIONS = {
     bytes: "size",
     k: "size",
   },
+  toColumns: { columns: "bytes", first: "size", codes: "bytes", rows: "size", bytes: "size" },
+  rankLists: { probed: "ints", scores: "floats", queryCount: "size", lists: "size", probes: "size" },
+  scanLists: {
+    ids: "longs",
+    distances: "doubles",
+    picked: "bytes",
+    tables: "floats",
+    columns: "bytes",
+    rowIds: "longs",
+    starts: "ints",
+    sizes: "ints",
+    probed: "ints",
+    probeStarts: "ints",
+    queryCount: "size",
+    bytes: "size",
+    k: "size",
+  },
+  packIds: { packed: "bytes", ids: "longs" },
+  unpackIds: { ids: "longs", packed: "bytes" },
+  findRanges: { places: "ints", ids: "longs", set: "longs" },
+
   groupCodes: { order: "ints", starts: "ints", distinct: "bytes", codes: "bytes", rows: "size", bytes: "size" },
+  groupIds: { order: "ints", starts: "ints", distinct: "longs", ids: "longs", rows: "size" },
+  exactSquares: { out: "doubles", data: "floats", rows: "size", dim: "size" },
   groupDistances: {
     distances: "doubles",
     queries: "floats",
+    querySquares: "doubles",
     vectors: "floats",
     order: "ints",
     starts: "ints",

@@ -6,7 +6,7 @@ import { ID_LIMIT } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { concatRows, type Matrix, zeros } from "../matrix.ts";
 import type { CodeRun } from "../types/codes.ts";
-import type { Batches, Codes, Metric, NeighbourIds, Vectors } from "./types.ts";
+import type { Batches, Codes, IdList, Metric, NeighbourIds, Vectors } from "./types.ts";
 
 interface Rule {
   readonly takes: string;
@@ -129,4 +129,20 @@ export async function collect(kernels: Kernels, vectors: Batches<Vectors>, expec
   const parts: Matrix[] = [];
   for await (const batch of vectorBatches(kernels, "the vectors", vectors, expected)) parts.push(batch);
   return parts.length ? concatRows(parts) : zeros(0, 0);
+}
+
+export const idList: Rule = {
+  takes: "an array, a set or a typed array of ids",
+  holds: (value) => typeof value === "object" && Symbol.iterator in Object(value),
+};
+
+export function checkIdList(name: string, ids: IdList): BigInt64Array {
+  checkValue(name, ids, idList);
+  return BigInt64Array.from(ids, (id) => {
+    const isWhole = typeof id === "bigint" || Number.isSafeInteger(id);
+    if (isWhole && id >= 0 && id < ID_LIMIT) return BigInt(id);
+    throw new UsageError(
+      `${name} holds ${String(id).slice(0, 30)}, which is no id; give whole numbers from 0 to 2^63 - 1`,
+    );
+  });
 }

@@ -2,7 +2,7 @@ import { nameModel } from "../formats/model-file.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { MAX_BYTES, MAX_REFINE, MAX_SEED } from "../limits.ts";
 import { concatRows, METRICS, splitRows } from "../matrix.ts";
-import { createDecoder, createEncoder } from "../model/codec.ts";
+import { createEncoder, decoderOf, encoderOf } from "../model/codec.ts";
 import { RECIPES } from "../model/model.ts";
 import { fit as train } from "../train/fit.ts";
 import { checkCodes, checkOptions, checkVectors, collect, oneOf, positive, whole } from "./checks.ts";
@@ -30,7 +30,7 @@ export async function* fit(
   const { bytes = 8, recipe = "fast", metric = "l2", seed = 0, epochs, seconds } = options;
   const spent = seconds === undefined ? undefined : () => elapsed() / seconds;
   const vectors = await collect(kernels, learn, { metric });
-  const { model } = yield* train(kernels, vectors, { bytes, recipe, metric, seed, epochs, spent });
+  const { model } = yield* train(kernels, vectors, { bytes, recipe, metric, seed, epochs, spent, seconds });
   return handleOf(nameModel(model));
 }
 
@@ -39,12 +39,12 @@ export function encode(kernels: Kernels, handle: Model, vectors: Vectors, option
   const { refine } = checkOptions(options, { refine: whole(0, MAX_REFINE) });
   const checked = checkVectors(kernels, "the vectors", vectors, handle);
   if (checked.rows === 0) return { data: new Uint8Array(0), rows: 0, dim: handle.bytes };
-  const encodeBatch = createEncoder(kernels, model, refine);
+  const encodeBatch = refine === undefined ? encoderOf(kernels, model) : createEncoder(kernels, model, refine);
   return concatRows(Array.from(splitRows(checked, ROWS_A_BATCH), (batch) => encodeBatch(batch)));
 }
 
 export function decode(kernels: Kernels, handle: Model, codes: Codes): Vectors {
-  const decodeBatch = createDecoder(kernels, modelOf(handle));
+  const decodeBatch = decoderOf(kernels, modelOf(handle));
   const checked = checkCodes(codes, handle.bytes);
   const data = new Float32Array(checked.rows * handle.dim);
   let at = 0;

@@ -2,7 +2,7 @@
 import { DataError, UsageError } from "../errors.ts";
 import * as stream from "../formats/codes-stream.ts";
 import type { Encoded } from "../formats/encoded.ts";
-import { readIdLists } from "../formats/id-lists.ts";
+import { readIdMatrix } from "../formats/id-lists.ts";
 import { decodeModel, packModel } from "../formats/model-file.ts";
 import { encodeNeighbours, RESULT_FORMATS } from "../formats/results.ts";
 import { isSafetensors, SIGNATURE_BYTES } from "../formats/safetensors.ts";
@@ -68,17 +68,8 @@ export async function* readCodes(source: Source, handle: Model): AsyncGenerator<
 }
 
 export async function readNeighbours(source: Source, name?: string): Promise<NeighbourIds> {
-  const parts = [];
-  for await (const part of readIdLists(source, { name })) parts.push(part);
-  const [queries, k] = [parts.reduce((sum, { rows }) => sum + rows, 0), parts[0]?.dim ?? 0];
-  const ids = new BigInt64Array(queries * k);
-  let at = 0;
-  for (const { data, dim } of parts) {
-    if (dim !== k) throw new DataError(`lists of ${dim} ids follow lists of ${k}; read the parts one by one`);
-    ids.set(data, at);
-    at += data.length;
-  }
-  return { queries, k, ids };
+  const { data, rows, dim } = await readIdMatrix(source, name);
+  return { queries: rows, k: dim, ids: data };
 }
 
 /** Copies each chunk, since writers reuse their memory and a Node stream keeps what it is given. */

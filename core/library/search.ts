@@ -1,11 +1,11 @@
 import { UsageError } from "../errors.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { METRICS } from "../matrix.ts";
-import { type Base, findCandidates } from "../search/candidates.ts";
+import { type Base, DEFAULT_CANDIDATES } from "../search/candidates.ts";
 import { streamExactNeighbours } from "../search/exact.ts";
 import { measureRecall } from "../search/recall.ts";
-import { rerank } from "../search/rerank.ts";
 import { joinRuns } from "../search/runs.ts";
+import { searchAll } from "../search/search.ts";
 import {
   checkCodes,
   checkIds,
@@ -31,20 +31,13 @@ import type {
   Vectors,
 } from "./types.ts";
 
-const MAX_RERANK_BYTES = 2 ** 28;
-
-/** Joins batches of answers. The core negates inner products, so that lower is always nearer; this undoes that. */
-function joinAnswers(parts: readonly Neighbours[], metric: Metric): Neighbours {
-  const [queries, k] = [parts.reduce((sum, part) => sum + part.queries, 0), parts[0].k];
-  const [ids, distances] = [new BigInt64Array(queries * k), new Float64Array(queries * k)];
-  let at = 0;
-  for (const part of parts) {
-    ids.set(part.ids, at);
-    distances.set(metric === "ip" ? part.distances.map((value) => 0 - value) : part.distances, at);
-    at += part.ids.length;
-  }
-  return { queries, k, ids, distances };
-}
+/** The core negates inner products, so that lower is always nearer; this undoes that. */
+export const shown = ({ queries, k, ids, distances }: Neighbours, metric: Metric): Neighbours => ({
+  queries,
+  k,
+  ids,
+  distances: metric === "ip" ? distances.map((value) => 0 - value) : distances,
+});
 
 export async function search(
   kernels: Kernels,
@@ -55,8 +48,11 @@ export async function search(
   threads: number,
 ): Promise<Neighbours> {
   const model = modelOf(handle);
-  const { dim, bytes, metric } = handle;
-  const { k = 100, candidates = Math.max(500, k) } = checkOptions(options, { k: whole(1), candidates: whole(1) });
+  const { bytes, metric } = handle;
+  const { k = 100, candidates = Math.max(DEFAULT_CANDIDATES, k) } = checkOptions(options, {
+    k: whole(1),
+    candidates: whole(1),
+  });
   if (candidates < k) throw new UsageError(`${candidates} candidates cannot give ${k} neighbours; raise candidates`);
   const checked = checkVectors(kernels, "the queries", queries, handle);
   const base: Base = isMany(codes)
@@ -64,12 +60,7 @@ export async function search(
     : [{ codes: checkCodes(codes, bytes), firstId: codes.firstId ?? 0n }];
   // An iterable can be read only once, so its one pass must serve every query.
   const scan = { candidates, threads, memory: isMany(codes) ? Infinity : undefined };
-  const found = findCandidates(kernels, model, [checked], base, scan);
-  // A call with few queries must not set aside a command's worth of memory.
-  const memory = Math.min(MAX_RERANK_BYTES, (checked.rows + 1) * (candidates * (40 + 2 * bytes) + 4 * dim));
-  const parts: Neighbours[] = [];
-  for await (const answers of rerank(kernels, found, { k, memory })) parts.push(answers);
-  return joinAnswers(parts, metric);
+  return shown(await searchAll(kernels, model, checked, base, { k, ...scan }), metric);
 }
 
 export async function exactNeighbours(
@@ -81,7 +72,7 @@ export async function exactNeighbours(
   const { k = 100, metric = "l2" } = checkOptions(options, { k: whole(1), metric: oneOf(METRICS) });
   const checked = checkVectors(kernels, "the queries", queries, { metric });
   const batches = vectorBatches(kernels, "the base vectors", base, { metric });
-  return joinAnswers([await streamExactNeighbours(kernels, checked, batches, { k, metric })], metric);
+  return shown(await streamExactNeighbours(kernels, checked, batches, { k, metric }), metric);
 }
 
 export async function recall(truth: NeighbourIds, found: NeighbourIds, k: number): Promise<number> {

@@ -47,7 +47,7 @@ export interface Neighbours extends NeighbourIds {
 }
 
 export interface FitOptions {
-  /** In a code, from 1 to 64. Default: 8. */
+  /** In a code, from 1 to 1,024. Default: 8. */
   readonly bytes?: number;
   /** Default: "fast". */
   readonly recipe?: Recipe;
@@ -71,6 +71,57 @@ export interface SearchOptions {
   readonly k?: number;
   /** How many codes are decoded and reranked for each query. Default: 500, or k if that is more. */
   readonly candidates?: number;
+}
+
+/** Ids in any order. */
+export type IdList =
+  readonly (number | bigint)[] | ReadonlySet<number | bigint> | BigInt64Array | Int32Array | Uint32Array;
+
+export interface OpenIndexOptions {
+  /** MiB for the lists that stay in memory, where a vector takes its code and 8 bytes. Default: 1,024. */
+  readonly memory?: number;
+}
+
+export interface CreateIndexOptions extends OpenIndexOptions {
+  /** Default: from the count. */
+  readonly lists?: number;
+}
+
+export interface IndexSearchOptions extends SearchOptions {
+  /** The lists that each query reads. Default: the index's own. */
+  readonly probes?: number;
+  /** Find only these ids. */
+  readonly only?: IdList;
+  /** Find none of these ids. */
+  readonly except?: IdList;
+  /** The path of the original vectors, whose row N has id N. With it, distances are exact. */
+  readonly vectors?: string;
+  /** Fetch only this many of them for a query, the best by the decoder. Default: every candidate, undecoded. */
+  readonly rescore?: number;
+}
+
+export interface AddOptions {
+  /** One for each row. Default: from the codes' `firstId`, or else on from the highest id that the index has had. */
+  readonly ids?: IdList;
+}
+
+/** Made by `openIndex` and `createIndex`. Its calls run on another thread, one at a time, in the order they were made. */
+export interface Index {
+  readonly model: Model;
+  readonly lists: number;
+  readonly probes: number;
+  /** The vectors that it holds, as of the last call that has finished. */
+  readonly count: number;
+  /** Where a query has fewer than k results, the id -1 pads its row. */
+  search(queries: Vectors, options?: IndexSearchOptions): Promise<Neighbours>;
+  /** Takes vectors, which it encodes, or their codes. Gives their ids. An id that it holds already is an error. */
+  add(batch: Vectors | Codes, options?: AddOptions): Promise<BigInt64Array>;
+  /** Gives how many of the ids it held. */
+  delete(ids: IdList): Promise<number>;
+  /** Writes a new file and renames it, so the path may be the one that was opened. */
+  save(path: string): Promise<void>;
+  /** Lets go of its thread, files and memory, once earlier calls have finished. Edits that were not saved are lost. */
+  close(): Promise<void>;
 }
 
 export interface ExactOptions {

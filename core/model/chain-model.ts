@@ -1,9 +1,8 @@
 // A whole model of the chain architecture, in the model's space: layout, chain and tables together.
-import { UsageError } from "../errors.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { MAX_BEAM, MAX_CHAIN_HIDDEN } from "../limits.ts";
-import { type ChainShape, chainTensorShapes, createChainRunner } from "./chain.ts";
-import { cut, isIdentity, join, type Layout } from "./layout.ts";
+import { beamOf, type ChainShape, chainTensorShapes, createChainRunner } from "./chain.ts";
+import { createCutter, joined, type Layout } from "./layout.ts";
 import type { Decode, Encode, Model, Tabulate } from "./model.ts";
 import { chainTabulator, layerWidths, orthogonalTables, tableTensorShapes } from "./tables.ts";
 
@@ -23,7 +22,7 @@ export function chainShapes(model: Model, decoderOnly: boolean): Record<string, 
   const shape = shapeOf(model);
   const { bytes, groups, width, hidden } = shape;
   const divides = Number.isInteger(groups) && groups > 0 && bytes % groups === 0;
-  const fits = groups * width >= settings.dim && groups * width < settings.dim + bytes;
+  const fits = (groups * width >= settings.dim || "rotation" in tensors) && groups * width < settings.dim + bytes;
   if (!divides || !fits || hidden % 32 !== 0 || hidden > MAX_CHAIN_HIDDEN || settings.refine >= MAX_BEAM)
     return undefined;
   const { normPenalty = 0 } = settings;
@@ -36,29 +35,26 @@ export function chainShapes(model: Model, decoderOnly: boolean): Record<string, 
   };
 }
 
-/** The beam holds the best partial code and `refine` others. */
-function beamOf(refine: number): number {
-  if (refine >= MAX_BEAM) throw new UsageError(`--refine goes up to ${MAX_BEAM - 1} for this model; lower it`);
-  return refine + 1;
-}
-
 export function chainEncoder(kernels: Kernels, model: Model, refine: number): Encode {
-  const [beam, layout] = [beamOf(refine), layoutOf(model)];
+  const beam = beamOf(refine);
+  const cut = createCutter(kernels, layoutOf(model));
   const runner = createChainRunner(kernels, shapeOf(model)).load(model.tensors);
-  return (vectors) => runner.encode(cut(kernels, layout, vectors), beam, model.settings.normPenalty);
+  return (vectors) => runner.encode(cut(vectors), beam, model.settings.normPenalty);
 }
 
-export function chainDecoder(kernels: Kernels, model: Model): Decode {
-  const layout = layoutOf(model);
-  const runner = createChainRunner(kernels, shapeOf(model)).load(model.tensors);
-  return isIdentity(layout) ? runner.decode : (codes, into) => join(kernels, layout, runner.decode(codes), into);
-}
+/** Onto the model's axes, as `layoutOf` gives them. */
+export const chainAxisDecoder = (kernels: Kernels, model: Model): Decode =>
+  createChainRunner(kernels, shapeOf(model)).load(model.tensors).decode;
+
+export const chainDecoder = (kernels: Kernels, model: Model): Decode =>
+  joined(kernels, layoutOf(model), chainAxisDecoder(kernels, model));
 
 /** A model without tables of its own is a product quantiser, whose codebooks give them exactly. */
 const tableTensorsOf = ({ settings, tensors }: Model): Model["tensors"] =>
   tensors["encoder.norms"] ? tensors : orthogonalTables(tensors.codebooks, settings.metric);
 
 export function chainModelTabulator(kernels: Kernels, model: Model): Tabulate {
-  const [tabulate, layout] = [chainTabulator(kernels, shapeOf(model), tableTensorsOf(model)), layoutOf(model)];
-  return (queries) => tabulate(cut(kernels, layout, queries));
+  const tabulate = chainTabulator(kernels, shapeOf(model), tableTensorsOf(model));
+  const cut = createCutter(kernels, layoutOf(model));
+  return (queries, into) => tabulate(cut(queries), into);
 }

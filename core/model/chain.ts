@@ -1,7 +1,8 @@
+import { UsageError } from "../errors.ts";
 import { alignedFloats } from "../kernels/buffers.ts";
 import type { ChainArgs } from "../kernels/declarations.ts";
 import { BF16, type Kernels, NONE, TRANSPOSE_B } from "../kernels/index.ts";
-import { CODEWORDS } from "../limits.ts";
+import { CODEWORDS, MAX_BEAM } from "../limits.ts";
 import { type Codes, type Matrix, zeros } from "../matrix.ts";
 import type { Tensors } from "./model.ts";
 
@@ -12,6 +13,12 @@ export interface ChainShape {
   readonly width: number;
   /** The width of each step's network, or 0 for plain codebooks. */
   readonly hidden: number;
+}
+
+/** The beam holds the best partial code and `refine` others. */
+export function beamOf(refine: number): number {
+  if (refine >= MAX_BEAM) throw new UsageError(`--refine goes up to ${MAX_BEAM - 1} for this model; lower it`);
+  return refine + 1;
 }
 
 export function chainTensorShapes({ bytes, width, hidden }: ChainShape): Record<string, number[]> {

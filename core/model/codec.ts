@@ -1,15 +1,55 @@
-// A model of either architecture, as functions of the user's own vectors.
+// A model of any architecture, as functions of the user's own vectors.
 import { DataError } from "../errors.ts";
 import type { Kernels } from "../kernels/index.ts";
-import type { Matrix } from "../matrix.ts";
-import { chainDecoder, chainEncoder, chainModelTabulator, chainShapes } from "./chain-model.ts";
-import { type Decode, type Encode, type Model, RECIPES, type Tabulate } from "./model.ts";
+import type { Codes, Matrix } from "../matrix.ts";
+import { memoised } from "../memo.ts";
+import { chainAxisDecoder, chainEncoder, chainModelTabulator, chainShapes, layoutOf } from "./chain-model.ts";
+import { axisFrame, type Frame } from "./frame.ts";
+import { createCutter, joined, type Layout } from "./layout.ts";
+import { type Decode, type Encode, type Model, RECIPES, type Settings, type Tabulate } from "./model.ts";
 import { paperDecoder, paperEncoder, paperShapes, paperTabulator } from "./paper.ts";
 import { toModelSpace, toQuerySpace, toUserSpace } from "./space.ts";
+import {
+  createTrellisDecoder,
+  trellisEncoder,
+  trellisLayout,
+  trellisOf,
+  trellisShapes,
+  trellisTabulator,
+} from "./trellis.ts";
 
-const ARCHITECTURES = {
-  chain: { shapes: chainShapes, encoder: chainEncoder, tabulator: chainModelTabulator, decoder: chainDecoder },
-  paper: { shapes: paperShapes, encoder: paperEncoder, tabulator: paperTabulator, decoder: paperDecoder },
+/** An architecture works in the model's space, except that it decodes onto the axes of its layout. */
+interface Architecture {
+  /** The shape that each tensor must have, or undefined if the sizes do not fit each other. */
+  shapes(model: Model, decoderOnly: boolean): Record<string, number[]> | undefined;
+  layout(model: Model): Layout;
+  encoder(kernels: Kernels, model: Model, refine: number): Encode;
+  tabulator(kernels: Kernels, model: Model): Tabulate;
+  decoder(kernels: Kernels, model: Model): Decode;
+}
+
+const ARCHITECTURES: Record<Settings["architecture"], Architecture> = {
+  chain: {
+    shapes: chainShapes,
+    layout: layoutOf,
+    encoder: chainEncoder,
+    tabulator: chainModelTabulator,
+    decoder: chainAxisDecoder,
+  },
+  trellis: {
+    shapes: trellisShapes,
+    layout: trellisLayout,
+    encoder: trellisEncoder,
+    tabulator: trellisTabulator,
+    decoder: (kernels, { settings, tensors }) => createTrellisDecoder(kernels, trellisOf(tensors, settings.bytes)),
+  },
+  paper: {
+    shapes: paperShapes,
+    layout: ({ settings: { dim } }) => ({ dim, groups: 1, width: dim }),
+    encoder: paperEncoder,
+    tabulator: paperTabulator,
+    decoder: paperDecoder,
+  },
 };
 
 /** Throws unless the tensors are those that the settings call for. */
@@ -47,10 +87,44 @@ export const createEncoder = (kernels: Kernels, model: Model, refine = model.set
 
 export function createTabulator(kernels: Kernels, model: Model): Tabulate {
   const tabulate = ARCHITECTURES[model.settings.architecture].tabulator(kernels, model);
-  return (queries) => tabulate(toQuerySpace(kernels, model, ofDimension(queries, model)));
+  return (queries, into) => tabulate(toQuerySpace(kernels, model, ofDimension(queries, model)), into);
 }
 
 export function createDecoder(kernels: Kernels, model: Model): Decode {
-  const decode = ARCHITECTURES[model.settings.architecture].decoder(kernels, model);
+  const { decoder, layout } = ARCHITECTURES[model.settings.architecture];
+  const decode = joined(kernels, layout(model), decoder(kernels, model));
   return (codes, into) => toUserSpace(kernels, model, decode(codes, into));
 }
+
+/** The cheapest frame in which queries and reconstructions have their true distances. */
+export function createFrame(kernels: Kernels, model: Model): Frame {
+  const { decoder, layout } = ARCHITECTURES[model.settings.architecture];
+  const own = layout(model);
+  if (own.rotation && own.groups * own.width <= own.dim) return axisFrame(kernels, model, own, decoder(kernels, model));
+  return { dim: own.dim, place: (queries) => queries, decode: createDecoder(kernels, model) };
+}
+
+/** The number of coordinates that the decoder gives before any rotation back. */
+export function widthOfAxes(model: Model): number {
+  const { groups, width } = ARCHITECTURES[model.settings.architecture].layout(model);
+  return groups * width;
+}
+
+/** The model's own axes, on which an index clusters: `decode` gives codes on them, and `place` the user's queries. */
+export const axesOf = memoised((kernels: Kernels, model: Model) => {
+  const { decoder, layout } = ARCHITECTURES[model.settings.architecture];
+  const cut = createCutter(kernels, layout(model));
+  let decode: Decode | undefined;
+  return {
+    width: widthOfAxes(model),
+    place: (queries: Matrix): Matrix => cut(toQuerySpace(kernels, model, ofDimension(queries, model))),
+    decode(codes: Codes, into?: Float32Array): Matrix {
+      decode ??= decoder(kernels, model);
+      return decode(codes, into);
+    },
+  };
+});
+
+export const encoderOf = memoised((kernels: Kernels, model: Model) => createEncoder(kernels, model));
+export const tabulatorOf = memoised(createTabulator);
+export const decoderOf = memoised(createDecoder);

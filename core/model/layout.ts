@@ -1,16 +1,17 @@
+import { packed } from "../kernels/buffers.ts";
 import { type Kernels, TRANSPOSE_B } from "../kernels/index.ts";
-import { type Matrix, zeros } from "../matrix.ts";
+import { type Matrix, within, zeros } from "../matrix.ts";
 
 /** How `dim` coordinates become `groups` parts of `width`: by a rotation, or else in their own order, padded with zeros. */
 export interface Layout {
   readonly dim: number;
   readonly groups: number;
   readonly width: number;
-  /** (dim, groups * width), with orthonormal rows */
+  /** (dim, groups * width), orthonormal along its shorter side. With fewer columns than rows, it drops some axes. */
   readonly rotation?: Float32Array;
 }
 
-export const isIdentity = ({ dim, groups, width, rotation }: Layout): boolean => !rotation && dim === groups * width;
+const isIdentity = ({ dim, groups, width, rotation }: Layout): boolean => !rotation && dim === groups * width;
 
 /** For each group, its first coordinate and their number. Where they do not divide evenly, sizes differ by one. */
 const spansOf = ({ dim, groups }: Layout): [number, number][] =>
@@ -19,45 +20,45 @@ const spansOf = ({ dim, groups }: Layout): [number, number][] =>
     return [start, Math.floor(((group + 1) * dim) / groups) - start];
   });
 
-export function cut(kernels: Kernels, layout: Layout, vectors: Matrix): Matrix {
-  if (isIdentity(layout)) return vectors;
+/** From the model's space to its axes. The rotation is packed once, for any number of calls. */
+export function createCutter(kernels: Kernels, layout: Layout): (vectors: Matrix) => Matrix {
+  if (isIdentity(layout)) return (vectors) => vectors;
   const { dim, groups, width, rotation } = layout;
-  const { data, rows } = vectors;
-  const parts = zeros(rows, groups * width);
-  if (rotation) kernels.gemm({ out: parts.data, a: data, b: rotation, m: rows, n: parts.dim, k: dim });
-  else {
-    spansOf(layout).forEach(([start, count], group) => {
-      kernels.copy({
-        out: parts.data.subarray(group * width),
-        outStride: parts.dim,
-        x: data.subarray(start),
-        xStride: dim,
-        rows,
-        width: count,
+  const b = rotation && packed(kernels, rotation, groups * width, dim, 0);
+  return ({ data, rows }) => {
+    const parts = zeros(rows, groups * width);
+    if (b) kernels.dense({ out: parts.data, a: data, b, m: rows, n: parts.dim, k: dim });
+    else {
+      spansOf(layout).forEach(([start, count], group) => {
+        const out = parts.data.subarray(group * width);
+        kernels.copy({ out, outStride: parts.dim, x: data.subarray(start), xStride: dim, rows, width: count });
       });
-    });
-  }
-  return parts;
+    }
+    return parts;
+  };
 }
 
-/** The inverse of `cut`. */
+export const cut = (kernels: Kernels, layout: Layout, vectors: Matrix): Matrix =>
+  createCutter(kernels, layout)(vectors);
+
+/** The inverse of `cut`, as far as it has one. Writes to the start of `into` if that is given. */
 export function join(kernels: Kernels, layout: Layout, parts: Matrix, into?: Float32Array): Matrix {
   const { dim, width, rotation } = layout;
   const { rows } = parts;
-  const data = into?.subarray(0, rows * dim) ?? new Float32Array(rows * dim);
+  const data = within(into, rows, dim).data;
   if (rotation)
     kernels.gemm({ out: data, a: parts.data, b: rotation, m: rows, n: dim, k: parts.dim, flags: TRANSPOSE_B });
   else {
     spansOf(layout).forEach(([start, count], group) => {
-      kernels.copy({
-        out: data.subarray(start),
-        outStride: dim,
-        x: parts.data.subarray(group * width),
-        xStride: parts.dim,
-        rows,
-        width: count,
-      });
+      const x = parts.data.subarray(group * width);
+      kernels.copy({ out: data.subarray(start), outStride: dim, x, xStride: parts.dim, rows, width: count });
     });
   }
   return { data, rows, dim };
 }
+
+/** A decoder onto the model's axes becomes one into the model's space. */
+export const joined =
+  <Codes>(kernels: Kernels, layout: Layout, decode: (codes: Codes, into?: Float32Array) => Matrix) =>
+  (codes: Codes, into?: Float32Array): Matrix =>
+    isIdentity(layout) ? decode(codes, into) : join(kernels, layout, decode(codes), into);

@@ -11,8 +11,8 @@ export const RECIPES = ["fast", "paper", "opq", "pq"] as const;
 export type Recipe = (typeof RECIPES)[number];
 
 export interface Settings {
-  /** "paper": the paper's two networks. "chain": the other recipes' codebooks, with or without networks. */
-  readonly architecture: "chain" | "paper";
+  /** "paper": the paper's two networks. "chain": codebooks, with or without networks. "trellis": linked bytes. */
+  readonly architecture: "chain" | "trellis" | "paper";
   readonly recipe: Recipe;
   readonly dim: number;
   readonly bytes: number;
@@ -27,6 +27,8 @@ export interface Settings {
   readonly groups?: number;
   /** For a chain: how much error the encoder accepts to make a code's d2 true. See the kernel `chainEncode`. */
   readonly normPenalty?: number;
+  /** For a trellis: the share of a vector's own squared error that is added to its distances. See norm-byte.ts. */
+  readonly errorShare?: number;
 }
 
 /** Tensors named `encoder.*` serve encoding and the tables alone; a decoder travels without them. */
@@ -43,10 +45,10 @@ export interface NamedModel extends Model {
 /** Enough of a hash to tell models apart in a message. */
 export const shortHash = (hash: string): string => hash.slice(0, 12);
 
+// Those that take `into` write to its start if it is given, so that a caller can reuse its memory.
 export type Encode = (vectors: Matrix) => Codes;
 /** Each row is (bytes, 256); a code's d2 is the sum of its entries, and lower is nearer. */
-export type Tabulate = (queries: Matrix) => Matrix;
-/** Writes to the start of `into` if that is given, so that a caller can reuse its memory. */
+export type Tabulate = (queries: Matrix, into?: Float32Array) => Matrix;
 export type Decode = (codes: Codes, into?: Float32Array) => Matrix;
 
 export const tensor = (shape: readonly number[], data?: Float32Array): Tensor => ({

@@ -6,7 +6,7 @@
 import { alignedFloats, packed } from "../kernels/buffers.ts";
 import { BF16, type Kernels, RELU } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
-import { type Codes, splitRows, zeros } from "../matrix.ts";
+import { type Codes, splitRows, within } from "../matrix.ts";
 import type { Decode, Encode, Model, Tabulate, Tensor, Tensors } from "./model.ts";
 import { withSwaps } from "./swaps.ts";
 
@@ -89,8 +89,8 @@ export function paperEncoder(kernels: Kernels, model: Model, refine: number): En
 /** d2: minus the dot products of the query's heads with the codewords. */
 export function paperTabulator(kernels: Kernels, model: Model): Tabulate {
   const network = createNetwork(kernels, model.tensors, "encoder");
-  return (queries) => {
-    const tables = zeros(queries.rows, model.settings.bytes * CODEWORDS);
+  return (queries, into) => {
+    const tables = within(into, queries.rows, model.settings.bytes * CODEWORDS);
     let at = 0;
     for (const { data, rows } of splitRows(queries, BLOCK)) {
       network(tables.data.subarray(at), data, rows);

@@ -37,7 +37,7 @@ export function toUserSpace(kernels: Kernels, { settings, tensors }: Model, { da
 
 /** Under ip, a query's direction alone decides its neighbours, and centring would change that. */
 export const toQuerySpace = (kernels: Kernels, model: Model, queries: Matrix): Matrix =>
-  model.settings.metric === "ip" && model.settings.architecture === "chain"
+  model.settings.metric === "ip" && model.settings.architecture !== "paper"
     ? withLength(kernels, queries, Math.sqrt(queries.dim))
     : toModelSpace(kernels, model, queries);
 

@@ -4,7 +4,7 @@
 import { alignedFloats } from "../kernels/buffers.ts";
 import { ACCUMULATE, BF16, type Kernels, NONE, RELU, TRANSPOSE_B } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
-import { type Matrix, type Metric, splitRows, zeros } from "../matrix.ts";
+import { type Matrix, type Metric, splitRows, within } from "../matrix.ts";
 import { type ChainShape, entry } from "./chain.ts";
 import { type Tabulate, type Tensor, type Tensors, tensor } from "./model.ts";
 
@@ -109,8 +109,8 @@ const BLOCK = 256;
 export function chainTabulator(kernels: Kernels, shape: ChainShape, tensors: Tensors): Tabulate {
   const pass = createTablePass(kernels, shape, layerWidths(tensors), BLOCK, 0);
   pass.load(tensors);
-  return (queries) => {
-    const tables = zeros(queries.rows, shape.bytes * CODEWORDS);
+  return (queries, into) => {
+    const tables = within(into, queries.rows, shape.bytes * CODEWORDS);
     let at = 0;
     for (const block of splitRows(queries, BLOCK)) {
       pass.run(tables.data.subarray(at), block);

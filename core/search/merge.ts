@@ -1,6 +1,6 @@
 // Joins the results of shards into what one search over all of them gives.
 import { DataError } from "../errors.ts";
-import { countIds, describeRange, firstGap, joinRanges, wordsOf } from "../ids.ts";
+import { describeRange, firstGap, wordsOf } from "../ids.ts";
 import { MAX_K } from "../limits.ts";
 import type { Batches, Codes, Neighbours } from "../matrix.ts";
 import { shortHash } from "../model/model.ts";
@@ -9,12 +9,20 @@ import {
   areCandidates,
   type Candidates,
   fingerprintRows,
+  joinBases,
   type Origin,
+  sizeOfBase,
   sliceResults,
   widthOf,
 } from "../types/results.ts";
 
 type Lists = Neighbours & { readonly codes?: Codes };
+
+function winsTie(id: bigint, other: bigint): boolean {
+  if (id === other && id >= 0n)
+    throw new DataError(`id ${id} is in two shards; give each shard once, with ids of its own`);
+  return other < 0n || (id >= 0n && id < other);
+}
 
 /** Each query's `wanted` nearest of two lists with no id in common. Codes, if there are any, go with their ids. */
 export function mergeLists(a: Lists, b: Lists, wanted: number): Neighbours & { readonly codes: Codes } {
@@ -33,7 +41,8 @@ export function mergeLists(a: Lists, b: Lists, wanted: number): Neighbours & { r
     for (; at < (query + 1) * k; at++) {
       const first =
         j === bEnd ||
-        (i < aEnd && (a.distances[i] === b.distances[j] ? a.ids[i] < b.ids[j] : a.distances[i] < b.distances[j]));
+        (i < aEnd &&
+          (a.distances[i] === b.distances[j] ? winsTie(a.ids[i], b.ids[j]) : a.distances[i] < b.distances[j]));
       const source = first ? left : right;
       const from = first ? i++ : j++;
       distances[at] = source.distances[from];
@@ -76,17 +85,17 @@ function joinOrigins(heads: Results[], shards: readonly Shard[], { allowGaps, ex
     const clash = `${shards[shard].name} ${traits[odd]}, but ${shards[0].name} ${usual[odd]}`;
     throw new DataError(`${clash}; search every shard in the same way`);
   });
-  const ranges = joinRanges(heads.flatMap(({ origin }) => origin.ranges));
-  const gap = firstGap(ranges);
+  const ragged = heads.some((head) => head.origin.ragged) || undefined;
+  const origin = { ...heads[0].origin, count: undefined, ...joinBases(heads.map((head) => head.origin)), ragged };
+  const gap = firstGap(origin.ranges);
   if (gap && !allowGaps) {
     throw new DataError(`ids ${describeRange(gap)} are in no shard; add the missing shard, or pass --allow-gaps`);
   }
-  if (expect !== undefined && countIds(ranges) !== expect) {
+  if (expect !== undefined && sizeOfBase(origin) !== expect) {
     throw new DataError(
-      `the shards hold ${countIds(ranges)} vectors, not ${expect}; look for a missing or a stray shard`,
+      `the shards hold ${sizeOfBase(origin)} vectors, not ${expect}; look for a missing or a stray shard`,
     );
   }
-  const origin = { ...heads[0].origin, ranges };
   if (widthOf(origin) > MAX_K)
     throw new DataError(`the shards pass the limit of ${MAX_K} results a query; ask them for fewer`);
   return origin;

@@ -1,41 +1,68 @@
+import { allocate } from "../bytes.ts";
 import { DataError } from "../errors.ts";
+import { wordsOf } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import type { Codes, Matrix, Neighbours } from "../matrix.ts";
+import type { CodeRun, Entries } from "../types/codes.ts";
 
 /** Neighbours by d2, with one row of `codes` for each id. */
 export interface Shortlists extends Neighbours {
   readonly codes: Codes;
 }
 
-/** As `scanCodes`, for codes whose ids start at `firstId`; it keeps `width` bytes of each code found: all, or none. */
+/** For a kernel to fill. */
+export const emptyShortlists = (queries: number, k: number, bytes: number): Shortlists => ({
+  queries,
+  k,
+  ids: new BigInt64Array(allocate(8 * queries * k).buffer),
+  distances: new Float64Array(allocate(8 * queries * k).buffer),
+  codes: { data: allocate(queries * k * bytes), rows: queries * k, dim: bytes },
+});
+
+export function refuseTables(): never {
+  throw new DataError("a query lies too far from the model's data for its distances to fit float32; check its scale");
+}
+
+/** As `scanCodes`, for codes whose ids rise; it keeps `kept` bytes of each code found: all, or none. */
 export function shortlist(
   kernels: Kernels,
   tables: Matrix,
-  { codes, firstId }: { readonly codes: Codes; readonly firstId: bigint },
+  base: CodeRun | Entries,
   count: number,
-  width = codes.dim,
+  kept = base.codes.dim,
 ): Shortlists {
-  const [queries, k] = [tables.rows, Math.min(count, codes.rows)];
-  const [ids, distances] = [new BigInt64Array(queries * k), new Float64Array(queries * k)];
-  const picked = new Uint8Array(queries * k * width);
-  const first = BigInt64Array.of(firstId);
-  if (
-    kernels.scanTables({
-      ids,
-      distances,
-      picked,
-      tables: tables.data,
-      codes: codes.data,
-      firstId: first,
-      queryCount: queries,
-      rows: codes.rows,
-      bytes: codes.dim,
-      k,
-    })
-  ) {
-    throw new DataError("a query lies too far from the model's data for its distances to fit float32; check its scale");
+  const { data: codes, rows, dim: bytes } = base.codes;
+  const found = emptyShortlists(tables.rows, Math.min(count, rows), kept);
+  const { queries: queryCount, k, ids, distances } = found;
+  const firstId = BigInt64Array.of("firstId" in base ? base.firstId : 0n);
+  const picked = found.codes.data;
+  if (kernels.scanTables({ ids, distances, picked, tables: tables.data, codes, firstId, queryCount, rows, bytes, k }))
+    refuseTables();
+  if ("ids" in base) {
+    const [words, own] = [wordsOf(ids), wordsOf(base.ids)];
+    for (let at = 0; at < words.length; at += 2) {
+      words[at + 1] = own[2 * words[at] + 1];
+      words[at] = own[2 * words[at]];
+    }
   }
-  return { queries, k, ids, distances, codes: { data: picked, rows: queries * k, dim: width } };
+  return found;
+}
+
+/** The same lists, `k` wide. */
+export function padded(lists: Shortlists, k: number): Shortlists {
+  if (lists.k === k) return lists;
+  const bytes = lists.codes.dim;
+  const wide = emptyShortlists(lists.queries, k, bytes);
+  wide.ids.fill(-1n);
+  wide.distances.fill(Infinity);
+  wide.codes.data.fill(0);
+  for (let query = 0; query < lists.queries; query++) {
+    const [start, end] = [query * lists.k, (query + 1) * lists.k];
+    wide.ids.set(lists.ids.subarray(start, end), query * k);
+    wide.distances.set(lists.distances.subarray(start, end), query * k);
+    wide.codes.data.set(lists.codes.data.subarray(start * bytes, end * bytes), query * k * bytes);
+  }
+  return wide;
 }
 
 /** For each row of `tables`, the `count` rows of `codes` with the lowest d2, or all of them if they are fewer. */

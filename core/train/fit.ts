@@ -5,13 +5,17 @@ import type { Model, Recipe } from "../model/model.ts";
 import type { Pools } from "../search/triplets.ts";
 import type { Snapshot } from "../types/snapshot.ts";
 import { type Evaluation, evaluate } from "./evaluate.ts";
-import { firstPlan, planFor } from "./fast/plan.ts";
-import { type FastOptions, trainFast } from "./fast/train.ts";
-import { poolsOfTrain, splitLearnSet } from "./learn-set.ts";
+import { weakness } from "./fallback.ts";
+import type { Gradients } from "./fast/gradients.ts";
+import { trainNarrowed } from "./fast/narrowed.ts";
+import { trainFast } from "./fast/train.ts";
+import { heldOutRows, poolsOfTrain, splitLearnSet } from "./learn-set.ts";
 import { type PaperOptions, trainPaper } from "./paper/train.ts";
+import { firstPlan, type Plan, planFor } from "./plan.ts";
 import { productModel, trainProduct } from "./product/train.ts";
-import type { Report, Session } from "./session.ts";
+import type { Report, Session, Training } from "./session.ts";
 import { createStages } from "./stages.ts";
+import { trainTrellis } from "./trellis/train.ts";
 
 export interface FitOptions {
   readonly recipe: Recipe;
@@ -21,50 +25,68 @@ export interface FitOptions {
   readonly epochs?: number;
   /** The share of the allowed time that is used up, earlier runs included; absent where time is no limit. */
   readonly spent?: () => number;
+  /** The allowed time. */
+  readonly seconds?: number;
   readonly resume?: Snapshot;
   /** In the learn set's own row numbers, for the paper's recipe. */
   readonly pools?: Pools;
   readonly paper?: PaperOptions;
-  readonly fast?: FastOptions;
+  /** The plan's overrides are for experiments. */
+  readonly fast?: { readonly plan?: Partial<Plan>; readonly gradients?: Gradients };
 }
 
 export interface Fitted {
   readonly model: Model;
   /** Of the recipe's own model, then of OPQ's where the recipe is neither of the product quantisers. */
   readonly evaluation: Evaluation;
-  /** The fast recipe did worse than OPQ, so `model` is OPQ's. */
-  readonly fellBack: boolean;
+  /** The measure by which the default recipe did worse than OPQ, if it did; `model` is then OPQ's. */
+  readonly fellBack?: string;
+  /** The rows that were left out for lying far from the rest. */
+  readonly outliers: readonly number[];
 }
 
-/** The shares of the time by which OPQ, and then the recipe, must end. The evaluation has the rest. */
-const [OPQ_UNTIL, RECIPE_UNTIL] = [0.25, 0.98];
+/** The share of the time by which OPQ must end, where it is a chain's start and where it is only a yardstick. */
+const [OPQ_AS_START, OPQ_AS_YARDSTICK] = [0.25, 0.15];
 /** For the progress line, where there is no time limit. */
 const OPQ_USUALLY = 0.03;
-const [QUERY_ROWS, BASE_ROWS, BASE_FLOATS] = [2000, 100_000, 2 ** 24];
+const [QUERY_ROWS, BASE_ROWS] = [2000, 100_000];
+
+/** The closing evaluation gets about this many seconds, but between these shares of the time. */
+const [EVALUATION_SECONDS, LEAST_EVALUATION, MOST_EVALUATION] = [15, 0.02, 0.3];
 
 /** Yields reports, in the user's units, every second or sooner. */
 export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions): AsyncGenerator<Report, Fitted> {
-  const { recipe, seed, epochs, spent, resume, pools } = options;
-  const learnSet = splitLearnSet(kernels, learn, options);
-  const { blank, train, heldOut, order } = learnSet;
+  const { recipe, bytes, seed, epochs, spent, seconds, resume, pools } = options;
+  const task = { rows: learn.rows - heldOutRows(learn.rows), dim: learn.dim, bytes, seconds };
+  const plan = { ...(resume ? firstPlan : planFor)(task), ...resume?.plan, ...options.fast?.plan };
+  const learnSet = splitLearnSet(kernels, learn, options, plan.outlierFactor);
+  const { blank, train, heldOut, order, outliers } = learnSet;
   const session: Session = { kernels, blank, train, heldOut, seed, epochs, spent, resume };
-  const usual = (resume ? firstPlan : planFor)(train.rows, options.bytes);
-  const plan = { ...usual, ...resume?.plan, ...options.fast?.plan };
+  const until = 1 - Math.min(MOST_EVALUATION, Math.max(LEAST_EVALUATION, EVALUATION_SECONDS / (seconds ?? Infinity)));
+
+  function trainRecipe(own: Session, opq: Model): Training {
+    if (recipe === "paper") return trainPaper(own, { ...options.paper, pools: pools && poolsOfTrain(pools, learnSet) });
+    if (plan.trellis) return trainTrellis(own, plan);
+    const gradients = options.fast?.gradients;
+    return plan.chainAxes ? trainNarrowed(own, plan, gradients) : trainFast(own, opq, plan, gradients);
+  }
 
   async function* models(): AsyncGenerator<Report, Model[]> {
     const stages = createStages(session);
     const alone = recipe === "pq" || recipe === "opq";
     const kind = alone ? recipe : "opq";
-    const tensors = yield* stages.keep(kind, alone ? 0.9 : spent ? OPQ_UNTIL : OPQ_USUALLY, (own) =>
+    const share = alone
+      ? 0.92
+      : !spent
+        ? OPQ_USUALLY
+        : plan.trellis || plan.chainAxes
+          ? OPQ_AS_YARDSTICK
+          : OPQ_AS_START;
+    const tensors = yield* stages.keep(kind, share * until, (own) =>
       trainProduct({ ...own, epochs: alone ? epochs : undefined }, kind),
     );
     const product = productModel(blank, kind, tensors);
-    if (alone) return [product];
-    const paper = { ...options.paper, pools: pools && poolsOfTrain(pools, learnSet) };
-    const model = yield* stages.last(recipe, RECIPE_UNTIL, (own) =>
-      recipe === "paper" ? trainPaper(own, paper) : trainFast(own, product, plan, options.fast),
-    );
-    return [model, product];
+    return alone ? [product] : [yield* stages.last(recipe, until, (own) => trainRecipe(own, product)), product];
   }
 
   const training = models();
@@ -80,19 +102,18 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
     };
   }
 
-  const baseRows = Math.min(BASE_ROWS, Math.floor(BASE_FLOATS / learn.dim));
   const rows = [
     order.subarray(0, Math.min(heldOut.rows, QUERY_ROWS)),
-    order.subarray(heldOut.rows, heldOut.rows + baseRows),
+    order.subarray(heldOut.rows, heldOut.rows + BASE_ROWS),
   ] as const;
   const began = spent?.() ?? 0;
-  const share = (): number => ((spent?.() ?? 0) - began) / Math.max(1 - began, 1 - RECIPE_UNTIL);
+  const share = (): number => ((spent?.() ?? 0) - began) / Math.max(1 - began, LEAST_EVALUATION);
   const evaluating = evaluate(kernels, next.value, learn, rows, share);
-  let step = evaluating.next();
-  for (; !step.done; step = evaluating.next()) {
-    yield { phase: "evaluating", done: RECIPE_UNTIL + (1 - RECIPE_UNTIL) * step.value, samples: last.samples };
+  let step = await evaluating.next();
+  for (; !step.done; step = await evaluating.next()) {
+    yield { phase: "evaluating", done: until + (1 - until) * step.value, samples: last.samples };
   }
-  const [own, opq] = step.value.scores;
-  const fellBack = recipe === "fast" && !(own.error <= opq.error && own.recall[1] >= opq.recall[1] - 0.01);
-  return { model: next.value[fellBack ? 1 : 0], evaluation: step.value, fellBack };
+  const { evaluation, ranks } = step.value;
+  const fellBack = recipe === "fast" ? weakness(evaluation, ranks) : undefined;
+  return { model: next.value[fellBack ? 1 : 0], evaluation, fellBack, outliers };
 }

@@ -1,6 +1,7 @@
 // What passes between the stages of a search. Every such sequence has at least one batch, which may be empty.
 import { crc32 } from "node:zlib";
-import { countIds, type IdRange } from "../ids.ts";
+import { rangesOfSet, setOfRanges, union } from "../id-set.ts";
+import { countIds, type IdRange, joinRanges } from "../ids.ts";
 import { type Codes, type Matrix, type Metric, type Neighbours, sliceRows } from "../matrix.ts";
 import type { NamedModel } from "../model/model.ts";
 
@@ -13,9 +14,33 @@ export interface Origin {
   readonly wanted: number;
   /** The base's ids, as `joinRanges` writes them. */
   readonly ranges: readonly IdRange[];
+  /** The size of the base, where it lacks some of those ids, as an index does after deletions. */
+  readonly count?: number;
+  /** Whether a query may have fewer results, after a filter or a few probes. The id -1 then pads its row. */
+  readonly ragged?: boolean;
 }
 
-export const widthOf = ({ wanted, ranges }: Origin): number => Math.min(wanted, countIds(ranges));
+export const sizeOfBase = ({ ranges, count }: Origin): number => count ?? countIds(ranges);
+export const widthOf = (origin: Origin): number => Math.min(origin.wanted, sizeOfBase(origin));
+
+/** The ids of several bases together. Those that lack some of their ranges' ids may hold each other's. */
+export function joinBases(bases: readonly Pick<Origin, "ranges" | "count">[]): Pick<Origin, "ranges" | "count"> {
+  const isFull = ({ ranges, count }: (typeof bases)[number]): boolean =>
+    (count ?? countIds(ranges)) === countIds(ranges);
+  const full = joinRanges(bases.filter(isFull).flatMap(({ ranges }) => ranges));
+  if (bases.every(isFull)) return { ranges: full };
+  return {
+    ranges: rangesOfSet(bases.map(({ ranges }) => setOfRanges(ranges)).reduce(union)),
+    count: bases.reduce((sum, { ranges, count }) => sum + (count ?? countIds(ranges)), 0),
+  };
+}
+
+/** How many results a query has, before any padding. */
+export function countOf({ ids, k }: Neighbours, query: number): number {
+  let count = k;
+  while (count > 0 && ids[query * k + count - 1] < 0n) count--;
+  return count;
+}
 
 /** Neighbours by d1, or exact ones. */
 export interface Answers extends Neighbours {

@@ -42,6 +42,7 @@ agrees("sumByPick", ({ dense, window, picks }, _, width) => ({
   stride: width + 1,
   ...picks,
 }));
+agrees("squaredLengths", ({ dense }, rows) => ({ out: new Float32Array(rows), data: dense() }));
 agrees("withSquares", ({ dense }, rows) => ({ out: dense(2 * rows), data: dense() }));
 
 const link = ({ dense, picks }, rows) => ({ lastOuts: dense(2 * rows), codebook: dense(256), ...picks });

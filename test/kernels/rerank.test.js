@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { createRandom, normals, permutation } from "../../dist/lib/core/random.js";
-import { assertClose, onEveryIsa, plain } from "../support/kernels.js";
+import { onEveryIsa, plain } from "../support/kernels.js";
 
 const upTo = (max, min = 1) => fc.integer({ min, max });
 
@@ -23,7 +23,7 @@ onEveryIsa(
 );
 
 onEveryIsa(
-  "groupDistances agrees with its twin at any scale",
+  "groupDistances gives its twin's bits at any scale",
   fc.record({
     seed: fc.nat(),
     queries: upTo(20),
@@ -38,11 +38,13 @@ onEveryIsa(
     const groups = Math.ceil(order.length / 3);
     const starts = new Int32Array(groups + 1).map((_, g) => Math.min(3 * g, order.length));
     const vectors = [queries, groups].map((rows) => normals(rows * dim, scale, random));
-    const [actual, expected] = [kernels, plain].map(({ groupDistances }) => {
-      const distances = new Float64Array(order.length);
+    const [actual, expected] = [kernels, plain].map(({ groupDistances, exactSquares }) => {
+      const [distances, querySquares] = [new Float64Array(order.length), new Float64Array(queries)];
+      exactSquares({ out: querySquares, data: vectors[0], rows: queries, dim });
       groupDistances({
         distances,
         queries: vectors[0],
+        querySquares,
         vectors: vectors[1],
         order,
         starts,
@@ -55,7 +57,7 @@ onEveryIsa(
       return distances;
     });
     assert.ok(actual.every(Number.isFinite));
-    assertClose(actual, expected, 1e-12 * (metric === 1 ? 1 : scale * scale));
+    assert.deepEqual(actual, expected);
   },
 );
 
@@ -65,7 +67,7 @@ onEveryIsa(
   (kernels, { seed, queries, width, wanted }) => {
     const random = createRandom(seed);
     const k = Math.min(wanted, width);
-    const ids = new BigInt64Array(queries * width).map(() => BigInt(random.below(2 ** 34)));
+    const ids = new BigInt64Array(queries * width).map(() => (random.below(9) ? BigInt(random.below(2 ** 34)) : -1n));
     const distances = new Float64Array(ids.length).map(() => [-1, 0, 0.5, 2, Number.NaN][random.below(5)]);
     const [actual, expected] = [kernels, plain].map(({ chooseNearest }) => {
       const outputs = { nearestIds: new BigInt64Array(queries * k), nearest: new Float64Array(queries * k) };

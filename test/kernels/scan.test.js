@@ -43,16 +43,32 @@ const cases = (sizes) =>
     ...sizes,
   });
 
-const few = { queries: fc.nat(5), rows: fc.nat(3000), bytes: fc.integer({ min: 1, max: 64 }), k: fc.nat(200) };
+const few = { queries: fc.nat(5), rows: fc.nat(3000), bytes: fc.integer({ min: 1, max: 70 }), k: fc.nat(200) };
 onEveryIsa("a scan for a few queries is the plain scan", cases(few), agrees, 100);
 
 const many = {
   queries: fc.constantFrom(1, 52, 110, 200),
   rows: fc.integer({ min: 2000, max: 9000 }),
-  bytes: fc.constantFrom(1, 3, 8, 8, 16, 25),
+  bytes: fc.constantFrom(1, 3, 8, 8, 16, 25, 50),
   k: fc.constantFrom(1, 10, 49, 120, 600),
 };
 onEveryIsa("a scan for many queries is the plain scan", cases(many), agrees, 30);
+
+const long = {
+  queries: fc.constantFrom(1, 3, 25),
+  rows: fc.nat(4500),
+  bytes: fc.constantFrom(97, 257, 1024),
+  k: fc.constantFrom(1, 30),
+};
+onEveryIsa("a scan of long codes is the plain scan", cases(long), agrees, 8);
+
+const shared = {
+  queries: fc.constantFrom(1, 2, 30),
+  rows: fc.constant(140_000),
+  bytes: fc.constantFrom(16, 24),
+  k: fc.constantFrom(1, 100),
+};
+onEveryIsa("a scan whose threads share out the rows is the plain scan", cases(shared), agrees, 4);
 
 for (const [isa, kernels] of Object.entries({ ...native, plain })) {
   const codes = { data: new Uint8Array(4), rows: 4, dim: 1 };

@@ -5,11 +5,12 @@ import { splitRows } from "../../dist/lib/core/matrix.js";
 import { chainDecoder, chainEncoder } from "../../dist/lib/core/model/chain-model.js";
 import { cut, join } from "../../dist/lib/core/model/layout.js";
 import { createRandom } from "../../dist/lib/core/random.js";
+import { weakness } from "../../dist/lib/core/train/fallback.js";
 import { nativeGradients } from "../../dist/lib/core/train/fast/gradients.js";
-import { planFor } from "../../dist/lib/core/train/fast/plan.js";
 import { chainFromOpq } from "../../dist/lib/core/train/fast/start.js";
 import { fit } from "../../dist/lib/core/train/fit.js";
 import { sampleRows } from "../../dist/lib/core/train/learn-set.js";
+import { planFor } from "../../dist/lib/core/train/plan.js";
 import { assertClose, kernels } from "../support/kernels.js";
 import { randomMatrix } from "../support/shell.js";
 
@@ -43,7 +44,12 @@ test("a chain of any depth starts as its OPQ", async () => {
   const { model } = await fitted(learn, { recipe: "opq" });
   const codes = chainEncoder(kernels, model, 0)(learn);
   for (const depth of [1, 2, 4]) {
-    const chain = chainFromOpq(kernels, model, { ...planFor(900, 4), depth }, createRandom(1));
+    const chain = chainFromOpq(
+      kernels,
+      model,
+      { ...planFor({ rows: 900, dim: 14, bytes: 4 }), depth },
+      createRandom(1),
+    );
     assertClose(chainDecoder(kernels, chain)(codes).data, chainDecoder(kernels, model)(codes).data, 1e-5);
   }
 });
@@ -75,11 +81,32 @@ test("a diverged run recovers, or fails clearly", async () => {
   );
 });
 
-test("the result is never worse than OPQ", async () => {
-  const { model, evaluation, fellBack } = await fitted(learn, { fast: { plan: { rate: 30 } } });
+test("a run that only gets worse keeps its start", async () => {
+  const { evaluation } = await fitted(learn, { fast: { plan: { rate: 30 } } });
   const [own, opq] = evaluation.scores;
-  assert.ok(fellBack ? model.settings.recipe === "opq" : own.error <= opq.error);
   assert.ok(own.error < 1.2 * opq.error, "the start was better than anything that followed, and was not kept");
+});
+
+test("a model that is worse than OPQ gives way to it, and a better one does not", async () => {
+  const wide = randomMatrix(4000, 40);
+  const options = { bytes: 20, epochs: 6 };
+  const sound = await fitted(wide, options);
+  assert.deepEqual([sound.model.settings.recipe, sound.fellBack], ["fast", undefined]);
+  // This plan drops all the axes but one.
+  const crippled = await fitted(wide, { ...options, fast: { plan: { axisFloor: 1e9 } } });
+  assert.deepEqual([crippled.model.settings.recipe, crippled.fellBack], ["opq", "R@1"]);
+});
+
+test("each measure alone can bring on the fallback, but chance cannot", () => {
+  const ranks = (rank, count) => Array.from({ length: 1000 }, (_, query) => (query < count ? rank : 0));
+  const perfect = { scanned: ranks(0, 0), reranked: ranks(0, 0) };
+  const scores = (error) => [error, 1].map((each) => ({ error: each, recall: [1] }));
+  const judged = (own, error = 0.5) =>
+    weakness({ scores: scores(error), depth: 100 }, [{ ...perfect, ...own }, perfect]);
+  assert.equal(judged({ reranked: ranks(1, 30) }), "R@1");
+  assert.equal(judged({ scanned: ranks(100, 30) }), "shortlist");
+  assert.equal(judged({}, 1.1), "error");
+  assert.equal(judged({ reranked: ranks(1, 5), scanned: ranks(99, 500) }), undefined);
 });
 
 test("too many vectors are sampled evenly, whatever the batches", async () => {

@@ -1,6 +1,6 @@
 // What the formats that hold named, shaped arrays have in common.
 import { DataError } from "../../errors.ts";
-import { checkDim, listNames, quote, type ReadOptions } from "./block.ts";
+import { type Block, checkDim, type Layout, listNames, quote, type ReadOptions, type Seekable } from "./block.ts";
 
 /** The array that was asked for, else the usual one, else the only one. */
 export function pickDataset(names: readonly string[], { dataset, usualDataset }: ReadOptions): string {
@@ -34,4 +34,15 @@ export function* spans(
   const [first, end] = [Math.min(skip, rows), Math.min(skip + limit, rows)];
   yield [first, first];
   for (let start = first; start < end; start += step) yield [start, Math.min(start + step, end)];
+}
+
+export function* seekableBlocks(
+  layout: Layout,
+  seekable: Seekable,
+  step: number,
+  options: ReadOptions,
+): Generator<Block> {
+  for (const [first, end] of spans(seekable.rows, step, options)) {
+    yield { ...layout, rows: end - first, first, bytes: seekable.read(first, end - first), seekable };
+  }
 }

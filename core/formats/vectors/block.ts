@@ -33,6 +33,13 @@ export interface Layout {
   readonly bigEndian?: boolean;
 }
 
+/** The way to any row of a file, open for as long as its blocks are being read. */
+export interface Seekable {
+  readonly rows: number;
+  /** The bytes of `count` rows from `first` on, valid until the next call. */
+  read(first: number, count: number): Uint8Array;
+}
+
 /** Rows as a file stores them, valid until the next block is asked for. An empty block tells how far a skip got. */
 export interface Block extends Layout {
   readonly bytes: Uint8Array;
@@ -40,6 +47,8 @@ export interface Block extends Layout {
   /** The number of its first row in the file. */
   readonly first: number;
   readonly labels?: readonly (string | undefined)[];
+  /** On the first block, where the format and the source allow it. */
+  readonly seekable?: Seekable;
 }
 
 export interface ReadOptions {

@@ -1,8 +1,8 @@
 // HDF5 through h5wasm, whose in-memory file system is given a file that reads from our source.
 import h5wasm, { Dataset, File, Group } from "h5wasm";
+import type { RandomAccess } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
-import type { RandomAccess } from "../source.ts";
-import { pickDataset, rowsAndDim, spans } from "./arrays.ts";
+import { pickDataset, rowsAndDim, seekableBlocks } from "./arrays.ts";
 import { AGAIN, type Block, isElementType, quote, type ReadOptions, rowsPerBlock, strideOf } from "./block.ts";
 
 type Library = Awaited<typeof h5wasm.ready>;
@@ -63,16 +63,11 @@ function* readDataset(library: Library, root: File, options: ReadOptions): Gener
   const stride = strideOf(layout);
   // Whole chunks at a time, so that each is unpacked once.
   const tall = Math.min(chunks?.[0] ?? 1, Math.ceil(MAX_SLAB_BYTES / (stride + 1)));
-  for (const [first, end] of spans(total, tall * Math.ceil(rowsPerBlock(layout) / tall), options)) {
-    const rows = end - first;
-    const count = shape?.length === 1 ? rows * dim : rows;
-    yield {
-      ...layout,
-      rows,
-      first,
-      bytes: rows * stride ? readSlab(library, dataset, first, count, rows * stride) : new Uint8Array(0),
-    };
-  }
+  const read = (first: number, rows: number): Uint8Array =>
+    rows * stride
+      ? readSlab(library, dataset, first, shape?.length === 1 ? rows * dim : rows, rows * stride)
+      : new Uint8Array(0);
+  yield* seekableBlocks(layout, { rows: total, read }, tall * Math.ceil(rowsPerBlock(layout) / tall), options);
 }
 
 function explain(error: unknown): unknown {

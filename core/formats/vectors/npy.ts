@@ -1,8 +1,8 @@
+import type { RandomAccess } from "../../bytes.ts";
 import { allocate, viewOf } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import type { Cursor } from "../cursor.ts";
-import type { RandomAccess } from "../source.ts";
-import { rowsAndDim, spans } from "./arrays.ts";
+import { rowsAndDim, seekableBlocks } from "./arrays.ts";
 import {
   AGAIN,
   type Block,
@@ -62,16 +62,16 @@ function* readColumns(file: RandomAccess, layout: Layout, total: number, options
     );
   }
   const Words = size === 1 ? Uint8Array : size === 2 ? Uint16Array : size === 4 ? Uint32Array : BigUint64Array;
-  for (const [first, end] of spans(total, 16 * rowsPerBlock(layout), options)) {
-    const rows = end - first;
+  function read(first: number, rows: number): Uint8Array {
     const [bytes, column] = [allocate(rows * stride), allocate(rows * size)];
     const [to, from] = [bytes, column].map(({ buffer }) => new Words(buffer as ArrayBuffer));
     for (let j = 0; j < layout.dim && rows; j++) {
       file.read(column, (j * total + first) * size);
       for (let row = 0; row < rows; row++) to[row * layout.dim + j] = from[row];
     }
-    yield { ...layout, bytes, rows, first };
+    return bytes;
   }
+  yield* seekableBlocks(layout, { rows: total, read }, 16 * rowsPerBlock(layout), options);
 }
 
 export async function* readNpy(cursor: Cursor, options: ReadOptions): AsyncGenerator<Block> {

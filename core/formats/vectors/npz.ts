@@ -1,9 +1,10 @@
 // A zip archive of .npy files, with the 64-bit extensions that NumPy uses.
 import { crc32 } from "node:zlib";
+import type { RandomAccess } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import { openCursor, partOf } from "../cursor.ts";
 import { inflate } from "../inflate.ts";
-import { chunksOf, type RandomAccess, readAt, type Source } from "../source.ts";
+import { chunksOf, readAt, type Source } from "../source.ts";
 import { pickDataset } from "./arrays.ts";
 import { AGAIN, type Block, type ReadOptions } from "./block.ts";
 import { readNpy } from "./npy.ts";

@@ -1,6 +1,7 @@
 // Formats whose rows all take the same number of bytes: raw arrays, *vecs and *bin.
 
-import { viewOf } from "../../bytes.ts";
+import type { RandomAccess } from "../../bytes.ts";
+import { allocate, viewOf } from "../../bytes.ts";
 import { DataError, UsageError } from "../../errors.ts";
 import type { Cursor } from "../cursor.ts";
 import {
@@ -12,6 +13,7 @@ import {
   type Layout,
   type ReadOptions,
   rowsPerBlock,
+  type Seekable,
   sizeOf,
   strideOf,
 } from "./block.ts";
@@ -39,6 +41,20 @@ const overlong = (rows: number): DataError =>
     `more data follows the ${rows} rows that the header promises; give joined files one by one, or check --from`,
   );
 
+function seekPacked(file: RandomAccess, stride: number, total: number): Seekable {
+  let buffer = allocate(0);
+  return {
+    rows: Math.min(total, Math.floor(file.size / stride)),
+    read(first, count) {
+      if (buffer.length < count * stride) buffer = allocate(2 * count * stride);
+      const bytes = buffer.subarray(0, count * stride);
+      const got = file.read(bytes, first * stride);
+      if (got < bytes.length) throw truncated(first + Math.floor(got / stride), got % stride);
+      return bytes;
+    },
+  };
+}
+
 /** Reads the rows that `skip` and `limit` select, seeking where the cursor can. */
 export async function* readPacked(
   cursor: Cursor,
@@ -54,13 +70,14 @@ export async function* readPacked(
     if (spare < (end - total) * stride) throw truncated(total + Math.floor(spare / stride), 0, count);
     if (spare > 0 && spare !== count.trailer) throw overlong(total);
   }
+  const seekable = cursor.size === undefined ? undefined : seekPacked(await cursor.whole(), stride, total);
   let row = Math.min(skip, total);
   const skipped = await cursor.skip(row * stride);
   if (skipped < row * stride) {
     row = Math.floor(skipped / stride);
     if (count || skipped % stride) throw truncated(row, skipped % stride, count);
   }
-  yield emptyBlock(layout, row);
+  yield { ...emptyBlock(layout, row), seekable };
   while (row < end) {
     const most = Math.min(end - row, rowsPerBlock(layout));
     const bytes = await cursor.take(stride, stride && most);

@@ -10,9 +10,9 @@ import { parquetHeader, readPage } from "hyparquet/src/column.js";
 import { convert, DEFAULT_PARSERS } from "hyparquet/src/convert.js";
 import { getSchemaPath } from "hyparquet/src/schema.js";
 import { compressors } from "hyparquet-compressors";
-import { viewOf } from "../../bytes.ts";
+import { type RandomAccess, viewOf } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
-import { type RandomAccess, readAt } from "../source.ts";
+import { readAt } from "../source.ts";
 import { AGAIN, type Block, listNames, quote, type ReadOptions } from "./block.ts";
 import { bestIdName, isVectorName, largestFamily, type Row, rowsToBlocks } from "./rows.ts";
 

@@ -35,7 +35,7 @@ export const isFramed = (cursor: Cursor): Promise<boolean> => startsWith(cursor,
 
 async function refuseFramed(cursor: Cursor): Promise<never> {
   const kind = /"kind":"([a-z]{1,20})"/.exec(latin1(await cursor.peek(64), 256))?.[1] ?? "frames";
-  const way = kind === "codes" ? ", or turn them into vectors with unq-decode" : "";
+  const way = kind === "codes" || kind === "index" ? ", or turn them into vectors with unq-decode" : "";
   throw new DataError(
     `this is a stream of ${kind}, not vectors; check the order of the arguments and of the stages${way}`,
   );

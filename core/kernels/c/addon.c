@@ -58,8 +58,11 @@ static napi_value call_kernel(napi_env env, napi_callback_info info) {
   return returned;
 }
 
-static const char *set_threads_run(const void *count, __attribute__((unused)) double *result) {
-  set_threads(*(const size_t *)count);
+// A count of 0 changes nothing. The result is the count that holds, or 0 if none has been set.
+static const char *set_threads_run(const void *count, double *result) {
+  static _Atomic int is_set;
+  if (*(const size_t *)count) set_threads(*(const size_t *)count), is_set = 1;
+  *result = is_set ? (double)thread_count() : 0;
   return NULL;
 }
 

@@ -1,25 +1,23 @@
 // Inner products of 32 rows with 32 columns of small integers, in the widest form that each instruction set has.
 #ifndef UNQ_BYTE_PRODUCT_H
 #define UNQ_BYTE_PRODUCT_H
-#include "kernel.h"
-#include <string.h>
+#include "simd.h"
+
+#if (LANES == 16 && defined(__AVX512VNNI__)) || (LANES == 8 && defined(__AVXVNNI__))
+#define HAS_VNNI
+#endif
 
 // Columns lie within COLUMN_LEVELS of zero. Rows lie within ROW_LEVELS, and are stored plus ROW_OFFSET for the
 // instructions that want one factor unsigned. The depth is a multiple of DEPTH_STEP.
 enum { SIDE = 32, COLUMN_LEVELS = 127 };
 #if defined(ISA_AMX)
 enum { ROW_LEVELS = 127, ROW_OFFSET = 0, DEPTH_STEP = 64, WIDTH = 16 };
-#elif defined(ISA_AVX512)
-enum { ROW_LEVELS = 127, ROW_OFFSET = 128, DEPTH_STEP = 4, WIDTH = 16 };
-#elif defined(ISA_AVX2)
-enum { ROW_LEVELS = 63, ROW_OFFSET = 64, DEPTH_STEP = 4, WIDTH = 8 }; // two products must add up within 16 bits
+#elif defined(HAS_VNNI)
+enum { ROW_LEVELS = 127, ROW_OFFSET = 128, DEPTH_STEP = 4, WIDTH = LANES };
+#elif LANES > 4
+enum { ROW_LEVELS = 63, ROW_OFFSET = 64, DEPTH_STEP = 4, WIDTH = LANES }; // two products must add up within 16 bits
 #else
 enum { ROW_LEVELS = 127, ROW_OFFSET = 0, DEPTH_STEP = 4, WIDTH = 4 };
-#endif
-#if defined(ISA_AMX) || defined(ISA_AVX512) || defined(ISA_AVX2)
-#include <immintrin.h>
-#elif defined(ISA_NEON)
-#include <arm_neon.h>
 #endif
 
 typedef int32_t Sums __attribute__((vector_size(4 * WIDTH), may_alias));
@@ -66,8 +64,12 @@ static inline void end_byte_products(void) {}
 
 // Adds to each lane the inner product of that lane's four bytes in `row` and in `column`.
 static inline Sums add_products(Sums sums, Sums row, Sums column) {
-#if defined(ISA_AVX512)
+#if defined(ISA_AVX512) && defined(HAS_VNNI)
   return (Sums)_mm512_dpbusd_epi32((__m512i)sums, (__m512i)row, (__m512i)column);
+#elif defined(ISA_AVX512)
+  return sums + (Sums)_mm512_madd_epi16(_mm512_maddubs_epi16((__m512i)row, (__m512i)column), _mm512_set1_epi16(1));
+#elif defined(HAS_VNNI)
+  return (Sums)_mm256_dpbusd_avx_epi32((__m256i)sums, (__m256i)row, (__m256i)column);
 #elif defined(ISA_AVX2)
   return sums + (Sums)_mm256_madd_epi16(_mm256_maddubs_epi16((__m256i)row, (__m256i)column), _mm256_set1_epi16(1));
 #elif defined(ISA_NEON) && defined(__ARM_FEATURE_DOTPROD)

@@ -2,6 +2,7 @@
 #ifndef UNQ_EXACT_H
 #define UNQ_EXACT_H
 #include "kernel.h"
+#include <math.h>
 
 // A fixed order of sums, and no fused multiply-add: every processor gives the same bits, so shards agree on ties.
 #if defined(__clang__)
@@ -31,5 +32,13 @@
   }
 SUM_OVER_PAIRS(inner_product, a * b)
 SUM_OVER_PAIRS(squared_distance, (a - b) * (a - b))
+
+// `squares` is the product of the two vectors' squared lengths, which only cosine needs.
+static inline double exact_distance(Metric metric, const float *query, const float *x, size_t dim, double squares) {
+  if (metric == L2) return squared_distance(query, x, dim);
+  if (metric == IP) return 0 - inner_product(query, x, dim);
+  double distance = squares == 0 ? 1 : 1 - inner_product(query, x, dim) / sqrt(squares);
+  return distance < 0 ? 0 : distance;
+}
 
 #endif

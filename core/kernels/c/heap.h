@@ -3,8 +3,9 @@
 #define UNQ_HEAP_H
 #include "kernel.h"
 
-// Doubles of zero or more order as their bits do, so ids that are kept as doubles can be read as these.
-typedef int64_t Id __attribute__((may_alias));
+// Unsigned, so that -1, which pads a short list, comes last. Doubles of zero or more order as their bits do, so ids that
+// are kept as doubles can be read as these too.
+typedef uint64_t Id __attribute__((may_alias));
 
 typedef struct {
   double *distances;

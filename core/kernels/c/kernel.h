@@ -1,5 +1,6 @@
 // What a kernel is: a function of checked arguments that knows nothing of Node.
-// Each file in ops/ is compiled once per instruction set, with ISA and one ISA_* macro defined.
+// Each file in ops/ is compiled once per instruction set, with ISA defined as its name, and an ISA_* macro
+// for its family.
 #ifndef UNQ_KERNEL_H
 #define UNQ_KERNEL_H
 #include <stddef.h>

@@ -76,18 +76,31 @@ void parallel(size_t count, Task *task, const void *context) {
   pthread_mutex_unlock(&caller);
 }
 
+typedef struct {
+  void *data;
+  size_t size;
+} Scratch;
+
+// A thread's scratch memory is freed when the thread ends.
+static pthread_key_t scratch_key;
+static void free_scratch(void *slots) {
+  for (int slot = 0; slot < SLOTS; slot++) free(((Scratch *)slots)[slot].data);
+  free(slots);
+}
+__attribute__((constructor)) static void make_scratch_key(void) { pthread_key_create(&scratch_key, free_scratch); }
+
+static _Noreturn void out_of_memory(size_t bytes) {
+  fprintf(stderr, "unq: out of memory (%zu bytes); use fewer --threads or a smaller input\n", bytes);
+  _Exit(1);
+}
+
 void *scratch(Slot slot, size_t bytes) {
-  static _Thread_local struct {
-    void *data;
-    size_t size;
-  } slots[SLOTS];
+  Scratch *slots = pthread_getspecific(scratch_key);
+  if (!slots && (!(slots = calloc(SLOTS, sizeof *slots)) || pthread_setspecific(scratch_key, slots))) out_of_memory(bytes);
   if (bytes > slots[slot].size || !slots[slot].data) {
     size_t alignment = bytes >= HUGE_PAGE ? HUGE_PAGE : 64, size = round_up(bytes + 1, alignment);
     free(slots[slot].data);
-    if (posix_memalign(&slots[slot].data, alignment, size)) {
-      fprintf(stderr, "unq: out of memory (%zu bytes); use fewer --threads or a smaller input\n", bytes);
-      _Exit(1);
-    }
+    if (posix_memalign(&slots[slot].data, alignment, size)) out_of_memory(bytes);
 #ifdef MADV_HUGEPAGE
     if (alignment == HUGE_PAGE) madvise(slots[slot].data, size, MADV_HUGEPAGE);
 #endif

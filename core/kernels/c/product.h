@@ -21,7 +21,7 @@ static inline Factor factor_from(Factor factor, size_t i) {
 }
 
 #include "product-f32.h"
-#if LANES == 16
+#if LANES == 16 && defined(__AVX512BF16__)
 #include "product-bf16.h"
 #define BY_PRECISION(bf16, name, ...) ((bf16) ? name##_bf16(__VA_ARGS__) : name##_f32(__VA_ARGS__))
 #else

@@ -27,12 +27,23 @@ static int runs_avx2(void) {
   return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");
 }
 
-static int runs_avx512(void) {
-  unsigned a = 0, b, c, d, bf16 = 1u << 5;
-  return runs_avx2() && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
-         __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512vbmi") &&
-         __builtin_cpu_supports("avx512vnni") && __get_cpuid_count(7, 1, &a, &b, &c, &d) && (a & bf16);
+// Of the features that leaf 7, subleaf 1 of CPUID lists, which older compilers have no names for.
+enum { AVX_VNNI = 1 << 4, AVX512_BF16 = 1 << 5 };
+static int has_later_feature(unsigned feature) {
+  unsigned a = 0, b, c, d;
+  return __get_cpuid_count(7, 1, &a, &b, &c, &d) && (a & feature);
 }
+
+static int runs_avx512_bw(void) {
+  return runs_avx2() && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
+         __builtin_cpu_supports("avx512vl");
+}
+
+static int runs_avx512_vnni(void) {
+  return runs_avx512_bw() && __builtin_cpu_supports("avx512vbmi") && __builtin_cpu_supports("avx512vnni");
+}
+
+static int runs_avx512(void) { return runs_avx512_vnni() && has_later_feature(AVX512_BF16); }
 
 static int runs_amx(void) {
 #ifdef __linux__
@@ -48,11 +59,14 @@ static int runs_amx(void) {
 #endif
 
 const char *const *usable_isas(void) {
-  static _Thread_local const char *isas[5];
+  static _Thread_local const char *isas[8];
   size_t count = 0;
 #if defined(__x86_64__)
   if (compiled("amx") && runs_amx()) isas[count++] = "amx";
   if (compiled("avx512") && runs_avx512()) isas[count++] = "avx512";
+  if (compiled("avx512-vnni") && runs_avx512_vnni()) isas[count++] = "avx512-vnni";
+  if (compiled("avx512-bw") && runs_avx512_bw()) isas[count++] = "avx512-bw";
+  if (compiled("avx2-vnni") && runs_avx2() && has_later_feature(AVX_VNNI)) isas[count++] = "avx2-vnni";
   if (compiled("avx2") && runs_avx2()) isas[count++] = "avx2";
 #endif
   if (compiled("neon")) isas[count++] = "neon";

@@ -1,66 +1,26 @@
-// The scan's inner loops. A (query, code) pair starts with the query's allowance and loses each of the code's rounded
+// The short scan's inner loops. A (query, code) pair starts with the query's allowance and loses each of the code's rounded
 // table entries, stopping at zero. Pairs that have something left are hits, and only those get a float sum.
 #ifndef UNQ_SCAN_FILTERS_H
 #define UNQ_SCAN_FILTERS_H
-#include "simd.h"
+#include "byte-lines.h"
 
-// One cache line holds a table entry for each of 64 queries as bytes, or for each of 32 as 16-bit words.
-enum { LINE = 64 };
-enum { STRETCH = 64 };
+enum { SHORT_BYTES = 16, STRETCH = 64 };
 
 typedef struct {
   size_t row;
   uint64_t mask;
 } Hit;
 
-#if defined(__AVX512VBMI__)
-typedef __m512i Part;
-INLINE Part lose(Part a, Part b, int wide) { return wide ? _mm512_subs_epu16(a, b) : _mm512_subs_epu8(a, b); }
-INLINE uint64_t nonzero_bytes(const Part *line) { return _mm512_test_epi8_mask(*line, *line); }
-#elif defined(__AVX2__)
-typedef __m256i Part;
-INLINE Part lose(Part a, Part b, int wide) { return wide ? _mm256_subs_epu16(a, b) : _mm256_subs_epu8(a, b); }
-INLINE uint64_t nonzero_bytes(const Part *line) {
-  uint64_t low = (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(line[0], _mm256_setzero_si256()));
-  uint64_t high = (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(line[1], _mm256_setzero_si256()));
-  return ~(low | high << 32);
-}
-#else
-typedef uint64_t Part __attribute__((vector_size(16), may_alias));
-typedef uint8_t ByteLanes __attribute__((vector_size(16)));
-typedef uint16_t WordLanes __attribute__((vector_size(16)));
-#if defined(ISA_NEON)
-INLINE Part lose(Part a, Part b, int wide) {
-  return wide ? (Part)vqsubq_u16((uint16x8_t)a, (uint16x8_t)b) : (Part)vqsubq_u8((uint8x16_t)a, (uint8x16_t)b);
-}
-#else
-INLINE Part lose(Part a, Part b, int wide) {
-  return wide ? (Part)((WordLanes)a - (WordLanes)b) & (Part)((WordLanes)a >= (WordLanes)b)
-              : (Part)((ByteLanes)a - (ByteLanes)b) & (Part)((ByteLanes)a >= (ByteLanes)b);
-}
-#endif
-INLINE uint64_t nonzero_bytes(const Part *line) {
-  Part any = line[0] | line[1] | line[2] | line[3];
-  uint64_t mask = 0;
-  if (!(any[0] | any[1])) return 0;
-  // The product moves one bit from each of eight bytes into the top byte.
-  for (int i = 0; i < 8; i++)
-    mask |= (((Part)((ByteLanes)line[i / 2] != 0))[i % 2] & 0x8040201008040201) * 0x0101010101010101 >> 56 << 8 * i;
-  return mask;
-}
-#endif
-enum { PARTS = LINE / sizeof(Part) };
-
-// Many queries, one code at a time. `table` is (bytes, 256) lines; a hit's mask has a bit at each query's first byte.
+// Many queries, one code at a time. `table` is (bytes, 256) lines; a hit's mask has a bit for each query.
 INLINE size_t filter_lanes(Hit *hits, const Part *table, const Part *allowances, const uint8_t *codes, size_t rows,
-                           size_t bytes, int wide) {
+                           size_t bytes) {
   Part start[PARTS], left[PARTS];
   Hit *next = hits;
   for (int p = 0; p < PARTS; p++) start[p] = allowances[p];
   for (size_t first = 0; first < rows; first += STRETCH) {
     size_t count = min_size(STRETCH, rows - first);
     // Addresses scale by at most 8, so the rest of the scaling is done here, many codes at a time.
-    uint16_t places[STRETCH * MAX_BYTES];
+    uint16_t places[STRETCH * SHORT_BYTES];
     uint64_t masks[STRETCH], any = 0;
     for (size_t i = 0; i < count * bytes; i++) places[i] = codes[first * bytes + i] * (LINE / 8);
     for (size_t i = 0; i < count; i++) {
@@ -68,32 +28,33 @@ INLINE size_t filter_lanes(Hit *hits, const Part *table, const Part *allowances,
 #pragma GCC unroll 16
       for (size_t m = 0; m < bytes; m++) {
         const Part *line = (const Part *)((const uint64_t *)(table + m * CODEWORDS * PARTS) + places[i * bytes + m]);
-        for (int p = 0; p < PARTS; p++) left[p] = lose(left[p], line[p], wide);
+        for (int p = 0; p < PARTS; p++) left[p] = lose(left[p], line[p]);
       }
       masks[i] = nonzero_bytes(left);
     }
     for (size_t i = 0; i < count; i++) any |= (uint64_t)(masks[i] != 0) << i;
     for (; any; any &= any - 1) {
       size_t i = (size_t)__builtin_ctzll(any);
-      *next++ = (Hit){first + i, wide ? (masks[i] | masks[i] >> 1) & 0x5555555555555555 : masks[i]};
+      *next++ = (Hit){first + i, masks[i]};
     }
   }
   return (size_t)(next - hits);
 }
 
-#if defined(__AVX512VBMI__)
+#if LANES == 16 && defined(__AVX512VBMI__)
+#define HAS_COLUMNS
 // Up to this many queries are faster one by one, on 64 codes at a time.
 enum { COLUMN_QUERIES = 16 };
 
 // Eight bytes of each of 64 codes become eight lines, one for each byte.
-INLINE void transpose_eight(Part *lines, const uint8_t *codes, size_t bytes) {
-  const Part steps = _mm512_set_epi64(7, 6, 5, 4, 3, 2, 1, 0);
-  const Part offsets = _mm512_mullo_epi64(steps, _mm512_set1_epi64((long long)bytes));
-  const Part by_byte = _mm512_add_epi8(_mm512_set1_epi64(0x3830282018100800),
+INLINE void transpose_eight(Native *lines, const uint8_t *codes, size_t bytes) {
+  const Native steps = _mm512_set_epi64(7, 6, 5, 4, 3, 2, 1, 0);
+  const Native offsets = _mm512_mullo_epi64(steps, _mm512_set1_epi64((long long)bytes));
+  const Native by_byte = _mm512_add_epi8(_mm512_set1_epi64(0x3830282018100800),
                                        _mm512_mullo_epi64(steps, _mm512_set1_epi64(0x0101010101010101)));
-  Part a[8], b[8];
+  Native a[8], b[8];
   for (size_t i = 0; i < 8; i++, codes += 8 * bytes) {
-    Part eight = bytes == 8 ? _mm512_loadu_si512(codes) : _mm512_i64gather_epi64(offsets, codes, 1);
+    Native eight = bytes == 8 ? _mm512_loadu_si512(codes) : _mm512_i64gather_epi64(offsets, codes, 1);
     a[i] = _mm512_permutexvar_epi8(by_byte, eight);
   }
   for (int i = 0; i < 4; i++) {
@@ -114,8 +75,8 @@ INLINE void transpose_eight(Part *lines, const uint8_t *codes, size_t bytes) {
 static void transpose_codes(Part *columns, const uint8_t *codes, size_t rows, size_t bytes) {
   for (size_t row = 0; row < rows; row += LINE)
     for (size_t m = 0; m < bytes; m += 8, columns += 8) {
-      if (bytes == 8) transpose_eight(columns, codes + row * 8, 8);
-      else transpose_eight(columns, codes + row * bytes + m, bytes);
+      if (bytes == 8) transpose_eight((Native *)columns, codes + row * 8, 8);
+      else transpose_eight((Native *)columns, codes + row * bytes + m, bytes);
     }
 }
 
@@ -125,12 +86,10 @@ static size_t filter_columns(Hit *hits, const Part *table, uint8_t allowance, co
                              size_t bytes, const uint8_t *coming) {
   Hit *next = hits;
   for (size_t row = 0; row < rows; row += LINE, columns += round_up(bytes, 8)) {
-    Part left = _mm512_set1_epi8((char)allowance);
+    Part left = (Part){0} + allowance;
     for (size_t m = 0; m < bytes; m++) {
       __builtin_prefetch(coming + row * bytes + m * LINE, 0, 2);
-      Part low = _mm512_permutex2var_epi8(table[4 * m], columns[m], table[4 * m + 1]);
-      Part high = _mm512_permutex2var_epi8(table[4 * m + 2], columns[m], table[4 * m + 3]);
-      left = lose(left, _mm512_mask_blend_epi8(_mm512_movepi8_mask(columns[m]), low, high), 0);
+      left = lose(left, look_up((const uint8_t *)(table + 4 * m), columns[m]));
     }
     *next = (Hit){row, nonzero_bytes(&left)};
     next += next->mask != 0;

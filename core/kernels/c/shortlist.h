@@ -14,12 +14,22 @@ typedef struct {
   float bound; // a greater distance cannot get in
 } Shortlist;
 
+typedef struct {
+  const uint8_t *codes; // (rows, bytes)
+  size_t rows, bytes;
+} Codes;
+
+// Hears of a query's k best entries, in order.
+typedef void Finish(const void *context, size_t query, const uint64_t *entries);
+
 // Keys order as their floats do.
 static inline uint32_t key_of(float distance) {
   uint32_t bits;
   memcpy(&bits, &distance, sizeof bits);
   return bits >> 31 ? -bits : bits | 0x80000000;
 }
+
+static inline uint64_t entry_of(float distance, size_t row) { return (uint64_t)key_of(distance) << 32 | row; }
 
 static inline float distance_of(uint64_t entry) {
   uint32_t key = (uint32_t)(entry >> 32), bits = key >> 31 ? key & 0x7fffffff : -key;
@@ -34,11 +44,10 @@ static inline void close_list(Shortlist *list) {
   list->bound = distance_of(list->entries[list->k - 1] - (1ull << 32));
 }
 
-// A radix sort of the keys; being stable, it leaves ties in order of row.
-static void sort_list(Shortlist *list) {
-  uint64_t *from = list->entries, *to = list->spare;
+// A radix sort of the keys; being stable, it leaves ties as they were. Only the first `wanted` come back.
+static void sort_by_key(uint64_t *entries, uint64_t *spare, size_t count, size_t wanted) {
+  uint64_t *from = entries, *to = spare;
   uint32_t least = UINT32_MAX, most = 0;
-  size_t count = list->count;
   for (size_t i = 0; i < count; i++) {
     uint32_t key = (uint32_t)(from[i] >> 32);
     least = key < least ? key : least;
@@ -57,13 +66,17 @@ static void sort_list(Shortlist *list) {
     to = from;
     from = sorted;
   }
-  if (from != list->entries) memcpy(list->entries, from, min_size(count, list->k) * sizeof *from);
-  if (count >= list->k) close_list(list);
+  if (from != entries) memcpy(entries, from, min_size(count, wanted) * sizeof *from);
+}
+
+static inline void sort_list(Shortlist *list) {
+  sort_by_key(list->entries, list->spare, list->count, list->k);
+  if (list->count >= list->k) close_list(list);
 }
 
 // Returns whether the row got in. `room` must exceed k.
 static inline int offer(Shortlist *list, float distance, size_t row) {
-  uint64_t entry = (uint64_t)key_of(distance) << 32 | row, *entries = list->entries;
+  uint64_t entry = entry_of(distance, row), *entries = list->entries;
   int near = distance <= list->bound;
   if (list->k > ORDERED_K) {
     entries[list->count] = entry;

@@ -76,6 +76,17 @@ INLINE float vlargest(vf value) {
 }
 #endif
 
+// `yes` in the lanes where a < b, and `no` elsewhere.
+INLINE vi vwhere_less(vf a, vf b, vi yes, vi no) {
+#if LANES == 16
+  return (vi)_mm512_mask_mov_epi32((__m512i)no, _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ), (__m512i)yes);
+#elif LANES == 8
+  return (vi)_mm256_blendv_ps((vf)no, (vf)yes, (vf)(a < b));
+#else
+  return (vi)vselect(a < b, (vf)yes, (vf)no);
+#endif
+}
+
 // Keeps NaN, so that a diverged network is noticed.
 INLINE vf vrelu(vf value) { return vmax(vsplat(0), value); }
 

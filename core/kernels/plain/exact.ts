@@ -1,27 +1,5 @@
-import { METRICS } from "../../matrix.ts";
 import type { Args } from "../declarations.ts";
-
-const lanes = new Float64Array(16);
-const quarter = (i: number): number => lanes[i] + lanes[i + 8] + (lanes[i + 4] + lanes[i + 12]);
-
-/** Sums in the C kernel's order, so that the two agree to the bit. */
-function sumOverPairs(a: Float32Array, i: number, b: Float32Array, j: number, dim: number, squared: boolean): number {
-  const term = (p: number): number => (squared ? (a[i + p] - b[j + p]) * (a[i + p] - b[j + p]) : a[i + p] * b[j + p]);
-  const whole = dim - (dim % 16);
-  lanes.fill(0);
-  for (let p = 0; p < whole; p++) lanes[p % 16] += term(p);
-  let sum = quarter(0) + quarter(2) + (quarter(1) + quarter(3));
-  for (let p = whole; p < dim; p++) sum += term(p);
-  return sum;
-}
-
-function measure(a: Float32Array, i: number, b: Float32Array, j: number, dim: number, metric: number): number {
-  if (METRICS[metric] === "l2") return sumOverPairs(a, i, b, j, dim, true);
-  const product = sumOverPairs(a, i, b, j, dim, false);
-  if (METRICS[metric] === "ip") return 0 - product;
-  const squares = sumOverPairs(a, i, a, i, dim, false) * sumOverPairs(b, j, b, j, dim, false);
-  return squares === 0 ? 1 : Math.max(0, 1 - product / Math.sqrt(squares));
-}
+import { exactDistance } from "./distance.ts";
 
 const farther = (distance: number, id: number, otherDistance: number, otherId: number): boolean =>
   distance > otherDistance || (distance === otherDistance && id > otherId);
@@ -48,7 +26,7 @@ export function keepNearest(args: Args<"keepNearest">): void {
   for (let q = 0; q < queryCount && k > 0; q++) {
     const [heap, heapIds] = [distances.subarray(q * k), ids.subarray(q * k)];
     for (let row = 0; row < rows; row++) {
-      const distance = measure(queries, q * dim, base, row * dim, dim, metric);
+      const distance = exactDistance(queries, q * dim, base, row * dim, dim, metric);
       if (farther(heap[0], heapIds[0], distance, firstId + row)) {
         replaceFarthest(heap, heapIds, k, distance, firstId + row);
       }

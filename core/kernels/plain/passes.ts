@@ -56,3 +56,10 @@ export function withSquares({ out, data, rows, width }: Args<"withSquares">): vo
     }
   }
 }
+
+/** out (rows) */
+export function squaredLengths({ out, data, rows, width }: Args<"squaredLengths">): void {
+  for (let row = 0; row < rows; row++) {
+    out[row] = data.subarray(row * width, (row + 1) * width).reduce((sum, value) => sum + value * value, 0);
+  }
+}

@@ -1,4 +1,5 @@
 import type { Args } from "../declarations.ts";
+import { exactDistance, sumOverPairs } from "./distance.ts";
 
 /**
  * Finds the equal rows of `codes` (rows, bytes), and returns how many groups they form, which come in no set order.
@@ -22,38 +23,49 @@ export function groupCodes(args: Args<"groupCodes">): number {
   return groups.size;
 }
 
+/** As `groupCodes`, for `ids` (rows). The groups come in order of id, and the rows whose id is negative are in none. */
+export function groupIds({ order, starts, distinct, ids, rows }: Args<"groupIds">): number {
+  const sorted = [...Array(rows).keys()].filter((row) => ids[row] >= 0n).sort((a, b) => Number(ids[a] - ids[b]));
+  let groups = 0;
+  sorted.forEach((row, at) => {
+    order[at] = row;
+    if (groups && distinct[groups - 1] === ids[row]) return;
+    distinct[groups] = ids[row];
+    starts[groups++] = at;
+  });
+  starts[groups] = sorted.length;
+  return groups;
+}
+
+/** out (rows) = the squared length of each row of `data` (rows, dim), summed as exact search sums it. */
+export function exactSquares({ out, data, rows, dim }: Args<"exactSquares">): void {
+  for (let row = 0; row < rows; row++) out[row] = sumOverPairs(data, row * dim, data, row * dim, dim, false);
+}
+
 /**
  * For each pair p in each group g, sets distances[p] (queryCount, k) to the float64 distance between row floor(p / k) of
  * `queries` (queryCount, dim) and row g of `vectors` (groups, dim). `metric` is an index into METRICS.
+ * `querySquares` is what `exactSquares` gives for the queries.
  */
 export function groupDistances(args: Args<"groupDistances">): void {
   const { distances, queries, vectors, order, starts, groups, k, dim, metric } = args;
   for (let group = 0; group < groups; group++) {
     for (const pair of order.subarray(starts[group], starts[group + 1])) {
-      let [apart, product, own, other] = [0, 0, 0, 0];
-      for (let i = 0; i < dim; i++) {
-        const [a, b] = [queries[Math.floor(pair / k) * dim + i], vectors[group * dim + i]];
-        apart += (a - b) ** 2;
-        product += a * b;
-        own += a * a;
-        other += b * b;
-      }
-      const cosine = own * other === 0 ? 1 : Math.max(0, 1 - product / Math.sqrt(own * other));
-      distances[pair] = [apart, cosine, 0 - product][metric];
+      distances[pair] = exactDistance(queries, Math.floor(pair / k) * dim, vectors, group * dim, dim, metric);
     }
   }
 }
 
 /**
  * Fills (queryCount, k) with the nearest of (queryCount, width), in order, ties to the lower id.
- * NaN counts as infinity.
+ * NaN counts as infinity, and so does the distance of a negative id, which comes after all others.
  */
 export function chooseNearest(args: Args<"chooseNearest">): void {
   const { nearestIds, nearest, ids, distances, queryCount, width, k } = args;
-  const distance = (at: number): number => (Number.isNaN(distances[at]) ? Infinity : distances[at]);
+  const distance = (at: number): number => (Number.isNaN(distances[at]) || ids[at] < 0n ? Infinity : distances[at]);
   for (let query = 0; query < queryCount; query++) {
     const places = Array.from({ length: width }, (_, i) => query * width + i);
-    places.sort((a, b) => distance(a) - distance(b) || Number(ids[a] - ids[b]));
+    places.sort((a, b) => distance(a) - distance(b) || Number(BigInt.asUintN(64, ids[a]) - BigInt.asUintN(64, ids[b])));
     places.slice(0, k).forEach((at, rank) => {
       nearest[query * k + rank] = distance(at);
       nearestIds[query * k + rank] = ids[at];

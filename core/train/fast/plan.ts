@@ -1,8 +1,8 @@
 import { CODEWORDS } from "../../limits.ts";
 import type { Recovery } from "../recovery.ts";
 
-/** Every choice of the default recipe. A checkpoint stores it. docs/training.md gives the reasons. */
-export interface Plan extends Recovery {
+/** The default recipe's choices for a chain. docs/training.md gives the reasons. */
+export interface ChainPlan extends Recovery {
   /** Bytes in each group's chain; it divides the code's length. */
   readonly depth: number;
   /** The width of every network's hidden layers. */
@@ -68,10 +68,11 @@ export interface Plan extends Recovery {
 /** A chain's codebooks all span its group, so a longer one needs more vectors for each codeword. */
 const ROWS_A_CODEWORD = 12;
 const USUAL_DEPTH = 16;
+export const depthAllowed = (rows: number): number => Math.floor(rows / (CODEWORDS * ROWS_A_CODEWORD));
 
 /** The plan of format version 1, whose checkpoints do not store theirs. It must stay as it is. */
-export function firstPlan(rows: number, bytes: number): Plan {
-  let depth = Math.max(1, Math.min(bytes, USUAL_DEPTH, Math.floor(rows / (CODEWORDS * ROWS_A_CODEWORD))));
+export function firstChainPlan(rows: number, bytes: number): ChainPlan {
+  let depth = Math.max(1, Math.min(bytes, USUAL_DEPTH, depthAllowed(rows)));
   while (bytes % depth !== 0) depth--;
   // Fewer vectors call for more of whatever holds overfitting back.
   const scarcity = 100_000 / rows;
@@ -116,5 +117,3 @@ export function firstPlan(rows: number, bytes: number): Plan {
     inverseTemperature: 2.5,
   };
 }
-
-export const planFor = firstPlan;

@@ -6,7 +6,7 @@ import { join } from "../../model/layout.ts";
 import { type Model, type Tensor, tensor } from "../../model/model.ts";
 import { orthogonalTables } from "../../model/tables.ts";
 import { normals, type Random } from "../../random.ts";
-import type { Plan } from "./plan.ts";
+import type { ChainPlan } from "./plan.ts";
 
 /** Each codebook of a product quantiser, padded with zeros to the width of `depth` of them. */
 function widened(kernels: Kernels, { shape, data }: Tensor, depth: number): Tensor {
@@ -20,7 +20,7 @@ function widened(kernels: Kernels, { shape, data }: Tensor, depth: number): Tens
 }
 
 /** A chain that decodes exactly as `opq` does, since its networks' last layers are zero. */
-export function chainFromOpq(kernels: Kernels, opq: Model, { depth, hidden, beam }: Plan, random: Random): Model {
+export function chainFromOpq(kernels: Kernels, opq: Model, { depth, hidden, beam }: ChainPlan, random: Random): Model {
   const { bytes, dim } = opq.settings;
   const groups = bytes / depth;
   const { centre, rotation } = opq.tensors;

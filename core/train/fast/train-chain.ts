@@ -14,10 +14,10 @@ import { copyOf, meanSquaredError, prefixed, type Report, type Session, under } 
 import { additiveGradient } from "./additive.ts";
 import { createBatches } from "./batches.ts";
 import type { Gradients } from "./gradients.ts";
-import type { Plan } from "./plan.ts";
+import type { ChainPlan } from "./plan.ts";
 
 /** The learning rate at `step`, with the share `done` of the run behind it. Fine cells and long runs call for fine steps. */
-function rateAt(plan: Plan, opqRmsError: number, step: number, done: number): number {
+function rateAt(plan: ChainPlan, opqRmsError: number, step: number, done: number): number {
   const byError = Math.min(1, opqRmsError / plan.fullRateError);
   const bySteps = Math.min(1, step / plan.warmUpSteps, Math.sqrt(plan.fullRateSteps / step));
   return plan.rate * (byError * bySteps) * oneCycle(done, plan.warmUp);
@@ -27,7 +27,7 @@ function rateAt(plan: Plan, opqRmsError: number, step: number, done: number): nu
 export async function* trainChain(
   session: Session,
   start: Model,
-  plan: Plan,
+  plan: ChainPlan,
   opqRmsError: number,
   gradients: Gradients,
 ): AsyncGenerator<Report, Tensors> {

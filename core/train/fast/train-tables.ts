@@ -15,7 +15,7 @@ import { createOptimiser } from "../optimiser.ts";
 import { oneCycle } from "../schedule.ts";
 import type { Report, Session } from "../session.ts";
 import type { Gradients } from "./gradients.ts";
-import type { Plan } from "./plan.ts";
+import type { ChainPlan } from "./plan.ts";
 
 const CHUNK_ROWS = 512;
 const JUDGED_ROWS = 4096;
@@ -32,7 +32,7 @@ function* prepare(
   kernels: Kernels,
   model: Model,
   all: Matrix,
-  plan: Plan,
+  plan: ChainPlan,
   enough: () => boolean,
 ): Generator<void, Block> {
   const encode = chainEncoder(kernels, model, plan.trainingBeam);
@@ -91,7 +91,7 @@ function startingNetwork(model: Model, widths: number[], random: Random): Tensor
 export async function* trainTables(
   session: Session,
   model: Model,
-  plan: Plan,
+  plan: ChainPlan,
   gap: number,
   gradients: Gradients,
 ): AsyncGenerator<Report, Tensors> {

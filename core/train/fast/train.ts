@@ -9,16 +9,10 @@ import { exactNeighbours } from "../../search/exact.ts";
 import { meanSquaredError, type Session, type Training } from "../session.ts";
 import { createStages } from "../stages.ts";
 import { type Gradients, nativeGradients } from "./gradients.ts";
-import type { Plan } from "./plan.ts";
+import type { ChainPlan } from "./plan.ts";
 import { chainFromOpq } from "./start.ts";
 import { trainChain } from "./train-chain.ts";
 import { trainTables } from "./train-tables.ts";
-
-export interface FastOptions {
-  /** Overrides, for experiments. */
-  readonly plan?: Partial<Plan>;
-  readonly gradients?: Gradients;
-}
 
 /** How much further a vector's 100th neighbour is than its first, in d2's units: the room that the shortlist has. */
 function neighbourGap({ kernels, blank, train, heldOut }: Session): number {
@@ -40,10 +34,14 @@ function spreadNorms({ tensors }: Model, depth: number, spread: number, seed: nu
   };
 }
 
-export async function* trainFast(session: Session, opq: Model, plan: Plan, options: FastOptions = {}): Training {
+export async function* trainFast(
+  session: Session,
+  opq: Model,
+  plan: ChainPlan,
+  gradients: Gradients = nativeGradients(session.kernels),
+): Training {
   const { kernels, blank, heldOut, seed } = session;
   const { dim, bytes, metric, length } = blank.settings;
-  const { gradients = nativeGradients(kernels) } = options;
   const sample = sliceRows(heldOut, 0, 1024);
   const opqError = meanSquaredError(kernels, sample, chainDecoder(kernels, opq)(chainEncoder(kernels, opq, 0)(sample)));
   const gap = neighbourGap(session);

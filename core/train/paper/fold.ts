@@ -2,6 +2,7 @@
 import type { Kernels } from "../../kernels/index.ts";
 import { BATCH_NORM_EPSILON } from "../../kernels/plain/batch-norm.ts";
 import { CODEWORDS } from "../../limits.ts";
+import { transposed } from "../../matrix.ts";
 import { type Tensor, type Tensors, tensor } from "../../model/model.ts";
 import { unbiased } from "../optimiser.ts";
 import { foldHeads } from "./layers.ts";
@@ -11,12 +12,6 @@ import type { Hyperparameters } from "./options.ts";
 const MOMENT_DECAY = 0.95;
 
 const copy = ({ shape, data }: Tensor): Tensor => ({ shape, data: data.slice() });
-
-function transposed(data: Float32Array, rows: number, columns: number): Tensor {
-  const result = tensor([columns, rows]);
-  for (let i = 0; i < rows; i++) for (let j = 0; j < columns; j++) result.data[j * rows + i] = data[i * columns + j];
-  return result;
-}
 
 /** Moves BatchNorm's running moments towards those of step number `step`, from 1. */
 export function followMoments(running: Tensors, latest: Tensors, step: number): Tensors {
@@ -52,7 +47,7 @@ export function foldModel(kernels: Kernels, parameters: Tensors, moments: Tensor
     names.map((name) => normalised(name, parameters[`${name}.weight`]));
   const encoder = hiddenOf(layerNames("encoder", options.encoderLayers));
   const decoder = hiddenOf(layerNames("decoder", options.decoderLayers));
-  encoder.push([transposed(headWeight, all, hidden), headBias]);
+  encoder.push([tensor([hidden, all], transposed({ data: headWeight, rows: all, dim: hidden }).data), headBias]);
   decoder.push([copy(parameters["output.weight"]), copy(parameters["output.bias"])]);
 
   // The sum's shift is shared out among the codebooks.

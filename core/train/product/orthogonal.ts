@@ -1,6 +1,8 @@
 // The linear algebra of OPQ, as matrix products.
 import { ACCUMULATE, type Kernels, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
-import { type Matrix, sliceRows, zeros } from "../../matrix.ts";
+import { type Matrix, sliceRows, takeRows, zeros } from "../../matrix.ts";
+
+const CHUNK_ROWS = 512;
 
 /** a . bᵀ */
 function rowProducts(kernels: Kernels, a: Matrix, b: Matrix): Matrix {
@@ -36,19 +38,45 @@ export function orthonormalise(kernels: Kernels, matrix: Matrix): void {
   orthonormalise(kernels, rest);
 }
 
-/** Orthogonal iteration: yields ever better principal axes, as rows, with the variance along each. */
-export function* principalAxes(kernels: Kernels, sample: Matrix): Generator<{ axes: Matrix; variances: number[] }> {
-  const { data, rows, dim } = sample;
+/** Adds aᵀ . b to `sum`, a few rows at a time, which then stay in the cache. */
+export function addCrossProducts(kernels: Kernels, sum: Matrix, a: Matrix, b: Matrix): void {
+  for (let start = 0; start < a.rows; start += CHUNK_ROWS) {
+    const [left, right] = [a, b].map((matrix) => sliceRows(matrix, start, start + CHUNK_ROWS));
+    kernels.gemm({
+      out: sum.data,
+      a: left.data,
+      b: right.data,
+      m: a.dim,
+      n: b.dim,
+      k: left.rows,
+      flags: TRANSPOSE_A | ACCUMULATE,
+    });
+  }
+}
+
+/**
+ * Orthogonal iteration: yields the first `count` principal axes, ever more exactly, as rows, with the variance along
+ * each. The `ridge`, a share of the mean variance, keeps constant columns from making the rows dependent.
+ */
+export function* principalAxes(
+  kernels: Kernels,
+  sample: Matrix,
+  count = sample.dim,
+  ridge = 0.01,
+): Generator<{ axes: Matrix; variances: number[] }> {
+  const { dim } = sample;
   const covariance = zeros(dim, dim);
-  kernels.gemm({ out: covariance.data, a: data, b: data, m: dim, n: dim, k: rows, flags: TRANSPOSE_A });
-  scale(kernels, covariance, dim / (kernels.sumSquares({ values: data }) || 1));
-  // The variances now average 1. The ridge keeps constant columns from making the rows dependent.
-  for (let j = 0; j < dim; j++) covariance.data[j * dim + j] += 0.01;
-  for (let axes: Matrix = { ...covariance, data: covariance.data.slice() }; ; ) {
+  addCrossProducts(kernels, covariance, sample, sample);
+  scale(kernels, covariance, dim / (kernels.sumSquares({ values: sample.data }) || 1));
+  for (let j = 0; j < dim; j++) covariance.data[j * dim + j] += ridge;
+  const widestFirst = [...Array(dim).keys()].sort(
+    (a, b) => covariance.data[b * dim + b] - covariance.data[a * dim + a],
+  );
+  for (let axes = takeRows(covariance, widestFirst.slice(0, count)); ; ) {
     orthonormalise(kernels, axes);
     orthonormalise(kernels, axes);
     const next = rowProducts(kernels, axes, covariance);
-    const variances = Array.from({ length: dim }, (_, j) =>
+    const variances = Array.from({ length: count }, (_, j) =>
       Math.sqrt(kernels.sumSquares({ values: sliceRows(next, j, j + 1).data })),
     );
     yield { axes, variances };

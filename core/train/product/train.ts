@@ -1,5 +1,5 @@
 // Product quantisation (Jégou, Douze and Schmid), and its optimised form with a learned rotation (Ge, He, Ke and Sun).
-import { ACCUMULATE, type Kernels, TRANSPOSE_A } from "../../kernels/index.ts";
+import type { Kernels } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
 import { type Matrix, sliceRows, zeros } from "../../matrix.ts";
 import { createChainRunner } from "../../model/chain.ts";
@@ -8,7 +8,7 @@ import { type Model, type Tensor, type Tensors, tensor } from "../../model/model
 import { createRandom } from "../../random.ts";
 import { meanSquaredError, type Report, type Session } from "../session.ts";
 import { centroids, seedCodebooks } from "./kmeans.ts";
-import { nearestOrthonormal, principalAxes } from "./orthogonal.ts";
+import { addCrossProducts, nearestOrthonormal, principalAxes } from "./orthogonal.ts";
 
 const [SAMPLE_ROWS, SAMPLE_FLOATS] = [256 * CODEWORDS, 2 ** 26];
 const ROUNDS = 25;
@@ -38,19 +38,11 @@ function dealAxes(axes: Matrix, variances: number[], groups: number, width: numb
 }
 
 function* fittedRotation(kernels: Kernels, sample: Matrix, decoded: Matrix, old: Float32Array) {
-  const { data, rows, dim } = sample;
+  const { data, dim } = sample;
   const target = zeros(dim, decoded.dim);
   const inertia = (INERTIA * kernels.sumSquares({ values: data })) / dim || 1;
   kernels.scale({ out: target.data, a: inertia, x: old, rows: dim, width: target.dim });
-  kernels.gemm({
-    out: target.data,
-    a: data,
-    b: decoded.data,
-    m: dim,
-    n: target.dim,
-    k: rows,
-    flags: TRANSPOSE_A | ACCUMULATE,
-  });
+  addCrossProducts(kernels, target, sample, decoded);
   const floor = Math.min(0.5, inertia / Math.sqrt(kernels.sumSquares({ values: target.data })));
   return (yield* nearestOrthonormal(kernels, target, floor))?.data ?? old;
 }

@@ -138,11 +138,7 @@ static void set_bar(const Search *s, Group *g, size_t q) {
 
 static double measure(const Search *s, const Group *g, size_t q, size_t row) {
   const float *query = s->queries + (g->first + q) * s->dim, *x = s->base + row * s->dim;
-  if (s->metric == L2) return squared_distance(query, x, s->dim);
-  if (s->metric == IP) return 0 - inner_product(query, x, s->dim);
-  double squares = g->rounded[q].square * s->panels[row / SIDE].square[row % SIDE];
-  double distance = squares == 0 ? 1 : 1 - inner_product(query, x, s->dim) / sqrt(squares);
-  return distance < 0 ? 0 : distance;
+  return exact_distance(s->metric, query, x, s->dim, g->rounded[q].square * s->panels[row / SIDE].square[row % SIDE]);
 }
 
 static void measure_survivors(const Search *s, Group *g) {

@@ -66,6 +66,20 @@ KERNEL(scaleRowsTo) {
   return over_rows(scaleRowsTo);
 }
 
+ROW_PASS(squaredLengths) {
+  vf sum = vsplat(0);
+  for (size_t j = 0, width = args->width; j < width; j += LANES) {
+    vf value = vload_first(args->data.data + row * width + j, width - j);
+    sum += value * value;
+  }
+  args->out.data[row] = vsum(sum);
+}
+
+KERNEL(squaredLengths) {
+  REQUIRE(args->width >= 1 && args->out.length >= args->rows && holds(args->data, args->rows, args->width));
+  return over_rows(squaredLengths);
+}
+
 ROW_PASS(withSquares) {
   size_t width = args->width;
   float *out = args->out.data + row * 2 * width;

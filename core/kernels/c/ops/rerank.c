@@ -1,4 +1,5 @@
-// Reranking, apart from the decoder: finding equal codes, measuring distances, and choosing the nearest.
+// Reranking, apart from the decoder: finding equal codes or ids, measuring distances, and choosing the nearest.
+#include "exact.h"
 #include "heap.h"
 #include "simd.h"
 #include <math.h>
@@ -100,87 +101,101 @@ KERNEL(groupCodes) {
   return NULL;
 }
 
-enum { WIDTH = LANES / 2 };
-typedef double vd __attribute__((vector_size(8 * WIDTH)));
-typedef float half __attribute__((vector_size(4 * WIDTH), aligned(4), may_alias));
-
-// In doubles, which hold the square of any float.
-INLINE double distance_between(const float *query, const float *vector, size_t dim, int metric) {
-  vd sums[3][2] = {0};
-  size_t i = 0;
-  for (; i + LANES <= dim; i += LANES)
-    for (size_t j = 0; j < 2; j++) {
-      vd a = __builtin_convertvector(*(const half *)(query + i + j * WIDTH), vd);
-      vd b = __builtin_convertvector(*(const half *)(vector + i + j * WIDTH), vd);
-      sums[0][j] += metric == L2 ? (a - b) * (a - b) : a * b;
-      if (metric == COSINE) sums[1][j] += a * a, sums[2][j] += b * b;
+// A radix sort of the rows by id, 11 bits at a time, which skips the bits that all ids share.
+KERNEL(groupIds) {
+  enum { BITS = 11, DIGITS = 1 << BITS };
+  size_t rows = args->rows, count = 0, groups = 0;
+  REQUIRE(args->order.length >= rows && args->starts.length > rows);
+  REQUIRE(args->distinct.length >= rows && args->ids.length >= rows);
+  const int64_t *ids = args->ids.data;
+  int64_t *keys = args->distinct.data, *spare_keys = scratch(SHARED, rows * (sizeof(int64_t) + sizeof(int32_t)));
+  int32_t *order = args->order.data, *spare_order = (int32_t *)(spare_keys + rows);
+  uint64_t varying = 0;
+  for (size_t row = 0; row < rows; row++) {
+    if (ids[row] < 0) continue;
+    keys[count] = ids[row], order[count++] = (int32_t)row;
+    varying |= (uint64_t)(ids[row] ^ keys[0]);
+  }
+  for (int shift = 0; shift < 64; shift += BITS) {
+    if (((varying >> shift) & (DIGITS - 1)) == 0) continue;
+    uint32_t next[DIGITS + 1] = {0};
+    for (size_t i = 0; i < count; i++) next[(keys[i] >> shift & (DIGITS - 1)) + 1]++;
+    for (size_t digit = 0; digit < DIGITS; digit++) next[digit + 1] += next[digit];
+    for (size_t i = 0; i < count; i++) {
+      uint32_t to = next[keys[i] >> shift & (DIGITS - 1)]++;
+      spare_keys[to] = keys[i], spare_order[to] = order[i];
     }
-  double total[3] = {0};
-  for (size_t s = 0; s < (metric == COSINE ? 3 : 1); s++) {
-    vd both = sums[s][0] + sums[s][1];
-    for (size_t j = 0; j < WIDTH; j++) total[s] += both[j];
+    int64_t *sorted_keys = spare_keys;
+    int32_t *sorted_order = spare_order;
+    spare_keys = keys, spare_order = order, keys = sorted_keys, order = sorted_order;
   }
-  for (; i < dim; i++) {
-    double a = query[i], b = vector[i];
-    total[0] += metric == L2 ? (a - b) * (a - b) : a * b;
-    total[1] += a * a, total[2] += b * b;
+  for (size_t i = 0; i < count; i++) {
+    int64_t id = keys[i];
+    args->order.data[i] = order[i];
+    if (groups && args->distinct.data[groups - 1] == id) continue;
+    args->distinct.data[groups] = id;
+    args->starts.data[groups++] = (int32_t)i;
   }
-  if (metric != COSINE) return metric == L2 ? total[0] : 0 - total[0];
-  double lengths = sqrt(total[1] * total[2]);
-  return lengths == 0 ? 1 : fmax(0, 1 - total[0] / lengths);
+  args->starts.data[groups] = (int32_t)count;
+  *result = (double)groups;
+  return NULL;
 }
 
-typedef struct {
-  double *distances;
-  const float *queries, *vectors;
-  const int32_t *order, *starts;
-  size_t groups, dim;
-  uint32_t k;
-  int metric;
-} Pairs;
-
-static void measure_groups(const void *context, size_t index) {
-  const Pairs *job = context;
-  size_t dim = job->dim, first = index * GROUPS_A_TASK, last = min_size(first + GROUPS_A_TASK, job->groups);
-  for (size_t group = first; group < last; group++)
-    for (size_t i = (size_t)job->starts[group]; i < (size_t)job->starts[group + 1]; i++) {
-      if (i + AHEAD < (size_t)job->starts[last]) {
-        uint32_t later = (uint32_t)job->order[i + AHEAD];
-        __builtin_prefetch(job->distances + later, 1);
+static void measure_groups(const void *context, size_t task) {
+  const groupDistances_args args = *(const groupDistances_args *)context;
+  const int32_t *order = args.order.data, *starts = args.starts.data;
+  size_t dim = args.dim, first = task * GROUPS_A_TASK, last = min_size(first + GROUPS_A_TASK, args.groups);
+  uint32_t k = (uint32_t)args.k;
+  for (size_t group = first; group < last; group++) {
+    const float *vector = args.vectors.data + group * dim;
+    double square = args.metric == COSINE ? inner_product(vector, vector, dim) : 0;
+    for (size_t i = (size_t)starts[group]; i < (size_t)starts[group + 1]; i++) {
+      if (i + AHEAD < (size_t)starts[last]) {
+        uint32_t later = (uint32_t)order[i + AHEAD];
+        __builtin_prefetch(args.distances.data + later, 1);
         for (size_t at = 0; at < min_size(dim, 256); at += 16)
-          __builtin_prefetch(job->queries + later / job->k * dim + at, 0, 2);
+          __builtin_prefetch(args.queries.data + later / k * dim + at, 0, 2);
       }
-      uint32_t pair = (uint32_t)job->order[i];
-      const float *query = job->queries + pair / job->k * dim, *vector = job->vectors + group * dim;
-      job->distances[pair] = job->metric == L2   ? distance_between(query, vector, dim, L2)
-                             : job->metric == IP ? distance_between(query, vector, dim, IP)
-                                                 : distance_between(query, vector, dim, COSINE);
+      uint32_t pair = (uint32_t)order[i], query = pair / k;
+      args.distances.data[pair] =
+          exact_distance(args.metric, args.queries.data + query * dim, vector, dim, args.querySquares.data[query] * square);
     }
+  }
 }
 
 KERNEL(groupDistances) {
   size_t groups = args->groups, queries = args->queryCount, k = args->k, dim = args->dim;
   REQUIRE(args->metric <= IP && holds(args->distances, queries, k) && holds(args->queries, queries, dim));
-  REQUIRE(holds(args->vectors, groups, dim) && args->starts.length > groups);
+  REQUIRE(args->querySquares.length >= queries && holds(args->vectors, groups, dim) && args->starts.length > groups);
   const int32_t *order = args->order.data, *starts = args->starts.data;
   for (size_t group = 0; group < groups; group++) REQUIRE(starts[group] <= starts[group + 1]);
   REQUIRE(starts[0] >= 0 && (size_t)starts[groups] <= args->order.length);
   for (int32_t i = starts[0]; i < starts[groups]; i++) REQUIRE(order[i] >= 0 && (size_t)order[i] < queries * k);
-  Pairs job = {args->distances.data, args->queries.data, args->vectors.data, order, starts, groups, dim, (uint32_t)k, (int)args->metric};
-  parallel(ceil_div(groups, GROUPS_A_TASK), measure_groups, &job);
+  parallel(ceil_div(groups, GROUPS_A_TASK), measure_groups, args);
   return NULL;
 }
+
+KERNEL(exactSquares) {
+  REQUIRE(args->out.length >= args->rows && holds(args->data, args->rows, args->dim));
+  for (size_t row = 0; row < args->rows; row++) {
+    const float *x = args->data.data + row * args->dim;
+    args->out.data[row] = inner_product(x, x, args->dim);
+  }
+  return NULL;
+}
+
+INLINE double rankable(double distance, Id id) { return isnan(distance) || (int64_t)id < 0 ? INFINITY : distance; }
 
 static void choose_nearest(const void *context, size_t task) {
   const chooseNearest_args *args = context;
   size_t k = args->k, width = args->width;
   for (size_t q = task * QUERIES_A_TASK; q < min_size((task + 1) * QUERIES_A_TASK, args->queryCount); q++) {
     const double *distances = args->distances.data + q * width;
-    const int64_t *ids = args->ids.data + q * width;
-    Heap heap = {args->nearest.data + q * k, args->nearestIds.data + q * k, k};
-    for (size_t i = k; i-- > 0;) replace_entry(heap, i, isnan(distances[i]) ? INFINITY : distances[i], ids[i]);
+    const Id *ids = (Id *)args->ids.data + q * width;
+    Heap heap = {args->nearest.data + q * k, (Id *)args->nearestIds.data + q * k, k};
+    for (size_t i = k; i-- > 0;) replace_entry(heap, i, rankable(distances[i], ids[i]), ids[i]);
     for (size_t i = k; i < width; i++) {
-      double distance = isnan(distances[i]) ? INFINITY : distances[i];
+      double distance = rankable(distances[i], ids[i]);
       if (farther(heap.distances[0], heap.ids[0], distance, ids[i])) replace_entry(heap, 0, distance, ids[i]);
     }
     sort_heap(heap);

@@ -2,19 +2,38 @@
 const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [860, 460, 70, 620, 50, 400];
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31", "#777777"];
 
-const escaped = (text) => String(text).replace(/[&<>"]/g, (mark) => `&#${mark.charCodeAt(0)};`);
-const text = (x, y, words, more = "") => `<text x="${x}" y="${y}" ${more}>${escaped(words)}</text>`;
-const rounded = (value) => Number(value.toPrecision(12));
+/** An axis grows to hold its points. */
+interface Axis {
+  readonly label: string;
+  readonly log?: boolean;
+  readonly min?: number;
+  readonly max?: number;
+}
 
-function linearTicks(low, high) {
+type Point = readonly [x: number, y: number, note?: string | number];
+
+export interface Plot {
+  readonly title: string;
+  readonly x: Axis;
+  readonly y: Axis;
+  readonly series: readonly { readonly name: string; readonly points: readonly Point[]; readonly dashed?: boolean }[];
+}
+
+const escaped = (text: string | number): string =>
+  String(text).replace(/[&<>"]/g, (mark) => `&#${mark.charCodeAt(0)};`);
+const text = (x: number, y: number, words: string | number, more = ""): string =>
+  `<text x="${x}" y="${y}" ${more}>${escaped(words)}</text>`;
+const rounded = (value: number): number => Number(value.toPrecision(12));
+
+function linearTicks(low: number, high: number): number[] {
   const span = high - low || Math.abs(high) || 1;
   const decade = 10 ** Math.floor(Math.log10(span / 7));
-  const step = [1, 2, 5, 10].map((times) => times * decade).find((step) => span / step <= 7);
+  const step = [1, 2, 5, 10].map((times) => times * decade).find((step) => span / step <= 7) ?? decade;
   const [first, last] = [Math.floor(rounded(low / step)), Math.ceil(rounded(high / step))];
   return Array.from({ length: Math.max(2, last - first + 1) }, (_, i) => rounded((first + i) * step));
 }
 
-function logTicks(low, high) {
+function logTicks(low: number, high: number): number[] {
   const first = Math.floor(Math.log10(low));
   const ticks = Array.from({ length: Math.ceil(Math.log10(high)) - first + 2 }, (_, i) => 10 ** (first + i))
     .flatMap((decade) => (high / low > 1000 ? [decade] : [decade, 2 * decade, 5 * decade]))
@@ -23,29 +42,27 @@ function logTicks(low, high) {
   return ticks.slice(start, 1 + ticks.findIndex((tick, i) => i > start && tick >= high));
 }
 
-function scale({ log = false, min = Infinity, max = -Infinity }, values, from, to) {
+function scale({ log = false, min = Infinity, max = -Infinity }: Axis, values: number[], from: number, to: number) {
   const [low, high] = values.reduce(([low, high], value) => [Math.min(low, value), Math.max(high, value)], [min, max]);
-  const ticks = (log ? logTicks : linearTicks)(...(low <= high ? [low, high] : [1, 10]));
+  const ticks = (log ? logTicks : linearTicks)(low <= high ? low : 1, low <= high ? high : 10);
   const warp = log ? Math.log : Number;
-  const share = (value) => (warp(value) - warp(ticks[0])) / (warp(ticks.at(-1)) - warp(ticks[0]));
-  return { ticks, at: (value) => Math.round(10 * (from + share(value) * (to - from))) / 10 };
+  const share = (value: number): number =>
+    (warp(value) - warp(ticks[0])) / (warp(ticks[ticks.length - 1]) - warp(ticks[0]));
+  return { ticks, at: (value: number): number => Math.round(10 * (from + share(value) * (to - from))) / 10 };
 }
 
-/**
- * `x` and `y` are { label, log?, min?, max? }; an axis grows to hold its points.
- * `series` is a list of { name, points: [[x, y, note?], ...], dashed? }. Short series get a mark on each point.
- */
-export function linePlot({ title, x, y, series }) {
-  const fits = (value, { log }) => Number.isFinite(value) && (!log || value > 0);
+/** Short series get a mark on each point. */
+export function linePlot({ title, x, y, series }: Plot): string {
+  const fits = (value: number, { log }: Axis): boolean => Number.isFinite(value) && (!log || value > 0);
   const drawable = series.map(({ points }) => points.filter(([a, b]) => fits(a, x) && fits(b, y)));
-  const column = (which) => drawable.flat().map((point) => point[which]);
+  const column = (which: 0 | 1): number[] => drawable.flat().map((point) => point[which]);
   const [across, up] = [scale(x, column(0), LEFT, RIGHT), scale(y, column(1), BOTTOM, TOP)];
-  const number = (tick) => tick.toLocaleString("en", { maximumSignificantDigits: 8 });
-  const grid = (path) => `<path d="${path}" stroke="#e3e3e3"/>`;
+  const number = (tick: number): string => tick.toLocaleString("en", { maximumSignificantDigits: 8 });
+  const grid = (path: string): string => `<path d="${path}" stroke="#e3e3e3"/>`;
 
   // A note that would be written over an earlier one is left out.
-  const claimed = [];
-  function claim(left, top, note) {
+  const claimed: { left: number; right: number; top: number }[] = [];
+  function claim(left: number, top: number, note: string | number): boolean {
     const right = left + 7 * String(note).length + 3;
     const free = claimed.every((box) => right < box.left || left > box.right || Math.abs(top - box.top) > 11);
     if (free) claimed.push({ left, right, top });
@@ -55,9 +72,10 @@ export function linePlot({ title, x, y, series }) {
   const lines = series.flatMap(({ name, dashed }, i) => {
     const colour = COLOURS[i % COLOURS.length];
     const stroke = `fill="none" stroke="${colour}" stroke-width="2"${dashed ? ' stroke-dasharray="6 4"' : ""}`;
-    const points = drawable[i].map(([a, b, note]) => [across.at(a), up.at(b), note]);
-    const mark = (a, b) => (points.length <= 30 ? [`<circle cx="${a}" cy="${b}" r="3.5" fill="${colour}"/>`] : []);
-    const noted = (a, b, note) =>
+    const points = drawable[i].map(([a, b, note]): Point => [across.at(a), up.at(b), note]);
+    const mark = (a: number, b: number): string[] =>
+      points.length <= 30 ? [`<circle cx="${a}" cy="${b}" r="3.5" fill="${colour}"/>`] : [];
+    const noted = (a: number, b: number, note: Point[2]): string[] =>
       note !== undefined && claim(a, b, note) ? [text(a + 5, b - 8, note, `font-size="11" fill="${colour}"`)] : [];
     const key = TOP + 10 + 22 * i;
     return [

@@ -1,0 +1,72 @@
+// The thread behind an index object. It answers one request at a time, in the order in which they were made.
+import { parentPort } from "node:worker_threads";
+import { inMemory, memorySpool } from "../../core/formats/source.ts";
+import { buildIndex } from "../../core/indexing/build.ts";
+import { createLiveIndex, type LiveIndex } from "../../core/library/live-index.ts";
+import type { AddOptions, Codes, IdList, IndexSearchOptions, Vectors } from "../../core/library/types.ts";
+import type { NamedModel } from "../../core/model/model.ts";
+import type { CodeRun } from "../../core/types/codes.ts";
+import type { Index } from "../../core/types/index.ts";
+import { readIndex } from "./codes.ts";
+import { openInput } from "./input.ts";
+import { currentKernels, threadCount } from "./kernels.ts";
+import { readOriginals } from "./originals.ts";
+import { writeOutput } from "./output.ts";
+
+const kernels = currentKernels();
+const files = new Map<string, Awaited<ReturnType<typeof readOriginals>>>();
+let live: LiveIndex;
+
+function begin(index: Index, memory: number) {
+  const { model, centroids, probes } = index;
+  async function originalsAt(path: string) {
+    const file = files.get(path) ?? (await readOriginals(kernels, path, { dim: model.settings.dim }));
+    files.set(path, file);
+    return file;
+  }
+  live = createLiveIndex(kernels, index, { threads: threadCount(), memory, originalsAt });
+  return { model, lists: centroids.rows, probes };
+}
+
+const calls = {
+  async open(input: string | Uint8Array, memory: number) {
+    const file = typeof input === "string" ? openInput(input) : { name: "the index", source: inMemory(input) };
+    return begin(await readIndex(kernels, file), memory);
+  },
+  async create(model: NamedModel, runs: CodeRun[], lists: number | undefined, memory: number) {
+    const building = buildIndex(kernels, model, [runs], { lists, seed: 0, spool: memorySpool() });
+    for (;;) {
+      const step = await building.next();
+      if (step.done) return begin(step.value.index, memory);
+    }
+  },
+  search: (queries: Vectors, options: IndexSearchOptions) => live.search(queries, options),
+  add: (batch: Vectors | Codes, options: AddOptions) => live.add(batch, options),
+  delete: (ids: IdList) => live.delete(ids),
+  save: (path: string) => writeOutput(path, live.chunks()),
+  /** Only waits its turn. The files that a worker has opened are closed when it ends. */
+  close: (): void => {},
+};
+
+export type Calls = typeof calls;
+export type Request = { [Name in keyof Calls]: { name: Name; args: Parameters<Calls[Name]> } }[keyof Calls];
+export interface Reply {
+  readonly value?: unknown;
+  readonly error?: { readonly name: string; readonly message: string };
+  readonly count: number;
+}
+
+async function answer({ name, args }: Request): Promise<void> {
+  let outcome: Omit<Reply, "count">;
+  try {
+    outcome = { value: await (calls[name] as (...given: unknown[]) => unknown)(...args) };
+  } catch (error) {
+    outcome = { error: { name: (error as Error).name, message: (error as Error).message } };
+  }
+  parentPort?.postMessage({ ...outcome, count: live?.count() ?? 0 } satisfies Reply);
+}
+
+let last = Promise.resolve();
+parentPort?.on("message", (request: Request) => {
+  last = last.then(() => answer(request));
+});

@@ -1,0 +1,27 @@
+import { UsageError } from "../../core/errors.ts";
+import type { ReadOptions } from "../../core/formats/vectors/block.ts";
+import { openOriginals } from "../../core/formats/vectors/originals.ts";
+import type { Kernels } from "../../core/kernels/index.ts";
+import type { Originals } from "../../core/types/originals.ts";
+import { blame, blameNow } from "./failure.ts";
+import { isStandardInput, openInput } from "./input.ts";
+
+/** The file of --vectors. `dim` is the model's, for raw arrays. */
+export async function readOriginals(
+  kernels: Kernels,
+  path: string,
+  options: Pick<ReadOptions, "from" | "dataset" | "dim">,
+): Promise<Originals & { close(): Promise<void> }> {
+  if (isStandardInput(path)) throw new UsageError("--vectors needs a file that can seek, not standard input; name one");
+  const { name, source, close } = openInput(path);
+  const file = await blame(name, () => openOriginals(kernels, source, { ...options, name: path })).catch((error) => {
+    close();
+    throw error;
+  });
+  return {
+    ...file,
+    name,
+    fetch: (ids, into) => blameNow(name, () => file.fetch(ids, into)),
+    close: () => file.close().then(close),
+  };
+}

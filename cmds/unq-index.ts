@@ -1,0 +1,64 @@
+import { writeIndex } from "../core/formats/index-file.ts";
+import { sizeOfSet } from "../core/id-set.ts";
+import { buildIndex } from "../core/indexing/build.ts";
+import { MAX_LISTS } from "../core/limits.ts";
+import { modelFlag, openCodes } from "./shell/codes.ts";
+import { runCommand } from "./shell/command.ts";
+import { integer, seed, text, threads } from "./shell/flags.ts";
+import { readIds } from "./shell/ids.ts";
+import { loadKernels } from "./shell/kernels.ts";
+import { refuseTerminal, writeOutput } from "./shell/output.ts";
+import { note, startProgress } from "./shell/progress.ts";
+import { openSpool } from "./shell/spool.ts";
+
+await runCommand({
+  name: "unq-index",
+  usage: "[CODES|INDEX...]",
+  summary:
+    "Deals codes into lists, so that a search need read only a few of them. Given an index and codes, it adds the codes " +
+    "to that index's lists. The output replaces a file only once it is whole, so -o may name an input.",
+  examples: [
+    "unq-encode model.unq base.bvecs | unq-index -o base.index",
+    "unq-encode model.unq new.bvecs --first-id 1000000 | unq-index base.index - --delete deleted.txt -o grown.index",
+    "unq-index base.index --lists 64 -o reclustered.index",
+  ],
+  flags: {
+    lists: integer(
+      "cluster afresh into this many lists (default: an input index's own, or from the count)",
+      1,
+      MAX_LISTS,
+    ),
+    delete: text("leave the ids in this text file, one a line, out of the first input"),
+    model: modelFlag,
+    seed,
+    threads,
+  },
+  async run(flags, paths) {
+    refuseTerminal(flags.output);
+    const kernels = loadKernels(flags.threads);
+    const deleted = flags.delete ? await readIds(flags.delete) : undefined;
+    const { model, parts } = await openCodes(kernels, paths, flags.model);
+    const { lists } = flags;
+    const building = buildIndex(kernels, model, parts, {
+      lists,
+      deleted,
+      seed: flags.seed,
+      spool: openSpool("the codes"),
+    });
+    let [phase, progress] = ["", startProgress("")];
+    let step = await building.next();
+    for (; !step.done; step = await building.next()) {
+      if (phase !== step.value.phase) [phase, progress] = [step.value.phase, startProgress("")];
+      progress.update(0, step.value.done, phase);
+    }
+    const { index, notFound } = step.value;
+    if (deleted && notFound) {
+      note(
+        `${notFound} of the ${sizeOfSet(deleted)} ids of --delete ${notFound === 1 ? "is" : "are"} not in the first input`,
+      );
+    }
+    if (lists && index.centroids.rows < lists)
+      note(`made ${index.centroids.rows} lists, since there are no more distinct codes`);
+    await writeOutput(flags.output, writeIndex(kernels, index));
+  },
+});

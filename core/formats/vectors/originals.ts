@@ -1,0 +1,66 @@
+// Fetches rows by id from a file of vectors, in memory that does not depend on the file's size.
+import { allocate } from "../../bytes.ts";
+import { DataError } from "../../errors.ts";
+import { numberAt, wordsOf } from "../../ids.ts";
+import type { Kernels } from "../../kernels/index.ts";
+import type { Originals } from "../../types/originals.ts";
+import { CHUNK_BYTES, isRandomAccess, type Source } from "../source.ts";
+import { type Block, type ReadOptions, type Seekable, strideOf, toMatrix } from "./block.ts";
+import { readBlocks, unzipped } from "./read.ts";
+
+/** Reading through this many unwanted bytes costs about as much as another call. */
+const GAP_BYTES = 1 << 13;
+
+const cannotSeek = (what: string): DataError =>
+  new DataError(
+    `rows cannot be fetched by id from ${what}; copy it to a plain binary file, as with fvecs-cat -o base.npy`,
+  );
+
+function createFetcher(kernels: Kernels, layout: Block, file: Seekable): Originals["fetch"] {
+  const stride = strideOf(layout);
+  let gathered = allocate(0);
+  return (ids, into) => {
+    const words = wordsOf(ids);
+    if (gathered.length < ids.length * stride) gathered = allocate(ids.length * stride);
+    for (let start = 0, end = 1; start < ids.length; start = end++) {
+      const first = numberAt(words, start);
+      const isNear = (next: number): boolean =>
+        (next - numberAt(words, end - 1)) * stride <= GAP_BYTES + stride && (next - first) * stride < CHUNK_BYTES;
+      while (end < ids.length && isNear(numberAt(words, end))) end++;
+      const bytes = file.read(first, numberAt(words, end - 1) - first + 1);
+      // Rows that follow each other are copied together.
+      for (let at = start, next = at + 1; at < end; at = next++) {
+        while (next < end && numberAt(words, next) === numberAt(words, next - 1) + 1) next++;
+        const from = (numberAt(words, at) - first) * stride;
+        gathered.set(bytes.subarray(from, from + (next - at) * stride), at * stride);
+      }
+    }
+    try {
+      return toMatrix(kernels, { ...layout, bytes: gathered, rows: ids.length }, into);
+    } catch (error) {
+      // One by one, so that the message names the row.
+      for (const id of ids)
+        toMatrix(kernels, { ...layout, bytes: file.read(Number(id), 1), rows: 1, first: Number(id) });
+      throw error;
+    }
+  };
+}
+
+/** `close` lets go of whatever the format's reader holds. */
+export async function openOriginals(
+  kernels: Kernels,
+  source: Source,
+  options: ReadOptions,
+): Promise<Omit<Originals, "name"> & { close(): Promise<unknown> }> {
+  if (!isRandomAccess(source)) throw cannotSeek("a pipe, which cannot seek");
+  const cursor = await unzipped(source);
+  if (cursor.size === undefined) throw cannotSeek("a gzipped file, which cannot seek");
+  // The first row is read too, since it tells floats from integers where the name does not.
+  const blocks = readBlocks(cursor, { ...options, usualDataset: "train", limit: 1 });
+  const opening: Block | undefined = (await blocks.next()).value;
+  if (!opening) throw new DataError("is empty; give the file that was encoded");
+  if (!opening.seekable) throw cannotSeek("text, Parquet or a compressed array, which cannot seek");
+  const { type } = opening.seekable.rows ? ((await blocks.next()).value as Block) : opening;
+  const fetch = createFetcher(kernels, { ...opening, type }, opening.seekable);
+  return { rows: opening.seekable.rows, dim: opening.dim, fetch, close: () => blocks.return(undefined) };
+}

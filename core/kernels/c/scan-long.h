@@ -1,0 +1,145 @@
+// The table scan through sieves, for codes too long, or tables too fine, for 8-bit totals.
+#ifndef UNQ_SCAN_LONG_H
+#define UNQ_SCAN_LONG_H
+#include "sieve.h"
+
+// The rounded tables of this many bytes, for 64 queries, should stay in the L2 cache while a block of codes passes.
+enum { PASS_BYTES = 48, PASS_ROWS = 4096, CODES_AT_ONCE = PARTS == 1 ? 8 : 2 };
+// Fewer queries than this are faster one by one, on 64 codes at a time.
+#ifdef __AVX512VBMI__
+enum { LANE_QUERIES = 20 };
+#else
+enum { LANE_QUERIES = 6 };
+#endif
+
+static void sum_rows(uint64_t *entries, const Waiting *waiting, size_t count, const float *table, const void *context) {
+  const Codes *from = context;
+  size_t bytes = from->bytes;
+  for (size_t i = 0; i < count; i += 4) {
+    const uint8_t *codes[4];
+    float sums[4];
+    for (size_t j = 0; j < 4; j++) {
+      codes[j] = from->codes + waiting[min_size(i + j, count - 1)].row * bytes;
+      const uint8_t *later = from->codes + waiting[min_size(i + j + 12, count - 1)].row * bytes;
+      __builtin_prefetch(later), __builtin_prefetch(later + bytes - 1);
+    }
+    sum_four(sums, codes, 1, table, bytes);
+    for (size_t j = 0; j < 4 && i + j < count; j++) entries[i + j] = entry_of(sums[j], waiting[i + j].row);
+  }
+}
+
+// A few queries, each on 64 codes at a time. `columns` has room for 2 (bytes + 16) lines.
+static void sieve_columns(Sieve *sieves, size_t count, uint8_t *rounded, const uint8_t *weights, Part *columns,
+                          const Codes *from) {
+  size_t bytes = from->bytes, rows = from->rows;
+  uint8_t *copy = (uint8_t *)(columns + (bytes + 16) * PARTS);
+  for (size_t m = 0; m < count * bytes; m++) prepare_lookup(rounded + m * CODEWORDS);
+  for (size_t first = 0; first < rows; first += LINE) {
+    const uint8_t *codes = from->codes + first * bytes;
+    // Near the end, whole lines would reach past the codes.
+    if ((rows - first) * bytes < LINE * bytes + 16) codes = memcpy(copy, codes, (rows - first) * bytes);
+    for (size_t m = 0; m < bytes; m += 16) {
+      for (size_t i = m; i < min_size(m + 16, bytes); i++) __builtin_prefetch(codes + (2 * bytes + i) * LINE, 0, 2);
+      transpose_sixteen(columns + m * PARTS, codes + m, bytes);
+    }
+    for (size_t q = 0; q < count; q++) {
+      Totals totals;
+      total_columns(&totals, rounded + q * bytes * CODEWORDS, weights + q * bytes, (uint8_t *)columns, LINE, bytes);
+      if (queue_rows(sieves + q, &totals, first, min_size(LINE, rows - first))) make_room(sieves + q, sum_rows, from, NULL);
+    }
+  }
+}
+
+// Adds bytes [start, end) of `count` codes to their totals for 64 queries.
+INLINE void total_lanes(Totals *totals, const Part *lines, const Totals *weights, const uint8_t *codes, size_t bytes,
+                        size_t start, size_t end, const size_t count) {
+  Totals sums[CODES_AT_ONCE];
+  for (size_t i = 0; i < count; i++) sums[i] = start ? totals[i] : (Totals){0};
+  for (size_t m = start; m < end; m++)
+#pragma GCC unroll 8
+    for (size_t i = 0; i < count; i++) {
+      const Part *line = lines + (m * CODEWORDS + codes[i * bytes + m]) * PARTS;
+#pragma GCC unroll 4
+      for (int p = 0; p < PARTS; p++) {
+        Part entries = line[p];
+        add_weighted(sums[i].of[p], entries, weights[m].of[p][0], weights[m].of[p][1]);
+      }
+    }
+  for (size_t i = 0; i < count; i++) totals[i] = sums[i];
+}
+
+// Up to 64 queries at once, one code at a time: a line holds one table entry for each of them.
+static void sieve_lanes(Sieve *sieves, size_t count, const uint8_t *rounded, const uint8_t *weights, Part *lines,
+                        const Codes *from) {
+  size_t bytes = from->bytes, pass = ceil_div(bytes, ceil_div(bytes, PASS_BYTES));
+  size_t block = pass < bytes ? PASS_ROWS : LINE;
+  Totals *lane_weights = (Totals *)(lines + bytes * CODEWORDS * PARTS), *totals = lane_weights + bytes, limits;
+  uint64_t busy = ~0ull >> (LINE - count);
+  for (size_t i = 0; i < bytes * CODEWORDS; i += 16) transpose_sixteen(lines + i * PARTS, rounded + i, bytes * CODEWORDS);
+  for (size_t q = 0; q < LINE; q++) {
+    for (size_t m = 0; m < bytes; m++) *total_at(lane_weights + m, q) = weight_word(q < count ? weights[q * bytes + m] : 0, q);
+    *total_at(&limits, q) = UINT16_MAX;
+  }
+  for (size_t first = 0; first < from->rows; first += block) {
+    size_t rows = min_size(block, from->rows - first);
+    const uint8_t *codes = from->codes + first * bytes;
+    for (size_t start = 0; start < bytes; start += pass) {
+      size_t end = min_size(start + pass, bytes), i = 0;
+      for (; i + CODES_AT_ONCE <= rows; i += CODES_AT_ONCE) {
+        for (size_t j = 0; j < CODES_AT_ONCE; j++) __builtin_prefetch(codes + (i + j + 32) * bytes + end - 1);
+        total_lanes(totals + i, lines, lane_weights, codes + i * bytes, bytes, start, end, CODES_AT_ONCE);
+      }
+      for (; i < rows; i++) total_lanes(totals + i, lines, lane_weights, codes + i * bytes, bytes, start, end, 1);
+    }
+    // Listing the hits first keeps the branches few.
+    for (size_t at = 0; at < rows; at += LINE) {
+      uint16_t hits[LINE * LINE + 2];
+      size_t found = 0;
+      for (size_t i = 0; i < min_size(LINE, rows - at); i++) {
+        uint64_t mask = within_limits(totals + at + i, &limits) & busy;
+        size_t end = found + (size_t)__builtin_popcountll(mask);
+        do {
+          hits[found++] = (uint16_t)(i * LINE + (size_t)__builtin_ctzll(mask | 1ull << 63)), mask &= mask - 1;
+          hits[found++] = (uint16_t)(i * LINE + (size_t)__builtin_ctzll(mask | 1ull << 63)), mask &= mask - 1;
+        } while (found < end);
+        found = end;
+      }
+      for (size_t i = 0; i < found; i++) {
+        size_t q = hits[i] % LINE, row = at + hits[i] / LINE;
+        Sieve *sieve = sieves + q;
+        sieve->waiting[sieve->count++] = (Waiting){(uint32_t)(first + row), *total_at(totals + row, q)};
+        if (sieve->count < sieve->room) continue;
+        make_room(sieve, sum_rows, from, NULL);
+        *total_at(&limits, q) = (uint16_t)sieve->limit;
+      }
+    }
+  }
+}
+
+// Searches the codes with up to 64 tables, one after another in memory. Returns 0 if one of them is out of range.
+static int scan_long(const float *tables, size_t count, const Codes *from, size_t k, Finish *finish, const void *context) {
+  size_t bytes = from->bytes, lanes = count >= LANE_QUERIES, table_size = bytes * CODEWORDS;
+  size_t rounded_size = (lanes ? LINE : count) * table_size, entries = sieve_entries(k);
+  size_t work_size = lanes ? table_size * LINE + (bytes + PASS_ROWS) * sizeof(Totals) : 2 * (bytes + 16) * LINE;
+  size_t lists_size = ((count + 1) * entries + count * (sieve_room(k) + LINE)) * sizeof(uint64_t);
+  uint8_t *work = scratch(PRIVATE, work_size + rounded_size + lists_size + count * bytes), *rounded = work + work_size;
+  uint64_t *lists = (uint64_t *)(rounded + rounded_size);
+  uint8_t *weights = rounded + rounded_size + lists_size;
+  Sieve sieves[LINE];
+  for (size_t q = 0; q < count; q++) {
+    sieves[q] = (Sieve){.table = tables + q * table_size, .k = k, .room = sieve_room(k), .spare = lists,
+                        .entries = lists + (q + 1) * entries,
+                        .waiting = (Waiting *)(lists + (count + 1) * entries) + q * (sieve_room(k) + LINE)};
+    if (!open_sieve(sieves + q, rounded + q * table_size, weights + q * bytes, bytes)) return 0;
+  }
+  if (k == 0) return 1;
+  if (lanes) sieve_lanes(sieves, count, rounded, weights, (Part *)work, from);
+  else sieve_columns(sieves, count, rounded, weights, (Part *)work, from);
+  for (size_t q = 0; q < count; q++) {
+    close_sieve(sieves + q, sum_rows, from, NULL);
+    finish(context, q, sieves[q].entries);
+  }
+  return 1;
+}
+
+#endif

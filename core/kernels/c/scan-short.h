@@ -1,0 +1,198 @@
+// The table scan for short codes, whose rounded entries add up within a byte.
+#ifndef UNQ_SCAN_SHORT_H
+#define UNQ_SCAN_SHORT_H
+#include "scan-filters.h"
+#include "sieve.h"
+
+enum { BLOCK = 2048, FIRST_BLOCK = 256 };
+
+typedef enum { FLOAT_SUMS, COLUMNS, LANES_OF_QUERIES } Method;
+
+typedef struct {
+  Shortlist list;
+  const float *table;    // (bytes, 256)
+  float lows[SHORT_BYTES]; // each row's least entry
+  double floor;          // their sum, less what float rounding could take off a distance
+  float scale;           // integer steps to a unit of distance
+} Query;
+
+// One thread's memory, and what it is sweeping.
+typedef struct {
+  Part rounded[SHORT_BYTES * CODEWORDS * PARTS], columns[BLOCK / LINE * SHORT_BYTES * PARTS], allowances[PARTS];
+  Hit hits[BLOCK + 1];
+  Query all[LINE];
+  Query **queries;
+  size_t count, bytes;
+  Method method;
+  uint64_t entries[];
+} Work;
+
+// Returns whether every entry is in range.
+static int measure_table(Query *query, size_t bytes) {
+  query->floor = 0;
+  for (size_t m = 0; m < bytes; m++) {
+    float high;
+    if (!measure_row(query->lows + m, &high, query->table + m * CODEWORDS)) return 0;
+    query->floor += query->lows[m] - fabs(query->lows[m]) * (double)bytes * 0x1p-23;
+  }
+  return 1;
+}
+
+// How far above the floor a code may be and still get in, with a margin for every rounding on the way.
+static double reach(const Query *query) { return (query->list.bound - query->floor) * (1 + 0x1p-15); }
+
+static int allowance_of(const Query *query) {
+  double steps = reach(query) * query->scale;
+  return steps < 0 ? 0 : (int)steps + 1;
+}
+
+static void round_tables(Work *work) {
+  float top = (float)UINT8_MAX;
+  for (size_t q = 0; q < work->count; q++) {
+    double scale = (top - 1) / reach(work->queries[q]);
+    work->queries[q]->scale = scale > 0 && scale < 1e37 ? (float)scale : 1e37f;
+  }
+  for (size_t m = 0; m < work->bytes; m++)
+    for (size_t q = 0; q < work->count; q++) {
+      const Query *query = work->queries[q];
+      int32_t steps[CODEWORDS];
+      for (size_t i = 0; i < CODEWORDS; i++) {
+        float above = (query->table[m * CODEWORDS + i] - query->lows[m]) * query->scale;
+        steps[i] = (int32_t)(above < top ? above : top);
+      }
+      uint8_t *bytes = (uint8_t *)work->rounded, *lane = bytes + m * CODEWORDS * LINE;
+      if (work->method == COLUMNS)
+        for (size_t i = 0; i < CODEWORDS; i++) bytes[(q * work->bytes + m) * CODEWORDS + i] = (uint8_t)steps[i];
+      else
+        for (size_t i = 0; i < CODEWORDS; i++) lane[i * LINE + q] = (uint8_t)steps[i];
+    }
+}
+
+INLINE float sum_entries(const float *table, const uint8_t *code, size_t bytes) {
+  float sum = 0;
+#pragma GCC unroll 16
+  for (size_t m = 0; m < bytes; m++) sum += table[m * CODEWORDS + code[m]];
+  return sum;
+}
+
+// Offers rows [start, start + rows) to every query. Returns the hits that came to nothing, less twice the others.
+INLINE long scan_block(Work *work, Method method, const uint8_t *codes, size_t start, size_t rows,
+                              size_t bytes) {
+  const uint8_t *block = codes + start * bytes;
+  Hit *hits = work->hits;
+  long waste = 0;
+  if (method == FLOAT_SUMS) {
+    for (size_t q = 0; q < work->count; q++) {
+      Query *query = work->queries[q];
+      for (size_t row = 0; row < rows; row++) {
+        float distance = sum_entries(query->table, block + row * bytes, bytes);
+        if (distance <= query->list.bound) offer(&query->list, distance, start + row);
+      }
+    }
+  } else if (method == COLUMNS) {
+#ifdef HAS_COLUMNS
+    transpose_codes(work->columns, block, rows, bytes);
+    for (size_t q = 0; q < work->count; q++) {
+      Query *query = work->queries[q];
+      const Part *table = work->rounded + q * bytes * CODEWORDS / LINE;
+      size_t count = filter_columns(hits, table, (uint8_t)allowance_of(query), work->columns, rows, bytes,
+                                    block + rows * bytes);
+      for (size_t i = 0; i < count; i++)
+        for (uint64_t mask = hits[i].mask; mask; mask &= mask - 1) {
+          size_t row = start + hits[i].row + (size_t)__builtin_ctzll(mask);
+          waste += 1 - 3 * offer(&query->list, sum_entries(query->table, codes + row * bytes, bytes), row);
+        }
+    }
+#endif
+  } else {
+    memset(work->allowances, 0, LINE);
+    for (size_t q = 0; q < work->count; q++) ((uint8_t *)work->allowances)[q] = (uint8_t)allowance_of(work->queries[q]);
+    size_t count = filter_lanes(hits, work->rounded, work->allowances, block, rows, bytes);
+    for (size_t i = 0; i < count; i++)
+      for (uint64_t mask = hits[i].mask; mask; mask &= mask - 1) {
+        Query *query = work->queries[__builtin_ctzll(mask)];
+        size_t row = start + hits[i].row;
+        waste += 1 - 3 * offer(&query->list, sum_entries(query->table, codes + row * bytes, bytes), row);
+      }
+  }
+  return waste;
+}
+
+// Fills each list with its k nearest within its bound. Gives up, with 0, where byte tables prove too coarse.
+static int sweep(Work *work, const uint8_t *codes, size_t rows, size_t k) {
+  size_t bytes = work->bytes, rounded_at = SIZE_MAX;
+  long waste = 0;
+  for (size_t q = 0; q < work->count; q++) work->queries[q]->list.count = 0, work->queries[q]->list.k = k;
+  for (size_t start = 0, size; start < rows; start += size) {
+    int unbounded = 0, coarse = 0;
+    for (size_t q = 0; q < work->count; q++) {
+      const Query *query = work->queries[q];
+      if (query->list.bound == INFINITY) unbounded = 1;
+      else if (rounded_at != SIZE_MAX) coarse |= allowance_of(query) < UINT8_MAX / 2;
+    }
+    // Bounds fall fast at first, so blocks start small.
+    size = min_size(min_size(start < FIRST_BLOCK ? FIRST_BLOCK : start, BLOCK), rows - start);
+    Method method = unbounded ? FLOAT_SUMS : work->method;
+    if (method == COLUMNS && rows - start < LINE + 8) method = FLOAT_SUMS;
+    if (method == COLUMNS) size = min_size(size, rows - start - 8) / LINE * LINE;
+    if (method != FLOAT_SUMS && (rounded_at == SIZE_MAX || (coarse && start > 8 * rounded_at + BLOCK))) {
+      round_tables(work);
+      rounded_at = start;
+    }
+    waste += bytes == 8    ? scan_block(work, method, codes, start, size, 8)
+             : bytes == 16 ? scan_block(work, method, codes, start, size, 16)
+                           : scan_block(work, method, codes, start, size, bytes);
+    // A wasted hit costs about as much as 16-bit totals would add to 2,000 bytes of code.
+    size_t bearable = work->count * (BLOCK + start * bytes / (method == COLUMNS ? 200 : 2000));
+    if (waste > (long)bearable) return 0;
+  }
+  return 1;
+}
+
+// A `sample` of the codes first gives each query a bound that it very probably needs no more than.
+static int search(Work *work, Query **queries, size_t count, const Codes *from, size_t k, const Codes *sample,
+                  size_t sample_k) {
+  work->queries = queries;
+  work->count = count;
+  work->method = count <= COLUMN_QUERIES ? COLUMNS : count > 1 ? LANES_OF_QUERIES : FLOAT_SUMS;
+  for (size_t q = 0; q < count; q++) queries[q]->list.bound = INFINITY;
+  if (sample && !sweep(work, sample->codes, sample->rows, sample_k)) return 0;
+  for (size_t q = 0; sample && q < count; q++) {
+    Shortlist *list = &queries[q]->list;
+    sort_list(list);
+    list->bound = distance_of(list->entries[list->k - 1]);
+  }
+  return sweep(work, from->codes, from->rows, k);
+}
+
+// Each entry rounds down by half a step, so a longer code would lose too much of a byte's range.
+static int suits_short_scan(size_t count, const Codes *from, size_t k) {
+  return from->bytes <= SHORT_BYTES && k > 0 && from->rows >= FIRST_BLOCK + 4 * k &&
+         (count > 1 || COLUMN_QUERIES > 0 || from->bytes < SHORT_BYTES);
+}
+
+// Searches the codes with up to 64 tables. Gives up, with 0, on tables that are out of range or too fine for bytes.
+static int scan_short(const float *tables, size_t count, const Codes *from, size_t k, const Codes *sample,
+                      size_t sample_k, Finish *finish, const void *context) {
+  size_t room = min_size((sample->rows ? 4 : 2) * k, from->rows) + 1, missed = 0;
+  Work *work = scratch(PRIVATE, sizeof(Work) + (count + 1) * room * sizeof(uint64_t));
+  Query *queries[LINE];
+  work->bytes = from->bytes;
+  for (size_t q = 0; q < count; q++) {
+    Query *query = queries[q] = &work->all[q];
+    query->list = (Shortlist){.entries = work->entries + (q + 1) * room, .spare = work->entries, .room = room};
+    query->table = tables + q * from->bytes * CODEWORDS;
+    if (!measure_table(query, from->bytes)) return 0;
+  }
+  if (!search(work, queries, count, from, k, sample->rows ? sample : NULL, sample_k)) return 0;
+  for (size_t q = 0; q < count; q++)
+    if (work->all[q].list.count < k) queries[missed++] = &work->all[q];
+  if (missed && !search(work, queries, missed, from, k, NULL, 0)) return 0;
+  for (size_t q = 0; q < count; q++) {
+    sort_list(&work->all[q].list);
+    finish(context, q, work->all[q].list.entries);
+  }
+  return 1;
+}
+
+#endif

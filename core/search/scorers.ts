@@ -1,0 +1,98 @@
+// The two ways to measure a candidate's distance from its query: by its decoded code, and by its original vector.
+// Either way, a vector that several queries share is worked out once.
+import { reusable } from "../bytes.ts";
+import type { Kernels } from "../kernels/index.ts";
+import { type Matrix, METRICS, type Metric, sliceRows } from "../matrix.ts";
+import { createFrame } from "../model/codec.ts";
+import type { Model } from "../model/model.ts";
+import type { Originals } from "../types/originals.ts";
+
+/** `width` candidates for each query. An id of -1 pads a short list. */
+export interface Pairs {
+  readonly queries: Matrix;
+  readonly width: number;
+  /** (queries, width) */
+  readonly ids: BigInt64Array;
+  /** (queries, width, bytes) */
+  readonly codes: Uint8Array;
+}
+
+/** Fills `distances` (queries, width). */
+export type Scorer = (distances: Float64Array, pairs: Pairs) => void;
+
+/** Vectors are measured while they are still in the cache. */
+const FLOATS_AT_ONCE = 1 << 19;
+
+interface Grouping {
+  readonly order: Int32Array;
+  readonly starts: Int32Array;
+}
+
+/** `vectorsOf` gives the vectors of the groups from `start` up to `end`. */
+function createMeasurer(kernels: Kernels, metric: Metric, dim: number) {
+  const [order, starts, vectors] = [reusable(Int32Array), reusable(Int32Array), reusable(Float32Array)];
+  const step = Math.max(512, Math.floor(FLOATS_AT_ONCE / dim));
+  return (
+    distances: Float64Array,
+    queries: Matrix,
+    width: number,
+    group: (grouping: Grouping) => number,
+    vectorsOf: (start: number, end: number, into: Float32Array) => Matrix,
+  ): void => {
+    const grouping = { order: order(queries.rows * width), starts: starts(queries.rows * width + 1) };
+    const groups = group(grouping);
+    const querySquares = new Float64Array(queries.rows);
+    if (metric === "cosine") kernels.exactSquares({ out: querySquares, data: queries.data, rows: queries.rows, dim });
+    for (let start = 0; start < groups; start += step) {
+      const end = Math.min(groups, start + step);
+      kernels.groupDistances({
+        distances,
+        queries: queries.data,
+        querySquares,
+        vectors: vectorsOf(start, end, vectors((end - start) * dim)).data,
+        order: grouping.order,
+        starts: grouping.starts.subarray(start),
+        groups: end - start,
+        queryCount: queries.rows,
+        k: width,
+        dim,
+        metric: METRICS.indexOf(metric),
+      });
+    }
+  };
+}
+
+export function decoderScorer(kernels: Kernels, model: Model): Scorer {
+  const { bytes, metric } = model.settings;
+  const frame = createFrame(kernels, model);
+  const measure = createMeasurer(kernels, metric, frame.dim);
+  const memory = reusable(Uint8Array);
+  return (distances, { queries, width, codes }) => {
+    const rows = queries.rows * width;
+    const distinct = memory(rows * bytes);
+    measure(
+      distances,
+      frame.place(queries),
+      width,
+      (grouping) => kernels.groupCodes({ ...grouping, distinct, codes, rows, bytes }),
+      (start, end, into) => frame.decode(sliceRows({ data: distinct, rows, dim: bytes }, start, end), into),
+    );
+  };
+}
+
+/** Its distances are those of an exact search, to the bit. */
+export function originalsScorer(kernels: Kernels, originals: Originals, metric: Metric): Scorer {
+  const measure = createMeasurer(kernels, metric, originals.dim);
+  const memory = reusable(BigInt64Array);
+  return (distances, { queries, width, ids }) => {
+    const rows = queries.rows * width;
+    const distinct = memory(rows);
+    measure(
+      distances,
+      queries,
+      width,
+      (grouping) => kernels.groupIds({ ...grouping, distinct, ids, rows }),
+      (start, end, into) => originals.fetch(distinct.subarray(start, end), into),
+    );
+  };
+}

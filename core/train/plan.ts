@@ -1,0 +1,61 @@
+import { type ChainPlan, depthAllowed, firstChainPlan } from "./fast/plan.ts";
+import { type TrellisPlan, trellisPlan } from "./trellis/plan.ts";
+
+/** Every choice of the default recipe. A checkpoint stores it, so that new defaults never disturb a run. */
+export interface Plan extends ChainPlan, TrellisPlan {
+  /** 1 for a trellis, 0 for a chain. */
+  readonly trellis: number;
+  /** The principal axes that a chain works on, or 0 for all of the vector. */
+  readonly chainAxes: number;
+  /** Rows this many times as far from the median as nearly all others are left out, by any recipe. 0 keeps all. */
+  readonly outlierFactor: number;
+}
+
+/** What a plan follows from. */
+export interface Task {
+  /** To train on. */
+  readonly rows: number;
+  readonly dim: number;
+  readonly bytes: number;
+  /** The time limit, if there is one. */
+  readonly seconds?: number;
+}
+
+/** The plan of format version 1, whose checkpoints do not store theirs. It must stay as it is. */
+export const firstPlan = ({ rows, bytes }: Task): Plan => ({
+  ...firstChainPlan(rows, bytes),
+  ...trellisPlan(rows),
+  trellis: 0,
+  chainAxes: 0,
+  outlierFactor: 0,
+});
+
+/** Vectors up to this width are narrow. */
+const NARROW_DIM = 256;
+/** A chain runs a network for each byte, so longer codes than these are a trellis's. */
+const [MOST_NARROW_BYTES, MOST_WIDE_BYTES] = [32, 20];
+/** Over 16 bytes, a chain needs this many dimensions for each. */
+const DIMS_A_BYTE = 3;
+/** A chain on wide vectors has at most this many bytes times axes, and hidden units, which bounds its size. */
+const [WIDE_BYTE_AXES, WIDE_HIDDEN] = [3072, 128];
+
+/** The bytes in each chain, or 0 if no depth that divides the code suits the learn set. */
+function depthFor({ rows, bytes }: Task, first: ChainPlan): number {
+  const allowed = depthAllowed(rows);
+  if (2 * first.depth >= Math.min(bytes, allowed, 16)) return first.depth;
+  return 1.5 * allowed >= bytes ? bytes : 0;
+}
+
+export function planFor(task: Task): Plan {
+  const { dim, bytes } = task;
+  const first = { ...firstPlan(task), outlierFactor: 10 };
+  const depth = depthFor(task, first);
+  const narrow = dim <= NARROW_DIM;
+  const short =
+    bytes <= 16 ||
+    (bytes <= (narrow ? MOST_NARROW_BYTES : MOST_WIDE_BYTES) && dim >= DIMS_A_BYTE * bytes && depth >= 8);
+  if (!short || depth === 0) return { ...first, trellis: 1 };
+  if (narrow) return { ...first, depth };
+  const chainAxes = bytes * Math.floor(Math.min(dim, 384, WIDE_BYTE_AXES / bytes) / bytes);
+  return { ...first, depth, chainAxes, hidden: Math.min(first.hidden, WIDE_HIDDEN) };
+}

@@ -1,0 +1,135 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import fc from "fast-check";
+import { decodeCheckpoint, encodeCheckpoint } from "../../dist/lib/core/formats/checkpoint.js";
+import { METRICS, sliceRows } from "../../dist/lib/core/matrix.js";
+import {
+  checkModel,
+  createDecoder,
+  createEncoder,
+  createFrame,
+  createTabulator,
+} from "../../dist/lib/core/model/codec.js";
+import { exactNeighbours } from "../../dist/lib/core/search/exact.js";
+import { scanCodes } from "../../dist/lib/core/search/scan.js";
+import { fit } from "../../dist/lib/core/train/fit.js";
+import { planFor } from "../../dist/lib/core/train/plan.js";
+import { dealIntoBlocks, waterFill } from "../../dist/lib/core/train/trellis/allocation.js";
+import { assertClose, kernels } from "../support/kernels.js";
+import { randomMatrix } from "../support/shell.js";
+import { randomTrellis, trellises } from "../support/trellis.js";
+
+const holds = (arbitrary, law, numRuns = 25) =>
+  fc.assert(
+    fc.property(arbitrary, (value) => void law(value)),
+    { seed: 1, numRuns },
+  );
+
+test("distances on the model's axes are those in the user's space", () =>
+  holds(
+    fc.tuple(trellises({ rows: 9 }), fc.constantFrom(...METRICS), fc.constantFrom(0, 5)),
+    ([shape, metric, length]) => {
+      const model = randomTrellis(shape, { metric, length });
+      checkModel(model);
+      const [queries, vectors] = [3, shape.rows].map((rows, seed) => randomMatrix(rows, model.settings.dim, seed));
+      const codes = createEncoder(kernels, model)(vectors);
+      const { place, decode } = createFrame(kernels, model);
+      const expected = exactNeighbours(kernels, queries, createDecoder(kernels, model)(codes), 9, metric).distances;
+      const tolerance = 1e-4 * (1 + Math.max(...expected.map(Math.abs)));
+      assertClose(exactNeighbours(kernels, place(queries), decode(codes), 9, metric).distances, expected, tolerance);
+    },
+  ));
+
+test("under ip, a trellis's tables rank exactly as its reconstructions do", () =>
+  holds(trellises({ rows: 9 }), (shape) => {
+    const model = randomTrellis(shape, { metric: "ip" });
+    const [queries, vectors] = [2, shape.rows].map((rows, seed) => randomMatrix(rows, model.settings.dim, seed));
+    const codes = createEncoder(kernels, model)(vectors);
+    const byD1 = exactNeighbours(kernels, queries, createDecoder(kernels, model)(codes), 9, "ip");
+    assert.deepEqual(scanCodes(kernels, createTabulator(kernels, model)(queries), codes, 9).ids, byD1.ids);
+  }));
+
+test("water-filling spends every bit, and blocks take every axis once", () =>
+  holds(
+    fc.tuple(
+      fc.array(fc.double({ min: 1e-6, max: 1e6, noNaN: true }), { minLength: 1 }),
+      fc.integer({ min: 1, max: 30 }),
+    ),
+    ([variances, count]) => {
+      const { bits } = waterFill(variances, 8 * count);
+      assertClose([bits.reduce((sum, own) => sum + own)], [8 * count], 1e-6);
+      const blocks = dealIntoBlocks(bits, count);
+      assert.deepEqual([blocks.length, blocks.flat().sort((a, b) => a - b)], [count, [...variances.keys()]]);
+    },
+    100,
+  ));
+
+test("every length of code has a plan that fits it", () =>
+  holds(
+    fc.record({
+      rows: fc.integer({ min: 268, max: 2e6 }),
+      dim: fc.integer({ min: 1, max: 4096 }),
+      bytes: fc.oneof(fc.integer({ min: 1, max: 40 }), fc.integer({ min: 1, max: 1024 })),
+    }),
+    (task) => {
+      const { trellis, depth, chainAxes } = planFor(task);
+      assert.ok(
+        trellis ? task.bytes > 1 : task.bytes % depth === 0 && chainAxes % task.bytes === 0 && chainAxes <= task.dim,
+      );
+      assert.ok(
+        trellis || depth > 1 || task.bytes === 1 || task.rows < 9216,
+        "a chain of single bytes gains little over OPQ",
+      );
+    },
+    500,
+  ));
+
+/** Variances fall along the axes, as those of embeddings do, and vectors differ in length. */
+function embeddings(rows, dim) {
+  const { data } = randomMatrix(rows, dim);
+  return {
+    data: data.map((value, at) => (value * (1 + (Math.floor(at / dim) % 7) / 3)) / (1 + (at % dim)) ** 0.5),
+    rows,
+    dim,
+  };
+}
+
+async function fitted(learn, options, onReport = () => {}) {
+  const training = fit(kernels, learn, { recipe: "fast", metric: "l2", seed: 0, epochs: 6, ...options });
+  for (;;) {
+    const { done, value } = await training.next();
+    if (done) return value;
+    onReport(value);
+  }
+}
+
+test("a prime length of code beats OPQ, its tables agree with its decoder, and a resumed run ends alike", async () => {
+  const learn = embeddings(6000, 150);
+  const checkpoints = [];
+  const { model, evaluation, fellBack } = await fitted(learn, { bytes: 19 }, ({ phase, snapshot }) => {
+    if (phase === "links") checkpoints.push(encodeCheckpoint({ ...snapshot(), run: "x", seconds: 1 }));
+  });
+  const [own, opq] = evaluation.scores;
+  assert.deepEqual([model.settings.architecture, fellBack], ["trellis", undefined]);
+  assert.ok(own.recall[0] > opq.recall[0] && own.shortlist > 0.99, JSON.stringify(evaluation));
+  const [queries, codes] = [sliceRows(learn, 0, 200), createEncoder(kernels, model)(sliceRows(learn, 200))];
+  const { place, decode } = createFrame(kernels, model);
+  const byD1 = exactNeighbours(kernels, place(queries), decode(codes), 1).ids;
+  const byD2 = scanCodes(kernels, createTabulator(kernels, model)(queries), codes, 1).ids;
+  assert.ok(byD1.filter((id, query) => id === byD2[query]).length > 185);
+  assert.deepEqual((await fitted(learn, { bytes: 19, resume: decodeCheckpoint(checkpoints[1]) })).model, model);
+});
+
+for (const metric of METRICS) {
+  test(`a short code for wide vectors is a chain on their principal axes (${metric})`, async () => {
+    const { model, evaluation } = await fitted(embeddings(1500, 270), {
+      bytes: 4,
+      metric,
+      epochs: 2,
+      fast: { plan: { chainAxes: 24 } },
+    });
+    checkModel(model);
+    assert.deepEqual(model.tensors.rotation.shape, [270, 24]);
+    assert.ok(evaluation.scores[0].recall[2] > 0.9, JSON.stringify(evaluation));
+  });
+}

@@ -1,0 +1,40 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { fileURLToPath } from "node:url";
+import { workspace } from "./support/shell.js";
+
+const SIFT = fileURLToPath(new URL("../fixtures/sift", import.meta.url));
+const shell = workspace();
+shell.ok(`fvecs-cat ${SIFT}/base.bvecs.gz --limit 6000 -o base.bvecs
+  fvecs-cat ${SIFT}/learn.bvecs.gz --limit 200 -o seen.bvecs; fvecs-cat ${SIFT}/learn.bvecs.gz --skip 200 --limit 1000 -o unseen.bvecs
+  unq-fit base.bvecs --recipe pq --epochs 4 -o model.unq; unq-encode model.unq base.bvecs | unq-index -o base.index
+  for name in seen unseen; do knn-gt $name.bvecs base.bvecs -k 10 -o $name.ivecs; done`);
+const TUNE = "unq-tune seen.bvecs seen.ivecs base.index";
+
+test("no setting that it prints beats another on both counts", () => {
+  const frontier = JSON.parse(shell.ok(`${TUNE} --json --plot tuning.svg`));
+  assert.ok(frontier.length > 2);
+  frontier.slice(1).forEach((slower, i) => {
+    assert.ok(slower.recall > frontier[i].recall && slower.queriesPerSecond < frontier[i].queriesPerSecond);
+  });
+  assert.match(`${shell.read("tuning.svg")}`, /^<svg.*10-recall@10/s);
+  assert.match(`${shell.ok(`${TUNE} -k 1`)}`, /^ +--probes +--candidates +--rescore +1-recall@1 +queries\/s\n +1 /);
+});
+
+test("its flags reach the recall on queries that it did not see", () => {
+  const [scan, rerank] = `${shell.ok(`${TUNE} --vectors base.bvecs --recall 0.9`)}`.split("\n");
+  assert.match(scan, /^--probes \d+ --candidates \d+$/);
+  const search = `unq-lut-scan unseen.bvecs base.index ${scan} | unq-rerank --vectors base.bvecs -k 10 ${rerank}`;
+  const { kRecall } = JSON.parse(shell.ok(`${search} | recall-eval unseen.ivecs --at 10 --k-recall --json`));
+  assert.ok(kRecall[10] >= 0.9 && kRecall[10] < 0.995, `${kRecall[10]}`);
+});
+
+test("a recall out of reach fails, saying how far it got", () => {
+  shell.fails(`${TUNE} --recall 0.99`, 1, /no setting reaches 0.99; the best has a 10-recall@10 of 0\.\d+.*--vectors/);
+});
+
+test("inputs that do not belong together are refused", () => {
+  shell.fails("unq-tune seen.bvecs unseen.ivecs base.index", 1, /1000 queries and there are 200/);
+  shell.fails(`${TUNE} -k 11`, 1, /lower -k/);
+  shell.fails("unq-tune seen.bvecs seen.ivecs <(unq-encode model.unq base.bvecs)", 2, /run unq-index/);
+});
