@@ -39,9 +39,11 @@ def search(index: str, queries: str, count: str, k=K):
     return lambda: index.search(queries, int(k))
 
 
-def search_one(index: str, queries: str, count: str):
+def search_one(index: str, queries: str, count: str, k: str, nprobe: str):
     index, queries = faiss.read_index(index), iter(read_vectors(queries, int(count)))
-    return lambda: index.search(next(queries)[None], K)
+    index.nprobe = int(nprobe)
+    faiss.omp_set_num_threads(1)  # waking a second thread would only delay one query
+    return lambda: index.search(next(queries)[None], int(k))
 
 
 def encode(index: str, base: str, count: str):

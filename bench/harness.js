@@ -69,7 +69,13 @@ export function createBench({ data, threads, runs, shrink, python }) {
     return { seconds: (quantile(times, 0.5) * rows) / count, megabytes };
   }
 
-  const recall = (truth, line) => JSON.parse(run(`${line} | ${sh`recall-eval ${truth} --json`}`).stdout).recall;
+  /** R@k and k-recall@k, at each of `at`. */
+  const scores = (truth, line, at = [1, 10, 100]) =>
+    JSON.parse(
+      run(`${line} | ${sh`recall-eval ${truth} --json --at ${at}`} ${at.at(-1) > 100 ? "" : "--k-recall"}`).stdout,
+    );
+
+  const recall = (truth, line) => scores(truth, line).recall;
 
   const setting = () => ({
     processor: cpus()[0].model,
@@ -85,8 +91,10 @@ export function createBench({ data, threads, runs, shrink, python }) {
   return {
     sift: dataSet(join(data, "photosift1m"), "bvecs", 132),
     glove: dataSet(join(data, "glove"), "fvecs", 404),
+    sentences: dataSet(join(data, "sentences"), "fvecs", 4 + 4 * 384),
+    images: dataSet(join(data, "images1280"), "fvecs", 4 + 4 * 1280),
     scratch: (name) => join(folder, name),
     start: (line) => spawn("bash", bash(line), { env, stdio: ["pipe", "pipe", "inherit"] }),
-    ...{ threads, shrink, python, isa, run, time, faiss, faissTimes, recall, setting },
+    ...{ threads, shrink, python, isa, run, time, faiss, faissTimes, recall, scores, setting },
   };
 }

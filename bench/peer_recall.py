@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import scann
 from datasets.vecs import read_vecs
 from tuned_faiss import faiss
 
@@ -79,6 +78,8 @@ class Trials:
 
     def scann(self) -> Iterator[tuple]:
         """Four bits a block of dimensions. Its anisotropic loss is for inner products."""
+        import scann
+
         for width in self.widths():
             if width % (2 * self.budget):
                 continue

@@ -1,12 +1,25 @@
 // run.js [FLAGS] [SECTION...]: measures the named sections, keeps each one's figures as JSON, and writes the page
-// from all the figures that have been kept. A section is a module with `measure`, `report` and perhaps `plot`.
+// from all the figures that have been kept. A section is a module with `measure`, `report` and perhaps `plots`.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { createBench, LONG_RUN } from "./harness.js";
+import { table } from "./markdown.js";
 
-const SECTIONS = ["search", "curve", "latency", "encode", "exact", "threads", "scale", "copy"];
+const SECTIONS = [
+  "bytes",
+  "index",
+  "latency",
+  "large",
+  "search",
+  "curve",
+  "encode",
+  "exact",
+  "threads",
+  "scale",
+  "copy",
+];
 
 const { values: flags, positionals: chosen } = parseArgs({
   allowPositionals: true,
@@ -35,24 +48,57 @@ const introduction = (setting) => `# Benchmarks
 
 - Our commands are timed as whole processes, from start-up to exit, reading files that are in the page cache. Faiss's
   calls are timed alone, on data in memory, in the same run and with the same threads.
-- The peer is Debian's \`python3-faiss\`, on the OpenMP build of OpenBLAS with its AVX-512 code where the processor has it.
-  Debian builds Faiss's own loops as generic code; a current Faiss built for the processor is faster at some of this work.
+- The peers are faiss-cpu and ScaNN from PyPI, at the versions in \`python/peers.txt\`. Faiss's OpenBLAS is told which
+  instructions the processor has, since it would otherwise use far slower ones on recent processors.
 - A time is the median of ${setting.runs} runs, but a run of ${LONG_RUN} s or more is not repeated. Memory is the peak resident size of
   each process of a pipeline, and for Faiss that of its Python process.
-- PhotoSIFT1M is 128-byte SIFT descriptors of photographs: 500,000 to learn from, a million to search and 10,000 queries.
-  It is not BigANN. GloVe340k is 100-dimensional word vectors of unit length: 150,000, 181,000 and 10,000.
-- The models are the default recipe's, with \`--time 10m\`.`;
+- R@k is the share of queries whose true nearest neighbour is among their first k results, and 10-recall@10 is the share
+  of the true ten nearest that are among the first ten. Both are in percent.
+- PhotoSIFT1M's models are trained with \`--time 10m\`.
+
+${table(
+  ["set", "vectors", "learn / base / query", "made from"],
+  [
+    [
+      "PhotoSIFT1M",
+      "128-byte SIFT descriptors; it stands in for BigANN1M",
+      "500k / 1M / 10k",
+      "the pictures in Debian's wallpaper packages",
+    ],
+    ["GloVe340k", "100-d word vectors of unit length", "150k / 181k / 10k", "Stanford's GloVe (PDDL)"],
+    [
+      "Sentences384",
+      "384-d text embeddings of unit length",
+      "100k / 220k / 5k",
+      "WordNet 3.0 and GCIDE (GPL), through all-MiniLM-L6-v2 (Apache 2.0)",
+    ],
+    [
+      "Images1280",
+      "1,280-d image embeddings",
+      "100k / 195k / 5k",
+      "crops of those pictures, through EfficientNet-Lite0 (Apache 2.0)",
+    ],
+    [
+      "Images96",
+      "the same on 96 principal axes, at unit length; it stands in for Deep1M",
+      "100k / 195k / 5k",
+      "Images1280",
+    ],
+  ],
+)}`;
 
 const RUNNING = `## Running it
 
 \`\`\`sh
+make datasets                       # the five sets; the embeddings take about ten minutes each
 make bench-inputs                   # data sets, models, codes and Faiss indexes, kept under DATA=data
 make bench                          # every section
 make bench SECTIONS="search curve"  # some; the others keep their figures, in docs/benchmarks/
 \`\`\`
 
 The sections are ${SECTIONS.map((name) => `\`${name}\``).join(", ")}.
-It needs Debian or a derivative: as root it installs the packages that it needs, and otherwise it names them.`;
+It needs Debian or a derivative: as root it installs the packages that it needs, and otherwise it names them. It also
+needs Python 3.11 to 3.13, and sets up its own virtual environments under \`.venv\`; that of the embeddings takes several gigabytes.`;
 
 const folder = join(flags.docs, "benchmarks");
 const kept = (name) => join(folder, `${name}.json`);
@@ -80,11 +126,11 @@ for (const name of chosen) {
 const parts = [];
 let usual;
 for (const name of SECTIONS.filter((name) => existsSync(kept(name)))) {
-  const { report, plot } = await sectionOf(name);
+  const { report, plots } = await sectionOf(name);
   const { setting, figures } = JSON.parse(readFileSync(kept(name), "utf8"));
   usual ??= setting;
   parts.push(report(figures));
   if (describe(setting) !== describe(usual)) parts.push(`This section was measured on: ${describe(setting)}.`);
-  if (plot) writeFileSync(join(folder, `${name}.svg`), plot(figures));
+  for (const [file, svg] of Object.entries(plots?.(figures) ?? {})) writeFileSync(join(folder, `${file}.svg`), svg);
 }
 if (usual) writeFileSync(`${folder}.md`, `${[introduction(usual), ...parts, RUNNING].join("\n\n")}\n`);

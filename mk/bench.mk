@@ -1,38 +1,73 @@
-# Our commands beside Faiss. Writes docs/benchmarks.md, which gives the method.
+# Our commands beside Faiss and ScaNN. Writes docs/benchmarks.md, which gives the method.
 DATA ?= data
-SECTIONS ?= search curve latency encode exact threads scale copy
+SECTIONS ?= bytes index latency large search curve encode exact threads scale copy
 BENCH_FLAGS ?=
 SIFT := $(DATA)/photosift1m
+SENTENCES := $(DATA)/sentences
+IMAGES := $(DATA)/images1280
 .PHONY: bench bench-inputs
 
-OPQ_FACTORY := OPQ8,PQ8np
-needs.search := fast-8.codes fast-16.codes truth.ivecs faiss/PQ8np.faiss faiss/PQ16np.faiss
+WIDE_ROWS := $(addprefix $(SENTENCES)/%-,24 48 96 192) $(IMAGES)/%-64
+WIDE_MODELS := $(subst %,fast,$(WIDE_ROWS))
+SIFT_MODELS := $(addprefix $(SIFT)/,fast-8 fast-16 opq-32 paper-8)
+faiss = $(2:%=$1/faiss/%.faiss)
+# These have commas, which would end an argument of $(call).
+SIFT_LISTS := IVF2048,PQ16np IVF2048,PQ64x4fs
+SENTENCE_LISTS := PCAR192,IVF1024,PQ48np PCAR192,IVF1024,PQ96x4fs
+FLAT_PEERS := PQ8np OPQ8,PQ8np LSQ8x8
+
+needs.bytes := $(WIDE_MODELS:=.codes) $(addsuffix .json,$(subst %,peers,$(WIDE_ROWS)))
+needs.index := $(addprefix $(SIFT)/,fast-8.index fast-16.index opq-32.index truth.ivecs) $(call faiss,$(SIFT),$(SIFT_LISTS)) \
+  $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs) $(call faiss,$(SENTENCES),$(SENTENCE_LISTS))
+needs.latency := $(SIFT)/fast-8.index $(call faiss,$(SIFT),$(firstword $(SIFT_LISTS)))
+needs.large := $(SIFT)/fast-8.codes
+needs.search := $(addprefix $(SIFT)/,fast-8.codes fast-16.codes truth.ivecs) $(call faiss,$(SIFT),PQ8np PQ16np)
 # The paper's recipe joins the plot once its model has been made.
-needs.curve := fast-8.codes truth.ivecs faiss/PQ8np.faiss faiss/$(OPQ_FACTORY).faiss faiss/LSQ8x8.faiss \
-  $(if $(wildcard $(SIFT)/paper-8.unq),paper-8.codes)
-needs.latency := fast-8.codes faiss/PQ8np.faiss
-needs.encode := fast-8.unq fast-16.unq faiss/LSQ8x8.faiss
-needs.threads := fast-8.codes
-needs.scale := fast-8.codes
+needs.curve := $(addprefix $(SIFT)/,fast-8.codes truth.ivecs $(if $(wildcard $(SIFT)/paper-8.unq),paper-8.codes)) \
+  $(call faiss,$(SIFT),$(FLAT_PEERS))
+needs.encode := $(SIFT)/fast-8.unq $(SIFT)/fast-16.unq $(call faiss,$(SIFT),LSQ8x8)
+needs.exact := $(DATA)/glove/base.fvecs
+needs.threads := $(SIFT)/fast-8.codes
+needs.scale := $(SIFT)/fast-8.codes
 
 bench: bench-inputs
 	node bench/run.js --data $(DATA) --python $(call python,peers) $(BENCH_FLAGS) $(SECTIONS)
 
-bench-inputs: build $(call needs-python,peers) $(addprefix $(SIFT)/,base.bvecs $(foreach section,$(SECTIONS),$(needs.$(section)))) \
-  $(if $(filter exact,$(SECTIONS)),$(DATA)/glove/base.fvecs)
+bench-inputs: build $(call needs-python,peers) $(SIFT)/base.bvecs $(foreach section,$(SECTIONS),$(needs.$(section)))
 	$(NEED) time
 
-$(SIFT)/fast-8.unq: RECIPE := --bytes 8 --time 10m
-$(SIFT)/fast-16.unq: RECIPE := --bytes 16 --time 10m
-$(SIFT)/paper-8.unq: RECIPE := --bytes 8 --time 30m --recipe paper
-BENCH_MODELS := $(addprefix $(SIFT)/,fast-8 fast-16 paper-8)
+bytes-of = $(lastword $(subst -, ,$(basename $@)))
+$(SIFT)/fast-8.unq $(SIFT)/fast-16.unq: RECIPE = --time 10m
+$(SIFT)/opq-32.unq: RECIPE = --recipe opq
+$(SIFT)/paper-8.unq: RECIPE = --recipe paper --time 30m
+$(WIDE_MODELS:=.unq): RECIPE = --time 5m --metric $(if $(findstring $(SENTENCES),$@),cosine,l2)
 
-$(BENCH_MODELS:=.unq): $(SIFT)/learn.bvecs | build
-	$(BIN)/unq-fit $< $(RECIPE) -o $@
+$(SIFT_MODELS:=.unq): $(SIFT)/learn.bvecs
+$(SIFT_MODELS:=.codes): $(SIFT)/base.bvecs
+$(filter $(SENTENCES)/%,$(WIDE_MODELS:=.unq)): $(SENTENCES)/learn.fvecs
+$(filter $(SENTENCES)/%,$(WIDE_MODELS:=.codes)): $(SENTENCES)/base.fvecs
+$(IMAGES)/fast-64.unq: $(IMAGES)/learn.fvecs
+$(IMAGES)/fast-64.codes: $(IMAGES)/base.fvecs
+BENCH_MODELS := $(SIFT_MODELS) $(WIDE_MODELS)
 
-$(BENCH_MODELS:=.codes): %.codes: %.unq $(SIFT)/base.bvecs | build
-	$(BIN)/unq-encode $^ -o $@
+$(BENCH_MODELS:=.unq): | build
+	$(BIN)/unq-fit $< --bytes $(bytes-of) $(RECIPE) -o $@
 
+$(BENCH_MODELS:=.codes): %.codes: %.unq | build
+	$(BIN)/unq-encode $< $(filter-out $<,$^) -o $@
+
+$(BENCH_MODELS:=.index): %.index: %.codes | build
+	$(BIN)/unq-index $< -o $@
+
+$(SENTENCES)/peers-%.json: $(SENTENCES)/truth.ivecs | $(call needs-python,peers)
+	$(call python,peers) bench/peer_recall.py $(@D) $* $@
+
+$(IMAGES)/peers-%.json: $(IMAGES)/truth.ivecs | $(call needs-python,peers)
+	$(call python,peers) bench/peer_recall.py $(@D) $* $@
+
+fill-faiss = mkdir -p $(@D) && $(call python,peers) bench/faiss_index.py $* $^ $@
 $(SIFT)/faiss/%.faiss: $(SIFT)/learn.bvecs $(SIFT)/base.bvecs | $(call needs-python,peers)
-	mkdir -p $(@D)
-	$(call python,peers) bench/faiss_index.py $* $^ $@
+	$(fill-faiss)
+
+$(SENTENCES)/faiss/%.faiss: $(SENTENCES)/learn.fvecs $(SENTENCES)/base.fvecs | $(call needs-python,peers)
+	$(fill-faiss)

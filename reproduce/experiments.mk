@@ -72,10 +72,10 @@ $(OUT)/exhaustive.json: $(OUT)/full.codes $(TRUTH)
 $(OUT)/pq.unq $(OUT)/opq.unq: $(OUT)/%.unq: $(LEARN) | build $(OUT)
 	$(call timed,$(OUT)/$*.time,unq-fit $< --recipe $* --bytes $(BYTES) -o $@)
 
-# The benchmark shares this model, and on photosift1m its rule in mk/bench.mk makes it.
-$(SET)/fast-$(BYTES).unq: RECIPE := --bytes $(BYTES) --time $(FAST_TIME)
+# Where the benchmark shares this model, its rule in mk/bench.mk makes it.
+$(SET)/fast-$(BYTES).unq: RECIPE := --time $(FAST_TIME)
 $(SET)/fast-%.unq: $(LEARN) | build
-	unq-fit $< $(RECIPE) -o $@
+	unq-fit $< --bytes $* $(RECIPE) -o $@
 
 $(OUT)/fast.unq: $(SET)/fast-$(BYTES).unq | $(OUT)
 	cp $< $@.part && mv $@.part $@

@@ -47,6 +47,16 @@ test("Python opens the results and the model", { skip: !python && "no python3 he
   assert.equal(String(shell.ok(python, model)), "8 (128,)\n");
 });
 
+test("the index object's example runs", () => {
+  assert.equal(runJs(examples("library", "js")[2]), "2049 true\n");
+});
+
+test("the examples of indexes run, one after another", () => {
+  for (const example of examples("indexes", "sh")) runSh(example);
+  const recall = (name) => JSON.parse(shell.ok(`recall-eval truth.ivecs ${name}.ivecs --at 1 --json`)).recall[1];
+  assert.ok(recall("rescored") > recall("found") && recall("tuned") > 0.85);
+});
+
 const [byHand, recipe, appending, live] = examples("shards", "sh");
 
 test("shards by hand give one process's bytes", () => {

@@ -15,6 +15,7 @@ for (const version of readdirSync(GOLDEN).filter((name) => /^\d+$/.test(name))) 
   );
   // The files were made in float32 throughout, as the generic kernels work.
   const run = (line) => shell.ok(`export UNQ_ISA=generic; ${line}`);
+  const ids = (line) => `${run(`${line} --to tsv | cut -f1-3`)}`;
   const assertSameVectors = (line, name) =>
     assertClose(fromVecs(run(line)).flat(), fromVecs(shell.read(name)).flat(), 0.01);
 
@@ -29,7 +30,6 @@ for (const version of readdirSync(GOLDEN).filter((name) => /^\d+$/.test(name))) 
     test(`version ${version}: the ${name} model and its codes`, () => {
       assertSameVectors(`unq-decode ${name}.codes`, `${name}.fvecs`);
       assertSameVectors(`unq-encode ${name}.unq base.bvecs | unq-decode`, `${name}.fvecs`);
-      const ids = (line) => `${run(`${line} --to tsv | cut -f1-3`)}`;
       assert.equal(ids(`unq-lut-scan query.bvecs ${name}.codes --candidates 20`), ids(`unq-merge ${name}.candidates`));
       assert.equal(ids(`unq-rerank ${name}.candidates -k 5`), ids(`unq-merge ${name}.neighbours`));
     });
@@ -40,7 +40,18 @@ for (const version of readdirSync(GOLDEN).filter((name) => /^\d+$/.test(name))) 
       );
       assert.equal(status, 0, stderr);
       assert.match(stderr, /going on from/);
-      assert.equal(JSON.parse(run("unq-info --json resumed.unq")).recipe, name);
+      assert.equal(JSON.parse(run("unq-info --json resumed.unq")).recipe, name === "trellis" ? "fast" : name);
     });
   }
+
+  if (!files.includes("fast.index")) continue;
+  test(`version ${version}: an index, and results of different lengths`, () => {
+    const search = "unq-lut-scan query.bvecs fast.index --candidates 35";
+    assert.equal(
+      ids(`${search} --probes 8`),
+      ids("unq-lut-scan query.bvecs fast.codes --candidates 35 --except deleted.txt"),
+    );
+    assert.equal(ids(`${search} --probes 1`), ids("unq-merge ragged.candidates"));
+    assert.equal(ids("unq-rerank ragged.candidates -k 30"), ids("unq-merge ragged.neighbours"));
+  });
 }

@@ -1,7 +1,7 @@
 import { rmSync, statSync } from "node:fs";
 import { discarded } from "../commands.js";
 import { sh } from "../harness.js";
-import { atMost, duration, figure, table } from "../markdown.js";
+import { duration, figure, table } from "../markdown.js";
 
 export function measure({ sift, run, time, scratch }) {
   const path = scratch("twice.fvecs");
@@ -20,6 +20,6 @@ export const report = ({ rows, size }) => `## Reading vectors
 \`fvecs-cat\` from fvecs to fvecs, checking every value, on ${figure(size / 1e9)} GB in the page cache.
 
 ${table(
-  ["into", "`fvecs-cat`", "`cat`", "ratio", "target"],
-  rows.map(({ into, ours, theirs }) => [into, duration(ours), duration(theirs), ...atMost(ours / theirs, 3)]),
+  ["into", "`fvecs-cat`", "`cat`", "ratio"],
+  rows.map(({ into, ours, theirs }) => [into, duration(ours), duration(theirs), `${figure(ours / theirs)}x`]),
 )}`;

@@ -31,8 +31,8 @@ export function measure(bench) {
   return { queries: bench.sift.rows(bench.sift.query), series: [...ours, ...peers] };
 }
 
-export const plot = ({ queries, series }) =>
-  linePlot({
+export const plots = ({ queries, series }) => ({
+  curve: linePlot({
     title: "PhotoSIFT1M at 8 bytes; the numbers are --candidates",
     x: { label: "queries a second", log: true },
     y: { label: "R@1, %" },
@@ -40,7 +40,8 @@ export const plot = ({ queries, series }) =>
       name,
       points: points.map(({ seconds, recall, candidates }) => [queries / seconds, 100 * recall[1], candidates]),
     })),
-  });
+  }),
+});
 
 export function report({ queries, series }) {
   const rows = series.flatMap(({ name, points }) =>

@@ -8,9 +8,9 @@ const FAISS_ROWS = 10_000;
 export function measure(bench) {
   const vectors = bench.sift.rows(bench.sift.base);
   const theirs = bench.faiss(["encode", faissIndex(bench, "LSQ8x8"), bench.sift.base], vectors, FAISS_ROWS);
-  const row = (work, model, options, target) => ({ work, ours: timeEncoding(bench, model, options), theirs, target });
+  const row = (work, model, options) => ({ work, ours: timeEncoding(bench, model, options), theirs });
   const rows = [
-    row("8 bytes", "fast-8", {}, 15),
+    row("8 bytes", "fast-8"),
     row("8 bytes, `--refine 0`", "fast-8", { refine: 0 }),
     row("16 bytes", "fast-16"),
   ];

@@ -1,26 +1,24 @@
 import { discarded, knn } from "../commands.js";
 import { sh } from "../harness.js";
-import { againstFaiss, atMost, duration, figure, memory, whole } from "../markdown.js";
+import { againstFaiss, duration, figure, memory, whole } from "../markdown.js";
 
 /** One of the blocks of queries in which faiss.knn works. */
 const FAISS_QUERIES = 4096;
 
 export function measure(bench) {
   const { sift, glove, time, threads } = bench;
-  const row = (work, set, target) => ({
+  const row = (work, set) => ({
     work,
     ours: time(discarded(knn(bench, set))),
     theirs: bench.faiss(["knn", set.base, set.query], set.rows(set.query), FAISS_QUERIES),
-    target,
   });
-  const rows = [row("PhotoSIFT1M, bytes", sift, 6), row("GloVe340k, floats", glove, 2.5)];
+  const rows = [row("PhotoSIFT1M, bytes", sift), row("GloVe340k, floats", glove)];
   const mining = time(discarded(sh`mine-triplets ${sift.learn} --threads ${threads}`));
   return { rows, mining, learn: sift.rows(sift.learn), pairs: sift.rows(sift.query) * sift.rows(sift.base) };
 }
 
 export function report({ rows, mining, learn, pairs }) {
   const [mined, searched] = [mining.seconds / learn ** 2, rows[0].ours.seconds / pairs];
-  const [ratio, target] = atMost(mined / searched, 1.5);
   return `## Exact neighbours
 
 \`knn-gt\` with k = 100. The peer is \`faiss.knn\`, which works in float32, timed on at most ${whole(FAISS_QUERIES)} queries and scaled.
@@ -28,5 +26,5 @@ export function report({ rows, mining, learn, pairs }) {
 ${againstFaiss(rows)}
 
 \`mine-triplets\` on ${whole(learn)} vectors takes ${duration(mining.seconds)} and ${memory(mining)}. That is ${figure(mined * 1e12)} ps a pair,
-${ratio} that of \`knn-gt\` (target: ${target}).`;
+which is ${figure(mined / searched)} times that of \`knn-gt\`.`;
 }

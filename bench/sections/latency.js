@@ -1,61 +1,54 @@
-import { once } from "node:events";
-import { readFileSync, writeFileSync } from "node:fs";
-import { createInterface } from "node:readline";
+import { writeFileSync } from "node:fs";
 import { discarded, faissIndex, rerank, scan } from "../commands.js";
-import { quantile } from "../harness.js";
-import { atMost, duration, table, verdict, whole } from "../markdown.js";
+import { sh } from "../harness.js";
+import { LIVE_QUERIES, liveQueries, summary, timeCoprocess, timeLibrary, WARM_UP } from "../live.js";
+import { duration, figure, table, whole } from "../markdown.js";
 
-const QUERIES = 1000;
-const WARM_UP = 50;
-const STARTS = 15;
-
-async function liveTimes(bench, queries) {
-  const child = bench.start(`${scan(bench, "fast-8", "-")} --from bvecs | ${rerank(bench)} --to jsonl`);
-  const closed = once(child, "close");
-  const answers = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
-  const times = [];
-  for (const query of queries) {
-    const start = performance.now();
-    child.stdin.write(query);
-    if ((await answers.next()).done) throw new Error("the live search ended early");
-    times.push((performance.now() - start) / 1000);
-  }
-  child.stdin.end();
-  await closed;
-  return times;
-}
+const STARTS = 9;
+const [K, PROBES, CANDIDATES] = [10, 32, 24];
+const PEER = "IVF2048,PQ16np";
 
 export async function measure(bench) {
-  const { sift, time, scratch } = bench;
-  const count = Math.min(WARM_UP + QUERIES, sift.rows(sift.query));
-  const bytes = readFileSync(sift.query);
-  const queries = Array.from({ length: count }, (_, i) => bytes.subarray(i * sift.rowBytes, (i + 1) * sift.rowBytes));
-  const summary = (times) => [0.5, 0.99].map((share) => quantile(times.slice(WARM_UP), share));
+  const { sift, time, scratch, threads } = bench;
+  const queries = liveQueries(bench);
+  const index = sift.file("fast-8.index");
+  const indexScan = (asked) =>
+    sh`unq-lut-scan ${asked} ${index} --from bvecs --probes ${PROBES} --candidates ${CANDIDATES} --threads ${threads}`;
+  const second = `${rerank(bench)} -k ${K} --to jsonl`;
+  const peerTimes = bench.faissTimes(
+    queries.length,
+    "search-one",
+    faissIndex(bench, PEER),
+    sift.query,
+    queries.length,
+    K,
+    PROBES,
+  ).times;
   writeFileSync(scratch("one.bvecs"), queries[0]);
   return {
-    queries: count - WARM_UP,
-    ours: summary(await liveTimes(bench, queries)),
-    theirs: summary(bench.faissTimes(count, "search-one", faissIndex(bench, "PQ8np"), sift.query, count).times),
-    cold: time(discarded(scan(bench, "fast-8", scratch("one.bvecs")), rerank(bench)), { times: STARTS }).seconds,
+    peer: summary(peerTimes),
+    library: await timeLibrary(index, { k: K, probes: PROBES, candidates: CANDIDATES }, queries),
+    coprocess: await timeCoprocess(bench, `${indexScan("-")} | ${second}`, queries),
+    flat: await timeCoprocess(bench, `${scan(bench, "fast-8", "-")} --from bvecs | ${second}`, queries.slice(0, 600)),
+    cold: time(discarded(indexScan(scratch("one.bvecs")), second), { times: STARTS }).seconds,
     node: time(["node -e 0"], { times: STARTS }).seconds,
   };
 }
 
-export function report({ queries, ours, theirs, cold, node }) {
-  const rows = ["median", "99th percentile"].map((name, i) => [
-    name,
-    duration(ours[i]),
-    duration(theirs[i]),
-    verdict(ours[i] < theirs[i], "below Faiss"),
-  ]);
-  const [ratio, target] = atMost(cold / node, 5);
+export function report({ peer, library, coprocess, flat, cold, node }) {
+  const rows = [
+    [`Faiss \`${PEER}\`, one call`, peer],
+    ["the library's index object", library],
+    ["a coprocess on the index", coprocess],
+    ["a coprocess on the plain codes, with 500 candidates", flat],
+  ].map(([name, times]) => [name, ...times.map(duration), `${figure(times[0] / peer[0])}x`]);
   return `## One query
 
-A running \`unq-lut-scan - base.codes | unq-rerank --to jsonl\` is sent ${whole(queries)} queries, after ${WARM_UP} to warm it up. Each
-is timed from its write to the arrival of its answer. The peer is \`IndexPQ.search\` on one query; both have 8 bytes and k = 100.
+Queries are asked one at a time on PhotoSIFT1M, for ${K} neighbours: ${whole(LIVE_QUERIES)} of them, after ${whole(WARM_UP)} to warm up. Both indexes
+probe ${PROBES} lists, and ours has 8-byte codes and ${CANDIDATES} candidates. A coprocess is a running
+\`unq-lut-scan - | unq-rerank --to jsonl\`, timed from the write of a query to the arrival of its answer.
 
-${table(["latency", "unq", "Faiss", "target"], rows)}
+${table(["way of asking", "median", "99th percentile", "median over Faiss's"], rows)}
 
-From a cold start, the scan and the rerank of one query take ${duration(cold)}: ${ratio} the ${duration(node)} of \`node -e 0\`
-(target: ${target}).`;
+From a cold start, the two commands answer one query from the index in ${duration(cold)}. Node alone takes ${duration(node)} to start.`;
 }

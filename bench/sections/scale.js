@@ -1,11 +1,10 @@
 import { discarded, rerank } from "../commands.js";
 import { sh } from "../harness.js";
-import { duration, memory, table, verdict, whole } from "../markdown.js";
+import { duration, memory, table, whole } from "../markdown.js";
 
 const SIZES = [1e7, 1e8, 1e9];
 const BATCH = 100;
 const MANY = { codes: 20_000, candidates: 10 };
-const MOST_MEGABYTES = 500;
 
 export function measure(bench) {
   const { sift, threads, shrink, time, scratch } = bench;
@@ -33,18 +32,9 @@ export function report({ rows, queries, many }) {
       whole(codes),
       ...[source.seconds, one.seconds, batch.seconds, batch.seconds / BATCH].map(duration),
       memory({ megabytes: [peak] }),
-      verdict(peak < MOST_MEGABYTES, `under ${MOST_MEGABYTES} MB`),
     ];
   });
-  const header = [
-    "codes",
-    "the pipe alone",
-    "one query, one thread",
-    `${BATCH} queries`,
-    "each of those",
-    "memory",
-    "target",
-  ];
+  const header = ["codes", "the pipe alone", "one query, one thread", `${BATCH} queries`, "each of those", "memory"];
   return `## Scale
 
 \`unq-lut-scan\` reads 8-byte codes from a pipe, once for each figure. They are PhotoSIFT1M's codes repeated, which serves

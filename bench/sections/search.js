@@ -5,18 +5,18 @@ import { againstFaiss, recalls, whole } from "../markdown.js";
 export function measure(bench) {
   const { sift, time } = bench;
   const rows = [];
-  const add = (title, model, theirs, [scanTarget, bothTarget], env) => {
+  const add = (title, model, theirs, env) => {
     const [first, second] = [scan(bench, model), rerank(bench)];
     rows.push(
-      { work: `scan, ${title}`, ours: time(discarded(first), { env }), theirs, target: scanTarget },
-      { work: `scan and rerank, ${title}`, ours: time(discarded(first, second), { env }), theirs, target: bothTarget },
+      { work: `scan, ${title}`, ours: time(discarded(first), { env }), theirs },
+      { work: `scan and rerank, ${title}`, ours: time(discarded(first, second), { env }), theirs },
     );
   };
   const pq8 = timeFaissSearch(bench, "PQ8np");
-  add("8 bytes", "fast-8", pq8, [10, 4]);
+  add("8 bytes", "fast-8", pq8);
   if (bench.isa !== "avx2" && "avx2" in availableKernels())
-    add("8 bytes, `UNQ_ISA=avx2`", "fast-8", pq8, [8], { UNQ_ISA: "avx2" });
-  add("16 bytes", "fast-16", timeFaissSearch(bench, "PQ16np"), []);
+    add("8 bytes, `UNQ_ISA=avx2`", "fast-8", pq8, { UNQ_ISA: "avx2" });
+  add("16 bytes", "fast-16", timeFaissSearch(bench, "PQ16np"));
   const recall = (model) => bench.recall(sift.truth, `${scan(bench, model)} | ${rerank(bench)}`);
   return {
     rows,

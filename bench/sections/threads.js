@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { discarded, knn, rerank, scan, timeEncoding } from "../commands.js";
-import { atLeast, duration, table } from "../markdown.js";
+import { duration, figure, table } from "../markdown.js";
 
 const [, FIRST_CORE] = /Cpus_allowed_list:\s*(\d+)/.exec(readFileSync("/proc/self/status", "utf8"));
 
@@ -28,6 +28,6 @@ The 8-byte work of the sections above, with \`--threads 1\` and \`--threads 2\`.
 pipeline share one core.
 
 ${table(
-  ["work", "one thread", "two threads", "speed-up", "target"],
-  rows.map(({ work, seconds }) => [`\`${work}\``, ...seconds.map(duration), ...atLeast(seconds[0] / seconds[1], 1.7)]),
+  ["work", "one thread", "two threads", "speed-up"],
+  rows.map(({ work, seconds }) => [`\`${work}\``, ...seconds.map(duration), `${figure(seconds[0] / seconds[1])}x`]),
 )}`;

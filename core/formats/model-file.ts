@@ -3,13 +3,14 @@ import { createHash } from "node:crypto";
 import { DataError } from "../errors.ts";
 import { MAX_BYTES, MAX_MODEL_DIM } from "../limits.ts";
 import { METRICS } from "../matrix.ts";
-import { checkModel } from "../model/codec.ts";
+import { checkModel, formatVersionOf } from "../model/codec.ts";
 import { decoderOnly, type Model, type NamedModel, type Settings } from "../model/model.ts";
 import { withCodeNames, withReleasedNames } from "./released-names.ts";
 import { decodeSafetensors, encodeSafetensors, isSafetensors } from "./safetensors.ts";
 import { allFinite, malformed, parseObject, quoted } from "./stream.ts";
 
-export const MODEL_VERSION = 1;
+/** The newest. */
+export const MODEL_VERSION = 2;
 
 export type Part = "model" | "decoder";
 
@@ -55,7 +56,12 @@ function check(model: Model, part: Part): Model {
 /** The file of a model that has been checked and named, or of its decoder alone. */
 export function packModel(model: NamedModel, part: Part): Uint8Array {
   const { settings, tensors } = part === "decoder" ? decoderOnly(model) : model;
-  const metadata = { unq: part, version: String(MODEL_VERSION), hash: model.hash, settings: settingsText(settings) };
+  const metadata = {
+    unq: part,
+    version: String(formatVersionOf({ settings, tensors })),
+    hash: model.hash,
+    settings: settingsText(settings),
+  };
   return encodeSafetensors({ tensors, metadata });
 }
 
@@ -75,7 +81,7 @@ export function decodeModel(file: Uint8Array, part: Part = "model"): NamedModel 
     throw new DataError(`model format version ${Number(metadata.version)} is newer than this unq reads; upgrade unq`);
   }
   const stored = parseObject(Buffer.from(metadata.settings ?? ""));
-  if (!stored || metadata.version !== String(MODEL_VERSION) || !/^[0-9a-f]{64}$/.test(metadata.hash)) {
+  if (!stored || !/^[1-9]$/.test(metadata.version) || !/^[0-9a-f]{64}$/.test(metadata.hash)) {
     throw malformed("the model lacks its version, settings or hash");
   }
   const settings = withCodeNames(stored) as unknown as Settings;

@@ -24,7 +24,9 @@ export const ACCUMULATE = 4;
 export const BF16 = 8;
 /** Negative results become zero. */
 export const RELU = 16;
-export const PRODUCT_FLAGS = { TRANSPOSE_A, TRANSPOSE_B, ACCUMULATE, BF16, RELU };
+/** The factors may be rounded to 8-bit integers, with an error of a few percent, where that is faster still. */
+export const INT8 = 32;
+export const PRODUCT_FLAGS = { TRANSPOSE_A, TRANSPOSE_B, ACCUMULATE, BF16, RELU, INT8 };
 
 /** The same as leaving an optional array out. */
 export const NONE = new Float32Array(0);
@@ -142,12 +144,25 @@ export const DECLARATIONS = {
     vectors: "floats",
     rows: "size",
     beam: "size",
+    margin: "real",
     scoring: "floats",
+    squares: "floats",
     additive: "floats?",
     norms: "floats?",
     normScoring: "floats?",
     normPenalty: "real?",
     ...chain,
+  },
+  appendNorms: {
+    out: "bytes",
+    codes: "bytes",
+    rows: "size",
+    bytes: "size",
+    groups: "size",
+    width: "size",
+    codebooks: "bytes",
+    norms: "floats",
+    unit: "real",
   },
   linkForward: { sums: "floats", lastSums: "floats", ...link },
   linkBackward: { dLastOuts: "floats", dCodebook: "floats", dSums: "floats", ...link },
@@ -186,7 +201,8 @@ export const DECLARATIONS = {
   scanTables: {
     ids: "longs",
     distances: "doubles",
-    picked: "bytes?",
+    picked: "bytes",
+    pickedBytes: "size",
     tables: "floats",
     codes: "bytes",
     firstId: "longs",
@@ -201,6 +217,7 @@ export const DECLARATIONS = {
     ids: "longs",
     distances: "doubles",
     picked: "bytes",
+    pickedBytes: "size",
     tables: "floats",
     columns: "bytes",
     rowIds: "longs",

@@ -1,7 +1,7 @@
 import type { Args, KernelName } from "./declarations.ts";
 import * as plain from "./plain/index.ts";
 
-export { ACCUMULATE, BF16, NONE, RELU, TRANSPOSE_A, TRANSPOSE_B } from "./declarations.ts";
+export { ACCUMULATE, BF16, INT8, NONE, RELU, TRANSPOSE_A, TRANSPOSE_B } from "./declarations.ts";
 
 /** Kernels fill their outputs in place. Arrays may be longer than their shapes. */
 export type Kernels = {

@@ -1,14 +1,22 @@
 // A whole model of the chain architecture, in the model's space: layout, chain and tables together.
 import type { Kernels } from "../kernels/index.ts";
-import { MAX_BEAM, MAX_CHAIN_HIDDEN } from "../limits.ts";
-import { beamOf, type ChainShape, chainTensorShapes, createChainRunner } from "./chain.ts";
+import { MAX_BEAM, MAX_BYTES, MAX_CHAIN_DEPTH, MAX_CHAIN_HIDDEN } from "../limits.ts";
+import {
+  beamOf,
+  type ChainShape,
+  chainTensorShapes,
+  createChainRunner,
+  fastPrecisionOf,
+  precisionOf,
+} from "./chain.ts";
 import { createCutter, joined, type Layout } from "./layout.ts";
 import type { Decode, Encode, Model, Tabulate } from "./model.ts";
 import { chainTabulator, layerWidths, orthogonalTables, tableTensorShapes } from "./tables.ts";
 
 export function shapeOf({ settings, tensors }: Model): ChainShape {
   const { bytes, groups = 1 } = settings;
-  return { bytes, groups, width: tensors.codebooks?.shape[2], hidden: tensors.upBias?.shape[1] ?? 0 };
+  const impliedNorm = tensors["encoder.norms"]?.shape[0] === bytes + 1;
+  return { bytes, groups, width: tensors.codebooks?.shape[2], hidden: tensors.upBias?.shape[1] ?? 0, impliedNorm };
 }
 
 export function layoutOf(model: Model): Layout {
@@ -21,12 +29,16 @@ export function chainShapes(model: Model, decoderOnly: boolean): Record<string, 
   const { settings, tensors } = model;
   const shape = shapeOf(model);
   const { bytes, groups, width, hidden } = shape;
-  const divides = Number.isInteger(groups) && groups > 0 && bytes % groups === 0;
+  const divides = Number.isInteger(groups) && groups > 0 && bytes % groups === 0 && bytes / groups <= MAX_CHAIN_DEPTH;
   const fits = (groups * width >= settings.dim || "rotation" in tensors) && groups * width < settings.dim + bytes;
   if (!divides || !fits || hidden % 32 !== 0 || hidden > MAX_CHAIN_HIDDEN || settings.refine >= MAX_BEAM)
     return undefined;
   const { normPenalty = 0 } = settings;
-  if (!(Number.isFinite(normPenalty) && normPenalty >= 0)) return undefined;
+  if (
+    !(Number.isFinite(normPenalty) && normPenalty >= 0) ||
+    (shape.impliedNorm && (normPenalty > 0 || bytes >= MAX_BYTES))
+  )
+    return undefined;
   const hasTables = !decoderOnly && (normPenalty > 0 || "encoder.norms" in tensors);
   return {
     ...chainTensorShapes(shape),
@@ -43,8 +55,10 @@ export function chainEncoder(kernels: Kernels, model: Model, refine: number): En
 }
 
 /** Onto the model's axes, as `layoutOf` gives them. */
-export const chainAxisDecoder = (kernels: Kernels, model: Model): Decode =>
-  createChainRunner(kernels, shapeOf(model)).load(model.tensors).decode;
+export function chainAxisDecoder(kernels: Kernels, model: Model, fast = false): Decode {
+  const shape = shapeOf(model);
+  return createChainRunner(kernels, shape, (fast ? fastPrecisionOf : precisionOf)(shape)).load(model.tensors).decode;
+}
 
 export const chainDecoder = (kernels: Kernels, model: Model): Decode =>
   joined(kernels, layoutOf(model), chainAxisDecoder(kernels, model));

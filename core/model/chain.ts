@@ -1,7 +1,7 @@
 import { UsageError } from "../errors.ts";
-import { alignedFloats } from "../kernels/buffers.ts";
+import { alignedFloats, squaredLengths } from "../kernels/buffers.ts";
 import type { ChainArgs } from "../kernels/declarations.ts";
-import { BF16, type Kernels, NONE, TRANSPOSE_B } from "../kernels/index.ts";
+import { BF16, INT8, type Kernels, NONE, TRANSPOSE_B } from "../kernels/index.ts";
 import { CODEWORDS, MAX_BEAM } from "../limits.ts";
 import { type Codes, type Matrix, zeros } from "../matrix.ts";
 import type { Tensors } from "./model.ts";
@@ -13,7 +13,11 @@ export interface ChainShape {
   readonly width: number;
   /** The width of each step's network, or 0 for plain codebooks. */
   readonly hidden: number;
+  /** Whether its tables have a last row for an implied norm: see implied-norm.ts. */
+  readonly impliedNorm?: boolean;
 }
+
+export const tableRowsOf = ({ bytes, impliedNorm }: ChainShape): number => bytes + (impliedNorm ? 1 : 0);
 
 /** The beam holds the best partial code and `refine` others. */
 export function beamOf(refine: number): number {
@@ -35,6 +39,14 @@ export function chainTensorShapes({ bytes, width, hidden }: ChainShape): Record<
 export const precisionOf = ({ bytes, groups, width, hidden }: ChainShape): number =>
   hidden > 0 && groups * width >= 4 * bytes ? BF16 : 0;
 
+/** For training and searching, where speed counts. Integers err more again, and gain little on narrow products. */
+export const fastPrecisionOf = (shape: ChainShape): number =>
+  precisionOf(shape) |
+  (shape.hidden > 0 && shape.width >= 32 && shape.groups * shape.width >= 6 * shape.bytes ? INT8 : 0);
+
+/** A partial code whose error is this share above the best one's hardly ever catches up. */
+const BEAM_MARGIN = +(process.env.MARGIN ?? 0.25);
+
 /** Entry `index` along a tensor's first axis, of which there are `count`. */
 export const entry = (data: Float32Array, index: number, count: number): Float32Array =>
   data.subarray((index * data.length) / count, ((index + 1) * data.length) / count);
@@ -48,7 +60,7 @@ export interface ChainRunner {
   decode(codes: Codes, into?: Float32Array): Matrix;
 }
 
-export function createChainRunner(kernels: Kernels, shape: ChainShape, flags = precisionOf(shape)): ChainRunner {
+export function createChainRunner(kernels: Kernels, shape: ChainShape, flags = fastPrecisionOf(shape)): ChainRunner {
   const { bytes, groups, width, hidden } = shape;
   const room = (count: number, n: number, k: number): Float32Array =>
     alignedFloats(kernels, count * kernels.packedSize({ n, k, flags }));
@@ -57,6 +69,7 @@ export function createChainRunner(kernels: Kernels, shape: ChainShape, flags = p
   const columns = new Float32Array(CODEWORDS * 2 * width);
   let chain: ChainArgs;
   let [additive, norms]: Float32Array[] = [NONE, NONE];
+  let squares: Float32Array = NONE;
   let scoringIsCurrent = false;
 
   /** Packs the last codebook of each of `count` equal runs. */
@@ -105,7 +118,9 @@ export function createChainRunner(kernels: Kernels, shape: ChainShape, flags = p
     },
     encode({ data, rows }, beam, normPenalty = 0) {
       if (!scoringIsCurrent) packScoring(scoring, chain.codebooks, bytes);
-      if (!scoringIsCurrent && additive.length) packScoring(normScoring, additive, groups);
+      if (!scoringIsCurrent && normPenalty > 0) packScoring(normScoring, additive, groups);
+      if (!scoringIsCurrent)
+        squares = squaredLengths(kernels, { data: chain.codebooks, rows: bytes * CODEWORDS, dim: width });
       scoringIsCurrent = true;
       const codes = new Uint8Array(rows * bytes);
       // One step has no later one to change its mind, unless a network follows it.
@@ -115,6 +130,8 @@ export function createChainRunner(kernels: Kernels, shape: ChainShape, flags = p
         vectors: data,
         rows,
         beam: kept,
+        margin: BEAM_MARGIN,
+        squares,
         scoring,
         additive,
         norms,

@@ -3,8 +3,9 @@ import { DataError } from "../errors.ts";
 import type { Kernels } from "../kernels/index.ts";
 import type { Codes, Matrix } from "../matrix.ts";
 import { memoised } from "../memo.ts";
-import { chainAxisDecoder, chainEncoder, chainModelTabulator, chainShapes, layoutOf } from "./chain-model.ts";
+import { chainAxisDecoder, chainEncoder, chainModelTabulator, chainShapes, layoutOf, shapeOf } from "./chain-model.ts";
 import { axisFrame, type Frame } from "./frame.ts";
+import { createNormAppender } from "./implied-norm.ts";
 import { createCutter, joined, type Layout } from "./layout.ts";
 import { type Decode, type Encode, type Model, RECIPES, type Settings, type Tabulate } from "./model.ts";
 import { paperDecoder, paperEncoder, paperShapes, paperTabulator } from "./paper.ts";
@@ -25,7 +26,8 @@ interface Architecture {
   layout(model: Model): Layout;
   encoder(kernels: Kernels, model: Model, refine: number): Encode;
   tabulator(kernels: Kernels, model: Model): Tabulate;
-  decoder(kernels: Kernels, model: Model): Decode;
+  /** A `fast` one may be less exact. */
+  decoder(kernels: Kernels, model: Model, fast?: boolean): Decode;
 }
 
 const ARCHITECTURES: Record<Settings["architecture"], Architecture> = {
@@ -90,9 +92,9 @@ export function createTabulator(kernels: Kernels, model: Model): Tabulate {
   return (queries, into) => tabulate(toQuerySpace(kernels, model, ofDimension(queries, model)), into);
 }
 
-export function createDecoder(kernels: Kernels, model: Model): Decode {
+export function createDecoder(kernels: Kernels, model: Model, fast = false): Decode {
   const { decoder, layout } = ARCHITECTURES[model.settings.architecture];
-  const decode = joined(kernels, layout(model), decoder(kernels, model));
+  const decode = joined(kernels, layout(model), decoder(kernels, model, fast));
   return (codes, into) => toUserSpace(kernels, model, decode(codes, into));
 }
 
@@ -100,8 +102,9 @@ export function createDecoder(kernels: Kernels, model: Model): Decode {
 export function createFrame(kernels: Kernels, model: Model): Frame {
   const { decoder, layout } = ARCHITECTURES[model.settings.architecture];
   const own = layout(model);
-  if (own.rotation && own.groups * own.width <= own.dim) return axisFrame(kernels, model, own, decoder(kernels, model));
-  return { dim: own.dim, place: (queries) => queries, decode: createDecoder(kernels, model) };
+  if (own.rotation && own.groups * own.width <= own.dim)
+    return axisFrame(kernels, model, own, decoder(kernels, model, true));
+  return { dim: own.dim, place: (queries) => queries, decode: createDecoder(kernels, model, true) };
 }
 
 /** The number of coordinates that the decoder gives before any rotation back. */
@@ -119,7 +122,7 @@ export const axesOf = memoised((kernels: Kernels, model: Model) => {
     width: widthOfAxes(model),
     place: (queries: Matrix): Matrix => cut(toQuerySpace(kernels, model, ofDimension(queries, model))),
     decode(codes: Codes, into?: Float32Array): Matrix {
-      decode ??= decoder(kernels, model);
+      decode ??= decoder(kernels, model, true);
       return decode(codes, into);
     },
   };
@@ -127,4 +130,19 @@ export const axesOf = memoised((kernels: Kernels, model: Model) => {
 
 export const encoderOf = memoised((kernels: Kernels, model: Model) => createEncoder(kernels, model));
 export const tabulatorOf = memoised(createTabulator);
-export const decoderOf = memoised(createDecoder);
+export const decoderOf = memoised((kernels: Kernels, model: Model) => createDecoder(kernels, model));
+
+const hasImpliedNorm = (model: Model): boolean =>
+  model.settings.architecture === "chain" && !!shapeOf(model).impliedNorm;
+
+/** The rows of a query's table, and the bytes of a code as the scan sees it. */
+export const scannedBytes = (model: Model): number => model.settings.bytes + +hasImpliedNorm(model);
+
+/** Makes codes ready for the scan. */
+export const scannableOf = memoised((kernels: Kernels, model: Model): ((codes: Codes) => Codes) =>
+  hasImpliedNorm(model) ? createNormAppender(kernels, shapeOf(model), model.tensors) : (codes) => codes,
+);
+
+/** The oldest version of the file format that can hold the model. */
+export const formatVersionOf = (model: Model): number =>
+  model.settings.architecture === "trellis" || hasImpliedNorm(model) || widthOfAxes(model) < model.settings.dim ? 2 : 1;

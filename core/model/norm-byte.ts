@@ -5,6 +5,7 @@
 // The tensor `norms` is (stages + 1, 256): a share of that sum for each of the stages' bytes, then the last byte's levels.
 import { squaredLengths } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";
+import { nearestLevel } from "../kernels/plain/implied-norms.ts";
 import { CODEWORDS } from "../limits.ts";
 import type { Codes, Matrix } from "../matrix.ts";
 
@@ -27,15 +28,6 @@ function stagesShare(norms: Float32Array, { data, dim: bytes }: Codes, row: numb
   let sum = 0;
   for (let m = 0; (m + 1) * CODEWORDS < norms.length; m++) sum += norms[m * CODEWORDS + data[row * bytes + m]];
   return sum;
-}
-
-/** `levels` (256) rise. */
-export function nearestLevel(levels: Float32Array, value: number): number {
-  let level = 0;
-  for (let step = CODEWORDS / 2; step >= 1; step /= 2) {
-    if (2 * value > levels[level + step - 1] + levels[level + step]) level += step;
-  }
-  return level;
 }
 
 export function setNormBytes(

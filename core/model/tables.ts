@@ -1,21 +1,23 @@
 // A chain model's query side. Each byte has a head: -2 times the query's part, plus a correction by a network that sees
 // the whole query. A table entry is norm + <head, codeword>, with the encoder's own codebooks and norms. Uncorrected,
-// a code's entries therefore add up to |query - sum of codewords|², less a constant, plus the code's norm error.
+// a code's entries therefore add up to |query - sum of codewords|², less a constant, give or take the error of the
+// code's norm: an implied one's is slight (implied-norm.ts), and a released model's encoder holds it down by a penalty.
 import { alignedFloats } from "../kernels/buffers.ts";
 import { ACCUMULATE, BF16, type Kernels, NONE, RELU, TRANSPOSE_B } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
 import { type Matrix, type Metric, splitRows, within } from "../matrix.ts";
-import { type ChainShape, entry } from "./chain.ts";
+import { type ChainShape, entry, tableRowsOf } from "./chain.ts";
 import { type Tabulate, type Tensor, type Tensors, tensor } from "./model.ts";
 
 export const layerWidths = (tensors: Tensors): number[] =>
   tensors["encoder.heads"] ? [0, 1].map((layer) => tensors[`encoder.${layer}.bias`]?.shape[0]) : [];
 
-export function tableTensorShapes({ bytes, groups, width }: ChainShape, widths: number[]): Record<string, number[]> {
+export function tableTensorShapes(shape: ChainShape, widths: number[]): Record<string, number[]> {
+  const { bytes, groups, width } = shape;
   const inputs = [groups * width, ...widths];
   return Object.fromEntries([
     ["encoder.codebooks", [bytes, CODEWORDS, width]],
-    ["encoder.norms", [bytes, CODEWORDS]],
+    ["encoder.norms", [tableRowsOf(shape), CODEWORDS]],
     ...widths.flatMap((outputs, layer) => [
       [`encoder.${layer}.weight`, [inputs[layer], outputs]],
       [`encoder.${layer}.bias`, [outputs]],
@@ -40,7 +42,7 @@ export interface TablePass {
   readonly activations: Float32Array[];
   /** Takes up these weights, in the memory that held the last ones. */
   load(tensors: Tensors): void;
-  /** Fills `tables` (rows, bytes, 256). */
+  /** Fills `tables` (rows, table rows, 256). */
   run(tables: Float32Array, queries: Matrix): void;
 }
 
@@ -55,6 +57,7 @@ export function createTablePass(
   const { bytes, groups, width } = shape;
   const activations = widths.map((outputs) => alignedFloats(kernels, rows * outputs));
   const [head, table] = [alignedFloats(kernels, rows * width), alignedFloats(kernels, rows * CODEWORDS)];
+  let levels: Float32Array = NONE;
   const loaders: ((tensors: Tensors) => void)[] = [];
 
   /** A product with entry `index` of `count` in the named weights, plus that of the named bias. */
@@ -69,7 +72,7 @@ export function createTablePass(
         k: inputs,
         flags,
       });
-      if (bias) shift = entry(tensors[`encoder.${bias}`].data, index, count);
+      if (bias) shift = tensors[`encoder.${bias}`].data.subarray(index * outputs, (index + 1) * outputs);
     });
     return (out: Float32Array, input: Float32Array, rows: number): void =>
       kernels.dense({ out, a: input, b: packed, bias: shift, m: rows, n: outputs, k: inputs, flags });
@@ -88,16 +91,18 @@ export function createTablePass(
     activations,
     load(tensors) {
       for (const load of loaders) load(tensors);
+      levels = tensors["encoder.norms"].data.subarray(bytes * CODEWORDS);
     },
     run(tables, { data, rows, dim }) {
       for (const [i, apply] of hidden.entries()) apply(activations[i], activations[i - 1] ?? data, rows);
+      for (let row = 1; row <= rows && levels.length; row++) tables.set(levels, (row * (bytes + 1) - 1) * CODEWORDS);
       heads.forEach(({ correct, score }, step) => {
         const part = data.subarray(Math.floor((step * groups) / bytes) * width);
         kernels.scale({ out: head, a: -2, x: part, xStride: dim, rows, width });
         correct?.(head, activations[widths.length - 1], rows);
         score(table, head, rows);
         const into = tables.subarray(step * CODEWORDS);
-        kernels.copy({ out: into, outStride: bytes * CODEWORDS, x: table, rows, width: CODEWORDS });
+        kernels.copy({ out: into, outStride: tableRowsOf(shape) * CODEWORDS, x: table, rows, width: CODEWORDS });
       });
     },
   };
@@ -110,7 +115,7 @@ export function chainTabulator(kernels: Kernels, shape: ChainShape, tensors: Ten
   const pass = createTablePass(kernels, shape, layerWidths(tensors), BLOCK, 0);
   pass.load(tensors);
   return (queries, into) => {
-    const tables = within(into, queries.rows, shape.bytes * CODEWORDS);
+    const tables = within(into, queries.rows, tableRowsOf(shape) * CODEWORDS);
     let at = 0;
     for (const block of splitRows(queries, BLOCK)) {
       pass.run(tables.data.subarray(at), block);

@@ -7,9 +7,9 @@ import { type IdRange, idRange, joinRanges } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { CODEWORDS, COLUMN_ROWS, MAX_K } from "../limits.ts";
 import { type Batches, concatRows, type Matrix, sliceRows, splitRows, zeros } from "../matrix.ts";
-import { tabulatorOf } from "../model/codec.ts";
+import { scannableOf, scannedBytes, tabulatorOf } from "../model/codec.ts";
 import type { NamedModel } from "../model/model.ts";
-import type { CodeRun } from "../types/codes.ts";
+import type { CodeRun, Entries } from "../types/codes.ts";
 import type { Index } from "../types/index.ts";
 import { type Candidates, joinBases, type Origin, widthOf } from "../types/results.ts";
 import { createListScan, rowsInMemory } from "./lists.ts";
@@ -93,7 +93,10 @@ export async function* findCandidates(
     createListScan(kernels, index, wanted, { probes, filter, memory: memory / indexes.length }),
   );
   const ragged = !!filter || indexes.some((index) => (probes ?? Infinity) < index.centroids.rows) || undefined;
-  const select = (run: CodeRun) => (filter ? selectRun(run, filter) : run);
+  function select(run: CodeRun): CodeRun | Entries {
+    const passing = filter ? selectRun(run, filter) : run;
+    return { ...passing, codes: scannableOf(kernels, model)(passing.codes) };
+  }
   const selected = resident ? base.map(select) : [];
 
   function originOf(ranges: readonly IdRange[]): Origin {
@@ -111,7 +114,7 @@ export async function* findCandidates(
   async function* pass(block: Matrix, again: boolean): AsyncGenerator<Candidates> {
     const batches = block.rows ? [...splitRows(block, batchSize)] : [block];
     // Tables take more memory than shortlists, so a block of several batches makes them anew for each run.
-    const tabulated = (batch: Matrix): Matrix => tabulate(batch, tables(batch.rows * bytes * CODEWORDS));
+    const tabulated = (batch: Matrix): Matrix => tabulate(batch, tables(batch.rows * scannedBytes(model) * CODEWORDS));
     const kept = batches.length === 1 ? tabulated(block) : undefined;
     const lists = batches.map((batch) => emptyShortlists(batch.rows, 0, bytes));
     function add(scan: (queries: Matrix, tables: Matrix) => Shortlists): void {
@@ -127,7 +130,7 @@ export async function* findCandidates(
       ranges = joinRanges([...ranges, idRange(run.firstId, run.codes.rows)]);
       origin = originOf(ranges);
       const passing = selected[place++] ?? select(run);
-      add((_, tables) => shortlist(kernels, tables, passing, wanted));
+      add((_, tables) => shortlist(kernels, tables, passing, wanted, bytes));
     }
     listScans.forEach(add);
     for (const vectors of batches) {

@@ -8,7 +8,7 @@ import type { Kernels } from "../kernels/index.ts";
 import { COLUMN_ROWS } from "../limits.ts";
 import type { Matrix } from "../matrix.ts";
 import { memoised } from "../memo.ts";
-import { axesOf } from "../model/codec.ts";
+import { axesOf, scannableOf, scannedBytes } from "../model/codec.ts";
 import type { NamedModel } from "../model/model.ts";
 import { type Index, PIECE_ROWS } from "../types/index.ts";
 import { mergeLists } from "./merge.ts";
@@ -23,7 +23,9 @@ export const rowsInMemory = ({ count, centroids }: Index): number => inColumns(c
 
 /** Keeps lists in `memory` bytes, and forgets them all when that is full. */
 function createListCache(kernels: Kernels, index: Index, memory: number) {
-  const { bytes } = index.model.settings;
+  const { model } = index;
+  const [bytes, pickedBytes] = [scannedBytes(model), model.settings.bytes];
+  const scannable = scannableOf(kernels, model);
   const lists = index.centroids.rows;
   const room = Math.min(
     rowsInMemory(index),
@@ -47,7 +49,7 @@ function createListCache(kernels: Kernels, index: Index, memory: number) {
         for (const array of [starts, sizes, loaded]) array.fill(0);
         used = 0;
       }
-      kernels.toColumns({ columns, first: used, codes: codes.data, rows: codes.rows, bytes });
+      kernels.toColumns({ columns, first: used, codes: scannable(codes).data, rows: codes.rows, bytes });
       rowIds.set(ids, used);
       used += codes.rows;
       sizes[list] += codes.rows;
@@ -67,8 +69,8 @@ function createListCache(kernels: Kernels, index: Index, memory: number) {
     const queryCount = tables.rows;
     let found: Shortlists | undefined;
     function scanLoaded(): void {
-      const more = emptyShortlists(queryCount, k, bytes);
-      const outputs = { ids: more.ids, distances: more.distances, picked: more.codes.data };
+      const more = emptyShortlists(queryCount, k, pickedBytes);
+      const outputs = { ids: more.ids, distances: more.distances, picked: more.codes.data, pickedBytes };
       const inputs = { tables: tables.data, columns, rowIds, starts, sizes, ...probes };
       if (kernels.scanLists({ ...outputs, ...inputs, queryCount, bytes, k })) refuseTables();
       found = found ? mergeLists(found, more, k) : more;

@@ -23,7 +23,7 @@ export function refuseTables(): never {
   throw new DataError("a query lies too far from the model's data for its distances to fit float32; check its scale");
 }
 
-/** As `scanCodes`, for codes whose ids rise; it keeps `kept` bytes of each code found: all, or none. */
+/** As `scanCodes`, for codes whose ids rise; it keeps the first `kept` bytes of each code found. */
 export function shortlist(
   kernels: Kernels,
   tables: Matrix,
@@ -36,7 +36,21 @@ export function shortlist(
   const { queries: queryCount, k, ids, distances } = found;
   const firstId = BigInt64Array.of("firstId" in base ? base.firstId : 0n);
   const picked = found.codes.data;
-  if (kernels.scanTables({ ids, distances, picked, tables: tables.data, codes, firstId, queryCount, rows, bytes, k }))
+  if (
+    kernels.scanTables({
+      ids,
+      distances,
+      picked,
+      pickedBytes: kept,
+      tables: tables.data,
+      codes,
+      firstId,
+      queryCount,
+      rows,
+      bytes,
+      k,
+    })
+  )
     refuseTables();
   if ("ids" in base) {
     const [words, own] = [wordsOf(ids), wordsOf(base.ids)];

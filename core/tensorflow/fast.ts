@@ -2,7 +2,7 @@
 // hand-derived gradients, and the GPU path. The beam search and the optimiser stay on the CPU.
 import { CODEWORDS } from "../limits.ts";
 import type { Codes, Matrix } from "../matrix.ts";
-import type { ChainShape } from "../model/chain.ts";
+import { type ChainShape, tableRowsOf } from "../model/chain.ts";
 import type { Tensors } from "../model/model.ts";
 import type { ChainBatch } from "../train/fast/chain-gradient.ts";
 import type { Gradients } from "../train/fast/gradients.ts";
@@ -53,14 +53,15 @@ function tablesOf(tf: Tf, { bytes, groups }: ChainShape, parameters: TfTensors, 
     const head = tf.sub(tf.matMul(features, weight), tf.mul(parts[Math.floor((step * groups) / bytes)], 2));
     return tf.add(tf.matMul(head, codebooks[step], false, true), norms[step]);
   });
-  return tf.stack(tables, 1);
+  const implied = norms.slice(bytes).map((levels) => tf.add(tf.zerosLike(tables[0]), levels));
+  return tf.stack([...tables, ...implied], 1);
 }
 
 function tableLoss(tf: Tf, shape: ChainShape, parameters: TfTensors, batch: TableBatch) {
   const { queries, positives, inverseTemperature } = batch;
   const { rows } = queries;
   const tables = tablesOf(tf, shape, parameters, uploadMatrix(tf, queries));
-  const lists = batch.listsFor({ data: tables.dataSync<"float32">(), rows, dim: shape.bytes * CODEWORDS });
+  const lists = batch.listsFor({ data: tables.dataSync<"float32">(), rows, dim: tableRowsOf(shape) * CODEWORDS });
   const entries = tf.unstack(tables, 1).map((table, step) => {
     const picked = tf.reshape(oneHot(tf, column(lists, step)), [rows, -1, CODEWORDS]);
     return tf.sum(tf.mul(picked, tf.reshape(table, [rows, 1, CODEWORDS])), 2);

@@ -48,7 +48,7 @@ function depthFor({ rows, bytes }: Task, first: ChainPlan): number {
 
 export function planFor(task: Task): Plan {
   const { dim, bytes } = task;
-  const first = { ...firstPlan(task), outlierFactor: 10 };
+  const first = { ...firstPlan(task), outlierFactor: 10, normPenalty: 0, impliedNorm: 1 };
   const depth = depthFor(task, first);
   const narrow = dim <= NARROW_DIM;
   const short =

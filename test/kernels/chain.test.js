@@ -4,7 +4,7 @@ import { BF16 } from "../../dist/lib/core/kernels/index.js";
 import { createChainRunner } from "../../dist/lib/core/model/chain.js";
 import { createRandom } from "../../dist/lib/core/random.js";
 import { randomChain } from "../support/chain.js";
-import { assertClose, onEveryIsa, plain } from "../support/kernels.js";
+import { agreesWithTwin, assertClose, onEveryIsa, plain } from "../support/kernels.js";
 import { randomMatrix } from "../support/shell.js";
 
 const chains = (rows) =>
@@ -64,4 +64,39 @@ onEveryIsa(
     assert.deepEqual(encode(last, beam, normPenalty).data, encode(vectors, beam, normPenalty).data.slice(-shape.bytes));
   },
   10,
+);
+
+agreesWithTwin(
+  "appendNorms",
+  fc.record({
+    groups: fc.constantFrom(1, 2),
+    depth: fc.constantFrom(1, 8, 13),
+    width: fc.constantFrom(32, 96),
+    rows: fc.integer({ min: 1, max: 600 }),
+    seed: fc.nat(),
+  }),
+  0,
+  ({ groups, depth, width, rows }, floats) => {
+    const bytes = groups * depth;
+    const norms = floats((bytes + 1) * 256);
+    norms.set(
+      Array.from({ length: 256 }, (_, level) => (level * bytes * width) / 128),
+      bytes * 256,
+    );
+    const [codes, codebooks] = [floats(rows * bytes, 1000), floats(bytes * 256 * width, 30)].map((values) =>
+      Uint8Array.from(values),
+    );
+    return {
+      out: new Uint8Array(rows * (bytes + 1)),
+      codes,
+      rows,
+      bytes,
+      groups,
+      width,
+      codebooks,
+      norms,
+      unit: 1 / 900,
+    };
+  },
+  8,
 );

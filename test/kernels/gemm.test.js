@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { packed } from "../../dist/lib/core/kernels/buffers.js";
-import { BF16, NONE, TRANSPOSE_A } from "../../dist/lib/core/kernels/index.js";
+import { BF16, INT8, NONE, TRANSPOSE_A } from "../../dist/lib/core/kernels/index.js";
 import { createRandom, normals } from "../../dist/lib/core/random.js";
 import { assertClose, onEveryIsa, plain } from "../support/kernels.js";
 
 const side = (max) => fc.integer({ min: 1, max });
 const products = fc
-  .record({ m: side(70), n: fc.oneof(side(70), side(600)), k: side(100), flags: fc.nat(31), seed: fc.nat() })
+  .record({ m: side(70), n: fc.oneof(side(70), side(600)), k: side(100), flags: fc.nat(63), seed: fc.nat() })
   .map((shape) => {
     const { m, n, k, seed } = shape;
     const [start, a, b, bias] = [m * n, m * k, k * n, n].map((size, i) => normals(size, 1, createRandom(seed, i)));
@@ -20,7 +20,7 @@ onEveryIsa("gemm matches its twin, and dense matches gemm", products, (kernels, 
   plain.gemm({ out: expected, a, b, bias, m, n, k, flags });
   kernels.gemm({ out: actual, a, b, bias, m, n, k, flags });
   kernels.dense({ out: prepacked, a, b: packed(kernels, b, n, k, flags), bias, m, n, k, flags });
-  assertClose(actual, expected, flags & BF16 ? 0.05 * Math.sqrt(k) : 1e-4);
+  assertClose(actual, expected, flags & INT8 ? 0.2 * Math.sqrt(k) : flags & BF16 ? 0.05 * Math.sqrt(k) : 1e-4);
   assert.deepEqual(prepacked, actual);
 });
 

@@ -63,7 +63,7 @@ onEveryIsa(
       sizes: Int32Array.from(sizes),
       probed: Int32Array.from(probes.flat()),
       probeStarts: new Int32Array(queryCount + 1).map((_, query) => probes.slice(0, query).flat().length),
-      ...{ starts, queryCount, bytes, k },
+      ...{ starts, queryCount, bytes, k, pickedBytes: bytes - (seed % 2) },
     };
     const [actual, expected] = [kernels, plain].map(({ scanLists }) => {
       const size = queryCount * k;

@@ -5,7 +5,8 @@
 #include <math.h>
 
 // A value that at least `keep` of the scores do not exceed: the keep-th least of the minima of some buckets.
-INLINE float bound(const float *scores, const float *errors, size_t rows, size_t keep, const size_t buckets) {
+// It is no further above the least score than the share `margin` of that.
+INLINE float bound(const float *scores, const float *errors, size_t rows, size_t keep, float margin, const size_t buckets) {
   enum { VECTORS = CODEWORDS / LANES };
   vf least[VECTORS];
   for (size_t b = 0; b < buckets / LANES; b++) least[b] = vsplat(INFINITY);
@@ -21,17 +22,21 @@ INLINE float bound(const float *scores, const float *errors, size_t rows, size_t
   for (size_t b = 0; b < buckets / LANES; b++) vstore(minima + b * LANES, least[b]), ranks[b] = (vi){0};
   for (size_t other = 0; keep > 1 && other < buckets; other++)
     for (size_t b = 0; b < buckets / LANES; b++) ranks[b] -= minima[other] <= least[b];
-  vf lowest = vsplat(INFINITY);
+  vf lowest = least[0];
+  for (size_t b = 1; b < buckets / LANES; b++) lowest = vmin(lowest, least[b]);
+  float best = -vlargest(-lowest);
+  lowest = vsplat(margin < INFINITY ? best + margin * fabsf(best) : INFINITY);
   for (size_t b = 0; b < buckets / LANES; b++)
     lowest = vmin(lowest, vselect(ranks[b] >= (keep > 1 ? (int32_t)keep : 0), least[b], vsplat(INFINITY)));
   return -vlargest(-lowest);
 }
 
-// The `keep` least of errors[row] + scores[row][codeword], in order, as row * CODEWORDS + codeword.
-static void choose(uint16_t *chosen, const float *scores, const float *errors, size_t rows, size_t keep) {
-  float limit = keep <= 8    ? bound(scores, errors, rows, keep, 32)
-                : keep <= 24 ? bound(scores, errors, rows, keep, 64)
-                             : bound(scores, errors, rows, keep, 128);
+// The `keep` least of errors[row] + scores[row][codeword], in order, as row * CODEWORDS + codeword. Those that exceed
+// the least by more than the share `margin` of it are left out. Returns how many there are, which is at least one.
+static size_t choose(uint16_t *chosen, const float *scores, const float *errors, size_t rows, size_t keep, float margin) {
+  float limit = keep <= 8    ? bound(scores, errors, rows, keep, margin, 32)
+                : keep <= 24 ? bound(scores, errors, rows, keep, margin, 64)
+                             : bound(scores, errors, rows, keep, margin, 128);
   float values[MAX_BEAM + 1];
   uint16_t places[MAX_BEAM + 1] = {0};
   size_t found = 0;
@@ -48,7 +53,9 @@ static void choose(uint16_t *chosen, const float *scores, const float *errors, s
       found += found < keep;
     }
   }
-  memcpy(chosen, places, keep * sizeof *chosen);
+  found += found == 0;
+  memcpy(chosen, places, found * sizeof *chosen);
+  return found;
 }
 
 #endif

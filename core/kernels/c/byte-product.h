@@ -1,11 +1,7 @@
 // Inner products of 32 rows with 32 columns of small integers, in the widest form that each instruction set has.
 #ifndef UNQ_BYTE_PRODUCT_H
 #define UNQ_BYTE_PRODUCT_H
-#include "simd.h"
-
-#if (LANES == 16 && defined(__AVX512VNNI__)) || (LANES == 8 && defined(__AVXVNNI__))
-#define HAS_VNNI
-#endif
+#include "byte-dot.h"
 
 // Columns lie within COLUMN_LEVELS of zero. Rows lie within ROW_LEVELS, and are stored plus ROW_OFFSET for the
 // instructions that want one factor unsigned. The depth is a multiple of DEPTH_STEP.
@@ -62,29 +58,6 @@ static inline void byte_products(Products *out, const int8_t *rows, const int8_t
 static inline void begin_byte_products(void) {}
 static inline void end_byte_products(void) {}
 
-// Adds to each lane the inner product of that lane's four bytes in `row` and in `column`.
-static inline Sums add_products(Sums sums, Sums row, Sums column) {
-#if defined(ISA_AVX512) && defined(HAS_VNNI)
-  return (Sums)_mm512_dpbusd_epi32((__m512i)sums, (__m512i)row, (__m512i)column);
-#elif defined(ISA_AVX512)
-  return sums + (Sums)_mm512_madd_epi16(_mm512_maddubs_epi16((__m512i)row, (__m512i)column), _mm512_set1_epi16(1));
-#elif defined(HAS_VNNI)
-  return (Sums)_mm256_dpbusd_avx_epi32((__m256i)sums, (__m256i)row, (__m256i)column);
-#elif defined(ISA_AVX2)
-  return sums + (Sums)_mm256_madd_epi16(_mm256_maddubs_epi16((__m256i)row, (__m256i)column), _mm256_set1_epi16(1));
-#elif defined(ISA_NEON) && defined(__ARM_FEATURE_DOTPROD)
-  return (Sums)vdotq_s32((int32x4_t)sums, (int8x16_t)row, (int8x16_t)column);
-#elif defined(ISA_NEON)
-  int8x16_t a = (int8x16_t)row, b = (int8x16_t)column;
-  return (Sums)vpadalq_s16((int32x4_t)sums, vpaddq_s16(vmull_s8(vget_low_s8(a), vget_low_s8(b)), vmull_high_s8(a, b)));
-#else
-  typedef int16_t Pairs __attribute__((vector_size(4 * WIDTH)));
-  Pairs a = (Pairs)row, b = (Pairs)column;
-  Sums halves = (Sums)((a >> 8) * (b >> 8) + (a << 8 >> 8) * (b << 8 >> 8));
-  return sums + (halves >> 16) + (halves << 16 >> 16);
-#endif
-}
-
 static inline void byte_products(Products *out, const int8_t *rows, const int8_t *columns, const int32_t *column_sums,
                                  size_t depth) {
   enum { HEIGHT = WIDTH == 16 ? 8 : 4 };
@@ -99,7 +72,7 @@ static inline void byte_products(Products *out, const int8_t *rows, const int8_t
         for (size_t r = 0; r < HEIGHT; r++) {
           int32_t four;
           memcpy(&four, rows + (i + r) * depth + p, 4);
-          for (size_t c = 0; c < 2; c++) sums[r][c] = add_products(sums[r][c], (Sums){0} + four, column[c]);
+          for (size_t c = 0; c < 2; c++) sums[r][c] = add_byte_products(sums[r][c], (Sums){0} + four, column[c]);
         }
       }
 #pragma GCC unroll 8

@@ -1,9 +1,11 @@
-// The bfloat16 half of product.h, for AVX-512 and AMX. A word is two neighbours along k, and a tile is 16 x 16 words.
+// The bfloat16 third of product.h, for AVX-512 and AMX. A word is two neighbours along k, and a tile is 16 x 16 words.
 // A block or panel is (k / 32, 2) tiles. A left tile is (row, word); a right tile is (word, column).
 
 enum { TILE = 16 * 16 };
 
 static inline size_t depth_bf16(size_t k) { return round_up(k, 32) / 2; }
+static inline size_t left_size_bf16(size_t k) { return BLOCK * depth_bf16(k); }
+static inline size_t panel_size_bf16(size_t k) { return PANEL * depth_bf16(k); }
 
 INLINE void transpose_words(__m512i rows[16]) {
   const __m512i low = _mm512_setr_epi32(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);

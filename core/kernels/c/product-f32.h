@@ -1,6 +1,7 @@
-// The float32 half of product.h. Left is (BLOCK, k); right is (panels, k, PANEL).
+// The float32 third of product.h. Left is (BLOCK, k); right is (panels, k, PANEL).
 
-static inline size_t depth_f32(size_t k) { return k; }
+static inline size_t left_size_f32(size_t k) { return BLOCK * k; }
+static inline size_t panel_size_f32(size_t k) { return PANEL * k; }
 
 // to (columns, rows) = from (rows, columns), in strips that stay in the cache.
 static inline void transpose_f32(float *to, size_t to_stride, const float *from, size_t from_stride, size_t rows,

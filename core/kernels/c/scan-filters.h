@@ -4,7 +4,7 @@
 #define UNQ_SCAN_FILTERS_H
 #include "byte-lines.h"
 
-enum { SHORT_BYTES = 16, STRETCH = 64 };
+enum { SHORT_BYTES = 17, STRETCH = 64 };
 
 typedef struct {
   size_t row;
@@ -25,7 +25,7 @@ INLINE size_t filter_lanes(Hit *hits, const Part *table, const Part *allowances,
     for (size_t i = 0; i < count * bytes; i++) places[i] = codes[first * bytes + i] * (LINE / 8);
     for (size_t i = 0; i < count; i++) {
       for (int p = 0; p < PARTS; p++) left[p] = start[p];
-#pragma GCC unroll 16
+#pragma GCC unroll 17
       for (size_t m = 0; m < bytes; m++) {
         const Part *line = (const Part *)((const uint64_t *)(table + m * CODEWORDS * PARTS) + places[i * bytes + m]);
         for (int p = 0; p < PARTS; p++) left[p] = lose(left[p], line[p]);

@@ -18,7 +18,7 @@ typedef struct {
 
 // One thread's memory, and what it is sweeping.
 typedef struct {
-  Part rounded[SHORT_BYTES * CODEWORDS * PARTS], columns[BLOCK / LINE * SHORT_BYTES * PARTS], allowances[PARTS];
+  Part rounded[SHORT_BYTES * CODEWORDS * PARTS], columns[BLOCK / LINE * (SHORT_BYTES + 7) * PARTS], allowances[PARTS];
   Hit hits[BLOCK + 1];
   Query all[LINE];
   Query **queries;
@@ -70,7 +70,7 @@ static void round_tables(Work *work) {
 
 INLINE float sum_entries(const float *table, const uint8_t *code, size_t bytes) {
   float sum = 0;
-#pragma GCC unroll 16
+#pragma GCC unroll 17
   for (size_t m = 0; m < bytes; m++) sum += table[m * CODEWORDS + code[m]];
   return sum;
 }
@@ -140,6 +140,8 @@ static int sweep(Work *work, const uint8_t *codes, size_t rows, size_t k) {
       rounded_at = start;
     }
     waste += bytes == 8    ? scan_block(work, method, codes, start, size, 8)
+             : bytes == 9  ? scan_block(work, method, codes, start, size, 9)
+             : bytes == 17 ? scan_block(work, method, codes, start, size, 17)
              : bytes == 16 ? scan_block(work, method, codes, start, size, 16)
                            : scan_block(work, method, codes, start, size, bytes);
     // A wasted hit costs about as much as 16-bit totals would add to 2,000 bytes of code.
@@ -167,8 +169,8 @@ static int search(Work *work, Query **queries, size_t count, const Codes *from, 
 
 // Each entry rounds down by half a step, so a longer code would lose too much of a byte's range.
 static int suits_short_scan(size_t count, const Codes *from, size_t k) {
-  return from->bytes <= SHORT_BYTES && k > 0 && from->rows >= FIRST_BLOCK + 4 * k &&
-         (count > 1 || COLUMN_QUERIES > 0 || from->bytes < SHORT_BYTES);
+  int fast = count <= COLUMN_QUERIES ? from->bytes % 8 == 0 : count > 1 || from->bytes < 12;
+  return fast && from->bytes <= SHORT_BYTES && k > 0 && from->rows >= FIRST_BLOCK + 4 * k;
 }
 
 // Searches the codes with up to 64 tables. Gives up, with 0, on tables that are out of range or too fine for bytes.

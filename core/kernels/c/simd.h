@@ -87,6 +87,18 @@ INLINE vi vwhere_less(vf a, vf b, vi yes, vi no) {
 #endif
 }
 
+INLINE vf vsqrt(vf value) {
+  for (int i = 0; i < LANES; i++) value[i] = __builtin_sqrtf(value[i]);
+  return value;
+}
+
+// Stops GCC from copying a loop's sums to and fro between registers of two types.
+#if LANES > 4
+#define KEEP_IN_REGISTER(vector) __asm__("" : "+v"(vector))
+#else
+#define KEEP_IN_REGISTER(vector) (void)0
+#endif
+
 // Keeps NaN, so that a diverged network is noticed.
 INLINE vf vrelu(vf value) { return vmax(vsplat(0), value); }
 

@@ -1,4 +1,4 @@
-import { CODEWORDS } from "../../limits.ts";
+import { CODEWORDS, LAST_MARGIN_DIVISOR } from "../../limits.ts";
 import { type Args, type ChainArgs, NONE, RELU } from "../declarations.ts";
 import { dense } from "./gemm.ts";
 
@@ -58,12 +58,13 @@ export function chainDecode({ vectors, codes, rows, ...chain }: Args<"chainDecod
 const errorOf = ({ point }: Node, target: Float32Array): number =>
   point.reduce((sum, value, j) => sum + (target[j] - value) ** 2, 0);
 
-/** For each codeword c, |target - point - gate * c|², expanded so that it is one product with (c, c²). */
-function errorsAfter(node: Node, target: Float32Array, scoring: Float32Array): number[] {
+/** For each codeword c, |target - point - gate * c|², expanded so that it is one product with (c, c²), plus |c|². */
+function errorsAfter(node: Node, target: Float32Array, scoring: Float32Array, squares?: Float32Array): number[] {
   const { point, gate } = node;
-  const features = Float32Array.of(...gate.map((g, j) => -2 * (target[j] - point[j]) * g), ...gate.map((g) => g * g));
+  const stretches = gate.map((g) => g * g - (squares ? 1 : 0));
+  const features = Float32Array.of(...gate.map((g, j) => -2 * (target[j] - point[j]) * g), ...stretches);
   const changes = new Float32Array(CODEWORDS);
-  dense({ out: changes, a: features, b: scoring, m: 1, n: CODEWORDS, k: features.length });
+  dense({ out: changes, a: features, b: scoring, bias: squares, m: 1, n: CODEWORDS, k: features.length });
   const error = errorOf(node, target);
   return Array.from(changes, (change) => error + change);
 }
@@ -82,7 +83,9 @@ function least(values: readonly number[], count: number): number[] {
 
 /**
  * codes (rows, bytes) for vectors (rows, groups, width), keeping the `beam` best partial codes after each step.
- * `scoring` is (bytes) packed (2 width, 256): each column is a codeword, then its squares.
+ * Those whose error exceeds the best one's by more than the share `margin` are dropped before their network runs.
+ * `scoring` is (bytes) packed (2 width, 256): each column is a codeword, then its squares. `squares` (bytes, 256) holds
+ * the codewords' squared lengths.
  *
  * A group's finished code costs its squared error, plus `normPenalty` * its norm error² / its error before the last step, so that
  * the trade is the same in dense and in sparse regions. The norm error is the sum of the code's entries in `norms`
@@ -109,11 +112,16 @@ export function chainEncode({ codes, vectors, rows, beam, scoring, ...chain }: A
     let [nodes, paid] = [[root(width)], [0]];
     for (let level = 0; level < depth; level++) {
       const [step, parents] = [group * depth + level, nodes];
-      const errors = parents.flatMap((node) => errorsAfter(node, target, part(scoring, step, scoringSize)));
+      const errors = parents.flatMap((node) =>
+        errorsAfter(node, target, part(scoring, step, scoringSize), part(chain.squares, step, CODEWORDS)),
+      );
       const penalised = level === depth - 1 && normPenalty > 0;
       const penalties = penalised ? parents.flatMap((node) => penaltiesAfter(node, target, group)) : [];
       const costs = errors.map((error, at) => error + (penalties[at] ?? 0));
-      const places = least(costs, beam);
+      const ranked = least(costs, beam);
+      const best = costs[ranked[0]];
+      const margin = level === depth - 1 ? chain.margin / LAST_MARGIN_DIVISOR : chain.margin;
+      const places = ranked.filter((at) => !(costs[at] > best + margin * Math.abs(best)));
       nodes = places.map((at) => advance(parents[Math.floor(at / CODEWORDS)], step, at % CODEWORDS, chain));
       paid = places.map((at) => penalties[at] ?? 0);
     }

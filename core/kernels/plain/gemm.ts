@@ -20,14 +20,14 @@ export function gemm(args: Args<"gemm">): void {
 /** How many floats `pack` needs for a (k, n) factor. */
 export const packedSize = ({ n, k }: Args<"packedSize">): number => n * k;
 
-/** Lays out b (k, n) for `dense`, in a way that is private to each set of kernels. Heeds TRANSPOSE_B and BF16. */
+/** Lays out b (k, n) for `dense`, in a way that is private to each set of kernels. Heeds TRANSPOSE_B and the precision. */
 export function pack({ packed, b, n, k, flags = 0 }: Args<"pack">): void {
   for (let p = 0; p < k; p++) {
     for (let j = 0; j < n; j++) packed[p * n + j] = b[flags & TRANSPOSE_B ? j * k + p : p * n + j];
   }
 }
 
-/** `gemm` with b already packed, under the same BF16. */
+/** `gemm` with b already packed, under the same precision. */
 export const dense = ({ flags = 0, ...rest }: Args<"dense">): void => gemm({ ...rest, flags: flags & ~TRANSPOSE_B });
 
 /** How many floats lie before the array's first cache line. TypeScript cannot tell, and need not. */

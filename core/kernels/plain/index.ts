@@ -6,6 +6,7 @@ export * from "./exact.ts";
 export { dense, floatsToAlignment, gemm, pack, packedSize } from "./gemm.ts";
 export * from "./gumbel.ts";
 export { findRanges, packIds, unpackIds } from "./ids.ts";
+export { appendNorms } from "./implied-norms.ts";
 export * from "./lists.ts";
 export * from "./optimiser.ts";
 export * from "./passes.ts";

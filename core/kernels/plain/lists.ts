@@ -26,8 +26,22 @@ export function rankLists({ probed, scores, queryCount, lists, probes }: Args<"r
  * `rowIds` gives each row's id. Where a query finds fewer than k codes, the rest have the id -1 and no finite distance.
  */
 export function scanLists(args: Args<"scanLists">): number {
-  const { ids, distances, picked, tables, columns, rowIds, starts, sizes, probed, probeStarts, queryCount, bytes, k } =
-    args;
+  const {
+    ids,
+    distances,
+    picked,
+    pickedBytes,
+    tables,
+    columns,
+    rowIds,
+    starts,
+    sizes,
+    probed,
+    probeStarts,
+    queryCount,
+    bytes,
+    k,
+  } = args;
   if (!tables.subarray(0, queryCount * bytes * CODEWORDS).every((entry) => Math.abs(entry) <= MAX_TABLE_ENTRY))
     return 1;
   for (let query = 0; query < queryCount; query++) {
@@ -42,7 +56,7 @@ export function scanLists(args: Args<"scanLists">): number {
     for (let rank = 0, at = query * k; rank < k; rank++, at++) {
       ids[at] = found[rank]?.id ?? -1n;
       distances[at] = found[rank]?.distance ?? Infinity;
-      picked.set(found[rank]?.code ?? new Uint8Array(bytes), at * bytes);
+      picked.set(found[rank]?.code.subarray(0, pickedBytes) ?? new Uint8Array(pickedBytes), at * pickedBytes);
     }
   }
   return 0;

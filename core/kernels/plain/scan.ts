@@ -4,11 +4,11 @@ import type { Args } from "../declarations.ts";
 /**
  * For each table (queryCount, bytes, 256), the k of `codes` (rows, bytes) with the lowest float32 sum of entries, taken
  * in order; ties go to the lower row. Fills `ids` (queryCount, k) with `firstId` (1) + row,
- * `distances` (queryCount, k), and `picked` (queryCount, k, bytes) unless it is empty.
+ * `distances` (queryCount, k), and `picked` (queryCount, k, pickedBytes) with the start of each code.
  * Returns 0, or 1 if some entry is NaN or too large, and then the outputs mean nothing.
  */
 export function scanTables(args: Args<"scanTables">): number {
-  const { ids, distances, picked, tables, codes, firstId, queryCount, rows, bytes, k } = args;
+  const { ids, distances, picked, pickedBytes, tables, codes, firstId, queryCount, rows, bytes, k } = args;
   if (!tables.subarray(0, queryCount * bytes * 256).every((entry) => Math.abs(entry) <= MAX_TABLE_ENTRY)) return 1;
   const sums = new Float32Array(rows);
   for (let query = 0; query < queryCount && k > 0; query++) {
@@ -24,7 +24,7 @@ export function scanTables(args: Args<"scanTables">): number {
       const at = query * k + rank;
       ids[at] = firstId[0] + BigInt(row);
       distances[at] = sums[row];
-      if (picked?.length) picked.set(codes.subarray(row * bytes, (row + 1) * bytes), at * bytes);
+      picked.set(codes.subarray(row * bytes, row * bytes + pickedBytes), at * pickedBytes);
     });
   }
   return 0;

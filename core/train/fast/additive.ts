@@ -6,8 +6,8 @@ import { type ChainShape, createChainRunner, entry } from "../../model/chain.ts"
 import type { Tensors } from "../../model/model.ts";
 
 /**
- * Fills the gradients of the encoder's codebooks, whose plain sums should come close to the vectors, and of its norms,
- * which should add up to those sums' squared lengths. Returns the sums, valid until the next call.
+ * Fills the gradients of the encoder's codebooks, whose plain sums should come close to the vectors, and of its norms
+ * if it has any, which should add up to those sums' squared lengths. Returns the sums, valid until the next call.
  */
 export type AdditiveGradient = (gradients: Tensors, parameters: Tensors, vectors: Matrix, codes: Codes) => Matrix;
 
@@ -36,6 +36,7 @@ export function additiveGradient(kernels: Kernels, shape: ChainShape, rows: numb
       });
     }
 
+    if (!parameters["encoder.norms"]) return sums;
     const [norms, dNorms] = [parameters["encoder.norms"].data, gradients["encoder.norms"].data.fill(0)];
     for (let part = 0; part < rows * groups; part++) {
       const [picks, first] = [part * depth, (part % groups) * depth];

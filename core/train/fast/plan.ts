@@ -50,6 +50,8 @@ export interface ChainPlan extends Recovery {
   readonly additiveShrinkage: number;
   /** The norm error's weight, at an OPQ error as large as the gap between near and far neighbours. */
   readonly normPenalty: number;
+  /** 1 if the scan works out each code's norm instead, so that the encoder need pay nothing for it. */
+  readonly impliedNorm: number;
 
   /** The query network's passes over the learn set, and its optimiser. */
   readonly tableEpochs: number;
@@ -106,6 +108,7 @@ export function firstChainPlan(rows: number, bytes: number): ChainPlan {
     mixup: Math.min(0.35, 0.27 * scarcity ** 0.2),
     additiveShrinkage: 0.05,
     normPenalty: 0.4,
+    impliedNorm: 0,
     tableEpochs: 3,
     tableBatch: 512,
     tableRate: 1.5e-3,

@@ -1,8 +1,8 @@
 import { alignedFloats } from "../../kernels/buffers.ts";
 import { ACCUMULATE, BF16, type Kernels, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
-import type { Codes, Matrix } from "../../matrix.ts";
-import { type ChainShape, entry, precisionOf } from "../../model/chain.ts";
+import { type Codes, type Matrix, within } from "../../matrix.ts";
+import { type ChainShape, entry, precisionOf, tableRowsOf } from "../../model/chain.ts";
 import type { Tensors } from "../../model/model.ts";
 import { createTablePass } from "../../model/tables.ts";
 
@@ -71,7 +71,7 @@ export function nativeTableGradient(
   const { bytes, width } = shape;
   const pass = createTablePass(kernels, shape, widths, rows, precisionOf(shape));
   const buffer = (columns: number): Float32Array => alignedFloats(kernels, rows * columns);
-  const tables = { data: buffer(bytes * CODEWORDS), rows, dim: bytes * CODEWORDS };
+  const tables = within(buffer(tableRowsOf(shape) * CODEWORDS), rows, tableRowsOf(shape) * CODEWORDS);
   const [dTables, dHead, dActivations] = [buffer(tables.dim), buffer(width), widths.map(buffer)];
   const top = widths.length - 1;
 
@@ -81,7 +81,7 @@ export function nativeTableGradient(
     const loss = rankingLoss(dTables, tables, batch.listsFor(tables), batch);
     for (let step = 0; step < bytes; step++) {
       const of = (tensors: Tensors, name: string): Float32Array => entry(tensors[`encoder.${name}`].data, step, bytes);
-      const [dTable, features, count] = [entry(dTables, step, bytes), pass.activations[top], widths[top]];
+      const [dTable, features, count] = [entry(dTables, step, tableRowsOf(shape)), pass.activations[top], widths[top]];
       kernels.gemm({
         out: dHead,
         a: dTable,

@@ -63,7 +63,8 @@ export async function* trainChain(
       runner.decode(runner.load(tensors).encode(heldOut, plan.trainingBeam, normPenalty)),
     );
 
-  const { centre: _, rotation: __, ...learned } = start.tensors;
+  const fixed = ["centre", "rotation", ...(plan.impliedNorm ? ["encoder.norms"] : [])];
+  const learned = Object.fromEntries(Object.entries(start.tensors).filter(([name]) => !fixed.includes(name)));
   let best: Tensors = resume ? under("best.", resume.tensors) : learned;
   let optimiser = optimiserFrom(resume ? under("now.", resume.tensors) : best);
   const count = { step: 0, checks: 0, recoveries: 0, bestError: resume ? 0 : errorOf(best), ...resume?.counters };

@@ -1,11 +1,17 @@
 // The default recipe: from OPQ, train the chain, then the query network.
+
+import { squaredLengths } from "../../kernels/buffers.ts";
 import { CODEWORDS } from "../../limits.ts";
 import { sliceRows } from "../../matrix.ts";
-import { chainDecoder, chainEncoder } from "../../model/chain-model.ts";
+import { createChainRunner } from "../../model/chain.ts";
+import { chainDecoder, chainEncoder, shapeOf } from "../../model/chain-model.ts";
+import { onByteGrid } from "../../model/implied-norm.ts";
 import type { Model, Tensors } from "../../model/model.ts";
 import { asQueries, neighbourMetric } from "../../model/space.ts";
+import { orthogonalTables } from "../../model/tables.ts";
 import { createRandom } from "../../random.ts";
 import { exactNeighbours } from "../../search/exact.ts";
+import { fitNorms } from "../norms.ts";
 import { meanSquaredError, type Session, type Training } from "../session.ts";
 import { createStages } from "../stages.ts";
 import { type Gradients, nativeGradients } from "./gradients.ts";
@@ -34,6 +40,22 @@ function spreadNorms({ tensors }: Model, depth: number, spread: number, seed: nu
   };
 }
 
+const NORM_FLOATS = 2 ** 20;
+
+/** Fits the tables' norms to the additive reconstructions of some training vectors. Inner products need none. */
+function withImpliedNorm({ kernels, train }: Session, model: Model, plan: ChainPlan): Model {
+  if (model.settings.metric === "ip") return model;
+  const shape = shapeOf(model);
+  const codebooks = onByteGrid(model.tensors["encoder.codebooks"]);
+  if (plan.depth === 1) return { ...model, tensors: { ...model.tensors, ...orthogonalTables(codebooks, "l2") } };
+  const codes = chainEncoder(kernels, model, 1)(sliceRows(train, 0, Math.floor(NORM_FLOATS / train.dim)));
+  const sums = createChainRunner(kernels, { ...shape, hidden: 0 })
+    .load({ codebooks })
+    .decode(codes);
+  const norms = fitNorms(squaredLengths(kernels, sums), codes, shape.bytes);
+  return { ...model, tensors: { ...model.tensors, "encoder.codebooks": codebooks, "encoder.norms": norms } };
+}
+
 export async function* trainFast(
   session: Session,
   opq: Model,
@@ -60,7 +82,8 @@ export async function* trainFast(
   const chain = yield* stages.keep("chain", plan.chainShare, (own) =>
     trainChain(own, start, plan, Math.sqrt(opqError / dim), gradients),
   );
-  const model = { ...start, tensors: { ...start.tensors, ...chain } };
+  const trained = { ...start, tensors: { ...start.tensors, ...chain } };
+  const model = plan.impliedNorm ? withImpliedNorm(session, trained, plan) : trained;
   const network = yield* stages.last("tables", 1, (own) => trainTables(own, model, plan, gap, gradients));
   return { ...model, tensors: { ...model.tensors, ...network } };
 }

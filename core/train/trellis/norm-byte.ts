@@ -1,63 +1,19 @@
-// Fits what the last byte of a trellis code stands for: see core/model/norm-byte.ts.
-import { CODEWORDS } from "../../limits.ts";
-import { type Codes, concatRows, type Matrix, sliceRows, splitRows } from "../../matrix.ts";
+import { concatRows, type Matrix, sliceRows, splitRows } from "../../matrix.ts";
 import { createFrame } from "../../model/codec.ts";
-import { type Model, type Tensor, tensor } from "../../model/model.ts";
-import { nearestLevel, setNormBytes } from "../../model/norm-byte.ts";
+import type { Model } from "../../model/model.ts";
+import { setNormBytes } from "../../model/norm-byte.ts";
 import { toUserSpace } from "../../model/space.ts";
 import { createTrellisSearch } from "../../model/trellis.ts";
 import { exactNeighbours } from "../../search/exact.ts";
+import { fitNorms } from "../norms.ts";
 import type { Report, Session } from "../session.ts";
 import type { TrellisPlan } from "./plan.ts";
 
-const LLOYD_ROUNDS = 20;
-const PASSES = 3;
 const [QUERY_ROWS, SAMPLE_ROWS, SAMPLE_FLOATS, CHUNK_ROWS] = [1500, 24_576, 2 ** 24, 1024];
 const ERROR_SHARES = [0.2, 0.35, 0.5, 0.7];
 /** Without this much more recall, distances stay those to the plain reconstructions. */
 const LEAST_GAIN = 0.005;
 const K = 10;
-
-/** 256 rising levels. They start from a mix of the quantiles and an even grid, so that rare values have some too. */
-function fitLevels(values: Float32Array): Float32Array {
-  const sorted = values.toSorted();
-  const [low, high] = [sorted[0], sorted[sorted.length - 1]];
-  const levels = new Float32Array(CODEWORDS).map((_, level) => {
-    const share = level / (CODEWORDS - 1);
-    return 0.7 * sorted[Math.round(share * (sorted.length - 1))] + 0.3 * (low + share * (high - low));
-  });
-  for (let round = 0; round < LLOYD_ROUNDS; round++) {
-    const sums = Float64Array.from(levels);
-    const counts = new Float64Array(CODEWORDS).fill(1);
-    for (const value of sorted) {
-      const level = nearestLevel(levels, value);
-      sums[level] += value;
-      counts[level]++;
-    }
-    levels.set(sums.map((sum, level) => sum / counts[level]));
-  }
-  return levels;
-}
-
-/** Least-squares shares of `targets` for the first `stages` bytes, and then levels for what is left. */
-function fitNorms(targets: Float32Array, { data, rows, dim: bytes }: Codes, stages: number): Tensor {
-  const norms = new Float32Array((stages + 1) * CODEWORDS);
-  const residuals = targets.slice();
-  for (let turn = 0; turn < PASSES * stages; turn++) {
-    const m = turn % stages;
-    const sums = new Float64Array(CODEWORDS);
-    const counts = new Float64Array(CODEWORDS).fill(1);
-    for (let row = 0; row < rows; row++) {
-      sums[data[row * bytes + m]] += residuals[row];
-      counts[data[row * bytes + m]]++;
-    }
-    const moves = sums.map((sum, k) => sum / counts[k]);
-    for (let k = 0; k < CODEWORDS; k++) norms[m * CODEWORDS + k] += moves[k];
-    for (let row = 0; row < rows; row++) residuals[row] -= moves[data[row * bytes + m]];
-  }
-  norms.set(fitLevels(residuals), stages * CODEWORDS);
-  return tensor([stages + 1, CODEWORDS], norms);
-}
 
 /** Mostly 10-recall@10, and for a fifth R@1. */
 function recallOf(found: BigInt64Array, truth: BigInt64Array): number {

@@ -5,17 +5,17 @@
 #include "product.h"
 
 // A task walks this many nodes through the chain together, so that each step's weights serve many.
-enum { TASK_NODES = 384 };
+enum { TASK_NODES = 384, SCORED_NODES = MAX_BEAM + BLOCK };
 
 typedef struct {
   const float *codebooks, *up, *up_bias, *down, *down_bias;
-  const float *scoring, *additive, *norms, *norm_scoring;
-  float norm_penalty;
+  const float *scoring, *squares, *additive, *norms, *norm_scoring;
+  float norm_penalty, margin;
   float *vectors;
   uint8_t *codes;
   size_t rows, bytes, groups, width, hidden, beam, task_rows;
   size_t node; // floats from one node to the next; a node is its point, then its gate
-  int bf16;
+  size_t flags;
 } Chain;
 
 // A task's share of the work, and its memory.
@@ -30,8 +30,8 @@ static float *carve(float **cursor, size_t floats) { return (*cursor += round_up
 
 static Work begin(const Chain *c, size_t index) {
   size_t tasks = ceil_div(c->rows, c->task_rows), group = index / tasks, first = index % tasks * c->task_rows;
-  size_t nodes = round_up(c->task_rows * c->beam, BLOCK), left = left_size(c->node + c->hidden, c->bf16);
-  size_t floats = nodes * (2 * c->node + 2 * CODEWORDS + 1) + BLOCK * (c->node + c->hidden) + left + c->node;
+  size_t nodes = round_up(c->task_rows * c->beam, BLOCK), left = left_size(c->node + c->hidden, c->flags);
+  size_t floats = nodes * (2 * c->node + 1) + 2 * SCORED_NODES * CODEWORDS + BLOCK * (c->node + c->hidden) + left + c->node;
   float *cursor = scratch(PRIVATE, floats * sizeof(float));
   Work w = {
       .rows = min_size(c->task_rows, c->rows - first),
@@ -43,8 +43,8 @@ static Work begin(const Chain *c, size_t index) {
   };
   w.nodes = carve(&cursor, nodes * c->node);
   w.parents = carve(&cursor, nodes * c->node);
-  w.scores = carve(&cursor, nodes * CODEWORDS);
-  w.penalties = carve(&cursor, nodes * CODEWORDS);
+  w.scores = carve(&cursor, SCORED_NODES * CODEWORDS);
+  w.penalties = carve(&cursor, SCORED_NODES * CODEWORDS);
   w.errors = carve(&cursor, nodes);
   w.inputs = carve(&cursor, BLOCK * c->node);
   w.activations = carve(&cursor, BLOCK * c->hidden);
@@ -81,13 +81,13 @@ static void advance(const Chain *c, const Work *w, size_t step, size_t first, si
       for (size_t j = 0; j < d; j += LANES) vstore_first(sum + d + j, vsplat(1), d - j);
   }
   if (!hidden) return;
-  pack_left(w->left, (Factor){sums, c->node, 0}, count, d, 0, c->bf16);
-  multiply(w->activations, hidden, w->left, c->up + step * right_size(hidden, d, c->bf16), c->up_bias + step * hidden,
-           count, hidden, d, c->bf16);
-  pack_left(w->left, (Factor){w->activations, hidden, 0}, count, hidden, 1, c->bf16);
+  pack_left(w->left, (Factor){sums, c->node, 0}, count, d, 0, c->flags);
+  multiply(w->activations, hidden, w->left, c->up + step * right_size(hidden, d, c->flags), c->up_bias + step * hidden,
+           count, hidden, d, c->flags);
+  pack_left(w->left, (Factor){w->activations, hidden, 0}, count, hidden, 1, c->flags);
   size_t outputs = step == w->last_step ? d : 2 * d; // the last gate is never used
-  multiply(nodes, c->node, w->left, c->down + step * right_size(2 * d, hidden, c->bf16), w->bias, count, outputs,
-           hidden, c->bf16);
+  multiply(nodes, c->node, w->left, c->down + step * right_size(2 * d, hidden, c->flags), w->bias, count, outputs,
+           hidden, c->flags);
   for (size_t i = 0; i < count; i++)
     for (size_t j = 0; j < d; j += LANES) {
       float *point = nodes + i * c->node + j;
@@ -117,28 +117,29 @@ static void decode_task(const void *context, size_t index) {
     memcpy(w.vectors + row * c->groups * c->width, w.nodes + node_of[row] * c->node, c->width * sizeof(float));
 }
 
-// Returns a node's squared error, and writes the features whose product with `scoring` is each codeword's change to it.
+// Returns a node's squared error, and writes the features whose product with `scoring`, plus `squares`, is each
+// codeword's change to that error.
 INLINE float measure(float *features, const float *node, const float *target, size_t d) {
   vf error = vsplat(0);
   for (size_t j = 0; j < d; j += LANES) {
     vf residual = vload_first(target + j, d - j) - vload_first(node + j, d - j), gate = vload_first(node + d + j, d - j);
     error += residual * residual;
     vstore_first(features + j, -2 * residual * gate, d - j);
-    vstore_first(features + d + j, gate * gate, d - j);
+    vstore_first(features + d + j, gate * gate - 1, d - j);
   }
   return vsum(error);
 }
 
-// The choices made at each level, for each row and place in its beam, as parent * CODEWORDS + codeword.
-typedef uint16_t Choices[MAX_CHAIN_DEPTH][TASK_NODES];
+// A node of the beam: the row that it serves, its parent among the nodes of the level before, and its last codeword.
+typedef struct {
+  uint16_t rows[TASK_NODES], parents[TASK_NODES];
+  uint8_t picks[TASK_NODES];
+  size_t count;
+} Level;
 
-// The codewords of a row's node at `level`.
-static void trace(uint8_t *picks, Choices chosen, size_t level, size_t row_start, size_t node) {
-  while (level-- > 0) {
-    uint16_t place = chosen[level][row_start + node];
-    picks[level] = place % CODEWORDS;
-    node = place / CODEWORDS;
-  }
+// The codewords of a node at `level`.
+static void trace(uint8_t *picks, const Level *levels, size_t level, size_t node) {
+  for (; level > 0; node = levels[level--].parents[node]) picks[level - 1] = levels[level].picks[node];
 }
 
 // Returns the norm error of a code that lacks its last codeword, and writes the features that give each codeword's change.
@@ -163,19 +164,19 @@ static float measure_norm_error(const Chain *c, const Work *w, float *features, 
 }
 
 // Adds the last step's penalties to the scores of nodes [first, first + count), and keeps them in `penalties`.
-static void penalise(const Chain *c, const Work *w, float *scores, float *penalties, Choices chosen, size_t first,
-                     size_t count, size_t width) {
+static void penalise(const Chain *c, const Work *w, float *scores, float *penalties, const Level *levels, size_t first,
+                     size_t count) {
   float norm_errors[BLOCK], weights[BLOCK];
   for (size_t i = 0; i < count; i++) {
     uint8_t picks[MAX_CHAIN_DEPTH];
-    trace(picks, chosen, w->last_step - w->first_step, (first + i) / width * c->beam, (first + i) % width);
+    trace(picks, levels, w->last_step - w->first_step, first + i);
     norm_errors[i] = measure_norm_error(c, w, w->inputs + i * c->node, picks);
     weights[i] = c->norm_penalty / (w->errors[first + i] + 1e-12f);
   }
   size_t k = 2 * c->width;
-  pack_left(w->left, (Factor){w->inputs, c->node, 0}, count, k, 0, c->bf16);
-  multiply(penalties, CODEWORDS, w->left, c->norm_scoring + w->group * right_size(CODEWORDS, k, c->bf16),
-           c->norms + w->last_step * CODEWORDS, count, CODEWORDS, k, c->bf16);
+  pack_left(w->left, (Factor){w->inputs, c->node, 0}, count, k, 0, c->flags);
+  multiply(penalties, CODEWORDS, w->left, c->norm_scoring + w->group * right_size(CODEWORDS, k, c->flags),
+           c->norms + w->last_step * CODEWORDS, count, CODEWORDS, k, c->flags);
   for (size_t at = 0; at < count * CODEWORDS; at += LANES) {
     vf norm_error = norm_errors[at / CODEWORDS] + vload(penalties + at);
     vf penalty = weights[at / CODEWORDS] * norm_error * norm_error;
@@ -184,50 +185,67 @@ static void penalise(const Chain *c, const Work *w, float *scores, float *penalt
   }
 }
 
+// Makes the nodes [first, first + count) of a level, and measures their errors.
+static void grow(const Chain *c, const Work *w, const Level *levels, size_t level, size_t first, size_t count) {
+  const Level *own = levels + level;
+  if (level) advance(c, w, w->first_step + level - 1, first, count, own->parents + first, own->picks + first);
+  for (size_t i = first; i < first + count; i++)
+    w->errors[i] = measure(w->inputs + (i - first) * c->node, w->nodes + (level ? i : 0) * c->node,
+                           w->vectors + own->rows[i] * c->groups * c->width, c->width);
+}
+
 static void encode_task(const void *context, size_t index) {
   const Chain *c = context;
   Work w = begin(c, index);
-  size_t d = c->width, beam = c->beam, levels = w.last_step - w.first_step + 1;
-  Choices chosen;
-  float costs[TASK_NODES] = {0};
-  // The nodes of a level hold that many codewords. Level 0 is the root alone.
-  for (size_t level = 0; level <= levels; level++) {
-    size_t step = w.first_step + level, width = level ? beam : 1, nodes = w.rows * width, origin = 0, row = 0;
-    int penalised = step == w.last_step && c->norm_penalty > 0;
+  size_t k = 2 * c->width, depth = w.last_step - w.first_step + 1;
+  // The nodes of a level hold that many codewords, row after row. At level 0, each row has the root alone.
+  Level levels[MAX_CHAIN_DEPTH + 1];
+  float paid[TASK_NODES] = {0}; // each final node's penalty
+  for (levels[0].count = 0; levels[0].count < w.rows; levels[0].count++) levels[0].rows[levels[0].count] = (uint16_t)levels[0].count;
+
+  for (size_t level = 0; level < depth; level++) {
+    const Level *now = levels + level;
+    Level *next = levels + level + 1;
+    size_t step = w.first_step + level, waiting = 0; // the first node whose row is not yet fully scored
+    int last = step == w.last_step, penalised = last && c->norm_penalty > 0;
     if (level) begin_step(c, &w, step - 1);
-    for (size_t first = 0; first < nodes; first += BLOCK) {
-      size_t count = min_size(BLOCK, nodes - first);
-      uint16_t owners[BLOCK], parents[BLOCK];
-      uint8_t picks[BLOCK];
-      for (size_t i = 0; i < count; i++) owners[i] = (uint16_t)((uint32_t)(first + i) / (uint32_t)width);
-      for (size_t i = 0; level && i < count; i++) {
-        uint16_t place = chosen[level - 1][first + i];
-        parents[i] = level == 1 ? 0 : owners[i] * beam + place / CODEWORDS;
-        picks[i] = place % CODEWORDS;
+    next->count = 0;
+    for (size_t first = 0; first < now->count; first += BLOCK) {
+      size_t count = min_size(BLOCK, now->count - first), origin = waiting, at = (first - origin) * CODEWORDS;
+      grow(c, &w, levels, level, first, count);
+      pack_left(w.left, (Factor){w.inputs, c->node, 0}, count, k, 0, c->flags);
+      multiply(w.scores + at, CODEWORDS, w.left, c->scoring + step * right_size(CODEWORDS, k, c->flags),
+               c->squares + step * CODEWORDS, count, CODEWORDS, k, c->flags);
+      if (penalised) penalise(c, &w, w.scores + at, w.penalties + at, levels, first, count);
+      for (size_t end = first + 1; end <= first + count; end++) {
+        if (end < now->count && now->rows[end] == now->rows[waiting]) continue;
+        uint16_t places[MAX_BEAM];
+        size_t start = (waiting - origin) * CODEWORDS;
+        float margin = last ? c->margin / LAST_MARGIN_DIVISOR : c->margin;
+        size_t kept = choose(places, w.scores + start, w.errors + waiting, end - waiting, c->beam, margin);
+        for (size_t i = 0; i < kept; i++, next->count++) {
+          next->rows[next->count] = now->rows[waiting];
+          next->parents[next->count] = level ? (uint16_t)(waiting + places[i] / CODEWORDS) : 0;
+          next->picks[next->count] = places[i] % CODEWORDS;
+          if (penalised) paid[next->count] = w.penalties[start + places[i]];
+        }
+        waiting = end;
       }
-      if (level) advance(c, &w, step - 1, first, count, parents, picks);
-      for (size_t i = 0; i < count; i++)
-        w.errors[first + i] = measure(w.inputs + i * c->node, w.nodes + (level ? first + i : 0) * c->node,
-                                      w.vectors + owners[i] * c->groups * d, d);
-      if (level == levels) continue;
-      if (first % width == 0) origin = first; // no row is half scored, so the same warm memory can serve again
-      size_t at = (first - origin) * CODEWORDS;
-      pack_left(w.left, (Factor){w.inputs, c->node, 0}, count, 2 * d, 0, c->bf16);
-      multiply(w.scores + at, CODEWORDS, w.left, c->scoring + step * right_size(CODEWORDS, 2 * d, c->bf16), NULL,
-               count, CODEWORDS, 2 * d, c->bf16);
-      if (penalised) penalise(c, &w, w.scores + at, w.penalties + at, chosen, first, count, width);
-      for (; (row + 1) * width <= first + count; row++) {
-        size_t start = (row * width - origin) * CODEWORDS;
-        choose(chosen[level] + row * beam, w.scores + start, w.errors + row * width, width, beam);
-        for (size_t i = row * beam; penalised && i < (row + 1) * beam; i++) costs[i] = w.penalties[start + chosen[level][i]];
-      }
+      // The half-scored row moves to the front, so that the same warm memory serves again.
+      size_t moved = (waiting - origin) * CODEWORDS, left = (first + count - waiting) * CODEWORDS * sizeof(float);
+      memmove(w.scores, w.scores + moved, left);
+      if (penalised) memmove(w.penalties, w.penalties + moved, left);
     }
   }
-  for (size_t i = 0; i < w.rows * beam; i++) costs[i] += w.errors[i];
-  for (size_t row = 0; row < w.rows; row++) {
-    size_t best = 0;
-    for (size_t i = 1; i < beam; i++) best = costs[row * beam + i] < costs[row * beam + best] ? i : best;
-    trace(w.codes + row * c->bytes + w.first_step, chosen, levels, row * beam, best);
+
+  const Level *final = levels + depth;
+  begin_step(c, &w, w.last_step);
+  for (size_t first = 0; first < final->count; first += BLOCK) grow(c, &w, levels, depth, first, min_size(BLOCK, final->count - first));
+  for (size_t node = 0, best = 0; node < final->count; node++) {
+    if (w.errors[node] + paid[node] < w.errors[best] + paid[best]) best = node;
+    if (node + 1 < final->count && final->rows[node + 1] == final->rows[node]) continue;
+    trace(w.codes + final->rows[node] * c->bytes + w.first_step, levels, depth, best);
+    best = node + 1;
   }
 }
 
@@ -244,7 +262,7 @@ static size_t rows_a_task(size_t rows, size_t beam) {
     .down_bias = args->downBias.data, .vectors = args->vectors.data, .codes = args->codes.data, .rows = args->rows,    \
     .bytes = args->bytes, .groups = args->groups, .width = args->width, .hidden = args->hidden, .beam = beam_width,    \
     .task_rows = rows_a_task(args->rows, beam_width), .node = round_up(2 * args->width, BLOCK),                        \
-    .bf16 = args->flags & BF16,                                                                                        \
+    .flags = args->flags,                                                                                              \
   }
 
 #define REQUIRE_CHAIN(args, c)                                                                                         \
@@ -252,8 +270,8 @@ static size_t rows_a_task(size_t rows, size_t beam) {
   REQUIRE(c.width >= 1 && c.width <= 2 * MAX_MODEL_DIM && c.hidden <= MAX_CHAIN_HIDDEN && c.hidden % BLOCK == 0);      \
   REQUIRE(holds(args->vectors, c.rows, c.groups * c.width) && holds(args->codes, c.rows, c.bytes));                    \
   REQUIRE(holds(args->codebooks, c.bytes, CODEWORDS * c.width));                                                       \
-  REQUIRE(holds(args->up, c.bytes, right_size(c.hidden, c.width, c.bf16)) && holds(args->upBias, c.bytes, c.hidden));  \
-  REQUIRE(holds(args->down, c.bytes, right_size(2 * c.width, c.hidden, c.bf16)));                                      \
+  REQUIRE(holds(args->up, c.bytes, right_size(c.hidden, c.width, c.flags)) && holds(args->upBias, c.bytes, c.hidden));  \
+  REQUIRE(holds(args->down, c.bytes, right_size(2 * c.width, c.hidden, c.flags)));                                      \
   REQUIRE(holds(args->downBias, c.bytes, c.hidden ? 2 * c.width : 0))
 
 KERNEL(chainDecode) {
@@ -267,10 +285,11 @@ KERNEL(chainEncode) {
   REQUIRE(args->beam >= 1 && args->beam <= MAX_BEAM);
   Chain c = CHAIN_OF(args, args->beam);
   REQUIRE_CHAIN(args, c);
-  size_t scoring = right_size(CODEWORDS, 2 * c.width, c.bf16);
+  size_t scoring = right_size(CODEWORDS, 2 * c.width, c.flags);
+  c.margin = (float)args->margin, c.squares = args->squares.data;
   c.scoring = args->scoring.data, c.additive = args->additive.data, c.norms = args->norms.data;
   c.norm_scoring = args->normScoring.data, c.norm_penalty = (float)args->normPenalty;
-  REQUIRE(holds(args->scoring, c.bytes, scoring));
+  REQUIRE(holds(args->scoring, c.bytes, scoring) && holds(args->squares, c.bytes, CODEWORDS));
   if (c.norm_penalty > 0) {
     REQUIRE(holds(args->additive, c.bytes, CODEWORDS * c.width) && holds(args->norms, c.bytes, CODEWORDS));
     REQUIRE(holds(args->normScoring, c.groups, scoring));

@@ -105,7 +105,7 @@ typedef struct {
 static void scan_task(const void *context, size_t task) {
   Scan *scan = (Scan *)context;
   const scanLists_args *args = scan->args;
-  size_t k = args->k, bytes = args->bytes, entries = sieve_entries(k);
+  size_t k = args->k, bytes = args->bytes, kept = args->pickedBytes, entries = sieve_entries(k);
   uint8_t weights[MAX_BYTES], *rounded = scratch(PRIVATE, bytes * CODEWORDS + 3 * entries * sizeof(uint64_t));
   uint64_t *lists = (uint64_t *)(rounded + bytes * CODEWORDS);
   for (size_t q = task * QUERIES_A_TASK; q < min_size((task + 1) * QUERIES_A_TASK, args->queryCount); q++) {
@@ -117,17 +117,18 @@ static void scan_task(const void *context, size_t task) {
     }
     for (size_t m = 0; m < bytes; m++) prepare_lookup(rounded + m * CODEWORDS);
     if (bytes == 8) sieve_lists(&sieve, args, q, rounded, weights, 8);
+    else if (bytes == 9) sieve_lists(&sieve, args, q, rounded, weights, 9);
     else sieve_lists(&sieve, args, q, rounded, weights, bytes);
     close_sieve(&sieve, sum_columns, args, args->rowIds.data);
-    uint8_t *picked = args->picked.data + q * k * bytes;
-    for (size_t i = 0; i < k; i++, picked += bytes) {
+    uint8_t *picked = args->picked.data + q * k * kept;
+    for (size_t i = 0; i < k; i++, picked += kept) {
       size_t row = i < sieve.settled ? (uint32_t)sieve.entries[i] : 0;
       const uint8_t *code = args->columns.data + column_place(row, bytes);
       args->ids.data[q * k + i] = i < sieve.settled ? args->rowIds.data[row] : -1;
       args->distances.data[q * k + i] = i < sieve.settled ? distance_of(sieve.entries[i]) : INFINITY;
-      if (i >= sieve.settled) memset(picked, 0, bytes);
+      if (i >= sieve.settled) memset(picked, 0, kept);
       else
-        for (size_t m = 0; m < bytes; m++) picked[m] = code[m * LINE];
+        for (size_t m = 0; m < kept; m++) picked[m] = code[m * LINE];
     }
   }
 }
@@ -135,7 +136,8 @@ static void scan_task(const void *context, size_t task) {
 KERNEL(scanLists) {
   size_t queries = args->queryCount, bytes = args->bytes, k = args->k, lists = args->starts.length;
   REQUIRE(bytes >= 1 && bytes <= MAX_BYTES && k >= 1 && k <= MAX_K && args->sizes.length == lists);
-  REQUIRE(holds(args->ids, queries, k) && holds(args->distances, queries, k) && holds(args->picked, queries, k * bytes));
+  REQUIRE(holds(args->ids, queries, k) && holds(args->distances, queries, k));
+  REQUIRE(args->pickedBytes <= bytes && holds(args->picked, queries, k * args->pickedBytes));
   REQUIRE(holds(args->tables, queries, bytes * CODEWORDS) && args->probeStarts.length > queries);
   const int32_t *bounds = args->probeStarts.data;
   size_t room = min_size(args->rowIds.length, args->columns.length / bytes) / LINE * LINE;

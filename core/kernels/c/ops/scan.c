@@ -15,15 +15,15 @@ typedef struct {
   _Atomic int refused;
 } Scan;
 
-INLINE void write_results(const scanTables_args *args, size_t query, const uint64_t *entries, size_t bytes) {
+INLINE void write_results(const scanTables_args *args, size_t query, const uint64_t *entries, size_t kept) {
   const uint8_t *codes = args->codes.data;
-  uint8_t *picked = given(args->picked);
+  size_t bytes = args->bytes;
   for (size_t i = 0, k = args->k, at = query * k; i < k; i++, at++) {
     size_t row = (uint32_t)entries[i];
-    if (picked && i + 32 < k) __builtin_prefetch(codes + (uint32_t)entries[i + 32] * bytes);
+    if (kept && i + 32 < k) __builtin_prefetch(codes + (uint32_t)entries[i + 32] * bytes);
     args->ids.data[at] = (int64_t)((uint64_t)args->firstId.data[0] + row);
     args->distances.data[at] = distance_of(entries[i]);
-    if (picked) memcpy(picked + at * bytes, codes + row * bytes, bytes);
+    if (kept) memcpy(args->picked.data + at * kept, codes + row * bytes, kept);
   }
 }
 
@@ -40,8 +40,8 @@ static void finish(const void *context, size_t query, const uint64_t *entries) {
   if (scan->shares > 1) {
     uint64_t *kept = scan->entries + (query * scan->shares + place->share) * args->k;
     for (size_t i = 0; i < args->k; i++) kept[i] = entries[i] + place->first_row;
-  } else if (args->bytes == 8) write_results(args, query, entries, 8);
-  else write_results(args, query, entries, args->bytes);
+  } else if (args->pickedBytes == 8) write_results(args, query, entries, 8);
+  else write_results(args, query, entries, args->pickedBytes);
 }
 
 static void scan_task(const void *context, size_t task) {
@@ -62,7 +62,7 @@ static void join_shares(const void *context, size_t query) {
   size_t k = scan->args->k, count = scan->shares * k;
   uint64_t *entries = scan->entries + query * count;
   sort_by_key(entries, scratch(PRIVATE, count * sizeof *entries), count, k);
-  write_results(scan->args, query, entries, scan->args->bytes);
+  write_results(scan->args, query, entries, scan->args->pickedBytes);
 }
 
 // One code from each stretch of rows, at an irregular place, so that periodic data is sampled fairly.
@@ -87,7 +87,7 @@ KERNEL(scanTables) {
   size_t queries = args->queryCount, rows = args->rows, bytes = args->bytes, k = args->k, threads = thread_count();
   REQUIRE(bytes >= 1 && bytes <= MAX_BYTES && k <= rows && args->firstId.length >= 1);
   REQUIRE(holds(args->ids, queries, k) && holds(args->distances, queries, k));
-  REQUIRE(args->picked.length == 0 || holds(args->picked, queries, k * bytes));
+  REQUIRE(args->pickedBytes <= bytes && holds(args->picked, queries, k * args->pickedBytes));
   REQUIRE(holds(args->tables, queries, bytes * CODEWORDS) && holds(args->codes, rows, bytes));
   if (queries == 0) return NULL;
   // A sweep costs the same however few lanes it fills, so threads that queries cannot keep busy share out the rows.
