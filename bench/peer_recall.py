@@ -1,11 +1,11 @@
 """The best recall that each family of peers gets from a budget of bytes: peer_recall.py SET_DIR BYTES OUT.json
 
 Every code is searched, and all that a peer keeps for a vector counts against the budget. Each family is tried with
-several settings, and every trial is written out, so that the best can be taken.
+more and more axes or bits until its recall falls, and every trial is written out, so that the best can be taken.
 """
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +14,7 @@ from tuned_faiss import faiss
 
 K = 100
 # PCA keeps this many dimensions for each byte of a PQ code, where the vectors have so many.
-DIMS_A_BYTE = (2, 4, 6, 8, 12, 16)
-OPQ_TRIALS = 2
+DIMS_A_BYTE = (2, 3, 4, 6, 8, 12, 16)
 
 
 def scores(found: np.ndarray, truth: np.ndarray) -> dict:
@@ -51,63 +50,63 @@ class Trials:
             yield f"{settings} by inner product", index.sa_code_size(), found
 
     def widths(self) -> list[int]:
-        widths = {min(times * self.budget, self.dim - self.dim % self.budget) for times in DIMS_A_BYTE}
-        return sorted(width for width in widths if width >= min(self.dim / 4, 256))
+        return sorted({min(times * self.budget, self.dim - self.dim % self.budget) for times in DIMS_A_BYTE})
 
-    def pq(self) -> Iterator[tuple]:
-        for width in self.widths():
-            yield from self.product(width, f"RR{width},PQ{self.budget}np")
+    def pq(self, width: int) -> Iterator[tuple]:
+        return self.product(width, f"RR{width},PQ{self.budget}np")
 
-    def opq(self, widths: list[int]) -> Iterator[tuple]:
-        for width in widths:
-            yield from self.product(width, f"OPQ{self.budget},PQ{self.budget}np")
+    def opq(self, width: int) -> Iterator[tuple]:
+        return self.product(width, f"OPQ{self.budget},PQ{self.budget}np")
 
-    def rabitq(self) -> Iterator[tuple]:
-        for bits in range(1, 6):
-            name = f"RaBitQ{bits if bits > 1 else ''}"
-            fitting = [d for d in range(8, self.dim + 1, 8) if faiss.index_factory(d, name).sa_code_size() <= self.budget]
-            if not fitting or fitting[-1] < self.dim / 16:
-                continue
-            width = fitting[-1]
-            learn, base, queries = self.reduced(width)
-            factory = f"RR{width},{name.replace('RaBitQ', 'RaBitQfs')}"
-            index = faiss.index_factory(width, factory)
-            index.train(learn)
-            index.add(base)
-            yield f"PCA{width},{factory}", faiss.index_factory(width, name).sa_code_size(), index.search(queries, K)[1]
+    def rabitq(self, bits: int) -> Iterator[tuple]:
+        name = f"RaBitQ{bits if bits > 1 else ''}"
+        fitting = [d for d in range(8, self.dim + 1, 8) if faiss.index_factory(d, name).sa_code_size() <= self.budget]
+        if not fitting:
+            return
+        width = fitting[-1]
+        learn, base, queries = self.reduced(width)
+        factory = f"RR{width},{name.replace('RaBitQ', 'RaBitQfs')}"
+        index = faiss.index_factory(width, factory)
+        index.train(learn)
+        index.add(base)
+        yield f"PCA{width},{factory}", faiss.index_factory(width, name).sa_code_size(), index.search(queries, K)[1]
 
-    def scann(self) -> Iterator[tuple]:
+    def scann(self, width: int) -> Iterator[tuple]:
         """Four bits a block of dimensions. Its anisotropic loss is for inner products."""
         import scann
 
-        for width in self.widths():
-            if width % (2 * self.budget):
-                continue
-            # Axes through the origin keep inner products, and distances too.
-            axes = np.linalg.eigh(self.learn.T @ self.learn).eigenvectors[:, -width:]
-            turn = axes @ np.linalg.qr(np.random.RandomState(0).randn(width, width)).Q.astype(np.float32)
-            builder = scann.scann_ops_pybind.builder(self.base @ turn, K, "dot_product" if self.unit else "squared_l2")
-            threshold = 0.2 if self.unit else float("nan")
-            searcher = builder.score_ah(width // (2 * self.budget), threshold).build()
-            yield f"PCA to {width}, score_ah", self.budget, searcher.search_batched_parallel(self.queries @ turn)[0]
+        # Axes through the origin keep inner products, and distances too.
+        axes = np.linalg.eigh(self.learn.T @ self.learn).eigenvectors[:, -width:]
+        turn = axes @ np.linalg.qr(np.random.RandomState(0).randn(width, width)).Q.astype(np.float32)
+        builder = scann.scann_ops_pybind.builder(self.base @ turn, K, "dot_product" if self.unit else "squared_l2")
+        threshold = 0.2 if self.unit else float("nan")
+        searcher = builder.score_ah(width // (2 * self.budget), threshold).build()
+        yield f"PCA to {width}, score_ah", self.budget, searcher.search_batched_parallel(self.queries @ turn)[0]
 
 
 def main(folder: Path, budget: int, out: Path) -> None:
     trials, truth = Trials(folder, budget), read_vecs(folder / "truth.ivecs")
     rows = []
 
-    def record(peer: str, runs: Iterator[tuple]) -> None:
-        for settings, size, found in runs:
-            rows.append({"peer": peer, "settings": settings, "bytes": size, **scores(found, truth)})
-            print(json.dumps(rows[-1]), file=sys.stderr)
+    def climb(peer: str, runs: Callable[[int], Iterator[tuple]], choices: list[int]) -> int:
+        """Tries the choices in turn until the recall falls, and returns the best."""
+        best, most = choices[0], 0.0
+        for choice in choices:
+            own = [{"peer": peer, "settings": name, "bytes": size, **scores(found, truth)} for name, size, found in runs(choice)]
+            rows.extend(own)
+            print(*map(json.dumps, own), sep="\n", file=sys.stderr)
+            recall = max((row["tenRecall"] for row in own), default=0.0)
+            if recall <= most:
+                break
+            best, most = choice, recall
+        return best
 
-    record("Faiss PQ", trials.pq())
-    # OPQ is slow to train, so it gets only the width that did best for PQ and the next ones, since it copes with more.
     widths = trials.widths()
-    best = max(widths, key=lambda width: max(row["tenRecall"] for row in rows if f"PCA{width}," in row["settings"]))
-    record("Faiss OPQ", trials.opq(widths[widths.index(best) :][:OPQ_TRIALS]))
-    record("Faiss RaBitQ", trials.rabitq())
-    record("ScaNN", trials.scann())
+    best = climb("Faiss PQ", trials.pq, widths)
+    # OPQ is slow to train, and copes with at least as many axes as PQ does.
+    climb("Faiss OPQ", trials.opq, widths[widths.index(best) :])
+    climb("Faiss RaBitQ", trials.rabitq, list(range(1, 9)))
+    climb("ScaNN", trials.scann, [width for width in widths if width % (2 * budget) == 0])
     out.write_text(json.dumps(rows))
 
 

@@ -5,19 +5,23 @@ import { DataError, UsageError } from "../../dist/lib/core/errors.js";
 import { readCodes, writeCodes } from "../../dist/lib/core/formats/codes-stream.js";
 import { createFrameWriter, readFrames } from "../../dist/lib/core/formats/frames.js";
 import { readIdLists } from "../../dist/lib/core/formats/id-lists.js";
+import { openIndex, writeIndex } from "../../dist/lib/core/formats/index-file.js";
 import { parseLabels } from "../../dist/lib/core/formats/labels.js";
 import { decodeModel, encodeModel } from "../../dist/lib/core/formats/model-file.js";
 import { readResults, writeResults } from "../../dist/lib/core/formats/results-stream.js";
 import { decodeSafetensors, encodeSafetensors } from "../../dist/lib/core/formats/safetensors.js";
-import { chunksOf, inMemory, readAll } from "../../dist/lib/core/formats/source.js";
+import { chunksOf, inMemory, memorySpool, readAll } from "../../dist/lib/core/formats/source.js";
 import { readTriplets, writeTriplets } from "../../dist/lib/core/formats/triplets-stream.js";
 import { parseVectors } from "../../dist/lib/core/formats/vectors/read.js";
+import { buildIndex } from "../../dist/lib/core/indexing/build.js";
 import { createRandom } from "../../dist/lib/core/random.js";
 import { trainPaper } from "../../dist/lib/core/train/paper/train.js";
 import { BYTES, chunked, npy, raw, toBin } from "../support/files.js";
+import { plain } from "../support/kernels.js";
 import { finish, SMALL, smallSession } from "../support/paper.js";
 import { BINARY, TEXT } from "../support/samples.js";
 import { randomMatrix, toVecs } from "../support/shell.js";
+import { randomTrellis } from "../support/trellis.js";
 
 const [seconds = 10, seed = 1] = process.argv.slice(2).map(Number);
 const SLOW_MS = 2000;
@@ -140,11 +144,42 @@ const streams = [
   ["a.codes", writeCodes([codes], model), readCodes],
   ["a.candidates", writeResults([{ ...found, decoder: model, vectors, codes }]), readResults],
   ["a.neighbours", writeResults([{ ...found, fingerprints: Uint32Array.of(1, 2) }]), readResults],
+  [
+    "a.ragged",
+    writeResults([
+      {
+        ...found,
+        origin: { ...origin, ragged: true },
+        ids: BigInt64Array.of(0n, 1n, 3n, -1n),
+        decoder: model,
+        vectors,
+        codes,
+      },
+    ]),
+    readResults,
+  ],
   ["a.triplets", writeTriplets([{ metric: "l2", vectors, positives: pool, negatives: pool }]), readTriplets],
 ];
-const framedTargets = [
-  { name: "a.unq", content: modelFile, deep: mutateModel, parse: async (source) => decodeModel(await readAll(source)) },
-];
+const trellisFile = Buffer.from(encodeModel(randomTrellis({ ends: [2, 5], width: 5, stages: 1, seed })));
+const framedTargets = [modelFile, trellisFile].map((content) => ({
+  name: "a.unq",
+  content,
+  deep: mutateModel,
+  parse: async (source) => decodeModel(await readAll(source)),
+}));
+const { index } = await finish(
+  buildIndex(plain, model, [[{ firstId: 7n, codes }]], { seed, lists: 2, spool: memorySpool() }),
+);
+framedTargets.push({
+  name: "a.index",
+  content: Buffer.concat([...writeIndex(plain, index)]),
+  deep: mutateFrames,
+  async parse(source) {
+    const opened = openIndex(plain, inMemory(await readAll(source)));
+    for (let list = 0; list < opened.centroids.rows; list++) Array.from(opened.read(list));
+    opened.ids();
+  },
+});
 for (const [name, chunks, read] of streams) {
   const content = Buffer.concat(await collect(chunks));
   framedTargets.push({ name, content, deep: mutateFrames, parse: (source) => collect(read(chunksOf(source))) });

@@ -1,17 +1,19 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { BF16 } from "../../dist/lib/core/kernels/index.js";
+import { BF16, INT8 } from "../../dist/lib/core/kernels/index.js";
 import { createChainRunner } from "../../dist/lib/core/model/chain.js";
 import { createRandom } from "../../dist/lib/core/random.js";
 import { randomChain } from "../support/chain.js";
 import { agreesWithTwin, assertClose, onEveryIsa, plain } from "../support/kernels.js";
 import { randomMatrix } from "../support/shell.js";
 
+const lastRow = ({ data, dim }) => ({ data: data.slice(-dim), rows: 1, dim });
+
 const chains = (rows) =>
   fc
     .record({
       groups: fc.integer({ min: 1, max: 3 }),
-      depth: fc.integer({ min: 1, max: 3 }),
+      depth: fc.constantFrom(1, 2, 3, 8, 16, 32),
       width: fc.integer({ min: 1, max: 35 }),
       hidden: fc.constantFrom(0, 32, 64),
       rows: fc.integer({ min: 1, max: rows }),
@@ -19,6 +21,8 @@ const chains = (rows) =>
       normPenalty: fc.constantFrom(0, 0.1),
       seed: fc.nat(),
     })
+    // The twin is slow, so a deep chain has one group and a narrow beam.
+    .map((drawn) => (drawn.depth > 3 ? { ...drawn, groups: 1, beam: Math.min(drawn.beam, 5) } : drawn))
     .map(({ depth, ...rest }) => {
       const shape = { bytes: rest.groups * depth, groups: rest.groups, width: rest.width, hidden: rest.hidden };
       const tensors = randomChain(shape, rest.seed);
@@ -39,7 +43,14 @@ onEveryIsa(
     };
     const expected = runner(plain).decode(codes).data;
     assertClose(runner(kernels).decode(codes).data, expected, 1e-4);
-    assertClose(runner(kernels, BF16).decode(codes).data, expected, 0.05);
+    for (const [flags, share] of [
+      [BF16, 0.01],
+      [INT8, 0.05],
+    ]) {
+      const actual = runner(kernels, flags).decode(codes).data;
+      const miss = Math.hypot(...actual.map((value, at) => value - expected[at]));
+      assert.ok(miss <= share * Math.hypot(...expected), `flags ${flags}: off by ${miss}`);
+    }
   },
   15,
 );
@@ -56,12 +67,15 @@ onEveryIsa(
 );
 
 onEveryIsa(
-  "a row's code does not depend on its batch",
+  "a row's code and its reconstruction do not depend on its batch",
   chains(150),
-  (kernels, { shape, runner, vectors, beam, normPenalty }) => {
-    const { encode } = runner(kernels, BF16);
-    const last = { data: vectors.data.subarray(-vectors.dim), rows: 1, dim: vectors.dim };
-    assert.deepEqual(encode(last, beam, normPenalty).data, encode(vectors, beam, normPenalty).data.slice(-shape.bytes));
+  (kernels, { runner, vectors, beam, normPenalty }) => {
+    for (const flags of [BF16, INT8]) {
+      const { encode, decode } = runner(kernels, flags);
+      const codes = encode(vectors, beam, normPenalty);
+      assert.deepEqual(encode(lastRow(vectors), beam, normPenalty), lastRow(codes));
+      assert.deepEqual(decode(lastRow(codes)), lastRow(decode(codes)));
+    }
   },
   10,
 );
