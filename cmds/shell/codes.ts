@@ -9,6 +9,7 @@ import { decodeModel } from "../../core/formats/model-file.ts";
 import { isSafetensors, SIGNATURE_BYTES } from "../../core/formats/safetensors.ts";
 import { isRandomAccess, readAll } from "../../core/formats/source.ts";
 import { unzipped } from "../../core/formats/vectors/read.ts";
+import { type IdRange, idRange, joinRanges } from "../../core/ids.ts";
 import type { Kernels } from "../../core/kernels/index.ts";
 import { type NamedModel, shortHash } from "../../core/model/model.ts";
 import type { Base } from "../../core/search/candidates.ts";
@@ -106,8 +107,15 @@ export async function openCodes(kernels: Kernels, paths: string[], modelPath?: s
   return { model: model as NamedModel, parts, indexes, inputs };
 }
 
-async function* plainRuns({ parts }: OpenCodes): AsyncGenerator<CodeRun> {
-  for (const part of parts) if (!("centroids" in part)) yield* part;
+/** Refuses ids that an earlier input had, in the name of the later one. */
+async function* plainRuns({ parts, inputs }: OpenCodes): AsyncGenerator<CodeRun> {
+  let ranges: IdRange[] = [];
+  for (const [place, runs] of parts.filter((part) => Symbol.asyncIterator in part).entries()) {
+    for await (const run of runs) {
+      ranges = blameNow(inputs[place].name, () => joinRanges([...ranges, idRange(run.firstId, run.codes.rows)]));
+      yield run;
+    }
+  }
 }
 
 /** The share of the inputs that has been read, where all are files. */

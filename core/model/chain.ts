@@ -44,8 +44,12 @@ export const fastPrecisionOf = (shape: ChainShape): number =>
   precisionOf(shape) |
   (shape.hidden > 0 && shape.width >= 32 && shape.groups * shape.width >= 6 * shape.bytes ? INT8 : 0);
 
-/** A partial code whose error is this share above the best one's hardly ever catches up. */
-const BEAM_MARGIN = +(process.env.MARGIN ?? 0.25);
+/**
+ * A partial code whose error is this share above the best one's hardly ever catches up. In few dimensions an early
+ * error says less of the final one, and under a norm penalty less again.
+ */
+const beamMargin = (width: number, normPenalty: number): number =>
+  normPenalty > 0 ? Infinity : 0.25 * Math.max(1, 128 / width);
 
 /** Entry `index` along a tensor's first axis, of which there are `count`. */
 export const entry = (data: Float32Array, index: number, count: number): Float32Array =>
@@ -130,7 +134,7 @@ export function createChainRunner(kernels: Kernels, shape: ChainShape, flags = f
         vectors: data,
         rows,
         beam: kept,
-        margin: BEAM_MARGIN,
+        margin: beamMargin(width, normPenalty),
         squares,
         scoring,
         additive,

@@ -114,6 +114,6 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
     yield { phase: "evaluating", done: until + (1 - until) * step.value, samples: last.samples };
   }
   const { evaluation, ranks } = step.value;
-  const fellBack = recipe === "fast" ? weakness(evaluation, ranks) : undefined;
+  const fellBack = recipe === "fast" ? weakness(evaluation, ranks, !!plan.judgeShortlist) : undefined;
   return { model: next.value[fellBack ? 1 : 0], evaluation, fellBack, outliers };
 }

@@ -9,6 +9,8 @@ export interface Plan extends ChainPlan, TrellisPlan {
   readonly chainAxes: number;
   /** Rows this many times as far from the median as nearly all others are left out, by any recipe. 0 keeps all. */
   readonly outlierFactor: number;
+  /** 1 if a shortlist that is worse than OPQ's is reason enough to write OPQ's model instead. */
+  readonly judgeShortlist: number;
 }
 
 /** What a plan follows from. */
@@ -28,6 +30,7 @@ export const firstPlan = ({ rows, bytes }: Task): Plan => ({
   trellis: 0,
   chainAxes: 0,
   outlierFactor: 0,
+  judgeShortlist: 0,
 });
 
 /** Vectors up to this width are narrow. */
@@ -48,7 +51,7 @@ function depthFor({ rows, bytes }: Task, first: ChainPlan): number {
 
 export function planFor(task: Task): Plan {
   const { dim, bytes } = task;
-  const first = { ...firstPlan(task), outlierFactor: 10, normPenalty: 0, impliedNorm: 1 };
+  const first = { ...firstPlan(task), outlierFactor: 10, judgeShortlist: 1, normPenalty: 0, impliedNorm: 1 };
   const depth = depthFor(task, first);
   const narrow = dim <= NARROW_DIM;
   const short =

@@ -134,7 +134,7 @@ test("lost, repeated and swapped frames are caught", async () => {
 test("streams that are intact but malformed are refused", async () => {
   await refused(stream(header, [code(1, 2)], 2), /holds 1 items but its end counts 2/);
   await refused(stream(header, [code(1, 2, 3)], 1), /within a code/);
-  await refused(stream({ ...header, bytes: 65 }, [], 0), /bytes is 65/);
+  await refused(stream({ ...header, bytes: 1025 }, [], 0), /bytes is 1025/);
   await refused(stream({ ...header, firstId: `${2n ** 63n - 1n}` }, [code(1, 2, 3, 4)], 2), /ids pass the limit/);
   await refused([...stream(header, [], 0), Buffer.from("trailing rubbish")], /follows the end/);
   const beyond = { ...KINDS.triplets.make(2), positives: counting(Int32Array, 2, 2, 9) };
@@ -149,7 +149,7 @@ test("a frame past the limit is refused before its bytes come", async () => {
 });
 
 test("a newer version is named", () =>
-  refused([Buffer.concat(stream(header, [], 0)).fill(2, 8, 9)], /version 2 is newer/));
+  refused([Buffer.concat(stream(header, [], 0)).fill(3, 8, 9)], /version 3 is newer/));
 
 test("joined triplets keep pointing at their own vectors", async () => {
   const part = KINDS.triplets.make(4);

@@ -48,8 +48,8 @@ INLINE void strip_f32(float *out, size_t stride, const float *left, const float 
     vf low = vload(panel + p * PANEL), high = vload(panel + p * PANEL + LANES);
 #pragma GCC unroll 8
     for (int i = 0; i < rows; i++) {
-      sum[i][0] += left[i * k + p] * low;
-      sum[i][1] += left[i * k + p] * high;
+      sum[i][0] = vfma(vsplat(left[i * k + p]), low, sum[i][0]);
+      sum[i][1] = vfma(vsplat(left[i * k + p]), high, sum[i][1]);
     }
   }
   for (int i = 0; i < rows; i++)

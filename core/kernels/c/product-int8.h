@@ -213,7 +213,7 @@ INLINE void strip_int8(float *out, size_t stride, const float *scales, const Wor
   for (int i = 0; i < rows; i++)
     for (int half = 0; half < 2; half++) {
       vf scaled = finish_sums(sum[i][half]) * vload(panel + half * LANES);
-      vstore(out + i * stride + half * LANES, scaled * scales[i] + (bias ? vload(bias + half * LANES) : vsplat(0)));
+      vstore(out + i * stride + half * LANES, vfma(scaled, vsplat(scales[i]), bias ? vload(bias + half * LANES) : vsplat(0)));
     }
 }
 

@@ -76,6 +76,20 @@ INLINE float vlargest(vf value) {
 }
 #endif
 
+// a * b + c. Left to itself, a compiler fuses the two in some copies of a loop and not in others, and a row's result
+// would then depend on its place in the batch.
+INLINE vf vfma(vf a, vf b, vf c) {
+#if LANES == 16
+  return _mm512_fmadd_ps(a, b, c);
+#elif LANES == 8
+  return _mm256_fmadd_ps(a, b, c);
+#elif defined(ISA_NEON)
+  return vfmaq_f32(c, a, b);
+#else
+  return a * b + c;
+#endif
+}
+
 // `yes` in the lanes where a < b, and `no` elsewhere.
 INLINE vi vwhere_less(vf a, vf b, vi yes, vi no) {
 #if LANES == 16

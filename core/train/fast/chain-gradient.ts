@@ -1,7 +1,7 @@
 import { alignedFloats } from "../../kernels/buffers.ts";
 import { ACCUMULATE, type Kernels, RELU, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import type { Codes, Matrix } from "../../matrix.ts";
-import { type ChainShape, entry, fastPrecisionOf, precisionOf } from "../../model/chain.ts";
+import { type ChainShape, entry, fastPrecisionOf } from "../../model/chain.ts";
 import type { Tensors } from "../../model/model.ts";
 
 export interface ChainBatch {
@@ -19,7 +19,7 @@ export type ChainGradient = (gradients: Tensors, parameters: Tensors, batch: Cha
 export function nativeChainGradient(kernels: Kernels, shape: ChainShape, rows: number): ChainGradient {
   const { bytes, groups, width, hidden } = shape;
   const depth = bytes / groups;
-  const flags = process.env.GF ? precisionOf(shape) : fastPrecisionOf(shape);
+  const flags = fastPrecisionOf(shape);
   const buffer = (columns: number): Float32Array => alignedFloats(kernels, rows * columns);
   const levels = Array.from({ length: depth }, () => ({
     sums: buffer(width),
