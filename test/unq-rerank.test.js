@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { hdf5, npy, raw, toNpy, zip } from "./support/files.js";
 import { base, indexed } from "./support/pipeline.js";
 import { fromVecs, randomMatrix, toVecs } from "./support/shell.js";
 
@@ -42,13 +43,21 @@ for (const metric of ["l2", "cosine", "ip"]) {
   });
 }
 
-test("--vectors reads any plain binary file", () => {
+test("--vectors reads any plain binary file", async () => {
   const rescored = (flags) =>
     shell.ok(`unq-lut-scan query.fvecs base.codes --candidates 9 | unq-rerank -k 5 --vectors ${flags}`);
   shell.ok(
     "fvecs-cat base.fvecs -o base.npy; fvecs-cat base.fvecs -o base.fbin; tail -c +9 base.fbin > base.raw; cp base.fvecs unnamed",
   );
-  for (const file of ["base.npy", "base.fbin", "base.raw --from f32", "unnamed"])
+  const rows = fromVecs(toVecs(base));
+  const columns = rows[0].map((_, j) => rows.map((row) => row[j]));
+  const containers = {
+    "base.hdf5": await hdf5({ train: { rows } }),
+    "base.npz": zip({ "base.npy": toNpy(rows) }),
+    "columns.npy": npy("<f4", [base.rows, base.dim], raw(columns), true),
+  };
+  for (const [name, content] of Object.entries(containers)) shell.write(name, content);
+  for (const file of ["base.npy", "base.fbin", "base.raw --from f32", "unnamed", ...Object.keys(containers)])
     assert.deepEqual(rescored(file), rescored("base.fvecs"));
 });
 
