@@ -42,6 +42,11 @@ class Trials:
         """A table scan ranks by the distance to the reconstructions, which is quicker to find from them."""
         learn, base, queries = self.reduced(width)
         index = faiss.index_factory(width, factory)
+        if factory.startswith("OPQ"):
+            # The same rotation, several times sooner: Faiss's own loop is slow on subvectors of odd sizes.
+            inner, assigner = faiss.ProductQuantizer(width, self.budget, 8), faiss.IndexFlatL2(width // self.budget)
+            inner.assign_index = assigner
+            faiss.downcast_VectorTransform(index.chain.at(0)).pq = inner
         index.train(learn)
         decoded, settings = index.sa_decode(index.sa_encode(base)), f"PCA{width},{factory}"
         yield settings, index.sa_code_size(), faiss.knn(queries, decoded, K)[1]
