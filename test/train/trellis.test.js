@@ -14,7 +14,7 @@ import { exactNeighbours } from "../../dist/lib/core/search/exact.js";
 import { scanCodes } from "../../dist/lib/core/search/scan.js";
 import { fit } from "../../dist/lib/core/train/fit.js";
 import { planFor } from "../../dist/lib/core/train/plan.js";
-import { dealIntoBlocks, waterFill } from "../../dist/lib/core/train/trellis/allocation.js";
+import { axesWorthKeeping, dealIntoBlocks, waterFill } from "../../dist/lib/core/train/trellis/allocation.js";
 import { assertClose, kernels } from "../support/kernels.js";
 import { randomMatrix } from "../support/shell.js";
 import { randomTrellis, trellises } from "../support/trellis.js";
@@ -60,6 +60,29 @@ test("water-filling spends every bit, and blocks take every axis once", () =>
       assertClose([bits.reduce((sum, own) => sum + own)], [8 * count], 1e-6);
       const blocks = dealIntoBlocks(bits, count);
       assert.deepEqual([blocks.length, blocks.flat().sort((a, b) => a - b)], [count, [...variances.keys()]]);
+    },
+    100,
+  ));
+
+test("dropping axes costs no more error than is allowed, and one more would", () =>
+  holds(
+    fc.tuple(
+      fc.array(fc.integer({ min: 1, max: 1000 }), { minLength: 1, maxLength: 60 }),
+      fc.integer({ min: 1, max: 99 }),
+    ),
+    ([variances, bits]) => {
+      const kept = axesWorthKeeping(variances, bits, 0.05);
+      const errorOn = (axes) =>
+        variances.reduce(
+          (sum, variance, axis) => sum + (axes.includes(axis) ? 0 : variance),
+          waterFill(
+            axes.map((axis) => variances[axis]),
+            bits,
+          ).error,
+        );
+      const most = 1.05 * errorOn([...variances.keys()]);
+      assert.ok(errorOn(kept) <= most * (1 + 1e-9));
+      assert.ok(kept.length === 1 || errorOn(kept.slice(0, -1)) > most * (1 - 1e-9));
     },
     100,
   ));

@@ -4,7 +4,7 @@
 #include "sieve.h"
 
 // The rounded tables of this many bytes, for 64 queries, should stay in the L2 cache while a block of codes passes.
-enum { PASS_BYTES = 48, PASS_ROWS = 4096, CODES_AT_ONCE = PARTS == 1 ? 8 : 2 };
+enum { PASS_BYTES = 24, PASS_ROWS = 4096, CODES_AT_ONCE = PARTS == 1 ? 8 : 2 };
 // Fewer queries than this are faster one by one, on 64 codes at a time.
 #ifdef __AVX512VBMI__
 enum { LANE_QUERIES = 20 };

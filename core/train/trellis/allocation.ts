@@ -33,6 +33,22 @@ export function waterFill(variances: readonly number[], totalBits: number): Allo
   };
 }
 
+/** The fewest axes on which these bits leave at most the share `extraError` more error than on all, greatest first. */
+export function axesWorthKeeping(variances: readonly number[], totalBits: number, extraError: number): number[] {
+  const axes = [...variances.keys()].sort((a, b) => variances[b] - variances[a]);
+  const sorted = axes.map((axis) => variances[axis]);
+  const errorWith = (count: number): number =>
+    sorted.slice(count).reduce((sum, variance) => sum + variance, waterFill(sorted.slice(0, count), totalBits).error);
+  const most = (1 + extraError) * errorWith(axes.length);
+  let [tooFew, enough] = [0, axes.length];
+  while (enough - tooFew > 1) {
+    const middle = (tooFew + enough) >> 1;
+    if (errorWith(middle) <= most) enough = middle;
+    else tooFew = middle;
+  }
+  return axes.slice(0, enough);
+}
+
 /** Even an axis without bits counts for a little, so that such axes are spread over the blocks. */
 const LEAST_BITS = 0.01;
 

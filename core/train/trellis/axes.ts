@@ -6,7 +6,7 @@ import { asQueries } from "../../model/space.ts";
 import { exactNeighbours } from "../../search/exact.ts";
 import { leadingAxes } from "../axes.ts";
 import type { Report, Session } from "../session.ts";
-import { columnMeanSquares, waterFill } from "./allocation.ts";
+import { axesWorthKeeping, columnMeanSquares } from "./allocation.ts";
 import type { TrellisPlan } from "./plan.ts";
 
 const SAMPLE_FLOATS = 2 ** 24;
@@ -43,8 +43,7 @@ export async function* chooseAxes(session: Session, plan: TrellisPlan): AsyncGen
   const mean = sensitivities.reduce((sum, value) => sum + value) / axes.dim || 1;
   const weights = sensitivities.map((value) => Math.max(value / mean, LEAST_WEIGHT) ** (plan.weightPower / 2));
   const variances = spread(heldOut).map((variance, axis) => variance * weights[axis] ** 2);
-  const { level } = waterFill(variances, plan.linkedBits * bytes);
-  const kept = [...variances.keys()].filter((axis) => axis === 0 || variances[axis] >= plan.axisFloor * level);
+  const kept = axesWorthKeeping(variances, plan.linkedBits * bytes, plan.droppedError);
   return {
     rotation: tensor([dim, kept.length], takeColumns(axes, kept).data),
     weights: tensor(

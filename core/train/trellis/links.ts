@@ -1,18 +1,18 @@
 // Trains linked bytes as mini-batch k-means would: a Viterbi search assigns the codes, and each head and each tail then
 // moves by the mean residual of the vectors that chose it.
-import { alignedFloats } from "../../kernels/buffers.ts";
+import { alignedFloats, squaredLengths } from "../../kernels/buffers.ts";
 import { CODEWORDS } from "../../limits.ts";
 import { type Matrix, scaleColumns } from "../../matrix.ts";
 import { type Tensor, type Tensors, tensor } from "../../model/model.ts";
 import { trellisOf } from "../../model/trellis.ts";
-import { createRandom, normals } from "../../random.ts";
+import { createRandom, normals, permutation, type Random } from "../../random.ts";
 import { copyOf, type Report, type Session } from "../session.ts";
 import type { TrellisPlan } from "./plan.ts";
 
 /** Noise is drawn from this many numbers, at a random place for each vector. */
 const NOISE_POOL = 1 << 16;
 /** Names of the random streams. */
-const [START, NOISE, BATCH] = [1, 2, 3];
+const [START, NOISE, BATCH, DRAW] = [1, 2, 3, 4];
 
 export interface Blocks {
   readonly ends: Tensor;
@@ -21,7 +21,10 @@ export interface Blocks {
   readonly bits: readonly number[];
 }
 
-/** Batches depend on the seed and the step alone, and are valid until the next call. */
+/**
+ * Batches depend on the seed and the step alone, and are valid until the next call. Rows with small residuals are drawn
+ * more often: they lie where the data is dense, and so have near neighbours that only a small error can tell apart.
+ */
 function createBatches({ kernels, train, seed }: Session, plan: TrellisPlan, { variances }: Blocks) {
   const { trellisBatch: rows, noiseShare } = plan;
   const { dim } = train;
@@ -29,15 +32,34 @@ function createBatches({ kernels, train, seed }: Session, plan: TrellisPlan, { v
   const pool = normals(NOISE_POOL + dim, 1, createRandom(seed, NOISE));
   const deviations = Float32Array.from(variances, (variance) => Math.sqrt(noiseShare * variance));
   const kept = Math.sqrt(1 - noiseShare);
+  const usual = variances.reduce((sum, variance) => sum + variance) || 1;
+  const sizes = squaredLengths(kernels, train).map((square) => square / usual);
+  const drawn = repeatedByWeight(
+    sizes.map((size) => Math.max(size, plan.leastSize) ** -plan.densityPower),
+    createRandom(seed, DRAW),
+  );
   return (step: number): Matrix => {
     const random = createRandom(seed, BATCH, step);
     for (let row = 0; row < rows; row++) {
-      const from = ((step * rows + row) % train.rows) * dim;
-      const noise = random.below(NOISE_POOL);
-      for (let j = 0; j < dim; j++) data[row * dim + j] = kept * train.data[from + j] + deviations[j] * pool[noise + j];
+      const source = drawn[(step * rows + row) % drawn.length];
+      const [from, noise, size] = [source * dim, random.below(NOISE_POOL), Math.sqrt(sizes[source])];
+      for (let j = 0; j < dim; j++) {
+        data[row * dim + j] = kept * train.data[from + j] + size * deviations[j] * pool[noise + j];
+      }
     }
     return { data, rows, dim };
   };
+}
+
+/** Row numbers in a random order, four for each row on average, and each in proportion to its weight. */
+function repeatedByWeight(weights: Float32Array, random: Random): Int32Array {
+  const unit = weights.reduce((sum, weight) => sum + weight) / weights.length / 4;
+  const rows: number[] = [];
+  let total = 0;
+  weights.forEach((weight, row) => {
+    for (total += weight / unit; rows.length < total; ) rows.push(row);
+  });
+  return permutation(rows.length, random).map((place) => rows[place]);
 }
 
 /** Random codewords whose sums have the variance that the best reconstructions would have. */

@@ -9,13 +9,15 @@ import { fitNorms } from "../norms.ts";
 import type { Report, Session } from "../session.ts";
 import type { TrellisPlan } from "./plan.ts";
 
-const [QUERY_ROWS, SAMPLE_ROWS, SAMPLE_FLOATS, CHUNK_ROWS] = [1500, 24_576, 2 ** 24, 1024];
-const ERROR_SHARES = [0.2, 0.35, 0.5, 0.7];
+/** The best share falls as the base grows, so the sample is as large as memory allows: these many floats, decoded. */
+const [QUERY_ROWS, SAMPLE_ROWS, SAMPLE_FLOATS, CHUNK_ROWS] = [1500, 100_000, 2 ** 25, 1024];
+const ERROR_SHARES = [0.15, 0.3, 0.5, 0.7];
 /** Without this much more recall, distances stay those to the plain reconstructions. */
 const LEAST_GAIN = 0.005;
-const K = 10;
+/** Enough neighbours that near copies, which held-out vectors have more often than queries do, are few among them. */
+const K = 30;
 
-/** Mostly 10-recall@10, and for a fifth R@1. */
+/** Mostly K-recall@K, and for a fifth R@1. */
 function recallOf(found: BigInt64Array, truth: BigInt64Array): number {
   let score = 0;
   for (let at = 0; at < truth.length; at += K) {
@@ -32,7 +34,7 @@ export async function* fitNormByte(session: Session, model: Model, plan: Trellis
   const search = createTrellisSearch(kernels, model, plan.trellisTrainingBeam);
   const parts: ReturnType<typeof search>[] = [];
   for (const chunk of splitRows(
-    sliceRows(train, 0, Math.min(SAMPLE_ROWS, SAMPLE_FLOATS / train.dim) >> 0),
+    sliceRows(train, 0, Math.min(SAMPLE_ROWS, SAMPLE_FLOATS / model.tensors.heads.shape[1]) >> 0),
     CHUNK_ROWS,
   )) {
     parts.push(search(chunk));

@@ -2,8 +2,11 @@
 export interface TrellisPlan {
   /** Rounds of orthogonal iteration, towards the principal axes. */
   readonly axisRounds: number;
-  /** An axis is dropped if its weighted variance is under this share of the water level. */
-  readonly axisFloor: number;
+  /**
+   * The last axes are dropped until the rate-distortion bound has risen by this share. An axis with few bits adds more
+   * noise to a distance than it is worth, so recall gains although the error grows.
+   */
+  readonly droppedError: number;
   /** An axis's squared error is weighted by the variance of neighbours' differences along it, to this power. */
   readonly weightPower: number;
   /** What a linked byte is worth, in bits of the rate-distortion bound. A stage must do better to be kept. */
@@ -24,11 +27,15 @@ export interface TrellisPlan {
   readonly tailShare: number;
   /** The share of each training vector's variance that is replaced by Gaussian noise, against overfitting. */
   readonly noiseShare: number;
+  /** A row is drawn in proportion to its residual's squared length, over the mean one's, to minus this power, */
+  readonly densityPower: number;
+  /** where that ratio counts as at least this. */
+  readonly leastSize: number;
 }
 
 export const trellisPlan = (rows: number): TrellisPlan => ({
   axisRounds: 10,
-  axisFloor: 0.3,
+  droppedError: 0.025,
   weightPower: 0.6,
   linkedBits: 7.3,
   stageAxes: 3072,
@@ -40,5 +47,7 @@ export const trellisPlan = (rows: number): TrellisPlan => ({
   mostTrellisSteps: 200,
   relaxation: 1.5,
   tailShare: 0.4,
+  densityPower: 0.7,
+  leastSize: 0.05,
   noiseShare: 1 / (1 + rows / 5000),
 });
