@@ -49,7 +49,7 @@ export const fastPrecisionOf = (shape: ChainShape): number =>
  * error says less of the final one, and under a norm penalty less again.
  */
 const beamMargin = (width: number, normPenalty: number): number =>
-  normPenalty > 0 ? Infinity : 0.25 * Math.max(1, 128 / width);
+  normPenalty > 0 ? Infinity : 0.4 * Math.max(1, 128 / width);
 
 /** Entry `index` along a tensor's first axis, of which there are `count`. */
 export const entry = (data: Float32Array, index: number, count: number): Float32Array =>

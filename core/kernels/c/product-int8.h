@@ -2,21 +2,21 @@
 //
 // Without VNNI, the quickest product adds up in 16 bits: one sum for the first two bytes of the words, and one for the
 // last two. So a line is scaled by the length of its longer half, such that no such sum can overflow, by Cauchy and
-// Schwarz. Every instruction set then gets the same integers.
+// Schwarz. With 32-bit sums a line is scaled by its largest value instead, which is about three times finer.
 //
 //   left:   BLOCK scales, then words (BLOCK, k / 4), or (k / 4, BLOCK) if it lay across; signed bytes plus ROW_OFFSET
 //   right:  for each panel, PANEL scales, PANEL starting sums that undo the offset, then words (k / 4, PANEL)
 
-enum { LEFT_LENGTH = 126, LARGEST_RIGHT = 63, LEFT_HEAD = BLOCK + 16, RIGHT_HEAD = 2 * PANEL };
+enum { LEFT_LENGTH = 126, LEFT_HEAD = BLOCK + 16, RIGHT_HEAD = 2 * PANEL };
 #ifdef ISA_NEON
 enum { ROW_OFFSET = 0 };
 #else
 enum { ROW_OFFSET = 128 };
 #endif
 #if defined(ISA_NEON) || defined(HAS_VNNI)
-enum { SUMS_IN_HALVES = 0 };
+enum { SUMS_IN_HALVES = 0, LARGEST_RIGHT = 127 };
 #else
-enum { SUMS_IN_HALVES = 1 };
+enum { SUMS_IN_HALVES = 1, LARGEST_RIGHT = 63 };
 #endif
 
 typedef int32_t Word __attribute__((may_alias));
@@ -29,6 +29,7 @@ static inline size_t panel_size_int8(size_t k) { return RIGHT_HEAD + PANEL * wor
 
 // Rounding can lengthen a half by half a step in each place.
 static inline float right_length(size_t k) {
+  if (!SUMS_IN_HALVES) return LARGEST_RIGHT;
   float rounding = 0.5f * sqrtf((float)(k / 2 + 2));
   return fmaxf(1, INT16_MAX / (LEFT_LENGTH + rounding) - rounding);
 }
@@ -57,7 +58,20 @@ INLINE vi bytes_by_lane(vi a, vi b, vi c, vi d) {
   return (vi)(((vu)a & 255) | ((vu)b & 255) << 8 | ((vu)c & 255) << 16 | (vu)d << 24);
 }
 
-// What to multiply a line by, given its longer half's squared length. A line that is not finite gives NaN.
+// Joins the squared sizes of two parts of a half: lengths where sums may overflow, or else largest values.
+// Squares order as their bits do, and NaN's bits come above them all, so NaN spreads either way.
+INLINE vf joined(vf a, vf b) {
+  if (SUMS_IN_HALVES) return a + b;
+#if LANES == 16
+  return (vf)_mm512_max_epu32((__m512i)a, (__m512i)b);
+#elif LANES == 8
+  return (vf)_mm256_max_epu32((__m256i)a, (__m256i)b);
+#else
+  return (vf)vmaxq_u32((uint32x4_t)a, (uint32x4_t)b);
+#endif
+}
+
+// What to multiply a line by, given its greater half's squared size. A line that is not finite gives NaN.
 INLINE vf factor_for(vf square, float length) { return length / vsqrt(square + 1e-36f) + square * 0; }
 
 INLINE vf line_part(const float *line, size_t at, size_t k, int relu) {
@@ -65,19 +79,20 @@ INLINE vf line_part(const float *line, size_t at, size_t k, int relu) {
   return relu ? vrelu(value) : value;
 }
 
-// The squared length of a line's longer half.
-INLINE float longer_half(const float *line, size_t k, int relu) {
-  vf sums[4] = {0};
+// The squared size of a line's greater half.
+INLINE float greater_half(const float *line, size_t k, int relu) {
+  vf sizes[4] = {0};
   for (size_t p = 0; p < k; p += 4 * LANES)
     for (size_t i = 0; i < 4; i++) {
       vf value = line_part(line, p + i * LANES, k, relu);
-      sums[i] += value * value;
+      sizes[i] = joined(sizes[i], value * value);
     }
   typedef float Four __attribute__((vector_size(16)));
   union {
     vf whole;
     Four fours[LANES / 4];
-  } total = {(sums[0] + sums[1]) + (sums[2] + sums[3])};
+  } total = {joined(joined(sizes[0], sizes[1]), joined(sizes[2], sizes[3]))};
+  if (!SUMS_IN_HALVES) return vlargest(total.whole) + vsum(total.whole * 0);
   for (size_t width = LANES / 8; width > 0; width /= 2)
     for (size_t i = 0; i < width; i++) total.fours[i] += total.fours[i + width];
   float first = total.fours[0][0] + total.fours[0][1], second = total.fours[0][2] + total.fours[0][3];
@@ -94,7 +109,7 @@ INLINE vi line_words(const float *line, size_t p, size_t k, float factor, int re
 
 INLINE void pack_rows_int8(float *left, const float *data, size_t stride, size_t rows, size_t k, int relu) {
   float factors[BLOCK] = {0};
-  for (size_t i = 0; i < rows; i++) factors[i] = longer_half(data + i * stride, k, relu);
+  for (size_t i = 0; i < rows; i++) factors[i] = greater_half(data + i * stride, k, relu);
   for (size_t i = 0; i < BLOCK; i += LANES) {
     vf factor = factor_for(vload(factors + i), LEFT_LENGTH);
     vstore(factors + i, factor), vstore(left + i, 1 / factor);
@@ -112,10 +127,10 @@ INLINE vf pack_across_int8(float *words, size_t stride, Factor from, size_t coun
   for (size_t p = 0; p < k; p += 4)
     for (size_t i = 0; i < 4; i++) {
       vf square = STEP(p + i) * STEP(p + i);
-      squares[i] += square;
+      squares[i] = joined(squares[i], square);
       if (is_right) largest = vmax(largest, square);
     }
-  vf first = squares[0] + squares[1], second = squares[2] + squares[3];
+  vf first = joined(squares[0], squares[1]), second = joined(squares[2], squares[3]);
   vf factor = factor_for(vmax(first, second) + first * 0, is_right ? right_length(k) : LEFT_LENGTH);
   if (is_right) factor = vmin(factor_for(largest, LARGEST_RIGHT), factor);
   for (size_t p = 0; p < k; p += 4, words += stride) {
@@ -178,7 +193,7 @@ static inline void pack_right_int8(float *right, Factor b, size_t n, size_t k) {
         vf largest = {0};
         for (size_t p = 0; p < length; p += LANES) largest = vmax(largest, line_part(line, p, k, 0) * line_part(line, p, k, 0));
         float factor = vmin(factor_for(vsplat(vlargest(largest)), LARGEST_RIGHT),
-                            factor_for(vsplat(longer_half(line, length, 0)), right_length(k)))[0];
+                            factor_for(vsplat(greater_half(line, length, 0)), right_length(k)))[0];
         head[i] = 1 / factor;
         for (size_t p = 0; p < k; p += 4 * LANES) {
           vi some = line_words(line, p, length, factor, 0);
