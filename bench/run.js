@@ -50,7 +50,7 @@ const introduction = (setting) => `# Benchmarks
   calls are timed alone, on data in memory, in the same run and with the same threads.
 - The peers are faiss-cpu and ScaNN from PyPI, at the versions in \`python/peers.txt\`. Faiss's OpenBLAS is told which
   instructions the processor has, since it would otherwise use far slower ones on recent processors.
-- A time is the median of ${setting.runs} runs, but a run of ${LONG_RUN} s or more is not repeated. Memory is the peak resident size of
+- A time is ${setting.runs > 1 ? `the median of ${setting.runs} runs, but a run of ${LONG_RUN} s or more is not repeated` : "that of one run"}. Memory is the peak resident size of
   each process of a pipeline, and for Faiss that of its Python process.
 - R@k is the share of queries whose true nearest neighbour is among their first k results, and 10-recall@10 is the share
   of the true ten nearest that are among the first ten. Both are in percent.
