@@ -1,5 +1,5 @@
-SHELL := bash
-.SHELLFLAGS := -euo pipefail -c
+# Not in .SHELLFLAGS, which macOS's make 3.81 ignores.
+SHELL := bash -euo pipefail
 .DELETE_ON_ERROR:
 .DEFAULT_GOAL := build
 .PHONY: build check test clean

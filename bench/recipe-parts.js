@@ -6,8 +6,10 @@ import { sliceRows } from "../dist/lib/core/matrix.js";
 import { createDecoder, createEncoder, createTabulator, scannableOf } from "../dist/lib/core/model/codec.js";
 import { exactNeighbours } from "../dist/lib/core/search/exact.js";
 import { scanCodes } from "../dist/lib/core/search/scan.js";
-import { nativeGradients } from "../dist/lib/core/train/fast/gradients.js";
+import { chainObjective, nativeLearners } from "../dist/lib/core/train/fast/learners.js";
 import { fit } from "../dist/lib/core/train/fit.js";
+import { learnerOf } from "../dist/lib/core/train/learner.js";
+import { createOptimiser } from "../dist/lib/core/train/optimiser.js";
 import { meanSquaredError } from "../dist/lib/core/train/session.js";
 import { table, whole } from "./markdown.js";
 
@@ -22,19 +24,20 @@ const truth = exactNeighbours(kernels, queries, base, 1).ids;
 
 /** Keeps each network's outputs at zero from column `first(width)` on: shifts come first, then gates. */
 function frozen(first) {
-  const native = nativeGradients(kernels);
-  const chain = (shape, rows) => {
-    const gradient = native.chain(shape, rows);
-    return (gradients, parameters, batch) => {
-      const loss = gradient(gradients, parameters, batch);
+  function chain(_, { shape, rows, start, settings }) {
+    const optimiser = createOptimiser(kernels, start, settings);
+    const { gradients, parameters } = optimiser;
+    const objective = chainObjective(kernels, shape, rows);
+    return learnerOf(optimiser, (step) => {
+      const loss = objective(gradients, parameters, step);
       for (const { data } of [gradients.down, gradients.downBias]) {
         for (let at = 0; at < data.length; at += 2 * shape.width)
           data.fill(0, at + first(shape.width), at + 2 * shape.width);
       }
       return loss;
-    };
-  };
-  return { gradients: { ...native, chain } };
+    });
+  }
+  return { learners: { ...nativeLearners, chain } };
 }
 
 async function trained(recipe, fast) {
@@ -86,6 +89,7 @@ const rows = [
       frozen((width) => width),
     ),
   ),
+  row("no preconditioning", await trained("fast", { plan: { preconditioned: 0 } })),
   row("no neighbour mixup", await trained("fast", { plan: { mixup: 0 } })),
   row("no common length", withSettings(full, { length: 0 })),
   row("no implied norm", await trained("fast", { plan: { impliedNorm: 0, normPenalty: 0.4 } })),

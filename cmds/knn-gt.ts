@@ -23,6 +23,10 @@ await runCommand({
   name: "knn-gt",
   usage: "QUERIES [BASE]",
   summary: "Finds each query's exact nearest neighbours: those of a float64 brute force, ties to the lower id.",
+  about:
+    "It compares every query with every vector of the base, so it needs no model and makes no error. Its output " +
+    "is the truth that recall-eval and unq-tune measure against. The base streams through, from a file or a pipe, " +
+    "and may be larger than memory. Give it the same --metric as the model.",
   examples: [
     "knn-gt query.bvecs base.bvecs > truth.ivecs",
     "knn-gt query.bvecs base.bvecs -k 3 --metric cosine --to tsv",

@@ -32,6 +32,10 @@ await runCommand({
   name: "mine-triplets",
   usage: "[LEARN]",
   summary: "Gives each vector its pools of positives and negatives, by exact search among the others.",
+  about:
+    "Only the paper's recipe needs this. A positive is one of a vector's nearest neighbours, and a negative is a " +
+    "neighbour that lies further off. unq-fit --recipe paper can find them itself, so use this command when " +
+    "several training runs are to share the work.",
   examples: [
     "mine-triplets learn.bvecs > learn.triplets",
     "mine-triplets learn.bvecs --limit 10000 --negatives 20-40 --to tsv",

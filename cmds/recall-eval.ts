@@ -35,6 +35,10 @@ await runCommand({
   name: "recall-eval",
   usage: "TRUTH [RESULTS]",
   summary: "Prints recall@k: the share of queries whose true nearest neighbour is among their first k results.",
+  about:
+    "TRUTH holds each query's exact neighbours, as from knn-gt, and RESULTS holds those that a search found, for " +
+    "the same queries in the same order. RESULTS may come through a pipe. With --k-recall it also prints the " +
+    "share of the true k nearest that were found, which is the measure that most vector databases report.",
   examples: [
     "unq-lut-scan query.bvecs base.codes | unq-rerank | recall-eval truth.ivecs",
     "recall-eval truth.ivecs found.ivecs --at 10 --k-recall --json",

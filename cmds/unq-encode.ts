@@ -30,6 +30,10 @@ await runCommand({
   name: "unq-encode",
   usage: "MODEL [BASE]",
   summary: "Compresses each vector to a code of a few bytes.",
+  about:
+    "MODEL comes from unq-fit. The output holds the model and then the codes, whose ids are the vectors' row " +
+    "numbers. Give it to unq-lut-scan to search every code, or to unq-index to search faster. The vectors stream " +
+    "through, so there may be any number of them. --skip and --limit encode one shard of a large file.",
   examples: [
     "unq-encode model.unq base.bvecs > base.codes",
     "unq-encode model.unq base.bvecs --skip 500000 --limit 500000 --no-model > second-half.codes",

@@ -1,4 +1,4 @@
-import { UsageError } from "../core/errors.ts";
+import { DataError, UsageError } from "../core/errors.ts";
 import { nameRun } from "../core/formats/checkpoint.ts";
 import { encodeModel } from "../core/formats/model-file.ts";
 import { withCodeNames } from "../core/formats/released-names.ts";
@@ -9,24 +9,31 @@ import { type FitOptions, fit } from "../core/train/fit.ts";
 import { runCommand } from "./shell/command.ts";
 import { choice, duration, integer, real, seed, text, threads, withDefault } from "./shell/flags.ts";
 import { loadKernels } from "./shell/kernels.ts";
-import { readLearnSet } from "./shell/learn.ts";
+import { floatsThatFit, readLearnSet } from "./shell/learn.ts";
 import { checkWritable, refuseTerminal, writeOutput } from "./shell/output.ts";
 import { paperFlags } from "./shell/paper-flags.ts";
 import { note } from "./shell/progress.ts";
+import { surviveHangUp } from "./shell/signals.ts";
 import { follow, readCheckpoint, summarise } from "./shell/training.ts";
 import { readerFlags } from "./shell/vectors.ts";
 
 async function onTensorflow(): Promise<Pick<FitOptions, "paper" | "fast">> {
   const tf = await (await import("./shell/tensorflow.ts")).loadTensorflow();
   const { tfPaperLearner } = await import("../core/tensorflow/paper.ts");
-  const { tfGradients } = await import("../core/tensorflow/fast.ts");
-  return { paper: { learner: tfPaperLearner(tf) }, fast: { gradients: tfGradients(tf) } };
+  const { tfLearners } = await import("../core/tensorflow/fast.ts");
+  return { paper: { learner: tfPaperLearner(tf) }, fast: { learners: tfLearners(tf) } };
 }
 
 await runCommand({
   name: "unq-fit",
   usage: "[LEARN]",
   summary: "Trains a model on a sample of the vectors that it will compress, or on mine-triplets' output.",
+  about:
+    "Give it 100,000 vectors or more if you have them, --bytes for the size of a code, and --metric cosine for " +
+    "most text embeddings. One byte for every eight dimensions is a good start. It holds a few vectors out of " +
+    "training, and ends by printing the recall that it reaches on them, beside that of OPQ. With --checkpoint, " +
+    "the same command goes on after an interruption. It keeps running if the terminal or the ssh connection goes " +
+    "away.",
   examples: [
     "unq-fit learn.bvecs --time 10m > model.unq",
     "unq-fit embeddings.npy --bytes 32 --metric cosine --checkpoint fit.checkpoint -o model.unq",
@@ -37,7 +44,7 @@ await runCommand({
     metric: withDefault("l2", choice("what makes vectors near", METRICS)),
     time: duration("finish within this time, such as 10m (default: as long as the data's size calls for)"),
     epochs: real("passes over the vectors; for pq and opq, rounds of k-means", 0.001, 1e6),
-    device: withDefault("cpu", choice("where gradients are worked out", ["cpu", "gpu"])),
+    device: withDefault("cpu", choice("where the networks are trained", ["cpu", "gpu"])),
     checkpoint: text("save progress to this file, and go on from it if it exists"),
     log: text("write progress to this file as JSON lines"),
     ...readerFlags,
@@ -54,14 +61,21 @@ await runCommand({
       throw new UsageError('the flags marked "paper:" in --help need --recipe paper; add it, or leave them out');
     }
     refuseTerminal(flags.output);
+    surviveHangUp();
     for (const record of [flags.checkpoint, flags.log]) await checkWritable(record);
     const kernels = loadKernels(flags.threads);
     const device = flags.device === "gpu" ? await onTensorflow() : {};
-    const { learn, pools, rowOf } = await readLearnSet(path, flags);
+    const resume = await readCheckpoint(flags.checkpoint);
+    // A resumed run draws the sample that it began with, whatever the memory is now.
+    const sampleFloats = resume?.sampleFloats ?? floatsThatFit();
+    const { learn, pools, rowOf } = await readLearnSet(path, flags, sampleFloats);
 
     const settings = { recipe, bytes, metric, seed: flags.seed, epochs };
     const run = flags.checkpoint ? nameRun(learn, { ...settings, time, ...paper }) : "";
-    const resume = await readCheckpoint(flags.checkpoint, run);
+    if (resume && resume.run !== run) {
+      const way = "repeat the command that made it, or delete it";
+      throw new DataError(`${flags.checkpoint}: this checkpoint is of other vectors or flags; ${way}`);
+    }
     if (resume) note(`going on from ${flags.checkpoint}, ${Math.round(resume.seconds)} s into the run`);
     // Reading the vectors counts once, however often the run is resumed.
     const offset = resume ? resume.seconds - process.uptime() : 0;
@@ -81,6 +95,7 @@ await runCommand({
       log: flags.log,
       checkpoint: flags.checkpoint,
       run,
+      sampleFloats,
       resumed: !!resume,
       seconds,
     });

@@ -17,6 +17,11 @@ await runCommand({
   summary:
     "Deals codes into lists, so that a search need read only a few of them. Given an index and codes, it adds the codes " +
     "to that index's lists. The output replaces a file only once it is whole, so -o may name an input.",
+  about:
+    "The lists are clusters of the codes themselves, so it needs no original vectors. unq-lut-scan then reads " +
+    "only the lists that are nearest to each query. --delete leaves ids out of the first input, so deleting and " +
+    "adding in one call is an update. With -o, the old file stays whole until the new one is complete, and so -o " +
+    "may name the input.",
   examples: [
     "unq-encode model.unq base.bvecs | unq-index -o base.index",
     "unq-encode model.unq new.bvecs --first-id 1000000 | unq-index base.index - --delete deleted.txt -o grown.index",

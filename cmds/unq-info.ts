@@ -49,6 +49,9 @@ await runCommand({
   name: "unq-info",
   usage: "[FILE]",
   summary: "Says what a model, an index, a stream or a file of vectors holds, after checking it to its end.",
+  about:
+    "It reads the whole input and checks every checksum, so it also tells whether a file is damaged or cut short. " +
+    "It works out the kind of file from its content. With --json it prints one object, for scripts.",
   examples: ["unq-info model.unq", "unq-info --json base.codes"],
   flags: { json: toggle("print one JSON object"), ...formatFlags },
   async run(flags, [path]) {

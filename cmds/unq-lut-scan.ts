@@ -59,6 +59,11 @@ await runCommand({
   name: "unq-lut-scan",
   usage: "QUERIES [CODES|INDEX...]",
   summary: "Finds each query's candidates: the codes nearest to it by table look-up (d2).",
+  about:
+    "This is the first of a search's two stages. It makes a small table for each query, and adds up one entry for " +
+    "each byte of a code. That sum, called d2, is quick but rough, so it keeps several hundred candidates, and " +
+    "unq-rerank then puts them in order. From an index it reads only the --probes nearest lists. With - for " +
+    "QUERIES, it stays running and answers each query as it arrives.",
   examples: [
     "unq-lut-scan query.bvecs base.codes | unq-rerank > found.neighbours",
     "unq-lut-scan - base.codes < query.bvecs | unq-rerank -k 3 --to jsonl",

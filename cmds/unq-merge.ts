@@ -11,6 +11,10 @@ await runCommand({
   name: "unq-merge",
   usage: "FILE...",
   summary: "Merges the candidates or the neighbours of several shards into those of one search over them all.",
+  about:
+    "Search each shard apart with the same queries, and give the outputs to this command. The result is exactly " +
+    "what one search of all the shards would give. It refuses shards that overlap, that answer other queries or " +
+    "that come from another model, and it notices a missing shard between two others.",
   examples: [
     "unq-merge first.candidates second.candidates | unq-rerank > found.neighbours",
     "unq-merge --expect 1000000 first.neighbours second.neighbours --to ivecs > truth.ivecs",

@@ -16,6 +16,11 @@ await runCommand({
   name: "unq-rerank",
   usage: "[CANDIDATES]",
   summary: "Decodes each query's candidates and keeps those nearest to it (d1), or ranks them exactly by --vectors.",
+  about:
+    "This is the second of a search's two stages, and it reads the output of unq-lut-scan. By default it decodes " +
+    "each candidate's code, and ranks by the distance to that reconstruction, called d1. With --vectors it " +
+    "fetches the candidates' rows from the original file instead, which gives exact distances and much higher " +
+    "recall. In a pipe it writes a binary stream; --to tsv, csv or jsonl gives text.",
   examples: [
     "unq-lut-scan query.bvecs base.codes | unq-rerank | recall-eval truth.ivecs",
     "unq-lut-scan query.bvecs base.codes | unq-rerank -k 3 --to tsv",

@@ -31,6 +31,10 @@ await runCommand({
     "Tries settings of --probes, --candidates and --rescore, and prints those that no other beats on both recall and " +
     "speed. With --recall it prints only the fastest flags that reach it, with a margin for other queries: one line " +
     "for unq-lut-scan, and a second for unq-rerank if that needs any.",
+  about:
+    "TRUTH holds the exact neighbours of QUERIES, as from knn-gt. With --recall it prints only the fastest flags " +
+    "that reach that recall, with a margin so that other queries of the same kind reach it too. The first line of " +
+    "flags is for unq-lut-scan, and a second line, if there is one, is for unq-rerank.",
   examples: [
     "unq-tune query.bvecs truth.ivecs base.index --plot tuning.svg",
     "unq-tune query.bvecs truth.ivecs base.index --vectors base.bvecs --recall 0.9",

@@ -33,3 +33,5 @@ export const MAX_SEED = 2 ** 32 - 1;
 export const MAX_HEADER_BYTES = 1 << 24;
 /** Table entries past this size could overflow a float32 sum. */
 export const MAX_TABLE_ENTRY = Math.fround(1e36);
+/** A larger learn set is sampled. */
+export const MAX_SAMPLE_FLOATS = 2 ** 28;

@@ -26,8 +26,8 @@ THREADS = 1
 ENGINE = parallel
 ENGINE_FLAGS =
 
-SHELL := bash
-.SHELLFLAGS := -euo pipefail -c
+# Not in .SHELLFLAGS, which macOS's make 3.81 ignores.
+SHELL := bash -euo pipefail
 .DELETE_ON_ERROR:
 # The engine runs shards side by side; the stages take turns.
 .NOTPARALLEL:
@@ -53,6 +53,7 @@ index: codes
 	cat $(call all-in,$(codes)) > $(OUT)/index.part
 	test "$$(unq-info --json $(OUT)/index.part | $(count-field))" = $(total) \
 	  || { echo "the shards do not hold $(total) codes; check VECTORS" >&2; exit 1; }
+	sync $(OUT)/index.part
 	mv $(OUT)/index.part $(OUT)/index.codes
 
 codes: $(size)
@@ -72,10 +73,12 @@ truth: $(size)
 
 count-field := node -p 'JSON.parse(require("fs").readFileSync(0)).count'
 total = $(shell cat $(size))
+$(shell test -s $(size) || rm -f $(size))
 
 $(size): $(BASE)
 	mkdir -p $(OUT)
 	$(if $(VECTORS),echo $(VECTORS),unq-info --json $(BASE) | $(count-field)) > $@.part
+	sync $@.part
 	mv $@.part $@
 
 # One shard of each kind. -o renames a file into place once it is whole, so a killed shard leaves no target.
@@ -107,8 +110,10 @@ ifndef engine-$(ENGINE)
   $(error ENGINE is parallel or slurm, not $(ENGINE))
 endif
 
+# No whole shard is empty, but a full disk or a crash of its machine can leave one so.
+remove-empty = find $1 -name '*.shard' -size 0 -exec echo {} "is empty, so it is made again" \; -delete
 # The files decide what is done, since an engine may report success for a job that was cancelled.
 unfinished = $$(for n in $(numbers); do $(self) -q $1/$$n.shard || echo $$n; done | xargs)
-run-shards = mkdir -p $1; todo=$(unfinished); \
+run-shards = mkdir -p $1; $(call remove-empty,$1); todo=$(unfinished); \
   if [[ $$todo ]]; then echo "$1: running shards $$todo"; $(engine-$(ENGINE)) || true; todo=$(unfinished); fi; \
   if [[ $$todo ]]; then echo "$1: shards $$todo did not finish; run this again to retry them alone" >&2; exit 1; fi

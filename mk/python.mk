@@ -6,3 +6,8 @@ needs-python = .venv/$1/ready
 .PRECIOUS: .venv/%/ready
 .venv/%/ready: python/%.txt
 	scripts/python-env $*
+
+# The files are kept in the repository, so that the tests need no Python.
+.PHONY: test-exports
+test-exports: | $(call needs-python,exports)
+	$(call python,exports) test/exports/make.py

@@ -7,25 +7,34 @@ export PATH := $(abspath $(BIN)):$(PATH)
 BYTES ?= 8
 RESULTS ?= $(SET)/reproduce
 OUT := $(RESULTS)/$(BYTES)
-ROWS ?= pq opq $(if $(BILLION),,rq lsq lsq-rerank) paper paper-refined fast
+ROWS ?= pq opq $(if $(filter 8 16,$(BYTES)),catalyst-opq catalyst-lattice) $(if $(BILLION),,rq lsq lsq-rerank) paper paper-refined fast
 
 # Budgets. The paper's recipe is given epochs, so that its results do not depend on the machine's load.
-PAPER_EPOCHS ?= 22
+# $(call epochs-for,SAMPLES), so that a smaller learn set gets as many steps.
+epochs-for = $(shell awk 'BEGIN { print $1 / $(learn_ROWS) }')
+PAPER_EPOCHS ?= $(call epochs-for,11000000)
 PAPER_FLAGS ?=
-ABLATION_EPOCHS ?= 4
+ABLATION_EPOCHS ?= $(call epochs-for,2000000)
 ABLATION_FLAGS ?= --hidden 256
 ALPHAS ?= 0.1 0.01 0.001
 VALIDATION_ROWS ?= 5000
 LSQ_RERANK_ROWS ?= 200000
 LSQ_RERANK_EPOCHS ?= 8
 FAST_TIME ?= 10m
+# For each training run of a network: --precision, and --threads if there is one.
+PRECISION ?= int8
+THREADS ?=
+PRECISION_FLAG := --precision $(PRECISION)
+THREADS_FLAG := $(THREADS:%=--threads %)
 REFINE ?= $(if $(filter 8,$(BYTES)),6,10)
 
 ABLATIONS := full exhaustive no-rerank no-triplet triplet-only soft no-gumbel no-regulariser
 FLAGS_no-triplet := --alpha 0
-FLAGS_triplet-only := --alpha 1 --reconstruction 0
+# With a small margin, the triplet loss alone is lowered by flattening all the scores.
+FLAGS_triplet-only := --alpha 1 --reconstruction 0 --margin 5
 FLAGS_soft := --assignment soft
-FLAGS_no-gumbel := --assignment soft --noise 0 --final-softness 0.02
+# Without noise, a decoder that is given soft assignments learns to read mixtures, which no code is.
+FLAGS_no-gumbel := --noise 0
 FLAGS_no-regulariser := --beta 0
 
 reproduce: $(ROWS:%=$(OUT)/%.json)
@@ -84,9 +93,14 @@ $(OUT)/fast.unq: $(SET)/fast-$(BYTES).unq | $(OUT)
 
 TRAIN_ROWS := $$(($(learn_ROWS) - $(VALIDATION_ROWS)))
 TRIPLETS := $(RESULTS)/learn.triplets
+# As Catalyst and the authors' release draw them.
+TEN_POSITIVES := $(RESULTS)/learn-10.triplets
 
 $(TRIPLETS): $(LEARN) | build $(OUT)
 	mine-triplets $< --limit $(TRAIN_ROWS) -o $@
+
+$(TEN_POSITIVES): $(LEARN) | build $(OUT)
+	mine-triplets $< --limit $(TRAIN_ROWS) --positives 10 -o $@
 
 $(RESULTS)/validation.fvecs: $(LEARN) | build $(OUT)
 	fvecs-cat $< --skip $(TRAIN_ROWS) -o $@
@@ -94,23 +108,26 @@ $(RESULTS)/validation.fvecs: $(LEARN) | build $(OUT)
 $(RESULTS)/validation.ivecs: $(RESULTS)/validation.fvecs
 	fvecs-cat $(LEARN) --limit $(TRAIN_ROWS) | knn-gt $< -o $@
 
-# $(call train,FLAGS), where a later flag overrides an earlier one. An interrupted run resumes from its checkpoint.
-train = $(call timed,$(@:.unq=.time),unq-fit $(TRIPLETS) --recipe paper --bytes $(BYTES) $1 \
-  --checkpoint $(@:.unq=.checkpoint) --log $(@:.unq=.log) -o $@) && rm -f $(@:.unq=.checkpoint)
+# $(call train,FLAGS[,TRIPLETS]), where a later flag overrides an earlier one. An interrupted run resumes from its checkpoint.
+train = $(call timed,$(@:.unq=.time),unq-fit $(or $2,$(TRIPLETS)) --recipe paper --bytes $(BYTES) \
+  $(PRECISION_FLAG) $(THREADS_FLAG) $1 --checkpoint $(@:.unq=.checkpoint) --log $(@:.unq=.log) -o $@) && rm -f $(@:.unq=.checkpoint)
 SHORT := --epochs $(ABLATION_EPOCHS) $(ABLATION_FLAGS)
 ALPHA := $$(cat $(OUT)/alpha)
 
-$(OUT)/alpha-%.unq: $(TRIPLETS) | build $(OUT)
+$(ALPHAS:%=$(OUT)/alpha-%.unq): $(OUT)/alpha-%.unq: $(TRIPLETS) | build $(OUT)
 	$(call train,$(SHORT) --alpha $*)
 
-$(OUT)/alpha-%.json: $(OUT)/alpha-%.unq $(RESULTS)/validation.ivecs
-	unq-encode $< $(LEARN) --limit $(TRAIN_ROWS) \
-	  | unq-lut-scan $(RESULTS)/validation.fvecs --candidates $(CANDIDATES) | unq-rerank \
-	  | $(call score,$(RESULTS)/validation.ivecs)
+# Searches the training vectors for the held-out ones.
+validate = unq-encode $< $(LEARN) --limit $(TRAIN_ROWS) \
+  | unq-lut-scan $(RESULTS)/validation.fvecs --candidates $(CANDIDATES) | unq-rerank \
+  | $(call score,$(RESULTS)/validation.ivecs)
+
+$(ALPHAS:%=$(OUT)/alpha-%.json): %.json: %.unq $(RESULTS)/validation.ivecs
+	$(validate)
 
 # A single value needs no trial.
 $(OUT)/alpha: $(if $(word 2,$(ALPHAS)),$(ALPHAS:%=$(OUT)/alpha-%.json)) | $(OUT)
-	node reproduce/choose-alpha.js $(OUT) $(ALPHAS) > $@.part && mv $@.part $@
+	node reproduce/choose.js $@ $(ALPHAS) > $@.part && mv $@.part $@
 
 $(OUT)/paper.unq: $(TRIPLETS) $(OUT)/alpha | build
 	$(call train,--epochs $(PAPER_EPOCHS) --alpha $(ALPHA) $(PAPER_FLAGS))

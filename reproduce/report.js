@@ -1,6 +1,6 @@
-// report.js recall|ablation|timings FOLDER DATASET BYTES [ROW...]
+// report.js recall|ablation|settings|timings FOLDER DATASET BYTES [ROW...]
 // Writes a Markdown table, which it also prints, and its plots into FOLDER.
-import { existsSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { linePlot } from "../dist/lib/core/formats/plot.js";
 import { ABLATION, RECALL, TIMINGS } from "./quoted.js";
@@ -26,6 +26,16 @@ const TITLES = {
   soft: "Soft Gumbel",
   "no-gumbel": "No Gumbel",
   "no-regulariser": "No regulariser",
+  "setting-ours": "our defaults",
+  "setting-rate-decay": "an exponential fall of the rate",
+  "setting-drop": "large gradients dropped",
+  "setting-batch-norm": "BatchNorm apart for each member of a triplet",
+  "setting-select": "the model chosen by recall",
+  "setting-mining": "negatives mined by d2",
+  "setting-positives": "positives from the ten nearest",
+  "setting-overlap": "heads that start out seeing the whole vector",
+  "setting-batch": "batches of 16,384 at half the rate",
+  "setting-authors": "all of the authors' settings",
 };
 
 const has = (name) => existsSync(join(folder, name));
@@ -58,11 +68,24 @@ function recallTable(listed, quoted, quotedSet) {
   return `${table(head, body)}\n\n${bytes} bytes a vector, ${queries} queries. The quoted figures are ${data}.`;
 }
 
-function alphaTable() {
-  const trials = ["0.1", "0.01", "0.001"].filter((alpha) => has(`alpha-${alpha}.json`));
-  const body = trials.map((alpha) => [alpha, triple(recallOf(`alpha-${alpha}`)), trainingTime(`alpha-${alpha}`)]);
-  const head = ["alpha", "held-out learn vectors, R@1 / 10 / 100", "training, CPU minutes"];
-  return [...(trials.length ? [table(head, body)] : []), ...(has("alpha") ? [`Alpha is ${read("alpha")}.`] : [])];
+/** What was chosen on held-out vectors, by the file that holds the choice. */
+const CHOICES = {
+  alpha: "UNQ's alpha",
+  "catalyst-opq": "Catalyst + OPQ's dimension and lambda",
+  "catalyst-lattice": "Catalyst + Lattice's dimension and lambda",
+};
+
+function trialTable(choices) {
+  const body = choices.flatMap((choice) =>
+    readdirSync(folder)
+      .flatMap((file) => new RegExp(`^${choice}-(.+)\\.json$`).exec(file)?.[1] ?? [])
+      .map((value, i) => [
+        i ? "" : CHOICES[choice],
+        `${value.replace("-", ", ")}${has(choice) && value === read(choice) ? " (chosen)" : ""}`,
+        triple(recallOf(`${choice}-${value}`)),
+      ]),
+  );
+  return body.length ? table(["choice", "value", "held-out learn vectors, R@1 / 10 / 100"], body) : "";
 }
 
 function plot(name, trained) {
@@ -97,11 +120,13 @@ function plot(name, trained) {
 }
 
 function recall() {
-  const quotedSet = Object.keys(RECALL).find((name) => name.toLowerCase() === dataset) ?? "BigANN1M";
+  const quotedSet =
+    Object.keys(RECALL).find((name) => name.toLowerCase() === dataset) ??
+    (dataset === "images96" ? "Deep1M" : "BigANN1M");
   const quoted = RECALL[quotedSet][bytes] ?? {};
   plot("recall", rows);
   const listed = Object.keys(TITLES).filter((row) => rows.includes(row) || quoted[row]);
-  return [recallTable(listed, quoted, quotedSet), ...alphaTable()];
+  return [recallTable(listed, quoted, quotedSet), trialTable(Object.keys(CHOICES))];
 }
 
 function ablation() {
@@ -110,7 +135,18 @@ function ablation() {
     "ablation",
     rows.filter((row) => row !== "triplet-only"),
   );
-  return [recallTable(rows, bytes === "8" ? ABLATION : {}, "BigANN1M"), ...alphaTable()];
+  return [recallTable(rows, bytes === "8" ? ABLATION : {}, "BigANN1M")];
+}
+
+function settings() {
+  const samples = (row) =>
+    read(`${row}.log`)
+      .split("\n")
+      .map((line) => JSON.parse(line))
+      .filter(({ phase }) => phase === "training");
+  const millions = (row) => ((samples(row).at(-1).samples - samples(row)[0].samples) / 1e6).toFixed(1);
+  const body = rows.map((row) => [TITLES[row], triple(recallOf(row)), millions(row), trainingTime(row)]);
+  return [table(["setting", "held-out learn vectors, R@1 / 10 / 100", "millions of samples", "CPU minutes"], body)];
 }
 
 function timings() {
@@ -134,6 +170,6 @@ function timings() {
   ];
 }
 
-const markdown = `${{ recall, ablation, timings }[kind]().join("\n\n")}\n`;
+const markdown = `${{ recall, ablation, settings, timings }[kind]().join("\n\n")}\n`;
 write(`${kind}.md`, markdown);
 process.stdout.write(markdown);

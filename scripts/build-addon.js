@@ -12,6 +12,7 @@ import { kernelHeader } from "./kernel-header.js";
 const root = fileURLToPath(new URL("..", import.meta.url));
 const { values: options } = parseArgs({
   options: {
+    platform: { type: "string", default: process.platform },
     arch: { type: "string", default: process.arch },
     objects: { type: "string", default: join(root, "build/objects") },
     out: { type: "string", default: join(root, `dist/native/${process.platform}-${process.arch}.node`) },
@@ -34,7 +35,7 @@ const INSTRUCTION_SETS = {
     avx512: AVX512,
     amx: `${AVX512} -mamx-tile -mamx-bf16 -mamx-int8`,
   },
-  arm64: { neon: "" },
+  arm64: { neon: "", "neon-dot": "-march=armv8.2-a+dotprod" },
 };
 const COMMON = "-std=gnu11 -O3 -fPIC -pthread -fvisibility=hidden -fno-math-errno -fno-trapping-math -Wall -Wextra";
 
@@ -89,7 +90,7 @@ try {
   const queue = units.values();
   await Promise.all(Array.from({ length: availableParallelism() }, () => compile(queue)));
   // The pool's threads outlive any Node worker that loaded the addon, so it must never be unloaded.
-  const shared = process.platform === "darwin" ? "-bundle -undefined dynamic_lookup" : "-shared -Wl,-z,nodelete";
+  const shared = options.platform === "darwin" ? "-bundle -undefined dynamic_lookup" : "-shared -Wl,-z,nodelete";
   const link = words(`${options.main ? "" : shared} -pthread -lm ${process.env.LDFLAGS ?? ""}`);
   const part = `${options.out}.${process.pid}.part`;
   await cc(...units.map(({ object }) => object), ...link, "-o", part);

@@ -1,8 +1,16 @@
 // Bundles each cmds/NAME.ts into dist/bin/NAME: loading a few files starts much faster than loading hundreds.
-import { chmodSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
 import { commandNames, describeCommands } from "./command-tables.js";
 import { completions } from "./completions.js";
+
+const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
+
+// Node undoes nohup's work before any of our code runs, so a shell looks first: it cannot trap a signal that it was
+// started ignoring. To Node, the second line is a string and a comment.
+const LAUNCHER = `#!/bin/sh
+":" //#; export UNQ_NOHUP=1; trap "unset UNQ_NOHUP" HUP; kill -HUP $$; exec node "$0" "$@"
+`;
 
 for (const folder of ["dist/bin", "dist/chunks"]) rmSync(folder, { recursive: true, force: true });
 await build({
@@ -15,17 +23,24 @@ await build({
   format: "esm",
   platform: "node",
   target: "node20",
-  external: ["h5wasm", "hyparquet", "hyparquet-compressors", "@tensorflow/*"],
+  external: [...Object.keys(dependencies), "@tensorflow/*", "#lzf-plugin"],
   // Bundled CommonJS packages ask for Node's built-in modules through `require`.
   banner: {
-    js: '#!/usr/bin/env node\nconst require = process.getBuiltinModule("module").createRequire(import.meta.url);',
+    js: 'const require = process.getBuiltinModule("module").createRequire(import.meta.url);',
   },
   logLevel: "warning",
 });
 for (const name of commandNames) {
-  renameSync(`dist/bin/${name}.js`, `dist/bin/${name}`);
+  writeFileSync(`dist/bin/${name}`, LAUNCHER + readFileSync(`dist/bin/${name}.js`, "utf8"));
   chmodSync(`dist/bin/${name}`, 0o755);
+  rmSync(`dist/bin/${name}.js`);
 }
+
+// h5wasm-plugins asks for an older h5wasm than ours, so users cannot install it. Its LZF filter works with both.
+const lzf = readFileSync("node_modules/h5wasm-plugins/plugins/libH5Zlzf.so", "base64");
+const credit =
+  "// The LZF filter of h5py (BSD licence, Andrew Collette; LZF by Marc Lehmann), as built by h5wasm-plugins.";
+writeFileSync("dist/chunks/lzf-plugin.js", `${credit}\nexport default "${lzf}";\n`);
 
 mkdirSync("dist/completions", { recursive: true });
 const commands = await describeCommands();

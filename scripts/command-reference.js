@@ -14,12 +14,13 @@ function table(flags) {
 
 const inGroup = (flags, wanted) => flags.filter(({ group }) => group === wanted);
 
-function section({ name, usage, summary, examples, flags }) {
+function section({ name, usage, summary, about, examples, flags }) {
   const reading = inGroup(flags, "reading").map(({ names }) => `\`${names[0]}\``);
   return [
     `## ${name}`,
     `\`${name} ${usage}\``,
     cell(summary),
+    cell(about),
     ["```sh", ...examples, "```"].join("\n"),
     table(inGroup(flags, "own")),
     ...(reading.length ? [`[For reading](#flags-for-reading-vectors): ${reading.join(", ")}.`] : []),

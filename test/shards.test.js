@@ -57,6 +57,13 @@ describe("the shards recipe", needs("parallel"), () => {
     assert.deepEqual(shell.read("shards/found.neighbours"), search());
   });
 
+  test("an empty shard is named and made again", () => {
+    const printed = shell.ok(`${MAKE} search && : > "$(echo shards/codes-*/1.shard)" && : > started && ${MAKE} search`);
+    assert.match(`${printed}`, /1.shard is empty/);
+    assert.equal(started(), "333");
+    assert.deepEqual(shell.read("shards/found.neighbours"), search());
+  });
+
   test("indexed shards give the same bytes when every list is probed, and others when one is", () => {
     shell.ok(`${MAKE} search INDEXED=yes LISTS=12 PROBES=1`);
     assert.notDeepEqual(shell.read("shards/found.neighbours"), search());

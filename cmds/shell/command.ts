@@ -5,12 +5,16 @@ import { explain } from "./failure.ts";
 import { allFlags, dashed, type Flags, kebab, type sharedFlags, type Values } from "./flags.ts";
 import { ClosedPipe, checkWritable, writeOutput } from "./output.ts";
 import { clearProgress, speakAs, warn } from "./progress.ts";
+import { takeSignals } from "./signals.ts";
 
 export interface Command<Declared extends Flags> {
   readonly name: string;
   /** Such as "QUERIES [BASE]", "[FILE...]" or "FILE...". It also sets how many files are accepted. */
   readonly usage: string;
+  /** One sentence. */
   readonly summary: string;
+  /** A paragraph, for someone who has not read the manual. */
+  readonly about: string;
   /** Runnable command lines. */
   readonly examples: readonly string[];
   /** Besides -o, --quiet, --help and --version, which every command has. */
@@ -76,6 +80,7 @@ async function dispatch(command: Command<Flags>, argv: string[]): Promise<void> 
 /** Parses the command line, runs the command, and exits: 0 on success, 1 on bad data, 2 on bad usage. */
 export async function runCommand<Declared extends Flags>(command: Command<Declared>): Promise<never> {
   speakAs(command.name, false);
+  takeSignals();
   try {
     await dispatch(command as Command<Flags>, process.argv.slice(2));
   } catch (error) {

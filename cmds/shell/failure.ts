@@ -55,9 +55,7 @@ export async function* blameEach<Batch>(name: string, batches: Batches<Batch>): 
 
 /** The line to print and the exit status. */
 export function explain(error: unknown): { line: string; status: number } {
-  const message = error instanceof Error ? error.message : String(error);
-  // Messages quote users' files, whose control characters must not reach a terminal.
-  const line = message.replace(/\p{Cc}+/gu, " ");
+  const line = error instanceof Error ? error.message : String(error);
   if (error instanceof UsageError) return { line, status: 2 };
   if (error instanceof DataError) return { line, status: 1 };
   if (/allocation failed|out of memory/i.test(line)) return { line: "out of memory; use a smaller input", status: 1 };

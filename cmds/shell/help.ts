@@ -5,8 +5,15 @@ import type { Flags } from "./flags.ts";
 const WIDTH = 100;
 
 /** `flags` are keyed by the names that users type. */
-export async function helpText({ name, usage, summary, examples }: Command<Flags>, flags: Flags): Promise<string> {
-  const page = yargs([]).help(false).version(false).detectLocale(false).usage(`Usage: ${name} ${usage}\n\n${summary}`);
+export async function helpText(
+  { name, usage, summary, about, examples }: Command<Flags>,
+  flags: Flags,
+): Promise<string> {
+  const page = yargs([])
+    .help(false)
+    .version(false)
+    .detectLocale(false)
+    .usage(`Usage: ${name} ${usage}\n\n${summary}\n\n${about}`);
   for (const [key, { describe, alias, fallback }] of Object.entries(flags)) {
     page.option(key, { alias, describe: fallback === undefined ? describe : `${describe} (default: ${fallback})` });
   }

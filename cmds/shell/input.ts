@@ -5,8 +5,8 @@ import { UsageError } from "../../core/errors.ts";
 import { chunksOf, isRandomAccess, readAll, type Source } from "../../core/formats/source.ts";
 import type { Batches } from "../../core/matrix.ts";
 import { blame, blamed, blameEach } from "./failure.ts";
-import { heedSignals } from "./output.ts";
 import { warn } from "./progress.ts";
+import { heedSignals } from "./signals.ts";
 
 export interface Input {
   /** For messages. */

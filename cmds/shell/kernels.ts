@@ -1,7 +1,7 @@
-import { availableParallelism } from "node:os";
 import { UsageError } from "../../core/errors.ts";
 import { type Kernels, plainKernels } from "../../core/kernels/index.ts";
 import { byName, howToCompile, loadAddon } from "./addon.ts";
+import { usableCores } from "./cores.ts";
 
 let addon: ReturnType<typeof loadAddon>;
 
@@ -11,7 +11,7 @@ export const threadCount = (): number => addon?.setThreads(0) || 1;
 /** Every set of kernels that runs here, by the name that UNQ_ISA takes, best first. */
 export function availableKernels(threads?: number): Record<string, Kernels> {
   addon ??= loadAddon();
-  addon?.setThreads(threads ?? (addon.setThreads(0) || availableParallelism()));
+  addon?.setThreads(threads ?? (addon.setThreads(0) || usableCores()));
   const native = Object.entries(addon?.isas ?? {}).map(([isa, kernels]) => [isa, byName(kernels)]);
   return { ...Object.fromEntries(native), plain: plainKernels };
 }

@@ -1,13 +1,15 @@
 import { UsageError } from "../../core/errors.ts";
-import { parseLabels } from "../../core/formats/labels.ts";
+import { checkLabelsFit, type Labels, parseLabels } from "../../core/formats/labels.ts";
 import { encodeNeighbours, RESULT_FORMATS, type ResultFormat, type ResultOptions } from "../../core/formats/results.ts";
 import { readAll } from "../../core/formats/source.ts";
 import { unzipped } from "../../core/formats/vectors/read.ts";
 import type { Batches, Neighbours } from "../../core/matrix.ts";
-import { blamed } from "./failure.ts";
+import type { Origin } from "../../core/types/results.ts";
+import { blameNow } from "./failure.ts";
 import { choice, text, type Values } from "./flags.ts";
 import { inputName, readWhole } from "./input.ts";
 import { formatOfOutput, isTerminal, refuseTerminal, writeEncoded, writeOutput } from "./output.ts";
+import { note } from "./progress.ts";
 
 /** The flags of every command that writes neighbours or candidates. "stream" is the framed stream. */
 export const resultFlags = {
@@ -16,26 +18,33 @@ export const resultFlags = {
 };
 type ResultFlags = Partial<Values<typeof resultFlags>> & { readonly output?: string };
 
-const isText = (format: string): boolean => ["table", "tsv", "jsonl"].includes(format);
+const isText = (format: string): boolean => ["table", "tsv", "csv", "jsonl"].includes(format);
 
 /** By --to, else by -o's extension, else a table on a terminal, else `usual`. */
 export function resultFormat({ to, output, labels }: ResultFlags, usual: "stream" | "ivecs"): ResultFormat | "stream" {
   const framed = /\.(neighbou?rs|candidates)$/i.test(output ?? "");
   const named = to ?? (framed ? "stream" : formatOfOutput(output, RESULT_FORMATS));
   const format = named ?? (isTerminal(output) ? "table" : labels ? "tsv" : usual);
-  if (labels && !isText(format)) throw new UsageError(`${format} holds ids, not --labels; use --to tsv or --to jsonl`);
+  if (labels && !isText(format)) throw new UsageError(`${format} holds ids, not --labels; use --to tsv, csv or jsonl`);
   return format;
 }
 
-async function readLabels(path: string): Promise<(id: bigint) => string> {
-  const label = await readWhole(path, async (bytes) => parseLabels(await readAll((await unzipped([bytes])).rest())));
-  return (id) => {
-    try {
-      return label(id);
-    } catch (error) {
-      throw blamed(inputName(path), error);
-    }
-  };
+const readLabels = (path: string): Promise<Labels> =>
+  readWhole(path, async (bytes) => parseLabels(await readAll((await unzipped([bytes])).rest())));
+
+/** Passes the batches on, once the first has shown that the labels fit their base. */
+async function* fitting<Batch extends { readonly origin: Origin }>(
+  batches: Batches<Batch>,
+  labels: Labels,
+  name: string,
+): AsyncGenerator<Batch> {
+  let checked = false;
+  for await (const batch of batches) {
+    const doubt = !checked && blameNow(name, () => checkLabelsFit(labels, batch.origin.ranges));
+    if (doubt) note(`${name}: ${doubt}`);
+    checked = true;
+    yield batch;
+  }
 }
 
 export interface Writing<Batch> extends Pick<ResultOptions, "metric"> {
@@ -46,7 +55,7 @@ export interface Writing<Batch> extends Pick<ResultOptions, "metric"> {
 }
 
 /** Writes each batch as it comes, where the format allows. */
-export async function writeNeighbours<Batch extends Neighbours>(
+export async function writeNeighbours<Batch extends Neighbours & { readonly origin: Origin }>(
   batches: Batches<Batch>,
   flags: ResultFlags,
   { usual, stream, metric }: Writing<Batch>,
@@ -54,6 +63,8 @@ export async function writeNeighbours<Batch extends Neighbours>(
   const format = resultFormat(flags, usual);
   if (!isText(format)) refuseTerminal(flags.output, "use --to tsv");
   if (format === "stream") return writeOutput(flags.output, stream(batches));
-  const label = flags.labels ? await readLabels(flags.labels) : undefined;
-  return writeEncoded(flags.output, encodeNeighbours(batches, format, { metric, label }));
+  if (!flags.labels) return writeEncoded(flags.output, encodeNeighbours(batches, format, { metric }));
+  const [labels, name] = [await readLabels(flags.labels), inputName(flags.labels)];
+  const label = (id: bigint): string => blameNow(name, () => labels(id));
+  return writeEncoded(flags.output, encodeNeighbours(fitting(batches, labels, name), format, { metric, label }));
 }

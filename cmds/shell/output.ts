@@ -1,14 +1,15 @@
 import * as fs from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { dirname, resolve } from "node:path";
 import { isatty } from "node:tty";
 import { UsageError } from "../../core/errors.ts";
 import type { Encoded } from "../../core/formats/encoded.ts";
 import { chunksOf } from "../../core/formats/source.ts";
 import { formatOfName, isAmong } from "../../core/formats/vectors/names.ts";
 import type { Batches } from "../../core/matrix.ts";
+import { openDraft } from "./draft.ts";
 import { blame, blamed, codeOf } from "./failure.ts";
 import { clearProgress } from "./progress.ts";
+import { heedSignals } from "./signals.ts";
 import { openSpool } from "./spool.ts";
 
 /** The reader has gone, as after `| head`. */
@@ -16,8 +17,6 @@ export class ClosedPipe extends Error {}
 
 /** Each is written before the next is asked for, so a producer may reuse its memory. */
 type Chunks = Batches<Uint8Array | string>;
-
-const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
 const isStandard = (path?: string): path is undefined | "-" | "/dev/stdout" =>
   path === undefined || path === "-" || path === "/dev/stdout";
@@ -68,44 +67,6 @@ async function writeAll(fd: number, name: string, chunk: Uint8Array | string): P
 function writeWhenReady(bytes: Uint8Array): Promise<unknown> {
   if (process.stdout.listenerCount("error") === 0) process.stdout.on("error", () => {});
   return new Promise((done) => process.stdout.write(bytes, done));
-}
-
-let drafts = 0;
-
-/** Files are read and written synchronously, so the handlers that remove drafts need to be given a turn. */
-export async function heedSignals(): Promise<void> {
-  if (drafts) await nextTurn();
-}
-
-/** A file beside `target` that becomes it on `commit`, and is removed on `discard`, on exit and on a signal. */
-function openDraft(target: string): { fd: number; commit(): void; discard(): void } {
-  const unique = `${process.pid}-${Math.random().toString(36).slice(2, 8)}`;
-  const path = join(dirname(target), `.${basename(target).slice(0, 50)}.${unique}.tmp`);
-  const remove = (): void => fs.rmSync(path, { force: true });
-  const discard = (): void => {
-    for (const signal of SIGNALS) process.off(signal, onSignal);
-    process.off("exit", remove);
-    drafts--;
-    remove();
-  };
-  const onSignal = (signal: NodeJS.Signals): void => {
-    discard();
-    clearProgress();
-    process.kill(process.pid, signal);
-  };
-  for (const signal of SIGNALS) process.on(signal, onSignal);
-  process.on("exit", remove);
-  drafts++;
-  const fd = fs.openSync(path, "wx");
-  const old = fs.statSync(target, { throwIfNoEntry: false });
-  if (old) fs.fchmodSync(fd, old.mode);
-  const commit = (): void => {
-    // Otherwise a power cut could leave the new name on a file whose bytes never reached the disk.
-    fs.fsyncSync(fd);
-    fs.closeSync(fd);
-    fs.renameSync(path, target);
-  };
-  return { fd, commit, discard };
 }
 
 export interface Sink {

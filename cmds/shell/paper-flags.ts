@@ -36,6 +36,12 @@ const described: { readonly [Key in keyof Hyperparameters]: Flag<Hyperparameters
   adamBetas: pair("QHAdam's two decays", "two numbers below 1, such as 0.9,0.999", ",", (x) => x >= 0 && x < 1),
   adamNus: pair("QHAdam's two weights", "two numbers from 0 to 1, such as 0.8,0.7", ",", (x) => x >= 0 && x <= 1),
   clip: real("greatest norm of a gradient", 1e-6),
+  dropAfter: integer("after this many steps, a gradient over --clip is dropped, not shortened (default: never)"),
+  rateDecay: real("if above 0, the rate falls by e to this power in each span as long as the warm-up", 0, 100),
+  batchNorm: choice("whether anchors, positives and negatives share their moments", ["joint", "apart"]),
+  mineEvery: integer("mine the negatives afresh by d2 after every so many epochs; 0 for never", 0, 64),
+  select: choice("what the held-out vectors choose the best model by", ["error", "recall"]),
+  precision: choice("narrowest type in the matrix products", ["bf16", "int8"]),
 };
 
 const shownDefaults: Record<string, unknown> = { ...PAPER_DEFAULTS, negatives: PAPER_DEFAULTS.negatives.join("-") };

@@ -26,7 +26,8 @@ export function clearProgress(): void {
 /** One line on standard error, even under --quiet. */
 export function warn(line: string): void {
   clearProgress();
-  print(`${voice.command}: ${line}\n`);
+  // Messages quote users' files, whose control characters must not reach a terminal.
+  print(`${voice.command}: ${line.replace(/\p{Cc}+/gu, " ")}\n`);
 }
 
 /** One line on standard error, unless --quiet. */

@@ -11,6 +11,7 @@ const CORE = "@tensorflow/tfjs-core";
 /** For each value of UNQ_TF_BACKEND: its packages, the first of which has the API, and its name in TensorFlow.js. */
 const BACKENDS: Readonly<Record<string, { packages: readonly string[]; name: string }>> = {
   gpu: { packages: ["@tensorflow/tfjs-node-gpu"], name: "tensorflow" },
+  node: { packages: ["@tensorflow/tfjs-node"], name: "tensorflow" },
   wasm: { packages: [CORE, "@tensorflow/tfjs-backend-wasm"], name: "wasm" },
   cpu: { packages: [CORE, "@tensorflow/tfjs-backend-cpu"], name: "cpu" },
 };

@@ -1,6 +1,5 @@
 // What a training run shows and saves as it goes: the progress line, the log and the checkpoint.
 import { appendFileSync, existsSync, writeFileSync } from "node:fs";
-import { DataError } from "../../core/errors.ts";
 import { type Checkpoint, decodeCheckpoint, encodeCheckpoint } from "../../core/formats/checkpoint.ts";
 import { DEFAULT_CANDIDATES } from "../../core/search/candidates.ts";
 import { RECALL_AT } from "../../core/train/evaluate.ts";
@@ -10,24 +9,20 @@ import { blame } from "./failure.ts";
 import { readWhole } from "./input.ts";
 import { writeOutput } from "./output.ts";
 import { note, startProgress } from "./progress.ts";
+import { heedSignals } from "./signals.ts";
 
 const LOG_SECONDS = 1;
 /** Saving waits this long at least, and takes at most this share of the time. */
 const [SAVE_SECONDS, SAVE_SHARE] = [1, 0.005];
 
-export async function readCheckpoint(path: string | undefined, run: string): Promise<Checkpoint | undefined> {
-  if (!path || !existsSync(path)) return undefined;
-  return readWhole(path, (bytes) => {
-    const checkpoint = decodeCheckpoint(bytes);
-    if (checkpoint.run === run) return checkpoint;
-    throw new DataError("this checkpoint is of other vectors or flags; repeat the command that made it, or delete it");
-  });
-}
+export const readCheckpoint = async (path?: string): Promise<Checkpoint | undefined> =>
+  path && existsSync(path) ? readWhole(path, decodeCheckpoint) : undefined;
 
 export interface Records {
   readonly log?: string;
   readonly checkpoint?: string;
   readonly run: string;
+  readonly sampleFloats: number;
   readonly resumed: boolean;
   /** Since the run began, earlier attempts included. */
   readonly seconds: () => number;
@@ -36,7 +31,7 @@ export interface Records {
 const figure = (value: number): string => `${Number(value.toPrecision(4))}`;
 
 export async function follow(training: AsyncGenerator<Report, Fitted>, records: Records): Promise<Fitted> {
-  const { log, checkpoint, run, seconds } = records;
+  const { log, checkpoint, run, sampleFloats, seconds } = records;
   const write = async (entry: object): Promise<void> => {
     if (log)
       await blame(log, () => appendFileSync(log, `${JSON.stringify({ seconds: +seconds().toFixed(2), ...entry })}\n`));
@@ -62,9 +57,10 @@ export async function follow(training: AsyncGenerator<Report, Fitted>, records: 
       await write(report);
       logAt = seconds() + LOG_SECONDS;
     }
+    await heedSignals();
     const now = seconds();
     if (checkpoint && snapshot && (now >= saveAt || phase !== savedPhase)) {
-      await writeOutput(checkpoint, [encodeCheckpoint({ ...snapshot(), run, seconds: now })]);
+      await writeOutput(checkpoint, [encodeCheckpoint({ ...snapshot(), run, sampleFloats, seconds: now })]);
       savedPhase = phase;
       saveAt = now + Math.max(SAVE_SECONDS, (seconds() - now) / SAVE_SHARE);
     }

@@ -5,23 +5,25 @@ import { CHUNK_BYTES, isRandomAccess, joinBytes } from "../../core/formats/sourc
 import { type Block, toMatrix } from "../../core/formats/vectors/block.ts";
 import { formatOfName, INPUT_FORMATS } from "../../core/formats/vectors/names.ts";
 import { readBlocks, unzipped } from "../../core/formats/vectors/read.ts";
+import { outOfOrder } from "../../core/formats/vectors/shard-order.ts";
 import { MAX_ROW_DIM } from "../../core/limits.ts";
 import type { Matrix, Metric } from "../../core/matrix.ts";
-import { choice, flag, integer, text, type Values } from "./flags.ts";
+import { choice, flag, integer, text, toggle, type Values } from "./flags.ts";
 import { type Input, inputName, readInput } from "./input.ts";
 import { currentKernels } from "./kernels.ts";
-import { heedSignals } from "./output.ts";
 import { note } from "./progress.ts";
+import { heedSignals } from "./signals.ts";
 
 /** The flags of every command that reads vectors. */
 export const readerFlags = {
   from: choice("format of the vectors, where name and content do not tell", INPUT_FORMATS),
   dim: integer("values in a vector: needed for raw arrays, checked for the rest", 1, MAX_ROW_DIM),
-  dataset: text("array to read from an HDF5 or .npz file"),
+  dataset: text("array to read from an HDF5, .npz or safetensors file"),
   column: text("column or JSON field that holds the vector, or a range of columns such as 2-129"),
   header: flag("whether a text table starts with column names, where that is unclear: yes, no", "yes or no", (given) =>
     given === "yes" || given === "no" ? given === "yes" : undefined,
   ),
+  skipEmptyRows: toggle("pass over a text table's rows of empty cells, which otherwise count as missing vectors"),
   skip: integer("leave out this many vectors first"),
   limit: integer("read at most this many vectors"),
 };
@@ -36,7 +38,8 @@ export const queryFlags = {
 /** How such a command reads its queries: --skip, --limit and --dataset are the base's alone. */
 export function forQueries(path: string | undefined, flags: ReaderFlags & Values<typeof queryFlags>): ReaderFlags {
   const from = flags.queryFrom ?? (formatOfName(path) ? undefined : flags.from);
-  return { from, dim: flags.dim, column: flags.column, header: flags.header, dataset: flags.queryDataset };
+  const { dim, column, header, skipEmptyRows } = flags;
+  return { from, dim, column, header, skipEmptyRows, dataset: flags.queryDataset };
 }
 
 export interface Expectation {
@@ -50,6 +53,7 @@ export interface Expectation {
   readonly dimOf?: string;
   /** Whether batches should carry labels: the file's own, or else row numbers. */
   readonly labels?: boolean;
+  readonly labelColumn?: string;
   /** A promise to be done with each batch before asking for the next, so that its memory is reused: much faster. */
   readonly transient?: boolean;
   /** Takes the input's bytes if it is one of our framed streams, which is otherwise refused. */
@@ -92,6 +96,14 @@ async function* gathered(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint
   }
 }
 
+const noted = new Set<string>();
+
+/** A file may be read many times, and shards give the same note one after another. */
+function noteOnce(name: string, line: string): void {
+  if (!noted.has(line)) note(`${name}: ${line}`);
+  noted.add(line);
+}
+
 function refuseZeros({ data, rows, dim }: Matrix, first: number): void {
   for (let row = 0; row < rows; row++) {
     let at = 0;
@@ -108,8 +120,8 @@ export function readRows<Batch>(
   convert: (block: Block, row: number) => Batch,
 ): Vectors<Batch> {
   const files = typeof paths === "object" ? paths : [paths];
-  const { from, dataset, column, header, skip = 0, limit = Infinity } = flags;
-  const { role, labels } = expected;
+  const { from, dataset, column, header, skipEmptyRows, skip = 0, limit = Infinity } = flags;
+  const { role, labels, labelColumn } = expected;
   const usualDataset = role && (role === "queries" ? "test" : "train");
   let [dim, dimOf] = expected.dim === undefined ? [flags.dim, "--dim"] : [expected.dim, expected.dimOf ?? "the model"];
   let fraction: number | undefined;
@@ -127,12 +139,14 @@ export function readRows<Batch>(
       usualDataset,
       column,
       header,
+      skipEmptyRows,
       labels,
+      labelColumn,
       ...window,
     };
     const cursor = await unzipped(isRandomAccess(input.source) ? input.source : gathered(chunks));
     if (expected.onStream && isStream(await cursor.peek(STREAM_MAGIC.length))) return expected.onStream(cursor.rest());
-    for await (const block of readBlocks(cursor, { ...options, note: (line) => note(`${input.name}: ${line}`) })) {
+    for await (const block of readBlocks(cursor, { ...options, note: (line) => noteOnce(input.name, line) })) {
       passed = before + block.first + block.rows;
       if (block.rows === 0) continue;
       if (dim === undefined) [dim, dimOf] = [block.dim, input.name];
@@ -147,9 +161,15 @@ export function readRows<Batch>(
 
   async function* batches(): AsyncGenerator<Batch> {
     passed = 0;
+    const [before, after] = (typeof paths === "object" && outOfOrder(paths)) || [];
+    if (before)
+      noteOnce(before, `comes before ${after}, and ids follow that order; sort -V puts names in order of number`);
     for (const [index, path] of files.entries()) {
       if (index > 0 && passed >= skip + limit) return;
+      const start = passed;
       yield* readInput(path, (chunks, input) => readFile(chunks, input, index));
+      if (files.length > 1 && passed === start && limit > 0)
+        note(`${inputName(path)}: holds no vectors; if it should, later ids are off`);
     }
   }
   return { name: inputName(files[0]), fraction: () => fraction, [Symbol.asyncIterator]: batches };
@@ -158,12 +178,18 @@ export function readRows<Batch>(
 /** Reads any vector format. */
 export function readVectors(paths: Paths, flags: ReaderFlags, expected: Expectation = {}): Vectors {
   let buffer: Float32Array | undefined;
+  let [labelled, warned] = [false, false];
   return readRows(paths, flags, expected, (block, row): Labelled => {
     const { rows, dim } = block;
     if (expected.transient && (buffer?.length ?? 0) < rows * dim) buffer = new Float32Array(rows * dim);
     const batch = toMatrix(currentKernels(), block, buffer);
     if (expected.metric === "cosine") refuseZeros(batch, block.first);
     if (!expected.labels) return batch;
+    const unnamed = block.labels?.indexOf(undefined) ?? -1;
+    labelled ||= !!block.labels?.some(Boolean);
+    if (labelled && unnamed >= 0 && !warned)
+      note(`row ${row + unnamed} has no label, so it and any like it get their row numbers`);
+    warned ||= labelled && unnamed >= 0;
     return { ...batch, labels: Array.from({ length: rows }, (_, i) => block.labels?.[i] ?? String(row + i)) };
   });
 }

@@ -1,13 +1,14 @@
 // A training run's state, as a safetensors file.
 import { createHash } from "node:crypto";
 import { DataError } from "../errors.ts";
+import { MAX_SAMPLE_FLOATS } from "../limits.ts";
 import type { Matrix } from "../matrix.ts";
 import type { Snapshot } from "../types/snapshot.ts";
 import { withCodeNames, withReleasedNames } from "./released-names.ts";
 import { decodeSafetensors, encodeSafetensors } from "./safetensors.ts";
 import { malformed, parseObject } from "./stream.ts";
 
-/** Version 2 added the plan. */
+/** Version 2 added the plan and the sample's size. */
 const CHECKPOINT_VERSION = 2;
 
 export interface Checkpoint extends Snapshot {
@@ -15,6 +16,8 @@ export interface Checkpoint extends Snapshot {
   readonly run: string;
   /** Of --time, used so far. */
   readonly seconds: number;
+  /** The most that the learn set was cut down to, which depends on the memory that the run began with. */
+  readonly sampleFloats?: number;
 }
 
 /** Settings that are undefined do not count, so that new ones leave old names as they were. */
@@ -24,7 +27,14 @@ export function nameRun({ data, rows, dim }: Matrix, settings: Readonly<Record<s
   return hash.update(data).digest("hex");
 }
 
-export const encodeCheckpoint = ({ run, seconds, counters, tensors, plan = {} }: Checkpoint): Uint8Array =>
+export const encodeCheckpoint = ({
+  run,
+  seconds,
+  sampleFloats = 0,
+  counters,
+  tensors,
+  plan = {},
+}: Checkpoint): Uint8Array =>
   encodeSafetensors({
     tensors,
     metadata: {
@@ -32,6 +42,7 @@ export const encodeCheckpoint = ({ run, seconds, counters, tensors, plan = {} }:
       version: `${CHECKPOINT_VERSION}`,
       run,
       seconds: `${seconds}`,
+      sampleFloats: `${sampleFloats}`,
       counters: JSON.stringify(withReleasedNames(counters)),
       plan: JSON.stringify(plan),
     },
@@ -52,5 +63,6 @@ export function decodeCheckpoint(file: Uint8Array): Checkpoint {
   const plan = numbersIn(metadata.plan ?? "{}");
   const seconds = Number(metadata.seconds);
   if (!counters || !plan || !(seconds >= 0) || !metadata.run) throw malformed("the checkpoint lacks its counters");
-  return { run: metadata.run, seconds, counters: withCodeNames(counters), tensors, plan };
+  const sampleFloats = Math.min(Number(metadata.sampleFloats), MAX_SAMPLE_FLOATS) || undefined;
+  return { run: metadata.run, seconds, sampleFloats, counters: withCodeNames(counters), tensors, plan };
 }

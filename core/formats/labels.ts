@@ -1,9 +1,18 @@
 // A labels file: UTF-8 text, in which line N, counted from 0, names the vector with id N.
+import { crc32 } from "node:zlib";
 import { DataError } from "../errors.ts";
+import type { IdRange } from "../ids.ts";
+
+/** JSON itself leaves DEL and the C1 controls as they are, and a terminal obeys those too. */
+export const jsonString = (text: string): string =>
+  JSON.stringify(text).replace(/\p{Cc}/gu, (sign) => `\\u00${sign.charCodeAt(0).toString(16)}`);
 
 /** As it is, or as a JSON string where it would otherwise break its line or its cell. */
-export const escapeLabel = (label: string): string =>
-  /^["\ufeff]|\p{Cc}/u.test(label) ? JSON.stringify(label) : label;
+export const escapeLabel = (label: string): string => (/^["\ufeff]|\p{Cc}/u.test(label) ? jsonString(label) : label);
+
+/** A spreadsheet runs a cell that starts with =, +, - or @, even in quotes, but not after an apostrophe. */
+export const csvLabel = (label: string): string =>
+  `"${(/^[\s\p{Cc}]*[-=+@'＝＋－＠]|^[\t\r\n]/u.test(label) ? `'${label}` : label).replaceAll('"', '""')}"`;
 
 function unescapeLabel(line: string): string {
   try {
@@ -16,8 +25,13 @@ function unescapeLabel(line: string): string {
 export const formatLabels = (labels: readonly string[]): string =>
   labels.map((label) => `${escapeLabel(label)}\n`).join("");
 
+export interface Labels {
+  (id: bigint): string;
+  readonly count: number;
+}
+
 /** Indexes the lines and decodes each on demand, so that millions of labels cost little more than their bytes. */
-export function parseLabels(file: Uint8Array): (id: bigint) => string {
+export function parseLabels(file: Uint8Array): Labels {
   const wide = file[0] + file[1] === 0xff + 0xfe && file[0] >= 0xfe;
   const bytes = wide
     ? Buffer.from(new TextDecoder(file[0] === 0xff ? "utf-16le" : "utf-16be").decode(file))
@@ -36,7 +50,7 @@ export function parseLabels(file: Uint8Array): (id: bigint) => string {
     while (at < bytes.length && bytes[at++] !== newline);
   }
   const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
-  return (id) => {
+  const label = (id: bigint): string => {
     if (id < 0n || id >= count)
       throw new DataError(`has ${count} labels, so none for id ${id}; give the labels of the whole base`);
     try {
@@ -46,5 +60,40 @@ export function parseLabels(file: Uint8Array): (id: bigint) => string {
     } catch {
       throw new DataError(`line ${id + 1n} is not UTF-8; convert the file, as with iconv -f cp1252 -t utf-8`);
     }
+  };
+  return Object.assign(label, { count });
+}
+
+/** Throws if some of a base's ids have no label. Returns a doubt, if there are labels to spare. */
+export function checkLabelsFit({ count }: Labels, ranges: readonly IdRange[]): string | undefined {
+  const [start, end] = [ranges[0]?.[0] ?? 0n, ranges.at(-1)?.[1] ?? 0n];
+  if (end > count) {
+    const way = start > 0n ? "save them without --skip, since line N names id N" : "give the labels of the whole base";
+    throw new DataError(`has ${count} labels, so none for id ${end - 1n}; ${way}`);
+  }
+  if (start > 0n || end === BigInt(count)) return undefined;
+  return `has ${count} labels for ${end} ids; if a header or another base's labels are among them, the answers are mislabelled`;
+}
+
+/** Counts the labels that repeat an earlier one, in eight bytes for each. */
+export function createRepeatCounter(): { add(label: string): void; repeats(): number } {
+  let hashes = new BigUint64Array(1024);
+  let count = 0;
+  return {
+    add(label) {
+      if (count === hashes.length) {
+        const held = hashes;
+        hashes = new BigUint64Array(2 * count);
+        hashes.set(held);
+      }
+      // FNV-1a beside a CRC: two labels in a billion hardly ever agree in both.
+      let fnv = 0x811c9dc5;
+      for (let i = 0; i < label.length; i++) fnv = Math.imul(fnv ^ label.charCodeAt(i), 0x01000193);
+      hashes[count++] = (BigInt(crc32(label)) << 32n) | BigInt(fnv >>> 0);
+    },
+    repeats() {
+      const sorted = hashes.subarray(0, count).sort();
+      return sorted.reduce((sum, hash, i) => sum + +(hash === sorted[i - 1]), 0);
+    },
   };
 }

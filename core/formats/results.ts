@@ -6,10 +6,10 @@ import { wordsOf } from "../ids.ts";
 import type { Batches, Metric, Neighbours } from "../matrix.ts";
 import { countOf } from "../types/results.ts";
 import { binHeader, type Encoded, npyHeader, shortFloat } from "./encoded.ts";
-import { escapeLabel } from "./labels.ts";
+import { csvLabel, escapeLabel, jsonString } from "./labels.ts";
 import { withHeaders } from "./vectors/write.ts";
 
-export const RESULT_FORMATS = ["ivecs", "ibin", "npy", "tsv", "jsonl", "table"] as const;
+export const RESULT_FORMATS = ["ivecs", "ibin", "npy", "tsv", "csv", "jsonl", "table"] as const;
 export type ResultFormat = (typeof RESULT_FORMATS)[number];
 
 export interface ResultOptions {
@@ -45,26 +45,27 @@ function queryText(
   label?: (id: bigint) => string,
 ): string {
   if (format === "jsonl") {
-    const names = label ? Array.from(ids, (id) => JSON.stringify(label(id))) : ids;
+    const names = label ? Array.from(ids, (id) => jsonString(label(id))) : ids;
     const distances = scores.map((score) => (Number.isFinite(score) ? shortFloat(score) : "null"));
     return `{"query":${query},"ids":[${names.join(",")}],"distances":[${distances.join(",")}]}\n`;
   }
   const line = (score: number, rank: number): string => {
-    const name = label ? escapeLabel(label(ids[rank])) : String(ids[rank]);
+    const name = label ? (format === "csv" ? csvLabel : escapeLabel)(label(ids[rank])) : String(ids[rank]);
+    if (format === "csv") return `${query},${rank},${name},${shortFloat(score)}\n`;
     if (format === "tsv") return `${query}\t${rank}\t${name}\t${shortFloat(score)}\n`;
     return tableRow(query, rank, name, String(Number(score.toPrecision(7))));
   };
   return scores.map(line).join("");
 }
 
+/** Inner products are stored negated, so that lower is always nearer. */
+const isProduct = (batch: Batch, { metric }: ResultOptions): boolean => (batch.origin?.metric ?? metric) === "ip";
+const scoreName = (product: boolean): string => (product ? "product" : "distance");
+
 function* toText(batch: Batch, first: number, format: ResultFormat, options: ResultOptions): Generator<string> {
   const { queries, k, ids, distances } = batch;
-  // Inner products are stored negated, so that lower is always nearer.
-  const product = (batch.origin?.metric ?? options.metric) === "ip";
-  let text =
-    format === "table" && first === 0 && queries
-      ? tableRow("query", "rank", "id", product ? "product" : "distance")
-      : "";
+  const product = isProduct(batch, options);
+  let text = format === "table" && first === 0 && queries ? tableRow("query", "rank", "id", scoreName(product)) : "";
   for (let query = 0; query < queries; query++) {
     const [start, end] = [query * k, query * k + countOf(batch, query)];
     const scores = Array.from(distances.subarray(start, end), (value) => (product ? -value : value));
@@ -79,8 +80,11 @@ function* toText(batch: Batch, first: number, format: ResultFormat, options: Res
 export function encodeNeighbours(batches: Batches<Batch>, format: ResultFormat, options: ResultOptions = {}): Encoded {
   let [count, width] = [0, 0];
   async function* body(): AsyncGenerator<Uint8Array | string> {
+    let needsHeader = format === "csv";
     for await (const batch of batches) {
       const { queries, k, ids } = batch;
+      if (needsHeader) yield `query,rank,id,${scoreName(isProduct(batch, options))}\n`;
+      needsHeader = false;
       if (format === "npy") yield bytesOf(ids);
       else if (format === "ibin") yield narrowIds(ids, format);
       else if (format === "ivecs") yield withHeaders(narrowIds(ids, format), queries, k);

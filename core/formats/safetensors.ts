@@ -57,7 +57,7 @@ export function encodeSafetensors({ tensors, metadata }: Safetensors): Uint8Arra
 }
 
 const damaged = (what: string): DataError => new DataError(`${what}; copy or make the file again`);
-const areSizes = (list: unknown): list is number[] =>
+export const areSizes = (list: unknown): list is number[] =>
   Array.isArray(list) && list.every((size) => Number.isSafeInteger(size) && size >= 0);
 
 function decodeTensor(name: string, entry: unknown, body: Uint8Array): Tensor {

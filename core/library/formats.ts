@@ -43,6 +43,7 @@ export async function* readVectors(
     dataset: text,
     column: text,
     header: oneOf([true, false]),
+    skipEmptyRows: oneOf([true, false]),
     skip: whole(0),
     limit: whole(0),
   });

@@ -138,9 +138,10 @@ export interface ReadOptions {
   readonly dataset?: string;
   readonly column?: string;
   readonly header?: boolean;
+  readonly skipEmptyRows?: boolean;
   readonly skip?: number;
   readonly limit?: number;
 }
 
 export type VectorFormat = "fvecs" | "bvecs" | "ivecs" | "fbin" | "u8bin" | "i8bin" | "npy" | "csv" | "tsv" | "jsonl";
-export type NeighbourFormat = "ivecs" | "ibin" | "npy" | "tsv" | "jsonl";
+export type NeighbourFormat = "ivecs" | "ibin" | "npy" | "tsv" | "csv" | "jsonl";

@@ -67,7 +67,7 @@ export function createNetwork(kernels: Kernels, tensors: Tensors, name: "encoder
   };
 }
 
-/** The likeliest codeword of each codebook, then up to `refine` swaps. */
+/** Equation 4: the likeliest codeword of each codebook, then up to `refine` swaps. */
 export function paperEncoder(kernels: Kernels, model: Model, refine: number): Encode {
   const { bytes } = model.settings;
   const network = createNetwork(kernels, model.tensors, "encoder");
@@ -86,7 +86,7 @@ export function paperEncoder(kernels: Kernels, model: Model, refine: number): En
   return withSwaps(kernels, encode, paperDecoder(kernels, model), model.tensors["encoder.additive"], refine);
 }
 
-/** d2: minus the dot products of the query's heads with the codewords. */
+/** d2, equation 8: minus the dot products of the query's heads with the codewords. */
 export function paperTabulator(kernels: Kernels, model: Model): Tabulate {
   const network = createNetwork(kernels, model.tensors, "encoder");
   return (queries, into) => {
@@ -101,6 +101,7 @@ export function paperTabulator(kernels: Kernels, model: Model): Tabulate {
   };
 }
 
+/** The decoder g of equation 7. */
 export function paperDecoder(kernels: Kernels, model: Model): Decode {
   const { dim, bytes } = model.settings;
   const { codebooks } = model.tensors;

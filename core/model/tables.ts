@@ -6,7 +6,7 @@ import { alignedFloats } from "../kernels/buffers.ts";
 import { ACCUMULATE, BF16, type Kernels, NONE, RELU, TRANSPOSE_B } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
 import { type Matrix, type Metric, splitRows, within } from "../matrix.ts";
-import { type ChainShape, entry, tableRowsOf } from "./chain.ts";
+import { type ChainShape, entry, fastPrecisionOf, tableRowsOf } from "./chain.ts";
 import { type Tabulate, type Tensor, type Tensors, tensor } from "./model.ts";
 
 export const layerWidths = (tensors: Tensors): number[] =>
@@ -26,7 +26,7 @@ export function tableTensorShapes(shape: ChainShape, widths: number[]): Record<s
   ]);
 }
 
-/** Exact tables for codebooks that are orthogonal to each other. Inner products need no norms. */
+/** The paper's equation 1: exact tables for codebooks that are orthogonal to each other. Inner products need no norms. */
 export function orthogonalTables(codebooks: Tensor, metric: Metric): Tensors {
   const [bytes, , width] = codebooks.shape;
   const norms = tensor([bytes, CODEWORDS]);
@@ -78,11 +78,13 @@ export function createTablePass(
       kernels.dense({ out, a: input, b: packed, bias: shift, m: rows, n: outputs, k: inputs, flags });
   }
 
+  // The network only corrects the tables, so it may work in the same narrow types as the decoder.
+  const narrow = BF16 | fastPrecisionOf(shape);
   const sides = [groups * width, ...widths];
-  const hidden = widths.map((_, i) => layer([`${i}.weight`, `${i}.bias`], [0, 1], sides.slice(i), BF16 | RELU));
+  const hidden = widths.map((_, i) => layer([`${i}.weight`, `${i}.bias`], [0, 1], sides.slice(i), narrow | RELU));
   const heads = Array.from({ length: bytes }, (_, step) => ({
     correct: widths.length
-      ? layer(["heads"], [step, bytes], [sides[widths.length], width], BF16 | ACCUMULATE)
+      ? layer(["heads"], [step, bytes], [sides[widths.length], width], narrow | ACCUMULATE)
       : undefined,
     score: layer(["codebooks", "norms"], [step, bytes], [width, CODEWORDS], flags | TRANSPOSE_B),
   }));

@@ -66,6 +66,7 @@ async function* queryBlocks(
   }
 }
 
+/** The paper's equation 6 with d2, for the best few instead of the best one. */
 export async function* findCandidates(
   kernels: Kernels,
   model: NamedModel,

@@ -1,7 +1,7 @@
 // Which of an index's lists each query reads.
 import { reusable } from "../bytes.ts";
 import { packed, squaredLengths } from "../kernels/buffers.ts";
-import { type Kernels, TRANSPOSE_B } from "../kernels/index.ts";
+import { BF16, INT8, type Kernels, TRANSPOSE_B } from "../kernels/index.ts";
 import { type Matrix, type Metric, sliceRows, splitRows } from "../matrix.ts";
 
 /** Query q reads the lists probed[probeStarts[q]] up to the next query's start, nearest first. */
@@ -20,7 +20,9 @@ export function createListRanker(kernels: Kernels, centroids: Matrix, metric: Me
   // The squared distance less the query's own square, or else twice minus the inner product.
   const doubled = new Float32Array(centroids.data.length);
   kernels.scale({ out: doubled, a: -2, x: centroids.data, rows: lists, width: dim });
-  const b = packed(kernels, doubled, lists, dim, TRANSPOSE_B);
+  // In many dimensions, rounding errors average out to far less than the gaps between lists.
+  const flags = dim >= 64 && lists >= 256 ? BF16 | INT8 : 0;
+  const b = packed(kernels, doubled, lists, dim, flags | TRANSPOSE_B);
   const bias = metric === "ip" ? undefined : squaredLengths(kernels, centroids);
   const memory = reusable(Float32Array);
   return (queries, probes) => {
@@ -28,7 +30,7 @@ export function createListRanker(kernels: Kernels, centroids: Matrix, metric: Me
     let done = 0;
     for (const { data, rows } of splitRows(queries, Math.max(64, Math.floor(SCORES_AT_ONCE / lists)))) {
       const scores = memory(rows * lists);
-      kernels.dense({ out: scores, a: data, b, bias, m: rows, n: lists, k: dim });
+      kernels.dense({ out: scores, a: data, b, bias, m: rows, n: lists, k: dim, flags });
       kernels.rankLists({ probed: probed.subarray(done * probes), scores, queryCount: rows, lists, probes });
       done += rows;
     }

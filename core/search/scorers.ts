@@ -62,6 +62,7 @@ function createMeasurer(kernels: Kernels, metric: Metric, dim: number) {
   };
 }
 
+/** d1, the paper's equation 7. */
 export function decoderScorer(kernels: Kernels, model: Model): Scorer {
   const { bytes, metric } = model.settings;
   const frame = createFrame(kernels, model);

@@ -1,48 +1,70 @@
-// The fast recipe's two networks and their losses in TensorFlow.js: their readable definition, the oracle for the
-// hand-derived gradients, and the GPU path. The beam search and the optimiser stay on the CPU.
+// The default recipe's two networks and their losses in TensorFlow.js: their readable definition, the oracle for the
+// hand-derived gradients, and the GPU path. The beam search and the scan stay on the kernels.
 import { CODEWORDS } from "../limits.ts";
-import type { Codes, Matrix } from "../matrix.ts";
-import { type ChainShape, tableRowsOf } from "../model/chain.ts";
-import type { Tensors } from "../model/model.ts";
-import type { ChainBatch } from "../train/fast/chain-gradient.ts";
-import type { Gradients } from "../train/fast/gradients.ts";
+import { type Codes, type Matrix, transposed } from "../matrix.ts";
+import type { ChainShape } from "../model/chain.ts";
+import type { Tabulate } from "../model/model.ts";
+import { chainTabulator } from "../model/tables.ts";
+import type { ChainStep, Learners } from "../train/fast/learners.ts";
 import type { TableBatch } from "../train/fast/table-gradient.ts";
-import { differentiate } from "./optimiser.ts";
+import { constant, logSumExp, mean, relu, sum } from "./operations.ts";
+import { createTfLearner, type Objective } from "./optimiser.ts";
 import { mapValues, type Tf, type TfTensor, type TfTensors, upload } from "./tensors.ts";
+
+/** Codes and hard negatives are found with weights that are up to this many steps old. */
+const STRIDE = 16;
 
 const uploadMatrix = (tf: Tf, { data, rows, dim }: Matrix): TfTensor => upload(tf, { data, shape: [rows, dim] });
 
-const oneHot = (tf: Tf, picks: Int32Array): TfTensor =>
-  tf.cast(tf.oneHot(tf.tensor1d(picks, "int32"), CODEWORDS), "float32");
-
-const column = ({ data, rows, dim }: Codes, step: number): Int32Array =>
-  new Int32Array(rows).map((_, row) => data[row * dim + step]);
-
-/** The loss, and the mean final squared error within it. */
-function chainLoss(tf: Tf, { bytes, groups }: ChainShape, parameters: TfTensors, batch: ChainBatch) {
-  const { codebooks, up, upBias, down, downBias } = mapValues(parameters, (values) => tf.unstack(values));
-  const errorOf = (points: TfTensor, targets: TfTensor): TfTensor =>
-    tf.div(tf.sum(tf.square(tf.sub(points, targets))), batch.targets.rows);
-  let [early, error]: TfTensor[] = [tf.scalar(0), tf.scalar(0)];
-  tf.split(uploadMatrix(tf, batch.targets), groups, 1).forEach((targets, group) => {
-    let [point, gate] = [tf.zerosLike(targets), tf.onesLike(targets)];
-    for (let step = (group * bytes) / groups; step < ((group + 1) * bytes) / groups; step++) {
-      const sum = tf.add(point, tf.mul(gate, tf.matMul(oneHot(tf, column(batch.codes, step)), codebooks[step])));
-      const hidden = tf.relu(tf.add(tf.matMul(sum, up[step]), upBias[step]));
-      const [shift, stretch] = tf.split(tf.add(tf.matMul(hidden, down[step]), downBias[step]), 2, 1);
-      [point, gate] = [tf.add(sum, shift), tf.add(stretch, 1)];
-      early = tf.add(early, errorOf(sum, targets));
-    }
-    error = tf.add(error, errorOf(point, targets));
-  });
-  return { loss: tf.add(error, tf.mul(early, batch.earlyWeight)), reported: error.dataSync()[0] };
+/** (rows, 256) for each byte. */
+function oneHots(tf: Tf, { data, rows, dim }: Codes): TfTensor[] {
+  const columns = transposed({ data: Float32Array.from(data), rows, dim }).data;
+  const picks = tf.tensor2d(Int32Array.from(columns), [dim, rows], "int32");
+  return tf.unstack(picks).map((column) => tf.cast(tf.oneHot(column, CODEWORDS), "float32"));
 }
 
-/** (rows, bytes, 256) */
-function tablesOf(tf: Tf, { bytes, groups }: ChainShape, parameters: TfTensors, queries: TfTensor): TfTensor {
+/** Reports the decoder's error. */
+export const chainLoss =
+  (tf: Tf, { bytes, groups }: ChainShape): Objective<ChainStep> =>
+  (parameters, { vectors, codes, earlyWeight, shrinkage }, report) => {
+    const layers = mapValues(parameters, (values) => tf.unstack(values));
+    const { codebooks, up, upBias, down, downBias, "encoder.codebooks": additive, "encoder.norms": norms } = layers;
+    const picks = oneHots(tf, codes);
+    const errorOf = (points: TfTensor, targets: TfTensor): TfTensor =>
+      tf.div(sum(tf, tf.square(tf.sub(points, targets))), vectors.rows);
+    const errors: TfTensor[] = [];
+    const otherTerms: TfTensor[] = [];
+    tf.split(uploadMatrix(tf, vectors), groups, 1).forEach((part, group) => {
+      const steps = Array.from({ length: bytes / groups }, (_, level) => (group * bytes) / groups + level);
+      const added = tf.addN(steps.map((step) => tf.matMul(picks[step], additive[step])));
+      const seen = constant(tf, added);
+      otherTerms.push(errorOf(added, part));
+      if (norms) {
+        const shares = tf.addN(steps.map((step) => sum(tf, tf.mul(picks[step], norms[step]), [1])));
+        otherTerms.push(errorOf(shares, sum(tf, tf.square(seen), [1])));
+      }
+
+      const targets = tf.add(tf.mul(part, 1 - shrinkage), tf.mul(seen, shrinkage));
+      let point = tf.zerosLike(part);
+      let stretch = tf.zerosLike(part);
+      for (const step of steps) {
+        const reached = tf.add(point, tf.mul(tf.add(stretch, 1), tf.matMul(picks[step], codebooks[step])));
+        const hidden = relu(tf, tf.add(tf.matMul(reached, up[step]), upBias[step]));
+        const [shift, next] = tf.split(tf.add(tf.matMul(hidden, down[step]), downBias[step]), 2, 1);
+        [point, stretch] = [tf.add(reached, shift), next];
+        otherTerms.push(tf.mul(errorOf(reached, targets), earlyWeight));
+      }
+      errors.push(errorOf(point, targets));
+    });
+    report(tf.addN(errors));
+    return tf.addN([...errors, ...otherTerms]);
+  };
+
+/** Each row of the tables, as (queries, 256). */
+function tablesOf(tf: Tf, { bytes, groups }: ChainShape, parameters: TfTensors, queries: TfTensor): TfTensor[] {
   const features = [0, 1].reduce(
     (x: TfTensor, i) =>
-      tf.relu(tf.add(tf.matMul(x, parameters[`encoder.${i}.weight`]), parameters[`encoder.${i}.bias`])),
+      relu(tf, tf.add(tf.matMul(x, parameters[`encoder.${i}.weight`]), parameters[`encoder.${i}.bias`])),
     queries,
   );
   const [weights, codebooks, norms] = ["heads", "codebooks", "norms"].map((name) =>
@@ -53,59 +75,46 @@ function tablesOf(tf: Tf, { bytes, groups }: ChainShape, parameters: TfTensors, 
     const head = tf.sub(tf.matMul(features, weight), tf.mul(parts[Math.floor((step * groups) / bytes)], 2));
     return tf.add(tf.matMul(head, codebooks[step], false, true), norms[step]);
   });
-  const implied = norms.slice(bytes).map((levels) => tf.add(tf.zerosLike(tables[0]), levels));
-  return tf.stack([...tables, ...implied], 1);
+  return [...tables, ...norms.slice(bytes).map((levels) => tf.add(tf.zerosLike(tables[0]), levels))];
 }
 
-function tableLoss(tf: Tf, shape: ChainShape, parameters: TfTensors, batch: TableBatch) {
+/** `lists` are what the batch's `listsFor` gave. */
+export function tableLoss(tf: Tf, shape: ChainShape, parameters: TfTensors, batch: TableBatch, lists: Codes): TfTensor {
   const { queries, positives, inverseTemperature } = batch;
   const { rows } = queries;
-  const tables = tablesOf(tf, shape, parameters, uploadMatrix(tf, queries));
-  const lists = batch.listsFor({ data: tables.dataSync<"float32">(), rows, dim: tableRowsOf(shape) * CODEWORDS });
-  const entries = tf.unstack(tables, 1).map((table, step) => {
-    const picked = tf.reshape(oneHot(tf, column(lists, step)), [rows, -1, CODEWORDS]);
-    return tf.sum(tf.mul(picked, tf.reshape(table, [rows, 1, CODEWORDS])), 2);
-  });
-  const negatives = lists.rows / rows - positives;
-  const scores = tf.mul(
-    entries.reduce((sum, entry) => tf.add(sum, entry)),
-    inverseTemperature,
+  const picks = oneHots(tf, lists);
+  const entries = tablesOf(tf, shape, parameters, uploadMatrix(tf, queries)).map((table, step) =>
+    tf.matMul(tf.reshape(picks[step], [rows, -1, CODEWORDS]), tf.reshape(table, [rows, CODEWORDS, 1])),
   );
+  const negatives = lists.rows / rows - positives;
+  const scores = tf.reshape(tf.mul(tf.addN(entries), inverseTemperature), [rows, -1]);
   const [near, far] = tf.split(scores, [positives, negatives], 1);
-  const excess = tf.sub(tf.add(near, tf.logSumExp(tf.neg(far), 1, true)), Math.log(negatives));
-  const loss = tf.mean(tf.logSumExp(tf.stack([excess, tf.zerosLike(excess)], 2), 2));
-  return { loss, reported: loss.dataSync()[0] };
+  const excess = tf.sub(tf.add(near, logSumExp(tf, tf.neg(far))), Math.log(negatives));
+  return mean(tf, logSumExp(tf, tf.stack([excess, tf.zerosLike(excess)], 2)));
 }
 
-/** Fills `gradients` for the named parameters, and returns what `objective` reports. */
-function fillGradients(
-  tf: Tf,
-  gradients: Tensors,
-  parameters: Tensors,
-  names: string[],
-  objective: (parameters: TfTensors) => { loss: TfTensor; reported: number },
-): number {
-  let reported = 0;
-  tf.tidy(() => {
-    const uploaded = mapValues(parameters, (value) => upload(tf, value));
-    const loss = (varied: TfTensors): TfTensor => {
-      const outcome = objective({ ...uploaded, ...varied });
-      reported = outcome.reported;
-      return outcome.loss;
+export const tfLearners = (tf: Tf): Learners => ({
+  chain: (kernels, { shape, start, settings }) =>
+    createTfLearner(tf, kernels, { start, settings, stride: STRIDE, objective: chainLoss(tf, shape) }),
+
+  tables(kernels, { shape, start, settings }, fixed) {
+    const { "encoder.codebooks": codebooks, "encoder.norms": norms } = fixed;
+    const held = { "encoder.codebooks": upload(tf, codebooks), "encoder.norms": upload(tf, norms) };
+    let tabulate: Tabulate;
+    let taken = 0;
+    const objective: Objective<TableBatch> = (parameters, batch) =>
+      tableLoss(tf, shape, { ...held, ...parameters }, batch, batch.listsFor(tabulate(batch.queries)));
+    const learner = createTfLearner(tf, kernels, { start, settings, stride: STRIDE, objective });
+    return {
+      ...learner,
+      step(batch, rate) {
+        if (taken++ % STRIDE === 0) tabulate = chainTabulator(kernels, shape, { ...fixed, ...learner.parameters() });
+        learner.step(batch, rate);
+      },
+      dispose() {
+        learner.dispose();
+        tf.dispose(held);
+      },
     };
-    const slopes = differentiate(tf, loss, Object.fromEntries(names.map((name) => [name, uploaded[name]]))).gradients;
-    for (const name of names) gradients[name].data.set(slopes[name].dataSync());
-  });
-  return reported;
-}
-
-export const tfGradients = (tf: Tf): Gradients => ({
-  chain: (shape) => (gradients, parameters, batch) =>
-    fillGradients(tf, gradients, parameters, ["codebooks", "up", "upBias", "down", "downBias"], (uploaded) =>
-      chainLoss(tf, shape, uploaded, batch),
-    ),
-  tables: (shape) => (gradients, parameters, batch) =>
-    fillGradients(tf, gradients, parameters, Object.keys(gradients), (uploaded) =>
-      tableLoss(tf, shape, uploaded, batch),
-    ),
+  },
 });

@@ -1,17 +1,20 @@
+// core/train/optimiser.ts on TensorFlow.js. Its whole state stays on the device.
+import type { Kernels } from "../kernels/index.ts";
 import type { Tensors } from "../model/model.ts";
-import { type OptimiserSettings, parametersOf, unbiased } from "../train/optimiser.ts";
-import { prefixed } from "../train/session.ts";
-import { downloadAll, mapValues, type Tf, type TfTensor, type TfTensors, upload } from "./tensors.ts";
-
-export interface TfOptimiser {
-  /** One step down the gradient of `loss`. Returns the loss; or NaN, changing nothing, if either is not finite. */
-  minimise(loss: (parameters: TfTensors) => TfTensor, rate: number): number;
-  /** The same tensors as `Optimiser.state`, so that either optimiser goes on from the other. */
-  state(): Tensors;
-  dispose(): void;
-}
-
-const [MEAN, SQUARE, STEPS] = ["optimiser.mean.", "optimiser.square.", "optimiser.steps"];
+import { addsToGram, asStack, refreshBasis, refreshesBasis } from "../train/eigenbasis.ts";
+import type { Learner } from "../train/learner.ts";
+import {
+  BASIS,
+  GRAM,
+  MEAN,
+  type OptimiserSettings,
+  parametersOf,
+  SQUARE,
+  STEPS,
+  unbiased,
+  wholeState,
+} from "../train/optimiser.ts";
+import { average, downloadAll, mapValues, replace, type Tf, type TfTensor, type TfTensors, upload } from "./tensors.ts";
 
 /** A loss and its automatic gradient by each of the parameters, all of which it must depend on. */
 export function differentiate(
@@ -25,50 +28,82 @@ export function differentiate(
   return { value, gradients: named(grads) };
 }
 
-/** core/train/optimiser.ts on TensorFlow.js: QHAdam with clipping and decoupled weight decay. */
-export function createTfOptimiser(tf: Tf, start: Tensors, settings: OptimiserSettings): TfOptimiser {
-  const { betas, nus, clip, decay } = settings;
-  const uploadAll = (prefix: string): Record<string, TfTensor> =>
-    mapValues(parametersOf(start), ({ shape }, name) =>
-      start[prefix + name] ? upload(tf, start[prefix + name]) : tf.zeros([...shape]),
-    );
-  const [parameters, means, squares] = ["", MEAN, SQUARE].map(uploadAll);
-  let steps = start[STEPS]?.data[0] ?? 0;
+/** Gives the loss to go down. It may `report` another figure in its place. */
+export type Objective<Step> = (parameters: TfTensors, step: Step, report: (figure: TfTensor) => void) => TfTensor;
 
-  const average = (old: TfTensor, weight: number, latest: TfTensor): TfTensor =>
-    tf.add(tf.mul(old, weight), tf.mul(latest, 1 - weight));
+export interface TfCourse<Step> {
+  readonly start: Tensors;
+  readonly settings: OptimiserSettings;
+  readonly stride: number;
+  readonly objective: Objective<Step>;
+}
 
-  function replace(set: Record<string, TfTensor>, name: string, value: TfTensor): void {
-    set[name].dispose();
-    set[name] = tf.keep(value);
+export function createTfLearner<Step>(tf: Tf, kernels: Kernels, course: TfCourse<Step>): Learner<Step> {
+  const { betas, nus, clip, dropAfter = Infinity, decay, rateFactors, preconditioned = [] } = course.settings;
+  const { [STEPS]: counted, ...rest } = wholeState(course.start, course.settings);
+  const state = mapValues(rest, (value) => upload(tf, value));
+  // `soundness` is 0 until a loss or a gradient is not finite, and NaN from then on.
+  const figures: Record<string, TfTensor> = { loss: tf.scalar(0), soundness: tf.scalar(0) };
+  let steps = counted.data[0];
+
+  const stacked = (values: TfTensor): TfTensor => tf.reshape(values, asStack(values.shape));
+
+  /** Adds to the Gram matrices. Now and then the kernels refresh the bases, which is a wait for the device. */
+  function followGradients(gradients: TfTensors): void {
+    for (const name of addsToGram(steps) ? preconditioned : []) {
+      const stack = stacked(gradients[name]);
+      replace(tf, state, GRAM + name, tf.add(state[GRAM + name], tf.matMul(stack, stack, false, true)));
+    }
+    if (!refreshesBasis(steps)) return;
+    const names = preconditioned.flatMap((name) => [GRAM + name, BASIS + name]);
+    const read = downloadAll(tf, Object.fromEntries(names.map((name) => [name, state[name]])));
+    for (const name of preconditioned) refreshBasis(kernels, { gram: read[GRAM + name], basis: read[BASIS + name] });
+    for (const name of names) replace(tf, state, name, upload(tf, read[name]));
   }
 
-  function update(name: string, gradient: TfTensor, rate: number): void {
+  /** `taken` is 1, or 0 for a step that is dropped. */
+  function update(name: string, raw: TfTensor, rate: number, taken: TfTensor): void {
+    const basis = state[BASIS + name];
+    const turn = (values: TfTensor, back: boolean): TfTensor =>
+      basis ? tf.reshape(tf.matMul(basis, stacked(values), back), values.shape) : values;
+    const gradient = turn(raw, false);
     const square = tf.square(gradient);
-    replace(means, name, average(means[name], unbiased(betas[0], steps), gradient));
-    replace(squares, name, average(squares[name], unbiased(betas[1], steps), square));
-    const spread = tf.add(tf.sqrt(average(squares[name], nus[1], square)), 1e-8);
-    const move = tf.mul(tf.div(average(means[name], nus[0], gradient), spread), rate);
-    replace(parameters, name, tf.sub(tf.mul(parameters[name], 1 - rate * (decay?.[name] ?? 0)), move));
+    const past = (beta: number): TfTensor => tf.sub(1, tf.mul(taken, 1 - unbiased(beta, steps)));
+    replace(tf, state, MEAN + name, average(tf, state[MEAN + name], past(betas[0]), gradient));
+    replace(tf, state, SQUARE + name, average(tf, state[SQUARE + name], past(betas[1]), square));
+    const spread = tf.add(tf.sqrt(tf.relu(average(tf, state[SQUARE + name], nus[1], square))), 1e-8);
+    const turned = tf.div(average(tf, state[MEAN + name], nus[0], gradient), spread);
+    const move = tf.add(turn(turned, true), tf.mul(state[name], decay?.[name] ?? 0));
+    replace(tf, state, name, tf.sub(state[name], tf.mul(move, tf.mul(taken, rate * (rateFactors?.[name] ?? 1)))));
+  }
+
+  function takeStep(step: Step, rate: number): void {
+    let reported: TfTensor | undefined;
+    const report = (figure: TfTensor): void => {
+      reported = tf.keep(figure);
+    };
+    const { value, gradients } = differentiate(tf, (all) => course.objective(all, step, report), parametersOf(state));
+    const norm = tf.sqrt(tf.addN(Object.values(gradients).map((gradient) => tf.sum(tf.square(gradient)))));
+    replace(tf, figures, "soundness", tf.add(figures.soundness, tf.mul(tf.add(value, norm), 0)));
+    replace(tf, figures, "loss", reported ?? value);
+    steps++;
+    followGradients(gradients);
+    const scale = clip < Infinity ? tf.minimum(1, tf.div(clip, norm)) : 1;
+    const taken = steps > dropAfter ? tf.cast(tf.lessEqual(norm, clip), "float32") : tf.scalar(1);
+    for (const [name, gradient] of Object.entries(gradients)) {
+      tf.tidy(() => update(name, tf.mul(gradient, scale), rate, taken));
+    }
   }
 
   return {
-    minimise: (loss, rate) =>
-      tf.tidy(() => {
-        const { value, gradients } = differentiate(tf, loss, parameters);
-        const total = tf.addN(Object.values(gradients).map((gradient) => tf.sum(tf.square(gradient))));
-        const [result, norm] = [value.dataSync()[0], Math.sqrt(total.dataSync()[0])];
-        if (!Number.isFinite(result + norm)) return Number.NaN;
-        steps++;
-        for (const [name, gradient] of Object.entries(gradients)) {
-          tf.tidy(() => update(name, tf.mul(gradient, Math.min(1, clip / norm)), rate));
-        }
-        return result;
-      }),
-    state: () => ({
-      ...downloadAll({ ...parameters, ...prefixed(MEAN, means), ...prefixed(SQUARE, squares) }),
-      [STEPS]: { shape: [1], data: Float32Array.of(steps) },
-    }),
-    dispose: () => tf.dispose([parameters, means, squares]),
+    stride: course.stride,
+    step: (step, rate) => tf.tidy(() => takeStep(step, rate)),
+    loss() {
+      const { loss, soundness } = downloadAll(tf, figures);
+      return loss.data[0] + soundness.data[0];
+    },
+    parameters: () => downloadAll(tf, parametersOf(state)),
+    state: () => ({ ...downloadAll(tf, state), [STEPS]: { shape: [1], data: Float32Array.of(steps) } }),
+    dispose: () => tf.dispose([state, figures]),
   };
 }

@@ -16,14 +16,26 @@ export const mapValues = <From, To>(
 /** Copies, because some back ends hold on to the array that they are given. */
 export const upload = (tf: Tf, { shape, data }: Tensor): TfTensor => tf.tensor(data.slice(), [...shape]);
 
-export const download = (value: TfTensor): Tensor => ({ shape: value.shape, data: value.dataSync<"float32">() });
+/** In one read, since each makes the device finish all its work and then wait. */
+export function downloadAll(tf: Tf, values: TfTensors): Tensors {
+  const flat = Object.values(values).map((value) => tf.reshape(value, [-1]));
+  if (!flat.length) return {};
+  const joined = tf.concat(flat);
+  const all = joined.dataSync<"float32">();
+  tf.dispose([joined, flat]);
+  let end = 0;
+  return mapValues(values, ({ shape, size }) => {
+    end += size;
+    return { shape, data: all.slice(end - size, end) };
+  });
+}
 
-export const downloadAll = (values: TfTensors): Tensors => mapValues(values, download);
+/** Keeps `value` on the device, as `set[name]`, in place of what was there. */
+export function replace(tf: Tf, set: Record<string, TfTensor>, name: string, value: TfTensor): void {
+  set[name]?.dispose();
+  set[name] = tf.keep(value);
+}
 
-/** Has the value of `forward()`, and passes its gradient to `backward` unchanged. No gradient enters `forward`. */
-export const straightThrough = (tf: Tf, backward: TfTensor, forward: () => TfTensor): TfTensor =>
-  tf.customGrad(() => ({ value: forward(), gradFunc: (gradient: TfTensor) => tf.clone(gradient) }))(backward);
-
-/** 1 where the last axis is largest, and 0 elsewhere. */
-export const oneHotOfLargest = (tf: Tf, values: TfTensor): TfTensor =>
-  tf.cast(tf.oneHot(tf.argMax(values, -1), values.shape[values.rank - 1]), "float32");
+/** `weight` times the old value, and the rest of the latest. */
+export const average = (tf: Tf, old: TfTensor, weight: number | TfTensor, latest: TfTensor): TfTensor =>
+  tf.add(latest, tf.mul(tf.sub(old, latest), weight));

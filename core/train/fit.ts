@@ -6,7 +6,7 @@ import type { Pools } from "../search/triplets.ts";
 import type { Snapshot } from "../types/snapshot.ts";
 import { type Evaluation, evaluate } from "./evaluate.ts";
 import { weakness } from "./fallback.ts";
-import type { Gradients } from "./fast/gradients.ts";
+import type { Learners } from "./fast/learners.ts";
 import { trainNarrowed } from "./fast/narrowed.ts";
 import { trainFast } from "./fast/train.ts";
 import { heldOutRows, poolsOfTrain, splitLearnSet } from "./learn-set.ts";
@@ -32,7 +32,7 @@ export interface FitOptions {
   readonly pools?: Pools;
   readonly paper?: PaperOptions;
   /** The plan's overrides are for experiments. */
-  readonly fast?: { readonly plan?: Partial<Plan>; readonly gradients?: Gradients };
+  readonly fast?: { readonly plan?: Partial<Plan>; readonly learners?: Learners };
 }
 
 export interface Fitted {
@@ -67,8 +67,8 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
   function trainRecipe(own: Session, opq: Model): Training {
     if (recipe === "paper") return trainPaper(own, { ...options.paper, pools: pools && poolsOfTrain(pools, learnSet) });
     if (plan.trellis) return trainTrellis(own, plan);
-    const gradients = options.fast?.gradients;
-    return plan.chainAxes ? trainNarrowed(own, plan, gradients) : trainFast(own, opq, plan, gradients);
+    const learners = options.fast?.learners;
+    return plan.chainAxes ? trainNarrowed(own, plan, learners) : trainFast(own, opq, plan, learners);
   }
 
   async function* models(): AsyncGenerator<Report, Model[]> {

@@ -49,16 +49,39 @@ function depthFor({ rows, bytes }: Task, first: ChainPlan): number {
   return 1.5 * allowed >= bytes ? bytes : 0;
 }
 
+/** Wider networks end up better, but only once they have had enough steps, and enough vectors not to learn by heart. */
+function hiddenFor({ rows, bytes, seconds }: Task, first: ChainPlan): number {
+  if (seconds === undefined) return first.hidden;
+  const secondsAByte = seconds / bytes;
+  if (secondsAByte >= 150 && rows >= 50_000) return 1.5 * first.hidden;
+  return secondsAByte < 2 ? Math.min(first.hidden, 128) : first.hidden;
+}
+
 export function planFor(task: Task): Plan {
   const { dim, bytes } = task;
-  const first = { ...firstPlan(task), outlierFactor: 10, judgeShortlist: 1, normPenalty: 0, impliedNorm: 1 };
+  const first = firstPlan(task);
   const depth = depthFor(task, first);
+  const plan: Plan = {
+    ...first,
+    outlierFactor: 10,
+    judgeShortlist: 1,
+    normPenalty: 0,
+    impliedNorm: 1,
+    preconditioned: 1,
+    weightDecay: 0.15,
+    // A large learn set is not learned by heart, and mixup then only blurs it.
+    mixup: first.mixup * Math.min(1, 100_000 / task.rows) ** 0.4,
+    hidden: hiddenFor(task, first),
+    // The longer the chain, the further its codes drift from what tables can rank.
+    additiveShrinkage: Math.max(0.05, 0.01 * (Math.min(depth, 16) - 1)),
+    shrinkageFade: 0.3,
+  };
   const narrow = dim <= NARROW_DIM;
   const short =
     bytes <= 16 ||
     (bytes <= (narrow ? MOST_NARROW_BYTES : MOST_WIDE_BYTES) && dim >= DIMS_A_BYTE * bytes && depth >= 8);
-  if (!short || depth === 0) return { ...first, trellis: 1 };
-  if (narrow) return { ...first, depth };
+  if (!short || depth === 0) return { ...plan, trellis: 1 };
+  if (narrow) return { ...plan, depth };
   const chainAxes = bytes * Math.floor(Math.min(dim, 384, WIDE_BYTE_AXES / bytes) / bytes);
-  return { ...first, depth, chainAxes, hidden: Math.min(first.hidden, WIDE_HIDDEN) };
+  return { ...plan, depth, chainAxes, hidden: Math.min(plan.hidden, WIDE_HIDDEN) };
 }

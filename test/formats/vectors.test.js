@@ -4,12 +4,11 @@ import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { parquetWriteBuffer } from "hyparquet-writer";
 import { encodeSafetensors } from "../../dist/lib/core/formats/safetensors.js";
-import { inMemory } from "../../dist/lib/core/formats/source.js";
-import { parseVectors, readBlocks, unzipped } from "../../dist/lib/core/formats/vectors/read.js";
+import { parseVectors } from "../../dist/lib/core/formats/vectors/read.js";
 import { encodeVectors, OUTPUT_FORMATS } from "../../dist/lib/core/formats/vectors/write.js";
 import { plainKernels } from "../../dist/lib/core/kernels/index.js";
 import { tensor } from "../../dist/lib/core/model/model.js";
-import { BYTES, FLOATS, hdf5, lines, npy, raw, read, toBin, toNpy, zip } from "../support/files.js";
+import { BYTES, FLOATS, hdf5, lines, npy, raw, read, readLabelled, toBin, toNpy, zip } from "../support/files.js";
 import { BINARY, TEXT } from "../support/samples.js";
 import { randomMatrix, toRows, toVecs } from "../support/shell.js";
 
@@ -61,11 +60,7 @@ for (const { name, content, rows, options, labels } of [...BINARY, ...TEXT, ...C
     const law = async (cuts, skip, limit) =>
       assert.deepEqual(await read(content, { ...named, skip, limit }, cuts), rows.slice(skip, skip + limit));
     await check(fc.asyncProperty(fc.option(sizes, { nil: undefined }), fc.nat(22), fc.nat(22), law), 8);
-    if (!labels) return;
-    const found = [];
-    for await (const block of readBlocks(await unzipped(inMemory(content)), { ...named, labels: true }))
-      found.push(...(block.labels ?? []));
-    assert.deepEqual(found, labels);
+    if (labels) assert.deepEqual((await readLabelled(content, named)).labels, labels);
   });
 }
 

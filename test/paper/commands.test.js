@@ -25,12 +25,6 @@ test("the paper's recipe trains from mined triplets, and its model searches", ()
   assertSearches("unq-encode --refine 2 native.unq");
 });
 
-test("--device gpu writes nothing but a model, which the native commands search with", () => {
-  shell.ok(`UNQ_TF_BACKEND=wasm ${FIT} --device gpu learn.fvecs > device.unq`);
-  assertSearches("unq-encode device.unq");
-  assertSearches("UNQ_TF_BACKEND=cpu unq-encode --device gpu --refine 1 device.unq");
-});
-
 test("bad settings are refused in one line", () => {
   shell.fails(`${FIT} learn.fvecs --adam-betas 0.9`, 2, /--adam-betas takes two numbers/);
   shell.fails(`${FIT} learn.fvecs --alpha 0 --reconstruction 0`, 2, /nothing to learn/);

@@ -21,11 +21,13 @@ const model = await finish(trainPaper(session, SMALL), (report) => {
 const measured = (list) => list.flatMap(({ heldOutError }) => heldOutError ?? []);
 const errorOf = (trained) => mean(errorsOf(trained, session.heldOut, paperEncoder(kernels, trained, 0)));
 
-/** The native learner, with `change` applied to each step first. */
-const tampered = (change) => (_, start, options) => {
-  const learner = nativeLearner(kernels, start, options);
-  return { ...learner, step: (step) => learner.step(change(step)) };
-};
+/** The native learner, with `change` applied to each step's rate. */
+const tampered =
+  (change) =>
+  (...given) => {
+    const learner = nativeLearner(...given);
+    return { ...learner, step: (step, rate) => learner.step(step, change(rate)) };
+  };
 
 test("it learns more than the clusters, and its tensors have the stated shapes", () => {
   assert.ok(errorOf(model) < 0.1, `error ${errorOf(model)}`);
@@ -41,6 +43,26 @@ test("the seed, ready pools and a resumed run all give the same model; another s
   assert.notDeepEqual(await finish(trainPaper({ ...session, seed: 2 }, SMALL)), model);
 });
 
+test("each of the authors' settings changes the run, still learns, and resumes to the same model", async () => {
+  const settings = [
+    { rateDecay: 0.2 },
+    { dropAfter: 45, clip: 0.5 },
+    { batchNorm: "apart" },
+    { mineEvery: 2 },
+    { select: "recall" },
+  ];
+  for (const setting of settings) {
+    const options = { ...SMALL, ...setting };
+    let resume;
+    const own = await finish(trainPaper(session, options), (report) => {
+      if (report.samples === 64 * 55) resume = structuredClone(report.snapshot());
+    });
+    assert.ok(errorOf(own) < 0.25, `${JSON.stringify(setting)}: ${errorOf(own)}`);
+    assert.notDeepEqual(resume, halfway);
+    assert.deepEqual(await finish(trainPaper({ ...session, resume }, options)), own);
+  }
+});
+
 test("it stops when its time is spent, and takes a step even if there is none", async () => {
   for (const pace of [0.05, 2]) {
     let [spent, samples] = [pace, 0];
@@ -53,7 +75,7 @@ test("it stops when its time is spent, and takes a step even if there is none", 
 
 test("it keeps the best model, not the last", async () => {
   let steps = 0;
-  const learner = tampered((step) => ({ ...step, rate: ++steps > 110 ? -0.05 : step.rate }));
+  const learner = tampered((rate) => (++steps > 110 ? -0.05 : rate));
   const seen = [];
   const kept = await finish(trainPaper(session, { ...SMALL, learner }), (report) => seen.push(report));
   assert.ok(measured(seen).at(-1) > 2 * errorOf(kept));
@@ -62,7 +84,7 @@ test("it keeps the best model, not the last", async () => {
 
 test("a diverged run recovers, and one that keeps diverging says so", async () => {
   let steps = 0;
-  const learner = tampered((step) => ({ ...step, rate: ++steps === 70 ? 1e38 : step.rate }));
+  const learner = tampered((rate) => (++steps === 70 ? 1e38 : rate));
   assert.ok(errorOf(await finish(trainPaper(session, { ...SMALL, learner }))) < 0.15);
   assert.ok(steps > 120);
   await assert.rejects(finish(trainPaper(session, { ...SMALL, rate: 1e38 })), /diverged.*lower --rate/);

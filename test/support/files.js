@@ -1,7 +1,9 @@
 // Vector files, written without the code under test.
 import { crc32, deflateRawSync } from "node:zlib";
 import { inMemory } from "../../dist/lib/core/formats/source.js";
-import { parseVectors } from "../../dist/lib/core/formats/vectors/read.js";
+import { toMatrix } from "../../dist/lib/core/formats/vectors/block.js";
+import { parseVectors, readBlocks, unzipped } from "../../dist/lib/core/formats/vectors/read.js";
+import { plainKernels } from "../../dist/lib/core/kernels/index.js";
 import { createRandom } from "../../dist/lib/core/random.js";
 import { toRows } from "./shell.js";
 
@@ -106,4 +108,15 @@ export async function read(content, options = {}, sizes = undefined) {
   const source = sizes ? chunked(content, sizes) : inMemory(Buffer.from(content));
   for await (const batch of parseVectors(source, options)) rows.push(...toRows(batch));
   return rows;
+}
+
+/** The rows of a file, their labels, and the notes that reading it gave. */
+export async function readLabelled(content, options = {}) {
+  const [rows, labels, notes] = [[], [], []];
+  const cursor = await unzipped(inMemory(Buffer.from(content)));
+  for await (const block of readBlocks(cursor, { ...options, labels: true, note: (line) => notes.push(line) })) {
+    if (block.rows) rows.push(...toRows(toMatrix(plainKernels, block)));
+    labels.push(...(block.labels ?? []));
+  }
+  return { rows, labels, notes: notes.join("\n") };
 }

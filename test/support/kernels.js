@@ -12,7 +12,7 @@ const { UNQ_NEON_SERVER, UNQ_RECORD_CALLS } = process.env;
 
 const { plain, ...local } = availableKernels(THREADS);
 const native = UNQ_NEON_SERVER
-  ? { neon: remoteKernels(UNQ_NEON_SERVER, THREADS).neon }
+  ? Object.fromEntries(Object.entries(remoteKernels(UNQ_NEON_SERVER, THREADS)).filter(([isa]) => isa !== "generic"))
   : UNQ_RECORD_CALLS
     ? { recorded: recording(Object.values(local)[0], UNQ_RECORD_CALLS) }
     : local;

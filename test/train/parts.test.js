@@ -1,12 +1,14 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
+import { TRANSPOSE_B } from "../../dist/lib/core/kernels/index.js";
 import { splitRows } from "../../dist/lib/core/matrix.js";
 import { chainDecoder, chainEncoder } from "../../dist/lib/core/model/chain-model.js";
 import { cut, join } from "../../dist/lib/core/model/layout.js";
 import { createRandom } from "../../dist/lib/core/random.js";
+import { addOutOfBasis, followGradient, intoBasis, startingEigenbasis } from "../../dist/lib/core/train/eigenbasis.js";
 import { weakness } from "../../dist/lib/core/train/fallback.js";
-import { nativeGradients } from "../../dist/lib/core/train/fast/gradients.js";
+import { nativeLearners } from "../../dist/lib/core/train/fast/learners.js";
 import { chainFromOpq } from "../../dist/lib/core/train/fast/start.js";
 import { fit } from "../../dist/lib/core/train/fit.js";
 import { sampleRows } from "../../dist/lib/core/train/learn-set.js";
@@ -54,16 +56,15 @@ test("a chain of any depth starts as its OPQ", async () => {
   }
 });
 
-/** Native gradients, with NaN in those of the chain at the steps that `spoilt` picks. */
+/** Native learners, with NaN in the chain's batch at the steps that `spoilt` picks. */
 function spoiling(spoilt) {
-  const sound = nativeGradients(kernels);
-  let step = 0;
-  const chain = (shape, rows) => (gradients, parameters, batch) => {
-    const loss = sound.chain(shape, rows)(gradients, parameters, batch);
-    if (spoilt(step++)) gradients.up.data[0] = Number.NaN;
-    return loss;
-  };
-  return { fast: { gradients: { ...sound, chain } }, epochs: 10 };
+  let steps = 0;
+  function chain(...given) {
+    const sound = nativeLearners.chain(...given);
+    const step = (batch, rate) => sound.step(spoilt(steps++) ? { ...batch, earlyWeight: Number.NaN } : batch, rate);
+    return { ...sound, step };
+  }
+  return { fast: { learners: { ...nativeLearners, chain } }, epochs: 10 };
 }
 
 test("a diverged run recovers, or fails clearly", async () => {
@@ -92,8 +93,8 @@ test("a model that is worse than OPQ gives way to it, and a better one does not"
   const options = { bytes: 20, epochs: 6 };
   const sound = await fitted(wide, options);
   assert.deepEqual([sound.model.settings.recipe, sound.fellBack], ["fast", undefined]);
-  // This plan drops all the axes but one.
-  const crippled = await fitted(wide, { ...options, fast: { plan: { axisFloor: 1e9 } } });
+  // This plan drops every axis that it may.
+  const crippled = await fitted(wide, { ...options, fast: { plan: { droppedError: 1e9 } } });
   assert.deepEqual([crippled.model.settings.recipe, crippled.fellBack], ["opq", "R@1"]);
 });
 
@@ -107,6 +108,30 @@ test("each measure alone can bring on the fallback, but chance cannot", () => {
   assert.equal(judged({ scanned: ranks(100, 30) }), "shortlist");
   assert.equal(judged({}, 1.1), "error");
   assert.equal(judged({ reranked: ranks(1, 5), scanned: ranks(99, 500) }), undefined);
+});
+
+test("more time buys wider networks", () => {
+  const hidden = (seconds) => planFor({ rows: 500_000, dim: 128, bytes: 8, seconds }).hidden;
+  assert.ok(hidden(10) < hidden(600) && hidden(600) < hidden(1800));
+});
+
+test("the optimiser's basis comes to diagonalise the gradients' Gram matrix", () => {
+  const eigenbasis = startingEigenbasis([6, 40]);
+  const { data: mixing } = randomMatrix(6, 6, 3);
+  const [gradient, turned, gram] = [240, 240, 36].map((length) => new Float32Array(length));
+  kernels.gemm({ out: gradient, a: mixing, b: randomMatrix(6, 40).data, m: 6, n: 40, k: 6 });
+  for (let step = 1; step <= 3000; step++)
+    followGradient(kernels, eigenbasis, { shape: [6, 40], data: gradient }, step);
+  intoBasis(kernels, turned, eigenbasis, { shape: [6, 40], data: gradient });
+  kernels.gemm({ out: gram, a: turned, b: turned, m: 6, n: 6, k: 40, flags: TRANSPOSE_B });
+  assertClose(
+    gram,
+    gram.map((value, at) => (at % 7 ? 0 : value)),
+    1e-3 * gram[0],
+  );
+  const back = new Float32Array(240);
+  addOutOfBasis(kernels, back, eigenbasis, { shape: [6, 40], data: turned });
+  assertClose(back, gradient, 1e-4);
 });
 
 test("too many vectors are sampled evenly, whatever the batches", async () => {

@@ -1,6 +1,6 @@
 // What the formats that hold named, shaped arrays have in common.
 import { DataError } from "../../errors.ts";
-import { type Block, checkDim, type Layout, listNames, quote, type ReadOptions, type Seekable } from "./block.ts";
+import { type Block, checkShape, type Layout, listNames, quote, type ReadOptions, type Seekable } from "./block.ts";
 
 /** The array that was asked for, else the usual one, else the only one. */
 export function pickDataset(names: readonly string[], { dataset, usualDataset }: ReadOptions): string {
@@ -21,7 +21,7 @@ export function rowsAndDim(shape: readonly number[], options: ReadOptions): [row
   }
   const [rows, dim] =
     shape.length === 1 && !options.ids ? [Math.min(1, shape[0]), shape[0]] : [shape[0], inner[0] ?? 1];
-  checkDim(rows ? dim : Math.max(dim, 1), options);
+  checkShape(rows, dim, options);
   return [rows, dim];
 }
 

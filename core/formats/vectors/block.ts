@@ -10,6 +10,7 @@ import type { InputFormat } from "./names.ts";
 
 const ARRAYS = {
   f16: Uint16Array,
+  bf16: Uint16Array,
   f32: Float32Array,
   f64: Float64Array,
   u8: Uint8Array,
@@ -68,6 +69,10 @@ export interface ReadOptions {
   readonly limit?: number;
   /** Whether blocks should carry the rows' labels. */
   readonly labels?: boolean;
+  /** The column or field that holds them. */
+  readonly labelColumn?: string;
+  /** Whether a table's rows with nothing in any cell are only spacing. */
+  readonly skipEmptyRows?: boolean;
   /** Whether rows of ids are expected, rather than vectors. */
   readonly ids?: boolean;
   /** Hears of each guess that a user may want to check. */
@@ -81,6 +86,14 @@ export const quote = (text: string): string => JSON.stringify(text.length > 40 ?
 export const listNames = (names: readonly string[]): string =>
   names.slice(0, 6).map(quote).join(", ") + (names.length > 6 ? ", ..." : "");
 
+/** What a library threw while it read a file of this kind, as an error of ours. */
+export function corrupted(kind: string, error: unknown): unknown {
+  if (error instanceof DataError || (error instanceof Error && "syscall" in error)) return error;
+  return new DataError(
+    `the ${kind} file is truncated or corrupted (${quote(String((error as Error).message))}); ${AGAIN}`,
+  );
+}
+
 export const strideOf = ({ type, dim, gap = 0 }: Layout): number => gap + dim * sizeOf(type);
 export const rowsPerBlock = (layout: Layout): number => Math.ceil(CHUNK_BYTES / (4 * layout.dim + 4));
 export const emptyBlock = (layout: Layout, first: number): Block => ({ ...layout, first, rows: 0, bytes: allocate(0) });
@@ -90,6 +103,18 @@ export function checkDim(dim: number, { ids }: ReadOptions): void {
   throw new DataError(
     `the header gives dimension ${dim}, outside 1 to ${MAX_ROW_DIM}; check the format, or name it with --from`,
   );
+}
+
+/** Rows of no ids take no bytes, so a header could promise any number of them. */
+const MAX_EMPTY_ROWS = 2 ** 24;
+
+export function checkShape(rows: number, dim: number, options: ReadOptions): void {
+  checkDim(rows ? dim : Math.max(dim, 1), options);
+  if (dim === 0 && rows > MAX_EMPTY_ROWS) {
+    throw new DataError(
+      `the header gives ${rows} rows of no ids, over the limit of ${MAX_EMPTY_ROWS}; make the file again`,
+    );
+  }
 }
 
 /** The values alone, aligned and in this machine's byte order. */
@@ -131,6 +156,9 @@ export function toMatrix(kernels: Kernels, block: Block, into?: Float32Array): M
   if (type === "f16") {
     halves ??= new Float32Array(1 << 16).map((_, bits) => half(bits));
     for (let i = 0; i < data.length; i++) data[i] = halves[values[i] as number];
+  } else if (type === "bf16") {
+    const words = new Uint32Array(data.buffer, data.byteOffset, data.length);
+    for (let i = 0; i < words.length; i++) words[i] = (values[i] as number) << 16;
   } else if (type === "i64" || type === "u64") {
     for (let i = 0; i < data.length; i++) {
       data[i] = Number(values[i]);
@@ -140,7 +168,7 @@ export function toMatrix(kernels: Kernels, block: Block, into?: Float32Array): M
   const exact = type === "i32" || type === "u32";
   for (let i = 0; i < data.length; i++) {
     if (!Number.isFinite(data[i]) || (exact && data[i] !== values[i])) {
-      refuseValue(block, i, type === "f16" ? data[i] : values[i]);
+      refuseValue(block, i, type.endsWith("f16") ? data[i] : values[i]);
     }
   }
   return { data, rows, dim };
@@ -149,7 +177,7 @@ export function toMatrix(kernels: Kernels, block: Block, into?: Float32Array): M
 /** Row numbers; -1 pads a short list, as Faiss writes it. */
 export function toIds(block: Block): Matrix<BigInt64Array> {
   const { type, rows, dim, first } = block;
-  if (type.startsWith("f") || sizeOf(type) === 1) {
+  if (type.includes("f") || sizeOf(type) === 1) {
     throw new DataError(`holds ${type} values, so vectors or distances, not ids; give neighbours, as from knn-gt`);
   }
   const values = elements(block);

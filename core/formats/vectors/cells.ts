@@ -1,15 +1,28 @@
 // Lines into cells, and cells into numbers.
+import Papa from "papaparse";
+import { quote } from "./block.ts";
+import { MISSING, NESTED, type Row, SPARSE } from "./rows.ts";
+
 export const SPACE = " ";
 /** In order of preference: a comma may also be a decimal mark, and a space mere padding. */
 export const SEPARATORS = ["\t", ";", "|", SPACE, ","] as const;
 
 const NUMBER = /^[-+\u2212]?(\d+(\.\d*|,\d+)?|\.\d+)(e[-+\u2212]?\d+)?$/i;
-const NOT_FINITE = /^([-+]?(nan|inf|infinity)|na|null|none|#?n\/a|\\N|#num!|#div\/0!|#value!)$/i;
+const NOT_FINITE = /^([-+]?(nan|inf|infinity)|na|null|none|#?n\/a|<na>|nil|\\N|#num!|#div\/0!|#value!)$/i;
 
 /** Also true of the ways that a missing number is written. */
 export const isNumeric = (cell: string): boolean => NUMBER.test(cell) || NOT_FINITE.test(cell);
 export const isWhole = (cell: string): boolean => /^-?\d+$/.test(cell);
 export const isFraction = (cell: string): boolean => NUMBER.test(cell) && !isWhole(cell);
+
+/** An empty cell, an empty list, or a word for no value. */
+export const isMissing = (cell: string): boolean => NOT_FINITE.test(cell) || /^(-?|\[ *\]|\{\})$/.test(cell);
+
+/** As pgvector, Python, Spark and libsvm write one. */
+export const isSparse = (cell: string): boolean =>
+  /^\{ ?["']?\d+["']?: ?[-+.\d]|^\(\d+, ?\[|^SparseVector|^\{.{0,60}["']indices["']|^\d+:-?\d*\.\d+( \d+:|$)/.test(
+    cell,
+  );
 
 /** A number in a form that is not read, such as 1.234,5 or 12% or (3.5): it must not pass for a label. */
 export const isGarbled = (cell: string): boolean =>
@@ -44,8 +57,36 @@ export function listLength(cell: string): number {
   return numbers >= (/^[[{]/.test(cell) ? 1 : 2) && numbers > 0.7 * items.length ? items.length : 0;
 }
 
+/** The numbers in these cells or items. */
+export function toValues(items: readonly string[]): Row["values"] {
+  const values = new Float64Array(items.length);
+  for (let i = 0; i < items.length; i++) {
+    const value = toNumber(items[i]);
+    if (items[i] === "...") return 'was shortened with "..." when it was saved; save it again after .tolist()';
+    if (value === undefined) return `holds ${quote(items[i])}, which is not a number; repair it, or see --column`;
+    values[i] = value;
+  }
+  return values;
+}
+
+/** Why a cell that should be a list of numbers plainly is not. */
+export function faultOfList(cell: string): string | undefined {
+  if (isMissing(cell)) return MISSING;
+  if (isSparse(cell)) return SPARSE;
+  // A column of single values, [[1], [2]], is one vector.
+  const inner = /^(?:\w{1,9}\()?[[{]\s*[[{]([^\]}]*)[\]}][,\s]*[[{]/.exec(cell)?.[1];
+  return inner !== undefined && /[,\s]/.test(inner.trim()) ? NESTED : undefined;
+}
+
+/** The floats that embedding services send as base64, if that is what the text is. */
+export function fromBase64(text: string): Float32Array | undefined {
+  const bytes = Buffer.from(text, "base64");
+  const exact = bytes.length >= 8 && bytes.length % 4 === 0 && bytes.toString("base64") === text;
+  return exact ? new Float32Array(Uint8Array.from(bytes).buffer) : undefined;
+}
+
 /** The index of the quote that closes one opened before `from`, or -1. */
-export function closingQuote(line: string, from: number): number {
+function closingQuote(line: string, from: number): number {
   let at = line.indexOf('"', from);
   while (at >= 0 && line[at + 1] === '"') at = line.indexOf('"', at + 2);
   return at;
@@ -65,12 +106,33 @@ export function endsInQuote(line: string, inside: boolean): boolean {
 const unquote = (cell: string): string =>
   cell.length > 1 && cell[0] === '"' && cell.at(-1) === '"' ? cell.slice(1, -1).replaceAll('""', '"') : cell;
 
-/** Where the quotes or brackets that open the cell at `start` close; `start` if there are none. */
-function endOfGroup(line: string, start: number, separator: string): number {
-  const at = line[start] === " " ? start + 1 : start;
-  if (line[at] === '"') return Math.max(start, closingQuote(line, at + 1));
-  if (separator === "\t" || !/^[[{]\s*[-+.\d]/.test(line.slice(at, at + 8))) return start;
-  return Math.max(start, line.indexOf(line[at] === "[" ? "]" : "}", at));
+/** What closes a cell that the CSV rules cut apart: a list without quotes, or quotes after a space. */
+function closerOf(cell: string, separator: string): string | undefined {
+  if (cell.startsWith(' "')) return closingQuote(cell, 2) < 0 ? '"' : undefined;
+  if (separator === "\t" || !/^ ?[[{]\s*[-+.\d]/.test(cell.slice(0, 9))) return undefined;
+  const closer = cell.trimStart()[0] === "[" ? "]" : "}";
+  return cell.includes(closer) ? undefined : closer;
+}
+
+function rejoined(parts: string[], separator: string): string[] {
+  const cells = [];
+  for (let at = 0; at < parts.length; at++) {
+    const closer = closerOf(parts[at], separator);
+    let last = at + 1;
+    // A list's items are numbers, so a text that only starts like one is left alone.
+    while (
+      closer &&
+      last < parts.length &&
+      !parts[last].includes(closer) &&
+      (closer === '"' || /^\s*[-+.\dn]/i.test(parts[last]))
+    )
+      last++;
+    const closed = closer && parts[last]?.includes(closer) && !/^\s*[[{]/.test(parts[last]);
+    const cell = closed ? parts.slice(at, last + 1).join(separator) : parts[at];
+    cells.push((cell.startsWith(' "') ? unquote(cell.trim()) : cell).trim());
+    if (closed) at = last;
+  }
+  return cells;
 }
 
 /** Trimmed and unquoted. */
@@ -81,12 +143,7 @@ export function splitCells(line: string, separator: string): string[] {
     return line.includes('"') ? cells.map((cell) => (cell.length > 2 ? unquote(cell) : cell)) : cells;
   }
   if (!/["[{]/.test(line)) return line.split(separator).map((cell) => cell.trim());
-  const cells = [];
-  for (let start = 0; start <= line.length; ) {
-    const next = line.indexOf(separator, endOfGroup(line, start, separator));
-    const end = next < 0 ? line.length : next;
-    cells.push(unquote(line.slice(start, end).trim()).trim());
-    start = end + 1;
-  }
-  return cells;
+  const { data, errors } = new Papa.Parser({ delimiter: separator, newline: "\r" }).parse(line, 0, false);
+  // Quotes that break the rules are part of the text, as in most TSV.
+  return rejoined(errors.length ? line.split(separator).map(unquote) : (data[0] ?? [""]), separator);
 }

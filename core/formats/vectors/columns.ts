@@ -1,14 +1,16 @@
 // Tells a table's vector from its labels and row numbers.
 import { DataError } from "../../errors.ts";
 import { listNames, quote, type ReadOptions } from "./block.ts";
-import { isFraction, isGarbled, isNumeric, isWhole, listLength, toNumber } from "./cells.ts";
-import { bestIdName, isLabelName, isVectorName, largestFamily } from "./rows.ts";
+import { isFraction, isGarbled, isMissing, isNumeric, isSparse, isWhole, listLength, toNumber } from "./cells.ts";
+import { isLabelName, isVectorName, largestFamily, pickLabel, promisesVector } from "./column-names.ts";
 
 export interface Columns {
   /** Those that hold the vector, counted from 0. */
   readonly vector: readonly number[];
   /** Whether that is one cell, holding a list. */
   readonly list: boolean;
+  /** Whether its name says so. */
+  readonly named: boolean;
   readonly label?: number;
 }
 
@@ -24,6 +26,9 @@ export interface Sample {
 
 /** With this many rows, a column that counts up is no coincidence. */
 const CONVINCING_ROWS = 16;
+
+/** So many numeric columns are a vector, whatever lies beside them. */
+const MANY_COLUMNS = 8;
 
 const between = (first: number, last: number): number[] =>
   Array.from({ length: last - first + 1 }, (_, i) => first + i);
@@ -46,12 +51,32 @@ function namedColumns(text: string, { rows, names = [] }: Sample): number[] {
   throw new DataError(`has no column ${quote(text)}; give --column ${known}a range within 1-${width}`);
 }
 
-function listColumn({ rows: [row], names }: Sample, scalars: number): number | undefined {
-  const lists = between(0, row.length - 1).filter(
-    (i) => listLength(row[i]) >= (/^[[{]/.test(row[i]) ? 1 : scalars + 1),
+/** The column that must be the vector, by its name or its form, though its first cell may be no list. */
+function promisedColumn({ rows: [row], names = [] }: Sample, lists: readonly number[]): number | undefined {
+  const named = between(0, names.length - 1).filter(
+    (i) => promisesVector(names[i]) && (isMissing(row[i]) || !isNumeric(row[i])),
   );
+  if (lists.some((i) => isVectorName(names[i] ?? "")) || largestFamily(names).length >= MANY_COLUMNS) return undefined;
+  const sparse = row.findIndex(isSparse);
+  return (
+    named.find((i) => isMissing(row[i]) || largestFamily(names).length < 2) ??
+    (sparse < 0 || lists.length || row.filter(isNumeric).length >= MANY_COLUMNS ? undefined : sparse)
+  );
+}
+
+function listColumn(sample: Sample, scalars: number): number | undefined {
+  const {
+    rows: [row],
+    names,
+  } = sample;
+  const lists = between(0, row.length - 1).filter(
+    (i) => !isSparse(row[i]) && listLength(row[i]) >= (/^[[{]/.test(row[i]) ? 1 : scalars + 1),
+  );
+  const promised = promisedColumn(sample, lists);
+  if (promised !== undefined) return promised;
   const likely = lists.length > 1 && names ? lists.filter((i) => isVectorName(names[i])) : lists;
-  if (likely.length === 1) return listLength(row[likely[0]]) >= scalars || scalars < 8 ? likely[0] : undefined;
+  if (likely.length === 1)
+    return listLength(row[likely[0]]) >= scalars || scalars < MANY_COLUMNS ? likely[0] : undefined;
   if (!lists.length) return undefined;
   const choices = listNames(lists.map((i) => names?.[i] ?? `${i + 1}`));
   throw new DataError(`several columns hold lists of numbers; pick one of ${choices} with --column`);
@@ -164,6 +189,20 @@ export function chooseColumns(sample: Sample, options: ReadOptions): Columns | u
   if (!vector) return undefined;
   const used = new Set(vector);
   const others = all.filter((column) => !used.has(column) && (row[column] !== "" || names?.[column]));
-  const label = others[Math.max(0, bestIdName(others.map((column) => names?.[column] ?? "")))];
-  return { vector, label, list: vector.length === 1 && !isNumeric(row[vector[0]]) };
+  // --label-column takes a number from 1 too.
+  const asked = (column: number): boolean => options.labelColumn === `${column + 1}`;
+  const label =
+    others[
+      pickLabel(
+        others.map((column) => (!asked(column) && names?.[column]) || `${column + 1}`),
+        options,
+      )
+    ];
+  const named = isVectorName(names?.[vector[0]] ?? "") || (!!names && vector.length >= MANY_COLUMNS);
+  return {
+    vector,
+    label,
+    named,
+    list: vector.length === 1 && (isMissing(row[vector[0]]) || !isNumeric(row[vector[0]])),
+  };
 }

@@ -1,118 +1,29 @@
-// JSON and JSON Lines: finds the vectors wherever a record keeps them.
+// JSON and JSON Lines. The first record says where the vectors are, and every record must then have them there.
 import { DataError } from "../../errors.ts";
-import { AGAIN, listNames, quote, type ReadOptions } from "./block.ts";
-import { listItems, listLength, toNumber } from "./cells.ts";
-import { splitJson } from "./json-values.ts";
-import { bestIdName, isLabelName, isVectorName, largestFamily, type Row } from "./rows.ts";
+import { AGAIN, quote, type ReadOptions } from "./block.ts";
+import { isLabelName, largestFamily } from "./column-names.ts";
+import { isNamedAsVector, nameOf, type Place, pickPlace, placesIn, refuseSeveral } from "./json-path.ts";
+import { type Found, follow, labelled, type RankField, usualRank } from "./json-rows.ts";
+import { asNumber, EACH, isFields } from "./json-shapes.ts";
+import { type JsonText, splitJson } from "./json-values.ts";
+import { MISSING, type Row } from "./rows.ts";
 
-interface Found {
-  /** The keys that lead to it, joined by dots. */
-  readonly path: string;
-  readonly values: ArrayLike<number>;
-  readonly label?: string;
-}
-
-type Fields = Record<string, unknown>;
-const MAX_DEPTH = 16;
-const isFields = (value: unknown): value is Fields =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
-const isScalar = (value: unknown): boolean => typeof value === "string" || typeof value === "number";
-const asNumber = (item: unknown): number =>
-  typeof item === "number" ? item : typeof item === "string" ? (toNumber(item) ?? Number.NaN) : Number.NaN;
-
-/** A list of numbers; or, under a key that promises a vector, a list in a string or the base64 of embedding APIs. */
-function asVector(value: unknown, promised: boolean): ArrayLike<number> | undefined {
-  if (Array.isArray(value)) {
-    const numeric =
-      value.some((item) => typeof item === "number") ||
-      (promised && isScalar(value[0]) && !Number.isNaN(asNumber(value[0])));
-    return numeric && !value.some((item) => item && typeof item === "object") ? value.map(asNumber) : undefined;
-  }
-  if (typeof value !== "string" || !promised) return undefined;
-  if (listLength(value)) return listItems(value).map(asNumber);
-  const bytes = Buffer.from(value, "base64");
-  const exact = bytes.length >= 8 && bytes.length % 4 === 0 && bytes.toString("base64") === value;
-  return exact ? new Float32Array(Uint8Array.from(bytes).buffer) : undefined;
-}
-
-/** ["doc-1", [...]] */
-const isPair = (list: unknown[]): boolean => list.length === 2 && isScalar(list[0]) && !!asVector(list[1], false);
-
-/** {"doc-1": [...], "doc-2": [...]}, whose keys are labels and not the names of fields. */
-function isKeyedByLabel(fields: Fields, column?: string): boolean {
-  const entries = Object.entries(fields);
-  const named = (key: string): boolean => key === column || isVectorName(key) || /(^|_)(ids|mask|tokens)$/.test(key);
-  const lists = entries.every(([, value]) => asVector(value, false));
-  if (entries.length >= 8)
-    return !(column && column in fields) && (lists || entries.every(([, value]) => isFields(value)));
-  return (
-    !entries.some(([key]) => named(key)) &&
-    (lists || (entries.length > 1 && entries.every(([, value]) => isFields(value) && Object.keys(value).some(named))))
-  );
-}
-
-function* search(
-  value: unknown,
-  path: readonly string[],
-  label: string | undefined,
-  column?: string,
-): Generator<Found> {
-  const key = path.at(-1) ?? "";
-  const values = asVector(
-    value,
-    (path.length === 0 && Array.isArray(value)) || key === column || /^(embedding|vector|emb|vec|values)s?$/i.test(key),
-  );
-  if (values) return yield { path: path.join("."), values, label };
-  if (path.length > MAX_DEPTH) return;
-  if (Array.isArray(value)) {
-    if (isPair(value)) return yield* search(value[1], path, String(value[0]), column);
-    for (const item of value) {
-      if (!Array.isArray(item) || isPair(item) || !item.some(Array.isArray)) yield* search(item, path, label, column);
-    }
-  } else if (isFields(value) && isKeyedByLabel(value, column)) {
-    for (const [name, item] of Object.entries(value)) yield* search(item, [...path, "*"], name, column);
-  } else if (isFields(value)) {
-    const scalars = Object.keys(value).filter((name) => isScalar(value[name]));
-    const id =
-      scalars[bestIdName(scalars)] ??
-      (label === undefined ? scalars.find((name) => /^(text|content|input)$/.test(name)) : undefined);
-    const ids = [value.ids, value.index, value.texts].find(Array.isArray);
-    for (const [name, item] of Object.entries(value)) {
-      if (item === ids || name === "columns") continue;
-      const found = [...search(item, [...path, name], id === undefined ? label : String(value[id]), column)];
-      const listed = ids?.length === found.length;
-      // One id over many vectors names the response, not its rows.
-      const shared = found.length > 1 && found[0].label === found[1].label;
-      yield* found.map((each, i) => ({ ...each, label: listed ? String(ids[i]) : shared ? undefined : each.label }));
-    }
-  }
-}
-
-/** A record with a field for each value, as pandas writes a wide table. */
-function acrossFields(record: unknown): Found[] {
-  if (!isFields(record)) return [];
+/** The keys of a record that has a field for each value, as pandas writes a wide table. */
+function valueFields(record: unknown): string[] | undefined {
+  if (!isFields(record)) return undefined;
   const keys = Object.keys(record);
   const family = largestFamily(keys).map((index) => keys[index]);
   const strays = keys.filter((key) => typeof record[key] === "number" && !isLabelName(key)).length - family.length;
-  if (family.length < 2 || strays > 0 || !family.some((key) => typeof record[key] === "number")) return [];
-  const id = keys[bestIdName(keys)];
-  return [{ path: "", values: family.map((key) => asNumber(record[key])), label: id && String(record[id]) }];
+  return family.length >= 2 && strays <= 0 && family.some((key) => typeof record[key] === "number")
+    ? family
+    : undefined;
 }
 
-function pickPath(found: readonly Found[], line: number, column?: string): string {
-  const paths = [...new Set(found.map(({ path }) => path))];
-  const likely =
-    column !== undefined
-      ? paths.filter((path) => path === column || (!paths.includes(column) && path.split(".").includes(column)))
-      : paths.filter(
-          (path) => paths.length === 1 || isVectorName(path.split(".").findLast((key) => key !== "*") ?? ""),
-        );
-  if (likely.length === 1) return likely[0];
-  if (!paths.length)
-    throw new DataError(`line ${line}: this JSON holds no list of numbers; check that it is not an error report`);
-  const cause =
-    column === undefined || likely.length ? "several fields hold lists" : `no field ${quote(column)} holds a list`;
-  throw new DataError(`line ${line}: ${cause} of numbers; pick one of ${listNames(paths)} with --column`);
+function acrossFields(record: unknown, rankOf?: RankField): Found[] {
+  const keys = valueFields(record);
+  if (!keys || !isFields(record)) return [{ values: MISSING }];
+  const rows = [{ values: keys.map((key) => asNumber(record[key])) }];
+  return rankOf ? labelled(rows, record, undefined, rankOf) : rows;
 }
 
 function tryParse(text: string): unknown {
@@ -123,44 +34,93 @@ function tryParse(text: string): unknown {
   }
 }
 
-function parse(text: string, line: number, labels?: boolean): unknown {
-  // Ids of 16 digits or more would be rounded as numbers.
-  const exact = labels ? text.replace(/(?<=[^\\]": ?)\d{16,}(?=\s*[,}])/g, '"$&"') : text;
+const STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/.source;
+/** A whole number that a double would round, and a long fraction under a key that is not numbered, such as a time. */
+const LONG_NUMBER = /(?<![\d.eE+-])-?\d{16,}(?![\d.eE])|(?<=\D": ?)-?\d+\.\d+(?<=[\d.]{17})(?=\s*[,}])/.source;
+const outsideStrings = (pattern: string): RegExp => new RegExp(`${STRING}|(${pattern})`, "g");
+const [LONG_NUMBERS, NOT_FINITE] = [LONG_NUMBER, "-?(?:NaN|Infinity)"].map(outsideStrings);
+
+function parse({ text, line }: JsonText, labels?: boolean): unknown {
+  const exact = labels ? text.replace(LONG_NUMBERS, (all, number) => (number ? `"${number}"` : all)) : text;
   // Python writes NaN and Infinity though JSON has neither; as nulls they are refused with their row's number.
-  const value = tryParse(exact) ?? tryParse(exact.replace(/-?\b(NaN|Infinity)\b/g, "null"));
+  const value = tryParse(exact) ?? tryParse(exact.replace(NOT_FINITE, (all, word) => (word ? "null" : all)));
   if (value === undefined) throw new DataError(`line ${line}: this is not valid JSON; repair it, or ${AGAIN}`);
   return value;
 }
 
-/** A group of rows for each piece of text. */
-export async function* readJson(
-  pieces: AsyncIterable<string>,
-  { column, labels }: ReadOptions,
-): AsyncGenerator<Iterable<Row>> {
-  let path: string | undefined;
-  let firstKey: string | undefined;
-  function* rowsIn(values: Iterable<{ text: string; line: number }>): Generator<Row> {
-    for (const { text, line } of values) {
-      const record = parse(text, line, labels);
-      if (Array.isArray(record) && record.length === 0 && path === undefined) continue;
-      const nested = [...search(record, [], undefined, column)];
-      const found = nested.length ? nested : acrossFields(record);
-      // Keys that come again in the next record were names of fields after all.
-      if (path === "*" && found.length > 1 && found[0].label === firstKey) {
-        pickPath(
-          found.map((each) => ({ ...each, path: each.label ?? "" })),
-          line,
-        );
-      }
-      path ??= pickPath(found, line, column);
-      firstKey ??= found[0]?.label;
-      const rows = found.filter((each) => each.path === path);
-      if (!rows.length)
+/** Returns a function from each record to its vectors, which throws if a record shows that the first one misled. */
+function createExtractor(
+  first: unknown,
+  firstLine: number,
+  options: ReadOptions,
+): (record: unknown, line: number) => Found[] {
+  const { column, labels, labelColumn } = options;
+  const asked: RankField = (name) => (name === labelColumn ? 0 : Infinity);
+  const rankOf = labels ? (labelColumn === undefined ? usualRank : asked) : undefined;
+  const places = placesIn(first, column);
+  const isWide =
+    !places.some(({ dim }) => dim) && valueFields(first) && (!places.length || (valueFields(first)?.length ?? 0) >= 8);
+  const place: Place | undefined = isWide ? undefined : pickPlace(places, firstLine, options);
+  const isGuess = column === undefined && !(place && (isNamedAsVector(place) || !place.path.length));
+  const firstKeys = isFields(first) && nameOf(place ?? { path: [], dim: 0 }) === EACH ? Object.keys(first) : [];
+  return (record, line) => {
+    if (isGuess && record !== first) {
+      const rival = placesIn(record).find(
+        (other) =>
+          other.dim &&
+          (!place || nameOf(other) !== nameOf(place)) &&
+          (isNamedAsVector(other) || other.dim > (place?.dim ?? Infinity)),
+      );
+      if (rival)
         throw new DataError(
-          `line ${line}: the vector ${path && `${quote(path)} `}is missing, null or NaN; repair or remove the record`,
+          `line ${line}: ${quote(nameOf(rival))} holds a list here, but is missing or null in the first record; repair that, or pass --column`,
         );
-      for (const row of rows) yield { ...row, line };
+      // Keys that come again in the next record were names of fields after all.
+      if (firstKeys.length > 1 && isFields(record) && firstKeys[0] in record) refuseSeveral(firstKeys, line);
+    }
+    return place ? follow(record, place.path, rankOf) : acrossFields(record, rankOf);
+  };
+}
+
+/** A group of rows for each piece of text. */
+export async function* readJson(pieces: AsyncIterable<string>, options: ReadOptions): AsyncGenerator<Iterable<Row>> {
+  const { labelColumn, labels, note } = options;
+  let extract: ReturnType<typeof createExtractor> | undefined;
+  /** An empty list is a file without vectors, unless a record follows it. */
+  let emptyLine: number | undefined;
+  let [count, lastIndex] = [0, -1];
+
+  function announce({ label }: Found, line: number): void {
+    if (labelColumn !== undefined && !label) {
+      throw new DataError(`line ${line}: no field ${quote(labelColumn)} lies beside the vector; check --label-column`);
+    }
+    if (labelColumn === undefined && label?.field)
+      note?.(`the labels come from the field ${quote(label.field)}; --label-column picks another`);
+  }
+
+  /** Records stream, so they cannot be put in order as the items of one response are. */
+  function watchOrder(record: unknown, line: number): void {
+    if (!isFields(record) || typeof record.index !== "number") return;
+    if (record.index < lastIndex && lastIndex < Infinity) {
+      note?.(`line ${line}: "index" is out of order, and rows keep the file's order; --label-column index saves it`);
+      lastIndex = Infinity;
+    } else if (lastIndex < Infinity) lastIndex = record.index;
+  }
+
+  function* rowsIn(texts: Iterable<JsonText>): Generator<Row> {
+    for (const text of texts) {
+      const { line } = text;
+      const record = parse(text, labels);
+      if (emptyLine) yield { values: MISSING, line: emptyLine };
+      emptyLine = !extract && Array.isArray(record) && !record.length ? line : undefined;
+      if (emptyLine) continue;
+      extract ??= createExtractor(record, line, options);
+      watchOrder(record, line);
+      for (const found of extract(record, line)) {
+        if (count++ === 0 && labels && typeof found.values !== "string") announce(found, line);
+        yield { values: found.values, label: found.label?.text, line };
+      }
     }
   }
-  for await (const values of splitJson(pieces)) yield rowsIn(values);
+  for await (const texts of splitJson(pieces)) yield rowsIn(texts);
 }

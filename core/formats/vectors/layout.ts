@@ -1,23 +1,28 @@
 // Finds a table in its first lines: the separator, the header, and where the data begins.
 import { DataError } from "../../errors.ts";
 import { quote, type ReadOptions } from "./block.ts";
-import { isFraction, isNumeric, isWhole, listLength, SEPARATORS, SPACE, splitCells } from "./cells.ts";
+import {
+  isFraction,
+  isMissing,
+  isNumeric,
+  isSparse,
+  isWhole,
+  listLength,
+  SEPARATORS,
+  SPACE,
+  splitCells,
+} from "./cells.ts";
+import { promisesVector } from "./column-names.ts";
 import { type Columns, chooseColumns } from "./columns.ts";
-
-/** A line, or several where a quoted cell spans them. */
-export interface Line {
-  readonly text: string;
-  /** Counted from 1. */
-  readonly number: number;
-}
+import { type Line, refuse, startsAsComment } from "./lines.ts";
 
 export interface Table extends Columns {
   readonly separator: string;
   /** Cells in a row. */
   readonly width: number;
-  /** The index of the first line of data. */
+  /** The index of the first line that may be data. */
   readonly start: number;
-  readonly header?: string;
+  readonly header?: Line;
   /** The count in a word2vec header. */
   readonly promised?: number;
 }
@@ -28,8 +33,6 @@ interface Split {
   /** The numbers among them, in cells of their own or in one list. */
   readonly numbers: number;
 }
-
-export const isComment = (text: string): boolean => /^\s*(#|%|\/\/)/.test(text);
 
 /** The separator that finds the most numbers. */
 function bestSplit(text: string): Split {
@@ -95,65 +98,131 @@ function namesIn(line: Line | undefined, separator: string, width: number): stri
   return names.length === width && !prose && 2 * names.filter(Boolean).length >= width ? names : undefined;
 }
 
-/** The index of the first row of data; undefined where more lines must tell, and -1 where there is none. */
+/** The first line whose numbers are a vector, and the last line above it that is numbers but plainly a header. */
+interface Start {
+  readonly row: number;
+  readonly header: number;
+}
+
+const COUNTS = /^(\d+) +(\d+) *$/;
+
+/** Undefined where more lines must tell. `row` is -1 where there is none. */
 function findStart(
   lines: readonly Line[],
   splits: readonly Split[],
   ended: boolean,
   options: ReadOptions,
-): number | undefined {
+  isComment: (text: string) => boolean,
+): Start | undefined {
   const last = splits.findLast(({ numbers }, i) => numbers && !isComment(lines[i].text)) ?? splits[splits.length - 1];
-  for (const [i, split] of splits.entries()) {
-    const { text } = lines[i];
-    if (!split.numbers || (isComment(text) && (!isStrong(split) || /^\s*\S+\s/.test(text)))) continue;
-    const next = lines[i + 1] && splitCells(lines[i + 1].text, split.separator);
-    if (options.header && i === 0) continue;
-    const header = options.header === undefined && isNumberedHeader(lines[i], split, next, ended, options);
-    if (header === undefined) return undefined;
-    if (header) continue;
-    if (/^\d+ +\d+ *$/.test(text) && options.dim !== 2) {
-      if (!next && !ended) return undefined;
-      if (next?.length > 2 && [0, 1].includes(next.length - Number(split.cells[1]))) continue;
+  let header = options.header ? 0 : -1;
+  for (const [row, split] of splits.entries()) {
+    const { text } = lines[row];
+    if (row === header || !split.numbers || (isComment(text) && !COUNTS.test(lines[header]?.text ?? ""))) continue;
+    const next = lines[row + 1] && splitCells(lines[row + 1].text, split.separator);
+    const numbered = options.header === undefined && isNumberedHeader(lines[row], split, next, ended, options);
+    if (numbered === undefined || (COUNTS.test(text) && !next && !ended && options.dim !== 2)) return undefined;
+    const counts = COUNTS.test(text) && next?.length > 2 && [0, 1].includes(next.length - Number(split.cells[1]));
+    if (numbered || counts) {
+      header = row;
+      continue;
     }
-    if (isStrong(split)) return i;
-    if (split.numbers === options.dim) return i;
+    if (isStrong(split) || split.numbers === options.dim) return { row, header };
     if (!ended) return undefined;
     const alike = split.separator === last.separator && split.cells.length === last.cells.length;
-    if (!words(split) || split.numbers >= last.numbers || (alike && 2 * split.numbers > last.numbers)) return i;
+    if (!words(split) || split.numbers >= last.numbers || (alike && 2 * split.numbers > last.numbers))
+      return { row, header };
   }
-  return ended ? -1 : undefined;
+  return ended ? { row: -1, header } : undefined;
+}
+
+const isList = (cell: string): boolean => listLength(cell) > 0 || isSparse(cell);
+
+/** Whether a line above the row `below` has values, or lacks them, where that row has its own: no name or title does. */
+function mayBeRow(line: Line, { cells: below, separator }: Split): boolean {
+  const cells = splitCells(line.text, separator);
+  if (cells.length !== below.length) return false;
+  const lists = cells.filter((_, i) => isList(below[i]));
+  if (lists.length) return lists.every((cell) => isList(cell) || isMissing(cell));
+  const values = cells.filter((_, i) => isNumeric(below[i]));
+  const numbered = values.length > 1 && values.every((cell, i) => cell === `${i + +(values[0] === "1")}`);
+  return !numbered && values.every((cell) => isNumeric(cell) || isMissing(cell));
+}
+
+/** The index of the line of column names, or -1. */
+function findHeader(lines: readonly Line[], first: Split, { row, header }: Start): number {
+  if (header >= 0) return header;
+  const named = lines
+    .slice(0, row)
+    .map((line) => (mayBeRow(line, first) ? undefined : namesIn(line, first.separator, first.cells.length)));
+  // A row whose vector is some text, such as "failed", would pass for names.
+  const promising = named.findLastIndex((names) =>
+    names?.some((name, i) => isList(first.cells[i]) && promisesVector(name)),
+  );
+  const found = promising >= 0 ? promising : named.findLastIndex(Boolean);
+  // Words in a title are too easily as many as the columns.
+  const isAdjacent = lines.slice(found + 1, row).every((line) => mayBeRow(line, first));
+  return first.separator === SPACE && !isAdjacent ? -1 : found;
+}
+
+function refuseJson(lines: readonly Line[]): void {
+  const json = lines.find(
+    ({ text }) =>
+      /^\s*(\{\s*"[^\t]*\},?|\[?\s*\{|\[|\[\s*\{\s*".*)\s*$/.test(text) && !/\}[,;|] ?["[\d-]/.test(text.slice(-200)),
+  );
+  if (json && json !== lines[0]) throw refuse(json, `JSON begins here, after other text; remove the lines above it`);
 }
 
 /** Undefined where more lines are needed, and null for a table without rows. `ended`: no more lines will be given. */
 export function findTable(lines: readonly Line[], ended: boolean, options: ReadOptions): Table | undefined | null {
+  if (!options.from) refuseJson(lines);
   const splits = lines.map(({ text }) => bestSplit(text));
-  const start = findStart(lines, splits, ended, options);
-  if (start === undefined) return undefined;
-  if (start < 0) {
-    const rest = lines.filter(({ text }) => !isComment(text));
+  let found = findStart(lines, splits, ended, options, startsAsComment);
+  // Every label may start as a comment does.
+  if (found?.row === -1 && splits.some(({ numbers }) => numbers > 1))
+    found = findStart(lines, splits, ended, options, () => false);
+  if (!found) return undefined;
+  if (found.row < 0) {
+    const rest = lines.filter(({ text }) => !startsAsComment(text));
     if (rest.length === 0 || (rest.length === 1 && /^[\w ."-]*([,;\t][\w ."-]*)+$/.test(rest[0].text))) return null;
     throw new DataError(
-      `holds text such as ${quote(rest[0].text)} but no vectors; check the file, or name its format with --from`,
+      `holds text such as ${quote(rest[0].text)} but no vectors in its first ${lines.length} lines; check for missing vectors, or name its format with --from`,
     );
   }
-  const { separator, cells } = splits[start];
-  const above = lines[start - 1];
-  const counted = /^(\d+) +\d+ *$/.exec(above?.text ?? "");
-  const names = counted || options.header === false ? undefined : namesIn(above, separator, cells.length);
+  const first = splits[found.row];
+  const { separator, cells } = first;
+  const headerAt = findHeader(lines, first, found);
+  const counts = COUNTS.exec(lines[headerAt]?.text ?? "");
+  const names = counts || options.header === false ? undefined : namesIn(lines[headerAt], separator, cells.length);
+  let start = headerAt >= 0 ? headerAt + 1 : found.row;
+  while (headerAt < 0 && start > 0 && (mayBeRow(lines[start - 1], first) || startsAsComment(lines[start - 1].text)))
+    start--;
+
   const rows = lines
-    .slice(start)
+    .slice(found.row)
     .map(({ text }) => splitCells(text, separator))
     .filter((row) => row.length === cells.length);
   // In word2vec text the header's dimension says whether there is a word, which may itself be a number.
-  const dim = counted ? Number(splits[start - 1].cells[1]) : options.dim;
-  const columns = chooseColumns({ rows, names, ended, line: lines[start].number }, { ...options, dim });
-  const table = {
+  const dim = counts ? Number(counts[2]) : options.dim;
+  const columns =
+    counts && separator === SPACE && options.column === undefined && cells.length === Number(counts[2]) + 1
+      ? chooseColumns({ rows, ended, line: lines[found.row].number }, { ...options, column: "2-" })
+      : chooseColumns({ rows, names, ended, line: lines[found.row].number }, { ...options, dim });
+  if (!columns) return undefined;
+  const titles = lines
+    .slice(0, headerAt >= 0 ? headerAt : start)
+    .filter((line, i) => !startsAsComment(line.text) || isStrong(splits[i]));
+  if (titles.length) {
+    const more = titles.length > 1 ? ` and ${titles.length - 1} more` : "";
+    options.note?.(`passed over line ${titles[0].number}, ${quote(titles[0].text)},${more} above the table`);
+  }
+  return {
+    ...columns,
     separator,
     // A separator may end each line.
-    width: cells.length - Number(cells.at(-1) === "" && !names?.at(-1) && !columns?.vector.includes(cells.length - 1)),
+    width: cells.length - Number(cells.at(-1) === "" && !names?.at(-1) && !columns.vector.includes(cells.length - 1)),
     start,
-    header: names && above.text,
-    promised: counted ? Number(counted[1]) : undefined,
+    header: counts ? undefined : lines[headerAt],
+    promised: counts ? Number(counts[1]) : undefined,
   };
-  return columns && { ...columns, ...table };
 }

@@ -1,15 +1,17 @@
 // The formats' names, and the extensions that stand for them.
 export const VECS = { fvecs: "f32", bvecs: "u8", ivecs: "i32" } as const;
 export const BINS = { fbin: "f32", f16bin: "f16", u8bin: "u8", i8bin: "i8", ibin: "i32" } as const;
-export const RAW = ["f16", "f32", "f64", "u8", "i8", "u16", "i16", "u32", "i32", "u64", "i64"] as const;
+export const RAW = ["f16", "bf16", "f32", "f64", "u8", "i8", "u16", "i16", "u32", "i32", "u64", "i64"] as const;
 export const CONTAINERS = ["npy", "npz", "hdf5", "parquet"] as const;
+/** Binary formats that are told by more than a fixed signature. */
+export const EXPORTS = ["safetensors", "arrow", "word2vec"] as const;
 export const TEXTS = ["csv", "tsv", "txt", "json", "jsonl"] as const;
 
 export type VecsFormat = keyof typeof VECS;
 export type BinFormat = keyof typeof BINS;
 export const VECS_FORMATS = Object.keys(VECS) as VecsFormat[];
 export const BIN_FORMATS = Object.keys(BINS) as BinFormat[];
-export const INPUT_FORMATS = [...VECS_FORMATS, ...BIN_FORMATS, ...CONTAINERS, ...TEXTS, ...RAW] as const;
+export const INPUT_FORMATS = [...VECS_FORMATS, ...BIN_FORMATS, ...CONTAINERS, ...EXPORTS, ...TEXTS, ...RAW] as const;
 export type InputFormat = (typeof INPUT_FORMATS)[number];
 
 export const isAmong = <Name extends string>(names: readonly Name[], name: string | undefined): name is Name =>
@@ -18,6 +20,8 @@ export const isAmong = <Name extends string>(names: readonly Name[], name: strin
 const ALIASES = new Map<string, InputFormat>([
   ["h5", "hdf5"],
   ["hdf", "hdf5"],
+  ["feather", "arrow"],
+  ["arrows", "arrow"],
   ["ndjson", "jsonl"],
   ["vec", "txt"],
   ["tab", "tsv"],

@@ -59,7 +59,7 @@ export async function openOriginals(
   const blocks = readBlocks(cursor, { ...options, usualDataset: "train", limit: 1 });
   const opening: Block | undefined = (await blocks.next()).value;
   if (!opening) throw new DataError("is empty; give the file that was encoded");
-  if (!opening.seekable) throw cannotSeek("text, Parquet or a compressed array, which cannot seek");
+  if (!opening.seekable) throw cannotSeek("text, Parquet, Arrow or a compressed array, which cannot seek");
   const { type } = opening.seekable.rows ? ((await blocks.next()).value as Block) : opening;
   const fetch = createFetcher(kernels, { ...opening, type }, opening.seekable);
   return { rows: opening.seekable.rows, dim: opening.dim, fetch, close: () => blocks.return(undefined) };

@@ -8,6 +8,7 @@ import {
   AGAIN,
   type Block,
   checkDim,
+  checkShape,
   type ElementType,
   emptyBlock,
   type Layout,
@@ -137,6 +138,6 @@ export async function* readBin(cursor: Cursor, type: ElementType, options: ReadO
   const head = await cursor.take(BIN_HEADER, 1);
   if (head.length < BIN_HEADER) throw new DataError(`truncated inside its header; ${AGAIN}`);
   const [rows, dim] = binShape(head);
-  checkDim(rows ? dim : Math.max(dim, 1), options);
+  checkShape(rows, dim, options);
   yield* readPacked(cursor, { type, dim }, options, { rows, trailer: type === "i32" ? 4 * rows * dim : undefined });
 }

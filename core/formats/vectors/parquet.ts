@@ -1,121 +1,88 @@
-import {
-  type DecodedArray,
-  type FileMetaData,
-  parquetMetadataAsync,
-  parquetSchema,
-  type RowGroup,
-  type SchemaTree,
-} from "hyparquet";
-import { parquetHeader, readPage } from "hyparquet/src/column.js";
-import { convert, DEFAULT_PARSERS } from "hyparquet/src/convert.js";
-import { getSchemaPath } from "hyparquet/src/schema.js";
-import { compressors } from "hyparquet-compressors";
-import { type RandomAccess, viewOf } from "../../bytes.ts";
+import { type FileMetaData, parquetMetadataAsync, parquetSchema, type SchemaElement, type SchemaTree } from "hyparquet";
+import type { RandomAccess } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import { readAt } from "../source.ts";
-import { AGAIN, type Block, listNames, quote, type ReadOptions } from "./block.ts";
-import { bestIdName, isVectorName, largestFamily, type Row, rowsToBlocks } from "./rows.ts";
+import { type Block, corrupted, type ReadOptions } from "./block.ts";
+import { type Column, chooseColumns, unwrapped, valuesOf } from "./columnar.ts";
+import { bytesText, dateText, decimalText, timestampText } from "./label-text.ts";
+import { cellsOf, type Leaf } from "./parquet-pages.ts";
+import { type Row, rowsToBlocks } from "./rows.ts";
 
-const PAGE_HEADER_BYTES = 1 << 16;
+/** Its logical type, by the new annotation or the old. */
+const kindOf = ({ logical_type, converted_type }: SchemaElement): string => logical_type?.type ?? converted_type ?? "";
 
-const nameOf = (column: SchemaTree): string => column.element.name;
-const leafOf = (column: SchemaTree): SchemaTree => (column.children.length === 1 ? leafOf(column.children[0]) : column);
-const isList = (column: SchemaTree): boolean =>
-  column.children.length > 0 || column.element.repetition_type === "REPEATED";
-
-function isNumeric(column: SchemaTree): boolean {
-  const { type, logical_type } = leafOf(column).element;
-  return ["FLOAT", "DOUBLE", "INT32", "INT64"].includes(type ?? "") || logical_type?.type === "FLOAT16";
+function contentsOf(element: SchemaElement): Column["holds"] {
+  const [kind, type = ""] = [kindOf(element), element.type];
+  if (type === "FLOAT" || type === "DOUBLE" || kind === "FLOAT16" || kind === "DECIMAL") return "floats";
+  if (/^INT(32|64)$/.test(type) && /^(U?INT|$)/.test(kind)) return "integers";
+  return /^(STRING|UTF8|JSON)$/.test(kind) ? "text" : "other";
 }
 
-/** One list column, or numbered columns of one value each. */
-function pickColumns(columns: SchemaTree[], { column }: ReadOptions): string[] {
-  const lists = columns.filter((each) => isList(each) && isNumeric(each)).map(nameOf);
-  const likely = lists.length > 1 ? lists.filter(isVectorName) : lists;
-  if (column === undefined ? likely.length === 1 : lists.includes(column)) return [column ?? likely[0]];
-  if (lists.length) {
-    const cause = column === undefined ? "several columns hold lists" : `no column ${quote(column)} holds lists`;
-    throw new DataError(`${cause} of numbers; pick one of ${listNames(lists)} with --column`);
-  }
-  const scalars = columns.filter(isNumeric).map(nameOf);
-  const family = largestFamily(scalars).map((index) => scalars[index]);
-  if (column === undefined && family.length > 1 && family.length >= scalars.length - 3) return family;
-  throw new DataError(`none of ${listNames(columns.map(nameOf))} holds lists of numbers; save each vector as a list`);
+/** `above` are the groups that lead to `tree`. Those that only make a list have no part in a name. */
+function* leavesOf(tree: SchemaTree, above: readonly SchemaTree[] = []): Generator<Column & Leaf> {
+  const line = [...above, tree];
+  for (const child of tree.children) yield* leavesOf(child, line);
+  if (tree.children.length || !above.length) return;
+  const repeats = (node?: SchemaTree): boolean => node?.element.repetition_type === "REPEATED";
+  const makesList = (i: number): boolean =>
+    (repeats(line[i]) && kindOf(line[i - 1].element) === "LIST") ||
+    (repeats(line[i - 1]) && line[i - 1].children.length === 1);
+  const name = line.flatMap(({ element }, i) => (i === 1 || (i > 1 && !makesList(i)) ? [element.name] : [])).join(".");
+  const holds = contentsOf(tree.element);
+  const element: SchemaElement = holds === "text" ? { ...tree.element, converted_type: "UTF8" } : tree.element;
+  yield { name, holds, isList: line.slice(1).some(repeats), path: tree.path, element };
 }
 
-function explain(error: unknown): unknown {
-  if (error instanceof DataError || (error instanceof Error && "syscall" in error)) return error;
-  return new DataError(
-    `the Parquet file is truncated or corrupted (${quote(String((error as Error).message))}); ${AGAIN}`,
-  );
-}
+const DIGITS: Readonly<Record<string, number>> = { MILLIS: 3, MICROS: 6, NANOS: 9 };
+/** The Julian day on which 1970 began. */
+const EPOCH_DAY = 2_440_588n;
 
-/** A column's cells in one row group, a page at a time: as arrays, a whole group may not fit in the heap. */
-function* cellsOf(file: RandomAccess, { schema }: FileMetaData, group: RowGroup, name: string): Generator<unknown> {
-  const chunk = group.columns.find((column) => column.meta_data?.path_in_schema[0] === name)?.meta_data;
-  if (!chunk) throw new Error("a column is missing");
-  const schemaPath = getSchemaPath(schema, chunk.path_in_schema);
-  const { element } = schemaPath[schemaPath.length - 1];
-  const decoder = {
-    ...chunk,
-    pathInSchema: chunk.path_in_schema,
-    element,
-    schemaPath,
-    compressors,
-    parsers: DEFAULT_PARSERS,
-  };
-  const readerAt = (position: number, length: number) => ({ view: viewOf(readAt(file, position, length)), offset: 0 });
-  let at = Number(chunk.dictionary_page_offset || chunk.data_page_offset);
-  let dictionary: DecodedArray | undefined;
-  /** The last cell so far, since a list may go on in the next page. */
-  let held: unknown[] = [];
-  for (const end = at + Number(chunk.total_compressed_size); at < end; ) {
-    const start = readerAt(at, PAGE_HEADER_BYTES);
-    const header = parquetHeader(start);
-    if (!(header.compressed_page_size >= 0)) throw new Error("a page has no size");
-    const { data = [] } = readPage(
-      readerAt(at + start.offset, header.compressed_page_size),
-      header,
-      decoder,
-      dictionary,
-      held,
-      0,
-    );
-    at += start.offset + header.compressed_page_size;
-    if (header.type === "DICTIONARY_PAGE") dictionary = convert(data, decoder);
-    else {
-      const cells = data === held ? held : [...held, ...data];
-      held = cells.splice(-1);
-      yield* cells;
-    }
-  }
-  yield* held;
-}
-
-const toNumber = (value: unknown): number => (value === null ? Number.NaN : Number(value));
-
-/** A list comes inside one more array for each level of its schema that may be null. */
-function itemsOf(cell: unknown): unknown[] {
-  if (!Array.isArray(cell)) return [null];
-  return cell.length === 1 && Array.isArray(cell[0]) ? itemsOf(cell[0]) : cell;
+/** hyparquet rounds decimals and times, so those are read raw. */
+function asLabel(leaf: Leaf): { leaf: Leaf; text: (value: unknown) => string } {
+  const { element } = leaf;
+  const { logical_type: logical, converted_type: old = "", scale = 0 } = element;
+  const raw = {
+    ...leaf,
+    element: { ...element, type: "INT64", logical_type: undefined, converted_type: undefined },
+  } as const;
+  const whole = (value: unknown): bigint =>
+    value instanceof Uint8Array
+      ? BigInt.asIntN(8 * value.length, BigInt(`0x0${Buffer.from(value).toString("hex")}`))
+      : BigInt(value as number);
+  const digits = DIGITS[logical?.type === "TIMESTAMP" ? logical.unit : old.replace("TIMESTAMP_", "")];
+  if (digits) return { leaf: raw, text: (value) => timestampText(whole(value), digits) };
+  if (kindOf(element) === "DECIMAL") return { leaf: raw, text: (value) => decimalText(whole(value), scale) };
+  if (kindOf(element) === "DATE") return { leaf: raw, text: (value) => dateText(value as number) };
+  if (element.type !== "INT96")
+    return { leaf, text: (value) => (value instanceof Uint8Array ? bytesText(value) : String(value)) };
+  const nanoseconds = (value: bigint): bigint =>
+    ((value >> 64n) - EPOCH_DAY) * 86_400n * 10n ** 9n + BigInt.asUintN(64, value);
+  return { leaf: raw, text: (value) => timestampText(nanoseconds(whole(value)), 9) };
 }
 
 function* rowsOf(file: RandomAccess, metadata: FileMetaData, options: ReadOptions): Generator<Row> {
-  const { children } = parquetSchema(metadata);
-  const picked = pickColumns(children, options);
-  const others = children.filter((column) => !isList(column) && !picked.includes(nameOf(column))).map(nameOf);
-  const label = options.labels ? others[Math.max(0, bestIdName(others))] : undefined;
+  const groups = metadata.row_groups.filter(({ num_rows }) => num_rows > 0);
+  const firstCell = (leaf: Leaf): unknown => groups[0] && cellsOf(file, metadata, groups[0], leaf).next().value;
+  const choice = chooseColumns([...leavesOf(parquetSchema(metadata))], firstCell, options);
+  const label = choice.label && asLabel(choice.label);
   let skip = options.skip ?? 0;
-  for (const group of metadata.row_groups) {
+  for (const group of groups) {
     const count = Number(group.num_rows);
-    const columns = picked.map((name) => cellsOf(file, metadata, group, name));
-    const labels = label === undefined ? undefined : cellsOf(file, metadata, group, label);
+    const columns = [choice.indices, label?.leaf, ...choice.vector].map(
+      (leaf) => leaf && cellsOf(file, metadata, group, leaf),
+    );
     for (let row = 0; row < count && skip < count; row++) {
-      const cells = columns.map((column) => column.next());
-      const name = labels && String(labels.next().value);
-      if (cells.some(({ done }) => done)) throw new Error("a column ends early");
-      const values = cells.length > 1 ? cells.map(({ value }) => value) : itemsOf(cells[0].value);
-      if (row >= skip) yield { values: values.map(toNumber), label: name };
+      const [indices, name, ...cells] = columns.map((column) => {
+        const next = column?.next();
+        if (next?.done) throw new Error("a column ends early");
+        return next?.value;
+      });
+      if (row < skip) continue;
+      const own = unwrapped(name);
+      yield {
+        values: valuesOf(choice, cells, indices),
+        label: own === null || Array.isArray(own) ? undefined : label?.text(own),
+      };
     }
     skip = Math.max(0, skip - count);
   }
@@ -123,6 +90,7 @@ function* rowsOf(file: RandomAccess, metadata: FileMetaData, options: ReadOption
 
 export async function* readParquet(file: RandomAccess, options: ReadOptions): AsyncGenerator<Block> {
   const slice = (start: number, end = file.size) => readAt(file, Math.max(0, start), end - start).buffer as ArrayBuffer;
+  if (options.ids) throw new DataError("ids are not read from Parquet; give them as ivecs, ibin, npy or HDF5");
   try {
     const metadata = await parquetMetadataAsync({ byteLength: file.size, slice });
     yield* rowsToBlocks(
@@ -131,6 +99,6 @@ export async function* readParquet(file: RandomAccess, options: ReadOptions): As
       Math.min(options.skip ?? 0, Number(metadata.num_rows)),
     );
   } catch (error) {
-    throw explain(error);
+    throw corrupted("Parquet", error);
   }
 }

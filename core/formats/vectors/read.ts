@@ -10,10 +10,12 @@ import {
   BIN_FORMATS,
   BINS,
   CONTAINERS,
+  EXPORTS,
   formatOfName,
   type InputFormat,
   isAmong,
   RAW,
+  TEXTS,
   VECS,
   VECS_FORMATS,
 } from "./names.ts";
@@ -49,6 +51,9 @@ async function parse(cursor: Cursor, format: InputFormat, options: ReadOptions):
   if (format === "npz") return (await import("./npz.ts")).readNpz(await cursor.whole(), options);
   if (format === "hdf5") return (await import("./hdf5.ts")).readHdf5(await cursor.whole(), options);
   if (format === "parquet") return (await import("./parquet.ts")).readParquet(await cursor.whole(), options);
+  if (format === "arrow") return (await import("./arrow.ts")).readArrow(cursor, options);
+  if (format === "safetensors") return (await import("./tensors.ts")).readSafetensors(cursor, options);
+  if (format === "word2vec") return (await import("./word2vec.ts")).readWord2vec(cursor, options);
   return (await import("./text.ts")).readText(cursor, format, options);
 }
 
@@ -75,11 +80,15 @@ async function* checkFloats(blocks: AsyncIterable<Block>, named: InputFormat | u
 export async function* readBlocks(cursor: Cursor, options: ReadOptions): AsyncGenerator<Block> {
   const named = options.from ?? formatOfName(options.name);
   if ((await cursor.peek(1)).length === 0) {
-    if (isAmong([...BIN_FORMATS, ...CONTAINERS], named)) throw new DataError(`is empty, so truncated; ${AGAIN}`);
+    if (isAmong([...BIN_FORMATS, ...CONTAINERS, ...EXPORTS], named))
+      throw new DataError(`is empty, so truncated; ${AGAIN}`);
     return;
   }
   if (await isFramed(cursor)) await refuseFramed(cursor);
   const format = await detectFormat(cursor, options);
+  if (options.labelColumn !== undefined && !isAmong([...TEXTS, "parquet", "arrow"], format)) {
+    throw new DataError(`${format} has no named columns; leave --label-column out`);
+  }
   const blocks = await parse(cursor, format, options);
   yield* (format === "fvecs" || format === "fbin") && !options.from ? checkFloats(blocks, named) : blocks;
 }

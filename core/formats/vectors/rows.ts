@@ -7,49 +7,24 @@ import type { Batches } from "../../matrix.ts";
 import { type Block, emptyBlock, quote, type ReadOptions, rowsPerBlock } from "./block.ts";
 
 export interface Row {
-  readonly values: ArrayLike<number>;
+  /** Or else what is wrong with them, to follow "the vector". */
+  readonly values: ArrayLike<number> | string;
   readonly label?: string;
   /** Counted from 1, in text. */
   readonly line?: number;
 }
 
-/** Names of columns and fields that identify a row, best first. */
-const ID_NAMES = [
-  /^(_?id|custom_id|uuid|key)$/i,
-  /([_ .-]id|Id|ID|^docid)$/,
-  /^(word|token|name|label|title|file(name)?|path|url)$/i,
-];
-/** Names of those that number or classify it. */
-const OTHER_NAMES =
-  /^(|unnamed: ?\d+|(row|line)[_ .]?(n(o|r|um|umber|ames?)|id)?|index|idx|__index_level_\d+__|level_\d|\.\.\.1|#|no\.?|nr\.?|ids|labels|class|target|category|cluster|timestamp|\w+id)$/i;
+export const MISSING = "is missing, null or empty; repair or remove the row";
+export const SPARSE = "is sparse; save it as a dense list, or pick another with --column";
+export const NESTED = "is nested, as several lists; save one list for each row, or pick another with --column";
 
-export const isLabelName = (name: string): boolean => OTHER_NAMES.test(name) || ID_NAMES.some((id) => id.test(name));
-export const isVectorName = (name: string): boolean => /emb|vec|^(values|data|float|features?)$/i.test(name);
-
-/** The index of the name that best identifies a row, or -1. */
-export const bestIdName = (names: readonly string[]): number =>
-  ID_NAMES.map((id) => names.findIndex((name) => id.test(name))).find((index) => index >= 0) ?? -1;
-
-/** The largest set of names that differ in a number alone, such as f0, f1, f2: their indices, by that number. */
-export function largestFamily(names: readonly string[]): number[] {
-  const families = new Map<string, number[]>();
-  names.forEach((name, index) => {
-    if (!/\d/.test(name) || isLabelName(name)) return;
-    const stem = name.replace(/\d+/g, "#");
-    if (!families.get(stem)?.push(index)) families.set(stem, [index]);
-  });
-  const largest = [...families.values()].reduce((best, family) => (family.length > best.length ? family : best), []);
-  // Tools that sort names put f10 before f2.
-  const numbers = names.map((name) => Number(name.replace(/\D/g, "")));
-  return largest.every((index) => /^\D*\d+\D*$/.test(names[index]))
-    ? largest.sort((a, b) => numbers[a] - numbers[b])
-    : largest;
-}
-
-function checkRow({ values, label, line }: Row, row: number, dim: number, options: ReadOptions): void {
+/** Returns the row's values. */
+function checkRow({ values, label, line }: Row, row: number, dim: number, options: ReadOptions): ArrayLike<number> {
   const refuse = (cause: string) => new DataError(`${line ? `line ${line} (row ${row})` : `row ${row}`}: ${cause}`);
+  if (typeof values === "string") throw refuse(`the vector ${values}`);
+  if (values.length === 0) throw refuse(`the vector ${MISSING}`);
   if (values.length !== dim) throw refuse(`has dimension ${values.length}, after rows of ${dim}; repair or remove it`);
-  if (dim < 1 || dim > MAX_ROW_DIM) throw refuse(`has dimension ${dim}, outside 1 to ${MAX_ROW_DIM}; check --column`);
+  if (dim > MAX_ROW_DIM) throw refuse(`has dimension ${dim}, outside 1 to ${MAX_ROW_DIM}; check --column`);
   for (let i = 0; i < dim; i++) {
     if (Number.isFinite(values[i])) continue;
     throw refuse(
@@ -59,9 +34,12 @@ function checkRow({ values, label, line }: Row, row: number, dim: number, option
   if (options.labels && label?.includes("\ufffd")) {
     throw refuse(`the label ${quote(label)} is not UTF-8; convert the file, as with iconv -f cp1252 -t utf-8`);
   }
+  return values;
 }
 
-function toBlock(rows: readonly Row[], dim: number, first: number, labelled?: boolean): Block {
+type Checked = { readonly values: ArrayLike<number>; readonly label?: string };
+
+function toBlock(rows: readonly Checked[], dim: number, first: number, labelled?: boolean): Block {
   const data = new Float64Array(rows.length * dim);
   for (const [i, { values }] of rows.entries()) data.set(values, i * dim);
   const labels = labelled ? rows.map(({ label }) => label) : undefined;
@@ -75,15 +53,12 @@ export async function* rowsToBlocks(
   row = 0,
 ): AsyncGenerator<Block> {
   const { skip = 0, limit = Infinity } = options;
-  let dim: number | undefined;
+  let dim = 0;
   for await (const group of groups) {
-    let held: Row[] = [];
+    let held: Checked[] = [];
     for (const parsed of group) {
-      dim ??= parsed.values.length;
-      if (row >= skip && limit > 0) {
-        checkRow(parsed, row, dim, options);
-        held.push(parsed);
-      }
+      if (typeof parsed.values !== "string") dim ||= parsed.values.length;
+      if (row >= skip && limit > 0) held.push({ label: parsed.label, values: checkRow(parsed, row, dim, options) });
       if (++row >= skip + limit) break;
       if (held.length < rowsPerBlock({ type: "f64", dim })) continue;
       yield toBlock(held, dim, row - held.length, options.labels);
@@ -92,5 +67,5 @@ export async function* rowsToBlocks(
     if (dim && held.length) yield toBlock(held, dim, row - held.length, options.labels);
     if (row >= skip + limit) break;
   }
-  yield emptyBlock({ type: "f64", dim: dim ?? 0 }, row);
+  yield emptyBlock({ type: "f64", dim }, row);
 }

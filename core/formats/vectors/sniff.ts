@@ -8,6 +8,7 @@ import type { ReadOptions } from "./block.ts";
 import {
   BIN_FORMATS,
   CONTAINERS,
+  EXPORTS,
   formatOfName,
   type InputFormat,
   isAmong,
@@ -27,12 +28,11 @@ const FOREIGN: readonly (readonly [RegExp, string])[] = [
     "a web page, not data; download the file itself, by its direct address",
   ],
   [/^version https:\/\/git-lfs/, "a Git LFS pointer, not data; run git lfs pull"],
-  [/^.{8}\{"__metadata__"/s, "a model or other safetensors file; check the order of the arguments (see --help)"],
+  [/^.{8}\{"__metadata__":\{"crc32"/s, "a model or a checkpoint; check the order of the arguments (see --help)"],
   [/^\x28\xb5\x2f\xfd/, `compressed with zstd; ${UNPACK}`],
   [/^\xfd7zXZ/, `compressed with xz; ${UNPACK}`],
   [/^BZh\d1AY/, `compressed with bzip2; ${UNPACK}`],
   [/^.{256}\0ustar/s, `a tar archive; ${UNPACK}`],
-  [/^ARROW1/, "an Arrow file; save it as Parquet or .npy"],
 ];
 
 export const latin1 = (bytes: Uint8Array, length: number): string => String.fromCharCode(...bytes.subarray(0, length));
@@ -145,6 +145,34 @@ async function isText(cursor: Cursor): Promise<boolean> {
   return more.every((byte, i) => (shape[i] === "0" ? byte === 0 : printable(byte)));
 }
 
+/** A header's length, and JSON. Any vecs file with that first word has the bytes that this waits for in its first row. */
+async function isSafetensors(cursor: Cursor): Promise<boolean> {
+  const length = Math.min(dimIn(await cursor.peek(4)), 508);
+  return length >= 16 && /^.{4}\0{4}\{\s*"[^\0]*":\s*\{/s.test(latin1(await cursor.peek(4 + length), 4 + length));
+}
+
+export const WORD2VEC_HEADER = /^(\d{1,15}) (\d{1,7}) ?\r?\n/;
+
+/** Whether floats in binary, and not in text, follow a word2vec header and its first word. */
+async function isWord2vec(cursor: Cursor, { dim: expected }: ReadOptions): Promise<boolean> {
+  // A live query of two whole numbers must not wait for the next.
+  if (expected === 2 && cursor.size === undefined) return false;
+  let text = "";
+  for (let ended = false; !ended && text.length < 1024; ) {
+    const head = await cursor.peek(text.length + 1);
+    [text, ended] = [latin1(head, 1024), head.length === text.length];
+    if (!/^\d+( \d* ?\r?(\n|$)|$)/.test(text)) return false;
+    const [header, , dim] = WORD2VEC_HEADER.exec(text) ?? [];
+    const values = header && /^[^ \n]* (.*)/s.exec(text.slice(header.length))?.[1].slice(0, 4 * Number(dim));
+    if (!values) continue;
+    // In text, the first number and its like run to the end of the line.
+    if (/^[ -~\t]{3,}[\r\n]|^[-+\d.e ]{16}|^\d[\r\n][ -~]/i.test(values)) return false;
+    if (values.length === 4 * Number(dim) || text.length === 1024 || ended)
+      return /[^\t\n\r -~]/.test(values) && !/^[-+\d.e ]{3}/.test(values);
+  }
+  return false;
+}
+
 const mislabelled = (named: string, found: string, flag = found): DataError =>
   new DataError(`is named ${named} but looks like ${found}; rename it, or pass --from ${flag}`);
 
@@ -175,6 +203,12 @@ export async function detectFormat(cursor: Cursor, options: ReadOptions): Promis
     if (named && named !== format && (format !== "npz" || from)) throw mislabelled(named, format);
     return format;
   }
+  if (isAmong(EXPORTS, named)) return named;
+  // An Arrow stream starts with a marker that no count or dimension can be.
+  if (!from && ((await startsWith(cursor, "ARROW1\0")) || (!named && (await startsWith(cursor, "\xff\xff\xff\xff"))))) {
+    if (named) throw mislabelled(named, "arrow");
+    return "arrow";
+  }
   if (isAmong(CONTAINERS, named)) {
     const head = await cursor.peek(2048);
     refuseForeign(head);
@@ -189,8 +223,9 @@ export async function detectFormat(cursor: Cursor, options: ReadOptions): Promis
     if (!from) await checkName(cursor, named);
     return named;
   }
-  if (await isText(cursor)) return named ?? "txt";
-  const found = await sniffBinary(cursor, options);
+  if (await isText(cursor)) return !from && (await isWord2vec(cursor, options)) ? "word2vec" : (named ?? "txt");
+  const found = (await isSafetensors(cursor)) ? "safetensors" : await sniffBinary(cursor, options);
+  refuseForeign(await cursor.peek(0));
   if (isAmong(TEXTS, named)) throw mislabelled(named, found);
   return found;
 }

@@ -5,6 +5,8 @@
 #include <cpuid.h>
 #include <sys/syscall.h>
 #include <unistd.h>
+#elif defined(__aarch64__) && defined(__linux__)
+#include <sys/auxv.h>
 #endif
 
 static Kernel *kernels;
@@ -56,6 +58,17 @@ static int runs_amx(void) {
   return 0;
 #endif
 }
+#elif defined(__aarch64__)
+static int runs_neon_dot(void) {
+#if defined(__linux__)
+  enum { DOT_PRODUCT = 1 << 20 };
+  return !!(getauxval(AT_HWCAP) & DOT_PRODUCT);
+#elif defined(__APPLE__)
+  return 1;
+#else
+  return 0;
+#endif
+}
 #endif
 
 const char *const *usable_isas(void) {
@@ -68,6 +81,8 @@ const char *const *usable_isas(void) {
   if (compiled("avx512-bw") && runs_avx512_bw()) isas[count++] = "avx512-bw";
   if (compiled("avx2-vnni") && runs_avx2() && has_later_feature(AVX_VNNI)) isas[count++] = "avx2-vnni";
   if (compiled("avx2") && runs_avx2()) isas[count++] = "avx2";
+#elif defined(__aarch64__)
+  if (compiled("neon-dot") && runs_neon_dot()) isas[count++] = "neon-dot";
 #endif
   if (compiled("neon")) isas[count++] = "neon";
   isas[count++] = "generic";

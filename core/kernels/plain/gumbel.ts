@@ -43,7 +43,7 @@ export function likeliestCodewords({ codes, logits, choices }: Args<"likeliestCo
   for (let choice = 0; choice < choices; choice++) codes[choice] = firstLargest(choiceOf(logits, choice));
 }
 
-/** assignments = softmax((logits + noise) / temperature), which at temperature 0 is one-hot. Noise may be NONE. */
+/** The paper's equation 5: assignments = softmax((logits + noise) / temperature), which at temperature 0 is one-hot. Noise may be NONE. */
 export function gumbelSoftmax({
   assignments,
   logits,
@@ -73,7 +73,7 @@ export function gumbelSoftmaxBackward(args: Args<"gumbelSoftmaxBackward">): void
 }
 
 /**
- * Returns the squared coefficient of variation of the batch's mean probabilities, averaged over the codebooks,
+ * The paper's equation 11. Returns the squared coefficient of variation of the batch's mean probabilities, averaged over the codebooks,
  * and adds `weight` times its gradient to `gradient`. Both arrays are (rows, bytes, 256).
  */
 export function cvSquared({ gradient, logits, rows, bytes, weight }: Args<"cvSquared">): number {

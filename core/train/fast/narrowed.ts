@@ -7,13 +7,13 @@ import type { Plan } from "../plan.ts";
 import { productModel, trainProduct } from "../product/train.ts";
 import type { Session, Training } from "../session.ts";
 import { createStages } from "../stages.ts";
-import type { Gradients } from "./gradients.ts";
+import type { Learners } from "./learners.ts";
 import { trainFast } from "./train.ts";
 
 const CHUNK_ROWS = 2048;
 
 /** Trains a chain on the first `plan.chainAxes` axes, a multiple of the code's bytes, and gives it their rotation. */
-export async function* trainNarrowed(session: Session, plan: Plan, gradients?: Gradients): Training {
+export async function* trainNarrowed(session: Session, plan: Plan, learners?: Learners): Training {
   const { kernels, blank } = session;
   const { dim, metric, scale } = blank.settings;
   const width = plan.chainAxes;
@@ -43,7 +43,7 @@ export async function* trainNarrowed(session: Session, plan: Plan, gradients?: G
   // Under ip the query network would be trained on queries of another length than it meets.
   const own = { ...plan, tableEpochs: metric === "ip" ? 0 : plan.tableEpochs };
   const { settings, tensors } = yield* stages.last("narrow", 1, (stage) =>
-    trainFast({ ...stage, ...inner }, productModel(narrow, "opq", start), own, gradients),
+    trainFast({ ...stage, ...inner }, productModel(narrow, "opq", start), own, learners),
   );
   const rotation: Matrix = cut(
     kernels,

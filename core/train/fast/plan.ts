@@ -21,6 +21,8 @@ export interface ChainPlan extends Recovery {
   /** Adam's decays. */
   readonly beta1: number;
   readonly beta2: number;
+  /** 1 if the networks' weights take their steps in an eigenbasis: see ../eigenbasis.ts. */
+  readonly preconditioned: number;
   /** The networks' peak learning rate. */
   readonly rate: number;
   /** The other tensors' rates, as multiples of it. */
@@ -48,6 +50,8 @@ export interface ChainPlan extends Recovery {
   readonly mixup: number;
   /** How far the decoder's targets move towards the additive reconstructions, which the tables see. */
   readonly additiveShrinkage: number;
+  /** It fades to nothing over this last share of the run. */
+  readonly shrinkageFade: number;
   /** The norm error's weight, at an OPQ error as large as the gap between near and far neighbours. */
   readonly normPenalty: number;
   /** 1 if the scan works out each code's norm instead, so that the encoder need pay nothing for it. */
@@ -90,6 +94,7 @@ export function firstChainPlan(rows: number, bytes: number): ChainPlan {
     beta1: 0.9,
     beta2: 0.99,
     rate: Math.min(0.012, 0.008 * scarcity ** 0.2),
+    preconditioned: 0,
     codebookRate: 5,
     additiveRate: 2,
     normRate: 10,
@@ -107,6 +112,7 @@ export function firstChainPlan(rows: number, bytes: number): ChainPlan {
     earlyWeight: 0.2,
     mixup: Math.min(0.35, 0.27 * scarcity ** 0.2),
     additiveShrinkage: 0.05,
+    shrinkageFade: 0,
     normPenalty: 0.4,
     impliedNorm: 0,
     tableEpochs: 3,

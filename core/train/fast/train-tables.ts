@@ -12,11 +12,11 @@ import { createRandom, normals, type Random } from "../../random.ts";
 import { scanCodes } from "../../search/scan.ts";
 import type { Snapshot } from "../../types/snapshot.ts";
 import { evenBlock, nearestOthers } from "../neighbours.ts";
-import { createOptimiser } from "../optimiser.ts";
 import { oneCycle } from "../schedule.ts";
 import type { Report, Session } from "../session.ts";
-import type { Gradients } from "./gradients.ts";
+import type { Learners } from "./learners.ts";
 import type { ChainPlan } from "./plan.ts";
+import type { TableBatch } from "./table-gradient.ts";
 
 const CHUNK_ROWS = 512;
 const JUDGED_ROWS = 4096;
@@ -94,7 +94,7 @@ export async function* trainTables(
   model: Model,
   plan: ChainPlan,
   gap: number,
-  gradients: Gradients,
+  learners: Learners,
 ): AsyncGenerator<Report, Tensors> {
   const { kernels, train, heldOut, seed, resume, spent = () => 0 } = session;
   if (plan.tableEpochs === 0 || train.rows < 4 * plan.tableBatch || (spent() >= 1 && !resume)) return {};
@@ -115,36 +115,45 @@ export async function* trainTables(
     if (enough()) break;
   }
 
-  const widths = [plan.hidden, plan.hidden];
-  const optimiser = createOptimiser(kernels, resume?.tensors ?? startingNetwork(model, widths, createRandom(seed)), {
-    betas: [plan.beta1, plan.beta2],
-    nus: [1, 1],
-    clip: Infinity,
-    decay: {
-      "encoder.0.weight": plan.tableDecay,
-      "encoder.1.weight": plan.tableDecay,
-      "encoder.heads": plan.tableDecay,
-    },
-  });
-  const parameters = { ...model.tensors, ...optimiser.parameters };
-  const gradient = gradients.tables(shapeOf(model), widths, plan.tableBatch);
+  const start = resume?.tensors ?? startingNetwork(model, [plan.hidden, plan.hidden], createRandom(seed));
+  const weights = ["encoder.0.weight", "encoder.1.weight", "encoder.heads"];
+  const decay = Object.fromEntries(weights.map((name) => [name, plan.tableDecay]));
+  const preconditioned = plan.preconditioned ? weights : [];
+  const settings = { betas: [plan.beta1, plan.beta2], nus: [1, 1], clip: Infinity, decay, preconditioned } as const;
+  const learner = learners.tables(
+    kernels,
+    { shape: shapeOf(model), rows: plan.tableBatch, start, settings },
+    model.tensors,
+  );
   const steps = (plan.tableEpochs * blocks.reduce((sum, { codes }) => sum + codes.rows, 0)) / plan.tableBatch;
   const began = spent();
   let step = resume?.counters.step ?? 0;
   const progress = (): number => Math.max(step / steps, (spent() - began) / Math.max(1 - began, 1e-9), +(began >= 1));
-  const snapshot = (): Snapshot => ({ counters: { step }, tensors: optimiser.state() });
-  while (progress() < 1) {
+  const snapshot = (): Snapshot => ({ counters: { step }, tensors: learner.state() });
+
+  function nextBatch(): TableBatch {
     const [block, random] = [blocks[step % blocks.length], createRandom(seed, step, blocks.length)];
     const rows = new Int32Array(plan.tableBatch).map(() => random.below(block.codes.rows));
-    const loss = gradient(optimiser.gradients, parameters, {
+    return {
       queries: takeRows(block.queries, rows),
       listsFor: (tables) => listsOf(kernels, block, rows, tables, plan.hardNegatives),
       positives: plan.positives,
       inverseTemperature: plan.inverseTemperature / gap,
-    });
-    optimiser.step(plan.tableRate * oneCycle(progress(), plan.tableWarmUp));
-    yield { phase: "tables", done: 0.3 + 0.7 * progress(), samples: ++step * plan.tableBatch, loss, snapshot };
+    };
   }
-  const helps = logRank(kernels, model, optimiser.parameters, judge) < logRank(kernels, model, {}, judge);
-  return helps ? optimiser.parameters : {};
+
+  try {
+    while (progress() < 1) {
+      for (let taken = 0; taken < learner.stride && step < steps; taken++, step++) {
+        learner.step(nextBatch(), plan.tableRate * oneCycle(progress(), plan.tableWarmUp));
+      }
+      const loss = learner.loss();
+      if (Number.isNaN(loss)) return {};
+      yield { phase: "tables", done: 0.3 + 0.7 * progress(), samples: step * plan.tableBatch, loss, snapshot };
+    }
+    const network = learner.parameters();
+    return logRank(kernels, model, network, judge) < logRank(kernels, model, {}, judge) ? network : {};
+  } finally {
+    learner.dispose();
+  }
 }

@@ -14,7 +14,7 @@ import { exactNeighbours } from "../../search/exact.ts";
 import { fitNorms } from "../norms.ts";
 import { meanSquaredError, type Session, type Training } from "../session.ts";
 import { createStages } from "../stages.ts";
-import { type Gradients, nativeGradients } from "./gradients.ts";
+import { type Learners, nativeLearners } from "./learners.ts";
 import type { ChainPlan } from "./plan.ts";
 import { chainFromOpq } from "./start.ts";
 import { trainChain } from "./train-chain.ts";
@@ -60,7 +60,7 @@ export async function* trainFast(
   session: Session,
   opq: Model,
   plan: ChainPlan,
-  gradients: Gradients = nativeGradients(session.kernels),
+  learners: Learners = nativeLearners,
 ): Training {
   const { kernels, blank, heldOut, seed } = session;
   const { dim, bytes, metric, length } = blank.settings;
@@ -80,10 +80,10 @@ export async function* trainFast(
 
   const stages = createStages(session);
   const chain = yield* stages.keep("chain", plan.chainShare, (own) =>
-    trainChain(own, start, plan, Math.sqrt(opqError / dim), gradients),
+    trainChain(own, start, plan, Math.sqrt(opqError / dim), learners),
   );
   const trained = { ...start, tensors: { ...start.tensors, ...chain } };
   const model = plan.impliedNorm ? withImpliedNorm(session, trained, plan) : trained;
-  const network = yield* stages.last("tables", 1, (own) => trainTables(own, model, plan, gap, gradients));
+  const network = yield* stages.last("tables", 1, (own) => trainTables(own, model, plan, gap, learners));
   return { ...model, tensors: { ...model.tensors, ...network } };
 }

@@ -16,8 +16,8 @@ export interface Batcher {
   readonly perEpoch: number;
   /** Mines a few more pools if this step lacks some, and says whether it did. Call it until it has not. */
   mineFor(step: number): boolean;
-  /** A function of the seed and the step alone. Valid until the next call. */
-  take(step: number): Pick<Step, "vectors" | "noise">;
+  /** A function of the seed and its arguments alone. Valid until the next call. */
+  take(step: number, hardNegatives?: Matrix<Int32Array>): Pick<Step, "vectors" | "noise">;
 }
 
 /** One of a row's entries other than -1, or -1. */
@@ -48,10 +48,13 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
   const place = (at: number, row: number): void =>
     vectors.set(train.data.subarray(row * dim, (row + 1) * dim), at * dim);
 
-  function placeNeighbours(at: number, row: number, random: Random): void {
+  function placeNeighbours(at: number, row: number, random: Random, hard?: Matrix<Int32Array>): void {
     const run = pools[0].positives.rows;
     const { positives, negatives } = pools[Math.floor(row / run)];
-    const pair = [draw(positives, row % run, random), draw(negatives, row % run, random)];
+    const pair = [
+      draw(positives, row % run, random),
+      hard ? draw(hard, row, random) : draw(negatives, row % run, random),
+    ];
     // The same vector on both sides teaches nothing, which is right for an anchor with an empty pool.
     const [positive, negative] = pair.includes(-1) ? [row, row] : pair;
     place(batch + at, positive);
@@ -66,7 +69,7 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
       mined += pools[pools.length - 1].positives.rows;
       return true;
     },
-    take(step) {
+    take(step, hardNegatives) {
       const epoch = Math.floor(step / perEpoch);
       if (epoch > 0 && epoch !== shuffled.epoch) {
         shuffled = { epoch, order: permutation(train.rows, createRandom(seed, ORDER, epoch)) };
@@ -76,7 +79,7 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
       for (let at = 0; at < batch; at++) {
         const row = shuffled.order[(step % perEpoch) * batch + at];
         place(at, row);
-        if (alpha > 0) placeNeighbours(at, row, random);
+        if (alpha > 0) placeNeighbours(at, row, random, hardNegatives);
       }
       return { vectors, noise };
     },

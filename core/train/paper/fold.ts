@@ -9,7 +9,7 @@ import { foldHeads } from "./layers.ts";
 import { layerNames } from "./learner.ts";
 import type { Hyperparameters } from "./options.ts";
 
-const MOMENT_DECAY = 0.95;
+export const MOMENT_DECAY = 0.95;
 
 const copy = ({ shape, data }: Tensor): Tensor => ({ shape, data: data.slice() });
 

@@ -1,6 +1,6 @@
 // The paper's layers, each with its forward and its backward pass. Buffers are sized once, for `rows` rows.
 import { alignedFloats } from "../../kernels/buffers.ts";
-import { ACCUMULATE, type Kernels, NONE, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
+import { ACCUMULATE, BF16, INT8, type Kernels, NONE, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
 import { type Tensor, type Tensors, tensor } from "../../model/model.ts";
 
@@ -11,13 +11,16 @@ export interface Layer {
   backward(gradient: Float32Array): Float32Array;
 }
 
+/** The narrowest type that products may use, where the processor gains by it. */
+export const PRECISIONS = { bf16: BF16, int8: BF16 | INT8 };
+
 export interface Workspace {
   readonly kernels: Kernels;
   readonly parameters: Tensors;
   readonly gradients: Tensors;
   /** Each BatchNorm adds its own. */
   readonly moments: Record<string, Tensor>;
-  /** BF16 or 0, for the matrix products. */
+  /** One of PRECISIONS, or 0, for the matrix products. */
   readonly precision: number;
 }
 
@@ -80,42 +83,44 @@ export function linear(space: Workspace, name: string, rows: number, first = fal
   };
 }
 
-/** BatchNorm with NAME.gain and NAME.shift, then ReLU if asked. */
-export function batchNorm(space: Workspace, name: string, rows: number, relu: 0 | 1): Layer {
+/** BatchNorm with NAME.gain and NAME.shift, then ReLU if asked. Each of `parts` equal runs of rows has its own moments. */
+export function batchNorm(space: Workspace, name: string, rows: number, relu: 0 | 1, parts = 1): Layer {
   const { kernels, parameters, gradients } = space;
   const [gain, shift] = ["gain", "shift"].map((key) => parameters[`${name}.${key}`].data);
-  const [gainGradient, shiftGradient] = ["gain", "shift"].map((key) => gradients[`${name}.${key}`].data);
+  const totals = ["gain", "shift"].map((key) => gradients[`${name}.${key}`].data);
   const width = gain.length;
-  space.moments[name] = tensor([2, width]);
-  const moments = space.moments[name].data;
+  const moments = Array.from({ length: parts }, () => tensor([2, width]));
+  space.moments[name] = moments[0];
   const output = alignedFloats(kernels, rows * width);
+  const [gainGradient, shiftGradient] = totals.map(() => new Float32Array(width));
+  const run = (values: Float32Array, index: number): Float32Array => part(values, index, (rows / parts) * width);
+  const common = { gain, shift, rows: rows / parts, width, relu };
   let input: Float32Array = NONE;
   return {
     forward(values) {
       input = values;
-      kernels.batchNorm({ out: output, moments, x: input, gain, shift, rows, width, relu });
+      for (const [i, { data }] of moments.entries()) {
+        kernels.batchNorm({ out: run(output, i), moments: data, x: run(input, i), ...common });
+      }
       return output;
     },
     backward(gradient) {
-      kernels.batchNormBackward({
-        gradient,
-        gainGradient,
-        shiftGradient,
-        moments,
-        x: input,
-        gain,
-        shift,
-        rows,
-        width,
-        relu,
-      });
+      for (const total of totals) total.fill(0);
+      for (const [i, { data }] of moments.entries()) {
+        const own = { gradient: run(gradient, i), moments: data, x: run(input, i) };
+        kernels.batchNormBackward({ gainGradient, shiftGradient, ...own, ...common });
+        kernels.axpy({ out: totals[0], a: 1, x: gainGradient, y: totals[0], rows: 1, width });
+        kernels.axpy({ out: totals[1], a: 1, x: shiftGradient, y: totals[1], rows: 1, width });
+      }
       return gradient;
     },
   };
 }
 
-export const hiddenLayers = (space: Workspace, names: readonly string[], rows: number): Layer =>
-  sequence(names.flatMap((name) => [linear(space, name, rows, name === "encoder.0"), batchNorm(space, name, rows, 1)]));
+export const hiddenLayers = (space: Workspace, names: readonly string[], rows: number, parts = 1): Layer =>
+  sequence(
+    names.flatMap((name) => [linear(space, name, rows, name === "encoder.0"), batchNorm(space, name, rows, 1, parts)]),
+  );
 
 /**
  * Multiplies the heads into `keys` (bytes, 256, codewordDim), so that the dot products of every head with its keys
@@ -146,7 +151,7 @@ export function foldHeads(
 }
 
 /**
- * (rows, hidden) -> logits (rows, bytes, 256): each head's dot products with its codewords, over its temperature.
+ * (rows, hidden) -> the logits of equation 2 (rows, bytes, 256): each head's dot products with its codewords, over its temperature.
  * The losses and the decoder use the temperatures and the codebooks too, so `backward` adds to those two gradients.
  */
 export function heads(space: Workspace, rows: number): Layer {

@@ -1,5 +1,6 @@
 import type { Kernels } from "../../kernels/index.ts";
 import type { Tensors } from "../../model/model.ts";
+import type { Learner } from "../learner.ts";
 import type { OptimiserSettings } from "../optimiser.ts";
 import type { Hyperparameters } from "./options.ts";
 
@@ -11,32 +12,35 @@ export interface Step {
   readonly noise: Float32Array;
   readonly beta: number;
   readonly gumbelTemperature: number;
-  readonly rate: number;
+  /** From 1. */
+  readonly number: number;
 }
 
-export interface Outcome {
-  /** NaN if the loss or its gradient was not finite. */
-  readonly loss: number;
-  /** Each BatchNorm's means and variances (2, width) on this batch, by its name. Valid until the next step. */
-  readonly moments: Tensors;
+export interface PaperLearner extends Learner<Step> {
+  /** Each BatchNorm's running means and variances (2, width), by its name. */
+  moments(): Tensors;
 }
 
-/** What differs between devices: gradients and the optimiser. */
-export interface Learner {
-  step(step: Step): Outcome;
-  /** As `Optimiser.state`. Valid until the next step. */
-  state(): Tensors;
-  dispose(): void;
-}
+/** `start` is the parameters that start.ts lists, or an earlier `state()`; `moments` are empty, or go with that state. */
+export type CreateLearner = (
+  kernels: Kernels,
+  start: Tensors,
+  moments: Tensors,
+  options: Hyperparameters,
+) => PaperLearner;
 
-/** `start` is the parameters that start.ts lists, or an earlier `state()`. */
-export type CreateLearner = (kernels: Kernels, start: Tensors, options: Hyperparameters) => Learner;
-
-export const optimiserSettings = ({ adamBetas, adamNus, clip }: Hyperparameters): OptimiserSettings => ({
+export const optimiserSettings = ({ adamBetas, adamNus, clip, dropAfter }: Hyperparameters): OptimiserSettings => ({
   betas: adamBetas,
   nus: adamNus,
   clip,
+  dropAfter,
 });
+
+/** The rows that the encoder sees in a step, and the equal parts of them that BatchNorm takes apart. */
+export function encoderRows({ batch, alpha, batchNorm }: Hyperparameters): { rows: number; parts: number } {
+  const members = alpha > 0 ? 3 : 1;
+  return { rows: members * batch, parts: batchNorm === "apart" ? members : 1 };
+}
 
 export const layerNames = (network: "encoder" | "decoder", count: number): string[] =>
   Array.from({ length: count }, (_, i) => `${network}.${i}`);

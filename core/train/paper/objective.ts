@@ -1,18 +1,28 @@
 // The paper's loss, L1 + alpha * L2 + beta * CV², and its hand-derived gradient.
 // core/tensorflow/paper.ts says the same with automatic gradients.
 import { alignedFloats } from "../../kernels/buffers.ts";
-import { BF16, type Kernels } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
-import type { Tensors } from "../../model/model.ts";
+import { learnerOf } from "../learner.ts";
 import { createOptimiser } from "../optimiser.ts";
-import { batchNorm, codewordSum, heads, hiddenLayers, linear, part, sequence, type Workspace } from "./layers.ts";
-import { type Learner, layerNames, optimiserSettings, type Step } from "./learner.ts";
+import { followMoments } from "./fold.ts";
+import {
+  batchNorm,
+  codewordSum,
+  heads,
+  hiddenLayers,
+  linear,
+  PRECISIONS,
+  part,
+  sequence,
+  type Workspace,
+} from "./layers.ts";
+import { type CreateLearner, encoderRows, layerNames, optimiserSettings, type Step } from "./learner.ts";
 import type { Hyperparameters } from "./options.ts";
 
 /** Returns its share of the loss, and adds its gradient to that of the logits. Anchors come first in both arrays. */
 type Term = (gradient: Float32Array, logits: Float32Array, step: Step) => number;
 
-/** L1. It comes first: it sets the anchors' gradient and the codebooks', where later terms add to them. */
+/** L1, equation 9, on the sample of equation 5. It comes first: it sets the anchors' gradient and the codebooks', where later terms add to them. */
 function reconstructionTerm(space: Workspace, options: Hyperparameters): Term {
   const { kernels, parameters } = space;
   const { batch, reconstruction } = options;
@@ -51,7 +61,7 @@ function reconstructionTerm(space: Workspace, options: Hyperparameters): Term {
   };
 }
 
-/** L2. d2 has no temperatures, so it is minus the sum of temperature * logit over a code. */
+/** L2, equation 10. d2 has no temperatures, so it is minus the sum of temperature * logit over a code. */
 function tripletTerm({ kernels, parameters, gradients }: Workspace, { batch, alpha, margin }: Hyperparameters): Term {
   const bytes = parameters.codebooks.shape[0];
   const choices = batch * bytes;
@@ -99,14 +109,14 @@ function tripletTerm({ kernels, parameters, gradients }: Workspace, { batch, alp
   };
 }
 
-/** A function that returns a step's loss, and leaves its gradients and moments in the workspace. */
+/** Equation 12: a function that returns a step's loss, and leaves its gradients and moments in the workspace. */
 export function createObjective(space: Workspace, options: Hyperparameters): (step: Step) => number {
   const { kernels, parameters, gradients } = space;
   const { batch, alpha } = options;
   const bytes = parameters.codebooks.shape[0];
-  const rows = alpha > 0 ? 3 * batch : batch;
+  const { rows, parts } = encoderRows(options);
   const encoder = sequence([
-    hiddenLayers(space, layerNames("encoder", options.encoderLayers), rows),
+    hiddenLayers(space, layerNames("encoder", options.encoderLayers), rows, parts),
     heads(space, rows),
   ]);
   const gradient = alignedFloats(kernels, rows * bytes * CODEWORDS);
@@ -125,17 +135,16 @@ export function createObjective(space: Workspace, options: Hyperparameters): (st
   };
 }
 
-export function nativeLearner(kernels: Kernels, start: Tensors, options: Hyperparameters): Learner {
+export const nativeLearner: CreateLearner = (kernels, start, moments, options) => {
   const optimiser = createOptimiser(kernels, start, optimiserSettings(options));
   const { parameters, gradients } = optimiser;
-  const moments = {};
-  const objective = createObjective({ kernels, parameters, gradients, moments, precision: BF16 }, options);
-  return {
-    step(step) {
-      const loss = objective(step);
-      return { loss: Number.isFinite(loss + optimiser.step(step.rate)) ? loss : Number.NaN, moments };
-    },
-    state: optimiser.state,
-    dispose() {},
-  };
-}
+  const space = { kernels, parameters, gradients, moments: {}, precision: PRECISIONS[options.precision] };
+  const objective = createObjective(space, options);
+  let running = moments;
+  const learner = learnerOf(optimiser, (step: Step) => {
+    const loss = objective(step);
+    running = followMoments(running, space.moments, step.number);
+    return loss;
+  });
+  return { ...learner, moments: () => running };
+};

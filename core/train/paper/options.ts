@@ -24,6 +24,12 @@ export interface Hyperparameters extends PoolRanks {
   readonly adamBetas: readonly [number, number];
   readonly adamNus: readonly [number, number];
   readonly clip: number;
+  readonly dropAfter?: number;
+  readonly rateDecay: number;
+  readonly batchNorm: "joint" | "apart";
+  readonly mineEvery: number;
+  readonly select: "error" | "recall";
+  readonly precision: "bf16" | "int8";
 }
 
 export const PAPER_DEFAULTS = {
@@ -46,6 +52,11 @@ export const PAPER_DEFAULTS = {
   adamBetas: [0.95, 0.998],
   adamNus: [0.8, 0.7],
   clip: 10,
+  rateDecay: 0,
+  batchNorm: "joint",
+  mineEvery: 0,
+  select: "error",
+  precision: "bf16",
 } as const satisfies Partial<Hyperparameters>;
 
 export const DEFAULT_EPOCHS = 30;

@@ -1,21 +1,22 @@
 // The paper's recipe: the loop, its schedules and its bookkeeping, for a learner on any device.
 
-import { sliceRows } from "../../matrix.ts";
+import { type Matrix, sliceRows } from "../../matrix.ts";
 import type { Model, Tensors } from "../../model/model.ts";
 import { paperDecoder, paperEncoder } from "../../model/paper.ts";
 import { fitAdditive } from "../../model/swaps.ts";
 import { createRandom } from "../../random.ts";
 import type { Pools } from "../../search/triplets.ts";
 import type { Snapshot } from "../../types/snapshot.ts";
-import { parametersOf } from "../optimiser.ts";
 import { countRecovery, type Recovery, slowed } from "../recovery.ts";
-import { oneCycle } from "../schedule.ts";
-import { copyOf, prefixed, type Session, type Training, under } from "../session.ts";
+import { exponentialCycle, oneCycle } from "../schedule.ts";
+import { copyOf, prefixed, type Report, type Session, type Training, under } from "../session.ts";
 import { createBatcher } from "./batches.ts";
-import { foldModel, followMoments } from "./fold.ts";
-import type { CreateLearner, Learner } from "./learner.ts";
+import { foldModel } from "./fold.ts";
+import { mineHardNegatives } from "./hard-negatives.ts";
+import type { CreateLearner, PaperLearner } from "./learner.ts";
 import { nativeLearner } from "./objective.ts";
 import { DEFAULT_EPOCHS, type Hyperparameters, withDefaults } from "./options.ts";
+import { demerit, heldOutError } from "./selection.ts";
 import { startingParameters } from "./start.ts";
 
 export interface PaperOptions extends Partial<Hyperparameters> {
@@ -30,14 +31,14 @@ const [CHECKS, STEPS_BETWEEN_CHECKS] = [25, 50];
 const RECOVERY: Recovery = { mostRecoveries: 3, slowdown: 2 };
 /** Of --time; the rest is for the last check and the additive codebooks. */
 const STEPPING_SHARE = 0.97;
+/** Names a random stream. */
+const MINING = 3;
 
 const grouped = (groups: Record<string, Tensors>): Tensors =>
   Object.assign({}, ...Object.entries(groups).map(([group, tensors]) => prefixed(`${group}.`, tensors)));
 
-function heldOutError({ kernels, heldOut }: Session, model: Model): number {
-  const { data } = paperDecoder(kernels, model)(paperEncoder(kernels, model, 0)(heldOut));
-  return data.reduce((sum, value, i) => sum + (value - heldOut.data[i]) ** 2, 0) / heldOut.rows;
-}
+const rateAt = ({ rate, warmUp, rateDecay }: Hyperparameters, done: number): number =>
+  rate * (rateDecay ? exponentialCycle(done, warmUp, rateDecay) : oneCycle(done, warmUp));
 
 /** Adds what --refine needs, from as many vectors as a fraction of a second allows. */
 function withAdditive({ kernels, train }: Session, model: Model, samples: number): Model {
@@ -65,44 +66,64 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
       learner: startingParameters(kernels, train, blank.settings.bytes, options, createRandom(session.seed)),
     }),
   };
-  const learnerAt = ({ tensors }: Snapshot): Learner =>
-    (given.learner ?? nativeLearner)(kernels, under("learner.", tensors), options);
+  const learnerAt = ({ tensors }: Snapshot): PaperLearner =>
+    (given.learner ?? nativeLearner)(kernels, under("learner.", tensors), under("moments.", tensors), options);
   let learner = learnerAt(safe);
   let count = { ...safe.counters };
-  let [moments, best] = [under("moments.", safe.tensors), under("best.", safe.tensors)];
+  // `miner` is the model as it stood when the hard negatives were last due, so that a resumed run finds the same ones.
+  let [best, miner] = [under("best.", safe.tensors), under("miner.", safe.tensors)];
+  let hardNegatives: Matrix<Int32Array> | undefined;
   const snapshot = (): Snapshot => ({
     counters: { ...count },
-    tensors: grouped({ learner: learner.state(), moments, best }),
+    tensors: grouped({ learner: learner.state(), moments: learner.moments(), best, miner }),
   });
   const progress = (): number => Math.min(1, Math.max(count.step / steps, (spent?.() ?? 0) / STEPPING_SHARE));
+  const folded = (): Tensors => foldModel(kernels, learner.parameters(), learner.moments(), options);
+  const miningRound = (): number =>
+    options.mineEvery && options.alpha ? Math.floor(count.step / (options.mineEvery * batcher.perEpoch)) : 0;
 
-  function step(done: number): number {
-    const outcome = learner.step({
-      ...batcher.take(count.step),
-      beta: options.beta + (options.finalBeta - options.beta) * done,
-      gumbelTemperature:
-        options.gumbelTemperature * (options.finalGumbelTemperature / options.gumbelTemperature) ** done,
-      rate: slowed(options.rate * oneCycle(done, options.warmUp), RECOVERY, count.recoveries),
-    });
-    moments = followMoments(moments, outcome.moments, ++count.step);
-    return outcome.loss;
+  /** Finds the triplets that the next stride lacks. */
+  function* mine(): Generator<Report> {
+    const report = (): Report => ({ phase: "mining", done: progress(), samples: count.step * options.batch, snapshot });
+    while (batcher.mineFor(count.step + learner.stride - 1)) yield report();
+    if (miningRound() > (count.mined ?? 0)) [miner, count.mined, hardNegatives] = [folded(), miningRound(), undefined];
+    if (hardNegatives || !count.mined) return;
+    const mining = mineHardNegatives(session, modelOf(miner), options, createRandom(session.seed, MINING, count.mined));
+    for (let next = mining.next(); !hardNegatives; next = mining.next()) {
+      if (next.done) hardNegatives = next.value;
+      else yield report();
+    }
+  }
+
+  function stride(): number {
+    const { beta, finalBeta, gumbelTemperature, finalGumbelTemperature } = options;
+    for (let taken = 0; taken < learner.stride && (taken === 0 || progress() < 1); taken++) {
+      const done = progress();
+      const step = {
+        ...batcher.take(count.step, hardNegatives),
+        beta: beta + (finalBeta - beta) * done,
+        gumbelTemperature: gumbelTemperature * (finalGumbelTemperature / gumbelTemperature) ** done,
+        number: ++count.step,
+      };
+      learner.step(step, slowed(rateAt(options, done), RECOVERY, count.recoveries));
+    }
+    return learner.loss();
   }
 
   function check(done: number): number {
-    const state = copyOf(learner.state());
-    const folded = foldModel(kernels, parametersOf(state), moments, options);
-    const error = heldOutError(session, modelOf(folded));
+    const tensors = folded();
+    const error = heldOutError(session, modelOf(tensors));
     if (!Number.isFinite(error)) return Number.NaN;
-    // A decoder that is not being trained says nothing of which model is best.
-    if (error < count.bestError || options.reconstruction === 0) [best, count.bestError] = [folded, error];
+    const judged = demerit(session, modelOf(tensors), error, options);
+    if (judged <= count.bestError) [best, count.bestError] = [tensors, judged];
     count = { ...count, checkedStep: count.step, checks: Math.floor(done * CHECKS) };
-    safe = { counters: { ...count }, tensors: grouped({ learner: state, moments, best }) };
+    safe = { counters: { ...count }, tensors: copyOf(snapshot().tensors) };
     return error;
   }
 
   function recover(): void {
     count = { ...safe.counters, recoveries: countRecovery(RECOVERY, count.recoveries, "lower --rate") };
-    moments = under("moments.", safe.tensors);
+    [miner, hardNegatives] = [under("miner.", safe.tensors), undefined];
     learner.dispose();
     learner = learnerAt(safe);
   }
@@ -110,11 +131,8 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
   try {
     while (count.checks < CHECKS) {
       const stepping = progress() < 1 || count.step === 0;
-      if (stepping && batcher.mineFor(count.step)) {
-        yield { phase: "mining", done: progress(), samples: count.step * options.batch, snapshot };
-        continue;
-      }
-      const loss = stepping ? step(progress()) : undefined;
+      if (stepping) yield* mine();
+      const loss = stepping ? stride() : undefined;
       const done = progress();
       const due = done * CHECKS >= count.checks + 1 && count.step >= count.checkedStep + STEPS_BETWEEN_CHECKS;
       const error = !Number.isNaN(loss) && (due || done === 1) ? check(done) : undefined;

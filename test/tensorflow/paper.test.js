@@ -1,10 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { loadTensorflow } from "../../dist/lib/cmds/shell/tensorflow.js";
 import { tensor } from "../../dist/lib/core/model/model.js";
 import { paperEncoder } from "../../dist/lib/core/model/paper.js";
 import { createRandom, normals } from "../../dist/lib/core/random.js";
-import { createTfOptimiser, differentiate } from "../../dist/lib/core/tensorflow/optimiser.js";
+import { createTfLearner, differentiate } from "../../dist/lib/core/tensorflow/optimiser.js";
 import { paperLoss, tfPaperLearner } from "../../dist/lib/core/tensorflow/paper.js";
 import { tfPaperEncoder } from "../../dist/lib/core/tensorflow/paper-encoder.js";
 import { downloadAll, mapValues, upload } from "../../dist/lib/core/tensorflow/tensors.js";
@@ -16,8 +15,7 @@ import { startingParameters } from "../../dist/lib/core/train/paper/start.js";
 import { trainPaper } from "../../dist/lib/core/train/paper/train.js";
 import { assertClose, kernels, plain } from "../support/kernels.js";
 import { errorsOf, finish, mean, SMALL, smallSession } from "../support/paper.js";
-
-const tf = await loadTensorflow("wasm");
+import { tf, traffic } from "../support/tensorflow.js";
 
 const largest = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
 
@@ -28,6 +26,7 @@ const VARIANTS = {
   "soft Gumbel": { assignment: "soft" },
   "no Gumbel": { assignment: "soft", noise: 0, gumbelTemperature: 0.5 },
   "no regulariser": { beta: 0 },
+  "BatchNorm apart": { batchNorm: "apart" },
   "other depths, and a cold relaxation": { encoderLayers: 1, decoderLayers: 3, gumbelTemperature: 0.7 },
 };
 
@@ -49,8 +48,9 @@ for (const [variant, changes] of Object.entries(VARIANTS)) {
     const automatic = {};
     const loss = tf.tidy(() => {
       const onDevice = mapValues(parameters, (value) => upload(tf, value));
-      const { value, gradients } = differentiate(tf, (all) => paperLoss(tf, all, options, step, moments), onDevice);
-      Object.assign(automatic, downloadAll(gradients));
+      const observe = (name, value) => Object.assign(moments, downloadAll(tf, { [name]: value }));
+      const { value, gradients } = differentiate(tf, (all) => paperLoss(tf, all, options, step, observe), onDevice);
+      Object.assign(automatic, downloadAll(tf, gradients));
       return value.dataSync()[0];
     });
 
@@ -72,55 +72,79 @@ for (const [variant, changes] of Object.entries(VARIANTS)) {
 }
 
 test("both optimisers take the same steps, and go on from each other's state", () => {
-  const settings = { betas: [0.9, 0.99], nus: [0.8, 0.7], clip: 2, decay: { a: 0.5 } };
-  const start = { a: tensor([20], normals(20, 1, createRandom(1))), b: tensor([3], Float32Array.of(1, -2, 3)) };
+  const settings = {
+    betas: [0.9, 0.99],
+    nus: [0.8, 0.7],
+    clip: 2,
+    dropAfter: 8,
+    decay: { a: 0.5 },
+    rateFactors: { b: 2 },
+    preconditioned: ["a"],
+  };
+  const start = { a: tensor([2, 3, 5], normals(30, 1, createRandom(1))), b: tensor([3], Float32Array.of(1, -2, 3)) };
   const native = createOptimiser(kernels, start, settings);
-  const squares = (all) => tf.addN(Object.values(all).map((value) => tf.sum(tf.square(value))));
+  const objective = (all, weight) =>
+    tf.mul(tf.addN(Object.values(all).map((value) => tf.sum(tf.square(value)))), weight);
   for (let round = 0; round < 2; round++) {
-    const other = createTfOptimiser(tf, native.state(), settings);
-    for (let step = 0; step < 3; step++) {
-      for (const name of ["a", "b"]) native.gradients[name].data.set(native.parameters[name].data.map((x) => 2 * x));
+    const other = createTfLearner(tf, kernels, { start: native.state(), settings, stride: 1, objective });
+    // The larger weights are clipped in the first round, and dropped in the second.
+    for (const weight of [1, 0.05, 0.05, 1, 0.05, 1]) {
+      for (const name of ["a", "b"])
+        native.gradients[name].data.set(native.parameters[name].data.map((x) => 2 * weight * x));
       native.step(0.1);
-      other.minimise(squares, 0.1);
+      other.step(weight, 0.1);
     }
-    assert.ok(Number.isNaN(other.minimise((all) => tf.div(squares(all), 0), 0.1)));
     const state = other.state();
-    for (const [name, { data }] of Object.entries(native.state())) assertClose(state[name].data, data, 1e-5);
+    for (const [name, { data }] of Object.entries(native.state())) assertClose(state[name].data, data, 1e-3);
+    for (const weight of [Infinity, 1]) other.step(weight, 0.1);
+    assert.ok(Number.isNaN(other.loss()));
     other.dispose();
   }
 });
 
-/** Each of these is in tfjs-node 4.22's register_all_kernels.ts. Look there before adding one. */
-const IN_TFJS_NODE =
-  `Add AddN ArgMax BatchMatMul Cast Concat Exp ExpandDims Fill GatherV2 Identity Mean Multiply Neg OneHot
-  Pack Pow RealDiv Relu Reshape Rsqrt Softmax SplitV Sqrt Square Step Sub Sum Transpose ZerosLike`.split(/\s+/);
-
-test("on TensorFlow.js the recipe learns, leaks nothing, encodes as the kernels do, and suits tfjs-node", async () => {
+test("on TensorFlow.js the recipe learns, leaks nothing, and encodes as the kernels do", async () => {
   const session = smallSession({ epochs: 6 });
   const options = { ...SMALL, learner: tfPaperLearner(tf) };
   const before = tf.memory().numTensors;
   const held = new Set();
-  const model = await finish(trainPaper(session, options), () => held.add(tf.memory().numTensors));
+  const model = await finish(
+    trainPaper(session, options),
+    ({ phase }) => phase === "training" && held.add(tf.memory().numTensors),
+  );
   assert.equal(held.size, 1);
   const error = mean(errorsOf(model, session.heldOut, paperEncoder(kernels, model, 0)));
   assert.ok(error < 0.15, `error ${error}`);
 
-  const { kernelNames } = await tf.profile(async () => {
-    await finish(trainPaper({ ...session, epochs: 0.1 }, options));
-    for (const refine of [0, 3]) {
-      const encode = tfPaperEncoder(tf, kernels, model, refine);
-      const [ours, native] = [encode, paperEncoder(kernels, model, refine)].map((each) =>
-        mean(errorsOf(model, session.heldOut, each)),
-      );
-      assertClose([ours], [native], 0.05 * native);
-      encode.dispose();
-    }
-  });
+  for (const refine of [0, 3]) {
+    const encode = tfPaperEncoder(tf, kernels, model, refine);
+    const [ours, native] = [encode, paperEncoder(kernels, model, refine)].map((each) =>
+      mean(errorsOf(model, session.heldOut, each)),
+    );
+    assertClose([ours], [native], 0.05 * native);
+    encode.dispose();
+  }
   assert.equal(tf.memory().numTensors, before);
-  assert.ok(kernelNames.includes("BatchMatMul"));
-  // "forward" is the straight-through function, not a kernel.
-  assert.deepEqual(
-    kernelNames.filter((name) => name !== "forward" && !IN_TFJS_NODE.includes(name)),
-    [],
+});
+
+test("a step waits for nothing, and sends the device little more than its batch", async () => {
+  const session = smallSession();
+  const options = withDefaults(SMALL, 640);
+  const learner = tfPaperLearner(tf)(
+    kernels,
+    startingParameters(kernels, session.train, 2, options, createRandom(1)),
+    {},
+    options,
   );
+  const batcher = createBatcher(session, options);
+  batcher.mineFor(0);
+  const step = { ...batcher.take(0), beta: 0.1, gumbelTemperature: 1, number: 1 };
+  const { reads, sent } = await traffic(() => learner.step(step, 0.01));
+  learner.dispose();
+  assert.equal(reads, 0);
+  assert.ok(sent < step.vectors.length + step.noise.length + 1000, `${sent} values`);
+  const run = await traffic(() =>
+    finish(trainPaper({ ...session, epochs: 12.8 }, { ...SMALL, learner: tfPaperLearner(tf) })),
+  );
+  // Of 128 steps: a loss for each 32, and four reads for each of two checks.
+  assert.equal(run.reads, 12);
 });

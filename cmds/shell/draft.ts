@@ -1,0 +1,40 @@
+import * as fs from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { onEnd } from "./signals.ts";
+
+/** Makes a rename outlast a power cut. Some file systems cannot, and the rename then stands as it is. */
+function syncFolder(folder: string): void {
+  let fd: number | undefined;
+  try {
+    fd = fs.openSync(folder, "r");
+    fs.fsyncSync(fd);
+  } catch {
+  } finally {
+    if (fd !== undefined) fs.closeSync(fd);
+  }
+}
+
+/** A file beside `target` that becomes it on `commit`, and is removed on `discard`, on exit and on a signal. */
+export function openDraft(target: string): { fd: number; commit(): void; discard(): void } {
+  const unique = `${process.pid}-${Math.random().toString(36).slice(2, 8)}`;
+  const path = join(dirname(target), `.${basename(target).slice(0, 50)}.${unique}.tmp`);
+  const remove = (): void => fs.rmSync(path, { force: true });
+  const cancel = onEnd(remove);
+  const fd = fs.openSync(path, "wx");
+  const old = fs.statSync(target, { throwIfNoEntry: false });
+  if (old) fs.fchmodSync(fd, old.mode);
+  return {
+    fd,
+    commit() {
+      // Otherwise a power cut could leave the new name on a file whose bytes never reached the disk.
+      fs.fsyncSync(fd);
+      fs.renameSync(path, target);
+      syncFolder(dirname(target));
+    },
+    discard() {
+      cancel();
+      fs.closeSync(fd);
+      remove();
+    },
+  };
+}

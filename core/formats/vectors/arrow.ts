@@ -1,0 +1,104 @@
+// Arrow's file and stream formats, which Feather and Hugging Face's data sets use, through Flechette.
+import {
+  CompressionType,
+  type DataType,
+  type Field,
+  setCompressionCodec,
+  type Table,
+  Type,
+  tableFromIPC,
+} from "@uwdata/flechette";
+import { decompressZstd } from "hyparquet-compressors";
+import lz4 from "lz4js";
+import { DataError } from "../../errors.ts";
+import type { Cursor } from "../cursor.ts";
+import { arrowMessages } from "./arrow-messages.ts";
+import { type Block, corrupted, type ReadOptions } from "./block.ts";
+import { type Choice, type Column, chooseColumns, valuesOf } from "./columnar.ts";
+import { bytesText, dateText, decimalText, timestampText } from "./label-text.ts";
+import { type Row, rowsToBlocks } from "./rows.ts";
+
+const neverWritten = (): never => {
+  throw new Error("Arrow is only read");
+};
+// A copy starts its own buffer, as arrays of wide values need.
+setCompressionCodec(CompressionType.ZSTD, { decode: (bytes) => decompressZstd(bytes).slice(), encode: neverWritten });
+setCompressionCodec(CompressionType.LZ4_FRAME, { decode: (bytes) => lz4.decompress(bytes), encode: neverWritten });
+
+/** Nothing is rounded on the way out. */
+const EXACT = { useBigInt: true, useBigIntTimestamp: true, useDecimalInt: true };
+const LISTS: readonly number[] = [Type.List, Type.LargeList, Type.FixedSizeList, Type.ListView, Type.LargeListView];
+const TEXTS: readonly number[] = [Type.Utf8, Type.LargeUtf8, Type.Utf8View];
+
+interface Leaf extends Column {
+  /** The column's name, and then those of the fields within it. */
+  readonly path: readonly string[];
+  readonly type: DataType;
+}
+
+function* leavesOf(type: DataType, path: readonly string[], isList = false): Generator<Leaf> {
+  const { children = [] } = type as { children?: Field[] };
+  if (type.typeId === Type.Dictionary) yield* leavesOf(type.dictionary, path, isList);
+  else if (LISTS.includes(type.typeId)) yield* leavesOf(children[0].type, path, true);
+  else if (type.typeId === Type.Struct)
+    for (const field of children) yield* leavesOf(field.type, [...path, field.name], isList);
+  else {
+    const holds =
+      type.typeId === Type.Float
+        ? "floats"
+        : type.typeId === Type.Int
+          ? "integers"
+          : TEXTS.includes(type.typeId)
+            ? "text"
+            : "other";
+    yield { name: path.join("."), holds, isList, path, type };
+  }
+}
+
+function fieldOf(cell: unknown, path: readonly string[]): unknown {
+  if (!path.length || cell === null || cell === undefined) return cell;
+  if (Array.isArray(cell)) return cell.map((item) => fieldOf(item, path));
+  return fieldOf((cell as Record<string, unknown>)[path[0]], path.slice(1));
+}
+
+const cellAt = (table: Table, { path }: Leaf, row: number): unknown =>
+  fieldOf(table.getChild(path[0]).at(row), path.slice(1));
+
+const DAY_MS = 86_400_000;
+
+function labelText({ type }: Leaf, value: unknown): string | undefined {
+  if (value === null || value === undefined) return undefined;
+  if (type.typeId === Type.Decimal) return decimalText(BigInt(value as bigint), type.scale);
+  if (type.typeId === Type.Timestamp) return timestampText(value as bigint, 3 * type.unit);
+  if (type.typeId === Type.Date) return dateText(Math.floor((value as number) / DAY_MS));
+  return value instanceof Uint8Array ? bytesText(value) : String(value);
+}
+
+function* rowsOf(table: Table, choice: Choice<Leaf>): Generator<Row> {
+  const { vector, indices, label } = choice;
+  for (let row = 0; row < table.numRows; row++) {
+    const cells = vector.map((leaf) => cellAt(table, leaf, row));
+    const values = valuesOf(choice, cells, indices && cellAt(table, indices, row));
+    yield { values, label: label && labelText(label, cellAt(table, label, row)) };
+  }
+}
+
+export async function* readArrow(cursor: Cursor, options: ReadOptions): AsyncGenerator<Block> {
+  async function* batches(): AsyncGenerator<Iterable<Row>> {
+    const preamble: Uint8Array[] = [];
+    let choice: Choice<Leaf> | undefined;
+    for await (const { bytes, isBatch } of arrowMessages(cursor)) {
+      const table = isBatch ? tableFromIPC([...preamble, bytes], EXACT) : void preamble.push(bytes);
+      if (!table?.numRows) continue;
+      const leaves = table.schema.fields.flatMap(({ name, type }) => [...leavesOf(type, [name])]);
+      choice ??= chooseColumns(leaves, (leaf) => cellAt(table, leaf, 0), options);
+      yield rowsOf(table, choice);
+    }
+  }
+  if (options.ids) throw new DataError("ids are not read from Arrow; give them as ivecs, ibin, npy or HDF5");
+  try {
+    yield* rowsToBlocks(batches(), options);
+  } catch (error) {
+    throw corrupted("Arrow", error);
+  }
+}

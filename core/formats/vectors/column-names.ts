@@ -1,0 +1,74 @@
+// What the name of a column or a field says of its contents.
+import { DataError } from "../../errors.ts";
+import { listNames, quote, type ReadOptions } from "./block.ts";
+
+const words = (name: string): string[] => name.match(/[A-Z]+(?![a-z])|[A-Z]?[a-z]+/g) ?? [];
+const VECTOR_WORD = /^(emb(ed(d(ing|ed))?)?|vec(tor)?)s?$|(embedding|vector)s?$/i;
+
+/** Among several lists, one with such a name is the vector. */
+export const isVectorName = (name: string): boolean =>
+  words(name).some((word) => VECTOR_WORD.test(word)) || /^(values|data|float|features?)$/i.test(name);
+
+/** With such a name it is the vector even if it is null or text. "title_embedding" is one, and "embedding_model" is not. */
+export const promisesVector = (name: string): boolean =>
+  VECTOR_WORD.test(words(name).at(-1) ?? "") && !/^(has|is|with|num|n)$/i.test(words(name)[0]);
+
+const ANY_ID = /([_ .-]id|Id|ID)$/;
+/** The id of something that the row belongs to, which other rows share. */
+const SHARED_ID =
+  /^(author|user|owner|creator|request|batch|job|run|parent|tenant|org|account|session|group|category|class|cluster|source|model|project|collection|dataset)[_ .-]?id$/i;
+
+/** Names that identify a row, best first. */
+const ID_NAMES: readonly ((name: string) => boolean)[] = [
+  (name) => /^custom_id$/i.test(name),
+  (name) => /^(_?id|uuid|key|pk|ids)$/i.test(name),
+  (name) => /^(chunk|passage|sentence|segment)[_ .-]?id$/i.test(name),
+  (name) =>
+    /^((doc|item|p|q|pm|u)id|docno|sku|asin|doi|isbn)$/i.test(name) || (ANY_ID.test(name) && !SHARED_ID.test(name)),
+  (name) => /^(word|token|file(_?name)?|path|url)$/i.test(name),
+  (name) => ANY_ID.test(name),
+  (name) => /^(name|label|title)$/i.test(name),
+];
+/** Names of those that number or classify it. */
+const OTHER_NAMES =
+  /^(|unnamed: ?\d+|(row|line)[_ .]?(n(o|r|um|umber|ames?)|id)?|index|idx|__index_level_\d+__|level_\d|\.\.\.1|#|no\.?|nr\.?|labels|class|target|category|cluster|timestamp|\w+id)$/i;
+
+/** How well the name suits a row's label: 0 is best, and Infinity not at all. */
+export function idRank(name: string): number {
+  const rank = ID_NAMES.findIndex((fits) => fits(name));
+  return rank < 0 ? Infinity : rank;
+}
+
+export const isLabelName = (name: string): boolean => OTHER_NAMES.test(name) || idRank(name) < Infinity;
+
+/** The index among `names`, which lie outside the vector, of the column that labels the rows; -1 if there is none. */
+export function pickLabel(names: readonly string[], { labels, labelColumn, note }: ReadOptions): number {
+  if (!labels) return -1;
+  if (labelColumn !== undefined) {
+    if (names.includes(labelColumn)) return names.indexOf(labelColumn);
+    const way = names.length ? `give --label-column one of ${listNames(names)}` : "leave --label-column out";
+    throw new DataError(`has no column ${quote(labelColumn)} beside the vector; ${way}`);
+  }
+  if (!names.length) return -1;
+  // A nested field, such as author.id, names something else than the row.
+  const ranks = names.map((name) => (/\w\.[a-z_]/i.test(name) ? Infinity : idRank(name)));
+  const best = ranks.indexOf(ranks.reduce((a, b) => Math.min(a, b)));
+  note?.(`the labels come from column ${quote(names[best])}; --label-column picks another`);
+  return best;
+}
+
+/** The largest set of names that differ in a number alone, such as f0, f1, f2: their indices, by that number. */
+export function largestFamily(names: readonly string[]): number[] {
+  const families = new Map<string, number[]>();
+  names.forEach((name, index) => {
+    if (!/\d/.test(name) || isLabelName(name)) return;
+    const stem = name.replace(/\d+/g, "#");
+    if (!families.get(stem)?.push(index)) families.set(stem, [index]);
+  });
+  const largest = [...families.values()].reduce((best, family) => (family.length > best.length ? family : best), []);
+  // Tools that sort names put f10 before f2.
+  const numbers = names.map((name) => Number(name.replace(/\D/g, "")));
+  return largest.every((index) => /^\D*\d+\D*$/.test(names[index]))
+    ? largest.sort((a, b) => numbers[a] - numbers[b])
+    : largest;
+}

@@ -1,0 +1,85 @@
+// Finds where a JSON record keeps its vectors.
+import { DataError } from "../../errors.ts";
+import { listNames, quote, type ReadOptions } from "./block.ts";
+import { isVectorName, promisesVector } from "./column-names.ts";
+import { asVector, EACH, isFields, isKeyedByLabel, isPair, isSparseFields } from "./json-shapes.ts";
+
+/** The keys that lead to a record's vectors. Arrays on the way take no key. */
+export interface Place {
+  readonly path: readonly string[];
+  /** 0 where a vector should be and is not. */
+  readonly dim: number;
+}
+
+const MAX_DEPTH = 16;
+
+export const nameOf = ({ path }: Place): string => path.join(".");
+export const isNamedAsVector = ({ path }: Place): boolean => isVectorName(path.findLast((key) => key !== EACH) ?? "");
+
+function* search(value: unknown, path: readonly string[], column: string | undefined, depth: number): Generator<Place> {
+  const key = path.at(-1) ?? "";
+  const promised = key === column || path.join(".") === column || promisesVector(key);
+  const expected = promised || key === "values" || (depth === 0 && Array.isArray(value));
+  const vector = asVector(value, expected);
+  if (vector) return yield { path, dim: vector.length };
+  let holdsAny = false;
+  for (const [item, inner] of depth < MAX_DEPTH && !isSparseFields(value) ? childrenOf(value, path, column) : []) {
+    for (const place of search(item, inner, column, depth + 1)) {
+      holdsAny = true;
+      yield place;
+    }
+  }
+  const lacks = promised
+    ? typeof value !== "number" && typeof value !== "boolean"
+    : isSparseFields(value) || (value === null && /^(values|features)$/.test(key));
+  if (lacks && !holdsAny) yield { path, dim: 0 };
+}
+
+function childrenOf(value: unknown, path: readonly string[], column?: string): [unknown, readonly string[]][] {
+  if (Array.isArray(value)) return (isPair(value) ? value.slice(1) : value).map((item) => [item, path]);
+  if (!isFields(value)) return [];
+  if (isKeyedByLabel(value, column)) return Object.values(value).map((item) => [item, [...path, EACH]]);
+  // pandas' "split" has its row and column names in lists.
+  const names = Object.keys(value).filter((name) => name === column || !/^(ids|index|columns)$/.test(name));
+  return names.map((name) => [value[name], [...path, name]]);
+}
+
+/** Each distinct place in the record that holds a vector, or should. */
+export function placesIn(record: unknown, column?: string): Place[] {
+  const places = new Map<string, Place>();
+  for (const place of search(record, [], column, 0)) {
+    if (!places.get(nameOf(place))?.dim) places.set(nameOf(place), place);
+  }
+  // A null says nothing of the keys within it, so a place that goes deeper stands for it.
+  const all = [...places.values()];
+  return all.filter(
+    (place) => place.dim || !all.some((other) => other.dim && nameOf(other).startsWith(`${nameOf(place)}.`)),
+  );
+}
+
+export function refuseSeveral(names: readonly string[], line: number): never {
+  throw new DataError(
+    `line ${line}: several fields hold lists of numbers; pick one of ${listNames(names)} with --column`,
+  );
+}
+
+/** The one that --column names; else a list named as a vector; else a gap named as one; else the only list. */
+export function pickPlace(places: readonly Place[], line: number, { column, note }: ReadOptions): Place {
+  if (!places.length)
+    throw new DataError(`line ${line}: this JSON holds no list of numbers; check that it is not an error report`);
+  const lists = places.filter(({ dim }) => dim);
+  const choices =
+    column === undefined
+      ? [lists.filter(isNamedAsVector), places.filter(({ dim }) => !dim).slice(0, 1), lists]
+      : [places.filter((place) => nameOf(place) === column), places.filter(({ path }) => path.includes(column))];
+  const likely = choices.find(({ length }) => length);
+  if (!likely) {
+    const way = `pick one of ${listNames(places.map(nameOf))} with --column`;
+    throw new DataError(`line ${line}: no field ${quote(column ?? "")} holds a list of numbers; ${way}`);
+  }
+  if (likely.length > 1) refuseSeveral(lists.map(nameOf), line);
+  if (column === undefined && likely[0].dim && places.length > 1) {
+    note?.(`the vectors come from the field ${quote(nameOf(likely[0]))}; --column picks another`);
+  }
+  return likely[0];
+}

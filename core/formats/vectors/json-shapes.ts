@@ -1,0 +1,56 @@
+// The forms that a vector takes in JSON.
+import { faultOfList, fromBase64, listItems, listLength, toNumber } from "./cells.ts";
+import { isVectorName } from "./column-names.ts";
+
+export type Fields = Record<string, unknown>;
+
+/** In a path, stands for every key of an object whose keys are labels. */
+export const EACH = "*";
+
+export const isFields = (value: unknown): value is Fields =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
+export const isScalar = (value: unknown): boolean => typeof value === "string" || typeof value === "number";
+export const asNumber = (item: unknown): number =>
+  typeof item === "number" ? item : typeof item === "string" ? (toNumber(item) ?? Number.NaN) : Number.NaN;
+
+/** A list of numbers; or, where a vector is `expected`, a list in a string, base64, or a typed array's {"0": ...}. */
+export function asVector(value: unknown, expected: boolean): ArrayLike<number> | undefined {
+  if (Array.isArray(value)) {
+    const numeric =
+      value.some((item) => typeof item === "number") ||
+      (expected && isScalar(value[0]) && !Number.isNaN(asNumber(value[0])));
+    return numeric && !value.some((item) => item && typeof item === "object") ? value.map(asNumber) : undefined;
+  }
+  if (!expected) return undefined;
+  if (typeof value === "string") {
+    return listLength(value) && !faultOfList(value) ? listItems(value).map(asNumber) : fromBase64(value);
+  }
+  const entries = isFields(value) ? Object.entries(value) : [];
+  const dense = entries.length > 1 && entries.every(([key, item], i) => key === `${i}` && typeof item === "number");
+  return dense ? entries.map(([, item]) => item as number) : undefined;
+}
+
+/** ["doc-1", [...]] */
+export const isPair = (list: unknown[]): boolean =>
+  list.length === 2 && isScalar(list[0]) && !!asVector(list[1], false);
+
+export const isSparseFields = (value: unknown): boolean =>
+  isFields(value) && Array.isArray(value.values) && Array.isArray(value.indices);
+
+/** {"doc-1": [...], "doc-2": [...]}, whose keys are labels and not the names of fields. */
+export function isKeyedByLabel(fields: Fields, column?: string): boolean {
+  const keys = Object.keys(fields);
+  const values = Object.values(fields).filter((value) => value !== null && !(Array.isArray(value) && !value.length));
+  const named = (key: string): boolean => key === column || isVectorName(key) || /(^|_)(ids|mask|tokens)$/.test(key);
+  const lists = values.every((value) => asVector(value, false));
+  if (!values.length) return false;
+  if (keys.length >= 8)
+    return (
+      !(column && column in fields) &&
+      !keys.some((key) => named(key) && values.length < keys.length) &&
+      (lists || values.every(isFields))
+    );
+  const records = (): boolean =>
+    keys.length > 1 && values.every(isFields) && values.every((value) => Object.keys(value as Fields).some(named));
+  return !keys.some(named) && (lists || records());
+}

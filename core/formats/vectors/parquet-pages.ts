@@ -1,0 +1,64 @@
+// hyparquet's public functions decode a whole row group at once, and a group of a million vectors outgrows the heap.
+// So this calls its page reader, which is internal; package.json pins the exact version for that reason.
+import type { DecodedArray, FileMetaData, RowGroup, SchemaElement } from "hyparquet";
+import { parquetHeader, readPage } from "hyparquet/src/column.js";
+import { convert, DEFAULT_PARSERS } from "hyparquet/src/convert.js";
+import { getSchemaPath } from "hyparquet/src/schema.js";
+import { compressors } from "hyparquet-compressors";
+import { type RandomAccess, viewOf } from "../../bytes.ts";
+import { readAt } from "../source.ts";
+
+const PAGE_HEADER_BYTES = 1 << 16;
+
+/** A leaf of the schema. `element` says how its values are to be converted. */
+export interface Leaf {
+  readonly path: readonly string[];
+  readonly element: SchemaElement;
+}
+
+/** A leaf's cells in one row group. A list comes inside one more array for each level of its schema that may be null. */
+export function* cellsOf(
+  file: RandomAccess,
+  { schema }: FileMetaData,
+  group: RowGroup,
+  { path, element }: Leaf,
+): Generator<unknown> {
+  const chunk = group.columns.find((column) => String(column.meta_data?.path_in_schema) === String(path))?.meta_data;
+  if (!chunk) throw new Error("a column is missing");
+  const schemaPath = getSchemaPath(schema, chunk.path_in_schema);
+  const decoder = {
+    ...chunk,
+    pathInSchema: chunk.path_in_schema,
+    element,
+    schemaPath,
+    compressors,
+    utf8: false,
+    parsers: DEFAULT_PARSERS,
+  };
+  const readerAt = (position: number, length: number) => ({ view: viewOf(readAt(file, position, length)), offset: 0 });
+  let at = Number(chunk.dictionary_page_offset || chunk.data_page_offset);
+  let dictionary: DecodedArray | undefined;
+  /** The last cell so far, since a list may go on in the next page. */
+  let held: unknown[] = [];
+  for (const end = at + Number(chunk.total_compressed_size); at < end; ) {
+    const start = readerAt(at, PAGE_HEADER_BYTES);
+    const header = parquetHeader(start);
+    if (!(header.compressed_page_size >= 0)) throw new Error("a page has no size");
+    const { data = [] } = readPage(
+      readerAt(at + start.offset, header.compressed_page_size),
+      header,
+      decoder,
+      dictionary,
+      held,
+      0,
+    );
+    at += start.offset + header.compressed_page_size;
+    if (header.type === "DICTIONARY_PAGE") dictionary = convert(data, decoder);
+    else {
+      const cells = data === held ? held : [...held, ...data];
+      held = cells.splice(-1);
+      yield* cells;
+    }
+  }
+  yield* held;
+}

@@ -1,0 +1,109 @@
+// One line of a table whose layout is known.
+import { quote } from "./block.ts";
+import {
+  faultOfList,
+  isFraction,
+  isMissing,
+  isNumeric,
+  listItems,
+  listLength,
+  SPACE,
+  splitCells,
+  toValues,
+} from "./cells.ts";
+import type { Table } from "./layout.ts";
+import { type Line, refuse } from "./lines.ts";
+import { MISSING, type Row } from "./rows.ts";
+
+/** The line's cells, fitted to the table's width where that is safe. */
+function fitted(cells: string[], { separator, width, vector }: Table): string[] {
+  while (cells.length > width && cells.at(-1) === "") cells.pop();
+  const extra = cells.length - width;
+  // GloVe has a few words with spaces in them.
+  if (extra > 0 && separator === SPACE && vector[0] === 1 && !isFraction(cells[extra])) {
+    return [cells.slice(0, extra + 1).join(" "), ...cells.slice(extra + 1)];
+  }
+  return cells;
+}
+
+const holdsVector = (cells: string[], { width, vector, list }: Table): boolean =>
+  cells.length === width &&
+  vector.every(
+    (column) => isMissing(cells[column]) || (list ? listLength(cells[column]) > 0 : isNumeric(cells[column])),
+  );
+
+/** Whether the line has a vector, or a gap, just where the table's rows have theirs. */
+export const isRow = (text: string, table: Table): boolean =>
+  holdsVector(fitted(splitCells(text, table.separator), table), table);
+
+/** A quote that opens a label and is never closed makes one cell of all that follows, up to the next quote. */
+function refuseSwallowedRows(line: Line, table: Table): void {
+  const hasValues = (text: string): boolean => {
+    const cells = splitCells(text.replace(/(^|[,;|\t])"(?![[{])|(?<![\]}])"(?=$|[,;|\t])/g, "$1"), table.separator);
+    return (
+      holdsVector(cells, table) && !isMissing(cells[table.vector[0]]) && !/^[[{][^\]}]*$/.test(cells[table.vector[0]])
+    );
+  };
+  if (table.width > 1 && line.text.split("\n").filter(hasValues).length > 1) {
+    throw refuse(line, 'a quote opens here and runs on over other rows; write each " in a label as "", within quotes');
+  }
+}
+
+/** `picked`: whether the user named the vector's columns. */
+export function createRowParser(table: Table, picked: boolean): (line: Line) => Row {
+  const { vector, list, label, width } = table;
+  /** Columns that were taken for labels on the word of the first row alone. */
+  const beside =
+    list || table.header || table.separator === SPACE || picked ? [] : [vector[0] - 1, vector[vector.length - 1] + 1];
+  let first: string[] = [];
+  /** Columns of which the first row said nothing. */
+  let unknown: number[] = [];
+  let rows = 0;
+  let mark: string | undefined;
+
+  /** Throws if this row shows that the first one misled the choice of columns. */
+  function checkChoice(line: Line, cells: string[], dim: number): void {
+    const number = beside.find(
+      (i) => isFraction(cells[i] ?? "") && (first[i] === "" || (rows === 2 && !isNumeric(first[i]))),
+    );
+    const column = number ?? unknown.find((i) => listLength(cells[i]) >= (list ? dim : 2) && /^[[{]/.test(cells[i]));
+    if (column === undefined || table.named) return;
+    const was = isMissing(first[column]) ? "is missing" : `is ${quote(first[column])}`;
+    throw refuse(
+      line,
+      `column ${column + 1} holds ${number === undefined ? "a list" : "a number"}, but ${was} in the first row; repair that, or pass --column`,
+    );
+  }
+
+  function checkDecimalMark(line: Line, items: string[]): void {
+    for (const sign of [".", ","]) {
+      if (sign === mark || !items.some((item) => item.includes(sign))) continue;
+      if (mark)
+        throw refuse(line, 'numbers use both "." and ","; save them with one decimal mark and no thousands separator');
+      mark = sign;
+    }
+  }
+
+  return (line) => {
+    const cells = fitted(splitCells(line.text, table.separator), table);
+    if (cells.length !== width) {
+      const cause = cells.length <= vector[0] ? "its vector is missing" : "another dimension or truncated";
+      throw refuse(line, `has ${cells.length} cells where the table has ${width}, so ${cause}; repair or remove it`);
+    }
+    if (line.text.includes("\n")) refuseSwallowedRows(line, table);
+    if (++rows === 1) {
+      first = cells;
+      unknown = picked ? [] : [...cells.keys()].filter((i) => isMissing(cells[i]) && !vector.includes(i));
+    }
+    const fault = list
+      ? faultOfList(cells[vector[0]])
+      : vector.every((column) => cells[column] === "")
+        ? MISSING
+        : undefined;
+    const items = list ? listItems(cells[vector[0]]) : vector.map((column) => cells[column]);
+    checkChoice(line, cells, items.length);
+    const values = fault ?? toValues(items);
+    if (typeof values !== "string") checkDecimalMark(line, items);
+    return { values, label: label === undefined ? undefined : cells[label], line: line.number };
+  };
+}

@@ -1,0 +1,32 @@
+// What differs between devices: the gradients and the optimiser.
+import type { Tensors } from "../model/model.ts";
+import type { Optimiser } from "./optimiser.ts";
+
+/** Every method but `step` waits for the device, which then stands idle. Their results last until the next step. */
+export interface Learner<Step> {
+  /** The steps to take between one such wait and the next. */
+  readonly stride: number;
+  step(step: Step, rate: number): void;
+  /** The last step's; NaN if any loss or gradient so far was not finite, after which the learner is of no more use. */
+  loss(): number;
+  parameters(): Tensors;
+  /** As `Optimiser.state`. */
+  state(): Tensors;
+  dispose(): void;
+}
+
+/** On the kernels. `objective` returns a step's loss, and fills the optimiser's gradients. */
+export function learnerOf<Step>(optimiser: Optimiser, objective: (step: Step) => number): Learner<Step> {
+  let loss = 0;
+  return {
+    stride: 1,
+    step(step, rate) {
+      const latest = objective(step);
+      loss = Number.isFinite(loss + latest + optimiser.step(rate)) ? latest : Number.NaN;
+    },
+    loss: () => loss,
+    parameters: () => optimiser.parameters,
+    state: optimiser.state,
+    dispose() {},
+  };
+}
