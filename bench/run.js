@@ -90,7 +90,7 @@ ${table(
 const RUNNING = `## Running it
 
 \`\`\`sh
-make datasets                       # the five sets; the embeddings take about ten minutes each
+make datasets                       # the five sets; each set of embeddings takes 10 to 20 minutes of one core
 make bench-inputs                   # data sets, models, codes and Faiss indexes, kept under DATA=data
 make bench                          # every section
 make bench SECTIONS="search curve"  # some; the others keep their figures, in docs/benchmarks/

@@ -31,7 +31,7 @@ await runCommand({
     vectors: text("rank by exact distances to the original vectors in this file, whose row N has id N"),
     rescore: integer("with --vectors: fetch only the best N by the decoder (default: every candidate, undecoded)", 1),
     from: { ...readerFlags.from, describe: `with --vectors: ${readerFlags.from.describe}` },
-    dataset: text("with --vectors: array to read from an HDF5 or .npz file"),
+    dataset: text("with --vectors: array to read from an HDF5, .npz or safetensors file"),
     ...resultFlags,
     threads,
   },

@@ -30,7 +30,7 @@ endif
 
 macos-addon: build/darwin-arm64.node
 build/darwin-arm64.node: $(ADDON_SOURCES) | dist/.commands $(call needs-python,zig)
-	$(call cross-compile,aarch64-macos.11,darwin)
+	$(call cross-compile,aarch64-macos.11.0,darwin)
 
 tarball: build dist/native/linux-arm64.node
 	npm pack

@@ -19,7 +19,7 @@ const SETS = [
         model: "fast-8",
         settings: [
           [8, 10],
-          [16, 12],
+          [20, 14],
           [32, 24],
           [64, 60],
         ],
@@ -30,7 +30,6 @@ const SETS = [
         settings: [
           [8, 12],
           [32, 24],
-          [64, 50],
         ],
       },
       {
@@ -40,25 +39,22 @@ const SETS = [
         settings: [
           [8, 16],
           [16, 20],
-          [32, 24],
-          [48, 32],
-          [96, 64],
+          [28, 24],
+          [64, 40],
         ],
       },
-      { name: "Faiss IVF-PQ", faiss: "IVF2048,PQ16np", settings: plain(4, 8, 16, 32) },
-      { name: "Faiss fast scan", faiss: "IVF2048,PQ64x4fs", settings: plain(4, 8, 32, 64) },
+      { name: "Faiss IVF-PQ", faiss: "IVF2048,PQ16np", settings: plain(4, 8, 32) },
+      { name: "Faiss fast scan", faiss: "IVF2048,PQ64x4fs", settings: plain(4, 8, 32) },
       {
         name: "Faiss refined",
         faiss: "IVF2048,PQ64x4fs",
         rescored: true,
         settings: [
-          [8, 2],
-          [16, 3],
-          [28, 3],
-          [32, 3],
-          [32, 4],
-          [48, 4],
-          [96, 8],
+          [8, 3],
+          [16, 4],
+          [28, 8],
+          [32, 6],
+          [64, 10],
         ],
       },
       {
@@ -66,12 +62,11 @@ const SETS = [
         scann: 2048,
         rescored: true,
         settings: [
-          [8, 20],
-          [16, 30],
-          [32, 30],
-          [32, 40],
-          [48, 40],
-          [96, 80],
+          [8, 30],
+          [16, 40],
+          [28, 60],
+          [32, 50],
+          [64, 100],
         ],
       },
     ],
@@ -79,7 +74,7 @@ const SETS = [
   {
     key: "sentences",
     name: "Sentences384",
-    queries: 30_000,
+    queries: 20_000,
     series: [
       {
         name: "unq",

@@ -67,7 +67,7 @@ export function createNetwork(kernels: Kernels, tensors: Tensors, name: "encoder
   };
 }
 
-/** Equation 4: the likeliest codeword of each codebook, then up to `refine` swaps. */
+/** Equations 3 and 4: the likeliest codeword of each codebook, then up to `refine` swaps. */
 export function paperEncoder(kernels: Kernels, model: Model, refine: number): Encode {
   const { bytes } = model.settings;
   const network = createNetwork(kernels, model.tensors, "encoder");
