@@ -108,6 +108,7 @@ const REFUSED = {
   "lists of lists in a cell": ['embedding\n"[[1,2],[3,4]]"\n', /nested/],
   "a quote that swallows rows": ['a\t0.5\t1.5\n"b\t2.5\t3.5\nc"\t4.5\t5.5\n', /line 2.*quote/],
   "a wrong count in a footer": ["id | embedding\n--+--\n1 | [0.5,1.5]\n(2 rows)\n", /footer promises 2/],
+  "a fence before JSON": [`\`\`\`json\n${jsonl({ meta: { a: 1 }, embedding: A })}`, /line 2: JSON begins/],
   "a log line before JSON": [`Loading\n${jsonl({ id: 1, embedding: A })}`, /line 2: JSON begins/],
   "a null first, beside a box": [jsonl({ bbox: [1, 2], embedding: null }), /missing/],
   "a vector that only later records have": [jsonl({ bbox: [1, 2] }, { bbox: [1, 2], embedding: A }), /line 2.*missing/],

@@ -1,6 +1,6 @@
 // Mutates valid files and parses them: parsers.js SECONDS SEED.
 // Anything but success, a DataError or a UsageError is a finding, and so is a slow parse. Inputs go to build/findings/.
-import { mkdirSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { DataError, UsageError } from "../../dist/lib/core/errors.js";
 import { readCodes, writeCodes } from "../../dist/lib/core/formats/codes-stream.js";
 import { createFrameWriter, readFrames } from "../../dist/lib/core/formats/frames.js";
@@ -97,7 +97,13 @@ function mutateModel(content) {
   return encodeSafetensors({ tensors, metadata });
 }
 
-const vectorTargets = [...BINARY, ...TEXT].map(({ name, content, options }) => ({
+const EXPORTS = ["tokens.arrow", "spark.arrow", "one.safetensors", "word2vec.bin", "pandas-columns.json"].map(
+  (name) => ({
+    name,
+    content: readFileSync(new URL(`../exports/${name}`, import.meta.url)),
+  }),
+);
+const vectorTargets = [...BINARY, ...TEXT, ...EXPORTS].map(({ name, content, options }) => ({
   name,
   content,
   async parse(source) {

@@ -9,9 +9,9 @@ import {
   tableFromIPC,
 } from "@uwdata/flechette";
 import { decompressZstd } from "hyparquet-compressors";
-import lz4 from "lz4js";
 import { DataError } from "../../errors.ts";
 import type { Cursor } from "../cursor.ts";
+import { unpackLz4 } from "../lz4.ts";
 import { arrowMessages } from "./arrow-messages.ts";
 import { type Block, corrupted, type ReadOptions } from "./block.ts";
 import { type Choice, type Column, chooseColumns, valuesOf } from "./columnar.ts";
@@ -23,7 +23,7 @@ const neverWritten = (): never => {
 };
 // A copy starts its own buffer, as arrays of wide values need.
 setCompressionCodec(CompressionType.ZSTD, { decode: (bytes) => decompressZstd(bytes).slice(), encode: neverWritten });
-setCompressionCodec(CompressionType.LZ4_FRAME, { decode: (bytes) => lz4.decompress(bytes), encode: neverWritten });
+setCompressionCodec(CompressionType.LZ4_FRAME, { decode: unpackLz4, encode: neverWritten });
 
 /** Nothing is rounded on the way out. */
 const EXACT = { useBigInt: true, useBigIntTimestamp: true, useDecimalInt: true };

@@ -114,23 +114,22 @@ function closerOf(cell: string, separator: string): string | undefined {
   return cell.includes(closer) ? undefined : closer;
 }
 
+/** The part that closes the cell which `parts[at]` opens. */
+function lastPart(parts: string[], at: number, separator: string): number {
+  const closer = closerOf(parts[at], separator);
+  // A text may start as a list does, but then no number follows it.
+  if (!closer || (closer !== '"' && !/^\s*[-+.\dn]/i.test(parts[at + 1] ?? ""))) return at;
+  let last = at + 1;
+  while (last < parts.length && !parts[last].includes(closer)) last++;
+  return last < parts.length && !/^\s*[[{]/.test(parts[last]) ? last : at;
+}
+
 function rejoined(parts: string[], separator: string): string[] {
   const cells = [];
-  for (let at = 0; at < parts.length; at++) {
-    const closer = closerOf(parts[at], separator);
-    let last = at + 1;
-    // A list's items are numbers, so a text that only starts like one is left alone.
-    while (
-      closer &&
-      last < parts.length &&
-      !parts[last].includes(closer) &&
-      (closer === '"' || /^\s*[-+.\dn]/i.test(parts[last]))
-    )
-      last++;
-    const closed = closer && parts[last]?.includes(closer) && !/^\s*[[{]/.test(parts[last]);
-    const cell = closed ? parts.slice(at, last + 1).join(separator) : parts[at];
+  for (let at = 0, last = 0; at < parts.length; at = last + 1) {
+    last = lastPart(parts, at, separator);
+    const cell = last > at ? parts.slice(at, last + 1).join(separator) : parts[at];
     cells.push((cell.startsWith(' "') ? unquote(cell.trim()) : cell).trim());
-    if (closed) at = last;
   }
   return cells;
 }
@@ -143,6 +142,9 @@ export function splitCells(line: string, separator: string): string[] {
     return line.includes('"') ? cells.map((cell) => (cell.length > 2 ? unquote(cell) : cell)) : cells;
   }
   if (!/["[{]/.test(line)) return line.split(separator).map((cell) => cell.trim());
+  // A list without quotes would be cut into thousands of parts, only to be joined again.
+  const list = separator === "\t" || line.includes('"') ? null : /^([^[{]*)(\[\s*[-+.\d][^\]]*\])([^[{]*)$/.exec(line);
+  if (list) return `${list[1]}\0${list[3]}`.split(separator).map((cell) => cell.replace("\0", () => list[2]).trim());
   const { data, errors } = new Papa.Parser({ delimiter: separator, newline: "\r" }).parse(line, 0, false);
   // Quotes that break the rules are part of the text, as in most TSV.
   return rejoined(errors.length ? line.split(separator).map(unquote) : (data[0] ?? [""]), separator);

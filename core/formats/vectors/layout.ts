@@ -165,17 +165,21 @@ function findHeader(lines: readonly Line[], first: Split, { row, header }: Start
   return first.separator === SPACE && !isAdjacent ? -1 : found;
 }
 
-function refuseJson(lines: readonly Line[]): void {
-  const json = lines.find(
-    ({ text }) =>
-      /^\s*(\{\s*"[^\t]*\},?|\[?\s*\{|\[|\[\s*\{\s*".*)\s*$/.test(text) && !/\}[,;|] ?["[\d-]/.test(text.slice(-200)),
-  );
-  if (json && json !== lines[0]) throw refuse(json, `JSON begins here, after other text; remove the lines above it`);
+function isJson(text: string): boolean {
+  try {
+    return (
+      /^\s*(\[?\s*\{|\[|\[\s*\{\s*".*)\s*$/.test(text) ||
+      (/^\s*\{\s*"/.test(text) && !!JSON.parse(text.replace(/,\s*$/, "")))
+    );
+  } catch {
+    return false;
+  }
 }
 
 /** Undefined where more lines are needed, and null for a table without rows. `ended`: no more lines will be given. */
 export function findTable(lines: readonly Line[], ended: boolean, options: ReadOptions): Table | undefined | null {
-  if (!options.from) refuseJson(lines);
+  const json = options.from ? undefined : lines.find(({ text }) => isJson(text));
+  if (json) throw refuse(json, "JSON begins here, after other text; remove the lines above it");
   const splits = lines.map(({ text }) => bestSplit(text));
   let found = findStart(lines, splits, ended, options, startsAsComment);
   // Every label may start as a comment does.
@@ -195,8 +199,12 @@ export function findTable(lines: readonly Line[], ended: boolean, options: ReadO
   const counts = COUNTS.exec(lines[headerAt]?.text ?? "");
   const names = counts || options.header === false ? undefined : namesIn(lines[headerAt], separator, cells.length);
   let start = headerAt >= 0 ? headerAt + 1 : found.row;
-  while (headerAt < 0 && start > 0 && (mayBeRow(lines[start - 1], first) || startsAsComment(lines[start - 1].text)))
-    start--;
+  const holdsValues = (line: Line): boolean => splits[lines.indexOf(line)].numbers >= first.numbers;
+  // Without a header, the rows begin after the last title. An empty line below a title tells it from a row with no values.
+  const joinsRows = (line: Line, below: Line): boolean =>
+    startsAsComment(line.text) ||
+    (mayBeRow(line, first) && (holdsValues(line) || line.number + line.text.split("\n").length === below.number));
+  while (headerAt < 0 && start > 0 && joinsRows(lines[start - 1], lines[start])) start--;
 
   const rows = lines
     .slice(found.row)

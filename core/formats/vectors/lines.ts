@@ -42,10 +42,11 @@ const isShort = (text: string): boolean => text.length < 1 << 16;
 
 /** The rules that SQL shells and Markdown draw, and Excel's separator line. */
 export const isDecoration = (text: string): boolean =>
-  isShort(text) && ((/--|==|─|:-|-:/.test(text) && /^[-+|=:,;\s─-╿]*$/.test(text)) || /^sep=.$|^```\w*$/.test(text));
+  isShort(text) &&
+  ((/^[-+|=:,;\s─-╿]*$/.test(text) && /--|==|─|:-|-[:+|]|\| - \|/.test(text)) || /^sep=.$|^```\w*$/.test(text));
 
 /** Nothing but separators, if that. */
-export const isEmpty = (text: string): boolean => isShort(text) && /^([-+|=:,;\s]|"")*$/.test(text);
+export const isEmpty = (text: string): boolean => isShort(text) && /^([|,;\s]|"")*$/.test(text);
 
 /** The count in psql's footer. */
 export const footerCount = (text: string): number | undefined => {

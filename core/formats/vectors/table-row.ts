@@ -100,6 +100,9 @@ export function createRowParser(table: Table, picked: boolean): (line: Line) => 
       : vector.every((column) => cells[column] === "")
         ? MISSING
         : undefined;
+    if (fault === MISSING && rows === 1 && line.number === 1) {
+      throw refuse(line, "the vector is missing; repair the row, or pass --header yes if this is a title");
+    }
     const items = list ? listItems(cells[vector[0]]) : vector.map((column) => cells[column]);
     checkChoice(line, cells, items.length);
     const values = fault ?? toValues(items);

@@ -62,8 +62,10 @@ function createBody(table: Table, options: ReadOptions) {
     if (isEmpty(line.text)) {
       // A blank line is how a table of one column writes a null.
       const blank = line.text.trim() === "" && !line.text.includes(separator === SPACE ? "\n" : separator);
-      if (!options.skipEmptyRows && (!blank || (width === 1 && header))) gap ??= line;
-      else if (blank && width === 1 && !options.skipEmptyRows && !table.list) passOver(line, "a blank line");
+      if (options.skipEmptyRows || (blank && width > 1)) return;
+      // Where rows have labels, one without even a label is spacing.
+      if (vector.length === width && (!blank || header)) gap ??= line;
+      else passOver(line, "an empty row");
       return;
     }
     if (line.text === header?.text) {
@@ -106,7 +108,8 @@ export async function* readTable(pieces: AsyncIterable<string>, options: ReadOpt
     table = findTable(sample, ended, options);
     if (!table) return;
     body = createBody(table, options);
-    const above = sample[table.start - 1]?.number ?? 0;
+    const afterTitle = table.start > 0 && !table.header;
+    const above = afterTitle ? sample[table.start].number - 1 : (sample[table.start - 1]?.number ?? 0);
     yield* rowsIn(held.filter(({ number }) => number > above));
   }
   function* accept(lines: Line[]): Generator<Row> {
