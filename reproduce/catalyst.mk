@@ -11,8 +11,8 @@ HIDDEN_opq := 1024
 HIDDEN_lattice := 2048
 
 # $(call catalyst-fit,TRIAL,FLAGS,TIME FILE)
-catalyst-fit = trial=$1; $(call timed,$3,node reproduce/catalyst-fit.js $(TEN_POSITIVES) --dim $${trial%-*} \
-  --lambda $${trial\#*-} $(PRECISION_FLAG) $(THREADS_FLAG) $2 $(CATALYST_FLAGS) > $@.part) && mv $@.part $@
+catalyst-fit = $(call timed,$3,node reproduce/catalyst-fit.js $(TEN_POSITIVES) --dim $$(sed 's/-/ --lambda /' <<< $1) \
+  $(PRECISION_FLAG) $(THREADS_FLAG) $2 $(CATALYST_FLAGS) > $@.part) && mv $@.part $@
 apply := node reproduce/catalyst-apply.js
 train-rows = fvecs-cat $(LEARN) --limit $(TRAIN_ROWS)
 
