@@ -29,6 +29,13 @@ const READ = {
   "hashtags alone": ["#a\t0.5\t1.5\n#b\t2.5\t3.5\n", [A, B], ["#a", "#b"]],
   "a row that was commented out": ["0.5,1.5\n# 9.5,9.5\n2.5,3.5\n", [A, B], undefined, /line 2.*comment/],
   "a title": ["Export of 2024\nid,embedding\na,[0.5,1.5]\n", [A], ["a"], /line 1, "Export/],
+  "a title above a header that is vouched for": [
+    "Export\nid,embedding\na,[0.5,1.5]\n",
+    [A],
+    ["a"],
+    undefined,
+    { header: true },
+  ],
   "spacing, when told so": ["x1,x2\n0.5,1.5\n,\n2.5,3.5\n", [A, B], undefined, undefined, { skipEmptyRows: true }],
   "lines that end in CRCRLF": ['embedding\r\r\n"[0.5,1.5]"\r\r\n"[2.5,3.5]"\r\r\n', [A, B]],
   "a box": [

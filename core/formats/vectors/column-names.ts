@@ -57,6 +57,9 @@ export function pickLabel(names: readonly string[], { labels, labelColumn, note 
   return best;
 }
 
+/** So many numeric columns are a vector, whatever lies beside them. */
+export const MANY_COLUMNS = 8;
+
 /** The largest set of names that differ in a number alone, such as f0, f1, f2: their indices, by that number. */
 export function largestFamily(names: readonly string[]): number[] {
   const families = new Map<string, number[]>();

@@ -2,7 +2,7 @@
 import { DataError } from "../../errors.ts";
 import { listNames, quote, type ReadOptions } from "./block.ts";
 import { isFraction, isGarbled, isMissing, isNumeric, isSparse, isWhole, listLength, toNumber } from "./cells.ts";
-import { isLabelName, isVectorName, largestFamily, pickLabel, promisesVector } from "./column-names.ts";
+import { isLabelName, isVectorName, largestFamily, MANY_COLUMNS, pickLabel, promisesVector } from "./column-names.ts";
 
 export interface Columns {
   /** Those that hold the vector, counted from 0. */
@@ -26,9 +26,6 @@ export interface Sample {
 
 /** With this many rows, a column that counts up is no coincidence. */
 const CONVINCING_ROWS = 16;
-
-/** So many numeric columns are a vector, whatever lies beside them. */
-const MANY_COLUMNS = 8;
 
 const between = (first: number, last: number): number[] =>
   Array.from({ length: last - first + 1 }, (_, i) => first + i);

@@ -44,12 +44,10 @@ export function isKeyedByLabel(fields: Fields, column?: string): boolean {
   const named = (key: string): boolean => key === column || isVectorName(key) || /(^|_)(ids|mask|tokens)$/.test(key);
   const lists = values.every((value) => asVector(value, false));
   if (!values.length) return false;
-  if (keys.length >= 8)
-    return (
-      !(column && column in fields) &&
-      !keys.some((key) => named(key) && values.length < keys.length) &&
-      (lists || values.every(isFields))
-    );
+  // Among many keys, a word such as "vector" is one more label, unless nearly all the others are null.
+  if (keys.length >= 8 && (values.length >= 4 || !keys.some(named))) {
+    return !(column && column in fields) && (lists || values.every(isFields));
+  }
   const records = (): boolean =>
     keys.length > 1 && values.every(isFields) && values.every((value) => Object.keys(value as Fields).some(named));
   return !keys.some(named) && (lists || records());

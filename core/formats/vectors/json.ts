@@ -1,9 +1,10 @@
 // JSON and JSON Lines. The first record says where the vectors are, and every record must then have them there.
 import { DataError } from "../../errors.ts";
 import { AGAIN, quote, type ReadOptions } from "./block.ts";
-import { isLabelName, largestFamily } from "./column-names.ts";
+import { isLabelName, largestFamily, MANY_COLUMNS } from "./column-names.ts";
+import { type Found, labelled, type RankField, usualRank } from "./json-labels.ts";
 import { isNamedAsVector, nameOf, type Place, pickPlace, placesIn, refuseSeveral } from "./json-path.ts";
-import { type Found, follow, labelled, type RankField, usualRank } from "./json-rows.ts";
+import { follow } from "./json-rows.ts";
 import { asNumber, EACH, isFields } from "./json-shapes.ts";
 import { type JsonText, splitJson } from "./json-values.ts";
 import { MISSING, type Row } from "./rows.ts";
@@ -36,7 +37,8 @@ function tryParse(text: string): unknown {
 
 const STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/.source;
 /** A whole number that a double would round, and a long fraction under a key that is not numbered, such as a time. */
-const LONG_NUMBER = /(?<![\d.eE+-])-?\d{16,}(?![\d.eE])|(?<=\D": ?)-?\d+\.\d+(?<=[\d.]{17})(?=\s*[,}])/.source;
+const LONG_NUMBER = /(?<![\d.eE+-])-?\d{16,}(?![\d.eE])|(?<="[^"\d]{1,40}": ?)-?\d+\.\d+(?<=[\d.]{17})(?=\s*[,}])/
+  .source;
 const outsideStrings = (pattern: string): RegExp => new RegExp(`${STRING}|(${pattern})`, "g");
 const [LONG_NUMBERS, NOT_FINITE] = [LONG_NUMBER, "-?(?:NaN|Infinity)"].map(outsideStrings);
 
@@ -58,11 +60,11 @@ function createExtractor(
   const asked: RankField = (name) => (name === labelColumn ? 0 : Infinity);
   const rankOf = labels ? (labelColumn === undefined ? usualRank : asked) : undefined;
   const places = placesIn(first, column);
-  const isWide =
-    !places.some(({ dim }) => dim) && valueFields(first) && (!places.length || (valueFields(first)?.length ?? 0) >= 8);
+  const numbered = places.some(({ dim }) => dim) ? 0 : (valueFields(first)?.length ?? 0);
+  const isWide = numbered >= (places.length ? MANY_COLUMNS : 1);
   const place: Place | undefined = isWide ? undefined : pickPlace(places, firstLine, options);
   const isGuess = column === undefined && !(place && (isNamedAsVector(place) || !place.path.length));
-  const firstKeys = isFields(first) && nameOf(place ?? { path: [], dim: 0 }) === EACH ? Object.keys(first) : [];
+  const firstKeys = isFields(first) && place && nameOf(place) === EACH ? Object.keys(first) : [];
   return (record, line) => {
     if (isGuess && record !== first) {
       const rival = placesIn(record).find(
@@ -76,7 +78,8 @@ function createExtractor(
           `line ${line}: ${quote(nameOf(rival))} holds a list here, but is missing or null in the first record; repair that, or pass --column`,
         );
       // Keys that come again in the next record were names of fields after all.
-      if (firstKeys.length > 1 && isFields(record) && firstKeys[0] in record) refuseSeveral(firstKeys, line);
+      if (firstKeys.length > 1 && isFields(record) && Object.hasOwn(record, firstKeys[0]))
+        refuseSeveral(firstKeys, line);
     }
     return place ? follow(record, place.path, rankOf) : acrossFields(record, rankOf);
   };

@@ -1,20 +1,11 @@
-// Finds a table in its first lines: the separator, the header, and where the data begins.
+// Finds a table in its first lines: where its rows begin, and which columns hold what.
 import { DataError } from "../../errors.ts";
 import { quote, type ReadOptions } from "./block.ts";
-import {
-  isFraction,
-  isMissing,
-  isNumeric,
-  isSparse,
-  isWhole,
-  listLength,
-  SEPARATORS,
-  SPACE,
-  splitCells,
-} from "./cells.ts";
-import { promisesVector } from "./column-names.ts";
+import { SPACE, splitCells } from "./cells.ts";
 import { type Columns, chooseColumns } from "./columns.ts";
+import { findHeader, isNumberedHeader, mayBeRow, namesIn, type Start } from "./header.ts";
 import { type Line, refuse, startsAsComment } from "./lines.ts";
+import { bestSplit, isStrong, type Split, words } from "./separator.ts";
 
 export interface Table extends Columns {
   readonly separator: string;
@@ -27,83 +18,7 @@ export interface Table extends Columns {
   readonly promised?: number;
 }
 
-interface Split {
-  readonly separator: string;
-  readonly cells: string[];
-  /** The numbers among them, in cells of their own or in one list. */
-  readonly numbers: number;
-}
-
-/** The separator that finds the most numbers. */
-function bestSplit(text: string): Split {
-  const splits = SEPARATORS.flatMap((separator) => {
-    const cells = splitCells(text, separator);
-    if (cells.length < 2 && separator !== ",") return [];
-    const lists = cells.map((cell) => (separator === SPACE && cell[0] !== "[" ? 0 : listLength(cell)));
-    return [{ separator, cells, numbers: lists.reduce((a, b) => Math.max(a, b), cells.filter(isNumeric).length) }];
-  });
-  // Spaces also occur in labels, and a line that is one bare list has a separator of its own.
-  const firm = splits.some(({ separator, numbers }) => "\t;|".includes(separator) && numbers >= 2);
-  const fair = splits.filter(({ separator, cells }) =>
-    separator === SPACE ? !firm : cells.length > 1 || splits.length === 1 || /^[[({]|\)$/.test(cells[0]),
-  );
-  return fair.reduce((best, split) => (split.numbers > best.numbers ? split : best));
-}
-
-const words = ({ cells }: Split): number =>
-  cells.filter((cell) => cell && !isNumeric(cell) && !listLength(cell)).length;
-
-/** Clearly a row of data, as opposed to a title that holds a year. */
-const isStrong = (split: Split): boolean =>
-  split.numbers >= 2 && split.numbers >= 2 * words(split) + (words(split) ? 1 : 0);
-
-/** Whether numeric cells are the column names 0, 1, 2 ... that pandas writes. Undefined where the next row must tell. */
-function isNumberedHeader(
-  line: Line,
-  { cells }: Split,
-  next: string[] | undefined,
-  ended: boolean,
-  options: ReadOptions,
-): boolean | undefined {
-  const numbers = cells.filter(isNumeric);
-  const from = Number(numbers[0]);
-  if (numbers.length < 2 || (from !== 0 && from !== 1)) return false;
-  if (!numbers.every((cell, i) => (cells[0] ? cell === String(from + i) : Number(cell) === from + i))) return false;
-  if (cells[0] === "" || /^"[01]"/.test(line.text)) return true;
-  if (from === 1 && numbers.length < 8) return false;
-  if (!next) return ended ? false : undefined;
-  const values = next.filter(isNumeric);
-  if (values.some(isFraction) && numbers.length >= 4) return true;
-  if (
-    values.every(isWhole) &&
-    (numbers.length === 2 || values.every((cell, i) => Number(cell) === Number(values[0]) + i))
-  )
-    return false;
-  if (numbers.length >= 8) {
-    options.note?.(`line ${line.number} was taken for column names; --header no makes it a vector`);
-    return true;
-  }
-  throw new DataError(
-    `line ${line.number}: ${quote(line.text)} may be column names or a vector; pass --header yes or no`,
-  );
-}
-
-/** The names over rows of `width` cells. R leaves out the one over its row names. */
-function namesIn(line: Line | undefined, separator: string, width: number): string[] | undefined {
-  if (!line) return undefined;
-  const names = splitCells(line.text.replace(/^# /, ""), separator);
-  if (names.length === width - 1 && (line.text.startsWith('"') || /\d$/.test(names[0]))) return ["", ...names];
-  // A title may be padded with separators, or be as many words as there are columns.
-  const prose = separator === SPACE && !names.some((name) => /\d/.test(name) || name.length < 3);
-  return names.length === width && !prose && 2 * names.filter(Boolean).length >= width ? names : undefined;
-}
-
-/** The first line whose numbers are a vector, and the last line above it that is numbers but plainly a header. */
-interface Start {
-  readonly row: number;
-  readonly header: number;
-}
-
+/** word2vec's header: the count of rows, and their dimension. */
 const COUNTS = /^(\d+) +(\d+) *$/;
 
 /** Undefined where more lines must tell. `row` is -1 where there is none. */
@@ -136,35 +51,6 @@ function findStart(
   return ended ? { row: -1, header } : undefined;
 }
 
-const isList = (cell: string): boolean => listLength(cell) > 0 || isSparse(cell);
-
-/** Whether a line above the row `below` has values, or lacks them, where that row has its own: no name or title does. */
-function mayBeRow(line: Line, { cells: below, separator }: Split): boolean {
-  const cells = splitCells(line.text, separator);
-  if (cells.length !== below.length) return false;
-  const lists = cells.filter((_, i) => isList(below[i]));
-  if (lists.length) return lists.every((cell) => isList(cell) || isMissing(cell));
-  const values = cells.filter((_, i) => isNumeric(below[i]));
-  const numbered = values.length > 1 && values.every((cell, i) => cell === `${i + +(values[0] === "1")}`);
-  return !numbered && values.every((cell) => isNumeric(cell) || isMissing(cell));
-}
-
-/** The index of the line of column names, or -1. */
-function findHeader(lines: readonly Line[], first: Split, { row, header }: Start): number {
-  if (header >= 0) return header;
-  const named = lines
-    .slice(0, row)
-    .map((line) => (mayBeRow(line, first) ? undefined : namesIn(line, first.separator, first.cells.length)));
-  // A row whose vector is some text, such as "failed", would pass for names.
-  const promising = named.findLastIndex((names) =>
-    names?.some((name, i) => isList(first.cells[i]) && promisesVector(name)),
-  );
-  const found = promising >= 0 ? promising : named.findLastIndex(Boolean);
-  // Words in a title are too easily as many as the columns.
-  const isAdjacent = lines.slice(found + 1, row).every((line) => mayBeRow(line, first));
-  return first.separator === SPACE && !isAdjacent ? -1 : found;
-}
-
 function isJson(text: string): boolean {
   try {
     return (
@@ -195,7 +81,7 @@ export function findTable(lines: readonly Line[], ended: boolean, options: ReadO
   }
   const first = splits[found.row];
   const { separator, cells } = first;
-  const headerAt = findHeader(lines, first, found);
+  const headerAt = findHeader(lines, first, found, options);
   const counts = COUNTS.exec(lines[headerAt]?.text ?? "");
   const names = counts || options.header === false ? undefined : namesIn(lines[headerAt], separator, cells.length);
   let start = headerAt >= 0 ? headerAt + 1 : found.row;

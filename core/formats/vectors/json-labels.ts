@@ -1,0 +1,83 @@
+// Which of a JSON record's fields labels its vectors.
+import { idRank } from "./column-names.ts";
+import { type Fields, isFields, isScalar } from "./json-shapes.ts";
+import type { Row } from "./rows.ts";
+
+export interface Label {
+  readonly text: string;
+  /** The field that it comes from; absent for the key of an object or the first of a pair. */
+  readonly field?: string;
+  /** The least wins, and among equals the one nearest to the vector. */
+  readonly rank: number;
+}
+
+export interface Found {
+  readonly values: Row["values"];
+  readonly label?: Label;
+}
+
+/** How well a field suits the labels; Infinity if it does not. */
+export type RankField = (name: string) => number;
+
+/** An object's key comes just after a field named id, and the embedded text after any name. */
+export const [KEY_RANK, TEXT_RANK] = [1.5, 100];
+
+export const usualRank: RankField = (name) => (/^(texts?|content|input)$/.test(name) ? TEXT_RANK : idRank(name));
+
+/** MongoDB wraps an id, as in {"$oid": "..."}. */
+function labelText(value: unknown): string | undefined {
+  const keys = isFields(value) ? Object.keys(value) : [];
+  const inner = keys.length === 1 && keys[0].startsWith("$") ? (value as Fields)[keys[0]] : value;
+  return isScalar(inner) ? String(inner) : undefined;
+}
+
+export const withLabel = (found: Found, label?: Label): Found =>
+  label && !(found.label && found.label.rank <= label.rank) ? { ...found, label } : found;
+
+/** Its id names the request, and not what was embedded. */
+const isResponse = (fields: Fields): boolean =>
+  fields.object === "list" || ["usage", "status_code", "response_type"].some((key) => key in fields);
+
+/** The record's fields, and those within the objects that are off the path, by dotted name. */
+function* fieldsBeside(
+  fields: Fields,
+  onPath: string | undefined,
+  prefix = "",
+  depth = 0,
+): Generator<[string, unknown]> {
+  for (const [name, value] of Object.entries(fields)) {
+    if (name === onPath) continue;
+    yield [prefix + name, value];
+    if (isFields(value) && depth < 2) yield* fieldsBeside(value, undefined, `${prefix}${name}.`, depth + 1);
+  }
+}
+
+/** Gives `rows`, which lie under the key `onPath`, the labels that the other fields hold for them. */
+export function labelled(rows: Found[], fields: Fields, onPath: string | undefined, rankOf: RankField): Found[] {
+  const usual = rankOf === usualRank;
+  let result = rows;
+  const beside = usual ? Object.entries(fields).filter(([name]) => name !== onPath) : fieldsBeside(fields, onPath);
+  const under = onPath === undefined ? undefined : fields[onPath];
+  for (const [field, value] of beside) {
+    const rank = usual && field === "index" && Array.isArray(value) ? KEY_RANK : rankOf(field);
+    if (rank === Infinity) continue;
+    const own = labelText(value);
+    if (own !== undefined && usual && isResponse(fields) && /id$/i.test(field) && rank > 0) continue;
+    // Columns side by side: a list as long as the rows, or an object with the same keys.
+    const column = Array.isArray(value)
+      ? value
+      : isFields(value) && isFields(under)
+        ? Object.keys(under).map((key) => value[key])
+        : [];
+    const textOf = (i: number): string | undefined =>
+      own === undefined ? labelText(column[i]) : rows.length > 1 ? `${own}#${i}` : own;
+    if (own === undefined && column.length !== rows.length) continue;
+    // A label that all the rows share gives way to any that they have of their own.
+    const shared = own !== undefined && rows.length > 1 && rank > 0;
+    result = result.map((found, i) => {
+      const text = textOf(i);
+      return text === undefined ? found : withLabel(found, { text, field, rank: shared ? rank + 2 * TEXT_RANK : rank });
+    });
+  }
+  return result;
+}
