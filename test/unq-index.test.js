@@ -61,7 +61,7 @@ test("adding, deleting and updating keep the lists, and --lists makes new ones",
   );
   shell.fails("unq-index live.index new.codes -o live.index", 1, /id 3 is repeated/);
   assert.deepEqual(shell.read("live.index"), shell.read("base.index"));
-  shell.ok("unq-index live.index new.codes --delete ten.txt -o live.index");
+  shell.ok("unq-index live.index new.codes --delete - -o live.index < ten.txt");
   assert.deepEqual([info("live.index").ids, info("live.index").lists], [[["3", "599"]], 16]);
   assert.deepEqual(idsOf("unq-lut-scan query.fvecs live.index | unq-rerank -k 1").flat(), [3, 4, 5, 6, 7, 8, 9]);
   assert.match(

@@ -25,7 +25,11 @@ export interface Command<Declared extends Flags> {
 /** The text given for each flag, by its typed name, and the files. */
 function splitArguments(flags: Flags, argv: string[]): { given: Record<string, unknown>; files: string[] } {
   const names = Object.keys(flags);
-  const { _: files, ...given } = parseArguments(argv, {
+  // The parser would take the - of `--delete -` for a file of its own.
+  const takesDash = (at: number): boolean =>
+    argv[at + 1] === "-" && names.some((name) => argv[at] === `--${name}` && !flags[name].toggle);
+  const words = argv.flatMap((word, at) => (takesDash(at) ? [`${word}=-`] : takesDash(at - 1) ? [] : [word]));
+  const { _: files, ...given } = parseArguments(words, {
     string: names.filter((name) => !flags[name].toggle),
     boolean: names.filter((name) => flags[name].toggle),
     alias: Object.fromEntries(names.flatMap((name) => (flags[name].alias ? [[name, flags[name].alias]] : []))),

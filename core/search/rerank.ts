@@ -28,7 +28,7 @@ export interface RerankOptions extends Ranking {
 }
 
 /** Waiting for more candidates is worth about the time it takes to rerank those at hand. */
-const MILLISECONDS_A_CANDIDATE = 0.001;
+const MILLISECONDS_A_CANDIDATE = 0.004;
 
 /** Ranks any number of blocks of candidates. The decoder's weights are packed on first use, once. */
 function createRanker(kernels: Kernels, model: Model): (pairs: Pairs, ranking: Ranking) => Neighbours {
@@ -114,7 +114,8 @@ export async function* rerank(
 ): AsyncGenerator<Answers> {
   let block: ReturnType<typeof createBlock> | undefined;
   const { originals } = options;
-  const patience = () => (block?.held() ? block.held() * block.width * MILLISECONDS_A_CANDIDATE : Infinity);
+  // A lone query is a live one, and waits for nothing.
+  const patience = () => (block?.held() ? (block.held() - 1) * block.width * MILLISECONDS_A_CANDIDATE : Infinity);
   for await (const batch of withPauses(candidates, patience, options.wait)) {
     if (!batch) {
       if (block?.held()) yield block.flush();

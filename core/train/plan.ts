@@ -81,7 +81,8 @@ export function planFor(task: Task): Plan {
     bytes <= 16 ||
     (bytes <= (narrow ? MOST_NARROW_BYTES : MOST_WIDE_BYTES) && dim >= DIMS_A_BYTE * bytes && depth >= 8);
   if (!short || depth === 0) return { ...plan, trellis: 1 };
-  if (narrow) return { ...plan, depth };
+  // The more steps a chain has, the more a wider beam finds.
+  if (narrow) return { ...plan, depth, beam: depth >= 12 ? 24 : first.beam };
   const chainAxes = bytes * Math.floor(Math.min(dim, 384, WIDE_BYTE_AXES / bytes) / bytes);
   return { ...plan, depth, chainAxes, hidden: Math.min(plan.hidden, WIDE_HIDDEN) };
 }
