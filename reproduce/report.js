@@ -41,6 +41,10 @@ const TITLES = {
 const has = (name) => existsSync(join(folder, name));
 const read = (name) => readFileSync(join(folder, name), "utf8").trim();
 const json = (name) => JSON.parse(read(name));
+const logOf = (row) =>
+  read(`${row}.log`)
+    .split("\n")
+    .map((line) => JSON.parse(line));
 const table = (head, body) => [head, head.map(() => "---"), ...body].map((row) => `| ${row.join(" | ")} |`).join("\n");
 const triple = (values) => values?.map((value) => value.toFixed(1)).join(" / ") ?? "";
 
@@ -75,8 +79,8 @@ const CHOICES = {
   "catalyst-lattice": "Catalyst + Lattice's dimension and lambda",
 };
 
-function trialTable(choices) {
-  const body = choices.flatMap((choice) =>
+function trialTable() {
+  const body = Object.keys(CHOICES).flatMap((choice) =>
     readdirSync(folder)
       .flatMap((file) => new RegExp(`^${choice}-(.+)\\.json$`).exec(file)?.[1] ?? [])
       .map((value, i) => [
@@ -98,9 +102,7 @@ function plot(name, trained) {
   const curves = trained
     .filter((row) => has(`${row}.log`))
     .map((row) => {
-      const entries = read(`${row}.log`)
-        .split("\n")
-        .map((line) => JSON.parse(line));
+      const entries = logOf(row);
       const own = entries.filter(({ phase }) => phase === "training");
       const checks = own.filter(({ heldOutError }) => heldOutError);
       // The count of samples includes those of the OPQ that comes first.
@@ -126,7 +128,7 @@ function recall() {
   const quoted = RECALL[quotedSet][bytes] ?? {};
   plot("recall", rows);
   const listed = Object.keys(TITLES).filter((row) => rows.includes(row) || quoted[row]);
-  return [recallTable(listed, quoted, quotedSet), trialTable(Object.keys(CHOICES))];
+  return [recallTable(listed, quoted, quotedSet), trialTable()];
 }
 
 function ablation() {
@@ -139,12 +141,10 @@ function ablation() {
 }
 
 function settings() {
-  const samples = (row) =>
-    read(`${row}.log`)
-      .split("\n")
-      .map((line) => JSON.parse(line))
-      .filter(({ phase }) => phase === "training");
-  const millions = (row) => ((samples(row).at(-1).samples - samples(row)[0].samples) / 1e6).toFixed(1);
+  function millions(row) {
+    const own = logOf(row).filter(({ phase }) => phase === "training");
+    return ((own.at(-1).samples - own[0].samples) / 1e6).toFixed(1);
+  }
   const body = rows.map((row) => [TITLES[row], triple(recallOf(row)), millions(row), trainingTime(row)]);
   return [table(["setting", "held-out learn vectors, R@1 / 10 / 100", "millions of samples", "CPU minutes"], body)];
 }

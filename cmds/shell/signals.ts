@@ -1,4 +1,4 @@
-// A signal ends a command at once, unless there is a draft to remove first.
+// A signal ends a command at once until its first draft is opened. After that, a handler first removes any draft.
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { clearProgress } from "./progress.ts";
 

@@ -24,7 +24,7 @@ function oneHots(tf: Tf, { data, rows, dim }: Codes): TfTensor[] {
 }
 
 /** Reports the decoder's error. */
-export const chainLoss =
+const chainLoss =
   (tf: Tf, { bytes, groups }: ChainShape): Objective<ChainStep> =>
   (parameters, { vectors, codes, earlyWeight, shrinkage }, report) => {
     const layers = mapValues(parameters, (values) => tf.unstack(values));
@@ -79,7 +79,7 @@ function tablesOf(tf: Tf, { bytes, groups }: ChainShape, parameters: TfTensors, 
 }
 
 /** `lists` are what the batch's `listsFor` gave. */
-export function tableLoss(tf: Tf, shape: ChainShape, parameters: TfTensors, batch: TableBatch, lists: Codes): TfTensor {
+function tableLoss(tf: Tf, shape: ChainShape, parameters: TfTensors, batch: TableBatch, lists: Codes): TfTensor {
   const { queries, positives, inverseTemperature } = batch;
   const { rows } = queries;
   const picks = oneHots(tf, lists);

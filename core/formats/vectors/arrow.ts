@@ -55,6 +55,8 @@ function* leavesOf(type: DataType, path: readonly string[], isList = false): Gen
   }
 }
 
+const columnsOf = ({ schema }: Table): Leaf[] => schema.fields.flatMap(({ name, type }) => [...leavesOf(type, [name])]);
+
 function fieldOf(cell: unknown, path: readonly string[]): unknown {
   if (!path.length || cell === null || cell === undefined) return cell;
   if (Array.isArray(cell)) return cell.map((item) => fieldOf(item, path));
@@ -90,8 +92,7 @@ export async function* readArrow(cursor: Cursor, options: ReadOptions): AsyncGen
     for await (const { bytes, isBatch } of arrowMessages(cursor)) {
       const table = isBatch ? tableFromIPC([...preamble, bytes], EXACT) : void preamble.push(bytes);
       if (!table?.numRows) continue;
-      const leaves = table.schema.fields.flatMap(({ name, type }) => [...leavesOf(type, [name])]);
-      choice ??= chooseColumns(leaves, (leaf) => cellAt(table, leaf, 0), options);
+      choice ??= chooseColumns(columnsOf(table), (leaf) => cellAt(table, leaf, 0), options);
       yield rowsOf(table, choice);
     }
   }

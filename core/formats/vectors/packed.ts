@@ -29,7 +29,7 @@ export interface Count {
   readonly trailer?: number;
 }
 
-function truncated(rows: number, spare: number, count?: Count): DataError {
+export function truncated(rows: number, spare: number, count?: Count): DataError {
   if (!count)
     return new DataError(`row ${rows}: truncated after ${spare} of its bytes; ${AGAIN}, or check --from and --dim`);
   return new DataError(

@@ -1,7 +1,8 @@
 // word2vec's binary format: a line with the count and the dimension, then each word, a space and its 32-bit floats.
 import { DataError } from "../../errors.ts";
 import type { Cursor } from "../cursor.ts";
-import { AGAIN, type Block, checkDim, type ReadOptions } from "./block.ts";
+import { type Block, checkDim, type ReadOptions } from "./block.ts";
+import { truncated } from "./packed.ts";
 import { type Row, rowsToBlocks } from "./rows.ts";
 import { latin1, WORD2VEC_HEADER } from "./sniff.ts";
 
@@ -35,10 +36,7 @@ export async function* readWord2vec(cursor: Cursor, options: ReadOptions): Async
     for (let done = 0; done < count; ) {
       const { buffer, byteOffset, length } = await cursor.peek(MAX_WORD_BYTES + 4 * dim);
       const { rows, end } = recordsIn(Buffer.from(buffer, byteOffset, length), count - done);
-      if (!rows.length) {
-        const way = `${AGAIN}, or pass --limit ${done} if it was cropped on purpose`;
-        throw new DataError(`truncated: the header promises ${count} rows but ${done} follow; ${way}`);
-      }
+      if (!rows.length) throw truncated(done, 0, { rows: count });
       await cursor.skip(end);
       done += rows.length;
       yield rows;
