@@ -17,8 +17,8 @@ await runCommand({
   summary:
     "Reconstructs the vectors from their codes, in the order in which the codes are stored, or for an index in order of id.",
   about:
-    "A code keeps only a few bytes of its vector, so the result is an approximation. It is the vector that unq- " +
-    "rerank measures its distances to. The model travels with the codes, so --model is needed only for codes that " +
+    "A code keeps only a few bytes of its vector, so the result is an approximation. It is the vector that " +
+    "unq-rerank measures its distances to. The model travels with the codes, so --model is needed only for codes that " +
     "were written with --no-model.",
   examples: ["unq-decode base.codes > approximate.fvecs", "unq-decode base.codes --to csv | head -3"],
   flags: {

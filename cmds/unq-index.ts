@@ -16,7 +16,7 @@ await runCommand({
   usage: "[CODES|INDEX...]",
   summary:
     "Deals codes into lists, so that a search need read only a few of them. Given an index and codes, it adds the codes " +
-    "to that index's lists. The output replaces a file only once it is whole, so -o may name an input.",
+    "to that index's lists.",
   about:
     "The lists are clusters of the codes themselves, so it needs no original vectors. unq-lut-scan then reads " +
     "only the lists that are nearest to each query. --delete leaves ids out of the first input, so deleting and " +

@@ -28,9 +28,7 @@ await runCommand({
   name: "unq-tune",
   usage: "QUERIES TRUTH INDEX",
   summary:
-    "Tries settings of --probes, --candidates and --rescore, and prints those that no other beats on both recall and " +
-    "speed. With --recall it prints only the fastest flags that reach it, with a margin for other queries: one line " +
-    "for unq-lut-scan, and a second for unq-rerank if that needs any.",
+    "Tries settings of --probes, --candidates and --rescore, and prints those that no other beats on both recall and speed.",
   about:
     "TRUTH holds the exact neighbours of QUERIES, as from knn-gt. With --recall it prints only the fastest flags " +
     "that reach that recall, with a margin so that other queries of the same kind reach it too. The first line of " +
