@@ -33,7 +33,7 @@ async function assertSameGradients(kind, names, createStep) {
       theirs.some((value) => Math.abs(value) > 1e-3),
       name,
     );
-    assertClose(ours, theirs, 2e-5);
+    assertClose(ours, theirs, 1e-5);
   }
   const { reads, sent } = await traffic(() => automatic.step(createStep(), 0));
   assert.ok(reads === 0 && sent < 1000, `a step read ${reads} times, and sent ${sent} values`);

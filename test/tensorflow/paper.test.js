@@ -95,7 +95,7 @@ test("both optimisers take the same steps, and go on from each other's state", (
       other.step(weight, 0.1);
     }
     const state = other.state();
-    for (const [name, { data }] of Object.entries(native.state())) assertClose(state[name].data, data, 1e-3);
+    for (const [name, { data }] of Object.entries(native.state())) assertClose(state[name].data, data, 5e-5);
     for (const weight of [Infinity, 1]) other.step(weight, 0.1);
     assert.ok(Number.isNaN(other.loss()));
     other.dispose();
