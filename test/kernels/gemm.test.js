@@ -6,13 +6,14 @@ import { createRandom, normals } from "../../dist/lib/core/random.js";
 import { assertClose, onEveryIsa, plain } from "../support/kernels.js";
 
 const side = (max) => fc.integer({ min: 1, max });
-const products = fc
-  .record({ m: side(70), n: fc.oneof(side(70), side(600)), k: side(100), flags: fc.nat(63), seed: fc.nat() })
-  .map((shape) => {
+const productsOf = (sides) =>
+  fc.record({ ...sides, flags: fc.nat(63), seed: fc.nat() }).map((shape) => {
     const { m, n, k, seed } = shape;
     const [start, a, b, bias] = [m * n, m * k, k * n, n].map((size, i) => normals(size, 1, createRandom(seed, i)));
     return { ...shape, start, a, b, bias: seed % 2 ? bias : NONE };
   });
+const products = productsOf({ m: side(70), n: fc.oneof(side(70), side(600)), k: side(100) });
+const deepProducts = productsOf({ m: side(40), n: side(150), k: fc.integer({ min: 257, max: 4000 }) });
 
 onEveryIsa("gemm matches its twin, and dense matches gemm", products, (kernels, product) => {
   const { m, n, k, flags, start, a, b, bias } = product;
@@ -23,6 +24,18 @@ onEveryIsa("gemm matches its twin, and dense matches gemm", products, (kernels, 
   assertClose(actual, expected, flags & INT8 ? 0.2 * Math.sqrt(k) : flags & BF16 ? 0.05 * Math.sqrt(k) : 1e-4);
   assert.deepEqual(prepacked, actual);
 });
+
+onEveryIsa(
+  "8-bit products are no coarser for being deep",
+  deepProducts,
+  (kernels, { m, n, k, flags, start, a, b, bias }) => {
+    const [expected, actual] = [start.slice(), start.slice()];
+    plain.gemm({ out: expected, a, b, bias, m, n, k, flags });
+    kernels.gemm({ out: actual, a, b, bias, m, n, k, flags: flags | INT8 });
+    assertClose(actual, expected, 0.15 * Math.sqrt(k));
+  },
+  12,
+);
 
 onEveryIsa("a row of a product does not depend on its batch", products, (kernels, { m, n, k, flags, a, b, bias }) => {
   const [all, last] = [new Float32Array(m * n), new Float32Array(n)];

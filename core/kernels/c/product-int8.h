@@ -20,7 +20,6 @@ enum { SUMS_IN_HALVES = 1, LARGEST_RIGHT = 63 };
 #endif
 
 typedef int32_t Word __attribute__((may_alias));
-typedef int16_t Halves __attribute__((vector_size(4 * LANES)));
 
 // Lines are padded to whole vectors of bytes.
 static inline size_t words_int8(size_t k) { return round_up(k, 4 * LANES) / 4; }
@@ -162,10 +161,15 @@ static inline void pack_left_int8(float *left, Factor a, size_t rows, size_t k, 
 INLINE vi add_word_products(vi sums, vi row, vi column) {
 #if defined(HAS_VNNI) || defined(ISA_NEON)
   return add_byte_products(sums, row, column);
-#elif LANES == 16
-  return (vi)_mm512_add_epi16((__m512i)sums, _mm512_maddubs_epi16((__m512i)row, (__m512i)column));
 #else
-  return (vi)_mm256_add_epi16((__m256i)sums, _mm256_maddubs_epi16((__m256i)row, (__m256i)column));
+#if LANES == 16
+  __m512i products = _mm512_maddubs_epi16((__m512i)row, (__m512i)column);
+#else
+  __m256i products = _mm256_maddubs_epi16((__m256i)row, (__m256i)column);
+#endif
+  // Given the intrinsic, GCC adds into a spare register and copies the sum back.
+  __asm__("vpaddw %1, %0, %0" : "+v"(sums) : "v"(products));
+  return sums;
 #endif
 }
 

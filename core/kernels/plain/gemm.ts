@@ -27,7 +27,7 @@ export function pack({ packed, b, n, k, flags = 0 }: Args<"pack">): void {
   }
 }
 
-/** `gemm` with b already packed, under the same precision. */
+/** `gemm` with b already packed, under the same precision. Where k is over 256, its 8-bit integers are coarser than `gemm`'s. */
 export const dense = ({ flags = 0, ...rest }: Args<"dense">): void => gemm({ ...rest, flags: flags & ~TRANSPOSE_B });
 
 /** How many floats lie before the array's first cache line. TypeScript cannot tell, and need not. */
