@@ -5,7 +5,7 @@ import { CODEWORDS } from "../../limits.ts";
 import { transposed } from "../../matrix.ts";
 import { type Tensor, type Tensors, tensor } from "../../model/model.ts";
 import { unbiased } from "../optimiser.ts";
-import { foldHeads } from "./layers.ts";
+import { foldHeads } from "./heads.ts";
 import { layerNames } from "./learner.ts";
 import type { Hyperparameters } from "./options.ts";
 

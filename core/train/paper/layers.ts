@@ -1,6 +1,6 @@
 // The paper's layers, each with its forward and its backward pass. Buffers are sized once, for `rows` rows.
 import { alignedFloats } from "../../kernels/buffers.ts";
-import { ACCUMULATE, BF16, INT8, type Kernels, NONE, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
+import { BF16, INT8, type Kernels, NONE, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
 import { type Tensor, type Tensors, tensor } from "../../model/model.ts";
 
@@ -122,124 +122,6 @@ export const hiddenLayers = (space: Workspace, names: readonly string[], rows: n
     names.flatMap((name) => [linear(space, name, rows, name === "encoder.0"), batchNorm(space, name, rows, 1, parts)]),
   );
 
-/**
- * Multiplies the heads into `keys` (bytes, 256, codewordDim), so that the dot products of every head with its keys
- * are one linear layer: weight (bytes * 256, hidden) and bias (bytes * 256).
- */
-export function foldHeads(
-  { kernels, parameters, precision }: Pick<Workspace, "kernels" | "parameters" | "precision">,
-  weight: Float32Array,
-  bias: Float32Array,
-  keys: Float32Array,
-): void {
-  const [bytes, width, hidden] = parameters["heads.weight"].shape;
-  for (let m = 0; m < bytes; m++) {
-    const book = part(keys, m, CODEWORDS * width);
-    const head = part(parameters["heads.weight"].data, m, width * hidden);
-    const offset = part(parameters["heads.bias"].data, m, width);
-    kernels.gemm({
-      out: part(weight, m, CODEWORDS * hidden),
-      a: book,
-      b: head,
-      m: CODEWORDS,
-      n: hidden,
-      k: width,
-      flags: precision,
-    });
-    kernels.gemm({ out: part(bias, m, CODEWORDS), a: book, b: offset, m: CODEWORDS, n: 1, k: width, flags: precision });
-  }
-}
-
-/**
- * (rows, hidden) -> the logits of equation 2 (rows, bytes, 256): each head's dot products with its codewords, over its temperature.
- * The losses and the decoder use the temperatures and the codebooks too, so `backward` adds to those two gradients.
- */
-export function heads(space: Workspace, rows: number): Layer {
-  const { kernels, parameters, gradients, precision } = space;
-  const [bytes, width, hidden] = parameters["heads.weight"].shape;
-  const [all, bookSize] = [bytes * CODEWORDS, CODEWORDS * width];
-  const floats = (length: number): Float32Array => alignedFloats(kernels, length);
-  const [keys, weight, bias, logits] = [all * width, all * hidden, all, rows * all].map(floats);
-  const [keyGradient, weightGradient, biasGradient] = [bookSize, all * hidden, all].map(floats);
-  const inputGradient = floats(rows * hidden);
-  const coldness = (m: number): number => Math.exp(-parameters.logTemperatures.data[m]);
-  let input: Float32Array = NONE;
-
-  function unfold(m: number): void {
-    const book = part(keys, m, bookSize);
-    keyGradient.fill(0);
-    for (const [name, folded, columns] of [
-      ["heads.weight", weightGradient, hidden],
-      ["heads.bias", biasGradient, 1],
-    ] as const) {
-      const upstream = part(folded, m, CODEWORDS * columns);
-      const [head, headGradient] = [parameters, gradients].map((set) => part(set[name].data, m, width * columns));
-      kernels.gemm({
-        out: headGradient,
-        a: book,
-        b: upstream,
-        m: width,
-        n: columns,
-        k: CODEWORDS,
-        flags: precision | TRANSPOSE_A,
-      });
-      kernels.gemm({
-        out: keyGradient,
-        a: upstream,
-        b: head,
-        m: CODEWORDS,
-        n: width,
-        k: columns,
-        flags: precision | TRANSPOSE_B | ACCUMULATE,
-      });
-    }
-    const [bookGradient, factor] = [part(gradients.codebooks.data, m, bookSize), coldness(m)];
-    let along = 0;
-    for (let i = 0; i < bookSize; i++) {
-      bookGradient[i] += factor * keyGradient[i];
-      along += book[i] * keyGradient[i];
-    }
-    gradients.logTemperatures.data[m] -= along;
-  }
-
-  return {
-    forward(values) {
-      input = values;
-      for (let m = 0; m < bytes; m++) {
-        const book = part(parameters.codebooks.data, m, bookSize);
-        kernels.scale({ out: part(keys, m, bookSize), a: coldness(m), x: book, rows: CODEWORDS, width });
-      }
-      foldHeads(space, weight, bias, keys);
-      kernels.gemm({
-        out: logits,
-        a: input,
-        b: weight,
-        bias,
-        m: rows,
-        n: all,
-        k: hidden,
-        flags: precision | TRANSPOSE_B,
-      });
-      return logits;
-    },
-    backward(gradient) {
-      kernels.gemm({
-        out: weightGradient,
-        a: gradient,
-        b: input,
-        m: all,
-        n: hidden,
-        k: rows,
-        flags: precision | TRANSPOSE_A,
-      });
-      kernels.biasBackward({ dBias: biasGradient, gradients: gradient, rows, width: all });
-      for (let m = 0; m < bytes; m++) unfold(m);
-      kernels.gemm({ out: inputGradient, a: gradient, b: weight, m: rows, n: hidden, k: all, flags: precision });
-      return inputGradient;
-    },
-  };
-}
-
 /** Assignments (rows, bytes, 256) -> the sum of their codewords (rows, codewordDim). */
 export function codewordSum(space: Workspace, rows: number): Layer {
   const [bytes, , width] = space.parameters.codebooks.shape;
@@ -248,4 +130,43 @@ export function codewordSum(space: Workspace, rows: number): Layer {
   });
   const view = { ...space, parameters: asWeight(space.parameters), gradients: asWeight(space.gradients) };
   return linear(view, "sum", rows);
+}
+
+/** The same for one-hot assignments, whose codewords are looked up instead of being multiplied. */
+export function chosenCodewordSum({ kernels, parameters, gradients, precision }: Workspace, rows: number): Layer {
+  const [bytes, , width] = parameters.codebooks.shape;
+  const codebooks = parameters.codebooks.data;
+  const codes = new Uint8Array(rows * bytes);
+  const [sums, inputGradient] = [width, bytes * CODEWORDS].map((size) => alignedFloats(kernels, rows * size));
+  return {
+    forward(assignments) {
+      kernels.likeliestCodewords({ codes, logits: assignments, choices: codes.length });
+      kernels.sumCodewords({ sums, codebooks, codes, rows, bytes, width });
+      return sums;
+    },
+    backward(gradient) {
+      for (let m = 0; m < bytes; m++) {
+        const book = part(gradients.codebooks.data, m, CODEWORDS * width).fill(0);
+        kernels.sumByPick({
+          sums: book,
+          data: gradient,
+          stride: width,
+          picks: codes.subarray(m),
+          pickStride: bytes,
+          rows,
+          width,
+        });
+      }
+      kernels.gemm({
+        out: inputGradient,
+        a: gradient,
+        b: codebooks,
+        m: rows,
+        n: bytes * CODEWORDS,
+        k: width,
+        flags: precision | TRANSPOSE_B,
+      });
+      return inputGradient;
+    },
+  };
 }

@@ -5,10 +5,11 @@ import { CODEWORDS } from "../../limits.ts";
 import { learnerOf } from "../learner.ts";
 import { createOptimiser } from "../optimiser.ts";
 import { followMoments } from "./fold.ts";
+import { heads } from "./heads.ts";
 import {
   batchNorm,
+  chosenCodewordSum,
   codewordSum,
-  heads,
   hiddenLayers,
   linear,
   PRECISIONS,
@@ -29,7 +30,7 @@ function reconstructionTerm(space: Workspace, options: Hyperparameters): Term {
   const choices = batch * parameters.codebooks.shape[0];
   const assignments = alignedFloats(kernels, choices * CODEWORDS);
   const decoder = sequence([
-    codewordSum(space, batch),
+    (options.assignment === "hard" ? chosenCodewordSum : codewordSum)(space, batch),
     batchNorm(space, "sum", batch, 0),
     hiddenLayers(space, layerNames("decoder", options.decoderLayers), batch),
     linear(space, "output", batch),
