@@ -132,9 +132,9 @@ $(OUT)/alpha: $(if $(word 2,$(ALPHAS)),$(ALPHAS:%=$(OUT)/alpha-%.json)) | $(OUT)
 $(OUT)/paper.unq: $(TRIPLETS) $(OUT)/alpha | build
 	$(call train,--epochs $(PAPER_EPOCHS) --alpha $(ALPHA) $(PAPER_FLAGS))
 
-# The ablation's first row is the trial that won.
-$(OUT)/full.unq: $(OUT)/alpha $(ALPHAS:%=$(OUT)/alpha-%.unq)
-	for kind in time log unq; do cp $(OUT)/alpha-$(ALPHA).$$kind $@.part; mv $@.part $(OUT)/full.$$kind; done
+# The first row of the ablation, and of the settings, is the trial that won.
+$(OUT)/full.unq $(OUT)/setting-ours.unq: %.unq: $(OUT)/alpha $(ALPHAS:%=$(OUT)/alpha-%.unq)
+	for kind in time log unq; do cp $(OUT)/alpha-$(ALPHA).$$kind $@.part; mv $@.part $*.$$kind; done
 
 VARIANTS := no-triplet triplet-only soft no-gumbel no-regulariser
 $(VARIANTS:%=$(OUT)/%.unq): $(OUT)/%.unq: $(TRIPLETS) $(OUT)/alpha | build

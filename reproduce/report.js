@@ -27,6 +27,8 @@ const TITLES = {
   "no-gumbel": "No Gumbel",
   "no-regulariser": "No regulariser",
   "setting-ours": "our defaults",
+  "setting-seed": "the same, with another seed",
+  "setting-longer": "the same, for half as long again",
   "setting-rate-decay": "an exponential fall of the rate",
   "setting-drop": "large gradients dropped",
   "setting-batch-norm": "BatchNorm apart for each member of a triplet",
@@ -35,6 +37,7 @@ const TITLES = {
   "setting-positives": "positives from the ten nearest",
   "setting-overlap": "heads that start out seeing the whole vector",
   "setting-batch": "batches of 16,384 at half the rate",
+  "setting-authors-small": "all of the authors' settings but the batch",
   "setting-authors": "all of the authors' settings",
 };
 
@@ -141,12 +144,13 @@ function ablation() {
 }
 
 function settings() {
-  function millions(row) {
-    const own = logOf(row).filter(({ phase }) => phase === "training");
-    return ((own.at(-1).samples - own[0].samples) / 1e6).toFixed(1);
+  function errorOverOpq(row) {
+    const [own, opq] = logOf(row).at(-1).scores;
+    return (own.error / opq.error).toFixed(3);
   }
-  const body = rows.map((row) => [TITLES[row], triple(recallOf(row)), millions(row), trainingTime(row)]);
-  return [table(["setting", "held-out learn vectors, R@1 / 10 / 100", "millions of samples", "CPU minutes"], body)];
+  const body = rows.map((row) => [TITLES[row], triple(recallOf(row)), errorOverOpq(row), trainingTime(row)]);
+  const head = ["setting", "held-out learn vectors, R@1 / 10 / 100", "squared error over OPQ's", "CPU minutes"];
+  return [table(head, body)];
 }
 
 function timings() {

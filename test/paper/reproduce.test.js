@@ -59,14 +59,17 @@ test("make goes from raw files to tables and plots, and then has nothing left to
   const { shell } = mirror(Uint8Array, 128, "learn.100M", "u8bin");
   const tiny = "'--hidden 8 --codeword-dim 4 --batch 64'";
   const budgets = `PAPER_EPOCHS=1 ABLATION_EPOCHS=1 PAPER_FLAGS=${tiny} ABLATION_FLAGS=${tiny} VALIDATION_ROWS=20`;
-  const options = `DATASET=bigann1m BYTES=2 ${FROM_MIRROR} ${budgets} ALPHAS='0.1 0.01' ROWS='pq paper'`;
-  const printed = `${shell.ok(make(`-j2 reproduce ablation ${options}`))}`;
+  const options = `DATASET=bigann1m BYTES=2 ${FROM_MIRROR} ${budgets} ALPHAS='0.1 0.01' ROWS='pq paper' SETTINGS='ours longer'`;
+  const printed = `${shell.ok(make(`-j2 reproduce ablation settings ${options}`))}`;
   const out = (name) => `${shell.read(`data/bigann1m/reproduce/2/${name}`)}`;
   const measured = (text) => text.split("\n\n")[0].match(/^\| [A-Z].*? \| [\d.]+ \/ [\d.]+ \/ [\d.]+ \|/gm).length;
   assert.deepEqual([measured(out("recall.md")), measured(out("ablation.md"))], [2, 8]);
   assert.ok(printed.includes(out("recall.md")));
   assert.match(out("ablation-training.svg"), /No regulariser/);
-  assert.doesNotMatch(`${shell.ok(make(`-n reproduce ablation ${options}`))}`, /unq-fit|unq-encode/);
+  const samples = (row) => JSON.parse(out(`${row}.log`).trim().split("\n").at(-2)).samples;
+  assert.ok(samples("setting-longer") > samples("setting-ours"));
+  assert.match(out("settings.md"), /^\| the same, for half as long again \| [\d./ ]+ \| \d+\.\d{3} \|/m);
+  assert.doesNotMatch(`${shell.ok(make(`-n reproduce ablation settings ${options}`))}`, /unq-fit|unq-encode/);
 });
 
 test("the decoder of LSQ + rerank removes a systematic error", () => {
