@@ -22,6 +22,9 @@ def trained(factory: str, learn: np.ndarray) -> faiss.Index:
     index = faiss.index_factory(learn.shape[1], factory)
     if factory.startswith("RQ"):
         index.rq.max_beam_size = RQ_BEAM
+    if factory.startswith("OPQ"):  # from its usual random rotation, it ends up behind plain PQ on SIFT
+        rotation = faiss.downcast_VectorTransform(index.chain.at(0))
+        faiss.copy_array_to_vector(np.eye(rotation.d_out, rotation.d_in, dtype=np.float32).ravel(), rotation.A)
     index.train(learn[:TRAINING_ROWS])
     return index
 

@@ -58,7 +58,8 @@ export function report({ queries, series }) {
 
 ${table(["method, 8 bytes", "`--candidates`", "queries a second", "R@1 / 10 / 100"], rows)}
 
-Faiss's indexes have its default settings and are trained on 100,000 vectors. Each ranks by the distance to its
-reconstructions, so its recall is that of an exact search among them, with all the queries. Its speed is timed as under
-Search. For that, LSQ is given a float32 norm beside each code, without which it cannot use look-up tables.`;
+Faiss's indexes are trained on 100,000 vectors with its default settings, except that OPQ starts from the identity, which
+suits SIFT better than a random rotation. Each ranks by the distance to its reconstructions, so its recall is that of an
+exact search among them, with all the queries. Its speed is timed as under Search.
+For that, LSQ is given a float32 norm beside each code, without which it cannot use look-up tables.`;
 }
