@@ -101,3 +101,9 @@ export function transposed({ data, rows, dim }: Matrix): Matrix {
   for (let i = 0; i < rows; i++) for (let j = 0; j < dim; j++) result.data[j * rows + i] = data[i * dim + j];
   return result;
 }
+
+export function dot(a: Float32Array, b: Float32Array): number {
+  let sum = 0;
+  for (let j = 0; j < a.length; j++) sum += a[j] * b[j];
+  return sum;
+}

@@ -1,6 +1,6 @@
 // Rotating a reconstruction back into the user's space costs more than decoding it, so a search rotates the queries.
 import type { Kernels } from "../kernels/index.ts";
-import { type Matrix, within, zeros } from "../matrix.ts";
+import { dot, type Matrix, within, zeros } from "../matrix.ts";
 import { createCutter, join, type Layout } from "./layout.ts";
 import type { Decode, Model } from "./model.ts";
 import { storedErrors } from "./norm-byte.ts";
@@ -11,12 +11,6 @@ export interface Frame {
   /** From the user's space. */
   place(queries: Matrix): Matrix;
   readonly decode: Decode;
-}
-
-function dot(a: Float32Array, b: Float32Array): number {
-  let sum = 0;
-  for (let j = 0; j < a.length; j++) sum += a[j] * b[j];
-  return sum;
 }
 
 /**

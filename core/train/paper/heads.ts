@@ -2,6 +2,7 @@
 import { alignedFloats, squaredLengths } from "../../kernels/buffers.ts";
 import { ACCUMULATE, NONE, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
+import { dot } from "../../matrix.ts";
 import { type Layer, part, type Workspace } from "./layers.ts";
 
 /**
@@ -90,13 +91,9 @@ export function heads(space: Workspace, rows: number): Layer {
         flags: precision | TRANSPOSE_B | ACCUMULATE,
       });
     }
-    const [bookGradient, factor] = [part(gradients.codebooks.data, m, bookSize), coldness(m)];
-    let along = 0;
-    for (let i = 0; i < bookSize; i++) {
-      bookGradient[i] += factor * keyGradient[i];
-      along += book[i] * keyGradient[i];
-    }
-    gradients.logTemperatures.data[m] -= along;
+    const bookGradient = part(gradients.codebooks.data, m, bookSize);
+    kernels.axpy({ out: bookGradient, a: coldness(m), x: keyGradient, y: bookGradient, rows: CODEWORDS, width });
+    gradients.logTemperatures.data[m] -= dot(book, keyGradient);
   }
 
   return {
