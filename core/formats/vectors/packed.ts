@@ -37,7 +37,7 @@ export function truncated(rows: number, spare: number, count?: Count): DataError
   );
 }
 
-const overlong = (rows: number): DataError =>
+export const overlong = (rows: number): DataError =>
   new DataError(
     `more data follows the ${rows} rows that the header promises; give joined files one by one, or check --from`,
   );

@@ -12,7 +12,7 @@ import { readTable } from "./table.ts";
 const OPENING_LENGTH = 512;
 
 /** NumPy prints lists without commas and PostgreSQL in braces, and a table's first cell may be a list. */
-const isJson = (line: string, format: InputFormat): boolean =>
+const opensJson = (line: string, format: InputFormat): boolean =>
   /^\s*(\{\s*("|\}|$)|\[\s*([[{"]|$))/.test(line) ||
   (format !== "csv" && format !== "tsv" && /^\s*\[([^\]\s,]*\s*(,[^\]]*)?)(\]\s*)?$/.test(line));
 
@@ -35,7 +35,7 @@ export async function* readText(cursor: Cursor, format: InputFormat, options: Re
   refuseForeign(Buffer.from(opening.slice(0, OPENING_LENGTH)));
   if (looksBinary) throw new DataError("cannot tell the format; name it with --from (and --dim for a raw array)");
   if (options.ids) throw new DataError("this is text; give ids as ivecs, ibin, npy or HDF5 (--to ivecs writes them)");
-  const json = options.from ? format.startsWith("json") : isJson(line, format);
+  const json = options.from ? format.startsWith("json") : opensJson(line, format);
   if (json && preamble.trim()) {
     options.note?.(`passed over the comment ${quote(preamble.trim())} before the JSON`);
     opening = preamble.replace(/[^\n]/g, "") + opening.slice(preamble.length);

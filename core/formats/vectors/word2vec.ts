@@ -2,7 +2,7 @@
 import { DataError } from "../../errors.ts";
 import type { Cursor } from "../cursor.ts";
 import { type Block, checkDim, type ReadOptions } from "./block.ts";
-import { truncated } from "./packed.ts";
+import { overlong, truncated } from "./packed.ts";
 import { type Row, rowsToBlocks } from "./rows.ts";
 import { latin1, WORD2VEC_HEADER } from "./sniff.ts";
 
@@ -41,9 +41,7 @@ export async function* readWord2vec(cursor: Cursor, options: ReadOptions): Async
       done += rows.length;
       yield rows;
     }
-    if (latin1(await cursor.peek(2), 2).replace("\n", "")) {
-      throw new DataError(`more data follows the ${count} rows that the header promises; give joined files one by one`);
-    }
+    if (latin1(await cursor.peek(2), 2).replace("\n", "")) throw overlong(count);
   }
   if (options.ids) throw new DataError("these are word vectors, not ids; give neighbours, as from knn-gt");
   yield* rowsToBlocks(groups(), options);
