@@ -30,8 +30,9 @@ REFINE ?= $(if $(filter 8,$(BYTES)),6,10)
 
 ABLATIONS := full exhaustive no-rerank no-triplet triplet-only soft no-gumbel no-regulariser
 FLAGS_no-triplet := --alpha 0
-# With a small margin, the triplet loss alone is lowered by flattening all the scores.
-FLAGS_triplet-only := --alpha 1 --reconstruction 0 --margin 5
+# With a small margin, the triplet loss alone is lowered by flattening all the scores. Beta keeps pace with the larger
+# loss, and a triplet says so little that its gradient wants a lower rate and firmer first choices.
+FLAGS_triplet-only := --alpha 1 --reconstruction 0 --margin 30 --beta 10 --rate 0.0005 --entropy 1.5
 FLAGS_soft := --assignment soft
 # Without noise, a decoder that is given soft assignments learns to read mixtures, which no code is.
 FLAGS_no-gumbel := --noise 0

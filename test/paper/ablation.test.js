@@ -13,11 +13,11 @@ shell.ok(`cp '${inRoot("fixtures/sift")}'/*.gz . && mine-triplets learn.bvecs.gz
 
 const hasDecoder = (flags) => !flags.includes("--reconstruction 0");
 
-/** R@10. A collapse takes some hundreds of steps to show. */
+/** R@10. A collapse takes some hundreds of steps to show, and so small a model needs a rate of its own. */
 function recall(flags) {
   const sizes = "--bytes 2 --hidden 32 --codeword-dim 16 --batch 64 --rate 0.02 --epochs 30 --threads 1";
   const search = `unq-lut-scan query.bvecs.gz --candidates 100 ${hasDecoder(flags) ? "| unq-rerank" : ""}`;
-  shell.ok(`unq-fit learn.triplets --recipe paper ${sizes} ${flags} -o model.unq`);
+  shell.ok(`unq-fit learn.triplets --recipe paper ${flags} ${sizes} -o model.unq`);
   return JSON.parse(shell.ok(`unq-encode model.unq base.fvecs | ${search} | recall-eval truth.ivecs --at 10 --json`))
     .recall[10];
 }
