@@ -67,6 +67,24 @@ onEveryIsa(
 );
 
 onEveryIsa(
+  "rounded products still find the codes behind small gates",
+  fc.nat(),
+  (kernels, seed) => {
+    const [shape, rows, gate] = [{ bytes: 2, groups: 1, width: 64, hidden: 32 }, 40, 0.03];
+    const tensors = randomChain(shape, seed);
+    tensors.down.data.fill(0);
+    tensors.downBias.data.fill(0).fill(gate - 1, shape.width, 2 * shape.width);
+    const random = createRandom(seed);
+    const codes = { data: new Uint8Array(rows * 2).map(() => random.below(256)), rows, dim: 2 };
+    for (const flags of [BF16, INT8]) {
+      const { encode, decode } = createChainRunner(kernels, shape, flags).load(tensors);
+      assert.deepEqual(encode(decode(codes), 1), codes);
+    }
+  },
+  3,
+);
+
+onEveryIsa(
   "a row's code and its reconstruction do not depend on its batch",
   chains(150),
   (kernels, { runner, vectors, beam, normPenalty }) => {

@@ -24,6 +24,7 @@ typedef struct {
   float *vectors;
   uint8_t *codes;
   float *nodes, *parents, *scores, *penalties, *errors, *inputs, *activations, *left, *bias;
+  float stretches[BLOCK];
 } Work;
 
 static float *carve(float **cursor, size_t floats) { return (*cursor += round_up(floats, 16)) - round_up(floats, 16); }
@@ -117,15 +118,21 @@ static void decode_task(const void *context, size_t index) {
     memcpy(w.vectors + row * c->groups * c->width, w.nodes + node_of[row] * c->node, c->width * sizeof(float));
 }
 
-// Returns a node's squared error, and writes the features whose product with `scoring`, plus `squares`, is each
-// codeword's change to that error.
-INLINE float measure(float *features, const float *node, const float *target, size_t d) {
-  vf error = vsplat(0);
+// Returns a node's squared error, and writes the features whose product with `scoring`, plus `stretch` times `squares`,
+// is each codeword's change to that error. `stretch` is the mean squared gate: left in the features, it would swamp
+// the residual when they are rounded.
+INLINE float measure(float *features, float *stretch, const float *node, const float *target, size_t d) {
+  vf error = vsplat(0), gates = vsplat(0);
   for (size_t j = 0; j < d; j += LANES) {
     vf residual = vload_first(target + j, d - j) - vload_first(node + j, d - j), gate = vload_first(node + d + j, d - j);
     error += residual * residual;
+    gates += gate * gate;
     vstore_first(features + j, -2 * residual * gate, d - j);
-    vstore_first(features + d + j, gate * gate - 1, d - j);
+  }
+  float mean = *stretch = vsum(gates) / d;
+  for (size_t j = 0; j < d; j += LANES) {
+    vf gate = vload_first(node + d + j, d - j);
+    vstore_first(features + d + j, gate * gate - mean, d - j);
   }
   return vsum(error);
 }
@@ -186,18 +193,31 @@ static void penalise(const Chain *c, const Work *w, float *scores, float *penalt
 }
 
 // Makes the nodes [first, first + count) of a level, and measures their errors.
-static void grow(const Chain *c, const Work *w, const Level *levels, size_t level, size_t first, size_t count) {
+static void grow(const Chain *c, Work *w, const Level *levels, size_t level, size_t first, size_t count) {
   const Level *own = levels + level;
   if (level) advance(c, w, w->first_step + level - 1, first, count, own->parents + first, own->picks + first);
   for (size_t i = first; i < first + count; i++)
-    w->errors[i] = measure(w->inputs + (i - first) * c->node, w->nodes + (level ? i : 0) * c->node,
-                           w->vectors + own->rows[i] * c->groups * c->width, c->width);
+    w->errors[i] = measure(w->inputs + (i - first) * c->node, w->stretches + (i - first),
+                           w->nodes + (level ? i : 0) * c->node, w->vectors + own->rows[i] * c->groups * c->width, c->width);
+}
+
+// Each codeword's change to the errors of the `count` nodes that were grown last.
+static void score(const Chain *c, const Work *w, float *scores, size_t step, size_t count) {
+  size_t k = 2 * c->width;
+  pack_left(w->left, (Factor){w->inputs, c->node, 0}, count, k, 0, c->flags);
+  multiply(scores, CODEWORDS, w->left, c->scoring + step * right_size(CODEWORDS, k, c->flags), NULL, count, CODEWORDS, k,
+           c->flags);
+  const float *squares = c->squares + step * CODEWORDS;
+  for (size_t i = 0; i < count; i++, scores += CODEWORDS) {
+    vf stretch = vsplat(w->stretches[i]);
+    for (size_t j = 0; j < CODEWORDS; j += LANES) vstore(scores + j, vfma(stretch, vload(squares + j), vload(scores + j)));
+  }
 }
 
 static void encode_task(const void *context, size_t index) {
   const Chain *c = context;
   Work w = begin(c, index);
-  size_t k = 2 * c->width, depth = w.last_step - w.first_step + 1;
+  size_t depth = w.last_step - w.first_step + 1;
   // The nodes of a level hold that many codewords, row after row. At level 0, each row has the root alone.
   Level levels[MAX_CHAIN_DEPTH + 1];
   float paid[TASK_NODES] = {0}; // each final node's penalty
@@ -213,9 +233,7 @@ static void encode_task(const void *context, size_t index) {
     for (size_t first = 0; first < now->count; first += BLOCK) {
       size_t count = min_size(BLOCK, now->count - first), origin = waiting, at = (first - origin) * CODEWORDS;
       grow(c, &w, levels, level, first, count);
-      pack_left(w.left, (Factor){w.inputs, c->node, 0}, count, k, 0, c->flags);
-      multiply(w.scores + at, CODEWORDS, w.left, c->scoring + step * right_size(CODEWORDS, k, c->flags),
-               c->squares + step * CODEWORDS, count, CODEWORDS, k, c->flags);
+      score(c, &w, w.scores + at, step, count);
       if (penalised) penalise(c, &w, w.scores + at, w.penalties + at, levels, first, count);
       for (size_t end = first + 1; end <= first + count; end++) {
         if (end < now->count && now->rows[end] == now->rows[waiting]) continue;
