@@ -10,9 +10,10 @@ import time
 import numpy as np
 from datasets.vecs import vecs_bytes
 from faiss_index import read_vectors
-from tuned_faiss import faiss
+from tuned_faiss import faiss, use_fastest_level
 
 K = 100
+TRIAL_QUERIES = 16
 
 
 def decoded(index: faiss.Index):
@@ -36,6 +37,7 @@ def with_stored_norms(index: faiss.Index) -> faiss.Index:
 
 def search(index: str, queries: str, count: str, k=K):
     index, queries = with_stored_norms(faiss.read_index(index)), read_vectors(queries, int(count))
+    use_fastest_level(lambda: index.search(queries[:TRIAL_QUERIES], int(k)))
     return lambda: index.search(queries, int(k))
 
 

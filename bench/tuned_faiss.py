@@ -4,6 +4,7 @@ Its wheel carries an OpenBLAS that falls back on code for the Pentium 4 on proce
 matrix products several times slower. So OpenBLAS is told what the processor can do, before it loads.
 """
 import os
+import timeit
 
 # NumPy first: its own OpenBLAS is current, and chooses well by itself.
 from numpy._core._multiarray_umath import __cpu_features__ as features
@@ -15,4 +16,15 @@ elif features.get("AVX2"):
 
 import faiss
 
-__all__ = ["faiss"]
+__all__ = ["faiss", "use_fastest_level"]
+
+
+def use_fastest_level(trial) -> None:
+    """Leave Faiss on the instructions that run `trial` soonest. Its flat PQ scan can be twice as fast without gathers."""
+
+    def seconds(level: int) -> float:
+        faiss.SIMDConfig.set_level(level)
+        return min(timeit.repeat(trial, number=1, repeat=3))
+
+    levels = filter(faiss.SIMDConfig.is_simd_level_available, range(faiss.SIMDLevel_COUNT))
+    faiss.SIMDConfig.set_level(min(levels, key=seconds))

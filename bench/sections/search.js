@@ -30,6 +30,7 @@ export const report = ({ rows, queries, codes, recall }) => `## Search
 
 \`unq-lut-scan\` alone and piped to \`unq-rerank\`, with default flags: ${whole(queries)} queries on ${whole(codes)} codes.
 The peer is \`IndexPQ.search\` at the same code size with k = 100, timed on ${whole(Math.min(queries, FAISS_QUERIES))} queries and scaled.
+It runs at whichever of its SIMD levels is fastest in a short trial.
 
 ${againstFaiss(rows)}
 
