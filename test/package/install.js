@@ -36,7 +36,7 @@ function install(name, what) {
   mkdirSync(project);
   writeFileSync(join(project, "package.json"), '{ "type": "module" }');
   writeFileSync(join(project, "base.fvecs"), toVecs(randomMatrix(400, 8)));
-  sh(project, `npm install --prefer-offline --no-audit ${what}`);
+  sh(project, `${OLD_COMPILER}; npm install --prefer-offline --no-audit ${what}`);
   return project;
 }
 
@@ -55,6 +55,9 @@ function runPipeline(project, settings = "") {
 /** Only the addon has the kernels named "generic", and asking for kernels that are absent is an error. */
 const NATIVE = "export UNQ_ISA=generic";
 const NO_COMPILER = "export CC=no-such-compiler";
+// Like an old compiler, this one lacks the x86 vector sets, which keeps the tests short.
+writeFileSync(join(root, "old-cc"), '#!/bin/bash\n[[ $* != *-mavx2* ]] && exec cc "$@"\n', { mode: 0o755 });
+const OLD_COMPILER = `export CC='${root}/old-cc'`;
 let project;
 
 test("the tarball runs on native kernels with scripts off and no compiler", () => {
@@ -104,9 +107,7 @@ test("on another platform with no compiler, it falls back and says how to compil
 
 test("on another platform with a compiler, commands that start together compile once", () => {
   asOnAnotherPlatform();
-  // Like an old compiler, this one lacks the x86 vector sets, which also keeps the test short.
-  writeFileSync(join(project, "old-cc"), '#!/bin/bash\n[[ $* != *-mavx2* ]] && exec cc "$@"\n', { mode: 0o755 });
-  assert.match(runPipeline(project, `${NATIVE} CC=$PWD/old-cc`), /^unq: compiling [^\n]*\n$/);
+  assert.match(runPipeline(project, `${NATIVE}; ${OLD_COMPILER}`), /^unq: compiling [^\n]*\n$/);
 });
 
 test("a git URL runs on native kernels", () => {
