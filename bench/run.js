@@ -55,6 +55,7 @@ const introduction = (setting) => `# Benchmarks
 - R@k is the share of queries whose true nearest neighbour is among their first k results, and 10-recall@10 is the share
   of the true ten nearest that are among the first ten. Both are in percent.
 - PhotoSIFT1M's models are trained with \`--time 10m\`.
+- On a shared virtual machine, times can double from one hour to the next, so compare figures only within a section.
 
 ${table(
   ["set", "vectors", "learn / base / query", "made from"],
