@@ -1,20 +1,33 @@
 // The loss of Sablayrolles and others, "Spreading vectors for similarity search" (ICLR 2019), and its gradient.
+import { splitRows } from "../dist/lib/core/matrix.js";
+import { nearestOthers } from "../dist/lib/core/train/neighbours.js";
 
 /** Each anchor is pushed away from the nearest other in its group of this many, which is the authors' batch. */
 export const GROUP = 64;
 const TINY = 1e-8;
 
+/** For each anchor, the row of the nearest other in its group. */
+function nearestInGroups(kernels, anchors) {
+  return [...splitRows(anchors, GROUP)].flatMap((group, index) =>
+    Array.from(nearestOthers(kernels, group, group, 1, "l2").data, (row) => index * GROUP + row),
+  );
+}
+
 /**
  * `outputs` (3 * batch, dim) are anchors, positives and negatives, before they are scaled to unit length. Returns the
  * mean of relu(|a - p| - |a - n|) - lambda * log(distance to the nearest other anchor), and the gradient by `outputs`.
  */
-export function catalystLoss({ data, rows, dim }, lambda) {
+export function catalystLoss(kernels, { data, rows, dim }, lambda) {
   const batch = rows / 3;
-  const lengths = Array.from(
-    { length: rows },
-    (_, row) => Math.hypot(...data.subarray(row * dim, (row + 1) * dim)) + TINY,
-  );
-  const unit = data.map((value, at) => value / lengths[Math.floor(at / dim)]);
+  const lengths = new Float64Array(rows);
+  const unit = data.slice();
+  for (let row = 0; row < rows; row++) {
+    let square = 0;
+    for (let at = row * dim; at < (row + 1) * dim; at++) square += data[at] * data[at];
+    lengths[row] = Math.sqrt(square) + TINY;
+    for (let at = row * dim; at < (row + 1) * dim; at++) unit[at] /= lengths[row];
+  }
+  const nearest = nearestInGroups(kernels, { data: new Float32Array(unit.subarray(0, batch * dim)), rows: batch, dim });
   const gradient = new Float32Array(data.length);
 
   function distance(a, b) {
@@ -40,13 +53,8 @@ export function catalystLoss({ data, rows, dim }, lambda) {
       addSlope(anchor, batch + anchor, 1);
       addSlope(anchor, 2 * batch + anchor, -1);
     }
-    const first = anchor - (anchor % GROUP);
-    let [nearest, gap] = [-1, Infinity];
-    for (let other = first; other < Math.min(first + GROUP, batch); other++) {
-      const between = other === anchor ? Infinity : distance(anchor, other);
-      if (between < gap) [nearest, gap] = [other, between];
-    }
-    addSlope(anchor, nearest, -lambda / gap);
+    const gap = distance(anchor, nearest[anchor]);
+    addSlope(anchor, nearest[anchor], -lambda / gap);
     loss += (Math.max(violation, 0) - lambda * Math.log(gap)) / batch;
   }
 

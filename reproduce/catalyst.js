@@ -55,7 +55,7 @@ export function trainCatalyst(kernels, learn, nearest, { dim, lambda, epochs, ..
   const centre = meanOf(learn);
   const vectors = centred(kernels, learn, centre);
   const trainer = createTrainer(kernels, startingParameters([learn.dim, hidden, dim], 1, random), 3 * batch, options);
-  const gradientOf = (data) => catalystLoss({ data, rows: 3 * batch, dim }, lambda).gradient;
+  const gradientOf = (data) => catalystLoss(kernels, { data, rows: 3 * batch, dim }, lambda).gradient;
   // A step at rate 0 gives BatchNorm the moments that the first mining needs.
   const first = Array.from({ length: 3 * batch }, () => random.below(learn.rows));
   trainer.step(takeRows(vectors, first).data, gradientOf, 0);

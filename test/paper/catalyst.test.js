@@ -48,9 +48,10 @@ test("each sphere's points fit its code's bits, and those of one more dimension 
 test("the loss's gradient is its slope", () => {
   const outputs = randomMatrix(15, 4);
   const lossWith = (at, step) =>
-    catalystLoss({ ...outputs, data: Float64Array.from(outputs.data).with(at, outputs.data[at] + step) }, 0.3).loss;
+    catalystLoss(kernels, { ...outputs, data: Float64Array.from(outputs.data).with(at, outputs.data[at] + step) }, 0.3)
+      .loss;
   const slopes = outputs.data.map((_, at) => (lossWith(at, 1e-5) - lossWith(at, -1e-5)) / 2e-5);
-  assertClose(catalystLoss(outputs, 0.3).gradient, slopes, 1e-4);
+  assertClose(catalystLoss(kernels, outputs, 0.3).gradient, slopes, 1e-4);
 });
 
 test("training spreads clustered vectors, so that a lattice tells neighbours apart", () => {
