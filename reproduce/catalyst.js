@@ -1,16 +1,12 @@
 // Catalyst: a network that spreads vectors evenly over a sphere of few dimensions, and keeps neighbours together.
-import { sliceRows, splitRows, takeRows } from "../dist/lib/core/matrix.js";
+import { sliceRows, takeRows } from "../dist/lib/core/matrix.js";
 import { tensor } from "../dist/lib/core/model/model.js";
 import { createRandom, permutation } from "../dist/lib/core/random.js";
-import { createExactSearch } from "../dist/lib/core/search/exact.js";
 import { withDefaults } from "../dist/lib/core/train/paper/options.js";
 import { oneCycle } from "../dist/lib/core/train/schedule.js";
 import { catalystLoss, GROUP } from "./catalyst-loss.js";
+import { mineNegatives } from "./catalyst-mining.js";
 import { createTrainer, runNetwork, startingParameters } from "./network.js";
-
-/** A negative is an anchor's neighbour of this rank among the outputs. */
-const NEGATIVE_RANK = 50;
-const MINED_AT_ONCE = 16_384;
 
 function centred(kernels, { data, rows, dim }, centre) {
   const out = new Float32Array(rows * dim);
@@ -36,17 +32,6 @@ export function applyCatalyst(kernels, { centre, ...layers }) {
   return (vectors) => onSphere(kernels, run(centred(kernels, vectors, centre)));
 }
 
-/** For each of the `anchors`, which are rows of `outputs`. Rank 0 is the anchor itself. */
-function mineNegatives(kernels, outputs, anchors) {
-  const search = createExactSearch(kernels, outputs, NEGATIVE_RANK + 1, "l2");
-  const negatives = [];
-  for (const some of splitRows({ data: anchors, rows: anchors.length, dim: 1 }, MINED_AT_ONCE)) {
-    const { ids, k } = search(takeRows(outputs, some.data));
-    for (let row = 1; row <= some.rows; row++) negatives.push(ids[row * k - 1]);
-  }
-  return negatives;
-}
-
 /** `nearest` holds each vector's nearest others, as row numbers. Returns the tensors that `applyCatalyst` takes. */
 export function trainCatalyst(kernels, learn, nearest, { dim, lambda, epochs, ...given }) {
   const options = withDefaults(given, learn.rows - (learn.rows % GROUP));
@@ -64,15 +49,12 @@ export function trainCatalyst(kernels, learn, nearest, { dim, lambda, epochs, ..
   const steps = Math.ceil(epochs * perEpoch);
   for (let done = 0; done < steps; ) {
     const anchors = permutation(learn.rows, random).subarray(0, Math.min(perEpoch, steps - done) * batch);
-    const negatives = mineNegatives(
-      kernels,
-      onSphere(kernels, runNetwork(kernels, trainer.folded())(vectors)),
-      anchors,
-    );
+    const outputs = onSphere(kernels, runNetwork(kernels, trainer.folded())(vectors));
+    const negatives = mineNegatives(kernels, outputs, random);
     for (let at = 0; at < anchors.length; at += batch, done++) {
       const own = anchors.subarray(at, at + batch);
       const positives = own.map((row) => sliceRows(nearest, row, row + 1).data[random.below(nearest.dim)]);
-      const rows = [...own, ...positives, ...negatives.slice(at, at + batch)];
+      const rows = [...own, ...positives, ...own.map((row) => negatives[row])];
       trainer.step(takeRows(vectors, rows).data, gradientOf, rate * oneCycle(done / steps));
     }
   }

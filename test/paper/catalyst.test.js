@@ -2,10 +2,12 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { sliceRows } from "../../dist/lib/core/matrix.js";
+import { createRandom } from "../../dist/lib/core/random.js";
 import { exactNeighbours } from "../../dist/lib/core/search/exact.js";
 import { nearestOthers } from "../../dist/lib/core/train/neighbours.js";
 import { applyCatalyst, trainCatalyst } from "../../reproduce/catalyst.js";
 import { catalystLoss } from "../../reproduce/catalyst-loss.js";
+import { mineNegatives, NEGATIVE_RANK } from "../../reproduce/catalyst-mining.js";
 import { countPoints, createLatticeQuantiser, SPHERES } from "../../reproduce/lattice.js";
 import { assertClose, kernels } from "../support/kernels.js";
 import { clustered } from "../support/paper.js";
@@ -52,6 +54,15 @@ test("the loss's gradient is its slope", () => {
       .loss;
   const slopes = outputs.data.map((_, at) => (lossWith(at, 1e-5) - lossWith(at, -1e-5)) / 2e-5);
   assertClose(catalystLoss(kernels, outputs, 0.3).gradient, slopes, 1e-4);
+});
+
+test("a negative is never nearer than its rank, and is nearly always of that rank, in more cells than a row joins", () => {
+  const [outputs, reach] = [randomMatrix(50_000, 4), 2 * NEGATIVE_RANK];
+  const negatives = mineNegatives(kernels, outputs, createRandom(0));
+  const nearest = toRows(nearestOthers(kernels, sliceRows(outputs, 0, 200), outputs, reach, "l2"));
+  const ranks = nearest.map((rows, anchor) => rows.indexOf(negatives[anchor]) + 1 || reach);
+  assert.ok(Math.min(...ranks) >= NEGATIVE_RANK);
+  assert.ok(ranks.filter((rank) => rank === NEGATIVE_RANK).length > 190);
 });
 
 test("training spreads clustered vectors, so that a lattice tells neighbours apart", () => {
