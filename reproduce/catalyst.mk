@@ -1,5 +1,5 @@
 # Catalyst + OPQ and Catalyst + Lattice. A trial is named DIM-LAMBDA, and the best on held-out vectors is trained in full.
-LAMBDAS ?= 0.005 0.02 0.05
+LAMBDAS ?= 0.001 0.005 0.02 0.05
 CATALYST_DIMS ?= $(if $(filter 8,$(BYTES)),24 40,40 64)
 CATALYST_EPOCHS ?= $(call epochs-for,5000000)
 CATALYST_TRIAL_EPOCHS ?= $(call epochs-for,1000000)
