@@ -1,6 +1,7 @@
-"""Train a Faiss index and fill it: faiss_index.py FACTORY LEARN BASE OUT
+"""Train a Faiss index and fill it: faiss_index.py FACTORY LEARN BASE OUT [ROUNDS]
 
 FACTORY is a Faiss factory string, such as LSQ8x8. LEARN and BASE are fvecs or bvecs.
+ROUNDS, for LSQ alone, is the length of its search for each code, which the index remembers.
 """
 import os
 import sys
@@ -29,8 +30,10 @@ def trained(factory: str, learn: np.ndarray) -> faiss.Index:
     return index
 
 
-def main(factory: str, learn: str, base: str, out: str) -> None:
+def main(factory: str, learn: str, base: str, out: str, rounds: str = "") -> None:
     index = trained(factory, read_vectors(learn))
+    if rounds:
+        index.lsq.encode_ils_iters = int(rounds)
     vectors = read_vectors(base)
     for start in range(0, len(vectors), 10_000):  # the additive encoders need much memory per row
         index.add(vectors[start : start + 10_000])

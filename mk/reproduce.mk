@@ -1,5 +1,6 @@
 # The paper's experiments, as a graph of our own commands. See docs/reproduce.md.
-.PHONY: reproduce ablation settings timings
-ifneq ($(filter reproduce ablation settings timings dataset,$(MAKECMDGOALS))$(findstring /reproduce/,$(MAKECMDGOALS)),)
-include reproduce/datasets.mk reproduce/experiments.mk reproduce/catalyst.mk reproduce/settings.mk
+EXPERIMENTS := reproduce ablation settings lsq-rounds timings
+.PHONY: $(EXPERIMENTS)
+ifneq ($(filter $(EXPERIMENTS) dataset,$(MAKECMDGOALS))$(findstring /reproduce/,$(MAKECMDGOALS)),)
+include $(addprefix reproduce/,datasets.mk experiments.mk faiss.mk catalyst.mk settings.mk)
 endif

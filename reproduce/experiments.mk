@@ -18,8 +18,6 @@ ABLATION_EPOCHS ?= $(call epochs-for,2000000)
 ABLATION_FLAGS ?= --hidden 256
 ALPHAS ?= 0.1 0.01 0.001
 VALIDATION_ROWS ?= 5000
-LSQ_RERANK_ROWS ?= 200000
-LSQ_RERANK_EPOCHS ?= 8
 FAST_TIME ?= 10m
 # For each training run of a network: --precision, and --threads if there is one.
 PRECISION ?= int8
@@ -140,34 +138,6 @@ $(OUT)/full.unq $(OUT)/setting-ours.unq: %.unq: $(OUT)/alpha $(ALPHAS:%=$(OUT)/a
 VARIANTS := no-triplet triplet-only soft no-gumbel no-regulariser
 $(VARIANTS:%=$(OUT)/%.unq): $(OUT)/%.unq: $(TRIPLETS) $(OUT)/alpha | build
 	$(call train,$(SHORT) --alpha $(ALPHA) $(FLAGS_$*))
-
-# Faiss's additive quantisers, searched exactly on their decoded vectors
-
-FAISS := $(SET)/faiss
-LSQ := $(FAISS)/LSQ$(BYTES)x8.faiss
-faiss-decode := $(call python,peers) reproduce/faiss_decode.py
-
-$(FAISS)/%.faiss: $(LEARN) $(BASE) | $(call needs-python,peers)
-	@mkdir -p $(@D)
-	$(call python,peers) bench/faiss_index.py $* $^ $@
-
-$(OUT)/rq.ivecs: $(FAISS)/RQ$(BYTES)x8.faiss
-$(OUT)/lsq.ivecs: $(LSQ)
-$(OUT)/rq.ivecs $(OUT)/lsq.ivecs: $(QUERY) | build $(OUT)
-	$(faiss-decode) $(filter %.faiss,$^) | knn-gt $(QUERY) -k $(CANDIDATES) -o $@
-
-# From the end of the learn set, since Faiss trained on its start.
-$(RESULTS)/lsq-learn.fvecs: $(LEARN) | build $(OUT)
-	fvecs-cat $< --skip $$(($(learn_ROWS) > $(LSQ_RERANK_ROWS) ? $(learn_ROWS) - $(LSQ_RERANK_ROWS) : 0)) -o $@
-
-$(OUT)/lsq-approximated.fvecs: $(LSQ) $(RESULTS)/lsq-learn.fvecs
-	$(faiss-decode) $^ > $@.part && mv $@.part $@
-
-$(OUT)/lsq-rerank.ivecs: $(RESULTS)/lsq-learn.fvecs $(OUT)/lsq-approximated.fvecs $(QUERY) $(OUT)/lsq.ivecs
-	$(faiss-decode) $(LSQ) | node reproduce/lsq-rerank.js $^ $(LSQ_RERANK_EPOCHS) > $@.part && mv $@.part $@
-
-$(OUT)/rq.json $(OUT)/lsq.json $(OUT)/lsq-rerank.json: $(OUT)/%.json: $(OUT)/%.ivecs $(TRUTH)
-	$(score) $<
 
 # Sections 4.2 and 4.4: whole processes, one after another, on one thread
 

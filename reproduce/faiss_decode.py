@@ -1,6 +1,7 @@
-"""Write a Faiss index's approximations as fvecs: faiss_decode.py INDEX [VECTORS]
+"""Write a Faiss index's approximations as fvecs: faiss_decode.py INDEX [VECTORS [ROUNDS]]
 
 Those of the vectors in the index, or else those of VECTORS (fvecs or bvecs), which it encodes first.
+ROUNDS, for LSQ alone, replaces the length of its search for each code.
 """
 import os
 import sys
@@ -19,8 +20,10 @@ def write_fvecs(rows: np.ndarray) -> None:
     sys.stdout.buffer.write(np.hstack([lengths, rows.astype("<f4").view("<i4")]).tobytes())
 
 
-def main(index_path: str, vectors_path: str = "") -> None:
+def main(index_path: str, vectors_path: str = "", rounds: str = "") -> None:
     index = faiss.read_index(index_path)
+    if rounds:
+        index.lsq.encode_ils_iters = int(rounds)
     if vectors_path:
         vectors = read_vectors(vectors_path)
         for start in range(0, len(vectors), BLOCK):

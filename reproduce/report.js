@@ -1,4 +1,4 @@
-// report.js recall|ablation|settings|timings FOLDER DATASET BYTES [ROW...]
+// report.js recall|ablation|settings|rounds|timings FOLDER DATASET BYTES [ROW...]
 // Writes a Markdown table, which it also prints, and its plots into FOLDER.
 import { existsSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -153,6 +153,12 @@ function settings() {
   return [table(head, body)];
 }
 
+function rounds() {
+  const title = (name) => TITLES[name] ?? `LSQ, ${name.replace("lsq-", "")} rounds`;
+  const body = rows.map((row) => [title(row.replace("slice-", "")), triple(recallOf(row)), cpuSeconds(row).toFixed(0)]);
+  return [table(["method", `a slice of ${dataset}, R@1 / 10 / 100`, "encoding, CPU seconds"], body)];
+}
+
 function timings() {
   const measure = (row) => {
     const [codes, found] = ["codes", "found"].map((name) => json(`timings/${row}-${name}.json`));
@@ -174,6 +180,6 @@ function timings() {
   ];
 }
 
-const markdown = `${{ recall, ablation, settings, timings }[kind]().join("\n\n")}\n`;
+const markdown = `${{ recall, ablation, settings, rounds, timings }[kind]().join("\n\n")}\n`;
 write(`${kind}.md`, markdown);
 process.stdout.write(markdown);

@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { sliceRows } from "../../dist/lib/core/matrix.js";
+import { sliceRows, takeRows } from "../../dist/lib/core/matrix.js";
 import { createRandom } from "../../dist/lib/core/random.js";
 import { exactNeighbours } from "../../dist/lib/core/search/exact.js";
 import { nearestOthers } from "../../dist/lib/core/train/neighbours.js";
 import { applyCatalyst, trainCatalyst } from "../../reproduce/catalyst.js";
-import { catalystLoss } from "../../reproduce/catalyst-loss.js";
+import { catalystLoss, GROUP } from "../../reproduce/catalyst-loss.js";
 import { mineNegatives, NEGATIVE_RANK } from "../../reproduce/catalyst-mining.js";
 import { countPoints, createLatticeQuantiser, SPHERES } from "../../reproduce/lattice.js";
 import { assertClose, kernels } from "../support/kernels.js";
@@ -54,6 +54,13 @@ test("the loss's gradient is its slope", () => {
       .loss;
   const slopes = outputs.data.map((_, at) => (lossWith(at, 1e-5) - lossWith(at, -1e-5)) / 2e-5);
   assertClose(catalystLoss(kernels, outputs, 0.3).gradient, slopes, 1e-4);
+});
+
+test("a larger batch's loss is the mean of its groups' own", () => {
+  const outputs = randomMatrix(3 * 2 * GROUP, 4);
+  const rowsOf = (group) => [...Array(outputs.rows).keys()].filter((row) => Math.floor(row / GROUP) % 2 === group);
+  const [first, second] = [0, 1].map((group) => catalystLoss(kernels, takeRows(outputs, rowsOf(group)), 0.3).loss);
+  assertClose([catalystLoss(kernels, outputs, 0.3).loss], [(first + second) / 2], 1e-6);
 });
 
 test("a negative is never nearer than its rank, and is nearly always of that rank, in more cells than a row joins", () => {

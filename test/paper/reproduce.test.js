@@ -60,7 +60,9 @@ test("make goes from raw files to tables and plots, and then has nothing left to
   const tiny = "'--hidden 8 --codeword-dim 4 --batch 64'";
   const budgets = `PAPER_EPOCHS=1 ABLATION_EPOCHS=1 PAPER_FLAGS=${tiny} ABLATION_FLAGS=${tiny} VALIDATION_ROWS=20`;
   const options = `DATASET=bigann1m BYTES=2 ${FROM_MIRROR} ${budgets} ALPHAS='0.1 0.01' ROWS='pq paper' SETTINGS='ours longer'`;
-  const printed = `${shell.ok(make(`-j2 reproduce ablation settings ${options}`))}`;
+  // No rounds of LSQ, since Faiss needs Python.
+  const goals = `reproduce ablation settings lsq-rounds SLICE_ROUNDS= SLICE_ROWS=200 ${options}`;
+  const printed = `${shell.ok(make(`-j2 ${goals}`))}`;
   const out = (name) => `${shell.read(`data/bigann1m/reproduce/2/${name}`)}`;
   const measured = (text) => text.split("\n\n")[0].match(/^\| [A-Z].*? \| [\d.]+ \/ [\d.]+ \/ [\d.]+ \|/gm).length;
   assert.deepEqual([measured(out("recall.md")), measured(out("ablation.md"))], [2, 8]);
@@ -69,7 +71,9 @@ test("make goes from raw files to tables and plots, and then has nothing left to
   const samples = (row) => JSON.parse(out(`${row}.log`).trim().split("\n").at(-2)).samples;
   assert.ok(samples("setting-longer") > samples("setting-ours"));
   assert.match(out("settings.md"), /^\| the same, for half as long again \| [\d./ ]+ \| \d+\.\d{3} \|/m);
-  assert.doesNotMatch(`${shell.ok(make(`-n reproduce ablation settings ${options}`))}`, /unq-fit|unq-encode/);
+  assert.match(out("rounds.md"), /^\| the same, refined \| [\d./ ]+ \| \d+ \|/m);
+  assert.equal(fromVecs(shell.read("data/bigann1m/reproduce/slice.fvecs")).length, 200);
+  assert.doesNotMatch(`${shell.ok(make(`-n ${goals}`))}`, /unq-fit|unq-encode/);
 });
 
 test("the decoder of LSQ + rerank removes a systematic error", () => {
