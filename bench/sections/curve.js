@@ -61,5 +61,6 @@ ${table(["method, 8 bytes", "`--candidates`", "queries a second", "R@1 / 10 / 10
 Faiss's indexes are trained on 100,000 vectors with its default settings, except that OPQ starts from the identity, which
 suits SIFT better than a random rotation. Each ranks by the distance to its reconstructions, so its recall is that of an
 exact search among them, with all the queries. Its speed is timed as under Search.
-For that, LSQ is given a float32 norm beside each code, without which it cannot use look-up tables.`;
+For that, LSQ is given a float32 norm beside each code, without which it cannot use look-up tables.
+LSQ's recall is [about two points higher](reproduce.md#photosift1m-at-8-bytes) when it searches four times as long for each code.`;
 }
