@@ -26,7 +26,7 @@ $(RESULTS)/catalyst-%.net: $(TEN_POSITIVES) | build $(OUT)
 	$(call catalyst-fit,$*,--hidden 256 --epochs $(CATALYST_TRIAL_EPOCHS),$(@:.net=.time))
 
 define catalyst-rules
-$(TRIALS_$1:%=$(OUT)/catalyst-$1-%.json): $(OUT)/catalyst-$1-%.json: $(RESULTS)/catalyst-%.net $(RESULTS)/validation.ivecs
+$(TRIALS_$1:%=$(OUT)/catalyst-$1-%.json): $(OUT)/catalyst-$1-%.json: $(RESULTS)/catalyst-%.net $(RESULTS)/validation.ivecs | $(OUT)
 	$$(call search-$1,$$<,$$(train-rows),$(RESULTS)/validation.fvecs) | $$(call score,$(RESULTS)/validation.ivecs)
 
 $(OUT)/catalyst-$1: $(TRIALS_$1:%=$(OUT)/catalyst-$1-%.json)

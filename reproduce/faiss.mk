@@ -27,7 +27,7 @@ $(OUT)/rq.ivecs $(OUT)/lsq.ivecs: $(QUERY) | build $(OUT)
 $(RESULTS)/lsq-learn.fvecs: $(LEARN) | build $(OUT)
 	fvecs-cat $< --skip $$(($(learn_ROWS) > $(LSQ_RERANK_ROWS) ? $(learn_ROWS) - $(LSQ_RERANK_ROWS) : 0)) -o $@
 
-$(OUT)/lsq-approximated.fvecs: $(LSQ) $(RESULTS)/lsq-learn.fvecs
+$(OUT)/lsq-approximated.fvecs: $(LSQ) $(RESULTS)/lsq-learn.fvecs | $(OUT)
 	$(faiss-decode) $^ > $@.part && mv $@.part $@
 
 $(OUT)/lsq-rerank.ivecs: $(RESULTS)/lsq-learn.fvecs $(OUT)/lsq-approximated.fvecs $(QUERY) $(OUT)/lsq.ivecs

@@ -76,6 +76,14 @@ test("make goes from raw files to tables and plots, and then has nothing left to
   assert.doesNotMatch(`${shell.ok(make(`-n ${goals}`))}`, /unq-fit|unq-encode/);
 });
 
+test("a second size of code makes its own folder, though the files that it shares are there already", () => {
+  const shared = ["learn-10.triplets", "validation.fvecs", "validation.ivecs", "catalyst-40-0.02.net"];
+  const shell = workspace({});
+  shell.ok(`mkdir -p data/glove/reproduce && cd data/glove/reproduce && touch ../learn.fvecs ${shared.join(" ")}`);
+  const trial = '"$PWD/data/glove/reproduce/16/catalyst-opq-40-0.02.json"';
+  assert.match(`${shell.ok(make(`-n DATASET=glove BYTES=16 ${trial}`))}`, /^mkdir -p .*\/16\nfvecs-cat /);
+});
+
 test("the decoder of LSQ + rerank removes a systematic error", () => {
   const vectors = clustered(2200, 6);
   const approximations = { ...vectors, data: vectors.data.map((value) => 0.7 * value + 0.1) };
