@@ -77,11 +77,15 @@ test("make goes from raw files to tables and plots, and then has nothing left to
 });
 
 test("a second size of code makes its own folder, though the files that it shares are there already", () => {
-  const shared = ["learn-10.triplets", "validation.fvecs", "validation.ivecs", "catalyst-40-0.02.net"];
+  const shared = "learn-10.triplets validation.fvecs validation.ivecs catalyst-40-0.02.net lsq-learn.fvecs";
   const shell = workspace({});
-  shell.ok(`mkdir -p data/glove/reproduce && cd data/glove/reproduce && touch ../learn.fvecs ${shared.join(" ")}`);
-  const trial = '"$PWD/data/glove/reproduce/16/catalyst-opq-40-0.02.json"';
-  assert.match(`${shell.ok(make(`-n DATASET=glove BYTES=16 ${trial}`))}`, /^mkdir -p .*\/16\nfvecs-cat /);
+  shell.ok(`mkdir -p data/glove/reproduce && cd data/glove/reproduce && touch ../learn.fvecs ${shared}`);
+  const plan = (file) => {
+    const indexAsMade = '-o "$PWD/data/glove/faiss/LSQ16x8-64.faiss"';
+    return `${shell.ok(make(`-n ${indexAsMade} DATASET=glove BYTES=16 "$PWD/data/glove/reproduce/16/${file}"`))}`;
+  };
+  assert.match(plan("catalyst-opq-40-0.02.json"), /^mkdir -p .*\/16\nfvecs-cat /);
+  assert.match(plan("lsq-approximated.fvecs"), /^mkdir -p .*\/16\n.*faiss_decode/);
 });
 
 test("the decoder of LSQ + rerank removes a systematic error", () => {
