@@ -7,6 +7,13 @@ import { assertClose } from "./support/kernels.js";
 import { fromVecs, workspace } from "./support/shell.js";
 
 const GOLDEN = fileURLToPath(new URL("golden", import.meta.url));
+/** What one outlier can add to the mean over the few held-out vectors. The data's variance is about 4,000. */
+const OUTLIER_ERROR = 3;
+
+function meanSquaredError(rows, decodedFvecs) {
+  const decoded = fromVecs(decodedFvecs).flat();
+  return rows.flat().reduce((sum, value, i) => sum + (value - decoded[i]) ** 2, 0) / rows.length;
+}
 
 for (const version of readdirSync(GOLDEN).filter((name) => /^\d+$/.test(name))) {
   const files = readdirSync(`${GOLDEN}/${version}`);
@@ -40,7 +47,14 @@ for (const version of readdirSync(GOLDEN).filter((name) => /^\d+$/.test(name))) 
       );
       assert.equal(status, 0, stderr);
       assert.match(stderr, /going on from/);
-      assert.equal(JSON.parse(run("unq-info --json resumed.unq")).recipe, name === "trellis" ? "fast" : name);
+
+      const trained = name === "trellis" ? "fast" : name;
+      const heldOutError = Number(stderr.match(new RegExp(`^unq-fit: ${trained} +([\\d.]+) `, "m"))[1]);
+      const storedError = meanSquaredError(fromVecs(shell.read("base.bvecs"), Uint8Array), shell.read(`${name}.fvecs`));
+      assert.ok(heldOutError < 1.5 * storedError + OUTLIER_ERROR, `${heldOutError}, against ${storedError} as stored`);
+      // At 17 bytes for 6 numbers the trellis and OPQ are level, and the processor's rounding says which is kept.
+      const gaveWay = name === "trellis" && /the model is OPQ's/.test(stderr);
+      assert.equal(JSON.parse(run("unq-info --json resumed.unq")).recipe, gaveWay ? "opq" : trained);
     });
   }
 
