@@ -17,7 +17,7 @@ check: build
 	$(TOOLS)/tsc --strict --noEmit
 
 test: check
-	node --test --test-concurrency=2 --test-reporter=spec $$(find test -name '*.test.js' | sort)
+	node --test --test-concurrency=2 --test-reporter=spec $$(find test -name '*.test.js' | sort) test/package/install.js
 
 clean:
 	rm -rf dist build

@@ -7,8 +7,6 @@ docs: node_modules/.package-lock.json
 	node scripts/command-reference.js > build/commands.md
 	mv build/commands.md docs/commands.md
 
-test: test-package
-
 # Packs and installs the working tree, which needs npm's registry or a warm cache.
 test-package: build
 	node --test --test-reporter=spec test/package/install.js

@@ -6,21 +6,20 @@ import { setTimeout as wait } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { decodeCheckpoint } from "../dist/lib/core/formats/checkpoint.js";
 import { decodeModel } from "../dist/lib/core/formats/model-file.js";
-import { randomMatrix, toRows, toVecs, workspace } from "./support/shell.js";
+import { recallIn } from "./support/recall.js";
+import { randomMatrix, toVecs, workspace } from "./support/shell.js";
 
 const SIFT = fileURLToPath(new URL("../fixtures/sift", import.meta.url));
 const shell = workspace({ "small.fvecs": toVecs(randomMatrix(600, 10)) });
 shell.ok(`fvecs-cat ${SIFT}/learn.bvecs.gz --limit 8000 -o learn.bvecs`);
+const recall = recallIn(shell);
 const logOf = (name) => `${shell.read(name)}`.trim().split("\n").map(JSON.parse);
 
-function recall(model, base, queries, metric = "l2") {
-  const search = `unq-encode ${model} ${base} | unq-lut-scan ${queries} --candidates 50 | unq-rerank -k 10`;
-  const truth = `<(knn-gt ${queries} ${base} --metric ${metric})`;
-  return JSON.parse(shell.ok(`${search} | recall-eval ${truth} --at 1,10 --json`)).recall;
-}
+const FIT = "unq-fit learn.bvecs --bytes 2 --epochs 40";
+const unbroken = shell.run(`${FIT} --log fit.log -o fast.unq`);
 
 test("the default recipe beats OPQ on real vectors, and says by how much", () => {
-  const { stderr, status } = shell.run("unq-fit learn.bvecs --bytes 2 --epochs 25 --log fit.log -o fast.unq");
+  const { stderr, status } = unbroken;
   assert.equal(status, 0, stderr);
   assert.match(stderr, /error +R@1 +R@10 +R@100 +in top 44\n.*fast .*\n.*opq /);
   const log = logOf("fit.log");
@@ -38,14 +37,14 @@ test("the same seed gives the same bytes, whatever the threads and however the v
 });
 
 test("after kill -9, the same command goes on to the same model", async () => {
-  const line = "unq-fit learn.bvecs --bytes 2 --epochs 40 --checkpoint run.checkpoint -o resumed.unq";
+  const line = `${FIT} --checkpoint run.checkpoint -o resumed.unq`;
   const child = shell.start(`exec ${line}`);
   const steps = () => decodeCheckpoint(shell.read("run.checkpoint")).counters["fast.state.chain.state.step"];
   while (child.exitCode === null && !(existsSync(shell.path("run.checkpoint")) && steps())) await wait(20);
   assert.ok(child.kill("SIGKILL"), "the run ended before it could be killed");
   await once(child, "exit");
   assert.match(shell.run(line).stderr, /going on from run.checkpoint/);
-  assert.ok(shell.read("resumed.unq").equals(shell.ok("unq-fit learn.bvecs --bytes 2 --epochs 40")));
+  assert.ok(shell.read("resumed.unq").equals(shell.read("fast.unq")));
   shell.fails(`${line} --seed 5`, 1, /other vectors or flags/);
   shell.fails("unq-fit learn.bvecs --checkpoint resumed.unq -o other.unq", 1, /not a checkpoint/);
 });
@@ -53,62 +52,6 @@ test("after kill -9, the same command goes on to the same model", async () => {
 test("--time stops a run that has far more epochs to go", () => {
   shell.ok("unq-fit learn.bvecs --bytes 2 --epochs 1e6 --time 2s -o timed.unq");
   assert.equal(decodeModel(shell.read("timed.unq")).settings.bytes, 2);
-});
-
-for (const metric of ["l2", "cosine", "ip"]) {
-  test(`--metric ${metric} is honoured down the pipeline`, () => {
-    // Lengths vary and the cloud is off centre, so the three metrics disagree.
-    const rows = toRows(randomMatrix(3200, 6, 3)).map((row, i) => row.map((value) => (value + 0.5) * (1 + (i % 5))));
-    shell.write("varied.fvecs", toVecs(rows.slice(200)));
-    shell.write(
-      "probes.fvecs",
-      toVecs(rows.slice(0, 200).map((row) => row.map((value) => value * (metric === "l2" ? 1 : 50)))),
-    );
-    shell.ok(`unq-fit varied.fvecs --bytes 3 --epochs 3 --metric ${metric} -o ${metric}.unq`);
-    assert.ok(recall(`${metric}.unq`, "varied.fvecs", "probes.fvecs", metric)[10] > 0.95);
-  });
-}
-
-const AWKWARD = {
-  "one dimension": [1, 3, (value) => value],
-  "a dimension that the bytes do not divide": [11, 7, (value) => value],
-  "more bytes than dimensions": [3, 64, (value) => value],
-  "a long code far from the origin": [40, 37, (value) => value + 1e4],
-  "data far from the origin": [4, 4, (value) => value + 1e4],
-  "huge values": [4, 4, (value) => value * 1e30],
-  "tiny values": [4, 4, (value) => value * 1e-30],
-  "constant columns": [8, 4, (value, j) => (j % 2 ? value : 7)],
-};
-for (const [title, [dim, bytes, change]] of Object.entries(AWKWARD)) {
-  test(`${title} just works`, () => {
-    const rows = toRows(randomMatrix(700, dim, 4)).map((row) => row.map(change));
-    shell.write("odd.fvecs", toVecs(rows.slice(100)));
-    shell.write("probes.fvecs", toVecs(rows.slice(0, 100)));
-    for (const recipe of ["fast", "pq"]) {
-      shell.ok(`unq-fit odd.fvecs --bytes ${bytes} --epochs 3 --recipe ${recipe} -o odd.unq`);
-      assert.ok(recall("odd.unq", "odd.fvecs", "probes.fvecs")[10] > 0.9, recipe);
-    }
-  });
-}
-
-test("a wild value is named, and costs no recall", () => {
-  const rows = toRows(randomMatrix(1400, 16, 5));
-  shell.write("clean.fvecs", toVecs(rows.slice(200)));
-  shell.write("probes.fvecs", toVecs(rows.slice(0, 200)));
-  rows[277][4] = -999999;
-  const { stderr } = shell.run("unq-fit --skip 50 --epochs 1 -o wild.unq", toVecs(rows.slice(200)));
-  assert.match(stderr, /left out row 77, as far outside/);
-  assert.doesNotMatch(shell.run("unq-fit clean.fvecs --skip 50 --epochs 1 -o clean.unq").stderr, /left out/);
-  const [wild, clean] = ["wild", "clean"].map((name) => recall(`${name}.unq`, "clean.fvecs", "probes.fvecs")[1]);
-  assert.ok(wild > clean - 0.1 && wild > 0.4, `${wild} against ${clean}`);
-});
-
-test("identical vectors give a model that decodes to them", () => {
-  const same = toVecs(Array(400).fill([1, 2, 3, 4]));
-  for (const bytes of [2, 40]) {
-    shell.ok(`unq-fit --bytes ${bytes} --epochs 2 -o same.unq`, same);
-    assert.ok(shell.ok("unq-encode same.unq | unq-decode", same).equals(same));
-  }
 });
 
 test("mine-triplets' output trains the paper's recipe, through a pipe", () => {

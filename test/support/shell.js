@@ -16,7 +16,9 @@ export function workspace(files = {}) {
   const path = (name) => join(folder, name);
   const write = (name, content) => writeFileSync(path(name), content);
   for (const [name, content] of Object.entries(files)) write(name, content);
-  const options = { cwd: folder, env: { ...process.env, PATH: `${BIN}:${process.env.PATH}` } };
+  // Loading extra certificates can double the time that Node takes to start, and no command here uses the network.
+  const env = { ...process.env, PATH: `${BIN}:${process.env.PATH}`, NODE_EXTRA_CA_CERTS: undefined };
+  const options = { cwd: folder, env };
   const bash = (line) => ["--norc", "-o", "pipefail", "-c", line];
 
   /** Gives { status, stdout (a Buffer), text (the same as a string), stderr }. */
