@@ -1,4 +1,4 @@
-// Installs the working tree outside the checkout, as a user would. Run by `make test-package`.
+// Installs the working tree outside the checkout, as a user would. Run by `make test` and `make test-package`.
 import assert from "node:assert/strict";
 import { execFileSync, spawnSync } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";

@@ -1,8 +1,8 @@
-import assert from "node:assert/strict";
 import { createRequire } from "node:module";
 import { test } from "node:test";
 import { sliceRows } from "../../dist/lib/core/matrix.js";
 import { clustered } from "../support/paper.js";
+import { assertSearches } from "../support/recall.js";
 import { toVecs, workspace } from "../support/shell.js";
 
 const all = clustered(1100, 6);
@@ -13,16 +13,9 @@ const shell = workspace({
 });
 const FIT = "unq-fit --recipe paper --bytes 2 --hidden 32 --codeword-dim 8 --batch 64 --rate 0.01 --epochs 6";
 
-/** Chance is 1 in 30. */
-function assertSearches(encode) {
-  const search = `${encode} base.fvecs | unq-lut-scan query.fvecs --candidates 50 | unq-rerank -k 10`;
-  const { recall } = JSON.parse(shell.ok(`${search} | recall-eval <(knn-gt query.fvecs base.fvecs) --at 10 --json`));
-  assert.ok(recall[10] > 0.3, `recall@10 is ${recall[10]}`);
-}
-
 test("the paper's recipe trains from mined triplets, and its model searches", () => {
   shell.ok(`mine-triplets learn.fvecs > learn.triplets && ${FIT} learn.triplets > native.unq`);
-  assertSearches("unq-encode --refine 2 native.unq");
+  assertSearches(shell, "unq-encode --refine 2 native.unq");
 });
 
 test("bad settings are refused in one line", () => {

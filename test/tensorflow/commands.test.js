@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { sliceRows } from "../../dist/lib/core/matrix.js";
 import { clustered } from "../support/paper.js";
+import { assertSearches } from "../support/recall.js";
 import { toVecs, workspace } from "../support/shell.js";
 import { BACKEND } from "../support/tensorflow.js";
 
@@ -13,23 +14,16 @@ const shell = workspace({
 });
 const ON_DEVICE = `UNQ_TF_BACKEND=${BACKEND}`;
 
-/** Chance is 1 in 30. */
-function assertSearches(encode) {
-  const search = `${encode} base.fvecs | unq-lut-scan query.fvecs --candidates 50 | unq-rerank -k 10`;
-  const { recall } = JSON.parse(shell.ok(`${search} | recall-eval <(knn-gt query.fvecs base.fvecs) --at 10 --json`));
-  assert.ok(recall[10] > 0.3, `recall@10 is ${recall[10]}`);
-}
-
 test("--device gpu writes nothing but a model, which either device encodes with", () => {
   const sizes = "--bytes 2 --hidden 32 --codeword-dim 8 --batch 64 --rate 0.01 --epochs 6";
   shell.ok(`${ON_DEVICE} unq-fit --recipe paper ${sizes} --device gpu learn.fvecs > paper.unq`);
-  assertSearches("unq-encode paper.unq");
-  assertSearches(`${ON_DEVICE} unq-encode --device gpu --refine 1 paper.unq`);
+  assertSearches(shell, "unq-encode paper.unq");
+  assertSearches(shell, `${ON_DEVICE} unq-encode --device gpu --refine 1 paper.unq`);
 });
 
 test("a run that began on the device goes on without it", () => {
   const fit = "unq-fit learn.fvecs --bytes 2 --epochs 20 --checkpoint fit.checkpoint -o fast.unq";
   shell.ok(`${ON_DEVICE} ${fit} --device gpu`);
   assert.match(shell.run(fit).stderr, /going on from/);
-  assertSearches("unq-encode fast.unq");
+  assertSearches(shell, "unq-encode fast.unq");
 });
