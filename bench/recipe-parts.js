@@ -3,7 +3,7 @@
 import { loadKernels } from "../dist/lib/cmds/shell/kernels.js";
 import { collect, readVectors } from "../dist/lib/cmds/shell/library.js";
 import { sliceRows } from "../dist/lib/core/matrix.js";
-import { createDecoder, createEncoder, createTabulator, scannableOf } from "../dist/lib/core/model/codec.js";
+import { createCodec, createDecoder, createEncoder } from "../dist/lib/core/model/codec.js";
 import { exactNeighbours } from "../dist/lib/core/search/exact.js";
 import { scanCodes } from "../dist/lib/core/search/scan.js";
 import { chainObjective, nativeLearners } from "../dist/lib/core/train/fast/learners.js";
@@ -60,12 +60,8 @@ function row(name, model) {
   const codes = createEncoder(kernels, model)(base);
   const error = meanSquaredError(kernels, base, createDecoder(kernels, withSettings(model, { length: 0 }))(codes));
   const byD1 = exactNeighbours(kernels, queries, createDecoder(kernels, model)(codes), 1);
-  const byD2 = scanCodes(
-    kernels,
-    createTabulator(kernels, model)(queries),
-    scannableOf(kernels, model)(codes),
-    CANDIDATES,
-  );
+  const { place, tabulate, scannable } = createCodec(kernels, model);
+  const byD2 = scanCodes(kernels, tabulate(place(queries)), scannable(codes), CANDIDATES);
   return [name, whole(error), recall(byD1), recall(byD2)];
 }
 

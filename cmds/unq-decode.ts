@@ -39,7 +39,7 @@ await runCommand({
     const rows = Math.ceil(FLOATS_A_BATCH / model.settings.dim);
     const buffer = new Float32Array(rows * model.settings.dim);
     async function* vectors(): AsyncGenerator<Matrix> {
-      for await (const batch of "centroids" in part ? codesInOrder(kernels, part) : part) {
+      for await (const batch of "centroids" in part ? codesInOrder(part) : part) {
         for (const some of splitRows("codes" in batch ? batch.codes : batch, rows)) yield decode(some, buffer);
       }
     }

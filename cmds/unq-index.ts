@@ -1,9 +1,10 @@
 import { writeIndex } from "../core/formats/index-file.ts";
-import { sizeOfSet } from "../core/id-set.ts";
+import { setOfIds, sizeOfSet } from "../core/id-set.ts";
 import { buildIndex } from "../core/indexing/build.ts";
 import { MAX_LISTS } from "../core/limits.ts";
 import { modelFlag, openCodes } from "./shell/codes.ts";
 import { runCommand } from "./shell/command.ts";
+import { identityOf } from "./shell/edit-guard.ts";
 import { integer, seed, text, threads } from "./shell/flags.ts";
 import { readIds } from "./shell/ids.ts";
 import { loadKernels } from "./shell/kernels.ts";
@@ -21,7 +22,7 @@ await runCommand({
     "The lists are clusters of the codes themselves, so it needs no original vectors. unq-lut-scan then reads " +
     "only the lists that are nearest to each query. --delete leaves ids out of the first input, so deleting and " +
     "adding in one call is an update. With -o, the old file stays whole until the new one is complete, and so -o " +
-    "may name the input.",
+    "may name the input. If something else replaces that file meanwhile, the command fails and changes nothing.",
   examples: [
     "unq-encode model.unq base.bvecs | unq-index -o base.index",
     "unq-encode model.unq new.bvecs --first-id 1000000 | unq-index base.index - --delete deleted.txt -o grown.index",
@@ -40,9 +41,10 @@ await runCommand({
   },
   async run(flags, paths) {
     refuseTerminal(flags.output);
+    const before = flags.output && identityOf(flags.output);
     const kernels = loadKernels(flags.threads);
-    const deleted = flags.delete ? await readIds(flags.delete) : undefined;
-    const { model, parts } = await openCodes(kernels, paths, flags.model);
+    const deleted = flags.delete ? setOfIds(await readIds(flags.delete)) : undefined;
+    const { model, parts, indexes } = await openCodes(kernels, paths, flags.model);
     const { lists } = flags;
     const building = buildIndex(kernels, model, parts, {
       lists,
@@ -64,6 +66,7 @@ await runCommand({
     }
     if (lists && index.centroids.rows < lists)
       note(`made ${index.centroids.rows} lists, since there are no more distinct codes`);
-    await writeOutput(flags.output, writeIndex(kernels, index));
+    // Only an index can be both read and written, and one that comes through a pipe may be the output too.
+    await writeOutput(flags.output, writeIndex(kernels, index), indexes.length ? before : undefined);
   },
 });

@@ -2,10 +2,11 @@ import { statSync } from "node:fs";
 import { setTimeout as wait } from "node:timers/promises";
 import { UsageError } from "../core/errors.ts";
 import { writeResults } from "../core/formats/results-stream.ts";
-import { type IdFilter, sizeOfSet } from "../core/id-set.ts";
+import { type IdFilter, setOfIds, sizeOfSet } from "../core/id-set.ts";
 import { describeRange, firstGap } from "../core/ids.ts";
-import { type Base, DEFAULT_CANDIDATES, findCandidates } from "../core/search/candidates.ts";
-import { unknownIds } from "../core/search/select.ts";
+import { createCodec } from "../core/model/codec.ts";
+import { type Base, findCandidates, unknownIds } from "../core/search/candidates.ts";
+import { createSearcher, usualCandidates } from "../core/search/searcher.ts";
 import type { Candidates } from "../core/types/results.ts";
 import { firstAndAll } from "./shell/batches.ts";
 import { fractionRead, loadBase, modelFlag, type OpenCodes, openCodes } from "./shell/codes.ts";
@@ -41,7 +42,8 @@ async function* withNotes(
   const [{ origin }, all] = await firstAndAll(found);
   const gap = firstGap(origin.ranges);
   if (gap) note(`ids ${describeRange(gap)} are in none of the codes; check that no shard is missing`);
-  for (const [flag, ids] of Object.entries(filter ?? {})) {
+  for (const [flag, listed] of Object.entries(filter ?? {})) {
+    const ids = listed && setOfIds(listed);
     const unknown = ids && sizeOfSet(unknownIds(ids, origin, indexes));
     if (unknown)
       note(`${unknown} of the ${sizeOfSet(ids)} ids of --${flag} ${unknown === 1 ? "is" : "are"} not in the index`);
@@ -61,7 +63,7 @@ await runCommand({
   summary: "Finds each query's candidates: the codes nearest to it by table look-up (d2).",
   about:
     "This is the first of a search's two stages. It makes a small table for each query, and adds up one entry for " +
-    "each byte of a code. That sum, called d2, is quick but rough, so it keeps several hundred candidates, and " +
+    "each part of a code. That sum, called d2, is quick but rough, so it keeps a hundred or more candidates, and " +
     "unq-rerank then puts them in order. From an index it reads only the --probes nearest lists. With - for " +
     "QUERIES, it stays running and answers each query as it arrives.",
   examples: [
@@ -70,7 +72,7 @@ await runCommand({
     "unq-lut-scan query.bvecs base.index --probes 8 --except deleted.txt | unq-rerank -k 10 --to tsv",
   ],
   flags: {
-    candidates: withDefault(DEFAULT_CANDIDATES, integer("candidates for each query", 1)),
+    candidates: integer("candidates for each query (default: the index's or the model's own, or 500)", 1),
     probes: integer("lists of an index that each query reads (default: the index's own)", 1),
     only: text("find only the ids in this text file, one a line"),
     except: text("find none of the ids in this text file"),
@@ -78,7 +80,7 @@ await runCommand({
     memory: withDefault(
       128,
       integer(
-        "MiB for codes or lists, and for shortlists; more codes are read once for each block of queries",
+        "MiB for plain codes, and for shortlists; more codes are read once for each block of queries",
         1,
         2 ** 30,
       ),
@@ -94,19 +96,18 @@ await runCommand({
     }
     const kernels = loadKernels(flags.threads);
     const filter = await readFilter(flags);
-    const codes = await openCodes(kernels, codePaths, flags.model);
-    const { model } = codes;
+    const memory = flags.memory * 2 ** 20;
+    const codes = await openCodes(kernels, codePaths, flags.model, memory);
+    const { model, indexes } = codes;
     const { dim, metric } = model.settings;
     const queries = readVectors(queryPath, flags, { role: "queries", dim, metric });
-    const memory = flags.memory * 2 ** 20;
     const base = countCodes(await loadBase(codes, memory), codes);
-    const found = findCandidates(kernels, model, withProgress(queries, "queries"), base, {
-      candidates: flags.candidates,
-      indexes: codes.indexes,
+    const searcher = createSearcher(createCodec(kernels, model), { memory, threads: threadCount() });
+    const found = findCandidates(searcher, withProgress(queries, "queries"), base, {
+      candidates: flags.candidates ?? usualCandidates(model, indexes),
+      indexes,
       probes: flags.probes,
       filter,
-      memory,
-      threads: threadCount(),
       wait: file?.isFile() ? undefined : wait,
     });
     await writeNeighbours(withNotes(found, codes, filter), flags, { usual: "stream", metric, stream: writeResults });

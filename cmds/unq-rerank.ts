@@ -1,7 +1,9 @@
 import { setTimeout as wait } from "node:timers/promises";
 import { UsageError } from "../core/errors.ts";
 import { readCandidates, writeResults } from "../core/formats/results-stream.ts";
+import { createCodec } from "../core/model/codec.ts";
 import { rerank } from "../core/search/rerank.ts";
+import { createSearcher } from "../core/search/searcher.ts";
 import { sizeOfBase } from "../core/types/results.ts";
 import { countQueries, firstAndAll } from "./shell/batches.ts";
 import { runCommand } from "./shell/command.ts";
@@ -54,7 +56,12 @@ await runCommand({
           dim: first.vectors.dim,
         })
       : undefined;
-    const answers = rerank(kernels, candidates, { k, originals, rescore, wait });
+    const answers = rerank(createSearcher(createCodec(kernels, first.decoder)), candidates, {
+      k,
+      originals,
+      rescore,
+      wait,
+    });
     await writeNeighbours(countQueries(answers), flags, {
       usual: "stream",
       metric: first.origin.metric,

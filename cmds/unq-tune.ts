@@ -1,15 +1,21 @@
+import { statSync } from "node:fs";
 import { DataError, UsageError } from "../core/errors.ts";
 import { readIdMatrix } from "../core/formats/id-lists.ts";
+import { writeIndex } from "../core/formats/index-file.ts";
 import { frontierPlot, frontierTable, settingFlags } from "../core/formats/tuning.ts";
 import { concatRows, type Matrix, sliceRows } from "../core/matrix.ts";
-import { searchAll } from "../core/search/search.ts";
+import { createProber } from "../core/search/lists.ts";
+import { searchLists } from "../core/search/search.ts";
+import { createSearcher } from "../core/search/searcher.ts";
 import { frontierOf, reaches, tune } from "../core/search/tune.ts";
+import { unmasked } from "../core/segments/masked.ts";
 import type { Setting, Trial } from "../core/types/tuning.ts";
 import { openCodes } from "./shell/codes.ts";
 import { runCommand } from "./shell/command.ts";
+import { identityOf } from "./shell/edit-guard.ts";
 import { blame } from "./shell/failure.ts";
 import { integer, real, text, threads, toggle, withDefault } from "./shell/flags.ts";
-import { openInput } from "./shell/input.ts";
+import { isStandardInput, openInput } from "./shell/input.ts";
 import { loadKernels, threadCount } from "./shell/kernels.ts";
 import { readOriginals } from "./shell/originals.ts";
 import { checkWritable, writeOutput } from "./shell/output.ts";
@@ -32,14 +38,16 @@ await runCommand({
   about:
     "TRUTH holds the exact neighbours of QUERIES, as from knn-gt. With --recall it prints only the fastest flags " +
     "that reach that recall, with a margin so that other queries of the same kind reach it too. The first line of " +
-    "flags is for unq-lut-scan, and a second line, if there is one, is for unq-rerank.",
+    "flags is for unq-lut-scan, and a second line, if there is one, is for unq-rerank. With --save it also " +
+    "stores its choice in INDEX, whose searches then need no flags.",
   examples: [
     "unq-tune query.bvecs truth.ivecs base.index --plot tuning.svg",
-    "unq-tune query.bvecs truth.ivecs base.index --vectors base.bvecs --recall 0.9",
+    "unq-tune query.bvecs truth.ivecs base.index --vectors base.bvecs --recall 0.9 --save",
   ],
   flags: {
     k: withDefault(10, integer("recall is the share of the true k nearest among the first k", 1)),
     recall: real("print the fastest flags that reach this recall, or fail", 0, 1),
+    save: toggle("with --recall: make the chosen --probes and --candidates the index's defaults"),
     vectors: text("rescore from the original vectors in this file, as unq-rerank does"),
     json: toggle("print JSON"),
     plot: text("also draw recall against speed in this SVG file"),
@@ -47,13 +55,19 @@ await runCommand({
     threads,
   },
   async run(flags, [queryPath, truthPath, indexPath]) {
-    const { k, recall: goal, json, plot } = flags;
+    const { k, recall: goal, json, plot, save } = flags;
+    if (save && goal === undefined) throw new UsageError("--save stores the flags that reach a recall; add --recall");
+    if (save && (isStandardInput(indexPath) || !(await blame(indexPath, () => statSync(indexPath).isFile())))) {
+      throw new UsageError("--save rewrites the index, so it cannot come from a pipe; name its file");
+    }
+    if (save) await checkWritable(indexPath);
+    const before = save ? identityOf(indexPath) : undefined;
     await checkWritable(plot);
     const kernels = loadKernels(flags.threads);
     const {
       model,
       indexes: [index],
-    } = await openCodes(kernels, [indexPath]);
+    } = await openCodes(kernels, [indexPath], undefined, LIST_BYTES);
     if (!index)
       throw new UsageError(`${indexPath} holds plain codes, which have no lists to tune; run unq-index on them`);
     const { dim, metric } = model.settings;
@@ -71,14 +85,15 @@ await runCommand({
       throw new DataError(`the truth has ${truth.dim} neighbours a query; lower -k, or make more`);
     const queries = sliceRows(concatRows(batches), 0, MOST_QUERIES);
     const originals = flags.vectors ? await readOriginals(kernels, flags.vectors, { dim }) : undefined;
-    const options = { k, originals, indexes: [index], memory: LIST_BYTES, threads: threadCount() };
+    const searcher = createSearcher(index.codec, { threads: threadCount() });
+    const lists = { prober: createProber(index.codec, index), parts: [unmasked(index.segment)] };
 
     /** A short run is repeated, and its best time taken. */
     async function search(setting: Setting) {
       const times: number[] = [];
       for (;;) {
         const start = performance.now();
-        const found = await searchAll(kernels, model, queries, [], { ...options, ...setting });
+        const found = searchLists(searcher, queries, lists, { k, originals, ...setting });
         times.push((performance.now() - start) / 1000);
         const seconds = Math.min(...times);
         if (seconds * times.length >= LEAST_SECONDS || times.length === MOST_RUNS) return { found, seconds };
@@ -93,7 +108,8 @@ await runCommand({
       k,
       lists: index.centroids.rows,
       mostCandidates,
-      rescoring: !!originals,
+      // An index cannot store a flag of unq-rerank.
+      rescoring: !!originals && !save,
       goal,
       truth,
       search,
@@ -114,6 +130,8 @@ await runCommand({
       throw new DataError(`no setting reaches ${goal}; the best has a ${reached}; ${way}`);
     }
     note(`a ${reached}, at ${Math.round(queriesPerSecond)} queries a second`);
+    const { probes, candidates } = chosen;
+    if (save) await writeOutput(indexPath, writeIndex(kernels, { ...index, probes, candidates }), before);
     const lines = settingFlags(chosen);
     await writeOutput(flags.output, [
       json ? `${JSON.stringify({ ...chosen, ...lines })}\n` : `${Object.values(lines).filter(Boolean).join("\n")}\n`,

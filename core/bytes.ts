@@ -25,6 +25,10 @@ export interface RandomAccess {
   readonly size: number;
   /** Fills `into` from `position`, as far as the data goes, and returns the count. */
   read(into: Uint8Array, position: number): number;
+  /** These bytes without a copy, where that can be had. They must not be changed. */
+  readonly view?: (position: number, length: number) => Uint8Array | undefined;
+  /** A number that changes whenever the bytes may have. It throws if some are gone, which views would show as zeros. */
+  readonly stamp?: () => number;
 }
 
 /** Bytes that are set aside, to be read again. */

@@ -71,14 +71,11 @@ export const union = (a: IdSet, b: IdSet): IdSet => combine(a, b, (inA, inB) => 
 export const intersection = (a: IdSet, b: IdSet): IdSet => combine(a, b, (inA, inB) => inA && inB);
 export const difference = (a: IdSet, b: IdSet): IdSet => combine(a, b, (inA, inB) => inA && !inB);
 
-/** Which ids a search may find. */
+/** Which ids a search may find. They come in any order, and with repeats. */
 export interface IdFilter {
-  readonly only?: IdSet;
-  readonly except?: IdSet;
+  readonly only?: BigInt64Array;
+  readonly except?: BigInt64Array;
 }
-
-export const filtered = (set: IdSet, { only, except = NO_IDS }: IdFilter): IdSet =>
-  difference(only ? intersection(set, only) : set, except);
 
 /** At most `most` ranges that hold the whole set. Only its widest gaps are kept. */
 export function coverOf(set: IdSet, most: number): IdRange[] {

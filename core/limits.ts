@@ -2,6 +2,11 @@
 
 /** Codewords in each codebook: one byte's worth. */
 export const CODEWORDS = 256;
+/** A nibble picks one of this many codewords, each of which covers this many axes. */
+export const NIBBLE_WORDS = 16;
+export const NIBBLE_SPAN = 16;
+/** A nibble code's cell takes 12 bits. */
+export const MAX_CELLS = 1 << 12;
 /** The longest code. */
 export const MAX_BYTES = 1024;
 /** The widest vector that a model takes. */
@@ -14,6 +19,12 @@ export const MAX_ROW_DIM = 1 << 20;
 export const MAX_K = 1 << 20;
 /** The codes that a scan takes together, one to each byte of a cache line. */
 export const COLUMN_ROWS = 64;
+/** The most rows in one piece of a list. */
+export const PIECE_ROWS = 1 << 16;
+/** A scan reads whole cache lines, and so up to this many bytes past a piece. */
+export const PIECE_SLACK = 64;
+/** The widest ordinal, which is the place of a code's id among those of its segment. */
+export const MAX_ORDINAL_BITS = 48;
 /** An index's lists, and all their centroids' values together. */
 export const MAX_LISTS = 1 << 20;
 export const MAX_CENTROID_FLOATS = 1 << 26;

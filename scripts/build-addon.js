@@ -69,8 +69,9 @@ const compilerKnows = (flags) =>
   );
 
 const unit = (file, tag, flags) => ({ file, flags, object: join(options.objects, `${basename(file, ".c")}.${tag}.o`) });
-const units = [join(source, "registry.c"), join(source, "pool.c"), options.main ?? join(source, "addon.c")].map(
-  (file) => unit(file, "host", [`-I${headers.include_dir}`]),
+const hostFiles = ["registry.c", "pool.c", "mapping.c"].map((name) => join(source, name));
+const units = [...hostFiles, options.main ?? join(source, "addon.c")].map((file) =>
+  unit(file, "host", [`-I${headers.include_dir}`]),
 );
 for (const [isa, flags] of Object.entries({ generic: "", ...INSTRUCTION_SETS[options.arch] })) {
   if (flags && !(await compilerKnows(flags))) continue;

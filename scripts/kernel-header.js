@@ -1,5 +1,5 @@
 // The C side of core/kernels/declarations.ts: a struct of each kernel's arguments, and the constants that both share.
-import { DECLARATIONS, PRODUCT_FLAGS } from "../dist/lib/core/kernels/declarations.js";
+import { DECLARATIONS, ELEMENTS, PRODUCT_FLAGS } from "../dist/lib/core/kernels/declarations.js";
 import * as limits from "../dist/lib/core/limits.js";
 import { METRICS } from "../dist/lib/core/matrix.js";
 
@@ -29,6 +29,7 @@ export const kernelHeader = [
   "// Written by scripts/kernel-header.js from core/kernels/declarations.ts and core/limits.ts.",
   ...Object.entries({ ...limits, ...PRODUCT_FLAGS }).map(constant),
   `enum { MAX_PARAMETERS = ${Math.max(...Object.values(DECLARATIONS).map((each) => Object.keys(each).length))} };`,
+  `typedef enum { ${ELEMENTS.map((name) => `ELEMENT_${name.toUpperCase()}`).join(", ")} } Element;`,
   `typedef enum { ${METRICS.join(", ").toUpperCase()} } Metric;\n`,
   ...Object.entries(DECLARATIONS).map(kernel),
 ].join("\n");

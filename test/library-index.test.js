@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
-import { createReadStream } from "node:fs";
+import { appendFileSync, createReadStream, renameSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import * as unq from "unq";
 import { base, bytesOf, indexed, queries } from "./support/pipeline.js";
+import { randomMatrix, toVecs } from "./support/shell.js";
 
 const shell = indexed("--metric ip");
 shell.ok("unq-index base.codes --lists 8 -o base.index; seq 0 2 599 > even.txt");
@@ -66,4 +67,39 @@ test("the event loop turns during a search, and an open index lets the process e
     for (; !done; turns++) await new Promise(setImmediate);
     console.log(turns);`;
   assert.ok(Number(shell.ok("node --input-type=module", script)) > 1);
+});
+
+test("it follows a file of originals that grows or is replaced", async () => {
+  shell.ok("cp base.fvecs followed.fvecs");
+  const index = await unq.openIndex(shell.path("base.index"));
+  const options = { k: 3, probes: 8, vectors: shell.path("followed.fvecs") };
+  const before = await index.search(queries, options);
+  const long = { ...queries, data: queries.data.map((value) => 2 * value) };
+  await index.add(long);
+  await assert.rejects(index.search(queries, options), /has only 600 rows, but the ids go up to 606/);
+  appendFileSync(options.vectors, toVecs(long));
+  const grown = await index.search(queries, options);
+  assert.deepEqual(grown, await unq.exactNeighbours(queries, [base, long], { k: 3, metric: "ip" }));
+  assert.notDeepEqual(grown.ids, before.ids);
+  shell.write("other.fvecs", toVecs(randomMatrix(607, 6, 9)));
+  renameSync(shell.path("other.fvecs"), options.vectors);
+  await assert.rejects(index.search(queries, options), /unlike their codes/);
+  await index.close();
+});
+
+test("an index that is written over in place is checked again, and one that is cut is refused", async () => {
+  const path = shell.path("overwritten.index");
+  const whole = shell.read("base.index");
+  writeFileSync(path, whole);
+  const index = await unq.openIndex(path);
+  const search = () => index.search(queries, { k: 3, probes: 8 });
+  const expected = await search();
+  utimesSync(path, 1, 1);
+  assert.deepEqual(await search(), expected);
+  const at = whole.indexOf("PIEC") + 80;
+  writeFileSync(path, Buffer.from(whole).fill(whole[at] ^ 1, at, at + 1));
+  await assert.rejects(search(), { name: "DataError", message: /overwritten.index: .*damaged/ });
+  truncateSync(path, 0);
+  await assert.rejects(search(), { name: "DataError", message: /overwritten.index: was truncated/ });
+  await index.close();
 });

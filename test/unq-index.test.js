@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import { truncateSync } from "node:fs";
+import { open } from "node:fs/promises";
+import { text } from "node:stream/consumers";
 import { test } from "node:test";
 import { setTimeout as wait } from "node:timers/promises";
 import { indexed } from "./support/pipeline.js";
@@ -116,7 +119,8 @@ test("the wrong input is named", () => {
 
 for (const flags of [
   "--recipe paper --hidden 16 --codeword-dim 4 --bytes 2",
-  "--bytes 17 --metric ip",
+  "--bytes 17 --metric ip --recipe dense",
+  "--bytes 6 --metric ip --recipe nibbles",
   "--bytes 3 --metric cosine",
 ]) {
   test(`an index serves a model made with ${flags}`, () => {
@@ -125,3 +129,56 @@ for (const flags of [
     assert.deepEqual(search("<(unq-index any.codes) --probes 600"), search("any.codes"));
   });
 }
+
+test("of two edits of one file at once, the one that would lose the other fails", async () => {
+  shell.ok(
+    "cp base.index shared.index; mkfifo slow.codes; unq-encode model.unq query.fvecs --first-id 700 -o more.codes",
+  );
+  const slow = shell.start("exec unq-index shared.index slow.codes -o shared.index");
+  const complaint = text(slow.stderr);
+  // Opening the pipe returns once the slow edit has opened it too, which is after it has opened the index.
+  const pipe = await open(shell.path("slow.codes"), "w");
+  shell.ok("unq-index shared.index --delete <(seq 0 9) -o shared.index");
+  await pipe.writeFile(shell.read("more.codes"));
+  await pipe.close();
+  assert.deepEqual(await once(slow, "exit"), [1, null]);
+  assert.match(
+    await complaint,
+    /^unq-index: shared.index: was changed by something else during this edit.*run it again\n$/,
+  );
+  assert.equal(info("shared.index").count, 590);
+  assert.deepEqual(
+    shell.list().filter((name) => name.startsWith(".")),
+    [],
+  );
+});
+
+test("a lock that a dead edit left does not stop the next", () => {
+  shell.ok("cp base.index locked.index; touch -t 200001010000 .locked.index.lock");
+  shell.ok("unq-index locked.index --delete <(echo 1) -o locked.index");
+  assert.deepEqual([info("locked.index").count, shell.list().includes(".locked.index.lock")], [599, false]);
+});
+
+for (const shrunk of ["cut.index", "cut.fvecs"]) {
+  test(`${shrunk} shrinking under a live search is an error, not a crash`, async () => {
+    shell.ok("cp base.index cut.index; cp base.fvecs cut.fvecs");
+    const search = shell.start(
+      "unq-lut-scan - cut.index --from fvecs --probes 16 | unq-rerank -k 1 --vectors cut.fvecs --to jsonl",
+    );
+    const complaints = text(search.stderr);
+    const asked = shell.read("query.fvecs");
+    search.stdin.write(asked.subarray(0, 28));
+    await once(search.stdout, "data");
+    truncateSync(shell.path(shrunk), 100);
+    search.stdin.end(asked.subarray(28));
+    search.stdout.resume();
+    assert.deepEqual(await once(search, "exit"), [1, null]);
+    assert.match(await complaints, new RegExp(`^unq-[a-z-]+: ${shrunk}: was truncated`));
+  });
+}
+
+test("an index is searched alike where it cannot be mapped", () => {
+  const search =
+    "unq-lut-scan query.fvecs base.index --probes 3 --candidates 20 | unq-rerank -k 5 --vectors base.fvecs --to tsv";
+  assert.equal(`${shell.ok(`export UNQ_ISA=plain; ${search}`)}`, `${shell.ok(search)}`);
+});

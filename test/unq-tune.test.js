@@ -38,3 +38,15 @@ test("inputs that do not belong together are refused", () => {
   shell.fails(`${TUNE} -k 11`, 1, /lower -k/);
   shell.fails("unq-tune seen.bvecs seen.ivecs <(unq-encode model.unq base.bvecs)", 2, /run unq-index/);
 });
+
+test("--save makes its choice the index's defaults, which an edit keeps", () => {
+  shell.ok("cp base.index tuned.index");
+  const flags = `${shell.ok("unq-tune seen.bvecs seen.ivecs tuned.index --vectors base.bvecs --recall 0.8 --save")}`;
+  const [, probes, candidates] = /^--probes (\d+) --candidates (\d+)\n$/.exec(flags).map(Number);
+  const scan = (rest) => shell.ok(`unq-lut-scan seen.bvecs ${rest.trim()} --to ivecs`);
+  assert.deepEqual(scan("tuned.index"), scan(`base.index ${flags}`));
+  const edited = JSON.parse(shell.ok("unq-index tuned.index --delete <(echo 1) | unq-info --json"));
+  assert.deepEqual([edited.probes, edited.candidates], [probes, candidates]);
+  shell.fails(`${TUNE} --save`, 2, /add --recall/);
+  shell.fails("unq-tune seen.bvecs seen.ivecs <(cat base.index) --recall 0.5 --save", 2, /name its file/);
+});

@@ -14,8 +14,8 @@ import type { Kernels } from "../../core/kernels/index.ts";
 import { type NamedModel, shortHash } from "../../core/model/model.ts";
 import type { Base } from "../../core/search/candidates.ts";
 import { joinRuns } from "../../core/search/runs.ts";
+import { type StoredIndex, storedIndex } from "../../core/segments/stored.ts";
 import type { CodeRun } from "../../core/types/codes.ts";
-import type { Index } from "../../core/types/index.ts";
 import { firstAndAll, resume } from "./batches.ts";
 import { blame, blamed, blameEach, blameNow } from "./failure.ts";
 import { text } from "./flags.ts";
@@ -41,48 +41,59 @@ async function* readEach(inputs: Input[], read: CodesReader): AsyncGenerator<Sto
 }
 
 /** An index from a pipe is copied to a temporary file, since its lists are read out of order. */
-export async function readIndex(kernels: Kernels, { name, source }: Pick<Input, "name" | "source">): Promise<Index> {
+export async function readIndex(
+  kernels: Kernels,
+  { name, source }: Pick<Input, "name" | "source">,
+  memory?: number,
+): Promise<StoredIndex> {
   const spool = openSpool("an index");
   const index = await blame(name, async () => {
-    if (isRandomAccess(source)) return openIndex(kernels, source);
+    if (isRandomAccess(source)) return openIndex(kernels, source, memory);
     for await (const chunk of source) spool.append(chunk);
-    return openIndex(kernels, spool);
+    return openIndex(kernels, spool, memory);
   });
-  return {
-    ...index,
-    ids: () => blameNow(name, index.ids),
-    *read(list) {
+  const { segment } = index;
+  return storedIndex(index.codec, index, {
+    ...segment,
+    idTable: () => blameNow(name, segment.idTable),
+    *windows(lists) {
       try {
-        yield* index.read(list);
+        yield* segment.windows(lists);
       } catch (error) {
         throw blamed(name, error);
       }
     },
-  };
+  });
 }
 
 /** An index, or else the input as it was. */
-async function openPart(kernels: Kernels, opened: Input): Promise<Index | Input> {
+async function openPart(kernels: Kernels, opened: Input, memory?: number): Promise<StoredIndex | Input> {
   const cursor = openCursor(opened.source);
   const start = await blame(opened.name, () => cursor.peek(INDEX_SIGNATURE_BYTES));
   const input = isRandomAccess(opened.source) ? opened : { ...opened, source: cursor.rest() };
-  return isIndex(start) ? readIndex(kernels, input) : input;
+  return isIndex(start) ? readIndex(kernels, input, memory) : input;
 }
 
 export interface OpenCodes {
   readonly model: NamedModel;
   /** Every input in its order: an index, or runs of codes that can be read once. */
-  readonly parts: (Index | AsyncIterable<CodeRun>)[];
-  readonly indexes: Index[];
+  readonly parts: (StoredIndex | AsyncIterable<CodeRun>)[];
+  readonly indexes: StoredIndex[];
   /** Those that hold plain codes. */
   readonly inputs: Input[];
 }
 
-/** Reads as far as the model. No paths mean standard input. */
-export async function openCodes(kernels: Kernels, paths: string[], modelPath?: string): Promise<OpenCodes> {
+/** Reads as far as the model. No paths mean standard input. `memory` is for lists that cannot be scanned in place. */
+export async function openCodes(
+  kernels: Kernels,
+  paths: string[],
+  modelPath?: string,
+  memory?: number,
+): Promise<OpenCodes> {
   const names = paths.length ? paths : ["-"];
-  const opened: (Index | Input)[] = [];
-  for (const input of names.map(openInput)) opened.push(await openPart(kernels, input));
+  const opened: (StoredIndex | Input)[] = [];
+  for (const input of names.map(openInput))
+    opened.push(await openPart(kernels, input, memory && memory / names.length));
   const indexes = opened.filter((part) => "centroids" in part);
   const inputs = opened.filter((part) => "source" in part);
   let model = modelPath === undefined ? indexes[0]?.model : await readModel(modelPath);

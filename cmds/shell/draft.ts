@@ -1,5 +1,6 @@
 import * as fs from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { replaceUnchanged } from "./edit-guard.ts";
 import { onEnd } from "./signals.ts";
 
 /** Makes a rename outlast a power cut. Some file systems cannot, and the rename then stands as it is. */
@@ -14,8 +15,11 @@ function syncFolder(folder: string): void {
   }
 }
 
-/** A file beside `target` that becomes it on `commit`, and is removed on `discard`, on exit and on a signal. */
-export function openDraft(target: string): { fd: number; commit(): void; discard(): void } {
+/**
+ * A file beside `target` that becomes it on `commit`, and is removed on `discard`, on exit and on a signal. If it is an
+ * edit of the target, `edited` is the identity that the target had before it was read.
+ */
+export function openDraft(target: string, edited?: string): { fd: number; commit(): void; discard(): void } {
   const unique = `${process.pid}-${Math.random().toString(36).slice(2, 8)}`;
   const path = join(dirname(target), `.${basename(target).slice(0, 50)}.${unique}.tmp`);
   const remove = (): void => fs.rmSync(path, { force: true });
@@ -28,7 +32,8 @@ export function openDraft(target: string): { fd: number; commit(): void; discard
     commit() {
       // Otherwise a power cut could leave the new name on a file whose bytes never reached the disk.
       fs.fsyncSync(fd);
-      fs.renameSync(path, target);
+      if (edited) replaceUnchanged(path, target, edited);
+      else fs.renameSync(path, target);
       syncFolder(dirname(target));
     },
     discard() {

@@ -5,7 +5,6 @@ import split from "split2";
 import { DataError } from "../../core/errors.ts";
 import { quote } from "../../core/formats/vectors/block.ts";
 import { unzipped } from "../../core/formats/vectors/read.ts";
-import { type IdSet, setOfIds } from "../../core/id-set.ts";
 import { ID_LIMIT } from "../../core/ids.ts";
 import { blame } from "./failure.ts";
 import { openInput } from "./input.ts";
@@ -20,7 +19,7 @@ async function* textOf(start: Uint8Array, chunks: AsyncIterable<Uint8Array>): As
 }
 
 /** Blank lines are passed over, and an id may come more than once. */
-export async function readIds(path: string): Promise<IdSet> {
+export async function readIds(path: string): Promise<BigInt64Array> {
   const input = openInput(path);
   let ids = new BigInt64Array(1024);
   let [count, line] = [0, 0];
@@ -47,5 +46,5 @@ export async function readIds(path: string): Promise<IdSet> {
       throw error.message === "maximum buffer reached" ? refusal("it is far too long") : error;
     });
   }).finally(input.close);
-  return setOfIds(ids.subarray(0, count));
+  return ids.subarray(0, count);
 }

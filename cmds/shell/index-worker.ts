@@ -1,43 +1,39 @@
 // The thread behind an index object. It answers one request at a time, in the order in which they were made.
 import { parentPort } from "node:worker_threads";
+import { indexInMemory } from "../../core/formats/index-file.ts";
 import { inMemory, memorySpool } from "../../core/formats/source.ts";
 import { buildIndex } from "../../core/indexing/build.ts";
 import { createLiveIndex, type LiveIndex } from "../../core/library/live-index.ts";
 import type { AddOptions, Codes, IdList, IndexSearchOptions, Vectors } from "../../core/library/types.ts";
 import type { NamedModel } from "../../core/model/model.ts";
+import type { StoredIndex } from "../../core/segments/stored.ts";
 import type { CodeRun } from "../../core/types/codes.ts";
-import type { Index } from "../../core/types/index.ts";
 import { readIndex } from "./codes.ts";
 import { openInput } from "./input.ts";
 import { currentKernels, threadCount } from "./kernels.ts";
-import { readOriginals } from "./originals.ts";
+import { followOriginals } from "./originals.ts";
 import { writeOutput } from "./output.ts";
 
 const kernels = currentKernels();
-const files = new Map<string, Awaited<ReturnType<typeof readOriginals>>>();
 let live: LiveIndex;
 
-function begin(index: Index, memory: number) {
+function begin(index: StoredIndex, memory: number) {
   const { model, centroids, probes } = index;
-  async function originalsAt(path: string) {
-    const file = files.get(path) ?? (await readOriginals(kernels, path, { dim: model.settings.dim }));
-    files.set(path, file);
-    return file;
-  }
-  live = createLiveIndex(kernels, index, { threads: threadCount(), memory, originalsAt });
+  const originalsAt = followOriginals(kernels, model.settings.dim);
+  live = createLiveIndex(index, { threads: threadCount(), memory, originalsAt });
   return { model, lists: centroids.rows, probes };
 }
 
 const calls = {
   async open(input: string | Uint8Array, memory: number) {
     const file = typeof input === "string" ? openInput(input) : { name: "the index", source: inMemory(input) };
-    return begin(await readIndex(kernels, file), memory);
+    return begin(await readIndex(kernels, file, memory), memory);
   },
   async create(model: NamedModel, runs: CodeRun[], lists: number | undefined, memory: number) {
     const building = buildIndex(kernels, model, [runs], { lists, seed: 0, spool: memorySpool() });
     for (;;) {
       const step = await building.next();
-      if (step.done) return begin(step.value.index, memory);
+      if (step.done) return begin(indexInMemory(kernels, step.value.index), memory);
     }
   },
   search: (queries: Vectors, options: IndexSearchOptions) => live.search(queries, options),

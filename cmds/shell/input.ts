@@ -5,6 +5,7 @@ import { UsageError } from "../../core/errors.ts";
 import { chunksOf, isRandomAccess, readAll, type Source } from "../../core/formats/source.ts";
 import type { Batches } from "../../core/matrix.ts";
 import { blame, blamed, blameEach } from "./failure.ts";
+import { viewsOf } from "./mapping.ts";
 import { warn } from "./progress.ts";
 import { heedSignals } from "./signals.ts";
 
@@ -66,7 +67,12 @@ function open(path: string | undefined, name: string): Input {
     return count;
   };
   const close = (): void => void (fd === 0 || closeSync(fd));
-  return { name, source: { size, read }, fraction: () => reached / size, close };
+  return {
+    name,
+    source: { size, read, ...viewsOf(fd, start, () => stat.size) },
+    fraction: () => reached / size,
+    close,
+  };
 }
 
 /** An omitted path, or "-", is standard input. */

@@ -5,6 +5,9 @@ import { usableCores } from "./cores.ts";
 
 let addon: ReturnType<typeof loadAddon>;
 
+/** Undefined until native kernels have been loaded. */
+export const loadedAddon = (): typeof addon => addon;
+
 /** The threads that the kernels run on. */
 export const threadCount = (): number => addon?.setThreads(0) || 1;
 

@@ -76,10 +76,15 @@ export interface Sink {
   readonly rewriteStart?: (bytes: Uint8Array) => void;
 }
 
-async function intoFile(name: string, target: string, fill: (sink: Sink) => Promise<void>): Promise<void> {
+async function intoFile(
+  name: string,
+  target: string,
+  fill: (sink: Sink) => Promise<void>,
+  edited?: string,
+): Promise<void> {
   // Opened with the first chunk: until then no handler is installed, so a signal ends even a busy process at once.
   let draft: ReturnType<typeof openDraft> | undefined;
-  const opened = async () => (draft ??= await blame(name, () => openDraft(target)));
+  const opened = async () => (draft ??= await blame(name, () => openDraft(target, edited)));
   try {
     await fill({
       async write(chunk) {
@@ -95,10 +100,14 @@ async function intoFile(name: string, target: string, fill: (sink: Sink) => Prom
 }
 
 /** Lets `fill` write to standard output or to `path`, which is replaced only once all has gone well. */
-export async function withOutput(path: string | undefined, fill: (sink: Sink) => Promise<void>): Promise<void> {
+export async function withOutput(
+  path: string | undefined,
+  fill: (sink: Sink) => Promise<void>,
+  edited?: string,
+): Promise<void> {
   const name = isStandard(path) ? "standard output" : path;
   const target = isStandard(path) ? undefined : await blame(name, () => replaceable(path));
-  if (target) return intoFile(name, target, fill);
+  if (target) return intoFile(name, target, fill, edited);
   const fd = isStandard(path) ? 1 : await blame(name, () => fs.openSync(path, "w"));
   const terminal = isatty(fd);
   await fill({
@@ -111,11 +120,13 @@ export async function withOutput(path: string | undefined, fill: (sink: Sink) =>
   if (fd !== 1) fs.closeSync(fd);
 }
 
-/** Writes each chunk as it comes. */
-export const writeOutput = (path: string | undefined, chunks: Chunks): Promise<void> =>
-  withOutput(path, async (sink) => {
+/** Writes each chunk as it comes. With `edited`, from `identityOf`, it fails rather than replace a file that has changed. */
+export function writeOutput(path: string | undefined, chunks: Chunks, edited?: string): Promise<void> {
+  async function fill(sink: Sink): Promise<void> {
     for await (const chunk of chunks) await sink.write(chunk);
-  });
+  }
+  return withOutput(path, fill, edited);
+}
 
 /** A pipe cannot go back to fill in a count, so the body waits in a temporary file. */
 async function writeHeaderLast(sink: Sink, body: Chunks, header: () => Uint8Array): Promise<void> {

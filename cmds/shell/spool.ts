@@ -4,6 +4,7 @@ import { join } from "node:path";
 import type { Spool } from "../../core/bytes.ts";
 import { DataError } from "../../core/errors.ts";
 import { blamed } from "./failure.ts";
+import { viewsOf } from "./mapping.ts";
 
 /** A temporary file for `what`. It is made on the first write and unlinked at once, so that nothing is left behind. */
 export function openSpool(what: string): Spool {
@@ -33,6 +34,8 @@ export function openSpool(what: string): Spool {
       if (fd === undefined || fs.readSync(fd, into, 0, count, position) === count) return count;
       throw new DataError(`${name} was cut short; check that disk`);
     },
+    view: (position: number, length: number) =>
+      fd === undefined ? undefined : viewsOf(fd, 0, () => 0).view(position, length),
     close(): void {
       if (fd !== undefined) fs.closeSync(fd);
       fd = undefined;

@@ -1,7 +1,7 @@
 // What a training run shows and saves as it goes: the progress line, the log and the checkpoint.
 import { appendFileSync, existsSync, writeFileSync } from "node:fs";
 import { type Checkpoint, decodeCheckpoint, encodeCheckpoint } from "../../core/formats/checkpoint.ts";
-import { DEFAULT_CANDIDATES } from "../../core/search/candidates.ts";
+import { DEFAULT_CANDIDATES } from "../../core/search/searcher.ts";
 import { RECALL_AT } from "../../core/train/evaluate.ts";
 import type { Fitted } from "../../core/train/fit.ts";
 import type { Report } from "../../core/train/session.ts";
@@ -84,7 +84,7 @@ export function summarise(fitted: Fitted, recipe: string, rowOf: (row: number) =
   }
   const percent = (share: number): string => (100 * share).toFixed(1);
   const row = (name: string, cells: string[]): void =>
-    note(name.padEnd(6) + cells.map((cell) => cell.padStart(11)).join(""));
+    note(name.padEnd(8) + cells.map((cell) => cell.padStart(11)).join(""));
   note(`${queries} held-out vectors, searched for among ${base} of the training ones:`);
   row("", ["error", ...RECALL_AT.map((k) => `R@${k}`), `in top ${depth}`]);
   scores.forEach(({ error, recall, shortlist }, i) => {

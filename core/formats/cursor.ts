@@ -27,6 +27,8 @@ export interface Cursor {
 export const partOf = (file: RandomAccess, start: number, size: number): RandomAccess => ({
   size,
   read: (into, at) => (at < size ? file.read(into.subarray(0, size - at), start + at) : 0),
+  view: (at, length) => file.view?.(start + at, length),
+  stamp: file.stamp,
 });
 
 function fileCursor(file: RandomAccess): Cursor {

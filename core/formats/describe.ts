@@ -69,7 +69,7 @@ async function describeResults(chunks: Batches<Uint8Array>, kind: Kind): Promise
 
 /** Reads every list, and so checks it. */
 export function describeIndex(index: Index): Description {
-  const { model, centroids, probes, count } = index;
+  const { model, centroids, probes, candidates = model.settings.candidates, count } = index;
   checkHash(model);
   let longestList = 0;
   for (let list = 0; list < centroids.rows; list++) {
@@ -85,6 +85,7 @@ export function describeIndex(index: Index): Description {
     ids,
     lists: centroids.rows,
     probes,
+    ...(candidates && { candidates }),
     longestList,
     bytes,
     model: model.hash,

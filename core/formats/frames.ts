@@ -1,17 +1,18 @@
 // The container of every stream; docs/streams.md has the byte layout.
 import { crc32 } from "node:zlib";
-import { type RandomAccess, viewOf } from "../bytes.ts";
+import { viewOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import { MAX_HEADER_BYTES } from "../limits.ts";
 import type { Batches } from "../matrix.ts";
-import { readAt } from "./source.ts";
 
 export const STREAM_MAGIC = Uint8Array.of(0x89, 0x55, 0x4e, 0x51, 0x0d, 0x0a, 0x1a, 0x0a);
 /** The newest. A stream states the oldest version that can hold it, so that older readers open all that they can. */
-export const STREAM_VERSION = 2;
+export const STREAM_VERSION = 3;
 export const MAX_FRAME_BYTES = 2 ** 30;
 const [PREAMBLE, PREFIX, CHECK, COUNT] = [12, 12, 4, 8];
 export const FIRST_FRAME = PREAMBLE;
+export const FRAME_PREFIX = PREFIX;
+export const FRAME_CHECK = CHECK;
 export const FRAME_OVERHEAD = PREFIX + CHECK;
 /** Chunks this small stay in the cache while they are filled, checked and written. */
 const BYTES_A_CHUNK = 1 << 18;
@@ -83,13 +84,13 @@ function checkVersion(preamble: Uint8Array): void {
 
 /** The checked frame at one place in a file, and where it ends. Its checks go on from the one just before it. */
 export function readFrameAt(
-  file: RandomAccess,
+  bytesAt: (position: number, length: number) => Uint8Array,
   position: number,
   type: string,
   refuse = (): DataError => damaged("a frame is cut short or its checksum is wrong", position),
 ): { payload: Uint8Array; end: number } {
   const before = position === FIRST_FRAME ? PREAMBLE : CHECK;
-  const opening = readAt(file, position - before, before + PREFIX);
+  const opening = bytesAt(position - before, before + PREFIX);
   if (opening.length < before + PREFIX) throw refuse();
   if (position === FIRST_FRAME) checkVersion(opening);
   const prefix = opening.subarray(before);
@@ -99,7 +100,7 @@ export function readFrameAt(
   );
   const length = viewOf(prefix).getUint32(4, true);
   if (viewOf(prefix).getUint32(8, true) !== check || length > MAX_FRAME_BYTES) throw refuse();
-  const body = readAt(file, position + PREFIX, length + CHECK);
+  const body = bytesAt(position + PREFIX, length + CHECK);
   const payload = body.subarray(0, length);
   const sound = body.length === length + CHECK && viewOf(body).getUint32(length, true) === extend(check, payload);
   if (!sound || String.fromCharCode(...prefix.subarray(0, 4)) !== type) throw refuse();

@@ -1,15 +1,23 @@
-// An index as a stream, with a directory at its end, so that a search reads and checks only the lists that it probes.
-import { allocate, type RandomAccess, viewOf } from "../bytes.ts";
-import { DataError } from "../errors.ts";
-import { type IdSet, sizeOfSet } from "../id-set.ts";
+// An index as a stream, with a directory at its end. Its pieces lie in the file as the scan reads them, and a search
+// reads and checks only those that it probes.
+import { type RandomAccess, viewOf } from "../bytes.ts";
 import type { Kernels } from "../kernels/index.ts";
-import { LONGEST_VARINT } from "../kernels/plain/ids.ts";
-import { MAX_BYTES, MAX_LISTS } from "../limits.ts";
-import { widthOfAxes } from "../model/codec.ts";
-import { type Entries, inBatches, takeEntries } from "../types/codes.ts";
-import { type Index, PIECE_ROWS } from "../types/index.ts";
-import { createFrameWriter, FIRST_FRAME, FRAME_OVERHEAD, isStream, readFrameAt } from "./frames.ts";
+import { pieceBytes } from "../kernels/plain/pieces.ts";
+import { lazy } from "../lazy.ts";
+import { MAX_BYTES, MAX_K, MAX_LISTS, MAX_ORDINAL_BITS, PIECE_ROWS, PIECE_SLACK } from "../limits.ts";
+import { type Codec, createCodec, hasNibbles } from "../model/codec.ts";
+import type { NamedModel } from "../model/model.ts";
+import { type IdTable, idTableOf } from "../segments/id-table.ts";
+import { alignedBytes, pack, pieceStart } from "../segments/pack.ts";
+import { createWindows, listPiecesOf, ordinalBitsFor, type Segment } from "../segments/segment.ts";
+import { type StoredIndex, storedIndex } from "../segments/stored.ts";
+import { inBatches } from "../types/codes.ts";
+import type { Index } from "../types/index.ts";
+import { createFrameWriter, FIRST_FRAME, FRAME_CHECK, FRAME_PREFIX, isStream, readFrameAt } from "./frames.ts";
+import { END_FRAME_BYTES, type IndexFile, misplaced, readEnd } from "./index-parts.ts";
+import { openRowLists } from "./index-version-2.ts";
 import { decodeModel, packModel } from "./model-file.ts";
+import { inMemory, readAt } from "./source.ts";
 import {
   allFinite,
   hashField,
@@ -21,38 +29,23 @@ import {
   wrongKind,
 } from "./stream.ts";
 
-/** The format version that brought indexes. */
-const VERSION = 2;
+/** The format version that brought pieces. */
+const VERSION = 3;
 const OPENING = '{"kind":"index"';
 /** How much of a file's start `isIndex` needs. */
-export const INDEX_SIGNATURE_BYTES = FIRST_FRAME + 12 + OPENING.length;
+export const INDEX_SIGNATURE_BYTES = FIRST_FRAME + FRAME_PREFIX + OPENING.length;
+/** The directory ends with three uint32: the number of pieces, and the lengths of the id table's two arrays. */
+const COUNTS_BYTES = 12;
 
 export const isIndex = (start: Uint8Array): boolean =>
   isStream(start) && Buffer.from(start.subarray(0, INDEX_SIGNATURE_BYTES)).toString("latin1").endsWith(OPENING);
 
-function packIds(kernels: Kernels, ids: BigInt64Array): Uint8Array {
-  const packed = allocate(LONGEST_VARINT * ids.length);
-  return packed.subarray(0, kernels.packIds({ packed, ids }));
-}
-
-function unpackIds(kernels: Kernels, packed: Uint8Array, count: number): BigInt64Array {
-  const ids = new BigInt64Array(Math.min(count, packed.length));
-  if (ids.length < count || !kernels.unpackIds({ ids, packed })) throw malformed("some ids do not unpack");
-  return ids;
-}
-
-function sortedById(kernels: Kernels, entries: Entries): Entries {
-  const { ids } = entries;
-  let rows = 1;
-  while (rows < ids.length && ids[rows - 1] < ids[rows]) rows++;
-  if (rows >= ids.length) return entries;
-  const [order, starts] = [new Int32Array(ids.length), new Int32Array(ids.length + 1)];
-  kernels.groupIds({ order, starts, distinct: new BigInt64Array(ids.length), ids, rows: ids.length });
-  return takeEntries(entries, order);
-}
+/** Zeros come first in a payload whose contents must be aligned in the file. */
+const idsStart = (frame: number): number => 8 * Math.ceil((frame + FRAME_PREFIX) / 8);
 
 export function* writeIndex(kernels: Kernels, index: Index): Generator<Uint8Array> {
-  const { model, centroids, probes, count, ranges } = index;
+  const { model, centroids, cellLists, probes, candidates, count, ranges } = index;
+  const codec = createCodec(kernels, model);
   const lists = centroids.rows;
   const writer = createFrameWriter(VERSION);
   let position = 0;
@@ -63,94 +56,175 @@ export function* writeIndex(kernels: Kernels, index: Index): Generator<Uint8Arra
     }
   }
   const frame = (type: string, ...fields: ArrayBufferView[]) => counted(writer.frames(type, 1, ...fields));
+  const paddingTo = (start: number): Uint8Array => new Uint8Array(start - position - FRAME_PREFIX);
   const { bytes } = model.settings;
-  yield* counted([
-    writer.begin({ kind: "index", model: model.hash, bytes, lists, probes, count, ranges: rangesText(ranges) }),
-  ]);
+  const header = { kind: "index", model: model.hash, bytes, lists, probes, candidates, count };
+  yield* counted([writer.begin({ ...header, ranges: rangesText(ranges) })]);
   yield* frame("MODL", packModel(model, "model"));
-  yield* frame("CENT", centroids.data);
-  const [positions, sizes] = [new BigUint64Array(lists + 2), new BigUint64Array(lists)];
+  yield* frame("CENT", centroids.data.subarray(0, centroids.data === model.tensors.cells?.data ? 0 : undefined));
+  if (cellLists) yield* frame("CELL", cellLists);
+
+  const table = idTableOf(index.ids());
+  const ordinalBits = ordinalBitsFor(count);
+  const directory: number[] = [];
   for (let list = 0; list < lists; list++) {
-    positions[list] = BigInt(position);
-    for (const piece of inBatches(index.read(list), PIECE_ROWS)) {
-      const { ids, codes } = sortedById(kernels, piece);
-      sizes[list] += BigInt(ids.length);
-      yield* frame("LIST", Uint32Array.of(list, ids.length), codes.data, packIds(kernels, ids));
+    for (const entries of inBatches(index.read(list), PIECE_ROWS)) {
+      const { store, pieceStarts, pieceRows, pieceCells } = pack(codec, entries, table, ordinalBits);
+      for (const [piece, rows] of pieceRows.entries()) {
+        const packed = store.subarray(
+          pieceStarts[piece],
+          pieceStarts[piece] + pieceBytes(rows, codec.columns, ordinalBits),
+        );
+        yield* frame("PIEC", paddingTo(pieceStart(position + FRAME_PREFIX, rows)), packed);
+        directory.push(list, pieceCells[piece], rows);
+      }
     }
   }
-  positions[lists] = BigInt(position);
-  yield* frame("IDS.", BigUint64Array.of(BigInt(index.ids().length)), packIds(kernels, index.ids()));
-  positions[lists + 1] = BigInt(position);
-  yield* frame("DIRE", positions, sizes);
+  yield* frame("IDS.", paddingTo(idsStart(position)), table.firstIds, table.firstOrdinals);
+  const counts = Uint32Array.of(directory.length / 3, table.firstIds.length, table.firstOrdinals.length);
+  yield* frame("DIRE", Uint32Array.from(directory), counts);
   yield writer.end(count);
 }
 
-const misplaced = (): DataError =>
-  new DataError(
-    "the index is truncated, or has lost or gained bytes; copy or make it again, and never join indexes with cat",
+/** Checks the directory, and works out from it where each piece's frame lies. */
+function readDirectory({ file, codec, lists, count, start }: IndexFile) {
+  const countsAt = file.size - END_FRAME_BYTES - FRAME_CHECK - COUNTS_BYTES;
+  if (countsAt < start) throw misplaced();
+  const [pieces, idCount, ordinalCount] = new Uint32Array(readAt(file, countsAt, COUNTS_BYTES).buffer);
+  const directoryAt = countsAt - 12 * pieces - FRAME_PREFIX;
+  const numbers = new Int32Array(readEnd({ file, count, start }, directoryAt).slice().buffer);
+  const [pieceLists, pieceCells, pieceRows] = [0, 1, 2].map((field) =>
+    new Int32Array(pieces).map((_, piece) => numbers[3 * piece + field]),
   );
+  const cells = codec.model.tensors.cells?.shape[0] ?? 1;
+  const { columns } = codec;
+  const ordinalBits = ordinalBitsFor(count);
+  const pieceStarts = new Float64Array(pieces);
+  const frames = new Float64Array(pieces + 1).fill(start);
+  let total = 0;
+  pieceRows.forEach((rows, piece) => {
+    const inOrder = pieceLists[piece] >= (pieceLists[piece - 1] ?? 0) && pieceLists[piece] < lists;
+    if (!inOrder || rows < 1 || rows > PIECE_ROWS || pieceCells[piece] >>> 0 >= cells) {
+      throw malformed("the index's directory does not fit its header");
+    }
+    pieceStarts[piece] = pieceStart(frames[piece] + FRAME_PREFIX, rows);
+    frames[piece + 1] = pieceStarts[piece] + pieceBytes(rows, columns, ordinalBits) + FRAME_CHECK;
+    total += rows;
+  });
+  if (idsStart(frames[pieces]) + 8 * (idCount + ordinalCount) + FRAME_CHECK !== directoryAt) throw misplaced();
+  if (total !== count || ordinalBits > MAX_ORDINAL_BITS) throw malformed("the index's counts disagree");
+  const listPieces = listPiecesOf(pieceLists, lists);
+  const directory = { listPieces, pieceStarts, pieceRows, pieceCells, columns, ordinalBits };
+  return { directory, frames, idCount, ordinalCount, directoryAt };
+}
 
-/** Checks the model, the centroids and the directory now, and each list when it is read. */
-export function openIndex(kernels: Kernels, file: RandomAccess): Index {
-  const head = readFrameAt(file, FIRST_FRAME, "HEAD");
+function openPieces(opened: IndexFile, memory: number): Segment {
+  const { file, count } = opened;
+  const { directory, frames, idCount, ordinalCount, directoryAt } = readDirectory(opened);
+
+  /** A frame's checks go on from the one before it, so its bytes here start with that. */
+  function checked(type: string, frame: number, end: number, store: Uint8Array, storeStart: number): void {
+    const bytesAt = (at: number, length: number) => store.subarray(at - storeStart, at - storeStart + length);
+    if (readFrameAt(bytesAt, frame, type).end !== end) throw misplaced();
+  }
+
+  function readIdTable(): IdTable {
+    const frame = frames[frames.length - 1];
+    const storeStart = 8 * Math.floor((frame - FRAME_CHECK) / 8);
+    const length = directoryAt - storeStart;
+    const viewed = file.view?.(storeStart, length);
+    const store = viewed && viewed.byteOffset % 8 === 0 ? viewed : readAt(file, storeStart, length);
+    checked("IDS.", frame, directoryAt, store, storeStart);
+    const all = new BigInt64Array(
+      store.buffer,
+      store.byteOffset + idsStart(frame) - storeStart,
+      idCount + ordinalCount,
+    );
+    const held = ordinalCount ? ordinalCount === idCount + 1 && all[idCount] === 0n && Number(all.at(-1)) : idCount;
+    if (held !== count) throw malformed("the index's ids do not fit its count");
+    return { firstIds: all.subarray(0, idCount), firstOrdinals: all.subarray(idCount) };
+  }
+
+  const windows = createWindows(
+    directory,
+    {
+      extentOf: (piece) => [frames[piece] - FRAME_CHECK, frames[piece + 1] + PIECE_SLACK - FRAME_CHECK],
+      view: file.view,
+      stamp: file.stamp,
+      fill(piece, store, storeStart) {
+        const from = frames[piece] - FRAME_CHECK;
+        file.read(store.subarray(from - storeStart, frames[piece + 1] - storeStart), from);
+      },
+      check: (piece, store, storeStart) => checked("PIEC", frames[piece], frames[piece + 1], store, storeStart),
+    },
+    memory,
+  );
+  return { count, directory, idTable: lazy(readIdTable), windows };
+}
+
+function readCentroids({ model, width }: Codec, payload: Uint8Array, lists: number) {
+  const stored = payload.length === 0 && hasNibbles(model) ? model.tensors.cells.data : undefined;
+  if ((stored?.byteLength ?? payload.length) !== 4 * lists * width)
+    throw malformed("the centroids do not fit the header");
+  const data = stored ?? new Float32Array(payload.slice().buffer);
+  if (!stored && !allFinite(data)) throw malformed("a centroid holds NaN or infinity");
+  return { data, rows: lists, dim: width };
+}
+
+function readCellLists({ tensors }: NamedModel, payload: Uint8Array, lists: number): Int32Array {
+  const cellLists = new Int32Array(payload.length === 8 * tensors.cells.shape[0] ? payload.slice().buffer : []);
+  const fits = (value: number, at: number): boolean =>
+    at % 2 ? value > 0 && cellLists[at - 1] + value <= lists : value >= 0;
+  if (cellLists.length && cellLists.every(fits)) return cellLists;
+  throw malformed("the index's lists do not fit its model's cells");
+}
+
+/**
+ * Checks the model, the centroids and the directory now, and each piece when it is first read. `memory` bytes hold the
+ * pieces of a file that cannot be scanned in place.
+ */
+export function openIndex(kernels: Kernels, file: RandomAccess, memory = 2 ** 27): StoredIndex {
+  const frameAt = (position: number, type: string) => readFrameAt(readAt.bind(null, file), position, type);
+  const head = frameAt(FIRST_FRAME, "HEAD");
   const header = parseHeader(head.payload);
   if (header.kind !== "index") throw wrongKind(header.kind, "index");
   const bytes = integerField(header, "bytes", 1, MAX_BYTES);
   const lists = integerField(header, "lists", 1, MAX_LISTS);
   const count = integerField(header, "count", 0, Number.MAX_SAFE_INTEGER);
-  const modelFrame = readFrameAt(file, head.end, "MODL");
+  const modelFrame = frameAt(head.end, "MODL");
   const model = decodeModel(modelFrame.payload);
   if (model.hash !== hashField(header) || model.settings.bytes !== bytes)
     throw malformed("the index carries another model");
-  const centroidFrame = readFrameAt(file, modelFrame.end, "CENT");
-  const dim = widthOfAxes(model);
-  if (centroidFrame.payload.length !== 4 * lists * dim) throw malformed("the centroids do not fit the header");
-  const centroids = { data: new Float32Array(centroidFrame.payload.slice().buffer), rows: lists, dim };
-  if (!allFinite(centroids.data)) throw malformed("a centroid holds NaN or infinity");
-
-  const directoryAt = file.size - 2 * FRAME_OVERHEAD - 8 - 8 * (2 * lists + 2);
-  if (directoryAt < centroidFrame.end) throw misplaced();
-  const directory = readFrameAt(file, directoryAt, "DIRE", misplaced);
-  const end = readFrameAt(file, directory.end, "END.", misplaced);
-  if (end.end !== file.size || end.payload.length !== 8) throw misplaced();
-  const numbers = Float64Array.from(new BigUint64Array(directory.payload.slice().buffer), Number);
-  const [positions, sizes] = [numbers.subarray(0, lists + 2), numbers.subarray(lists + 2)];
-  if (positions[0] !== centroidFrame.end || positions[lists + 1] !== directoryAt) throw misplaced();
-  const counts = [sizes.reduce((sum, size) => sum + size, 0), Number(viewOf(end.payload).getBigUint64(0, true))];
-  if (counts.some((each) => each !== count)) throw malformed("the index's counts disagree");
-
-  function* read(list: number): Generator<Entries> {
-    let left = sizes[list];
-    for (let position = positions[list]; position < positions[list + 1]; ) {
-      const { payload, end } = readFrameAt(file, position, "LIST");
-      const [own, rows] = payload.length < 8 ? [] : [0, 4].map((at) => viewOf(payload).getUint32(at, true));
-      left -= rows;
-      if (own !== list || rows > PIECE_ROWS || left < 0) throw malformed(`list ${list} does not fit the directory`);
-      const data = payload.subarray(8, 8 + rows * bytes);
-      yield { ids: unpackIds(kernels, payload.subarray(8 + rows * bytes), rows), codes: { data, rows, dim: bytes } };
-      position = end;
-    }
-    if (left) throw malformed(`list ${list} does not fit the directory`);
-  }
-
-  function readIds(): IdSet {
-    const { payload } = readFrameAt(file, positions[lists], "IDS.");
-    const length = payload.length < 8 ? 1 : Number(viewOf(payload).getBigUint64(0, true));
-    const set = length % 2 ? undefined : unpackIds(kernels, payload.subarray(8), length);
-    if (!set || sizeOfSet(set) !== count) throw malformed("the index's ids do not fit its count");
-    return set;
-  }
-
-  let set: IdSet | undefined;
-  const probes = integerField(header, "probes", 1, lists);
-  return {
-    model,
-    centroids,
-    probes,
-    count,
+  const codec = createCodec(kernels, model);
+  const centroidFrame = frameAt(modelFrame.end, "CENT");
+  const cellFrame = hasNibbles(model) ? frameAt(centroidFrame.end, "CELL") : undefined;
+  const about = {
+    centroids: readCentroids(codec, centroidFrame.payload, lists),
+    cellLists: cellFrame && readCellLists(model, cellFrame.payload, lists),
+    probes: integerField(header, "probes", 1, lists),
+    candidates: header.candidates === undefined ? undefined : integerField(header, "candidates", 1, MAX_K),
     ranges: parseRanges(header.ranges),
-    sizes,
-    read,
-    ids: () => (set ??= readIds()),
   };
+  const version = viewOf(readAt(file, 0, FIRST_FRAME)).getUint32(8, true);
+  const open = version < VERSION ? openRowLists : openPieces;
+  return storedIndex(
+    codec,
+    about,
+    open({ file, codec, lists, count, start: (cellFrame ?? centroidFrame).end }, memory),
+  );
+}
+
+/** The index as it would be after being written to a file and opened. */
+export function indexInMemory(kernels: Kernels, index: Index): StoredIndex {
+  const chunks = [...writeIndex(kernels, index)];
+  const bytes = alignedBytes(
+    kernels,
+    chunks.reduce((sum, chunk) => sum + chunk.length, 0),
+  );
+  let at = 0;
+  for (const chunk of chunks) {
+    bytes.set(chunk, at);
+    at += chunk.length;
+  }
+  return openIndex(kernels, inMemory(bytes));
 }

@@ -1,7 +1,7 @@
 // A model as a safetensors file, with its settings in the metadata.
 import { createHash } from "node:crypto";
 import { DataError } from "../errors.ts";
-import { MAX_BYTES, MAX_MODEL_DIM } from "../limits.ts";
+import { MAX_BYTES, MAX_K, MAX_MODEL_DIM } from "../limits.ts";
 import { METRICS } from "../matrix.ts";
 import { checkModel, formatVersionOf } from "../model/codec.ts";
 import { decoderOnly, type Model, type NamedModel, type Settings } from "../model/model.ts";
@@ -10,7 +10,7 @@ import { decodeSafetensors, encodeSafetensors, isSafetensors } from "./safetenso
 import { allFinite, malformed, parseObject, quoted } from "./stream.ts";
 
 /** The newest. */
-export const MODEL_VERSION = 2;
+export const MODEL_VERSION = 3;
 
 export type Part = "model" | "decoder";
 
@@ -30,7 +30,7 @@ export function hashModel({ settings, tensors }: Model): string {
 
 export const nameModel = (model: Model): NamedModel => ({ ...model, hash: hashModel(model) });
 
-function checkSettings({ dim, bytes, metric, scale, length, refine }: Settings): void {
+function checkSettings({ dim, bytes, metric, scale, length, refine, candidates = 1 }: Settings): void {
   const within = (value: number, least: number, most: number) =>
     Number.isInteger(value) && value >= least && value <= most;
   const sound = {
@@ -40,6 +40,7 @@ function checkSettings({ dim, bytes, metric, scale, length, refine }: Settings):
     scale: Number.isFinite(scale) && scale > 0,
     length: Number.isFinite(length) && length >= 0,
     refine: within(refine, 0, 2 ** 31 - 1),
+    candidates: within(candidates, 1, MAX_K),
   };
   const wrong = Object.entries(sound).find(([, holds]) => !holds);
   if (wrong) throw new DataError(`the model's ${wrong[0]} is out of range; train it again with unq-fit`);

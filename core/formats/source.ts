@@ -13,7 +13,7 @@ export function inMemory(bytes: Uint8Array): RandomAccess {
     into.set(part);
     return part.length;
   };
-  return { size: bytes.length, read };
+  return { size: bytes.length, read, view: (position, length) => bytes.subarray(position, position + length) };
 }
 
 export function memorySpool(): Spool {

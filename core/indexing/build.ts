@@ -1,19 +1,18 @@
 // From codes and indexes to one index, in memory that does not grow with them.
 import type { Spool } from "../bytes.ts";
 import { UsageError } from "../errors.ts";
-import { difference, filtered, type IdSet, NO_IDS, rangesOfSet, setOfRanges, sizeOfSet, union } from "../id-set.ts";
+import { difference, type IdSet, NO_IDS, rangesOfSet, setOfRanges, sizeOfSet, union } from "../id-set.ts";
 import { type IdRange, idRange, joinRanges } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { MAX_CENTROID_FLOATS } from "../limits.ts";
 import type { Batches, Codes } from "../matrix.ts";
-import { axesOf } from "../model/codec.ts";
+import { createCodec } from "../model/codec.ts";
 import type { NamedModel } from "../model/model.ts";
 import { createRandom, createReservoir } from "../random.ts";
-import { selectIndex, selectRun } from "../search/select.ts";
-import { type CodeRun, type Entries, entriesOfRun, inBatches } from "../types/codes.ts";
+import { type CodeRun, type Entries, entriesOfRun, inBatches, selectRun } from "../types/codes.ts";
 import type { Index } from "../types/index.ts";
 import { cluster, sampleSize, usualLists } from "./cluster.ts";
-import { type Dealt, deal, disjointUnion, emptyIndex, withBatches } from "./edit.ts";
+import { type Dealt, deal, disjointUnion, emptyIndex, withBatches, without } from "./edit.ts";
 import { restore, type Stored, store } from "./store.ts";
 
 export type Part = Index | Batches<CodeRun>;
@@ -58,12 +57,13 @@ async function* hold(
   const batches: Stored[] = [];
   let ranges: IdRange[] = [];
   for await (const run of runs) {
-    ranges = joinRanges([...ranges, idRange(run.firstId, run.codes.rows)]);
-    batches.push(store(spool, except ? selectRun(run, { except }) : entriesOfRun(run)));
+    const range = idRange(run.firstId, run.codes.rows);
+    ranges = joinRanges([...ranges, range]);
+    batches.push(store(spool, except ? selectRun(run, difference(setOfRanges([range]), except)) : entriesOfRun(run)));
     yield { phase: "reading" };
   }
   return {
-    ids: filtered(setOfRanges(ranges), { except }),
+    ids: difference(setOfRanges(ranges), except ?? NO_IDS),
     ranges,
     *entries() {
       for (const batch of batches) yield restore(spool, batch);
@@ -94,7 +94,8 @@ export async function* buildIndex(
   { lists, deleted, seed, spool }: BuildOptions,
 ): AsyncGenerator<BuildReport, { index: Index; notFound: number }> {
   const { bytes } = model.settings;
-  const { width } = axesOf(kernels, model);
+  const codec = createCodec(kernels, model);
+  const { width } = codec;
   if (lists && lists * width > MAX_CENTROID_FLOATS) {
     throw new UsageError(`--lists goes up to ${Math.floor(MAX_CENTROID_FLOATS / width)} for this model; lower it`);
   }
@@ -103,7 +104,7 @@ export async function* buildIndex(
   let [ids, had, notFound] = [NO_IDS, NO_IDS, 0];
   for (const [place, part] of parts.entries()) {
     const except = place === 0 ? deleted : undefined;
-    const index = isIndex(part) ? selectIndex(kernels, part, { except }) : undefined;
+    const index = isIndex(part) ? (except ? without(kernels, part, except) : part) : undefined;
     const held: Held = index
       ? { ids: index.ids(), ranges: index.ranges, entries: () => entriesOf(index) }
       : yield* hold(part as Batches<CodeRun>, except, spool);
@@ -120,9 +121,9 @@ export async function* buildIndex(
   const count = sizeOfSet(added);
 
   if (!host) {
-    const wanted = lists ?? usualLists(count, width);
+    const wanted = lists ?? usualLists(codec, count);
     const sample = sampleCodes(arriving(), Math.min(count, sampleSize(wanted, width)), bytes, seed);
-    const clustering = cluster(kernels, model, sample, wanted, seed);
+    const clustering = cluster(codec, sample, wanted, seed);
     let step = clustering.next();
     for (; !step.done; step = clustering.next()) yield { phase: "clustering", done: step.value };
     host = emptyIndex(model, step.value);
@@ -130,7 +131,7 @@ export async function* buildIndex(
   const batches: Dealt[] = [];
   let dealt = 0;
   for (const entries of inBatches(arriving(), Math.floor(BATCH_BYTES / (8 + bytes)))) {
-    batches.push(deal(kernels, host, entries, spool));
+    batches.push(deal(codec, host, entries, spool));
     dealt += entries.ids.length;
     yield { phase: "assigning", done: dealt / count };
   }

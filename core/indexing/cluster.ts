@@ -1,13 +1,15 @@
-import type { Kernels } from "../kernels/index.ts";
+// Makes an index's lists from a sample of its codes.
 import { MAX_CENTROID_FLOATS } from "../limits.ts";
-import { type Codes, type Matrix, sliceRows, takeRows, zeros } from "../matrix.ts";
-import { axesOf, createDecoder } from "../model/codec.ts";
-import type { Model } from "../model/model.ts";
+import { type Codes, concatRows, type Matrix, sliceRows, takeRows, zeros } from "../matrix.ts";
+import { assign, meansOf } from "../model/centroids.ts";
+import { type Codec, hasNibbles } from "../model/codec.ts";
+import { cellsOf, cellsOfCodes } from "../model/nibbles.ts";
 import { neighbourMetric } from "../model/space.ts";
 import { createRandom, permutation, type Random } from "../random.ts";
 import { createExactSearch } from "../search/exact.ts";
 import { createListRanker } from "../search/probes.ts";
 import type { Clustering } from "../types/index.ts";
+import { dealCodes, type Lists, rowsByGroup } from "./deal.ts";
 
 const ROUNDS = 12;
 const ROWS_A_LIST = 96;
@@ -16,44 +18,21 @@ const CHUNK_ROWS = 1 << 15;
 /** The default probes reach the nearest neighbour of this share of some trial queries. */
 const [TRIAL_QUERIES, COVERAGE] = [3000, 0.99];
 
-/** The power of two nearest to twice the square root of the count, if that leaves the lists long enough. */
-export function usualLists(count: number, width: number): number {
+/**
+ * The power of two nearest to twice the square root of the count, if that leaves the lists long enough. Nibbles get a
+ * list for each cell at least, since the scan takes a list cell by cell in any case.
+ */
+export function usualLists({ model, width }: Codec, count: number): number {
   const most = Math.min(count / LEAST_LIST_ROWS, MAX_CENTROID_FLOATS / width / 16);
-  return 2 ** Math.max(0, Math.min(Math.round(Math.log2(2 * Math.sqrt(count))), Math.floor(Math.log2(most))));
+  const lists = 2 ** Math.max(0, Math.min(Math.round(Math.log2(2 * Math.sqrt(count))), Math.floor(Math.log2(most))));
+  return hasNibbles(model) ? Math.max(lists, cellsOf(model.tensors).rows) : lists;
 }
 
 /** How many codes `cluster` would like to see. */
 export const sampleSize = (lists: number, width: number): number =>
   Math.max(lists, Math.min(ROWS_A_LIST * lists, Math.floor(MAX_CENTROID_FLOATS / width)));
 
-/** The nearest centroid of each vector. */
-export function assign(kernels: Kernels, centroids: Matrix, vectors: Matrix): Int32Array {
-  const search = createExactSearch(kernels, centroids, 1, "l2");
-  const lists = new Int32Array(vectors.rows);
-  for (let start = 0; start < vectors.rows && centroids.rows > 1; start += CHUNK_ROWS) {
-    lists.set(search(sliceRows(vectors, start, start + CHUNK_ROWS)).ids, start);
-  }
-  return lists;
-}
-
-/** The mean of each list's members. A list without any starts again from a random vector. */
-function meansOf({ data, rows, dim }: Matrix, lists: Int32Array, count: number, random: Random): Matrix {
-  const means = zeros(count, dim);
-  const sizes = new Int32Array(count);
-  for (let row = 0; row < rows; row++) {
-    const at = lists[row] * dim;
-    for (let j = 0; j < dim; j++) means.data[at + j] += data[row * dim + j];
-    sizes[lists[row]]++;
-  }
-  sizes.forEach((size, list) => {
-    const spare = size ? 0 : random.below(rows) * dim;
-    for (let j = 0; j < dim; j++)
-      means.data[list * dim + j] = size ? means.data[list * dim + j] / size : data[spare + j];
-  });
-  return means;
-}
-
-function distinctCodes(kernels: Kernels, { data: codes, rows, dim: bytes }: Codes, random: Random): Codes {
+function distinctCodes({ kernels }: Codec, { data: codes, rows, dim: bytes }: Codes, random: Random): Codes {
   const [order, starts, distinct] = [new Int32Array(rows), new Int32Array(rows + 1), new Uint8Array(rows * bytes)];
   const groups = kernels.groupCodes({ order, starts, distinct, codes, rows, bytes });
   // The groups come in no set order, but their first rows do not depend on the kernels.
@@ -67,41 +46,95 @@ function distinctCodes(kernels: Kernels, { data: codes, rows, dim: bytes }: Code
 }
 
 /** Some of the sample's own reconstructions stand in for queries. */
-function usualProbes(kernels: Kernels, model: Model, codes: Codes, vectors: Matrix, centroids: Matrix): number {
-  const queries = axesOf(kernels, model).place(createDecoder(kernels, model)(sliceRows(codes, 0, TRIAL_QUERIES)));
+function usualProbes(codec: Codec, codes: Codes, vectors: Matrix, lists: Lists): number {
+  const { kernels, model } = codec;
+  if (codes.rows === 0) return 1;
+  const queries = codec.place(codec.decode(sliceRows(codes, 0, TRIAL_QUERIES)));
   const { ids, k } = createExactSearch(kernels, vectors, 2, neighbourMetric(model))(queries);
   const others = Array.from(
     { length: queries.rows },
     (_, query) => ids[query * k + (ids[query * k] === query ? k - 1 : 0)],
   );
-  const homes = assign(kernels, centroids, takeRows(vectors, others));
-  const rank = createListRanker(kernels, centroids, model.settings.metric);
-  const needed = homes.map(
-    (home, query) => 1 + rank(sliceRows(queries, query, query + 1), centroids.rows).data.indexOf(home),
+  const rank = createListRanker(kernels, lists.centroids, model.settings.metric);
+  const needed = dealCodes(codec, lists, takeRows(codes, others)).map(
+    (home, query) => 1 + rank(sliceRows(queries, query, query + 1), lists.centroids.rows).data.indexOf(home),
   );
   return needed.sort()[Math.floor(COVERAGE * needed.length)];
 }
 
-/** Gives `lists` lists, or as many as the sample has distinct codes. Yields the share done now and then. */
-export function* cluster(
-  kernels: Kernels,
-  model: Model,
-  sample: Codes,
-  lists: number,
-  seed: number,
-): Generator<number, Clustering> {
-  const { decode, width } = axesOf(kernels, model);
-  if (sample.rows === 0) return { centroids: zeros(1, width), probes: 1 };
-  const random = createRandom(seed);
-  const codes = distinctCodes(kernels, sample, random);
-  const vectors = zeros(codes.rows, width);
-  for (let start = 0; start < codes.rows; start += CHUNK_ROWS) {
-    decode(sliceRows(codes, start, start + CHUNK_ROWS), vectors.data.subarray(start * width));
-  }
-  let centroids = sliceRows(vectors, 0, lists);
+/** Starts from the first `count` vectors, and yields the share done after each round. */
+function* kMeans({ kernels }: Codec, vectors: Matrix, count: number, random: Random): Generator<number, Matrix> {
+  let centroids = sliceRows(vectors, 0, count);
   for (let round = 0; round < ROUNDS; round++) {
     centroids = meansOf(vectors, assign(kernels, centroids, vectors), centroids.rows, random);
     yield (round + 1) / ROUNDS;
   }
-  return { centroids, probes: usualProbes(kernels, model, codes, vectors, centroids) };
+  return centroids;
+}
+
+/** Fewer lists than cells: each holds the cells that are nearest to it. */
+function* groupCells(codec: Codec, cells: Matrix, count: number, random: Random): Generator<number, Lists> {
+  const centroids = yield* kMeans(codec, takeRows(cells, permutation(cells.rows, random)), count, random);
+  const homes = assign(codec.kernels, centroids, cells);
+  return { centroids, cellLists: new Int32Array(2 * cells.rows).map((_, at) => (at % 2 ? 1 : homes[at / 2])) };
+}
+
+/** For each cell, its lists: one, and a share of the rest that follows its size, but no more than it has rows. */
+function shareLists(sizes: readonly number[], lists: number): number[] {
+  const claims = sizes.flatMap((size, cell) =>
+    Array.from({ length: Math.max(0, size - 1) }, (_, held) => ({ cell, rowsAList: size / (held + 1) })),
+  );
+  const shares = sizes.map(() => 1);
+  for (const { cell } of claims.sort((a, b) => b.rowsAList - a.rowsAList).slice(0, lists - sizes.length))
+    shares[cell]++;
+  return shares;
+}
+
+/** At least as many lists as cells: the larger cells are cut up. `homes` gives the cell of each vector. */
+function* splitCells(
+  codec: Codec,
+  vectors: Matrix,
+  homes: Int32Array,
+  count: number,
+  random: Random,
+): Generator<number, Lists> {
+  const cells = cellsOf(codec.model.tensors);
+  const members = rowsByGroup(homes, cells.rows);
+  const shares = shareLists(
+    members.map((rows) => rows.length),
+    count,
+  );
+  const cellLists = new Int32Array(2 * cells.rows);
+  const parts: Matrix[] = [];
+  let made = 0;
+  for (const [cell, share] of shares.entries()) {
+    cellLists.set([made, share], 2 * cell);
+    made += share;
+    if (share === 1) parts.push(sliceRows(cells, cell, cell + 1));
+    else {
+      const rounds = kMeans(codec, takeRows(vectors, members[cell]), share, random);
+      let step = rounds.next();
+      while (!step.done) step = rounds.next();
+      parts.push(step.value);
+      yield made / count;
+    }
+  }
+  return { centroids: made === cells.rows ? cells : concatRows(parts), cellLists };
+}
+
+/** Gives `count` lists, or as many as the sample's distinct codes allow. Yields the share done now and then. */
+export function* cluster(codec: Codec, sample: Codes, count: number, seed: number): Generator<number, Clustering> {
+  const { model, width } = codec;
+  const random = createRandom(seed);
+  const codes = distinctCodes(codec, sample, random);
+  const vectors = zeros(codes.rows, width);
+  for (let start = 0; start < codes.rows; start += CHUNK_ROWS) {
+    codec.decodeOnAxes(sliceRows(codes, start, start + CHUNK_ROWS), vectors.data.subarray(start * width));
+  }
+  const cells = hasNibbles(model) ? cellsOf(model.tensors) : undefined;
+  let lists: Lists;
+  if (!cells) lists = { centroids: codes.rows ? yield* kMeans(codec, vectors, count, random) : zeros(1, width) };
+  else if (count < cells.rows) lists = yield* groupCells(codec, cells, count, random);
+  else lists = yield* splitCells(codec, vectors, cellsOfCodes(model, codes), count, random);
+  return { ...lists, probes: usualProbes(codec, codes, vectors, lists) };
 }

@@ -1,19 +1,23 @@
-// Adding to an index.
+// The contents of an index after an edit, for writing it out.
 import type { Spool } from "../bytes.ts";
 import { DataError } from "../errors.ts";
-import { coverOf, type IdSet, intersection, NO_IDS, setOfRanges, sizeOfSet, union } from "../id-set.ts";
+import { coverOf, difference, type IdSet, intersection, NO_IDS, setOfRanges, sizeOfSet, union } from "../id-set.ts";
+import type { IdRange } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
-import { type Codes, sliceRows } from "../matrix.ts";
-import { axesOf } from "../model/codec.ts";
+import { PIECE_ROWS } from "../limits.ts";
+import type { Codec } from "../model/codec.ts";
 import type { NamedModel } from "../model/model.ts";
+import { idTableOf, ordinalsOf } from "../segments/id-table.ts";
 import { type Entries, takeEntries } from "../types/codes.ts";
-import { type Clustering, type Index, PIECE_ROWS } from "../types/index.ts";
-import { assign } from "./cluster.ts";
+import type { Clustering, Index } from "../types/index.ts";
+import { dealCodes, sortByGroup } from "./deal.ts";
 import { restore, type Stored, store } from "./store.ts";
 
 /** An index names the ids that it has had in at most this many ranges, since every search's header repeats them. */
 const MOST_RANGES = 1024;
-const FLOATS_AT_ONCE = 1 << 21;
+
+export const rangesWith = (ranges: readonly IdRange[], added: IdSet): IdRange[] =>
+  coverOf(union(setOfRanges(ranges), added), MOST_RANGES);
 
 export const emptyIndex = (model: NamedModel, clustering: Clustering): Index => ({
   ...clustering,
@@ -24,31 +28,31 @@ export const emptyIndex = (model: NamedModel, clustering: Clustering): Index => 
   read: () => [],
 });
 
+export const repeatedId = (id: bigint): DataError =>
+  new DataError(`id ${id} is repeated; give new codes ids of their own (--first-id), or delete the old one`);
+
 /** The union of two sets that must have no id in common. */
 export function disjointUnion(a: IdSet, b: IdSet): IdSet {
   const [repeated] = intersection(a, b);
-  if (repeated === undefined) return union(a, b);
-  throw new DataError(
-    `id ${repeated} is repeated; give new codes ids of their own (--first-id), or delete the old one`,
-  );
+  if (repeated !== undefined) throw repeatedId(repeated);
+  return union(a, b);
 }
 
-/** The list of each code. Equal codes are decoded once, and those that begin alike share the work. */
-function listsOf(kernels: Kernels, { model, centroids }: Index, { data: codes, rows, dim: bytes }: Codes): Int32Array {
-  const lists = new Int32Array(rows);
-  if (centroids.rows === 1) return lists;
-  const [order, starts, distinct] = [new Int32Array(rows), new Int32Array(rows + 1), new Uint8Array(rows * bytes)];
-  const groups = kernels.groupCodes({ order, starts, distinct, codes, rows, bytes });
-  const { decode, width } = axesOf(kernels, model);
-  const step = Math.min(groups, Math.ceil(FLOATS_AT_ONCE / width));
-  const memory = new Float32Array(step * width);
-  for (let first = 0; first < groups; first += step) {
-    const vectors = decode(sliceRows({ data: distinct, rows: groups, dim: bytes }, first, first + step), memory);
-    assign(kernels, centroids, vectors).forEach((list, i) => {
-      for (let at = starts[first + i]; at < starts[first + i + 1]; at++) lists[order[at]] = list;
-    });
-  }
-  return lists;
+export function without(kernels: Kernels, index: Index, deleted: IdSet): Index {
+  const ids = difference(index.ids(), deleted);
+  const table = idTableOf(deleted);
+  return {
+    ...index,
+    count: sizeOfSet(ids),
+    ids: () => ids,
+    *read(list) {
+      for (const entries of index.read(list)) {
+        const ordinals = ordinalsOf(kernels, table, entries.ids);
+        const kept = new Int32Array(ordinals.length).map((_, row) => row).filter((row) => ordinals[row] < 0);
+        yield kept.length < ordinals.length ? takeEntries(entries, kept) : entries;
+      }
+    },
+  };
 }
 
 /** A batch in order of list: list l has its rows from starts[l] up to starts[l + 1]. */
@@ -56,14 +60,9 @@ export interface Dealt extends Stored {
   readonly starts: Int32Array;
 }
 
-/** Deals the entries into the index's lists, and sets them aside in `spool`. */
-export function deal(kernels: Kernels, index: Index, entries: Entries, spool: Spool): Dealt {
-  const lists = listsOf(kernels, index, entries.codes);
-  const starts = new Int32Array(index.centroids.rows + 1);
-  for (const list of lists) starts[list + 1]++;
-  for (let list = 1; list < starts.length; list++) starts[list] += starts[list - 1];
-  const [order, next] = [new Int32Array(lists.length), starts.slice()];
-  for (let row = 0; row < lists.length; row++) order[next[lists[row]]++] = row;
+/** Deals the entries into the lists, and sets them aside in `spool`. */
+export function deal(codec: Codec, clustering: Clustering, entries: Entries, spool: Spool): Dealt {
+  const { order, starts } = sortByGroup(dealCodes(codec, clustering, entries.codes), clustering.centroids.rows);
   return { ...store(spool, takeEntries(entries, order)), starts };
 }
 
@@ -73,8 +72,7 @@ export function withBatches(index: Index, batches: readonly Dealt[], added: IdSe
   return {
     ...index,
     count: sizeOfSet(ids),
-    ranges: coverOf(union(setOfRanges(index.ranges), added), MOST_RANGES),
-    sizes: undefined,
+    ranges: rangesWith(index.ranges, added),
     ids: () => ids,
     *read(list) {
       yield* index.read(list);

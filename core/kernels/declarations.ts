@@ -28,6 +28,9 @@ export const RELU = 16;
 export const INT8 = 32;
 export const PRODUCT_FLAGS = { TRANSPOSE_A, TRANSPOSE_B, ACCUMULATE, BF16, RELU, INT8 };
 
+/** The kinds of number that `rowDistances` reads. */
+export const ELEMENTS = ["f32", "f64", "f16", "bf16", "u8", "i8"] as const;
+
 /** The same as leaving an optional array out. */
 export const NONE = new Float32Array(0);
 
@@ -74,6 +77,21 @@ const trellis = {
   tails: "floats",
   ends: "ints",
   width: "size",
+} as const;
+
+const nibbles = { codewords: "floats", starts: "ints", rows: "size", width: "size" } as const;
+
+const nibbleCodes = { ...nibbles, codes: "bytes", bytes: "size", cells: "floats", gains: "bytes" } as const;
+
+const idTable = { firstIds: "longs", firstOrdinals: "longs?" } as const;
+
+const pieces = {
+  store: "bytes",
+  storeStart: "real",
+  pieceStarts: "doubles",
+  pieceRows: "ints",
+  columns: "size",
+  ordinalBits: "size",
 } as const;
 
 const link = {
@@ -179,6 +197,19 @@ export const DECLARATIONS = {
     norms: "floats",
   },
 
+  nibbleEncode: { ...nibbles, codes: "bytes", bytes: "size", vectors: "floats", shares: "floats", beam: "size" },
+  nibbleDecode: { vectors: "floats", ...nibbleCodes },
+  nibbleNorms: {
+    out: "bytes",
+    ...nibbleCodes,
+    lengthShare: "real",
+    pull: "floats",
+    errorPerGain: "real",
+    normMiddle: "real",
+    normStep: "real",
+  },
+  nibbleTables: { tables: "floats", queries: "floats", ...nibbles },
+
   batchNorm: { out: "floats", ...normalisation },
   batchNormBackward: { gradient: "floats", gainGradient: "floats", shiftGradient: "floats", ...normalisation },
   sumCodewords: { sums: "floats", codebooks: "floats", codes: "bytes", rows: "size", bytes: "size", width: "size" },
@@ -211,27 +242,35 @@ export const DECLARATIONS = {
     bytes: "size",
     k: "size",
   },
-  toColumns: { columns: "bytes", first: "size", codes: "bytes", rows: "size", bytes: "size" },
   rankLists: { probed: "ints", scores: "floats", queryCount: "size", lists: "size", probes: "size" },
-  scanLists: {
+  packPieces: { ...pieces, codes: "bytes", ordinals: "doubles", order: "ints" },
+  unpackPieces: { ids: "longs", ordinals: "doubles", codes: "bytes", ...pieces, ...idTable },
+  scanPieces: {
     ids: "longs",
     distances: "doubles",
     picked: "bytes",
     pickedBytes: "size",
-    tables: "floats",
-    columns: "bytes",
-    rowIds: "longs",
-    starts: "ints",
-    sizes: "ints",
-    probed: "ints",
-    probeStarts: "ints",
     queryCount: "size",
-    bytes: "size",
     k: "size",
+    tables: "floats",
+    probed: "ints",
+    probes: "size",
+    listPieces: "ints",
+    firstPiece: "size",
+    ...pieces,
+    pieceCells: "ints",
+    ...idTable,
+    mask: "bytes?",
+    queries: "floats?",
+    width: "size?",
+    cells: "floats?",
+    cellTerms: "floats?",
+    gains: "bytes?",
+    normMiddle: "real?",
+    normStep: "real?",
   },
-  packIds: { packed: "bytes", ids: "longs" },
+  findOrdinals: { ordinals: "doubles", ids: "longs", ...idTable },
   unpackIds: { ids: "longs", packed: "bytes" },
-  findRanges: { places: "ints", ids: "longs", set: "longs" },
 
   groupCodes: { order: "ints", starts: "ints", distinct: "bytes", codes: "bytes", rows: "size", bytes: "size" },
   groupIds: { order: "ints", starts: "ints", distinct: "longs", ids: "longs", rows: "size" },
@@ -247,6 +286,20 @@ export const DECLARATIONS = {
     queryCount: "size",
     k: "size",
     dim: "size",
+    metric: "size",
+  },
+  rowDistances: {
+    distances: "doubles",
+    queries: "floats",
+    ids: "longs",
+    queryCount: "size",
+    k: "size",
+    store: "bytes",
+    firstId: "real",
+    rows: "size",
+    dim: "size",
+    gap: "size",
+    element: "size",
     metric: "size",
   },
   chooseNearest: {

@@ -2,7 +2,7 @@
 
 import { bytesOf } from "../bytes.ts";
 import { DataError, UsageError } from "../errors.ts";
-import { ID_LIMIT } from "../ids.ts";
+import { ID_LIMIT, wordsOf } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { concatRows, type Matrix, zeros } from "../matrix.ts";
 import type { CodeRun } from "../types/codes.ts";
@@ -73,7 +73,7 @@ export function checkVectors(kernels: Kernels, what: string, batch: Vectors, exp
     throw new DataError(`row ${row} of ${what} holds NaN or infinity; remove it`);
   }
   for (let row = 0; expected.metric === "cosine" && row < rows; row++) {
-    if (data.subarray(row * dim, (row + 1) * dim).some(Boolean)) continue;
+    if (data[row * dim] !== 0 || data.subarray(row * dim, (row + 1) * dim).some(Boolean)) continue;
     throw new DataError(`row ${first + row} of ${what} is zero, which has no direction for cosine; remove it`);
   }
   return { data, rows, dim };
@@ -138,11 +138,20 @@ export const idList: Rule = {
 
 export function checkIdList(name: string, ids: IdList): BigInt64Array {
   checkValue(name, ids, idList);
-  return BigInt64Array.from(ids, (id) => {
-    const isWhole = typeof id === "bigint" || Number.isSafeInteger(id);
-    if (isWhole && id >= 0 && id < ID_LIMIT) return BigInt(id);
-    throw new UsageError(
-      `${name} holds ${String(id).slice(0, 30)}, which is no id; give whole numbers from 0 to 2^63 - 1`,
-    );
-  });
+  const given = Array.isArray(ids) || ArrayBuffer.isView(ids) ? (ids as ArrayLike<number | bigint>) : [...ids];
+  const checked = new BigInt64Array(given.length);
+  const words = wordsOf(checked);
+  for (let at = 0; at < given.length; at++) {
+    const id = given[at];
+    if (typeof id === "bigint" && id >= 0n && id < ID_LIMIT) checked[at] = id;
+    else if (typeof id === "number" && Number.isSafeInteger(id) && id >= 0) {
+      words[2 * at] = id;
+      words[2 * at + 1] = id / 2 ** 32;
+    } else {
+      throw new UsageError(
+        `${name} holds ${String(id).slice(0, 30)}, which is no id; give whole numbers from 0 to 2^63 - 1`,
+      );
+    }
+  }
+  return checked;
 }

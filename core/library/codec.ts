@@ -2,11 +2,11 @@ import { nameModel } from "../formats/model-file.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { MAX_BYTES, MAX_REFINE, MAX_SEED } from "../limits.ts";
 import { concatRows, METRICS, splitRows } from "../matrix.ts";
-import { createEncoder, decoderOf, encoderOf } from "../model/codec.ts";
+import { type Codec, createEncoder } from "../model/codec.ts";
 import { RECIPES } from "../model/model.ts";
 import { fit as train } from "../train/fit.ts";
 import { checkCodes, checkOptions, checkVectors, collect, oneOf, positive, whole } from "./checks.ts";
-import { handleOf, modelOf } from "./handles.ts";
+import { codecOf, handleOf } from "./handles.ts";
 import type { Batches, Codes, EncodeOptions, FitOptions, Model, Vectors } from "./types.ts";
 
 /** Bounds the working memory, which is several times a batch. */
@@ -34,17 +34,19 @@ export async function* fit(
   return handleOf(nameModel(model));
 }
 
-export function encode(kernels: Kernels, handle: Model, vectors: Vectors, options: EncodeOptions): Codes {
-  const model = modelOf(handle);
+export function encodeWith({ kernels, model, encode }: Codec, vectors: Vectors, options: EncodeOptions): Codes {
   const { refine } = checkOptions(options, { refine: whole(0, MAX_REFINE) });
-  const checked = checkVectors(kernels, "the vectors", vectors, handle);
-  if (checked.rows === 0) return { data: new Uint8Array(0), rows: 0, dim: handle.bytes };
-  const encodeBatch = refine === undefined ? encoderOf(kernels, model) : createEncoder(kernels, model, refine);
+  const checked = checkVectors(kernels, "the vectors", vectors, model.settings);
+  if (checked.rows === 0) return { data: new Uint8Array(0), rows: 0, dim: model.settings.bytes };
+  const encodeBatch = refine === undefined ? encode : createEncoder(kernels, model, refine);
   return concatRows(Array.from(splitRows(checked, ROWS_A_BATCH), (batch) => encodeBatch(batch)));
 }
 
+export const encode = (kernels: Kernels, handle: Model, vectors: Vectors, options: EncodeOptions): Codes =>
+  encodeWith(codecOf(kernels, handle), vectors, options);
+
 export function decode(kernels: Kernels, handle: Model, codes: Codes): Vectors {
-  const decodeBatch = decoderOf(kernels, modelOf(handle));
+  const decodeBatch = codecOf(kernels, handle).decode;
   const checked = checkCodes(codes, handle.bytes);
   const data = new Float32Array(checked.rows * handle.dim);
   let at = 0;

@@ -1,11 +1,12 @@
 import { UsageError } from "../errors.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { METRICS } from "../matrix.ts";
-import { type Base, DEFAULT_CANDIDATES } from "../search/candidates.ts";
+import type { Base } from "../search/candidates.ts";
 import { streamExactNeighbours } from "../search/exact.ts";
 import { measureRecall } from "../search/recall.ts";
 import { joinRuns } from "../search/runs.ts";
-import { searchAll } from "../search/search.ts";
+import { searchCodes } from "../search/search.ts";
+import { createSearcher, usualCandidates } from "../search/searcher.ts";
 import {
   checkCodes,
   checkIds,
@@ -18,7 +19,7 @@ import {
   vectorBatches,
   whole,
 } from "./checks.ts";
-import { modelOf } from "./handles.ts";
+import { codecOf } from "./handles.ts";
 import type {
   Batches,
   Codes,
@@ -47,9 +48,9 @@ export async function search(
   options: SearchOptions,
   threads: number,
 ): Promise<Neighbours> {
-  const model = modelOf(handle);
+  const codec = codecOf(kernels, handle);
   const { bytes, metric } = handle;
-  const { k = 100, candidates = Math.max(DEFAULT_CANDIDATES, k) } = checkOptions(options, {
+  const { k = 100, candidates = Math.max(usualCandidates(codec.model), k) } = checkOptions(options, {
     k: whole(1),
     candidates: whole(1),
   });
@@ -59,8 +60,8 @@ export async function search(
     ? () => joinRuns(codeRuns(codes, bytes), () => false)
     : [{ codes: checkCodes(codes, bytes), firstId: codes.firstId ?? 0n }];
   // An iterable can be read only once, so its one pass must serve every query.
-  const scan = { candidates, threads, memory: isMany(codes) ? Infinity : undefined };
-  return shown(await searchAll(kernels, model, checked, base, { k, ...scan }), metric);
+  const searcher = createSearcher(codec, { threads, memory: isMany(codes) ? Infinity : undefined });
+  return shown(await searchCodes(searcher, checked, base, { k, candidates }), metric);
 }
 
 export async function exactNeighbours(

@@ -1,6 +1,6 @@
 // The library's public types. They are spelt out here so that no change inside can alter them unnoticed.
 export type Metric = "l2" | "cosine" | "ip";
-export type Recipe = "fast" | "paper" | "opq" | "pq";
+export type Recipe = "fast" | "nibbles" | "dense" | "paper" | "opq" | "pq";
 
 /** `data` is (rows, dim), row-major, and exactly that long. */
 export interface Vectors {
@@ -69,7 +69,7 @@ export interface EncodeOptions {
 export interface SearchOptions {
   /** Default: 100. */
   readonly k?: number;
-  /** How many codes are decoded and reranked for each query. Default: 500, or k if that is more. */
+  /** How many codes are decoded and reranked for each query. Default: the model's or the index's, or k if that is more. */
   readonly candidates?: number;
 }
 
@@ -78,7 +78,7 @@ export type IdList =
   readonly (number | bigint)[] | ReadonlySet<number | bigint> | BigInt64Array | Int32Array | Uint32Array;
 
 export interface OpenIndexOptions {
-  /** MiB for the lists that stay in memory, where a vector takes its code and 8 bytes. Default: 1,024. */
+  /** MiB that a search may work in, beside the file's own pages, which the system caches. Default: 1,024. */
   readonly memory?: number;
 }
 

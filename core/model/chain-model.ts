@@ -67,8 +67,5 @@ export const chainDecoder = (kernels: Kernels, model: Model): Decode =>
 const tableTensorsOf = ({ settings, tensors }: Model): Model["tensors"] =>
   tensors["encoder.norms"] ? tensors : orthogonalTables(tensors.codebooks, settings.metric);
 
-export function chainModelTabulator(kernels: Kernels, model: Model): Tabulate {
-  const tabulate = chainTabulator(kernels, shapeOf(model), tableTensorsOf(model));
-  const cut = createCutter(kernels, layoutOf(model));
-  return (queries, into) => tabulate(cut(queries), into);
-}
+export const chainModelTabulator = (kernels: Kernels, model: Model): Tabulate =>
+  chainTabulator(kernels, shapeOf(model), tableTensorsOf(model));

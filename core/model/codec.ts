@@ -1,13 +1,26 @@
 // A model of any architecture, as functions of the user's own vectors.
 import { DataError } from "../errors.ts";
 import type { Kernels } from "../kernels/index.ts";
+import { lazy } from "../lazy.ts";
+import { CODEWORDS, NIBBLE_WORDS } from "../limits.ts";
 import type { Codes, Matrix } from "../matrix.ts";
-import { memoised } from "../memo.ts";
 import { chainAxisDecoder, chainEncoder, chainModelTabulator, chainShapes, layoutOf, shapeOf } from "./chain-model.ts";
 import { axisFrame, type Frame } from "./frame.ts";
 import { createNormAppender } from "./implied-norm.ts";
 import { createCutter, joined, type Layout } from "./layout.ts";
 import { type Decode, type Encode, type Model, RECIPES, type Settings, type Tabulate } from "./model.ts";
+import {
+  createNormWriter,
+  nibbleCount,
+  nibbleDecoder,
+  nibbleEncoder,
+  nibbleErrors,
+  nibbleLayout,
+  nibbleShapes,
+  nibbleTabulator,
+  nibbleTerms,
+} from "./nibbles.ts";
+import { storedErrors } from "./norm-byte.ts";
 import { paperDecoder, paperEncoder, paperShapes, paperTabulator } from "./paper.ts";
 import { toModelSpace, toQuerySpace, toUserSpace } from "./space.ts";
 import {
@@ -19,7 +32,7 @@ import {
   trellisTabulator,
 } from "./trellis.ts";
 
-/** An architecture works in the model's space, except that it decodes onto the axes of its layout. */
+/** An architecture works in the model's space, except that its decoder and its tables are on the axes of its layout. */
 interface Architecture {
   /** The shape that each tensor must have, or undefined if the sizes do not fit each other. */
   shapes(model: Model, decoderOnly: boolean): Record<string, number[]> | undefined;
@@ -28,6 +41,8 @@ interface Architecture {
   tabulator(kernels: Kernels, model: Model): Tabulate;
   /** A `fast` one may be less exact. */
   decoder(kernels: Kernels, model: Model, fast?: boolean): Decode;
+  /** The part of each code's squared error that its distances include, if the model has an `errorShare`. */
+  errors?(kernels: Kernels, model: Model, codes: Codes, decoded: Matrix): Float32Array;
 }
 
 const ARCHITECTURES: Record<Settings["architecture"], Architecture> = {
@@ -38,12 +53,21 @@ const ARCHITECTURES: Record<Settings["architecture"], Architecture> = {
     tabulator: chainModelTabulator,
     decoder: chainAxisDecoder,
   },
+  nibbles: {
+    shapes: nibbleShapes,
+    layout: nibbleLayout,
+    encoder: nibbleEncoder,
+    tabulator: nibbleTabulator,
+    decoder: nibbleDecoder,
+    errors: (_, model, codes) => nibbleErrors(model, codes),
+  },
   trellis: {
     shapes: trellisShapes,
     layout: trellisLayout,
     encoder: trellisEncoder,
     tabulator: trellisTabulator,
     decoder: (kernels, { settings, tensors }) => createTrellisDecoder(kernels, trellisOf(tensors, settings.bytes)),
+    errors: (kernels, { tensors }, codes, decoded) => storedErrors(kernels, tensors.norms.data, codes, decoded),
   },
   paper: {
     shapes: paperShapes,
@@ -87,11 +111,6 @@ export const inUserSpace =
 export const createEncoder = (kernels: Kernels, model: Model, refine = model.settings.refine): Encode =>
   inUserSpace(kernels, model, ARCHITECTURES[model.settings.architecture].encoder(kernels, model, refine));
 
-export function createTabulator(kernels: Kernels, model: Model): Tabulate {
-  const tabulate = ARCHITECTURES[model.settings.architecture].tabulator(kernels, model);
-  return (queries, into) => tabulate(toQuerySpace(kernels, model, ofDimension(queries, model)), into);
-}
-
 export function createDecoder(kernels: Kernels, model: Model, fast = false): Decode {
   const { decoder, layout } = ARCHITECTURES[model.settings.architecture];
   const decode = joined(kernels, layout(model), decoder(kernels, model, fast));
@@ -100,10 +119,12 @@ export function createDecoder(kernels: Kernels, model: Model, fast = false): Dec
 
 /** The cheapest frame in which queries and reconstructions have their true distances. */
 export function createFrame(kernels: Kernels, model: Model): Frame {
-  const { decoder, layout } = ARCHITECTURES[model.settings.architecture];
+  const { decoder, layout, errors } = ARCHITECTURES[model.settings.architecture];
   const own = layout(model);
-  if (own.rotation && own.groups * own.width <= own.dim)
-    return axisFrame(kernels, model, own, decoder(kernels, model, true));
+  if (own.rotation && own.groups * own.width <= own.dim) {
+    const errorsOf = model.settings.errorShare ? errors?.bind(null, kernels, model) : undefined;
+    return axisFrame(kernels, model, own, decoder(kernels, model, true), errorsOf);
+  }
   return { dim: own.dim, place: (queries) => queries, decode: createDecoder(kernels, model, true) };
 }
 
@@ -113,36 +134,53 @@ export function widthOfAxes(model: Model): number {
   return groups * width;
 }
 
-/** The model's own axes, on which an index clusters: `decode` gives codes on them, and `place` the user's queries. */
-export const axesOf = memoised((kernels: Kernels, model: Model) => {
-  const { decoder, layout } = ARCHITECTURES[model.settings.architecture];
-  const cut = createCutter(kernels, layout(model));
-  let decode: Decode | undefined;
-  return {
-    width: widthOfAxes(model),
-    place: (queries: Matrix): Matrix => cut(toQuerySpace(kernels, model, ofDimension(queries, model))),
-    decode(codes: Codes, into?: Float32Array): Matrix {
-      decode ??= decoder(kernels, model, true);
-      return decode(codes, into);
-    },
-  };
-});
-
-export const encoderOf = memoised((kernels: Kernels, model: Model) => createEncoder(kernels, model));
-export const tabulatorOf = memoised(createTabulator);
-export const decoderOf = memoised((kernels: Kernels, model: Model) => createDecoder(kernels, model));
-
 const hasImpliedNorm = (model: Model): boolean =>
   model.settings.architecture === "chain" && !!shapeOf(model).impliedNorm;
 
-/** The rows of a query's table, and the bytes of a code as the scan sees it. */
-export const scannedBytes = (model: Model): number => model.settings.bytes + +hasImpliedNorm(model);
+export const hasNibbles = (model: Model): boolean => model.settings.architecture === "nibbles";
 
-/** Makes codes ready for the scan. */
-export const scannableOf = memoised((kernels: Kernels, model: Model): ((codes: Codes) => Codes) =>
-  hasImpliedNorm(model) ? createNormAppender(kernels, shapeOf(model), model.tensors) : (codes) => codes,
-);
+/** The bytes of a code as the scan sees it, with its norm. */
+export const columnsOf = (model: Model): number =>
+  hasNibbles(model) ? nibbleCount(model.settings.bytes) / 2 + 2 : model.settings.bytes + +hasImpliedNorm(model);
+
+function createScannable(kernels: Kernels, model: Model): (codes: Codes) => Codes {
+  if (hasNibbles(model)) return createNormWriter(kernels, model);
+  return hasImpliedNorm(model) ? createNormAppender(kernels, shapeOf(model), model.tensors) : (codes) => codes;
+}
+
+/** All that a model does, for whoever keeps it. Each part's weights are packed once, when it is first used. */
+export function createCodec<Own extends Model>(kernels: Kernels, model: Own) {
+  const { layout, decoder, tabulator } = ARCHITECTURES[model.settings.architecture];
+  const onDemand = <Given extends unknown[], Result>(make: () => (...given: Given) => Result) => {
+    const made = lazy(make);
+    return (...given: Given): Result => made()(...given);
+  };
+  const cut = onDemand(() => createCutter(kernels, layout(model)));
+  return {
+    kernels,
+    model,
+    width: widthOfAxes(model),
+    columns: columnsOf(model),
+    /** The floats in one query's tables. */
+    tableSize: hasNibbles(model) ? nibbleCount(model.settings.bytes) * NIBBLE_WORDS : columnsOf(model) * CODEWORDS,
+    encode: onDemand(() => createEncoder(kernels, model)),
+    decode: onDemand(() => createDecoder(kernels, model)),
+    frame: lazy(() => createFrame(kernels, model)),
+    /** From the user's queries to the model's axes, on which tables are made and an index clusters. */
+    place: (queries: Matrix): Matrix => cut(toQuerySpace(kernels, model, ofDimension(queries, model))),
+    decodeOnAxes: onDemand(() => decoder(kernels, model, true)),
+    tabulate: onDemand(() => tabulator(kernels, model)),
+    /** Gives codes their norms, which makes them `columns` wide. */
+    scannable: onDemand(() => createScannable(kernels, model)),
+    nibbleTerms: lazy(() => (hasNibbles(model) ? nibbleTerms(kernels, model) : undefined)),
+  };
+}
+
+export type Codec<Own extends Model = Model> = ReturnType<typeof createCodec<Own>>;
 
 /** The oldest version of the file format that can hold the model. */
-export const formatVersionOf = (model: Model): number =>
-  model.settings.architecture === "trellis" || hasImpliedNorm(model) || widthOfAxes(model) < model.settings.dim ? 2 : 1;
+export function formatVersionOf(model: Model): number {
+  const { architecture, recipe, dim, candidates } = model.settings;
+  if (hasNibbles(model) || recipe === "dense" || candidates) return 3;
+  return architecture === "trellis" || hasImpliedNorm(model) || widthOfAxes(model) < dim ? 2 : 1;
+}

@@ -1,9 +1,8 @@
 // Rotating a reconstruction back into the user's space costs more than decoding it, so a search rotates the queries.
 import type { Kernels } from "../kernels/index.ts";
-import { dot, type Matrix, within, zeros } from "../matrix.ts";
+import { type Codes, dot, type Matrix, within, zeros } from "../matrix.ts";
 import { createCutter, join, type Layout } from "./layout.ts";
 import type { Decode, Model } from "./model.ts";
-import { storedErrors } from "./norm-byte.ts";
 
 /** Coordinates that keep every distance between a query and a reconstruction, under the model's metric. */
 export interface Frame {
@@ -18,7 +17,13 @@ export interface Frame {
  * The next holds whatever is then left of a query, and the last a code's stored error, if it has one.
  * `decode` gives coordinates on the axes, in the model's space.
  */
-export function axisFrame(kernels: Kernels, { settings, tensors }: Model, layout: Layout, decode: Decode): Frame {
+export function axisFrame(
+  kernels: Kernels,
+  { settings, tensors }: Model,
+  layout: Layout,
+  decode: Decode,
+  errorsOf?: (codes: Codes, decoded: Matrix) => Float32Array,
+): Frame {
   const width = layout.groups * layout.width;
   const dim = width + 3;
   const cut = createCutter(kernels, layout);
@@ -34,6 +39,8 @@ export function axisFrame(kernels: Kernels, { settings, tensors }: Model, layout
   const missed = join(kernels, layout, centreOnAxes).data.map((value, j) =>
     width < layout.dim ? centre.data[j] - value : 0,
   );
+  // So little is only rounding, which points nowhere in particular.
+  if (dot(missed, missed) < 1e-9 * dot(centre.data, centre.data)) missed.fill(0);
   const offset = Float32Array.of(...centreOnAxes.data, Math.sqrt(dot(missed, missed)));
   kernels.scaleRowsTo({ data: missed, length: 1, rows: 1, width: layout.dim });
   let decoded = new Float32Array(0);
@@ -58,7 +65,7 @@ export function axisFrame(kernels: Kernels, { settings, tensors }: Model, layout
       const vectors = within(into, rows, dim);
       if (decoded.length < rows * width) decoded = new Float32Array(rows * width);
       const onAxes = decode(codes, decoded);
-      const errors = settings.errorShare ? storedErrors(kernels, tensors.norms.data, codes, onAxes) : undefined;
+      const errors = errorsOf?.(codes, onAxes);
       kernels.axpy({
         out: vectors.data,
         outStride: dim,

@@ -7,12 +7,12 @@ export interface Tensor {
 
 export type Tensors = Readonly<Record<string, Tensor>>;
 
-export const RECIPES = ["fast", "paper", "opq", "pq"] as const;
+export const RECIPES = ["fast", "nibbles", "dense", "paper", "opq", "pq"] as const;
 export type Recipe = (typeof RECIPES)[number];
 
 export interface Settings {
-  /** "paper": the paper's two networks. "chain": codebooks, with or without networks. "trellis": linked bytes. */
-  readonly architecture: "chain" | "trellis" | "paper";
+  /** A chain is codebooks, with or without networks. A trellis is linked bytes. */
+  readonly architecture: "chain" | "nibbles" | "trellis" | "paper";
   readonly recipe: Recipe;
   readonly dim: number;
   readonly bytes: number;
@@ -27,8 +27,10 @@ export interface Settings {
   readonly groups?: number;
   /** For a chain: how much error the encoder accepts to make a code's d2 true. See the kernel `chainEncode`. */
   readonly normPenalty?: number;
-  /** For a trellis: the share of a vector's own squared error that is added to its distances. See norm-byte.ts. */
+  /** For nibbles and trellises: the share of a vector's own squared error that is added to its distances. */
   readonly errorShare?: number;
+  /** The default of --candidates, where training measured one. */
+  readonly candidates?: number;
 }
 
 /** Tensors named `encoder.*` serve encoding and the tables alone; a decoder travels without them. */
@@ -47,7 +49,7 @@ export const shortHash = (hash: string): string => hash.slice(0, 12);
 
 // Those that take `into` write to its start if it is given, so that a caller can reuse its memory.
 export type Encode = (vectors: Matrix) => Codes;
-/** Each row is (bytes, 256); a code's d2 is the sum of its entries, and lower is nearer. */
+/** For queries on the model's axes. A row has a table for each byte or nibble, whose entries add up to d2. */
 export type Tabulate = (queries: Matrix, into?: Float32Array) => Matrix;
 export type Decode = (codes: Codes, into?: Float32Array) => Matrix;
 

@@ -130,7 +130,6 @@ function* windowsOf(kernels: Kernels, { bytes, stages, codebooks, heads, tails, 
 export function trellisTabulator(kernels: Kernels, model: Model): Tabulate {
   const trellis = trellisOf(model.tensors, model.settings.bytes);
   const { bytes, stages, width } = trellis;
-  const project = createCutter(kernels, trellisLayout(model));
   const windows = new Int32Array(2 * bytes);
   const codewords = alignedFloats(kernels, (stages + 2) * width * CODEWORDS);
   let [m, filled] = [0, 0];
@@ -143,10 +142,10 @@ export function trellisTabulator(kernels: Kernels, model: Model): Tabulate {
   const stored = model.tensors.norms?.data ?? NONE;
   norms.set(stored.subarray(0, stages * CODEWORDS));
   norms.set(stored.subarray(stages * CODEWORDS), (bytes - 1) * CODEWORDS);
-  return (vectors, into) => {
-    const { data: queries, rows } = project(vectors);
+  return ({ data, rows }, into) => {
+    const queries = new Float32Array(data.length);
     const tables = within(into, rows, bytes * CODEWORDS);
-    kernels.scale({ out: queries, a: -2, x: queries, rows, width });
+    kernels.scale({ out: queries, a: -2, x: data, rows, width });
     kernels.windowTables({ tables: tables.data, queries, rows, width, windows, codewords, norms });
     return tables;
   };

@@ -1,12 +1,13 @@
 // Makes sure that the originals are the vectors that were encoded: rescoring from any others gives confident nonsense.
 import { DataError } from "../errors.ts";
+import { numberAt, wordsOf } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { takeRows } from "../matrix.ts";
 import { createDecoder } from "../model/codec.ts";
 import type { Model } from "../model/model.ts";
 import { toModelSpace } from "../model/space.ts";
 import type { Originals } from "../types/originals.ts";
-import type { Candidates } from "../types/results.ts";
+import type { Pairs } from "./scorers.ts";
 
 const SAMPLE_ROWS = 48;
 /** A vector's projection on its reconstruction is about 1 times that reconstruction, and another vector's about 0. */
@@ -16,35 +17,41 @@ const LEAST_SQUARE = 0.03;
 
 const WAY_OUT = "give the file that was encoded, whose row N has id N";
 
-export function checkShape({ name, rows, dim }: Originals, { origin, decoder, ids }: Candidates): void {
-  if (rows > 0 && dim !== decoder.settings.dim) {
-    throw new DataError(`${name}: has dimension ${dim}, and the model ${decoder.settings.dim}; ${WAY_OUT}`);
+export function checkDimension({ name, rows, dim }: Originals, { settings }: Model): void {
+  if (rows > 0 && dim !== settings.dim) {
+    throw new DataError(`${name}: has dimension ${dim}, and the model ${settings.dim}; ${WAY_OUT}`);
   }
-  // The highest ids of an edited index may be gone, so there the candidates must tell.
-  let end = origin.ranges.at(-1)?.[1] ?? 0n;
-  if (end > rows && origin.count !== undefined) end = ids.reduce((most, id) => (id < most ? most : id + 1n), 0n);
+}
+
+/** `end` is one past the highest id. */
+export function checkLength({ name, rows }: Originals, end: bigint): void {
   if (end > rows) throw new DataError(`${name}: has only ${rows} rows, but the ids go up to ${end - 1n}; ${WAY_OUT}`);
 }
 
-/** Compares some of the candidates' reconstructions with their rows. */
-export function checkContents(kernels: Kernels, originals: Originals, { ids, codes, decoder }: Candidates): void {
+/** Refuses ids that the originals lack. */
+export function checkIds(originals: Originals, ids: BigInt64Array): void {
+  const words = wordsOf(ids);
+  for (let at = 0; at < ids.length; at++) {
+    if (numberAt(words, at) >= originals.rows) checkLength(originals, ids.toSorted()[ids.length - 1] + 1n);
+  }
+}
+
+/** Compares some of the candidates' reconstructions with their rows. Returns whether there were any. */
+export function checkContents(kernels: Kernels, originals: Originals, model: Model, { ids, codes }: Pairs): boolean {
+  checkIds(originals, ids);
   const places = new Map<bigint, number>();
   const step = Math.max(1, Math.floor(ids.length / SAMPLE_ROWS));
   for (let at = 0; at < ids.length; at += step) if (ids[at] >= 0n) places.set(ids[at], at);
+  if (places.size === 0) return false;
   const sorted = BigInt64Array.from(places.keys()).sort();
-  const { dim, architecture } = decoder.settings;
-  const unscaled: Model = { ...decoder, settings: { ...decoder.settings, metric: "l2", length: 0 } };
-  const decoded = createDecoder(
-    kernels,
-    unscaled,
-  )(
-    takeRows(
-      codes,
-      Array.from(sorted, (id) => places.get(id) ?? 0),
-    ),
+  const { dim, bytes, architecture } = model.settings;
+  const unscaled: Model = { ...model, settings: { ...model.settings, metric: "l2", length: 0 } };
+  const sample = takeRows(
+    { data: codes, rows: ids.length, dim: bytes },
+    Array.from(sorted, (id) => places.get(id) ?? 0),
   );
-  const rebuilt = toModelSpace(kernels, unscaled, decoded).data;
-  const stored = toModelSpace(kernels, decoder, originals.fetch(sorted, new Float32Array(sorted.length * dim))).data;
+  const rebuilt = toModelSpace(kernels, unscaled, createDecoder(kernels, unscaled)(sample)).data;
+  const stored = toModelSpace(kernels, model, originals.fetch(sorted, new Float32Array(sorted.length * dim))).data;
   let [judged, unlike] = [0, 0];
   for (let start = 0; start < rebuilt.length; start += dim) {
     let [product, square] = [0, 0];
@@ -59,4 +66,5 @@ export function checkContents(kernels: Kernels, originals: Originals, { ids, cod
   if (unlike > Math.max(2, 0.4 * judged)) {
     throw new DataError(`${originals.name}: ${unlike} of ${judged} sampled rows are unlike their codes; ${WAY_OUT}`);
   }
+  return true;
 }

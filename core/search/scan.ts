@@ -10,6 +10,16 @@ export interface Shortlists extends Neighbours {
   readonly codes: Codes;
 }
 
+/** A batch of queries, made ready once for all that it searches. */
+export interface Queries {
+  /** On the model's axes. */
+  readonly placed: Matrix;
+  readonly tables: Matrix;
+}
+
+/** Something to search. It gives each query's `wanted` nearest codes by d2, or all that it has if they are fewer. */
+export type Scan = (queries: Queries, wanted: number) => Shortlists;
+
 /** For a kernel to fill. */
 export const emptyShortlists = (queries: number, k: number, bytes: number): Shortlists => ({
   queries,
@@ -17,6 +27,15 @@ export const emptyShortlists = (queries: number, k: number, bytes: number): Shor
   ids: new BigInt64Array(allocate(8 * queries * k).buffer),
   distances: new Float64Array(allocate(8 * queries * k).buffer),
   codes: { data: allocate(queries * k * bytes), rows: queries * k, dim: bytes },
+});
+
+/** With nothing in any place. */
+export const blankShortlists = (queries: number, k: number, bytes: number): Shortlists => ({
+  queries,
+  k,
+  ids: new BigInt64Array(queries * k).fill(-1n),
+  distances: new Float64Array(queries * k).fill(Infinity),
+  codes: { data: new Uint8Array(queries * k * bytes), rows: queries * k, dim: bytes },
 });
 
 export function refuseTables(): never {
@@ -66,10 +85,7 @@ export function shortlist(
 export function padded(lists: Shortlists, k: number): Shortlists {
   if (lists.k === k) return lists;
   const bytes = lists.codes.dim;
-  const wide = emptyShortlists(lists.queries, k, bytes);
-  wide.ids.fill(-1n);
-  wide.distances.fill(Infinity);
-  wide.codes.data.fill(0);
+  const wide = blankShortlists(lists.queries, k, bytes);
   for (let query = 0; query < lists.queries; query++) {
     const [start, end] = [query * lists.k, (query + 1) * lists.k];
     wide.ids.set(lists.ids.subarray(start, end), query * k);

@@ -1,11 +1,11 @@
 // The two ways to measure a candidate's distance from its query: by its decoded code, and by its original vector.
-// Either way, a vector that several queries share is worked out once.
+// A vector that must be decoded or copied is worked out once, however many queries share it.
 import { reusable } from "../bytes.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { type Matrix, METRICS, type Metric, sliceRows } from "../matrix.ts";
-import { createFrame } from "../model/codec.ts";
-import type { Model } from "../model/model.ts";
+import type { Codec } from "../model/codec.ts";
 import type { Originals } from "../types/originals.ts";
+import { checkIds } from "./match.ts";
 
 /** `width` candidates for each query. An id of -1 pads a short list. */
 export interface Pairs {
@@ -63,9 +63,10 @@ function createMeasurer(kernels: Kernels, metric: Metric, dim: number) {
 }
 
 /** d1, the paper's equation 7. */
-export function decoderScorer(kernels: Kernels, model: Model): Scorer {
-  const { bytes, metric } = model.settings;
-  const frame = createFrame(kernels, model);
+export function decoderScorer(codec: Codec): Scorer {
+  const { kernels } = codec;
+  const { bytes, metric } = codec.model.settings;
+  const frame = codec.frame();
   const measure = createMeasurer(kernels, metric, frame.dim);
   const memory = reusable(Uint8Array);
   return (distances, { queries, width, codes }) => {
@@ -81,8 +82,7 @@ export function decoderScorer(kernels: Kernels, model: Model): Scorer {
   };
 }
 
-/** Its distances are those of an exact search, to the bit. */
-export function originalsScorer(kernels: Kernels, originals: Originals, metric: Metric): Scorer {
+function copyingScorer(kernels: Kernels, originals: Originals, metric: Metric): Scorer {
   const measure = createMeasurer(kernels, metric, originals.dim);
   const memory = reusable(BigInt64Array);
   return (distances, { queries, width, ids }) => {
@@ -95,5 +95,22 @@ export function originalsScorer(kernels: Kernels, originals: Originals, metric: 
       (grouping) => kernels.groupIds({ ...grouping, distinct, ids, rows }),
       (start, end, into) => originals.fetch(distinct.subarray(start, end), into),
     );
+  };
+}
+
+/** Its distances are those of an exact search, to the bit. */
+export function originalsScorer(kernels: Kernels, originals: Originals, metric: Metric): Scorer {
+  const { dim, inPlace } = originals;
+  const byCopying = copyingScorer(kernels, originals, metric);
+  return (distances, pairs) => {
+    const { queries, width, ids } = pairs;
+    checkIds(originals, ids);
+    const asked = { distances, queries: queries.data, queryCount: queries.rows, ids, k: width, dim };
+    let broken = 0;
+    for (const part of inPlace?.parts ?? [])
+      broken += kernels.rowDistances({ ...asked, ...part, metric: METRICS.indexOf(metric) });
+    inPlace?.check();
+    // Copying checks each value, and so names a row that is not finite.
+    if (!inPlace || broken) byCopying(distances, pairs);
   };
 }

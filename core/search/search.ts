@@ -1,32 +1,80 @@
 // Both stages of a search, for queries that are all in memory.
-import type { Kernels } from "../kernels/index.ts";
-import type { Matrix, Neighbours } from "../matrix.ts";
-import type { NamedModel } from "../model/model.ts";
-import { type Base, findCandidates, type ScanOptions } from "./candidates.ts";
-import { type Ranking, rerank } from "./rerank.ts";
+import type { IdFilter } from "../id-set.ts";
+import { type Matrix, type Neighbours, splitRows } from "../matrix.ts";
+import { applyFilter, type Masked } from "../segments/masked.ts";
+import { type Base, findCandidates } from "./candidates.ts";
+import type { Prober } from "./lists.ts";
+import type { Ranking } from "./ranker.ts";
+import { createBlock, gainsByGathering, pairsOf, rerank } from "./rerank.ts";
+import { padded } from "./scan.ts";
+import type { Pairs } from "./scorers.ts";
+import { checkWidth, type Searcher } from "./searcher.ts";
 
-export async function searchAll(
-  kernels: Kernels,
-  model: NamedModel,
+export interface Search extends Ranking {
+  readonly candidates: number;
+  readonly probes?: number;
+  readonly filter?: IdFilter;
+}
+
+/** Searches plain codes, which may stream by. */
+export async function searchCodes(
+  searcher: Searcher,
   queries: Matrix,
   base: Base,
-  { k, originals, rescore, ...scan }: ScanOptions & Ranking,
+  search: Search,
 ): Promise<Neighbours> {
-  const found = findCandidates(kernels, model, [queries], base, scan);
+  const found = findCandidates(searcher, [queries], base, search);
   const parts: Neighbours[] = [];
-  for await (const answers of rerank(kernels, found, { k, originals, rescore, mostQueries: queries.rows }))
-    parts.push(answers);
+  for await (const answers of rerank(searcher, found, { ...search, mostQueries: queries.rows })) parts.push(answers);
   return concatNeighbours(parts);
 }
 
-function concatNeighbours(parts: readonly Neighbours[]): Neighbours {
-  const [queries, k] = [parts.reduce((sum, part) => sum + part.queries, 0), parts[0].k];
-  const [ids, distances] = [new BigInt64Array(queries * k), new Float64Array(queries * k)];
-  let at = 0;
-  for (const part of parts) {
-    ids.set(part.ids, at);
-    distances.set(part.distances, at);
-    at += part.ids.length;
+/** Searches the segments of one index. */
+export function searchLists(
+  searcher: Searcher,
+  queries: Matrix,
+  { prober, parts }: { readonly prober: Prober; readonly parts: readonly Masked[] },
+  search: Search,
+): Neighbours {
+  const { candidates, probes, filter } = search;
+  const count = parts.reduce((sum, part) => sum + part.live, 0);
+  const width = Math.min(candidates, count);
+  checkWidth(width, candidates);
+  const batchSize = searcher.batchSize(width);
+  const filtered = filter && applyFilter(searcher.codec.kernels, parts, filter);
+  const scans = [prober(filtered?.parts ?? parts, { probes, unfiltered: filtered && count })];
+  const shortlist = (batch: Matrix): Pairs => pairsOf(batch, padded(searcher.shortlist(batch, scans, width), width));
+
+  function* blocks(): Generator<Pairs> {
+    if (queries.rows <= batchSize) return yield shortlist(queries);
+    if (!gainsByGathering(searcher, width, search)) {
+      for (const batch of splitRows(queries, batchSize)) yield shortlist(batch);
+      return;
+    }
+    const block = createBlock(searcher, width, { ...search, mostQueries: queries.rows });
+    for (const some of splitRows(queries, block.room())) {
+      for (const batch of splitRows(some, batchSize)) block.add(shortlist(batch));
+      yield block.take();
+    }
   }
-  return { queries, k, ids, distances };
+
+  try {
+    return concatNeighbours(Array.from(blocks(), (pairs) => searcher.rank(pairs, search)));
+  } finally {
+    filtered?.lift();
+  }
+}
+
+function concatNeighbours(parts: readonly Neighbours[]): Neighbours {
+  const queries = parts.reduce((sum, part) => sum + part.queries, 0);
+  const { k } = parts[0];
+  if (parts.length === 1) return { queries, k, ids: parts[0].ids, distances: parts[0].distances };
+  const joined = { queries, k, ids: new BigInt64Array(queries * k), distances: new Float64Array(queries * k) };
+  let at = 0;
+  for (const { ids, distances } of parts) {
+    joined.ids.set(ids, at);
+    joined.distances.set(distances, at);
+    at += ids.length;
+  }
+  return joined;
 }

@@ -1,18 +1,24 @@
 // How well models do on vectors that they were not trained on, through the same scan and rerank as any search.
 import type { Kernels } from "../kernels/index.ts";
-import { type Codes, concatRows, type Matrix, sliceRows, splitRows, takeRows } from "../matrix.ts";
-import { createDecoder, createEncoder } from "../model/codec.ts";
+import { type Codes, concatRows, type Matrix, type Neighbours, sliceRows, splitRows, takeRows } from "../matrix.ts";
+import { createCodec, createDecoder, createEncoder } from "../model/codec.ts";
 import type { Encode, Model } from "../model/model.ts";
 import { toModelSpace } from "../model/space.ts";
-import { DEFAULT_CANDIDATES, findCandidates } from "../search/candidates.ts";
+import { findCandidates } from "../search/candidates.ts";
 import { exactNeighbours } from "../search/exact.ts";
+import { mergeLists } from "../search/merge.ts";
 import { rerank } from "../search/rerank.ts";
+import { createSearcher, DEFAULT_CANDIDATES } from "../search/searcher.ts";
 import type { Candidates } from "../types/results.ts";
 import { meanSquaredError } from "./session.ts";
 
 export const RECALL_AT = [1, 10, 100];
 /** The shortlist is judged as if the base were this large. */
 const TYPICAL_BASE = 1_000_000;
+/** A model's own candidates should hold this share of each query's true ten nearest. */
+const [NEIGHBOURS, COVERAGE] = [10, 0.99];
+/** They are never fewer than the neighbours that unq-rerank gives by default. */
+const LEAST_CANDIDATES = 100;
 const ERROR_ROWS = 1024;
 const CHUNK_FLOATS = 2 ** 19;
 /** However short the time, a smaller base would let any model pass. */
@@ -31,6 +37,8 @@ export interface Score {
 export interface Ranks {
   readonly scanned: number[];
   readonly reranked: number[];
+  /** The same as `scanned`, for all of every query's nearest few. */
+  readonly scannedAll: number[];
 }
 
 export interface Evaluation {
@@ -46,6 +54,13 @@ export interface Evaluation {
 export const scaledDepth = (base: number): number =>
   Math.max(5, Math.round(DEFAULT_CANDIDATES * Math.sqrt(Math.min(1, base / TYPICAL_BASE))));
 
+/** The candidates that a typical base calls for. A long code's ranks grow more slowly than a short one's. */
+export function candidatesFor({ scannedAll }: Ranks, base: number): number {
+  const depth = 1 + Float64Array.from(scannedAll).sort()[Math.floor(COVERAGE * scannedAll.length)];
+  const scaled = 10 * Math.ceil((depth * Math.max(1, TYPICAL_BASE / base) ** 0.25) / 10);
+  return Math.max(LEAST_CANDIDATES, Math.min(DEFAULT_CANDIDATES, scaled));
+}
+
 /** Scaling reconstructions to the vectors' common length raises recall and the error alike, so it is left out here. */
 function errorOf(kernels: Kernels, model: Model, encode: Encode, vectors: Matrix): number {
   const unscaled: Model = { ...model, settings: { ...model.settings, metric: "l2", length: 0 } };
@@ -53,28 +68,34 @@ function errorOf(kernels: Kernels, model: Model, encode: Encode, vectors: Matrix
   return meanSquaredError(kernels, toModelSpace(kernels, model, vectors), rebuilt) * model.settings.scale ** 2;
 }
 
-async function ranksOf(kernels: Kernels, model: Model, queries: Matrix, codes: Codes, truth: bigint[]): Promise<Ranks> {
-  const ranks: Ranks = { scanned: [], reranked: [] };
-  function record(into: number[], { queries, k, ids }: { queries: number; k: number; ids: BigInt64Array }): void {
+async function ranksOf(
+  kernels: Kernels,
+  model: Model,
+  queries: Matrix,
+  codes: Codes,
+  truth: Neighbours,
+): Promise<Ranks> {
+  const ranks: Ranks = { scanned: [], reranked: [], scannedAll: [] };
+  /** The ranks of each query's first `wanted` true neighbours. */
+  function record(into: number[], { queries, k, ids }: Neighbours, wanted = 1): void {
     for (let query = 0; query < queries; query++) {
-      const rank = ids.subarray(query * k, (query + 1) * k).indexOf(truth[into.length]);
-      into.push(rank < 0 ? Infinity : rank);
+      const first = (into.length / wanted) * truth.k;
+      for (const id of truth.ids.subarray(first, first + wanted)) {
+        const rank = ids.subarray(query * k, (query + 1) * k).indexOf(id);
+        into.push(rank < 0 ? Infinity : rank);
+      }
     }
   }
+  const searcher = createSearcher(createCodec(kernels, { ...model, hash: "" }));
   async function* recorded(): AsyncGenerator<Candidates> {
     const options = { candidates: DEFAULT_CANDIDATES };
-    for await (const batch of findCandidates(
-      kernels,
-      { ...model, hash: "" },
-      [queries],
-      [{ firstId: 0n, codes }],
-      options,
-    )) {
+    for await (const batch of findCandidates(searcher, [queries], [{ firstId: 0n, codes }], options)) {
+      record(ranks.scannedAll, batch, truth.k);
       record(ranks.scanned, batch);
       yield batch;
     }
   }
-  for await (const answers of rerank(kernels, recorded(), { k: Math.max(...RECALL_AT) }))
+  for await (const answers of rerank(searcher, recorded(), { k: Math.max(...RECALL_AT) }))
     record(ranks.reranked, answers);
   return ranks;
 }
@@ -94,8 +115,7 @@ export async function* evaluate(
   const encoders = models.map((model) => createEncoder(kernels, model));
   const errors = models.map((model, i) => errorOf(kernels, model, encoders[i], sliceRows(queries, 0, ERROR_ROWS)));
   const chunks: Codes[][] = [];
-  const truth = Array.from(queryRows, () => 0n);
-  const nearest = new Float64Array(queries.rows).fill(Infinity);
+  let truth: Neighbours = { queries: queries.rows, k: 0, ids: new BigInt64Array(0), distances: new Float64Array(0) };
   let base = 0;
   for (const rows of splitRows(
     { data: baseRows, rows: baseRows.length, dim: 1 },
@@ -103,10 +123,8 @@ export async function* evaluate(
   )) {
     const vectors = takeRows(learn, rows.data);
     chunks.push(encoders.map((encode) => encode(vectors)));
-    const { ids, distances } = exactNeighbours(kernels, queries, vectors, 1, models[0].settings.metric);
-    distances.forEach((distance, query) => {
-      if (distance < nearest[query]) [nearest[query], truth[query]] = [distance, ids[query] + BigInt(base)];
-    });
+    const nearest = exactNeighbours(kernels, queries, vectors, NEIGHBOURS, models[0].settings.metric);
+    truth = mergeLists(truth, { ...nearest, ids: nearest.ids.map((id) => id + BigInt(base)) }, NEIGHBOURS);
     base += vectors.rows;
     if (spent() > 0.6 && base >= LEAST_BASE) break;
     yield (0.6 * base) / baseRows.length;

@@ -4,12 +4,13 @@ import type { Matrix, Metric } from "../matrix.ts";
 import type { Model, Recipe } from "../model/model.ts";
 import type { Pools } from "../search/triplets.ts";
 import type { Snapshot } from "../types/snapshot.ts";
-import { type Evaluation, evaluate } from "./evaluate.ts";
+import { candidatesFor, type Evaluation, evaluate } from "./evaluate.ts";
 import { weakness } from "./fallback.ts";
 import type { Learners } from "./fast/learners.ts";
 import { trainNarrowed } from "./fast/narrowed.ts";
 import { trainFast } from "./fast/train.ts";
 import { heldOutRows, poolsOfTrain, splitLearnSet } from "./learn-set.ts";
+import { trainNibbles } from "./nibbles/train.ts";
 import { type PaperOptions, trainPaper } from "./paper/train.ts";
 import { firstPlan, type Plan, planFor } from "./plan.ts";
 import { productModel, trainProduct } from "./product/train.ts";
@@ -57,7 +58,7 @@ const [EVALUATION_SECONDS, LEAST_EVALUATION, MOST_EVALUATION] = [15, 0.02, 0.3];
 /** Yields reports, in the user's units, every second or sooner. */
 export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions): AsyncGenerator<Report, Fitted> {
   const { recipe, bytes, seed, epochs, spent, seconds, resume, pools } = options;
-  const task = { rows: learn.rows - heldOutRows(learn.rows), dim: learn.dim, bytes, seconds };
+  const task = { rows: learn.rows - heldOutRows(learn.rows), dim: learn.dim, bytes, seconds, recipe };
   const plan = { ...(resume ? firstPlan : planFor)(task), ...resume?.plan, ...options.fast?.plan };
   const learnSet = splitLearnSet(kernels, learn, options, plan.outlierFactor);
   const { blank, train, heldOut, order, outliers } = learnSet;
@@ -66,6 +67,7 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
 
   function trainRecipe(own: Session, opq: Model): Training {
     if (recipe === "paper") return trainPaper(own, { ...options.paper, pools: pools && poolsOfTrain(pools, learnSet) });
+    if (plan.nibbles) return trainNibbles(own, plan);
     if (plan.trellis) return trainTrellis(own, plan);
     const learners = options.fast?.learners;
     return plan.chainAxes ? trainNarrowed(own, plan, learners) : trainFast(own, opq, plan, learners);
@@ -79,7 +81,7 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
       ? 0.92
       : !spent
         ? OPQ_USUALLY
-        : plan.trellis || plan.chainAxes
+        : plan.nibbles || plan.trellis || plan.chainAxes
           ? OPQ_AS_YARDSTICK
           : OPQ_AS_START;
     const tensors = yield* stages.keep(kind, share * until, (own) =>
@@ -115,5 +117,8 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
   }
   const { evaluation, ranks } = step.value;
   const fellBack = recipe === "fast" ? weakness(evaluation, ranks, !!plan.judgeShortlist) : undefined;
-  return { model: next.value[fellBack ? 1 : 0], evaluation, fellBack, outliers };
+  const { settings, tensors } = next.value[fellBack ? 1 : 0];
+  const isLong = settings.architecture === "nibbles" || settings.architecture === "trellis";
+  const measured = isLong && { candidates: candidatesFor(ranks[0], evaluation.base) };
+  return { model: { settings: { ...settings, ...measured }, tensors }, evaluation, fellBack, outliers };
 }

@@ -1,9 +1,12 @@
+import type { Recipe } from "../model/model.ts";
 import { type ChainPlan, depthAllowed, firstChainPlan } from "./fast/plan.ts";
+import { type NibblePlan, nibblePlan } from "./nibbles/plan.ts";
 import { type TrellisPlan, trellisPlan } from "./trellis/plan.ts";
 
 /** Every choice of the default recipe. A checkpoint stores it, so that new defaults never disturb a run. */
-export interface Plan extends ChainPlan, TrellisPlan {
-  /** 1 for a trellis, 0 for a chain. */
+export interface Plan extends ChainPlan, NibblePlan, TrellisPlan {
+  /** 1 for linked nibbles, or else 1 for a trellis. Where both are 0, the model is a chain. */
+  readonly nibbles: number;
   readonly trellis: number;
   /** The principal axes that a chain works on, or 0 for all of the vector. */
   readonly chainAxes: number;
@@ -21,12 +24,15 @@ export interface Task {
   readonly bytes: number;
   /** The time limit, if there is one. */
   readonly seconds?: number;
+  readonly recipe?: Recipe;
 }
 
 /** The plan of format version 1, whose checkpoints do not store theirs. It must stay as it is. */
 export const firstPlan = ({ rows, bytes }: Task): Plan => ({
   ...firstChainPlan(rows, bytes),
   ...trellisPlan(rows),
+  ...nibblePlan(rows, bytes),
+  nibbles: 0,
   trellis: 0,
   chainAxes: 0,
   outlierFactor: 0,
@@ -35,7 +41,7 @@ export const firstPlan = ({ rows, bytes }: Task): Plan => ({
 
 /** Vectors up to this width are narrow. */
 const NARROW_DIM = 256;
-/** A chain runs a network for each byte, so longer codes than these are a trellis's. */
+/** A chain runs a network for each byte, so longer codes than these are nibbles. */
 const [MOST_NARROW_BYTES, MOST_WIDE_BYTES] = [32, 20];
 /** Over 16 bytes, a chain needs this many dimensions for each. */
 const DIMS_A_BYTE = 3;
@@ -58,7 +64,7 @@ function hiddenFor({ rows, bytes, seconds }: Task, first: ChainPlan): number {
 }
 
 export function planFor(task: Task): Plan {
-  const { dim, bytes } = task;
+  const { dim, bytes, recipe } = task;
   const first = firstPlan(task);
   const depth = depthFor(task, first);
   const plan: Plan = {
@@ -80,7 +86,9 @@ export function planFor(task: Task): Plan {
   const short =
     bytes <= 16 ||
     (bytes <= (narrow ? MOST_NARROW_BYTES : MOST_WIDE_BYTES) && dim >= DIMS_A_BYTE * bytes && depth >= 8);
-  if (!short || depth === 0) return { ...plan, trellis: 1 };
+  // A trellis needs a byte for its norm, beside at least one that codes.
+  if (recipe === "dense" && bytes > 1) return { ...plan, trellis: 1 };
+  if (recipe === "nibbles" || !short || depth === 0) return { ...plan, nibbles: 1 };
   // The more steps a chain has, the more a wider beam finds.
   if (narrow) return { ...plan, depth, beam: depth >= 12 ? 24 : first.beam };
   const chainAxes = bytes * Math.floor(Math.min(dim, 384, WIDE_BYTE_AXES / bytes) / bytes);

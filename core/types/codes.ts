@@ -1,3 +1,4 @@
+import { type IdSet, sizeOfSet } from "../id-set.ts";
 import { wordsOf } from "../ids.ts";
 import { type Codes, concatRows, sliceRows } from "../matrix.ts";
 
@@ -22,6 +23,19 @@ export function entriesOfRun({ firstId, codes }: CodeRun): Entries {
     words[2 * row + 1] = high + Math.floor((low + row) / 2 ** 32);
   }
   return { ids, codes };
+}
+
+/** A copy of the codes with these ids, which the run must all have. */
+export function selectRun({ firstId, codes }: CodeRun, set: IdSet): Entries {
+  const rows = sizeOfSet(set);
+  const bytes = codes.dim;
+  const selected = { ids: new BigInt64Array(rows), codes: { data: new Uint8Array(rows * bytes), rows, dim: bytes } };
+  for (let at = 0, row = 0; at < set.length; at += 2) {
+    const range = sliceRows(codes, Number(set[at] - firstId), Number(set[at + 1] - firstId) + 1);
+    selected.codes.data.set(range.data, row * bytes);
+    for (let id = set[at]; id <= set[at + 1]; id++) selected.ids[row++] = id;
+  }
+  return selected;
 }
 
 /** A copy of the listed rows. */

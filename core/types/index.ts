@@ -8,21 +8,24 @@ import type { Entries } from "./codes.ts";
 export interface Clustering {
   /** One row for each list, on the model's axes. */
   readonly centroids: Matrix;
+  /**
+   * For linked nibbles, (cells, 2): the first of the lists that a cell's codes may go to, and their number. So a list
+   * lies within one cell, or holds whole cells.
+   */
+  readonly cellLists?: Int32Array;
   /** The lists that a search reads by default. */
   readonly probes: number;
+  /** The candidates that it keeps by default, where those are not the model's. */
+  readonly candidates?: number;
 }
 
-/** An inverted file. It never changes: an edit gives another, which shares its storage. */
+/** What an inverted file holds. It never changes: an edit gives another, which shares its storage. */
 export interface Index extends Clustering {
   readonly model: NamedModel;
   readonly count: number;
   /** Ranges that hold every id that the index has or has had. */
   readonly ranges: readonly IdRange[];
-  /** The rows of each list, where that is known without reading it. */
-  readonly sizes?: ArrayLike<number>;
   ids(): IdSet;
-  /** In pieces of at most PIECE_ROWS. */
+  /** In parts of at most PIECE_ROWS. */
   read(list: number): Iterable<Entries>;
 }
-
-export const PIECE_ROWS = 1 << 16;

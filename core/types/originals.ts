@@ -1,4 +1,8 @@
+import type { Args } from "../kernels/declarations.ts";
 import type { Matrix } from "../matrix.ts";
+
+/** Some rows in a file, as the kernel `rowDistances` reads them. */
+export type RowsInPlace = Pick<Args<"rowDistances">, "store" | "firstId" | "rows" | "gap" | "element">;
 
 /** The vectors that were encoded, where id N is row N. */
 export interface Originals {
@@ -8,4 +12,6 @@ export interface Originals {
   readonly dim: number;
   /** The rows of these ids, which rise, in the start of `into`. */
   fetch(ids: BigInt64Array, into: Float32Array): Matrix;
+  /** Where the rows can be read without a copy. Call `check` after reading: it throws if some of them have gone. */
+  readonly inPlace?: { readonly parts: readonly RowsInPlace[]; check(): void };
 }

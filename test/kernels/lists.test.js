@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { setOfIds } from "../../dist/lib/core/id-set.js";
-import { createRandom, permutation } from "../../dist/lib/core/random.js";
+import { idTableOf, ordinalsOf, setOfTable } from "../../dist/lib/core/segments/id-table.js";
 import { agreesWithTwin, onEveryIsa, plain } from "../support/kernels.js";
 
 const upTo = (max, min = 1) => fc.integer({ min, max });
@@ -26,73 +26,11 @@ agreesWithTwin(
   30,
 );
 
-agreesWithTwin(
-  "toColumns",
-  fc.record({ first: fc.nat(100), rows: upTo(150), bytes: upTo(20), seed: fc.nat() }),
-  0,
-  ({ first, rows, bytes }, floats) => ({
-    columns: new Uint8Array(64 * Math.ceil((first + rows) / 64) * bytes),
-    codes: Uint8Array.from(floats(rows * bytes, 1000)),
-    ...{ first, rows, bytes },
-  }),
-);
+const varint = (gap) => (gap < 128n ? [Number(gap)] : [Number(gap & 127n) | 128, ...varint(gap >> 7n)]);
 
-const scans = fc.record({
-  sizes: fc.array(fc.oneof(fc.nat(70), fc.nat(700)), { minLength: 1, maxLength: 6 }),
-  queryCount: upTo(10),
-  bytes: fc.constantFrom(1, 3, 8, 33),
-  k: fc.constantFrom(1, 10, 200),
-  words: fc.constantFrom(2, 256),
-  seed: fc.nat(),
-});
-
-onEveryIsa(
-  "scanLists is its twin, ties to the lower id",
-  scans,
-  (kernels, { sizes, queryCount, bytes, k, words, seed }) => {
-    const random = createRandom(seed);
-    const starts = new Int32Array(sizes.length).map((_, list) => 704 * list);
-    const rows = 704 * sizes.length;
-    const probes = Array.from({ length: queryCount }, () =>
-      [...permutation(sizes.length, random)].slice(random.below(sizes.length + 1)),
-    );
-    const inputs = {
-      tables: new Float32Array(queryCount * bytes * 256).map(random.normal),
-      columns: new Uint8Array(rows * bytes).map(() => random.below(words)),
-      rowIds: BigInt64Array.from(permutation(rows, random), (id) => BigInt(id) << 30n),
-      sizes: Int32Array.from(sizes),
-      probed: Int32Array.from(probes.flat()),
-      probeStarts: new Int32Array(queryCount + 1).map((_, query) => probes.slice(0, query).flat().length),
-      ...{ starts, queryCount, bytes, k, pickedBytes: bytes - (seed % 2) },
-    };
-    const [actual, expected] = [kernels, plain].map(({ scanLists }) => {
-      const size = queryCount * k;
-      const outputs = {
-        ids: new BigInt64Array(size),
-        distances: new Float64Array(size),
-        picked: new Uint8Array(size * bytes),
-      };
-      return [scanLists({ ...outputs, ...inputs }), outputs];
-    });
-    assert.deepEqual(actual, expected);
-    const outside = {
-      ...expected[1],
-      ...inputs,
-      probed: Int32Array.of(0),
-      probeStarts: inputs.probeStarts.map((_, i) => +(i > 0)),
-    };
-    assert.throws(() => kernels.scanLists({ ...outside, sizes: inputs.sizes.map(() => rows + 1) }), RangeError);
-  },
-  25,
-);
-
-onEveryIsa("packed ids are their twin's, and unpack only when whole", idLists, (kernels, unsorted) => {
+onEveryIsa("packed ids unpack only when whole", idLists, (kernels, unsorted) => {
   const ids = unsorted.toSorted();
-  const [packed, expected] = [kernels, plain].map(({ packIds }) => {
-    const room = new Uint8Array(9 * ids.length);
-    return room.subarray(0, packIds({ packed: room, ids }));
-  });
-  assert.deepEqual(packed, expected);
+  const packed = Uint8Array.from([...ids].flatMap((id, i) => varint(id - (ids[i - 1] ?? 0n))));
   for (const { unpackIds } of [kernels, plain]) {
     const unpacked = new BigInt64Array(ids.length);
     assert.equal(unpackIds({ ids: unpacked, packed }), 1);
@@ -102,19 +40,19 @@ onEveryIsa("packed ids are their twin's, and unpack only when whole", idLists, (
   }
 });
 
-onEveryIsa("findRanges finds the members of a set", fc.tuple(idLists, idLists), (kernels, [members, others]) => {
-  const [set, ids] = [setOfIds(members), BigInt64Array.of(...others, ...members)];
-  const [actual, expected] = [kernels, plain].map(({ findRanges }) => {
-    const places = new Int32Array(ids.length);
-    findRanges({ places, ids, set });
-    return places;
-  });
-  assert.deepEqual(actual, expected);
-  assert.deepEqual(
-    Array.from(actual, (place) => place >= 0),
-    Array.from(ids, (id) => members.includes(id)),
-  );
-});
+onEveryIsa(
+  "an id's ordinal is its place in the set, whether that is scattered or in ranges",
+  fc.tuple(idLists, idLists, fc.constantFrom(1, 5)),
+  (kernels, [firsts, others, length]) => {
+    const ranges = [...firsts].flatMap((first) => Array.from({ length }, (_, i) => first + BigInt(i)));
+    const members = BigInt64Array.from(new Set(ranges.filter((id) => id < 2n ** 63n))).sort();
+    const table = idTableOf(setOfIds(members));
+    assert.deepEqual(setOfTable(table), setOfIds(members));
+    const ids = BigInt64Array.of(...others, ...members);
+    const expected = Float64Array.from(ids, (id) => members.indexOf(id));
+    for (const own of [kernels, plain]) assert.deepEqual(ordinalsOf(own, table, ids), expected);
+  },
+);
 
 onEveryIsa("groupIds is its twin", idLists, (kernels, some) => {
   const ids = BigInt64Array.of(...some, -1n, ...some.slice(3));

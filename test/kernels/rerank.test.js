@@ -77,3 +77,45 @@ onEveryIsa(
     assert.deepEqual(actual, expected);
   },
 );
+
+/** Each makes a row's bytes from random numbers. Those of a 16-bit float are any bits but an infinity's or a NaN's. */
+const ELEMENT_BYTES = [
+  (random) => Float32Array.of(random.normal()),
+  (random) => Float64Array.of(random.normal()),
+  (random) => Uint16Array.of(random.below(0x7c00) + 0x8000 * random.below(2)),
+  (random) => Uint16Array.of(random.below(0x7f00) + 0x8000 * random.below(2)),
+  (random) => Uint8Array.of(random.below(256)),
+  (random) => Uint8Array.of(random.below(256)),
+];
+
+onEveryIsa(
+  "rowDistances gives its twin's bits for any kind of number, and passes over other rows",
+  fc.record({
+    seed: fc.nat(),
+    queryCount: upTo(20),
+    k: upTo(6),
+    dim: upTo(40),
+    gap: fc.nat(5),
+    element: fc.nat(5),
+    metric: fc.nat(2),
+  }),
+  (kernels, { seed, ...shape }) => {
+    const { queryCount, k, dim, gap, element } = shape;
+    const random = createRandom(seed);
+    const row = () => [new Uint8Array(gap), ...Array.from({ length: dim }, () => ELEMENT_BYTES[element](random))];
+    const store = Buffer.concat(
+      Array.from({ length: 9 }, row).flatMap((values) => values.map(({ buffer }) => Buffer.from(buffer))),
+    );
+    const ids = new BigInt64Array(queryCount * k).map(() => BigInt(random.below(14) - 1));
+    const inputs = { ...shape, store, ids, firstId: 2, rows: 9, queries: normals(queryCount * dim, 1, random) };
+    const [actual, expected] = [kernels, plain].map(({ rowDistances }) => {
+      const distances = new Float64Array(queryCount * k).fill(-7);
+      return [rowDistances({ ...inputs, distances }), distances];
+    });
+    assert.deepEqual(actual, expected);
+    assert.throws(
+      () => kernels.rowDistances({ ...inputs, distances: actual[1], store: store.subarray(1) }),
+      RangeError,
+    );
+  },
+);

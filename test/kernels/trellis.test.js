@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { sliceRows } from "../../dist/lib/core/matrix.js";
-import { createEncoder, createTabulator } from "../../dist/lib/core/model/codec.js";
+import { createCodec, createEncoder } from "../../dist/lib/core/model/codec.js";
 import { assertClose, onEveryIsa, plain } from "../support/kernels.js";
 import { randomMatrix } from "../support/shell.js";
 import { randomTrellis, trellises } from "../support/trellis.js";
@@ -69,7 +69,8 @@ onEveryIsa(
   trellises({ rows: 40 }),
   (kernels, shape) => {
     const [model, queries] = [randomTrellis(shape), randomMatrix(shape.rows, shape.width + 2)];
-    assertClose(createTabulator(kernels, model)(queries).data, createTabulator(plain, model)(queries).data, 1e-3);
+    const [actual, expected] = [kernels, plain].map((own) => createCodec(own, model));
+    assertClose(actual.tabulate(actual.place(queries)).data, expected.tabulate(expected.place(queries)).data, 1e-3);
   },
   6,
 );

@@ -4,19 +4,21 @@ import fc from "fast-check";
 import { readCodes, writeCodes } from "../../dist/lib/core/formats/codes-stream.js";
 import { readResults, writeResults } from "../../dist/lib/core/formats/results-stream.js";
 import { sliceRows, splitRows } from "../../dist/lib/core/matrix.js";
-import { createDecoder, createEncoder } from "../../dist/lib/core/model/codec.js";
+import { createCodec, createDecoder, createEncoder } from "../../dist/lib/core/model/codec.js";
 import { createRandom } from "../../dist/lib/core/random.js";
 import { findCandidates } from "../../dist/lib/core/search/candidates.js";
 import { merge } from "../../dist/lib/core/search/merge.js";
 import { rerank } from "../../dist/lib/core/search/rerank.js";
 import { joinRuns } from "../../dist/lib/core/search/runs.js";
+import { createSearcher } from "../../dist/lib/core/search/searcher.js";
 import { kernels } from "../support/kernels.js";
 import { BYTES, base, bytesOf, collect, queries, spans, trainedModel } from "../support/pipeline.js";
 import { toRows } from "../support/shell.js";
 
 const models = Object.fromEntries(["l2", "cosine", "ip"].map((metric) => [metric, trainedModel(`--metric ${metric}`)]));
 const model = models.l2;
-const scan = (runs, options, asked = [queries]) => findCandidates(kernels, model, asked, runs, options);
+const searcherOf = (own, resources, using = kernels) => createSearcher(createCodec(using, own), resources);
+const scan = (runs, options, asked = [queries]) => findCandidates(searcherOf(model, options), asked, runs, options);
 
 /** Few distinct codes, so that ties abound. */
 const shardings = fc
@@ -59,7 +61,7 @@ test("merged candidates are the bytes of one scan", () =>
 
 test("merged neighbours are the bytes of one search, where every code is a candidate", () =>
   forAnySharding(({ whole, shards, options: { candidates: k, memory } }) => {
-    const search = (runs, memory) => rerank(kernels, scan(runs, { candidates: 1000 }), { k, memory });
+    const search = (runs, memory) => rerank(searcherOf(model), scan(runs, { candidates: 1000 }), { k, memory });
     return sameBytes(merged(shards.map((shard) => search([shard], memory))), search(whole, 1e6));
   }));
 
@@ -74,8 +76,8 @@ for (const [metric, own] of Object.entries(models)) {
   test(`an exhaustive rerank is a brute force over the decoded vectors (${metric})`, async () => {
     const codes = createEncoder(kernels, own)(base);
     const decoded = toRows(createDecoder(kernels, own)(codes));
-    const candidates = findCandidates(kernels, own, [queries], [{ firstId: 0n, codes }], { candidates: 1e9 });
-    const [{ ids, distances }] = await collect(rerank(kernels, candidates, { k: 20 }));
+    const candidates = findCandidates(searcherOf(own), [queries], [{ firstId: 0n, codes }], { candidates: 1e9 });
+    const [{ ids, distances }] = await collect(rerank(searcherOf(own), candidates, { k: 20 }));
     const expected = toRows(queries).flatMap((query) =>
       decoded
         .map((vector, id) => ({ id, distance: DISTANCES[metric](query, vector) }))
@@ -98,7 +100,7 @@ test("a code that many queries share is decoded once", async () => {
   };
   const codes = createEncoder(kernels, model)(base);
   const candidates = scan([{ firstId: 0n, codes }], { candidates: base.rows, memory: 1 });
-  await collect(rerank({ ...kernels, groupDistances }, candidates, { k: 1 }));
+  await collect(rerank(searcherOf(model, {}, { ...kernels, groupDistances }), candidates, { k: 1 }));
   assert.equal(decoded, new Set(toRows(codes).map(String)).size);
 });
 

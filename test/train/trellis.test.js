@@ -3,18 +3,12 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { decodeCheckpoint, encodeCheckpoint } from "../../dist/lib/core/formats/checkpoint.js";
 import { METRICS, sliceRows } from "../../dist/lib/core/matrix.js";
-import {
-  checkModel,
-  createDecoder,
-  createEncoder,
-  createFrame,
-  createTabulator,
-} from "../../dist/lib/core/model/codec.js";
+import { checkModel, createCodec, createDecoder, createEncoder, createFrame } from "../../dist/lib/core/model/codec.js";
 import { exactNeighbours } from "../../dist/lib/core/search/exact.js";
 import { scanCodes } from "../../dist/lib/core/search/scan.js";
-import { fit } from "../../dist/lib/core/train/fit.js";
+import { axesWorthKeeping, dealIntoBlocks, waterFill } from "../../dist/lib/core/train/allocation.js";
 import { planFor } from "../../dist/lib/core/train/plan.js";
-import { axesWorthKeeping, dealIntoBlocks, waterFill } from "../../dist/lib/core/train/trellis/allocation.js";
+import { embeddings, fitted } from "../support/fitting.js";
 import { assertClose, kernels } from "../support/kernels.js";
 import { randomMatrix } from "../support/shell.js";
 import { randomTrellis, trellises } from "../support/trellis.js";
@@ -24,6 +18,11 @@ const holds = (arbitrary, law, numRuns = 25) =>
     fc.property(arbitrary, (value) => void law(value)),
     { seed: 1, numRuns },
   );
+
+function tablesOf(model, queries) {
+  const { place, tabulate } = createCodec(kernels, model);
+  return tabulate(place(queries));
+}
 
 test("distances on the model's axes are those in the user's space", () =>
   holds(
@@ -46,7 +45,7 @@ test("under ip, a trellis's tables rank exactly as its reconstructions do", () =
     const [queries, vectors] = [2, shape.rows].map((rows, seed) => randomMatrix(rows, model.settings.dim, seed));
     const codes = createEncoder(kernels, model)(vectors);
     const byD1 = exactNeighbours(kernels, queries, createDecoder(kernels, model)(codes), 9, "ip");
-    assert.deepEqual(scanCodes(kernels, createTabulator(kernels, model)(queries), codes, 9).ids, byD1.ids);
+    assert.deepEqual(scanCodes(kernels, tablesOf(model, queries), codes, 9).ids, byD1.ids);
   }));
 
 test("water-filling spends every bit, and blocks take every axis once", () =>
@@ -95,41 +94,22 @@ test("every length of code has a plan that fits it", () =>
       bytes: fc.oneof(fc.integer({ min: 1, max: 40 }), fc.integer({ min: 1, max: 1024 })),
     }),
     (task) => {
-      const { trellis, depth, chainAxes } = planFor(task);
+      const { nibbles, depth, chainAxes } = planFor(task);
       assert.ok(
-        trellis ? task.bytes > 1 : task.bytes % depth === 0 && chainAxes % task.bytes === 0 && chainAxes <= task.dim,
+        nibbles ? task.bytes > 1 : task.bytes % depth === 0 && chainAxes % task.bytes === 0 && chainAxes <= task.dim,
       );
       assert.ok(
-        trellis || depth > 1 || task.bytes === 1 || task.rows < 9216,
+        nibbles || depth > 1 || task.bytes === 1 || task.rows < 9216,
         "a chain of single bytes gains little over OPQ",
       );
     },
     500,
   ));
 
-/** Variances fall along the axes, as those of embeddings do, and vectors differ in length. */
-function embeddings(rows, dim) {
-  const { data } = randomMatrix(rows, dim);
-  return {
-    data: data.map((value, at) => (value * (1 + (Math.floor(at / dim) % 7) / 3)) / (1 + (at % dim)) ** 0.5),
-    rows,
-    dim,
-  };
-}
-
-async function fitted(learn, options, onReport = () => {}) {
-  const training = fit(kernels, learn, { recipe: "fast", metric: "l2", seed: 0, epochs: 6, ...options });
-  for (;;) {
-    const { done, value } = await training.next();
-    if (done) return value;
-    onReport(value);
-  }
-}
-
 test("a prime length of code beats OPQ, its tables agree with its decoder, and a resumed run ends alike", async () => {
   const learn = embeddings(6000, 150);
   const checkpoints = [];
-  const { model, evaluation, fellBack } = await fitted(learn, { bytes: 19 }, ({ phase, snapshot }) => {
+  const { model, evaluation, fellBack } = await fitted(learn, { recipe: "dense", bytes: 19 }, ({ phase, snapshot }) => {
     if (phase === "links") checkpoints.push(encodeCheckpoint({ ...snapshot(), run: "x", seconds: 1 }));
   });
   const [own, opq] = evaluation.scores;
@@ -138,9 +118,12 @@ test("a prime length of code beats OPQ, its tables agree with its decoder, and a
   const [queries, codes] = [sliceRows(learn, 0, 200), createEncoder(kernels, model)(sliceRows(learn, 200))];
   const { place, decode } = createFrame(kernels, model);
   const byD1 = exactNeighbours(kernels, place(queries), decode(codes), 1).ids;
-  const byD2 = scanCodes(kernels, createTabulator(kernels, model)(queries), codes, 1).ids;
+  const byD2 = scanCodes(kernels, tablesOf(model, queries), codes, 1).ids;
   assert.ok(byD1.filter((id, query) => id === byD2[query]).length > 185);
-  assert.deepEqual((await fitted(learn, { bytes: 19, resume: decodeCheckpoint(checkpoints[1]) })).model, model);
+  assert.deepEqual(
+    (await fitted(learn, { recipe: "dense", bytes: 19, resume: decodeCheckpoint(checkpoints[1]) })).model,
+    model,
+  );
 });
 
 for (const metric of METRICS) {

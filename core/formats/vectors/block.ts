@@ -1,8 +1,9 @@
 // What every parser yields, and how it becomes vectors or ids.
 
-import { allocate } from "../../bytes.ts";
+import { allocate, type RandomAccess } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import type { Kernels } from "../../kernels/index.ts";
+import { half } from "../../kernels/plain/rows.ts";
 import { MAX_ROW_DIM } from "../../limits.ts";
 import type { Matrix } from "../../matrix.ts";
 import { CHUNK_BYTES } from "../source.ts";
@@ -39,6 +40,8 @@ export interface Seekable {
   readonly rows: number;
   /** The bytes of `count` rows from `first` on, valid until the next call. */
   read(first: number, count: number): Uint8Array;
+  /** The rows themselves, where they lie one after another. */
+  readonly packed?: RandomAccess;
 }
 
 /** Rows as a file stores them, valid until the next block is asked for. An empty block tells how far a skip got. */
@@ -130,11 +133,6 @@ function elements(block: Block) {
   return new ARRAYS[type](copy.buffer);
 }
 
-function half(bits: number): number {
-  const [sign, exponent, fraction] = [bits >> 15 ? -1 : 1, (bits >> 10) & 31, bits & 1023];
-  if (exponent === 31) return fraction ? Number.NaN : sign * Infinity;
-  return exponent ? sign * (1024 + fraction) * 2 ** (exponent - 25) : sign * fraction * 2 ** -24;
-}
 let halves: Float32Array | undefined;
 
 function refuseValue({ first, dim }: Block, index: number, value: number | bigint): never {

@@ -1,15 +1,19 @@
-// Fetches rows by id from a file of vectors, in memory that does not depend on the file's size.
+// Fetches rows by id from a file of vectors, or lets a kernel read them where they lie.
 import { allocate } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import { numberAt, wordsOf } from "../../ids.ts";
+import { ELEMENTS } from "../../kernels/declarations.ts";
 import type { Kernels } from "../../kernels/index.ts";
-import type { Originals } from "../../types/originals.ts";
+import type { Originals, RowsInPlace } from "../../types/originals.ts";
 import { CHUNK_BYTES, isRandomAccess, type Source } from "../source.ts";
 import { type Block, type ReadOptions, type Seekable, strideOf, toMatrix } from "./block.ts";
 import { readBlocks, unzipped } from "./read.ts";
 
 /** Reading through this many unwanted bytes costs about as much as another call. */
 const GAP_BYTES = 1 << 13;
+
+/** A typed array holds at most 4 GiB in Node 20. */
+const MOST_VIEW_BYTES = 2 ** 31;
 
 const cannotSeek = (what: string): DataError =>
   new DataError(
@@ -46,6 +50,22 @@ function createFetcher(kernels: Kernels, layout: Block, file: Seekable): Origina
   };
 }
 
+/** Undefined where the file cannot be viewed, or where the kernel does not read its kind of number. */
+function viewRows({ type, bigEndian, dim, gap = 0 }: Block, { rows: total, packed }: Seekable): Originals["inPlace"] {
+  const element = (ELEMENTS as readonly string[]).indexOf(type);
+  if (!packed || element < 0 || bigEndian) return undefined;
+  const stride = strideOf({ type, dim, gap });
+  const step = Math.floor(MOST_VIEW_BYTES / stride);
+  const parts: RowsInPlace[] = [];
+  for (let firstId = 0; firstId < total; firstId += step) {
+    const rows = Math.min(step, total - firstId);
+    const store = packed.view?.(firstId * stride, rows * stride);
+    if (!store) return undefined;
+    parts.push({ store, firstId, rows, gap, element });
+  }
+  return { parts, check: () => packed.stamp?.() };
+}
+
 /** `close` lets go of whatever the format's reader holds. */
 export async function openOriginals(
   kernels: Kernels,
@@ -61,6 +81,12 @@ export async function openOriginals(
   if (!opening) throw new DataError("is empty; give the file that was encoded");
   if (!opening.seekable) throw cannotSeek("text, Parquet, Arrow or a compressed array, which cannot seek");
   const { type } = opening.seekable.rows ? ((await blocks.next()).value as Block) : opening;
-  const fetch = createFetcher(kernels, { ...opening, type }, opening.seekable);
-  return { rows: opening.seekable.rows, dim: opening.dim, fetch, close: () => blocks.return(undefined) };
+  const layout = { ...opening, type };
+  return {
+    rows: opening.seekable.rows,
+    dim: opening.dim,
+    fetch: createFetcher(kernels, layout, opening.seekable),
+    inPlace: viewRows(layout, opening.seekable),
+    close: () => blocks.return(undefined),
+  };
 }

@@ -46,6 +46,7 @@ function seekPacked(file: RandomAccess, stride: number, total: number): Seekable
   let buffer = allocate(0);
   return {
     rows: Math.min(total, Math.floor(file.size / stride)),
+    packed: file,
     read(first, count) {
       if (buffer.length < count * stride) buffer = allocate(2 * count * stride);
       const bytes = buffer.subarray(0, count * stride);

@@ -1,6 +1,7 @@
-// The Node-API face of the kernels: { setThreads(n), isas: { [isa]: { [kernel]: function } } }.
+// The Node-API face of the kernels: { setThreads(n), mapFile, hasFaulted, isas: { [isa]: { [kernel]: function } } }.
 #define NAPI_VERSION 8
 #include "kernel.h"
+#include "mapping.h"
 #include <node_api.h>
 #include <stdio.h>
 #include <string.h>
@@ -66,6 +67,32 @@ static const char *set_threads_run(const void *count, double *result) {
   return NULL;
 }
 
+static void release_mapping(napi_env env, void *start, void *hint) { (void)env, (void)hint, unmap_file(start); }
+
+// (fd, position, length) gives an ArrayBuffer that must not be written to, or undefined.
+static napi_value call_map_file(napi_env env, napi_callback_info info) {
+  napi_value values[3], buffer = NULL;
+  int64_t numbers[3];
+  size_t count = 3;
+  if (napi_get_cb_info(env, info, &count, values, NULL, NULL) != napi_ok) return NULL;
+  for (size_t i = 0; i < 3; i++)
+    if (napi_get_value_int64(env, values[i], numbers + i) != napi_ok || numbers[i] < 0) return NULL;
+  void *start = map_file((int)numbers[0], numbers[1], (size_t)numbers[2]);
+  // Electron allows no memory from outside.
+  if (start && napi_create_external_arraybuffer(env, start, (size_t)numbers[2], release_mapping, NULL, &buffer) != napi_ok)
+    return unmap_file(start), NULL;
+  return buffer;
+}
+
+static napi_value call_has_faulted(napi_env env, napi_callback_info info) {
+  napi_value buffer, faulted = NULL;
+  size_t count = 1;
+  void *start;
+  if (napi_get_cb_info(env, info, &count, &buffer, NULL, NULL) != napi_ok) return NULL;
+  if (napi_get_arraybuffer_info(env, buffer, &start, NULL) == napi_ok) napi_get_boolean(env, has_faulted(start), &faulted);
+  return faulted;
+}
+
 static void attach(napi_env env, napi_value object, const Kernel *kernel) {
   napi_value function;
   napi_create_function(env, kernel->name, NAPI_AUTO_LENGTH, call_kernel, (void *)kernel, &function);
@@ -85,5 +112,8 @@ NAPI_MODULE_INIT() {
   }
   napi_set_named_property(env, exports, "isas", isas);
   attach(env, exports, &threads);
+  const napi_property_descriptor files[] = {{.utf8name = "mapFile", .method = call_map_file},
+                                            {.utf8name = "hasFaulted", .method = call_has_faulted}};
+  napi_define_properties(env, exports, 2, files);
   return exports;
 }

@@ -34,23 +34,28 @@ INLINE Part lose(Part a, Part b) {
 #endif
 }
 
-INLINE uint64_t nonzero_bytes(const Part *line) {
+// A bit for each byte that is not zero.
+INLINE uint64_t nonzero_in(Part part) {
 #if LANES == 16
-  return _mm512_test_epi8_mask((Native)*line, (Native)*line);
+  return _mm512_test_epi8_mask((Native)part, (Native)part);
 #elif LANES == 8
-  uint64_t low = (uint32_t)_mm256_movemask_epi8((Native)(line[0] == 0));
-  uint64_t high = (uint32_t)_mm256_movemask_epi8((Native)(line[1] == 0));
-  return ~(low | high << 32);
+  return ~(uint32_t)_mm256_movemask_epi8((Native)(part == 0));
 #else
   typedef uint64_t Halves __attribute__((vector_size(16)));
-  Halves any = (Halves)(line[0] | line[1] | line[2] | line[3]);
-  uint64_t mask = 0;
-  if (!(any[0] | any[1])) return 0;
+  if (!(((Halves)part)[0] | ((Halves)part)[1])) return 0;
   // The product moves one bit from each of eight bytes into the top byte.
-  for (int i = 0; i < 8; i++)
-    mask |= (((Halves)(line[i / 2] != 0))[i % 2] & 0x8040201008040201) * 0x0101010101010101 >> 56 << 8 * i;
-  return mask;
+  Halves bits = (Halves)(part != 0) & 0x8040201008040201;
+  return bits[0] * 0x0101010101010101 >> 56 | bits[1] * 0x0101010101010101 >> 56 << 8;
 #endif
+}
+
+INLINE uint64_t nonzero_bytes(const Part *line) {
+  uint64_t mask = 0;
+#if LANES == 4
+  if (!nonzero_in(line[0] | line[1] | line[2] | line[3])) return 0;
+#endif
+  for (int p = 0; p < PARTS; p++) mask |= nonzero_in(line[p]) << p * PART;
+  return mask;
 }
 
 // A 16-bit number for each byte of a line: those of each part's even bytes, then those of its odd ones.

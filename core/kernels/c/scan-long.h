@@ -12,22 +12,6 @@ enum { LANE_QUERIES = 20 };
 enum { LANE_QUERIES = 6 };
 #endif
 
-static void sum_rows(uint64_t *entries, const Waiting *waiting, size_t count, const float *table, const void *context) {
-  const Codes *from = context;
-  size_t bytes = from->bytes;
-  for (size_t i = 0; i < count; i += 4) {
-    const uint8_t *codes[4];
-    float sums[4];
-    for (size_t j = 0; j < 4; j++) {
-      codes[j] = from->codes + waiting[min_size(i + j, count - 1)].row * bytes;
-      const uint8_t *later = from->codes + waiting[min_size(i + j + 12, count - 1)].row * bytes;
-      __builtin_prefetch(later), __builtin_prefetch(later + bytes - 1);
-    }
-    sum_four(sums, codes, 1, table, bytes);
-    for (size_t j = 0; j < 4 && i + j < count; j++) entries[i + j] = entry_of(sums[j], waiting[i + j].row);
-  }
-}
-
 // A few queries, each on 64 codes at a time. `columns` has room for 2 (bytes + 16) lines.
 static void sieve_columns(Sieve *sieves, size_t count, uint8_t *rounded, const uint8_t *weights, Part *columns,
                           const Codes *from) {
@@ -44,8 +28,8 @@ static void sieve_columns(Sieve *sieves, size_t count, uint8_t *rounded, const u
     }
     for (size_t q = 0; q < count; q++) {
       Totals totals;
-      total_columns(&totals, rounded + q * bytes * CODEWORDS, weights + q * bytes, (uint8_t *)columns, LINE, bytes);
-      if (queue_rows(sieves + q, &totals, first, min_size(LINE, rows - first))) make_room(sieves + q, sum_rows, from, NULL);
+      total_columns(&totals, rounded + q * bytes * CODEWORDS, weights + q * bytes, (uint8_t *)columns, LINE, bytes, LINE);
+      if (queue_rows(sieves + q, &totals, first, min_size(LINE, rows - first))) make_room(sieves + q, from);
     }
   }
 }
@@ -109,7 +93,7 @@ static void sieve_lanes(Sieve *sieves, size_t count, const uint8_t *rounded, con
         Sieve *sieve = sieves + q;
         sieve->waiting[sieve->count++] = (Waiting){(uint32_t)(first + row), *total_at(totals + row, q)};
         if (sieve->count < sieve->room) continue;
-        make_room(sieve, sum_rows, from, NULL);
+        make_room(sieve, from);
         *total_at(&limits, q) = (uint16_t)sieve->limit;
       }
     }
@@ -136,7 +120,7 @@ static int scan_long(const float *tables, size_t count, const Codes *from, size_
   if (lanes) sieve_lanes(sieves, count, rounded, weights, (Part *)work, from);
   else sieve_columns(sieves, count, rounded, weights, (Part *)work, from);
   for (size_t q = 0; q < count; q++) {
-    close_sieve(sieves + q, sum_rows, from, NULL);
+    close_sieve(sieves + q, from);
     finish(context, q, sieves[q].entries);
   }
   return 1;

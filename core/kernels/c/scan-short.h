@@ -1,12 +1,53 @@
-// The table scan for short codes, whose rounded entries add up within a byte.
+// The table scan for short codes and many queries, where rounded entries add up within a byte. A (query, code) pair starts
+// with the query's allowance and loses each of the code's entries, stopping at zero. Pairs that have something left are
+// hits, and only those get a float sum.
 #ifndef UNQ_SCAN_SHORT_H
 #define UNQ_SCAN_SHORT_H
-#include "scan-filters.h"
 #include "sieve.h"
 
 enum { BLOCK = 2048, FIRST_BLOCK = 256 };
+enum { SHORT_BYTES = 17, STRETCH = 64 };
+// Fewer queries than this are faster one by one, on 64 codes at a time.
+#ifdef __AVX512VBMI__
+enum { SHORT_QUERIES = 12 };
+#else
+enum { SHORT_QUERIES = 2 };
+#endif
 
-typedef enum { FLOAT_SUMS, COLUMNS, LANES_OF_QUERIES } Method;
+typedef struct {
+  size_t row;
+  uint64_t mask;
+} Hit;
+
+// Many queries, one code at a time. `table` is (bytes, 256) lines; a hit's mask has a bit for each query.
+INLINE size_t filter_lanes(Hit *hits, const Part *table, const Part *allowances, const uint8_t *codes, size_t rows,
+                           size_t bytes) {
+  Part start[PARTS], left[PARTS];
+  Hit *next = hits;
+  for (int p = 0; p < PARTS; p++) start[p] = allowances[p];
+  for (size_t first = 0; first < rows; first += STRETCH) {
+    size_t count = min_size(STRETCH, rows - first);
+    // Addresses scale by at most 8, so the rest of the scaling is done here, many codes at a time.
+    uint16_t places[STRETCH * SHORT_BYTES];
+    uint64_t masks[STRETCH], any = 0;
+    for (size_t i = 0; i < count * bytes; i++) places[i] = codes[first * bytes + i] * (LINE / 8);
+    for (size_t i = 0; i < count; i++) {
+      for (int p = 0; p < PARTS; p++) left[p] = start[p];
+#pragma GCC unroll 17
+      for (size_t m = 0; m < bytes; m++) {
+        const Part *line = (const Part *)((const uint64_t *)(table + m * CODEWORDS * PARTS) + places[i * bytes + m]);
+        for (int p = 0; p < PARTS; p++) left[p] = lose(left[p], line[p]);
+      }
+      masks[i] = nonzero_bytes(left);
+    }
+    for (size_t i = 0; i < count; i++) any |= (uint64_t)(masks[i] != 0) << i;
+    for (; any; any &= any - 1) {
+      size_t i = (size_t)__builtin_ctzll(any);
+      *next++ = (Hit){first + i, masks[i]};
+    }
+  }
+  return (size_t)(next - hits);
+}
 
 typedef struct {
   Shortlist list;
@@ -18,12 +59,11 @@ typedef struct {
 
 // One thread's memory, and what it is sweeping.
 typedef struct {
-  Part rounded[SHORT_BYTES * CODEWORDS * PARTS], columns[BLOCK / LINE * (SHORT_BYTES + 7) * PARTS], allowances[PARTS];
+  Part rounded[SHORT_BYTES * CODEWORDS * PARTS], allowances[PARTS];
   Hit hits[BLOCK + 1];
   Query all[LINE];
   Query **queries;
   size_t count, bytes;
-  Method method;
   uint64_t entries[];
 } Work;
 
@@ -60,11 +100,8 @@ static void round_tables(Work *work) {
         float above = (query->table[m * CODEWORDS + i] - query->lows[m]) * query->scale;
         steps[i] = (int32_t)(above < top ? above : top);
       }
-      uint8_t *bytes = (uint8_t *)work->rounded, *lane = bytes + m * CODEWORDS * LINE;
-      if (work->method == COLUMNS)
-        for (size_t i = 0; i < CODEWORDS; i++) bytes[(q * work->bytes + m) * CODEWORDS + i] = (uint8_t)steps[i];
-      else
-        for (size_t i = 0; i < CODEWORDS; i++) lane[i * LINE + q] = (uint8_t)steps[i];
+      uint8_t *lane = (uint8_t *)work->rounded + m * CODEWORDS * LINE + q;
+      for (size_t i = 0; i < CODEWORDS; i++) lane[i * LINE] = (uint8_t)steps[i];
     }
 }
 
@@ -76,12 +113,11 @@ INLINE float sum_entries(const float *table, const uint8_t *code, size_t bytes) 
 }
 
 // Offers rows [start, start + rows) to every query. Returns the hits that came to nothing, less twice the others.
-INLINE long scan_block(Work *work, Method method, const uint8_t *codes, size_t start, size_t rows,
-                              size_t bytes) {
+INLINE long scan_block(Work *work, int unbounded, const uint8_t *codes, size_t start, size_t rows, size_t bytes) {
   const uint8_t *block = codes + start * bytes;
   Hit *hits = work->hits;
   long waste = 0;
-  if (method == FLOAT_SUMS) {
+  if (unbounded) {
     for (size_t q = 0; q < work->count; q++) {
       Query *query = work->queries[q];
       for (size_t row = 0; row < rows; row++) {
@@ -89,21 +125,6 @@ INLINE long scan_block(Work *work, Method method, const uint8_t *codes, size_t s
         if (distance <= query->list.bound) offer(&query->list, distance, start + row);
       }
     }
-  } else if (method == COLUMNS) {
-#ifdef HAS_COLUMNS
-    transpose_codes(work->columns, block, rows, bytes);
-    for (size_t q = 0; q < work->count; q++) {
-      Query *query = work->queries[q];
-      const Part *table = work->rounded + q * bytes * CODEWORDS / LINE;
-      size_t count = filter_columns(hits, table, (uint8_t)allowance_of(query), work->columns, rows, bytes,
-                                    block + rows * bytes);
-      for (size_t i = 0; i < count; i++)
-        for (uint64_t mask = hits[i].mask; mask; mask &= mask - 1) {
-          size_t row = start + hits[i].row + (size_t)__builtin_ctzll(mask);
-          waste += 1 - 3 * offer(&query->list, sum_entries(query->table, codes + row * bytes, bytes), row);
-        }
-    }
-#endif
   } else {
     memset(work->allowances, 0, LINE);
     for (size_t q = 0; q < work->count; q++) ((uint8_t *)work->allowances)[q] = (uint8_t)allowance_of(work->queries[q]);
@@ -132,20 +153,17 @@ static int sweep(Work *work, const uint8_t *codes, size_t rows, size_t k) {
     }
     // Bounds fall fast at first, so blocks start small.
     size = min_size(min_size(start < FIRST_BLOCK ? FIRST_BLOCK : start, BLOCK), rows - start);
-    Method method = unbounded ? FLOAT_SUMS : work->method;
-    if (method == COLUMNS && rows - start < LINE + 8) method = FLOAT_SUMS;
-    if (method == COLUMNS) size = min_size(size, rows - start - 8) / LINE * LINE;
-    if (method != FLOAT_SUMS && (rounded_at == SIZE_MAX || (coarse && start > 8 * rounded_at + BLOCK))) {
+    if (!unbounded && (rounded_at == SIZE_MAX || (coarse && start > 8 * rounded_at + BLOCK))) {
       round_tables(work);
       rounded_at = start;
     }
-    waste += bytes == 8    ? scan_block(work, method, codes, start, size, 8)
-             : bytes == 9  ? scan_block(work, method, codes, start, size, 9)
-             : bytes == 17 ? scan_block(work, method, codes, start, size, 17)
-             : bytes == 16 ? scan_block(work, method, codes, start, size, 16)
-                           : scan_block(work, method, codes, start, size, bytes);
+    waste += bytes == 8    ? scan_block(work, unbounded, codes, start, size, 8)
+             : bytes == 9  ? scan_block(work, unbounded, codes, start, size, 9)
+             : bytes == 17 ? scan_block(work, unbounded, codes, start, size, 17)
+             : bytes == 16 ? scan_block(work, unbounded, codes, start, size, 16)
+                           : scan_block(work, unbounded, codes, start, size, bytes);
     // A wasted hit costs about as much as 16-bit totals would add to 2,000 bytes of code.
-    size_t bearable = work->count * (BLOCK + start * bytes / (method == COLUMNS ? 200 : 2000));
+    size_t bearable = work->count * (BLOCK + start * bytes / 2000);
     if (waste > (long)bearable) return 0;
   }
   return 1;
@@ -156,7 +174,6 @@ static int search(Work *work, Query **queries, size_t count, const Codes *from, 
                   size_t sample_k) {
   work->queries = queries;
   work->count = count;
-  work->method = count <= COLUMN_QUERIES ? COLUMNS : count > 1 ? LANES_OF_QUERIES : FLOAT_SUMS;
   for (size_t q = 0; q < count; q++) queries[q]->list.bound = INFINITY;
   if (sample && !sweep(work, sample->codes, sample->rows, sample_k)) return 0;
   for (size_t q = 0; sample && q < count; q++) {
@@ -169,8 +186,7 @@ static int search(Work *work, Query **queries, size_t count, const Codes *from, 
 
 // Each entry rounds down by half a step, so a longer code would lose too much of a byte's range.
 static int suits_short_scan(size_t count, const Codes *from, size_t k) {
-  int fast = count <= COLUMN_QUERIES ? from->bytes % 8 == 0 : count > 1 || from->bytes < 12;
-  return fast && from->bytes <= SHORT_BYTES && k > 0 && from->rows >= FIRST_BLOCK + 4 * k;
+  return count >= SHORT_QUERIES && from->bytes <= SHORT_BYTES && k > 0 && from->rows >= FIRST_BLOCK + 4 * k;
 }
 
 // Searches the codes with up to 64 tables. Gives up, with 0, on tables that are out of range or too fine for bytes.

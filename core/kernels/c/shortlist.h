@@ -45,7 +45,7 @@ static inline void close_list(Shortlist *list) {
 }
 
 // A radix sort of the keys; being stable, it leaves ties as they were. Only the first `wanted` come back.
-static void sort_by_key(uint64_t *entries, uint64_t *spare, size_t count, size_t wanted) {
+static inline void sort_by_key(uint64_t *entries, uint64_t *spare, size_t count, size_t wanted) {
   uint64_t *from = entries, *to = spare;
   uint32_t least = UINT32_MAX, most = 0;
   for (size_t i = 0; i < count; i++) {

@@ -2,23 +2,12 @@ import { ID_LIMIT } from "../../ids.ts";
 import type { Args } from "../declarations.ts";
 
 /** The most bytes that one packed id takes. */
-export const LONGEST_VARINT = 9;
+const LONGEST_VARINT = 9;
 
 /**
- * Writes the gaps between `ids`, which never fall, starting from 0. A gap takes a byte for each 7 bits, lowest first,
- * with the top bit set on all but its last. Returns the bytes written.
+ * Reads rising ids from the gaps between them, starting from 0. A gap takes a byte for each 7 bits, lowest first, with the
+ * top bit set on all but its last. Returns 1 if `packed` holds exactly as many valid ids as `ids` is long, else 0.
  */
-export function packIds({ packed, ids }: Args<"packIds">): number {
-  let at = 0;
-  ids.forEach((id, i) => {
-    let gap = id - (ids[i - 1] ?? 0n);
-    for (; gap >= 128n; gap >>= 7n) packed[at++] = Number(gap & 127n) | 128;
-    packed[at++] = Number(gap);
-  });
-  return at;
-}
-
-/** The inverse of `packIds`. Returns 1 if `packed` holds exactly as many valid ids as `ids` is long, else 0. */
 export function unpackIds({ ids, packed }: Args<"unpackIds">): number {
   let [at, id] = [0, 0n];
   for (let i = 0; i < ids.length; i++) {
@@ -32,13 +21,33 @@ export function unpackIds({ ids, packed }: Args<"unpackIds">): number {
   return +(at === packed.length);
 }
 
-/** For each id, which range of `set` holds it, or -1. `set` is (ranges, 2): each one's first and last id, in order. */
-export function findRanges({ places, ids, set }: Args<"findRanges">): void {
+/**
+ * An id's ordinal is its place among all those of a set. Range r of the set starts at firstIds[r], and has the ordinals
+ * from firstOrdinals[r] up to the next entry. Without `firstOrdinals`, each range is a single id.
+ */
+type IdTable = Pick<Args<"findOrdinals">, "firstIds" | "firstOrdinals">;
+
+/** The last of the first `count` entries that does not exceed the value, or else the first. */
+function placeOf(rising: BigInt64Array, count: number, value: bigint): number {
+  let place = 0;
+  for (let left = count; left > 1; left -= left >> 1) if (rising[place + (left >> 1)] <= value) place += left >> 1;
+  return place;
+}
+
+/** -1 for an ordinal that the table lacks. */
+export function idOf({ firstIds, firstOrdinals }: IdTable, ordinal: number): bigint {
+  if (!firstOrdinals?.length) return firstIds[ordinal] ?? -1n;
+  if (ordinal >= firstOrdinals[firstIds.length]) return -1n;
+  const range = placeOf(firstOrdinals, firstIds.length, BigInt(ordinal));
+  return firstIds[range] + BigInt(ordinal) - firstOrdinals[range];
+}
+
+/** The ordinal of each id, or -1 for one that the table lacks. */
+export function findOrdinals({ ordinals, ids, firstIds, firstOrdinals }: Args<"findOrdinals">): void {
   ids.forEach((id, i) => {
-    let place = 0;
-    for (let left = set.length >> 1; left > 1; left -= left >> 1) {
-      if (set[2 * (place + (left >> 1))] <= id) place += left >> 1;
-    }
-    places[i] = set[2 * place] <= id && id <= set[2 * place + 1] ? place : -1;
+    const range = placeOf(firstIds, firstIds.length, id);
+    const first = firstOrdinals?.length ? firstOrdinals[range] : BigInt(range);
+    const size = firstOrdinals?.length && firstIds.length ? firstOrdinals[range + 1] - first : 1n;
+    ordinals[i] = firstIds[range] <= id && id - firstIds[range] < size ? Number(first + id - firstIds[range]) : -1;
   });
 }

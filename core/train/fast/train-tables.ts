@@ -3,7 +3,7 @@ import { wordsOf } from "../../ids.ts";
 import type { Kernels } from "../../kernels/index.ts";
 import { type Codes, type Matrix, sliceRows, splitRows, takeRows } from "../../matrix.ts";
 import { chainEncoder, layoutOf, shapeOf } from "../../model/chain-model.ts";
-import { scannableOf } from "../../model/codec.ts";
+import { createCodec } from "../../model/codec.ts";
 import { cut } from "../../model/layout.ts";
 import { type Model, type Tensors, tensor } from "../../model/model.ts";
 import { asQueries, neighbourMetric } from "../../model/space.ts";
@@ -48,7 +48,9 @@ function* prepare(
   const vectors = sliceRows(all, 0, rows);
   const queries = asQueries(kernels, model, vectors);
   const near = nearestOthers(kernels, queries, vectors, plan.positives, neighbourMetric(model));
-  const codes = scannableOf(kernels, model)(sliceRows({ data, rows: all.rows, dim: model.settings.bytes }, 0, rows));
+  const codes = createCodec(kernels, model).scannable(
+    sliceRows({ data, rows: all.rows, dim: model.settings.bytes }, 0, rows),
+  );
   return { queries: cut(kernels, layoutOf(model), queries), codes, near };
 }
 

@@ -4,9 +4,9 @@ import { concatRows, type Matrix, sliceRows } from "../../matrix.ts";
 import { type Tensors, tensor } from "../../model/model.ts";
 import { createStageEncoder } from "../../model/stages.ts";
 import { createRandom } from "../../random.ts";
+import { columnMeanSquares, waterFill } from "../allocation.ts";
 import { centroids, seedCodebooks } from "../product/kmeans.ts";
 import type { Report, Session } from "../session.ts";
-import { columnMeanSquares, waterFill } from "./allocation.ts";
 import type { TrellisPlan } from "./plan.ts";
 
 const SAMPLE_FLOATS = 2 ** 25;

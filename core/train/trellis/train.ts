@@ -2,9 +2,9 @@ import { type Matrix, mapRows, scaleColumns, sliceRows, splitRows, takeColumns }
 import { createCutter } from "../../model/layout.ts";
 import { type Model, type Tensor, tensor } from "../../model/model.ts";
 import { createStageEncoder } from "../../model/stages.ts";
+import { dealIntoBlocks, waterFill } from "../allocation.ts";
 import type { Session, Training } from "../session.ts";
 import { createStages } from "../stages.ts";
-import { dealIntoBlocks, waterFill } from "./allocation.ts";
 import { chooseAxes } from "./axes.ts";
 import { trainLinks } from "./links.ts";
 import { fitNormByte } from "./norm-byte.ts";

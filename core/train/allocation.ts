@@ -1,5 +1,5 @@
 // Shares a code's bits among the axes, by what is best for Gaussian data.
-import type { Matrix } from "../../matrix.ts";
+import type { Matrix } from "../matrix.ts";
 
 export function columnMeanSquares({ data, rows, dim }: Matrix): number[] {
   const sums = new Float64Array(dim);

@@ -1,0 +1,49 @@
+// Keeps two edits of one file from losing each other. Each notes what the file is before reading it, and puts its result
+// in place only if the file is still that.
+import * as fs from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { DataError } from "../../core/errors.ts";
+import { codeOf } from "./failure.ts";
+
+/** A lock is held for one rename, so one that is this old was left by a process that died. */
+const STALE_MS = 10_000;
+const PAUSE_MS = 5;
+
+/** Changes whenever the file is replaced or written to. */
+export function identityOf(path: string): string | undefined {
+  const found = fs.statSync(path, { throwIfNoEntry: false });
+  return found && `${found.dev} ${found.ino} ${found.size} ${found.mtimeMs}`;
+}
+
+function tryLocking(path: string): boolean {
+  try {
+    fs.writeFileSync(path, "", { flag: "wx" });
+    return true;
+  } catch (error) {
+    if (codeOf(error) === "EEXIST") return false;
+    throw error;
+  }
+}
+
+function lock(path: string): void {
+  const began = Date.now();
+  while (!tryLocking(path)) {
+    const made = fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? began;
+    if (Date.now() - Math.min(made, began) > STALE_MS) fs.rmSync(path, { force: true });
+    else Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, PAUSE_MS);
+  }
+}
+
+/** Renames `draft` to `target`, which must still have this identity. */
+export function replaceUnchanged(draft: string, target: string, identity: string): void {
+  const path = join(dirname(target), `.${basename(target).slice(0, 50)}.lock`);
+  lock(path);
+  try {
+    if (identityOf(target) !== identity) {
+      throw new DataError("was changed by something else during this edit, which is not saved; run it again");
+    }
+    fs.renameSync(draft, target);
+  } finally {
+    fs.rmSync(path, { force: true });
+  }
+}

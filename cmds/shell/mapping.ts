@@ -1,0 +1,29 @@
+// Views of a regular file through the page cache, which is then the only cache that its readers need.
+import { fstatSync } from "node:fs";
+import type { RandomAccess } from "../../core/bytes.ts";
+import { DataError } from "../../core/errors.ts";
+import { loadedAddon } from "./kernels.ts";
+
+/** A multiple of every system's page size. */
+const PAGE_BYTES = 1 << 16;
+
+/** For the bytes from `start` on of a file that must stay `end` bytes long. Without the addon there are no views. */
+export function viewsOf(fd: number, start: number, end: () => number): Required<Pick<RandomAccess, "view" | "stamp">> {
+  const mapped: ArrayBuffer[] = [];
+  return {
+    view(position, length) {
+      const skipped = (start + position) % PAGE_BYTES;
+      const buffer = loadedAddon()?.mapFile(fd, start + position - skipped, skipped + length);
+      if (!buffer) return undefined;
+      mapped.push(buffer);
+      return new Uint8Array(buffer, skipped, length);
+    },
+    stamp() {
+      const { size, mtimeMs } = fstatSync(fd);
+      if (size >= end() && !mapped.some((buffer) => loadedAddon()?.hasFaulted(buffer))) return mtimeMs;
+      throw new DataError(
+        "was truncated, or could not be read, during the search; replace a file in use by renaming another over it",
+      );
+    },
+  };
+}

@@ -1,0 +1,75 @@
+// A query's k nearest among codes that come in any order. They are gathered, and cut down whenever room runs short.
+#ifndef UNQ_HITS_H
+#define UNQ_HITS_H
+#include "shortlist.h"
+
+// From the top: a distance's key (32 bits), then the code's ordinal (48), piece (32) and row (16). So hits order by
+// distance, with ties to the lower id.
+typedef unsigned __int128 Hit;
+
+static inline Hit hit_of(float distance, uint64_t ordinal, size_t piece, size_t row) {
+  return (Hit)((uint64_t)key_of(distance) << 32 | ordinal >> 16) << 64 | (ordinal << 48 | (uint64_t)piece << 16 | row);
+}
+static inline float hit_distance(Hit hit) { return distance_of((uint64_t)(hit >> 64)); }
+static inline uint64_t hit_ordinal(Hit hit) { return (uint64_t)(hit >> 48) & ((1ull << 48) - 1); }
+static inline size_t hit_piece(Hit hit) { return (uint32_t)(hit >> 16); }
+static inline size_t hit_row(Hit hit) { return (uint16_t)hit; }
+
+typedef struct {
+  Hit *all; // (hits_room(k))
+  size_t count, k;
+  float bound; // a greater distance cannot get in
+} Hits;
+
+static inline size_t hits_room(size_t k) { return 2 * k + 8; }
+
+// Puts a pivot in its place, with the lower hits before it, and returns that place. It has no branch to mispredict.
+static size_t partition(Hit *hits, size_t count) {
+  // Sampled at irregular places, since lists come nearest first.
+  size_t a = count * 3 / 16, b = count / 2, c = count * 13 / 16, lower = 0;
+  size_t middle = (hits[a] < hits[b]) == (hits[b] < hits[c]) ? b : (hits[b] < hits[a]) == (hits[a] < hits[c]) ? a : c;
+  Hit pivot = hits[middle];
+  hits[middle] = hits[count - 1];
+  for (size_t i = 0; i + 1 < count; i++) {
+    Hit hit = hits[i];
+    hits[i] = hits[lower], hits[lower] = hit;
+    lower += hit < pivot;
+  }
+  hits[count - 1] = hits[lower], hits[lower] = pivot;
+  return lower;
+}
+
+// Keeps the k best, and at most `spare` others, which saves the last rounds of the selection.
+static void cut_hits(Hits *hits, size_t spare) {
+  for (size_t low = 0, high = hits->count; high >= hits->k && low < hits->k;) {
+    size_t place = low + partition(hits->all + low, high - low);
+    if (place + 1 < hits->k) low = place + 1;
+    else if (place + 1 > hits->k + spare) high = place;
+    else {
+      hits->count = place + 1, hits->bound = hit_distance(hits->all[place]);
+      return;
+    }
+  }
+}
+
+static inline void add_hit(Hits *hits, Hit hit) {
+  hits->all[hits->count++] = hit;
+  if (hits->count == hits_room(hits->k)) cut_hits(hits, hits->k / 8);
+}
+
+static void sort_hits(Hit *hits, size_t count) {
+  while (count > 8) {
+    size_t place = partition(hits, count), after = count - place - 1;
+    // The shorter side is the one to recurse on, which bounds the depth.
+    if (place < after) sort_hits(hits, place), hits += place + 1, count = after;
+    else sort_hits(hits + place + 1, after), count = place;
+  }
+  for (size_t i = 1; i < count; i++) {
+    Hit hit = hits[i];
+    size_t at = i;
+    for (; at > 0 && hits[at - 1] > hit; at--) hits[at] = hits[at - 1];
+    hits[at] = hit;
+  }
+}
+
+#endif

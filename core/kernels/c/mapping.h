@@ -1,0 +1,13 @@
+// Read-only views of files, which outlast the loss of their pages: see mapping.c.
+#ifndef UNQ_MAPPING_H
+#define UNQ_MAPPING_H
+#include <stddef.h>
+#include <stdint.h>
+
+// NULL if the system will not. `position` must be a multiple of the page size.
+void *map_file(int fd, int64_t position, size_t length);
+void unmap_file(void *start);
+// Whether some page of the mapping could not be read, and so shows zeros.
+int has_faulted(const void *start);
+
+#endif

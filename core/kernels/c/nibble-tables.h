@@ -1,0 +1,138 @@
+// A query's tables of 16 entries, in integers, and their look-up. plain/scan-pieces.ts defines the rounding.
+#ifndef UNQ_NIBBLE_TABLES_H
+#define UNQ_NIBBLE_TABLES_H
+#include "byte-lines.h"
+#include <math.h>
+
+typedef int16_t Shorts __attribute__((vector_size(PART), may_alias));
+
+// The tables of two bytes of a code. Four entries add up to 128 more than their signed sum.
+typedef struct {
+  _Alignas(16) uint8_t entries[4][NIBBLE_WORDS];
+  uint32_t weights[2]; // for even and for odd codes, each twice over
+} Quad;
+
+typedef struct {
+  double unit;
+  int16_t start;       // of every sum: it takes back each quad's 128, and adds the middle of the norms
+  int16_t norm_factor; // times a norm's word, over 65,536, gives units
+} NibbleRounding;
+
+static inline size_t quads_of(size_t nibbles) { return ceil_div(nibbles, 4); }
+
+// The greatest size among a table's entries. NaN's bits come above all others'.
+INLINE float reach_of(const float *table) {
+  int32_t bits[NIBBLE_WORDS], most = 0;
+  float reach;
+  memcpy(bits, table, sizeof bits);
+#pragma GCC unroll 1
+  for (size_t i = 0; i < NIBBLE_WORDS; i++) most = (bits[i] & INT32_MAX) > most ? bits[i] & INT32_MAX : most;
+  memcpy(&reach, &most, sizeof reach);
+  return reach;
+}
+
+INLINE void round_entries(uint8_t *restrict entries, const float *restrict table, size_t count, float factor) {
+  for (size_t i = 0; i < count; i++) {
+    int32_t halves = (int32_t)(table[i] * factor);
+    entries[i] = (uint8_t)((halves + (halves > 0)) >> 1);
+  }
+}
+
+// Fills `quads` from `table` (nibbles, 16). Returns 0 for a bad table.
+static int round_nibbles(NibbleRounding *rounding, Quad *quads, const float *table, size_t nibbles, double norm_middle,
+                         double norm_step) {
+  double reaches[MAX_BYTES / 2], whole = fabs(norm_middle) + 2048 * norm_step, widest = 0;
+  for (size_t i = 0; i < quads_of(nibbles); i++) {
+    reaches[i] = 0;
+    for (size_t m = 4 * i; m < min_size(4 * i + 4, nibbles); m++) {
+      float reach = reach_of(table + m * NIBBLE_WORDS);
+      if (!(reach <= MAX_TABLE_ENTRY)) return 0;
+      reaches[i] += reach;
+    }
+    whole += reaches[i], widest = reaches[i] > widest ? reaches[i] : widest;
+  }
+  // These leave room for the rounding: in 16 bits, in a quad's byte, in a weight of at most 127, and in the norm's factor.
+  double unit = rounding->unit = fmax(fmax(whole / 30000, widest / (125 * 126)), fmax(norm_step / 7.9, 1e-30));
+  int32_t start = (int32_t)floor(norm_middle / unit + 0.5);
+  for (size_t i = 0; i < quads_of(nibbles); i++, quads++, table += 4 * NIBBLE_WORDS) {
+    unsigned weight = (unsigned)(reaches[i] / unit / 125 + 1);
+    float factor = (float)(2 / (weight * unit));
+    uint8_t *entries = memset(quads->entries, 0, sizeof quads->entries);
+    if (4 * i + 4 <= nibbles) round_entries(entries, table, 4 * NIBBLE_WORDS, factor);
+    else round_entries(entries, table, 2 * NIBBLE_WORDS, factor);
+    for (size_t word = 0; word < NIBBLE_WORDS; word++) entries[word] ^= 128;
+    for (size_t odd = 0; odd < 2; odd++) quads->weights[odd] = weight_word(weight, odd) * 0x10001u;
+    start -= 128 * (int32_t)weight;
+  }
+  rounding->start = (int16_t)start;
+  rounding->norm_factor = (int16_t)floor(4096 * norm_step / unit + 0.5);
+  return 1;
+}
+
+// The low half of each byte, as far as `look_up_nibbles` needs it. A permutation of bytes ignores the bits that pick
+// among four copies of the table.
+INLINE Part low_nibbles(Part bytes) {
+#if LANES == 16 && defined(__AVX512VBMI__)
+  return bytes;
+#else
+  return bytes & 15;
+#endif
+}
+
+INLINE Part high_nibbles(Part bytes) {
+#ifdef X86
+  return low_nibbles((Part)((Words)bytes >> 4));
+#else
+  return bytes >> 4;
+#endif
+}
+
+// table[each of `nibbles`]
+INLINE Part look_up_nibbles(const uint8_t *table, Part nibbles) {
+#if LANES == 16 && defined(__AVX512VBMI__)
+  return (Part)_mm512_permutexvar_epi8((Native)nibbles, _mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *)table)));
+#elif LANES == 16
+  return (Part)_mm512_shuffle_epi8(_mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *)table)), (Native)nibbles);
+#elif LANES == 8
+  return (Part)_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)table)), (Native)nibbles);
+#elif defined(ISA_NEON)
+  return (Part)vqtbl1q_u8(vld1q_u8(table), (uint8x16_t)nibbles);
+#else
+  Part found;
+  for (int i = 0; i < PART; i++) found[i] = table[nibbles[i]];
+  return found;
+#endif
+}
+
+// a * b / 65,536, rounded down.
+INLINE Shorts high_product(Shorts a, Shorts b) {
+#ifdef X86
+  return (Shorts)X86(mulhi_epi16)((Native)a, (Native)b);
+#else
+  vi even = ((vi)((vu)a << 16) >> 16) * ((vi)((vu)b << 16) >> 16), odd = ((vi)a >> 16) * ((vi)b >> 16);
+  return (Shorts)((vu)even >> 16 | ((vu)odd & 0xffff0000));
+#endif
+}
+
+// Adds the entries of PART codes to the sums of `count` queries, those of the even codes and those of the odd ones.
+// The codes' bytes m are at columns + m * stride. As many bytes from `ahead` on are fetched meanwhile.
+INLINE void total_nibbles(Words sums[][2], const Quad *const *quads, const size_t count, const uint8_t *columns,
+                          size_t stride, size_t quad_count, const uint8_t *ahead) {
+  for (size_t i = 0; i < quad_count; i++, columns += 2 * stride) {
+    for (size_t at = 0; at < 2 * PART; at += LINE) __builtin_prefetch(ahead + 2 * PART * i + at, 0, 2);
+    Part first = load_part(columns), second = load_part(columns + stride);
+    Part nibbles[4] = {low_nibbles(first), high_nibbles(first), low_nibbles(second), high_nibbles(second)};
+#pragma GCC unroll 4
+    for (size_t q = 0; q < count; q++) {
+      const Quad *quad = quads[q] + i;
+      Part sum = look_up_nibbles(quad->entries[0], nibbles[0]);
+#pragma GCC unroll 3
+      for (size_t m = 1; m < 4; m++) sum += look_up_nibbles(quad->entries[m], nibbles[m]);
+      add_weighted(sums[q], sum, (Words)((vu){0} + quad->weights[0]), (Words)((vu){0} + quad->weights[1]));
+      KEEP_IN_REGISTER(sums[q][0]);
+      KEEP_IN_REGISTER(sums[q][1]);
+    }
+  }
+}
+
+#endif

@@ -1,0 +1,130 @@
+// Reading linked nibbles: their vectors, their norms, and a query's tables. The twins are in plain/nibbles.ts.
+#include "nibbles.h"
+#include <math.h>
+
+enum { TASK_ROWS = 64, TASK_QUERIES = 16, PADDED_WIDTH = MAX_MODEL_DIM + NIBBLE_SPAN };
+
+// The codewords of nibbles this far apart seldom overlap, so that adding one need not wait for the one before.
+enum { APART = 8 };
+
+// What nibbleDecode and nibbleNorms are both told.
+typedef struct {
+  Floats codewords, cells;
+  Ints starts;
+  Bytes codes, gains;
+  size_t rows, width, bytes;
+} Coded;
+#define CODED(args)                                                                                                    \
+  (Coded) { args->codewords, args->cells, args->starts, args->codes, args->gains, args->rows, args->width, args->bytes }
+
+static const char *check_coded(Coded coded) {
+  REQUIRE(are_nibbles(coded.starts, coded.codewords, coded.width));
+  REQUIRE(coded.bytes == coded.starts.length / 2 || coded.bytes == coded.starts.length / 2 + 2);
+  REQUIRE(holds(coded.codes, coded.rows, coded.bytes) && coded.cells.length >= coded.width);
+  REQUIRE(coded.gains.length >= NIBBLE_WORDS);
+  return NULL;
+}
+
+typedef struct {
+  const float *centroid;
+  float gain;
+  unsigned level;
+} Trailer;
+
+// Leaves the sum of a row's codewords in `sum`, and junk after it.
+INLINE Trailer sum_codewords(float *sum, const Coded *coded, size_t row) {
+  const uint8_t *code = coded->codes.data + row * coded->bytes;
+  size_t nibbles = coded->starts.length - 1, width = coded->width;
+  unsigned word = 2 * coded->bytes > nibbles ? code[nibbles / 2] | (unsigned)code[nibbles / 2 + 1] << 8 : 0;
+  const float *centroid = coded->cells.data + min_size(word >> 4, coded->cells.length / width - 1) * width;
+  for (size_t j = 0; j < width; j += 16) __builtin_prefetch(centroid + j);
+  memset(sum, 0, (width + NIBBLE_SPAN) * sizeof(float));
+  for (size_t first = 0; first < APART; first++)
+    for (size_t m = first; m < nibbles; m += APART) {
+      const float *codeword = coded->codewords.data + m * NIBBLE_FLOATS + (code[m / 2] >> first % 2 * 4 & 15) * NIBBLE_SPAN;
+      float *span = sum + coded->starts.data[m];
+      for (size_t j = 0; j < NIBBLE_SPAN; j += LANES) vstore(span + j, vload(span + j) + vload(codeword + j));
+    }
+  return (Trailer){centroid, coded->gains.data[word & 15], word & 15};
+}
+
+static void decode_task(const void *context, size_t task) {
+  const nibbleDecode_args *args = context;
+  const Coded coded = CODED(args);
+  _Alignas(64) float sum[PADDED_WIDTH];
+  for (size_t row = task * TASK_ROWS, width = coded.width; row < min_size((task + 1) * TASK_ROWS, coded.rows); row++) {
+    Trailer own = sum_codewords(sum, &coded, row);
+    for (size_t j = 0; j < width; j += LANES) {
+      vf value = vfma(vload(sum + j), vsplat(own.gain), vload_first(own.centroid + j, width - j));
+      vstore_first(args->vectors.data + row * width + j, value, width - j);
+    }
+  }
+}
+
+KERNEL(nibbleDecode) {
+  const char *refusal = check_coded(CODED(args));
+  if (refusal) return refusal;
+  REQUIRE(holds(args->vectors, args->rows, args->width));
+  parallel(ceil_div(args->rows, TASK_ROWS), decode_task, args);
+  return NULL;
+}
+
+static void norms_task(const void *context, size_t task) {
+  const nibbleNorms_args *args = context;
+  const Coded coded = CODED(args);
+  size_t pairs = coded.starts.length / 2, width = coded.width;
+  _Alignas(64) float sum[PADDED_WIDTH];
+  for (size_t row = task * TASK_ROWS; row < min_size((task + 1) * TASK_ROWS, coded.rows); row++) {
+    Trailer own = sum_codewords(sum, &coded, row);
+    // With x = c + gain * r, (|x|² - |c|²) / gain is <r, 2 c + gain * r>, in which nothing large cancels.
+    vf squares = {0}, pulls = {0};
+    for (size_t j = 0; j < width; j += LANES) {
+      vf r = vload_first(sum + j, width - j);
+      squares = vfma(r, vfma(r, vsplat(own.gain), 2 * vload_first(own.centroid + j, width - j)), squares);
+      pulls = vfma(r, vload_first(args->pull.data + j, width - j), pulls);
+    }
+    double term = args->lengthShare * vsum(squares) + vsum(pulls) + args->errorPerGain * own.gain;
+    double steps = floor((term - args->normMiddle) / args->normStep + 0.5);
+    int word = 16 * (steps > 2047 ? 2047 : steps < -2048 ? -2048 : steps == steps ? (int)steps : 0) + (int)own.level;
+    uint8_t *out = memmove(args->out.data + row * (pairs + 2), coded.codes.data + row * coded.bytes, pairs);
+    out[pairs] = (uint8_t)word, out[pairs + 1] = (uint8_t)((unsigned)word >> 8);
+  }
+}
+
+KERNEL(nibbleNorms) {
+  const char *refusal = check_coded(CODED(args));
+  if (refusal) return refusal;
+  REQUIRE(holds(args->out, args->rows, args->starts.length / 2 + 2) && args->pull.length >= args->width);
+  parallel(ceil_div(args->rows, TASK_ROWS), norms_task, args);
+  return NULL;
+}
+
+// Several queries share each load of the codewords.
+INLINE void tabulate(const nibbleTables_args *args, size_t row, size_t m, const size_t count) {
+  size_t nibbles = args->starts.length - 1, start = (size_t)args->starts.data[m], width = args->width;
+  const float *codewords = args->codewords.data + m * NIBBLE_FLOATS, *queries = args->queries.data + row * width + start;
+  vf sums[4][WORD_VECTORS] = {0};
+  for (size_t j = 0; j < min_size(NIBBLE_SPAN, width - start); j++)
+    for (size_t q = 0; q < count; q++)
+      for (size_t v = 0; v < WORD_VECTORS; v++)
+        sums[q][v] = vfma(vsplat(queries[q * width + j]), vload(codewords + j * NIBBLE_WORDS + v * LANES), sums[q][v]);
+  for (size_t q = 0; q < count; q++)
+    for (size_t v = 0; v < WORD_VECTORS; v++)
+      vstore(args->tables.data + ((row + q) * nibbles + m) * NIBBLE_WORDS + v * LANES, sums[q][v]);
+}
+
+static void tables_task(const void *context, size_t task) {
+  const nibbleTables_args args = *(const nibbleTables_args *)context;
+  size_t row = task * TASK_QUERIES, end = min_size(row + TASK_QUERIES, args.rows);
+  for (; row + 4 <= end; row += 4)
+    for (size_t m = 0; m + 1 < args.starts.length; m++) tabulate(&args, row, m, 4);
+  for (; row < end; row++)
+    for (size_t m = 0; m + 1 < args.starts.length; m++) tabulate(&args, row, m, 1);
+}
+
+KERNEL(nibbleTables) {
+  REQUIRE(are_nibbles(args->starts, args->codewords, args->width) && holds(args->queries, args->rows, args->width));
+  REQUIRE(holds(args->tables, args->rows, (args->starts.length - 1) * NIBBLE_WORDS));
+  parallel(ceil_div(args->rows, TASK_QUERIES), tables_task, args);
+  return NULL;
+}

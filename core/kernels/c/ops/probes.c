@@ -1,0 +1,55 @@
+// The lists that each query probes. The twin is in plain/probes.ts.
+#include "shortlist.h"
+#include "simd.h"
+
+enum { QUERIES_A_TASK = 8, MOST_PASSES = 16 };
+
+// A score that at least `keep` of them do not exceed, and not many more, by bisection.
+static float score_bound(const float *scores, size_t count, size_t keep) {
+  count = count / LANES * LANES;
+  if (keep >= count) return INFINITY;
+  vf lows = vload(scores), highs = lows;
+  for (size_t at = 0; at < count; at += LANES) lows = vmin(lows, vload(scores + at)), highs = vmax(highs, vload(scores + at));
+  float low = -vlargest(-lows), high = vlargest(highs);
+  for (size_t pass = 0; pass < MOST_PASSES; pass++) {
+    float middle = (low + high) / 2;
+    vi counts = {0};
+#pragma GCC unroll 4
+    for (size_t at = 0; at < count; at += LANES) counts -= vload(scores + at) <= middle;
+    size_t within = (size_t)vsum(__builtin_convertvector(counts, vf));
+    if (within < keep) low = middle;
+    else if (high = middle, within <= keep + keep / 4 + 4) break;
+  }
+  return high;
+}
+
+static void rank_task(const void *context, size_t task) {
+  const rankLists_args *args = context;
+  size_t lists = args->lists, probes = args->probes;
+  uint64_t *entries = scratch(PRIVATE, 2 * lists * sizeof *entries);
+  for (size_t q = task * QUERIES_A_TASK; q < min_size((task + 1) * QUERIES_A_TASK, args->queryCount); q++) {
+    const float *scores = args->scores.data + q * lists;
+    vf bound = vsplat(score_bound(scores, lists, probes));
+    size_t count = 0;
+    for (size_t first = 0; first < lists; first += 64) {
+      size_t some = min_size(64, lists - first);
+      uint64_t passed = 0;
+      for (size_t j = 0; j < some; j += LANES) passed |= (uint64_t)vmask_le(vload_first(scores + first + j, some - j), bound) << j;
+      for (passed &= ~0ull >> (64 - some); passed; passed &= passed - 1) {
+        size_t list = first + (size_t)__builtin_ctzll(passed);
+        entries[count++] = entry_of(scores[list], list);
+      }
+    }
+    if (count < probes) // some scores are NaN
+      for (count = 0; count < lists; count++) entries[count] = entry_of(scores[count], count);
+    sort_by_key(entries, entries + lists, count, probes);
+    for (size_t i = 0; i < probes; i++) args->probed.data[q * probes + i] = (int32_t)(uint32_t)entries[i];
+  }
+}
+
+KERNEL(rankLists) {
+  REQUIRE(args->probes >= 1 && args->probes <= args->lists);
+  REQUIRE(holds(args->probed, args->queryCount, args->probes) && holds(args->scores, args->queryCount, args->lists));
+  parallel(ceil_div(args->queryCount, QUERIES_A_TASK), rank_task, args);
+  return NULL;
+}

@@ -1,0 +1,103 @@
+// Exact distances to rows that lie anywhere in a large store, such as a mapped file. The twin is in plain/rows.ts.
+#include "exact.h"
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+// Rows are asked for about this many bytes before they are needed.
+enum { AHEAD_BYTES = 3072, LINE_BYTES = 64, QUERIES_A_TASK = 16 };
+
+static const size_t SIZES[] = {[ELEMENT_F32] = 4, [ELEMENT_F64] = 8, [ELEMENT_F16] = 2,
+                               [ELEMENT_BF16] = 2, [ELEMENT_U8] = 1,  [ELEMENT_I8] = 1};
+
+typedef struct {
+  const rowDistances_args *args;
+  size_t row_bytes;
+  _Atomic size_t broken;
+} Job;
+
+// The values of a pair's row, or NULL if it is not in the store.
+static const uint8_t *row_of(const Job *job, size_t pair) {
+  const rowDistances_args *args = job->args;
+  uint64_t row = (uint64_t)args->ids.data[pair] - (uint64_t)args->firstId;
+  return row < args->rows ? args->store.data + row * (args->gap + job->row_bytes) + args->gap : NULL;
+}
+
+static inline float float_of(uint32_t bits) {
+  float value;
+  memcpy(&value, &bits, sizeof value);
+  return value;
+}
+
+static inline float from_half(uint32_t bits) {
+  uint32_t size = bits & 0x7fff;
+  float value = size >= 0x7c00 ? (size > 0x7c00 ? NAN : INFINITY) : size < 0x400 ? (float)size * 0x1p-24f : float_of((size << 13) + (112 << 23));
+  return bits >> 15 ? -value : value;
+}
+
+#define WIDEN(Type, value_of)                                                                                          \
+  for (size_t j = 0; j < dim; j++) {                                                                                   \
+    Type stored;                                                                                                       \
+    memcpy(&stored, row + j * sizeof stored, sizeof stored);                                                           \
+    floats[j] = value_of;                                                                                              \
+  }                                                                                                                    \
+  return floats
+
+static const float *as_floats(float *restrict floats, const uint8_t *restrict row, size_t dim, Element element) {
+  switch (element) {
+  case ELEMENT_F64: WIDEN(double, (float)stored);
+  case ELEMENT_F16: WIDEN(uint16_t, from_half(stored));
+  case ELEMENT_BF16: WIDEN(uint16_t, float_of((uint32_t)stored << 16));
+  case ELEMENT_U8: WIDEN(uint8_t, stored);
+  case ELEMENT_I8: WIDEN(int8_t, stored);
+  default: return (uintptr_t)row % sizeof(float) ? memcpy(floats, row, dim * sizeof(float)) : (const void *)row;
+  }
+}
+
+// A page fault waits for one row at a time. So where a sampled row is still on the disk, all are asked for at once.
+static void ask_the_disk(const Job *job, size_t first, size_t end) {
+  uintptr_t page = (uintptr_t)sysconf(_SC_PAGESIZE);
+  const uint8_t *sample = NULL;
+  unsigned char resident = 1;
+  for (size_t pair = end; pair > first && !sample; pair--) sample = row_of(job, pair - 1);
+  if (sample) mincore((void *)((uintptr_t)sample / page * page), 1, (void *)&resident);
+  for (size_t pair = first; pair < end && !(resident & 1); pair++) {
+    uintptr_t row = (uintptr_t)row_of(job, pair);
+    if (row) madvise((void *)(row / page * page), row % page + job->row_bytes, MADV_WILLNEED);
+  }
+}
+
+static void measure_task(const void *context, size_t task) {
+  Job *job = (Job *)context;
+  const rowDistances_args *args = job->args;
+  size_t k = args->k, dim = args->dim, ahead = ceil_div(AHEAD_BYTES, job->row_bytes + LINE_BYTES);
+  size_t first = task * QUERIES_A_TASK * k, end = min_size((task + 1) * QUERIES_A_TASK, args->queryCount) * k;
+  float *floats = scratch(PRIVATE, dim * sizeof(float));
+  double query_square = 0;
+  ask_the_disk(job, first, end);
+  for (size_t pair = first, asked = first; pair < end; pair++) {
+    for (; asked < min_size(pair + ahead + 1, end); asked++) {
+      const uint8_t *later = row_of(job, asked);
+      for (size_t at = 0; later && at < job->row_bytes + LINE_BYTES - 1; at += LINE_BYTES) __builtin_prefetch(later + at, 0, 2);
+    }
+    const float *query = args->queries.data + pair / k * dim;
+    if (args->metric == COSINE && pair % k == 0) query_square = inner_product(query, query, dim);
+    const uint8_t *row = row_of(job, pair);
+    if (!row) continue;
+    const float *vector = as_floats(floats, row, dim, args->element);
+    double squares = args->metric == COSINE ? query_square * inner_product(vector, vector, dim) : 0;
+    args->distances.data[pair] = exact_distance(args->metric, query, vector, dim, squares);
+    if (!isfinite(args->distances.data[pair])) job->broken++;
+  }
+}
+
+KERNEL(rowDistances) {
+  size_t queries = args->queryCount, k = args->k;
+  REQUIRE(args->metric <= IP && args->element <= ELEMENT_I8 && args->firstId >= 0 && args->firstId <= 0x1p53);
+  REQUIRE(holds(args->distances, queries, k) && holds(args->ids, queries, k) && holds(args->queries, queries, args->dim));
+  Job job = {args, args->dim * SIZES[args->element], 0};
+  REQUIRE(holds(args->store, args->rows, args->gap + job.row_bytes));
+  if (k > 0) parallel(ceil_div(queries, QUERIES_A_TASK), measure_task, &job);
+  *result = (double)job.broken;
+  return NULL;
+}

@@ -1,0 +1,280 @@
+// The scan of a segment. A group of queries is dealt among the lists that they probe, so that each list comes from
+// memory once for all of them. The twin, in plain/scan-pieces.ts, says what it computes.
+#include "byte-tables.h"
+#include "hits.h"
+#include "id-table.h"
+#include "nibble-tables.h"
+#include "pieces.h"
+
+// A group's rounded tables should stay near at hand, and a stretch of codes in the first-level cache.
+enum { GROUP_BYTES = 1 << 19, LEAST_GROUP = 32, STRETCH_BYTES = 12 << 10 };
+// This many queries share each load of some nibbles.
+enum { TILE = 4 };
+// Each query reads the first of its lists, and one in this many more, ahead of the rest. That makes its bound tight.
+enum { NEAR_SHARE = 32, FAR = MAX_LISTS };
+
+typedef struct {
+  Hits hits;
+  const float *table;
+  uint8_t *rounded; // quads; or a byte for each entry, and then the weights
+  Rounding bytes;
+  NibbleRounding nibbles;
+  float base; // the part of d2 that the codes of this piece share
+} Query;
+
+typedef struct {
+  const scanPieces_args *args;
+  Pieces pieces;
+  size_t nibbles, table_size, rounded_size, group;
+  _Atomic int bad_table, bad_piece;
+} Scan;
+
+// The rows [first, end) of a piece, and the bytes to fetch while they are scanned.
+typedef struct {
+  Piece piece;
+  size_t index, first, end;
+  const uint8_t *ahead, *ahead_end;
+} Stretch;
+
+INLINE void offer_row(const Scan *scan, Query *query, const Stretch *stretch, size_t row, float distance) {
+  if (!(distance <= query->hits.bound)) return;
+  uint64_t ordinal = ordinal_at(&stretch->piece, row);
+  const Bytes mask = scan->args->mask;
+  if (ordinal / 8 < mask.length && mask.data[ordinal / 8] >> ordinal % 8 & 1) return;
+  add_hit(&query->hits, hit_of(distance, ordinal, stretch->index, row));
+}
+
+// The next `size` bytes to fetch, or, once there are none, some that are at hand.
+INLINE const uint8_t *next_ahead(Stretch *stretch, size_t size) {
+  if (stretch->ahead >= stretch->ahead_end) return code_at(&stretch->piece, stretch->first);
+  return (stretch->ahead += size) - size;
+}
+
+INLINE void scan_bytes(const Scan *scan, Query *query, Stretch *stretch, const size_t columns) {
+  for (size_t first = stretch->first; first < stretch->end; first += LINE) {
+    const uint8_t *block = code_at(&stretch->piece, first), *ahead = next_ahead(stretch, LINE * columns);
+    size_t rows = stride_at(&stretch->piece, first);
+    Totals totals;
+    for (size_t m = 0; m < columns; m++) __builtin_prefetch(ahead + m * LINE, 0, 2);
+    total_columns(&totals, query->rounded, query->rounded + columns * CODEWORDS, block, rows, columns, rows);
+    for (uint64_t near = totals_within(&totals, limit_for(&query->bytes, query->hits.bound), rows); near; near &= near - 1) {
+      size_t i = (size_t)__builtin_ctzll(near);
+      float distance = 0;
+      for (size_t m = 0; m < columns; m++) distance += query->table[m * CODEWORDS + block[m * rows + i]];
+      offer_row(scan, query, stretch, first + i, distance);
+    }
+  }
+}
+
+// No code whose sum times its gain, over 512, exceeds this is within the bound.
+INLINE int16_t nibble_limit(const Query *query) {
+  double bound = query->hits.bound, limit = (bound + fabs(bound) * 0x1p-22 - query->base) / (512 * query->nibbles.unit) + 1;
+  return limit < INT16_MAX ? (limit > INT16_MIN ? (int16_t)limit : INT16_MIN) : INT16_MAX;
+}
+
+static void offer_nibbles(const Scan *scan, Query *query, const Stretch *stretch, size_t first, uint64_t near,
+                          const Shorts sums[2], const Part *gains) {
+  for (; near; near &= near - 1) {
+    size_t i = (size_t)__builtin_ctzll(near);
+    int32_t units = sums[i % 2][i / 2] * (*gains)[i];
+    offer_row(scan, query, stretch, first + i, (float)(query->base + query->nibbles.unit * units));
+  }
+}
+
+INLINE void scan_nibbles(const Scan *scan, Query *const *queries, const size_t count, Stretch *stretch) {
+  size_t pairs = scan->nibbles / 2;
+  const Quad *quads[TILE];
+  int16_t limits[TILE];
+  for (size_t q = 0; q < count; q++) quads[q] = (const Quad *)queries[q]->rounded, limits[q] = nibble_limit(queries[q]);
+  for (size_t first = stretch->first; first < stretch->end; first += PART) {
+    const uint8_t *columns = code_at(&stretch->piece, first);
+    size_t stride = stride_at(&stretch->piece, first);
+    Words totals[TILE][2];
+    for (size_t q = 0; q < count; q++) totals[q][0] = totals[q][1] = (Words){0} + (uint16_t)queries[q]->nibbles.start;
+    total_nibbles(totals, quads, count, columns, stride, quads_of(scan->nibbles), next_ahead(stretch, PART * (pairs + 2)));
+
+    Words low = (Words)load_part(columns + pairs * stride), high = (Words)load_part(columns + (pairs + 1) * stride);
+    Part gains = look_up_nibbles(scan->args->gains.data, low_nibbles((Part)low));
+    Words norms[2] = {high << 8 | (low & 0xf0), (high & 0xff00) | (low >> 8 & 0xf0)};
+    Words factors[2] = {((Words)gains & 0xff) << 7, (Words)gains >> 8 << 7};
+    uint64_t rows = ~0ull >> (64 - min_size(PART, stretch->end - first));
+#pragma GCC unroll 4
+    for (size_t q = 0; q < count; q++) {
+      Shorts sums[2];
+      Words far[2];
+      for (size_t odd = 0; odd < 2; odd++) {
+        sums[odd] = (Shorts)(totals[q][odd] + (Words)high_product((Shorts)norms[odd], (Shorts){0} + queries[q]->nibbles.norm_factor));
+        far[odd] = (Words)(high_product(sums[odd], (Shorts)factors[odd]) > limits[q]);
+      }
+      uint64_t near = ~nonzero_in((Part)((far[0] & 0xff) | (far[1] & 0xff00))) & rows;
+      if (!near) continue;
+      offer_nibbles(scan, queries[q], stretch, first, near, sums, &gains);
+      limits[q] = nibble_limit(queries[q]);
+    }
+  }
+}
+
+static void scan_stretch(const Scan *scan, Query *const *visitors, size_t count, Stretch *stretch) {
+  size_t columns = scan->pieces.columns, at = 0;
+  for (; !scan->nibbles && at < count; at++) {
+    if (columns == 8) scan_bytes(scan, visitors[at], stretch, 8);
+    else if (columns == 9) scan_bytes(scan, visitors[at], stretch, 9);
+    else scan_bytes(scan, visitors[at], stretch, columns);
+  }
+  for (; at + TILE <= count; at += TILE) scan_nibbles(scan, visitors + at, TILE, stretch);
+  if (count - at == 3) scan_nibbles(scan, visitors + at, 3, stretch);
+  if (count - at == 2) scan_nibbles(scan, visitors + at, 2, stretch);
+  if (count - at == 1) scan_nibbles(scan, visitors + at, 1, stretch);
+}
+
+INLINE float dot_product(const float *a, const float *b, size_t width) {
+  vf sums[4] = {0};
+  size_t j = 0;
+  for (; j + 4 * LANES <= width; j += 4 * LANES)
+    for (size_t i = 0; i < 4; i++) sums[i] = vfma(vload(a + j + i * LANES), vload(b + j + i * LANES), sums[i]);
+  for (; j < width; j += LANES) sums[0] = vfma(vload_first(a + j, width - j), vload_first(b + j, width - j), sums[0]);
+  return vsum((sums[0] + sums[1]) + (sums[2] + sums[3]));
+}
+
+// The pieces of a list that were given: [*first, the result).
+static size_t pieces_of(const scanPieces_args *args, size_t list, size_t *first) {
+  size_t end = (size_t)args->listPieces.data[list + 1];
+  *first = max_size((size_t)args->listPieces.data[list], args->firstPiece) - args->firstPiece;
+  return min_size(max_size(end, args->firstPiece) - args->firstPiece, args->pieceRows.length);
+}
+
+// `placed` has the vector of all[0], and those of the others after it. `next` is the piece that follows, or else this one.
+static void scan_piece(Scan *scan, const Query *all, const float *placed, Query *const *visitors, size_t count,
+                       size_t index, size_t next) {
+  const scanPieces_args *args = scan->args;
+  Stretch stretch = {.piece = piece_at(&scan->pieces, index), .index = index};
+  Piece coming = piece_at(&scan->pieces, next);
+  size_t cell = (size_t)args->pieceCells.data[index], next_cell = (size_t)args->pieceCells.data[next];
+  size_t width = args->width, columns = args->columns, step = round_up(STRETCH_BYTES / columns, LINE);
+  if (!stretch.piece.blocks || !coming.blocks || (scan->nibbles && max_size(cell, next_cell) >= args->cellTerms.length)) {
+    scan->bad_piece = 1;
+    return;
+  }
+  for (size_t q = 0; scan->nibbles && q < count; q++) {
+    const float *vector = placed + (size_t)(visitors[q] - all) * width;
+    visitors[q]->base = args->cellTerms.data[cell] - 2 * dot_product(vector, args->cells.data + cell * width, width);
+  }
+  for (size_t j = 0; scan->nibbles && j < width; j += 16) __builtin_prefetch(args->cells.data + next_cell * width + j, 0, 2);
+  for (; stretch.first < stretch.piece.rows; stretch.first = stretch.end) {
+    stretch.end = min_size(stretch.first + step, stretch.piece.rows);
+    int is_last = stretch.end == stretch.piece.rows;
+    stretch.ahead = is_last ? coming.blocks : code_at(&stretch.piece, stretch.end);
+    stretch.ahead_end = stretch.ahead + min_size(step, is_last ? coming.rows : stretch.piece.rows - stretch.end) * columns;
+    scan_stretch(scan, visitors, count, &stretch);
+  }
+}
+
+static int open_query(const Scan *scan, Query *query, size_t number) {
+  const scanPieces_args *args = scan->args;
+  size_t last = (number + 1) * args->k - 1, columns = args->columns;
+  query->hits.bound = args->ids.data[last] < 0 ? INFINITY : (float)args->distances.data[last];
+  query->table = args->tables.data + number * scan->table_size;
+  if (scan->nibbles)
+    return round_nibbles(&query->nibbles, (Quad *)query->rounded, query->table, scan->nibbles, args->normMiddle, args->normStep);
+  if (!round_table(&query->bytes, query->rounded, query->rounded + columns * CODEWORDS, query->table, columns)) return 0;
+  for (size_t m = 0; m < columns; m++) prepare_lookup(query->rounded + m * CODEWORDS);
+  return 1;
+}
+
+static void pick_code(const Scan *scan, uint8_t *code, Hit hit) {
+  Piece piece = piece_at(&scan->pieces, hit_piece(hit));
+  size_t bytes = scan->args->pickedBytes, cell = (size_t)scan->args->pieceCells.data[hit_piece(hit)];
+  if (piece.blocks) copy_code(code, &piece, hit_row(hit), bytes);
+  if (!scan->nibbles || bytes < piece.columns) return;
+  code[bytes - 2] = (uint8_t)(cell << 4 | (code[bytes - 2] & 15)), code[bytes - 1] = (uint8_t)(cell >> 4);
+}
+
+// Merges the query's hits into its shortlist, in place.
+static void close_query(const Scan *scan, Hits *hits, size_t number) {
+  const scanPieces_args *args = scan->args;
+  IdTable table = {args->firstIds, args->firstOrdinals};
+  size_t k = args->k, bytes = args->pickedBytes, held = 0;
+  int64_t *ids = args->ids.data + number * k;
+  double *distances = args->distances.data + number * k;
+  uint8_t *picked = args->picked.data + number * k * bytes;
+  cut_hits(hits, 0);
+  sort_hits(hits->all, hits->count);
+  while (held < k && ids[held] >= 0) held++;
+  // From the farthest down, so that nothing is overwritten before it has moved.
+  for (size_t left = hits->count; left > 0;) {
+    Hit hit = hits->all[left - 1];
+    size_t at = held + left - 1;
+    int64_t id = id_of(table, hit_ordinal(hit));
+    double distance = hit_distance(hit);
+    if (held && (distances[held - 1] > distance || (distances[held - 1] == distance && ids[held - 1] > id))) {
+      held--;
+      if (at < k) ids[at] = ids[held], distances[at] = distances[held], memcpy(picked + at * bytes, picked + held * bytes, bytes);
+    } else {
+      left--;
+      if (at < k) ids[at] = id, distances[at] = distance, pick_code(scan, picked + at * bytes, hit);
+    }
+  }
+}
+
+// A visit is its list, with FAR added unless it is among the query's first, and then its query.
+static void plan_visits(uint64_t *visits, const int32_t *probed, size_t count, size_t probes) {
+  for (size_t q = 0, at = 0; q < count; q++)
+    for (size_t probe = 0; probe < probes; probe++, at++)
+      visits[at] = ((uint64_t)probed[at] + (probe > probes / NEAR_SHARE ? FAR : 0)) << 32 | q;
+  if (count > 1) sort_by_key(visits, visits + count * probes, count * probes, count * probes);
+}
+
+static void scan_task(const void *context, size_t task) {
+  Scan *scan = (Scan *)context;
+  const scanPieces_args *args = scan->args;
+  size_t first = task * scan->group, count = min_size(scan->group, args->queryCount - first);
+  size_t room = hits_room(args->k), visit_count = count * args->probes;
+  size_t each = scan->rounded_size + room * sizeof(Hit) + sizeof(Query) + sizeof(Query *) + 2 * args->probes * sizeof(uint64_t);
+  uint8_t *rounded = scratch(PRIVATE, count * each);
+  Hit *hits = (Hit *)(rounded + count * scan->rounded_size);
+  Query *queries = (Query *)(hits + count * room), **visitors = (Query **)(queries + count);
+  uint64_t *visits = (uint64_t *)(visitors + count);
+  for (size_t q = 0; q < count; q++) {
+    queries[q] = (Query){.hits = {.all = hits + q * room, .k = args->k}, .rounded = rounded + q * scan->rounded_size};
+    if (open_query(scan, queries + q, first + q)) continue;
+    scan->bad_table = 1;
+    return;
+  }
+  plan_visits(visits, args->probed.data + first * args->probes, count, args->probes);
+  const float *placed = scan->nibbles ? args->queries.data + first * args->width : NULL;
+  for (size_t at = 0; at < visit_count;) {
+    size_t key = visits[at] >> 32, present = 0, piece, end = pieces_of(args, key % FAR, &piece), next = 0, next_end = 0;
+    for (; at < visit_count && visits[at] >> 32 == key && present < count; at++) visitors[present++] = queries + (uint32_t)visits[at];
+    if (at < visit_count) next_end = pieces_of(args, (visits[at] >> 32) % FAR, &next);
+    for (; piece < end; piece++)
+      scan_piece(scan, queries, placed, visitors, present, piece, piece + 1 < end ? piece + 1 : next < next_end ? next : piece);
+  }
+  for (size_t q = 0; q < count; q++) close_query(scan, &queries[q].hits, first + q);
+}
+
+KERNEL(scanPieces) {
+  size_t queries = args->queryCount, k = args->k, columns = args->columns, lists = args->listPieces.length - 1;
+  Scan scan = {.args = args, .pieces = PIECES(args), .nibbles = args->gains.length ? 2 * (columns - 2) : 0};
+  REQUIRE(are_pieces(scan.pieces) && args->pieceCells.length == args->pieceRows.length && lists <= MAX_LISTS);
+  REQUIRE(is_id_table((IdTable){args->firstIds, args->firstOrdinals}) && k >= 1 && k <= MAX_K);
+  REQUIRE(holds(args->ids, queries, k) && holds(args->distances, queries, k));
+  REQUIRE(args->pickedBytes <= columns && holds(args->picked, queries, k * args->pickedBytes));
+  if (args->gains.length) {
+    REQUIRE(columns > 2 && args->gains.length >= NIBBLE_WORDS && fabs(args->normMiddle) <= MAX_TABLE_ENTRY);
+    REQUIRE(args->normStep >= 0 && args->normStep <= MAX_TABLE_ENTRY);
+    REQUIRE(holds(args->queries, queries, args->width) && holds(args->cells, args->cellTerms.length, args->width));
+  }
+  scan.table_size = scan.nibbles ? scan.nibbles * NIBBLE_WORDS : columns * CODEWORDS;
+  REQUIRE(holds(args->tables, queries, scan.table_size) && args->probes <= lists && holds(args->probed, queries, args->probes));
+  size_t strays = 0;
+  for (size_t at = 0; at < queries * args->probes; at++) strays += (size_t)args->probed.data[at] >= lists;
+  REQUIRE(strays == 0);
+  if (queries == 0) return NULL;
+  scan.rounded_size = round_up(scan.nibbles ? quads_of(scan.nibbles) * sizeof(Quad) : columns * (CODEWORDS + 1), LINE);
+  size_t groups = ceil_div(queries, max_size(LEAST_GROUP, GROUP_BYTES / scan.rounded_size));
+  scan.group = ceil_div(queries, round_up(groups, thread_count()));
+  parallel(ceil_div(queries, scan.group), scan_task, &scan);
+  REQUIRE(!scan.bad_piece);
+  *result = scan.bad_table;
+  return NULL;
+}

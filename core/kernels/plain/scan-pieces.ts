@@ -1,0 +1,102 @@
+import { CODEWORDS, MAX_TABLE_ENTRY, NIBBLE_WORDS } from "../../limits.ts";
+import type { Args } from "../declarations.ts";
+import { idOf } from "./ids.ts";
+import { nibbleAt } from "./nibbles.ts";
+import { readRow } from "./pieces.ts";
+
+type Scan = Args<"scanPieces">;
+type Measure = (code: Uint8Array, cell: number) => number;
+
+/** The float32 sum of a code's entries, taken in order. */
+const byteMeasure =
+  (table: Float32Array): Measure =>
+  (code) =>
+    code.reduce((sum, byte, m) => Math.fround(sum + table[m * CODEWORDS + byte]), 0);
+
+/**
+ * A code's d2 is its cell's term, less twice the query's product with that cell, plus its gain times the sum of its
+ * entries and its norm. That sum is taken in whole units, of which 16 bits hold any. Four tables in a row share a weight,
+ * such that their entries, as multiples of it, add up within a byte.
+ */
+function nibbleMeasure(scan: Required<Scan>, table: Float32Array, query: Float32Array): Measure {
+  const { columns, width, cells, cellTerms, gains, normMiddle, normStep } = scan;
+  const nibbles = 2 * (columns - 2);
+  const reaches = Array<number>(Math.ceil(nibbles / 4)).fill(0);
+  for (let m = 0; m < nibbles; m++) {
+    reaches[m >> 2] += Math.max(...table.subarray(m * NIBBLE_WORDS, (m + 1) * NIBBLE_WORDS).map(Math.abs));
+  }
+  const whole = reaches.reduce((sum, reach) => sum + reach, Math.abs(normMiddle) + 2048 * normStep);
+  const unit = Math.max(whole / 30000, Math.max(...reaches) / (125 * 126), normStep / 7.9, 1e-30);
+  const weights = reaches.map((reach) => Math.floor(reach / unit / 125 + 1));
+  const units = table.map((entry, at) => {
+    const weight = weights[Math.floor(at / (4 * NIBBLE_WORDS))];
+    const halves = Math.trunc(Math.fround(entry * Math.fround(2 / (weight * unit))));
+    return weight * ((halves + +(halves > 0)) >> 1);
+  });
+  const normFactor = Math.floor((4096 * normStep) / unit + 0.5);
+  return (code, cell) => {
+    const word = ((code[columns - 1] << 24) >> 16) | code[columns - 2];
+    let sum = Math.floor(normMiddle / unit + 0.5) + (((word & ~15) * normFactor) >> 16);
+    for (let m = 0; m < nibbles; m++) sum += units[m * NIBBLE_WORDS + nibbleAt(code, 0, m)];
+    const product = query.reduce((total, value, j) => total + value * cells[cell * width + j], 0);
+    return Math.fround(Math.fround(cellTerms[cell] - 2 * product) + unit * (sum * gains[word & 15]));
+  };
+}
+
+/**
+ * Offers the codes in the lists that each query names, in `probed` (queryCount, probes), to its shortlist. That is its
+ * row of `ids` and `distances` (queryCount, k), nearest first, ties to the lower id, and of `picked`
+ * (queryCount, k, pickedBytes), which has each code as a stream holds it. Empty places have the id -1 and no finite distance.
+ *
+ * List l has the pieces from listPieces[l] up to the next entry. The pieces given (see pieces.ts) are those from
+ * `firstPiece` on, and others are passed over. So are the codes whose ordinals have their bits set in `mask`.
+ *
+ * `tables` is (queryCount, columns, 256). With `gains` the codes are linked nibbles instead, as `nibbleNorms` leaves them,
+ * and it is (queryCount, nibbles, 16). All the codes of a piece are then in one of the `cells` (cells, width).
+ *
+ * Returns 0, or 1 if some entry is NaN or too large, and then the outputs mean nothing.
+ */
+export function scanPieces(scan: Scan): number {
+  const { ids, distances, picked, pickedBytes, queryCount, k, tables, probed, probes, listPieces, firstPiece } = scan;
+  const { pieceRows, pieceCells, columns, mask, queries, width = 0 } = scan;
+  const hasNibbles = !!scan.gains?.length;
+  const size = hasNibbles ? 2 * (columns - 2) * NIBBLE_WORDS : columns * CODEWORDS;
+  if (!tables.subarray(0, queryCount * size).every((entry) => Math.abs(entry) <= MAX_TABLE_ENTRY)) return 1;
+  for (let query = 0; query < queryCount; query++) {
+    const table = tables.subarray(query * size, (query + 1) * size);
+    const measure = hasNibbles
+      ? nibbleMeasure(
+          scan as Required<Scan>,
+          table,
+          (queries as Float32Array).subarray(query * width, (query + 1) * width),
+        )
+      : byteMeasure(table);
+    const found = Array.from({ length: k }, (_, rank) => query * k + rank)
+      .filter((at) => ids[at] >= 0n)
+      .map((at) => ({
+        id: ids[at],
+        distance: distances[at],
+        code: picked.slice(at * pickedBytes, (at + 1) * pickedBytes),
+      }));
+    for (const list of probed.subarray(query * probes, (query + 1) * probes)) {
+      const end = Math.min(pieceRows.length, listPieces[list + 1] - firstPiece);
+      for (let piece = Math.max(0, listPieces[list] - firstPiece); piece < end; piece++) {
+        for (let row = 0; row < pieceRows[piece]; row++) {
+          const { code, ordinal } = readRow(scan, piece, row);
+          if (((mask?.[Math.floor(ordinal / 8)] ?? 0) >> (ordinal % 8)) & 1) continue;
+          const cell = pieceCells[piece];
+          const distance = measure(code, cell);
+          if (hasNibbles) code.set([(cell << 4) | (code[columns - 2] & 15), cell >> 4], columns - 2);
+          found.push({ id: idOf(scan, ordinal), distance, code: code.slice(0, pickedBytes) });
+        }
+      }
+    }
+    found.sort((a, b) => a.distance - b.distance || Number(a.id - b.id));
+    found.slice(0, k).forEach(({ id, distance, code }, rank) => {
+      ids[query * k + rank] = id;
+      distances[query * k + rank] = distance;
+      picked.set(code, (query * k + rank) * pickedBytes);
+    });
+  }
+  return 0;
+}

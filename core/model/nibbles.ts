@@ -1,0 +1,226 @@
+// The architecture of linked nibbles, for wide vectors and long codes. On `width` principal axes, a code stands for the
+// centroid of a cell, plus a gain times a sum of overlapping codewords. kernels/plain/nibbles.ts gives its layout.
+import { allocate } from "../bytes.ts";
+import { alignedFloats, squaredLengths } from "../kernels/buffers.ts";
+import type { Kernels } from "../kernels/index.ts";
+import { MAX_BEAM, MAX_CELLS, NIBBLE_SPAN, NIBBLE_WORDS } from "../limits.ts";
+import { type Codes, dot, type Matrix, sliceRows, within } from "../matrix.ts";
+import { assign, subtractCentroids } from "./centroids.ts";
+import { beamOf } from "./chain.ts";
+import { createCutter, type Layout } from "./layout.ts";
+import type { Decode, Encode, Model, Tabulate, Tensors } from "./model.ts";
+
+/** The bytes of a code that name its cell and its gain. The shortest codes cannot spare them. */
+export const trailerBytes = (bytes: number): number => (bytes < 4 ? 0 : 2);
+
+export const nibbleCount = (bytes: number): number => 2 * (bytes - trailerBytes(bytes));
+
+/** The greatest gain. Gains are whole numbers, so that the scan can look them up as bytes. */
+export const MAX_GAIN = 255;
+
+export const cellsOf = ({ cells }: Tensors): Matrix => within(cells.data, cells.shape[0], cells.shape[1]);
+
+export const nibbleLayout = ({ settings, tensors }: Model): Layout => ({
+  dim: settings.dim,
+  groups: 1,
+  width: tensors.cells.shape[1],
+  rotation: tensors.rotation.data,
+});
+
+/** The shape that each tensor must have, or undefined if the sizes do not make linked nibbles. */
+export function nibbleShapes({ settings, tensors }: Model, decoderOnly: boolean): Record<string, number[]> | undefined {
+  const { dim, bytes, refine, errorShare = 0 } = settings;
+  const [cells, width] = tensors.cells?.shape ?? [];
+  const nibbles = nibbleCount(bytes);
+  const isWhole = (value: number, least: number, most: number): boolean =>
+    Number.isInteger(value) && value >= least && value <= most;
+  const sound =
+    isWhole(cells, 1, trailerBytes(bytes) ? MAX_CELLS : 1) &&
+    width <= dim &&
+    refine < MAX_BEAM &&
+    errorShare >= 0 &&
+    !(tensors.errorPerGain?.data[0] < 0 || tensors["encoder.norms"]?.data[2] < 0) &&
+    tensors.gains?.data.every((gain) => isWhole(gain, 1, MAX_GAIN)) &&
+    tensors.starts?.data.every((start, m, all) =>
+      m ? isWhole(start, all[m - 1], Math.min(width, all[m - 1] + NIBBLE_SPAN)) : start === 0,
+    );
+  if (!sound) return undefined;
+  return {
+    rotation: [dim, width],
+    cells: [cells, width],
+    codewords: [nibbles, NIBBLE_WORDS, NIBBLE_SPAN],
+    starts: [nibbles + 1],
+    gains: [NIBBLE_WORDS],
+    errorPerGain: [1],
+    ...(!decoderOnly && {
+      "encoder.weights": [width],
+      "encoder.shares": [nibbles, NIBBLE_SPAN],
+      "encoder.sizes": [NIBBLE_WORDS],
+      "encoder.norms": [3],
+      "encoder.pull": [width],
+    }),
+  };
+}
+
+/** What the kernels are told about these tensors. */
+function nibblesOf(kernels: Kernels, { settings, tensors }: Model) {
+  const codewords = alignedFloats(kernels, tensors.codewords.data.length);
+  codewords.set(tensors.codewords.data);
+  return {
+    bytes: settings.bytes,
+    width: tensors.cells.shape[1],
+    cells: tensors.cells.data,
+    starts: Int32Array.from(tensors.starts.data),
+    gains: Uint8Array.from(tensors.gains.data),
+    codewords,
+  };
+}
+
+/** A copy of the codewords, with each axis times its factor. What lies past the last axis becomes zero. */
+export function scaleCodewords(codewords: Float32Array, starts: ArrayLike<number>, factors: Float32Array) {
+  return codewords.map((value, at) => {
+    const axis = starts[Math.floor(at / (NIBBLE_WORDS * NIBBLE_SPAN))] + (at % NIBBLE_SPAN);
+    return axis < factors.length ? value * factors[axis] : 0;
+  });
+}
+
+/** Onto the model's axes. */
+export function nibbleDecoder(kernels: Kernels, model: Model): Decode {
+  const nibbles = nibblesOf(kernels, model);
+  return ({ data: codes, rows }, into) => {
+    const vectors = within(into, rows, nibbles.width);
+    kernels.nibbleDecode({ vectors: vectors.data, codes, rows, ...nibbles });
+    return vectors;
+  };
+}
+
+/** The length of each residual's part on the `coded` axes, once every axis is times its weight. Weighs them in place. */
+export function weighResiduals({ data, rows, dim }: Matrix, weights: Float32Array, coded: number): Float32Array {
+  const sizes = new Float32Array(rows);
+  for (let row = 0; row < rows; row++) {
+    let square = 0;
+    for (let j = 0, at = row * dim; j < dim; j++, at++) {
+      data[at] *= weights[j];
+      if (j < coded) square += data[at] * data[at];
+    }
+    sizes[row] = Math.sqrt(square);
+  }
+  return sizes;
+}
+
+/** Divides each residual by its gain, in place, and gives the levels. A level takes the sizes up to its entry of `limits`. */
+export function removeGains(
+  { data, dim }: Matrix,
+  sizes: Float32Array,
+  limits: Float32Array,
+  gains: ArrayLike<number>,
+) {
+  return Uint8Array.from(sizes, (size, row) => {
+    let level = 0;
+    while (level < NIBBLE_WORDS - 1 && size > limits[level]) level++;
+    const factor = 1 / gains[level];
+    for (let at = row * dim; at < (row + 1) * dim; at++) data[at] *= factor;
+    return level;
+  });
+}
+
+export function nibbleEncoder(kernels: Kernels, model: Model, refine: number): Encode {
+  const { tensors } = model;
+  const { bytes, width, starts, gains, codewords } = nibblesOf(kernels, model);
+  const project = createCutter(kernels, nibbleLayout(model));
+  const cells = cellsOf(tensors);
+  const weights = tensors["encoder.weights"].data;
+  // The search is for the least weighted error, so it sees every axis times its weight.
+  const search = {
+    codewords: scaleCodewords(codewords, starts, weights),
+    shares: tensors["encoder.shares"].data,
+    beam: beamOf(refine),
+  };
+  return (vectors) => {
+    const { rows } = vectors;
+    const residuals = project(vectors);
+    const homes = assign(kernels, cells, residuals);
+    subtractCentroids(residuals, cells, homes);
+    const sizes = weighResiduals(residuals, weights, starts[starts.length - 1]);
+    const levels = removeGains(residuals, sizes, tensors["encoder.sizes"].data, gains);
+    const codes = new Uint8Array(rows * bytes);
+    kernels.nibbleEncode({ codes, bytes, vectors: residuals.data, rows, width, starts, ...search });
+    for (let row = 0; row < rows && trailerBytes(bytes); row++)
+      setTrailer(codes, (row + 1) * bytes, homes[row], levels[row]);
+    return { data: codes, rows, dim: bytes };
+  };
+}
+
+/** For the code that ends just before `end`. */
+export function setTrailer(codes: Uint8Array, end: number, cell: number, level: number): void {
+  codes[end - 2] = (cell << 4) | level;
+  codes[end - 1] = cell >> 4;
+}
+
+const trailerOf = ({ data, dim }: Codes, row: number): number =>
+  trailerBytes(dim) && data[(row + 1) * dim - 2] | (data[(row + 1) * dim - 1] << 8);
+
+/** The cell of each code. As in the kernels, one that the model lacks counts as its last. */
+export function cellsOfCodes({ tensors }: Model, codes: Codes): Int32Array {
+  const cells = new Int32Array(codes.rows);
+  const last = tensors.cells.shape[0] - 1;
+  for (let row = 0; row < codes.rows; row++) cells[row] = Math.min(trailerOf(codes, row) >> 4, last);
+  return cells;
+}
+
+const errorPerGainOf = ({ settings, tensors }: Model): number =>
+  (settings.errorShare ?? 0) * tensors.errorPerGain.data[0];
+
+export const gainsOfCodes = ({ tensors }: Model, codes: Codes): Float32Array =>
+  new Float32Array(codes.rows).map((_, row) => tensors.gains.data[trailerOf(codes, row) & 15]);
+
+/** The part of each code's likely squared error that its distances include. */
+export const nibbleErrors = (model: Model, codes: Codes): Float32Array =>
+  gainsOfCodes(model, codes).map((gain) => errorPerGainOf(model) * gain ** 2);
+
+/** For queries on the model's axes: (nibbles, 16) entries, each -2 times the query's product with a codeword. */
+export function nibbleTabulator(kernels: Kernels, model: Model): Tabulate {
+  const { width, starts, codewords: stored } = nibblesOf(kernels, model);
+  const codewords = alignedFloats(kernels, stored.length);
+  for (let at = 0; at < stored.length; at++) {
+    const inNibble = at % (NIBBLE_WORDS * NIBBLE_SPAN);
+    const across = (inNibble % NIBBLE_SPAN) * NIBBLE_WORDS + Math.floor(inNibble / NIBBLE_SPAN);
+    codewords[at - inNibble + across] = -2 * stored[at];
+  }
+  return ({ data: queries, rows }, into) => {
+    const tables = within(into, rows, (starts.length - 1) * NIBBLE_WORDS);
+    kernels.nibbleTables({ tables: tables.data, queries, rows, width, codewords, starts });
+    return tables;
+  };
+}
+
+/** How the norm that the scan reads is made up: see the kernel `nibbleNorms`. */
+function normsOf(model: Model) {
+  const [lengthShare, normMiddle, normStep] = model.tensors["encoder.norms"].data;
+  const pull = model.tensors["encoder.pull"].data;
+  return { lengthShare, normMiddle, normStep, pull, errorPerGain: lengthShare * errorPerGainOf(model) };
+}
+
+/** Puts each code's norm in place of its cell, which a segment knows from where the code lies. */
+export function createNormWriter(kernels: Kernels, model: Model): (codes: Codes) => Codes {
+  const given = { ...nibblesOf(kernels, model), ...normsOf(model) };
+  const dim = nibbleCount(given.bytes) / 2 + 2;
+  return ({ data: codes, rows }) => {
+    const out = allocate(rows * dim);
+    kernels.nibbleNorms({ out, codes, rows, ...given });
+    return { data: out, rows, dim };
+  };
+}
+
+/** What the scan needs beside the tables. */
+export function nibbleTerms(kernels: Kernels, model: Model) {
+  const cells = cellsOf(model.tensors);
+  const { lengthShare, normMiddle, normStep, pull } = normsOf(model);
+  const cellTerms = squaredLengths(kernels, cells).map(
+    (square, cell) => lengthShare * square + dot(pull, sliceRows(cells, cell, cell + 1).data),
+  );
+  const aligned = alignedFloats(kernels, cells.data.length);
+  aligned.set(cells.data);
+  const gains = Uint8Array.from(model.tensors.gains.data);
+  return { cells: aligned, width: cells.dim, cellTerms, gains, normMiddle, normStep };
+}

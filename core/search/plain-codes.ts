@@ -1,0 +1,39 @@
+// The scan of codes that are in no index.
+import { difference, type IdSet, intersection, setOfRanges, sizeOfSet } from "../id-set.ts";
+import { idRange } from "../ids.ts";
+import { type Codec, hasNibbles } from "../model/codec.ts";
+import { unmasked } from "../segments/masked.ts";
+import { packSegment } from "../segments/pack.ts";
+import { type CodeRun, entriesOfRun, selectRun } from "../types/codes.ts";
+import { scanSegments } from "./lists.ts";
+import { blankShortlists, type Scan, shortlist } from "./scan.ts";
+
+/** A filter, as sets. */
+export interface Passing {
+  readonly only?: IdSet;
+  readonly except?: IdSet;
+}
+
+/**
+ * Makes the codes that pass ready for any number of batches. Nibbles become a segment of one list. Bytes stay in rows,
+ * since there a batch is fastest with one query to each lane of a register, and so one code at a time.
+ */
+export function plainScan(codec: Codec, run: CodeRun, { only, except }: Passing = {}): Scan {
+  const { kernels, model } = codec;
+  const { bytes } = model.settings;
+  const all = setOfRanges([idRange(run.firstId, run.codes.rows)]);
+  const allowed = only ? intersection(all, only) : all;
+  const ids = except ? difference(allowed, except) : allowed;
+  const passing = sizeOfSet(ids) < run.codes.rows ? selectRun(run, ids) : run;
+  if (!hasNibbles(model)) {
+    const rows = { ...passing, codes: codec.scannable(passing.codes) };
+    return ({ tables }, wanted) => shortlist(kernels, tables, rows, wanted, bytes);
+  }
+  const segment = packSegment(codec, "ids" in passing ? passing : entriesOfRun(passing), ids);
+  return (queries, wanted) => {
+    const { rows } = queries.placed;
+    const found = blankShortlists(rows, Math.min(wanted, segment.count), bytes);
+    if (found.k) scanSegments(codec, [unmasked(segment)], queries, { data: new Int32Array(rows), rows, dim: 1 }, found);
+    return found;
+  };
+}

@@ -1,0 +1,71 @@
+// What every search goes through, from a command or from the library. It owns the model's packed weights and the memory
+// that batches reuse. What it searches is passed in, as scans.
+import { reusable } from "../bytes.ts";
+import { UsageError } from "../errors.ts";
+import { COLUMN_ROWS, MAX_K } from "../limits.ts";
+import type { Matrix } from "../matrix.ts";
+import type { Codec } from "../model/codec.ts";
+import type { Model, NamedModel } from "../model/model.ts";
+import type { Clustering } from "../types/index.ts";
+import { mergeLists } from "./merge.ts";
+import { createRanker } from "./ranker.ts";
+import { emptyShortlists, type Scan, type Shortlists } from "./scan.ts";
+
+export const DEFAULT_CANDIDATES = 500;
+const QUERIES_A_THREAD = 256;
+
+/** Those that an index was tuned to, or else that training measured. */
+export function usualCandidates(model: Model, indexes: readonly Clustering[] = []): number {
+  const usual = model.settings.candidates ?? DEFAULT_CANDIDATES;
+  return indexes.length ? Math.max(...indexes.map(({ candidates }) => candidates ?? usual)) : usual;
+}
+
+export function checkWidth(width: number, wanted: number): void {
+  if (width > MAX_K) throw new UsageError(`${wanted} candidates are more than the limit of ${MAX_K}; ask for fewer`);
+}
+
+export interface Resources {
+  /** Bytes for the tables and shortlists of the queries at hand. */
+  readonly memory?: number;
+  /** How many threads the kernels have to keep busy. */
+  readonly threads?: number;
+}
+
+export function createSearcher(codec: Codec<NamedModel>, { memory = 2 ** 27, threads = 1 }: Resources = {}) {
+  const { dim, bytes } = codec.model.settings;
+  const tables = reusable(Float32Array);
+  /** Of one query with its shortlist. */
+  const bytesFor = (width: number): number => width * (16 + bytes) + 4 * dim;
+
+  return {
+    codec,
+    /** The queries whose shortlists of this width fit the memory. */
+    blockSize: (width: number): number => Math.ceil(memory / bytesFor(width)),
+
+    /** The queries that are best scanned together. */
+    batchSize(width: number): number {
+      // The kernel's lists and a merge's copy are about twice the results again.
+      const fitting = Math.ceil(memory / 2 / (3 * bytesFor(width) + 4 * codec.tableSize));
+      // A scan of rows takes 64 queries at a time for each thread, however few are there.
+      const fullScans = Math.max(1, Math.floor(fitting / (COLUMN_ROWS * threads))) * COLUMN_ROWS * threads;
+      return Math.min(QUERIES_A_THREAD * threads, fitting > 16 ? fullScans : fitting);
+    },
+
+    /** For one batch: each query's `wanted` nearest codes by d2, among those that the scans offer and those `held`. */
+    shortlist(queries: Matrix, scans: readonly Scan[], wanted: number, held?: Shortlists): Shortlists {
+      let best = held ?? emptyShortlists(queries.rows, 0, bytes);
+      if (scans.length === 0) return best;
+      const placed = codec.place(queries);
+      const prepared = { placed, tables: codec.tabulate(placed, tables(queries.rows * codec.tableSize)) };
+      for (const scan of scans) {
+        const found = scan(prepared, wanted);
+        best = best.k ? mergeLists(best, found, wanted) : found;
+      }
+      return best;
+    },
+
+    rank: createRanker(codec),
+  };
+}
+
+export type Searcher = ReturnType<typeof createSearcher>;

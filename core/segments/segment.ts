@@ -1,0 +1,133 @@
+// A segment is an immutable set of lists, stored as the scan reads them (kernels/plain/pieces.ts). Its rows name their
+// ids by ordinal, which is an id's place among all those of the segment.
+import { allocate } from "../bytes.ts";
+import type { IdTable } from "./id-table.ts";
+
+/** Where the pieces lie, in order. A piece is some rows of one list, which for linked nibbles are all in one cell. */
+export interface Pieces {
+  readonly pieceStarts: Float64Array;
+  readonly pieceRows: Int32Array;
+  readonly pieceCells: Int32Array;
+}
+
+export interface Directory extends Pieces {
+  /** (lists + 1): the first piece of each list. */
+  readonly listPieces: Int32Array;
+  readonly columns: number;
+  readonly ordinalBits: number;
+}
+
+/** Some pieces in a row, as the kernels take them. `store` begins at the position `storeStart`. */
+export interface Window extends Directory {
+  readonly store: Uint8Array;
+  readonly storeStart: number;
+  readonly firstPiece: number;
+}
+
+export interface Segment {
+  readonly count: number;
+  readonly directory: Directory;
+  idTable(): IdTable;
+  /** Windows that between them hold these lists, checked. Each is valid until the next is asked for. */
+  windows(lists: ArrayLike<number>): Iterable<Window>;
+}
+
+export const ordinalBitsFor = (count: number): number => (count > 1 ? (count - 1).toString(2).length : 0);
+
+/** For pieces whose lists rise. */
+export function listPiecesOf(pieceLists: Int32Array, lists: number): Int32Array {
+  const listPieces = new Int32Array(lists + 1);
+  for (const list of pieceLists) listPieces[list + 1]++;
+  for (let list = 0; list < lists; list++) listPieces[list + 1] += listPieces[list];
+  return listPieces;
+}
+
+/** Pieces [first, end), as views. */
+export const slicePieces = ({ pieceStarts, pieceRows, pieceCells }: Pieces, first: number, end: number): Pieces => ({
+  pieceStarts: pieceStarts.subarray(first, end),
+  pieceRows: pieceRows.subarray(first, end),
+  pieceCells: pieceCells.subarray(first, end),
+});
+
+/** Where a stored segment's pieces come from. */
+export interface Storage {
+  /** The positions [start, end) that a window must hold for this piece. Both rise from piece to piece. */
+  extentOf(piece: number): readonly [start: number, end: number];
+  /** These bytes without a copy, where that can be had. */
+  view?(start: number, length: number): Uint8Array | undefined;
+  /** Puts a piece into a window that is no view. The pieces of a list are asked for in order. */
+  fill(piece: number, store: Uint8Array, storeStart: number): void;
+  /** Throws if a piece is damaged. */
+  check?(piece: number, store: Uint8Array, storeStart: number): void;
+  /** Changes whenever the bytes may have, and throws if some are gone. */
+  stamp?(): number;
+}
+
+/** A typed array holds at most 4 GiB in Node 20. */
+const MOST_WINDOW_BYTES = 2 ** 31;
+
+interface Span {
+  readonly first: number;
+  readonly end: number;
+  readonly start: number;
+  readonly length: number;
+}
+
+/** Cuts the pieces into spans of at most `most` bytes, or else of one piece. */
+function spansOf({ extentOf }: Storage, pieces: number, most: number): Span[] {
+  const spans: Span[] = [];
+  for (let first = 0, end = 1; first < pieces; first = end++) {
+    const [start] = extentOf(first);
+    while (end < pieces && extentOf(end)[1] - start <= most) end++;
+    spans.push({ first, end, start, length: extentOf(end - 1)[1] - start });
+  }
+  return spans;
+}
+
+/**
+ * The windows of a stored segment. Each piece is checked when it is first wanted. Without views, the pieces are copied
+ * into one buffer of `memory` bytes, where they stay until another window needs it.
+ */
+export function createWindows(directory: Directory, storage: Storage, memory: number): Segment["windows"] {
+  const { listPieces, pieceRows } = directory;
+  let spans = spansOf(storage, pieceRows.length, MOST_WINDOW_BYTES);
+  const views = spans.map(({ start, length }) => storage.view?.(start, length));
+  const copied = views.includes(undefined);
+  if (copied) spans = spansOf(storage, pieceRows.length, Math.min(memory, MOST_WINDOW_BYTES));
+  const buffer = allocate(copied ? spans.reduce((most, { length }) => Math.max(most, length), 0) : 0);
+  const ready = new Uint8Array(pieceRows.length);
+  let buffered: Span | undefined;
+  let stamp: number | undefined;
+
+  /** Makes these lists' pieces in the span ready, and says whether it has any. */
+  function prepare(span: Span, store: Uint8Array, lists: ArrayLike<number>): boolean {
+    let any = false;
+    for (let at = 0; at < lists.length; at++) {
+      const end = Math.min(span.end, listPieces[lists[at] + 1]);
+      for (let piece = Math.max(span.first, listPieces[lists[at]]); piece < end; piece++) {
+        if (copied && buffered !== span) ready.fill(0, span.first, span.end);
+        buffered = span;
+        any = true;
+        if (ready[piece]) continue;
+        if (copied) storage.fill(piece, store, span.start);
+        storage.check?.(piece, store, span.start);
+        ready[piece] = 1;
+      }
+    }
+    return any;
+  }
+
+  return function* (lists) {
+    const now = storage.stamp?.();
+    if (now !== stamp) ready.fill(0);
+    stamp = now;
+    for (const [place, span] of spans.entries()) {
+      const store = copied ? buffer : (views[place] as Uint8Array);
+      if (!prepare(span, store, lists)) continue;
+      const pieces = slicePieces(directory, span.first, span.end);
+      yield { ...directory, ...pieces, store, storeStart: span.start, firstPiece: span.first };
+    }
+    // What was scanned may have been cut off meanwhile.
+    storage.stamp?.();
+  };
+}

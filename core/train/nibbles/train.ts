@@ -1,0 +1,120 @@
+import { NIBBLE_SPAN, NIBBLE_WORDS } from "../../limits.ts";
+import { type Matrix, mapRows, sliceRows, splitRows, takeColumns, within } from "../../matrix.ts";
+import { assign, subtractCentroids } from "../../model/centroids.ts";
+import { createCutter } from "../../model/layout.ts";
+import { type Model, type Tensor, type Tensors, tensor } from "../../model/model.ts";
+import {
+  cellsOf,
+  nibbleCount,
+  removeGains,
+  scaleCodewords,
+  trailerBytes,
+  weighResiduals,
+} from "../../model/nibbles.ts";
+import { axesWorthKeeping } from "../allocation.ts";
+import { axisWeights, leadingAxes, spreadAlong } from "../axes.ts";
+import type { Plan } from "../plan.ts";
+import type { Report, Session, Training } from "../session.ts";
+import { createStages } from "../stages.ts";
+import { trainCells } from "./cells.ts";
+import { dealAxes, MOST_AXES_A_NIBBLE } from "./deal.ts";
+import { fitGains } from "./gains.ts";
+import { sharesOf, trainLinks } from "./links.ts";
+import { fitNorms } from "./norms.ts";
+
+/** Of the vectors on the model's axes, which are a copy. */
+const MOST_FLOATS = 2 ** 27;
+const CHUNK_ROWS = 2048;
+/** Products are quickest on a multiple of this many axes. */
+const WIDTH_STEP = 32;
+
+const asTensor = ({ data, rows, dim }: Matrix): Tensor => tensor([rows, dim], data);
+const asMatrix = ({ data, shape }: Tensor): Matrix => within(data, shape[0], shape[1]);
+
+/** Multiplies rows by `axes`. */
+const projector = ({ kernels }: Session, axes: Matrix) =>
+  createCutter(kernels, { dim: axes.rows, groups: 1, width: axes.dim, rotation: axes.data });
+
+/** The axes that the nibbles of this model would code, greatest first. */
+function codedAxes({ blank }: Session, plan: Plan, variances: readonly number[]): number[] {
+  const nibbles = nibbleCount(blank.settings.bytes);
+  return axesWorthKeeping(variances, 4 * nibbles, plan.uncodedError).slice(0, MOST_AXES_A_NIBBLE * nibbles);
+}
+
+/** Returns `axes` (dim, width): the principal axes that the cells lie on. */
+async function* chooseAxes(session: Session, plan: Plan): AsyncGenerator<Report, Tensors> {
+  const { dim, bytes } = session.blank.settings;
+  const axes = yield* leadingAxes(session, Math.min(dim, Math.max(512, 16 * bytes)), plan.axisRounds);
+  // Held-out vectors, since a small sample overstates the variance along its own first axes.
+  const variances = spreadAlong(session.kernels, axes, session.heldOut);
+  const width =
+    WIDTH_STEP * Math.ceil(Math.max(plan.cellAxes, codedAxes(session, plan, variances).length) / WIDTH_STEP);
+  const widestFirst = [...variances.keys()].sort((a, b) => variances[b] - variances[a]);
+  return { axes: asTensor(takeColumns(axes, widestFirst.slice(0, width))) };
+}
+
+/** Returns `turn` (width, width), from the cells' axes to the residuals' own, and `weights` (width) for those. */
+async function* chooseTurn(own: Session, plan: Plan, axes: Matrix, residuals: Matrix): AsyncGenerator<Report, Tensors> {
+  const turn = yield* leadingAxes({ ...own, train: residuals }, axes.dim, plan.turnRounds);
+  const weights = axisWeights(own, projector(own, turn)(axes), plan.nibbleWeightPower);
+  return { turn: asTensor(turn), weights: tensor([axes.dim], Float32Array.from(weights)) };
+}
+
+export async function* trainNibbles(session: Session, plan: Plan): Training {
+  const { kernels, blank } = session;
+  const { bytes } = blank.settings;
+  const nibbles = nibbleCount(bytes);
+  const stages = createStages(session);
+
+  const axes = asMatrix((yield* stages.keep("axes", 0.12, (own) => chooseAxes(own, plan))).axes);
+  const width = axes.dim;
+  const [train, heldOut] = [session.train, session.heldOut].map((vectors) =>
+    mapRows(sliceRows(vectors, 0, Math.floor(MOST_FLOATS / width)), CHUNK_ROWS, projector(session, axes)),
+  );
+  const cells = cellsOf(yield* stages.keep("cells", 0.45, (own) => trainCells({ ...own, train }, plan)));
+  for (const vectors of [train, heldOut]) subtractCentroids(vectors, cells, assign(kernels, cells, vectors));
+
+  const turned = yield* stages.keep("turn", 0.55, (own) => chooseTurn(own, plan, axes, train));
+  const spread = spreadAlong(kernels, asMatrix(turned.turn), heldOut).map(
+    (variance, axis) => variance * turned.weights.data[axis] ** 2,
+  );
+  const coded = codedAxes(session, plan, spread);
+  const deal = dealAxes(
+    coded.map((axis) => spread[axis]),
+    nibbles,
+  );
+  const order = [...new Set([...deal.order.map((place) => coded[place]), ...spread.keys()])];
+  const turn = projector(session, takeColumns(asMatrix(turned.turn), order));
+  const weights = Float32Array.from(order, (axis) => turned.weights.data[axis]);
+
+  for (const chunk of splitRows(train, CHUNK_ROWS)) chunk.data.set(turn(chunk).data);
+  const sizes = weighResiduals(train, weights, deal.order.length);
+  const { gains, limits } = fitGains(sizes, trailerBytes(bytes) ? plan.gainPower : 0);
+  const before = kernels.sumSquares({ values: train.data });
+  removeGains(train, sizes, limits, gains);
+  const level = deal.level * (kernels.sumSquares({ values: train.data }) / before || 1);
+  const { codewords } = yield* stages.keep("links", 0.9, (own) =>
+    trainLinks({ ...own, train }, plan, { ...deal, level }),
+  );
+
+  const unweighted = scaleCodewords(
+    codewords.data,
+    deal.starts,
+    weights.map((weight) => 1 / weight),
+  );
+  const model: Model = {
+    settings: { ...blank.settings, architecture: "nibbles", refine: plan.nibbleBeam - 1 },
+    tensors: {
+      ...blank.tensors,
+      rotation: asTensor(turn(axes)),
+      cells: asTensor(turn(cells)),
+      codewords: tensor(codewords.shape, unweighted),
+      starts: tensor([nibbles + 1], Float32Array.from(deal.starts)),
+      gains: tensor([NIBBLE_WORDS], gains),
+      "encoder.weights": tensor([width], weights),
+      "encoder.shares": tensor([nibbles, NIBBLE_SPAN], sharesOf(deal, plan.lookAhead)),
+      "encoder.sizes": tensor([NIBBLE_WORDS], limits),
+    },
+  };
+  return yield* stages.last("norms", 1, (own) => fitNorms(own, model, plan));
+}

@@ -1,0 +1,179 @@
+import assert from "node:assert/strict";
+import fc from "fast-check";
+import { pieceBytes } from "../../dist/lib/core/kernels/plain/pieces.js";
+import { createRandom, permutation } from "../../dist/lib/core/random.js";
+import { onEveryIsa, plain } from "../support/kernels.js";
+
+const layouts = fc.record({
+  sizes: fc.array(fc.oneof(fc.integer({ min: 1, max: 70 }), fc.integer({ min: 1, max: 400 })), {
+    minLength: 1,
+    maxLength: 6,
+  }),
+  columns: fc.constantFrom(3, 4, 8, 9, 33),
+  words: fc.constantFrom(2, 256),
+  ordinalBits: fc.constantFrom(12, 13, 48),
+  seed: fc.nat(),
+});
+
+/** Random rows, and the arguments that pack them. Their ids are 2^40 + their ordinals. */
+function randomPieces({ sizes, columns, words, ordinalBits }, random) {
+  const rows = sizes.reduce((sum, size) => sum + size);
+  let end = 1000;
+  const pieceStarts = Float64Array.from(sizes, (size) => {
+    const start = end + random.below(9);
+    end = start + pieceBytes(size, columns, ordinalBits);
+    return start;
+  });
+  return {
+    store: new Uint8Array(end - 1000 + 64),
+    storeStart: 1000,
+    pieceRows: Int32Array.from(sizes),
+    codes: new Uint8Array(rows * columns).map(() => random.below(words)),
+    ordinals: Float64Array.from(
+      permutation(rows, random),
+      (ordinal) => ordinal * (ordinalBits > 13 && ordinal > 99 ? 2 ** 35 : 1),
+    ),
+    order: permutation(rows, random),
+    firstIds: BigInt64Array.of(2n ** 40n),
+    firstOrdinals: BigInt64Array.of(0n, 2n ** 48n),
+    ...{ pieceStarts, columns, ordinalBits },
+  };
+}
+
+onEveryIsa(
+  "pieces are their twin's, and unpack to the rows that went in",
+  layouts,
+  (kernels, layout) => {
+    const given = randomPieces(layout, createRandom(layout.seed));
+    const { order, columns } = given;
+    const [store, expected] = [kernels, plain].map(({ packPieces }) => {
+      const own = given.store.slice();
+      packPieces({ ...given, store: own });
+      return own;
+    });
+    assert.deepEqual(store, expected);
+    assert.throws(() => kernels.packPieces({ ...given, store: store.slice(1) }), RangeError);
+    for (const { unpackPieces } of [kernels, plain]) {
+      const out = {
+        ids: new BigInt64Array(order.length),
+        ordinals: new Float64Array(order.length),
+        codes: given.codes.slice(),
+      };
+      unpackPieces({ ...given, store, ...out });
+      assert.deepEqual(
+        [...out.ids],
+        Array.from(order, (row) => 2n ** 40n + BigInt(given.ordinals[row])),
+      );
+      assert.deepEqual(
+        [...out.codes],
+        [...order].flatMap((row) => [...given.codes.subarray(row * columns, (row + 1) * columns)]),
+      );
+    }
+  },
+  15,
+);
+
+/** Each gives an entry of table `m`, and strains the rounding in its own way. */
+const TABLES = [
+  (random) => random.normal(),
+  (random) => random.below(3) - 1,
+  () => 0,
+  (random, m) => random.normal() / 4 ** m,
+  (random, m) => (m % 2 ? 1e3 : -1e3) + random.normal(),
+];
+
+const scans = fc.record({
+  layout: layouts,
+  queryCount: fc.integer({ min: 1, max: 16 }),
+  k: fc.constantFrom(1, 10, 200),
+  kind: fc.nat(TABLES.length - 1),
+  nibbles: fc.boolean(),
+  masked: fc.boolean(),
+});
+
+function randomScan({ layout, queryCount, k, kind, nibbles, masked }) {
+  const random = createRandom(layout.seed);
+  const { sizes, columns } = layout;
+  const pieces = randomPieces(layout, random);
+  plain.packPieces(pieces);
+  const listPieces = Int32Array.of(0, 0, sizes.length >> 1, sizes.length - 1, sizes.length);
+  const probes = 1 + random.below(4);
+  const [count, words] = nibbles ? [2 * (columns - 2), 16] : [columns, 256];
+  // Small whole numbers, whose products are the same in any order.
+  const whole = (length) => new Float32Array(length).map(() => random.below(9) - 4);
+  const terms = {
+    queries: whole(queryCount * 37),
+    width: 37,
+    cells: whole(300 * 37),
+    cellTerms: whole(300),
+    gains: new Uint8Array(16).map(() => 1 + random.below(255)),
+    normMiddle: random.normal(),
+    normStep: random.below(2) / 1000,
+  };
+  return {
+    ...pieces,
+    ...(nibbles && terms),
+    pieceCells: Int32Array.from(sizes, () => random.below(300)),
+    probed: Int32Array.from(
+      Array.from({ length: queryCount }, () => [...permutation(4, random)].slice(0, probes)).flat(),
+    ),
+    tables: new Float32Array(queryCount * count * words).map((_, at) =>
+      TABLES[kind](random, Math.floor(at / words) % count),
+    ),
+    mask: masked ? new Uint8Array(200).map(() => random.below(256)) : undefined,
+    pickedBytes: columns - (nibbles ? 2 : 1) * random.below(2),
+    ...{ listPieces, probes, queryCount, k },
+  };
+}
+
+/** Scans the pieces in windows that end at `cuts`, each into the shortlists of the ones before. */
+function scanned({ scanPieces }, scan, cuts) {
+  const size = scan.queryCount * scan.k;
+  const lists = {
+    ids: new BigInt64Array(size).fill(-1n),
+    distances: new Float64Array(size).fill(Infinity),
+    picked: new Uint8Array(size * scan.pickedBytes),
+  };
+  cuts.forEach((end, at) => {
+    const firstPiece = cuts[at - 1] ?? 0;
+    const window = ["pieceStarts", "pieceRows", "pieceCells"].map((name) => [
+      name,
+      scan[name].subarray(firstPiece, end),
+    ]);
+    assert.equal(scanPieces({ ...scan, ...lists, ...Object.fromEntries(window), firstPiece }), 0);
+  });
+  return { ...lists, distances: lists.distances.map((distance) => distance + 0) };
+}
+
+const expectations = new Map();
+
+onEveryIsa(
+  "scanPieces is its twin, with ties to the lower id, in one window or in several",
+  scans,
+  (kernels, shape) => {
+    const key = JSON.stringify(shape);
+    const scan = randomScan(shape);
+    const pieces = scan.pieceRows.length;
+    if (!expectations.has(key)) expectations.set(key, scanned(plain, scan, [pieces]));
+    assert.deepEqual(scanned(kernels, scan, [pieces]), expectations.get(key));
+    assert.deepEqual(scanned(kernels, scan, [pieces >> 1, pieces]), expectations.get(key));
+  },
+  40,
+);
+
+onEveryIsa(
+  "scanPieces refuses a piece outside its store, and reports a table out of range",
+  scans,
+  (kernels, shape) => {
+    const scan = { ...randomScan({ ...shape, queryCount: 1 }), probed: Int32Array.of(3), probes: 1 };
+    assert.throws(() => scanned(kernels, { ...scan, store: scan.store.subarray(1) }, [9]), RangeError);
+    assert.throws(() => scanned(kernels, { ...scan, probed: Int32Array.of(4) }, [9]), RangeError);
+    const lists = scanned(kernels, scan, [9]);
+    for (const bad of [Number.NaN, 3e36]) {
+      const tables = scan.tables.slice().fill(bad, -1);
+      for (const { scanPieces } of [kernels, plain])
+        assert.equal(scanPieces({ ...scan, ...lists, tables, firstPiece: 0 }), 1);
+    }
+  },
+  6,
+);
