@@ -41,13 +41,6 @@ def search(index: str, queries: str, count: str, k=K):
     return lambda: index.search(queries, int(k))
 
 
-def search_one(index: str, queries: str, count: str, k: str, nprobe: str):
-    index, queries = faiss.read_index(index), iter(read_vectors(queries, int(count)))
-    index.nprobe = int(nprobe)
-    faiss.omp_set_num_threads(1)  # waking a second thread would only delay one query
-    return lambda: index.search(next(queries)[None], int(k))
-
-
 def encode(index: str, base: str, count: str):
     index, base = faiss.read_index(index), read_vectors(base, int(count))
     return lambda: index.sa_encode(base)
@@ -59,7 +52,7 @@ def knn(base: str, queries: str, count: str):
 
 
 def main(runs: str, long_run: str, name: str, *arguments: str) -> None:
-    call = {"search": search, "search-one": search_one, "encode": encode, "knn": knn}[name](*arguments)
+    call = {"search": search, "encode": encode, "knn": knn}[name](*arguments)
     times = []
     while len(times) < int(runs) and max(times, default=0) < float(long_run):
         start = time.perf_counter()

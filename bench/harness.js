@@ -8,7 +8,18 @@ import { availableKernels } from "../dist/lib/cmds/shell/kernels.js";
 /** A run of this many seconds is not repeated. */
 export const LONG_RUN = 8;
 
+const [, FIRST_CORE] = /Cpus_allowed_list:\s*(\d+)/.exec(readFileSync("/proc/self/status", "utf8"));
+
+/** Two processes of one thread each would otherwise use two cores. */
+export const onOneCore = (stage) => `taskset -c ${FIRST_CORE} ${stage}`;
+
 export const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor(share * values.length)];
+
+export async function timed(work) {
+  const start = performance.now();
+  const value = await work();
+  return { value, seconds: (performance.now() - start) / 1000 };
+}
 
 /** A template for shell commands: what is filled in stays one word. */
 export const sh = (texts, ...words) =>
@@ -56,17 +67,12 @@ export function createBench({ data, threads, runs, shrink, python }) {
     return { seconds, megabytes: stages.map((_, i) => Math.max(...all.map((one) => one.megabytes[i]))) };
   }
 
-  function faissTimes(times, ...words) {
-    const quoted = [python, "bench/faiss_calls.py", times, LONG_RUN, ...words].map((word) => sh`${word}`);
-    const { stdout, megabytes } = once([quoted.join(" ")]);
-    return { times: JSON.parse(stdout), megabytes };
-  }
-
   /** Times a call on at most `most` of `rows` rows, and scales that to all of them. */
   function faiss([call, ...files], rows, most, ...more) {
     const count = Math.min(rows, most);
-    const { times, megabytes } = faissTimes(runs, call, ...files, count, ...more);
-    return { seconds: (quantile(times, 0.5) * rows) / count, megabytes };
+    const words = [python, "bench/faiss_calls.py", runs, LONG_RUN, call, ...files, count, ...more];
+    const { stdout, megabytes } = once([words.map((word) => sh`${word}`).join(" ")]);
+    return { seconds: (quantile(JSON.parse(stdout), 0.5) * rows) / count, megabytes };
   }
 
   /** R@k and k-recall@k, at each of `at`. */
@@ -94,7 +100,7 @@ export function createBench({ data, threads, runs, shrink, python }) {
     sentences: dataSet(join(data, "sentences"), "fvecs", 4 + 4 * 384),
     images: dataSet(join(data, "images1280"), "fvecs", 4 + 4 * 1280),
     scratch: (name) => join(folder, name),
-    start: (line) => spawn("bash", bash(line), { env, stdio: ["pipe", "pipe", "inherit"] }),
-    ...{ threads, shrink, python, isa, run, time, faiss, faissTimes, recall, scores, setting },
+    start: (line, more) => spawn("bash", bash(line), { env: { ...env, ...more }, stdio: ["pipe", "pipe", "inherit"] }),
+    ...{ threads, runs, shrink, python, isa, run, time, faiss, recall, scores, setting },
   };
 }

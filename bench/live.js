@@ -2,7 +2,6 @@
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { openIndex } from "../dist/lib/cmds/shell/library.js";
 import { quantile } from "./harness.js";
 
 export const [LIVE_QUERIES, WARM_UP] = [2000, 1000];
@@ -11,14 +10,14 @@ export const [LIVE_QUERIES, WARM_UP] = [2000, 1000];
 export const summary = (times) =>
   [0.5, 0.99].map((share) => quantile(times.slice(Math.min(WARM_UP, times.length >> 1)), share));
 
-/** Each is a row of a bvecs file. */
-export function liveQueries({ sift }, wanted = WARM_UP + LIVE_QUERIES) {
-  const bytes = readFileSync(sift.query);
-  const count = Math.min(wanted, sift.rows(sift.query));
-  return Array.from({ length: count }, (_, i) => bytes.subarray(i * sift.rowBytes, (i + 1) * sift.rowBytes));
+/** Each is a row of the set's file. */
+export function liveQueries(set, wanted = WARM_UP + LIVE_QUERIES) {
+  const bytes = readFileSync(set.query);
+  const count = Math.min(wanted, set.rows(set.query));
+  return Array.from({ length: count }, (_, i) => bytes.subarray(i * set.rowBytes, (i + 1) * set.rowBytes));
 }
 
-async function timeEach(queries, ask) {
+export async function timeEach(queries, ask) {
   const times = [];
   for (const query of queries) {
     const start = performance.now();
@@ -39,13 +38,5 @@ export async function timeCoprocess(bench, pipeline, queries) {
   });
   child.stdin.end();
   await closed;
-  return times;
-}
-
-export async function timeLibrary(path, options, queries) {
-  const index = await openIndex(path);
-  const vectors = queries.map((row) => ({ data: Float32Array.from(row.subarray(4)), rows: 1, dim: row.length - 4 }));
-  const times = await timeEach(vectors, (query) => index.search(query, options));
-  await index.close();
   return times;
 }

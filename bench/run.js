@@ -46,15 +46,15 @@ const introduction = (setting) => `# Benchmarks
 
 \`make bench\` writes this page. Measured on: ${describe(setting)}.
 
-- Our commands are timed as whole processes, from start-up to exit, reading files that are in the page cache. Faiss's
-  calls are timed alone, on data in memory, in the same run and with the same threads.
-- The peers are faiss-cpu and ScaNN from PyPI, at the versions in \`python/peers.txt\`. Faiss's OpenBLAS is told which
+- Our commands are timed as whole processes, from start-up to exit, reading files that are in the page cache. The
+  library's calls and the peers' are timed alone, in the same run and with the same threads.
+- The peers are faiss-cpu, ScaNN, rabitqlib (which has SymphonyQG) and turbovec from PyPI, at the versions in \`python/peers.txt\`. Faiss's OpenBLAS is told which
   instructions the processor has, since it would otherwise use far slower ones on recent processors.
 - A time is ${setting.runs > 1 ? `the median of ${setting.runs} runs, but a run of ${LONG_RUN} s or more is not repeated` : "that of one run"}. Memory is the peak resident size of
   each process of a pipeline, and for Faiss that of its Python process.
 - R@k is the share of queries whose true nearest neighbour is among their first k results, and 10-recall@10 is the share
   of the true ten nearest that are among the first ten. Both are in percent.
-- PhotoSIFT1M's models are trained with \`--time 10m\`.
+- PhotoSIFT1M's chains are trained with \`--time 10m\`.
 - On a shared virtual machine, times can double from one hour to the next, so compare figures only within a section.
 
 ${table(

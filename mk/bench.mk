@@ -1,4 +1,4 @@
-# Our commands beside Faiss and ScaNN. Writes docs/benchmarks.md, which gives the method.
+# Our commands beside their peers. Writes docs/benchmarks.md, which gives the method.
 DATA ?= data
 SECTIONS ?= bytes index latency large search curve encode exact threads scale copy
 BENCH_FLAGS ?=
@@ -9,17 +9,18 @@ IMAGES := $(DATA)/images1280
 
 WIDE_ROWS := $(addprefix $(SENTENCES)/%-,24 48 96 192) $(IMAGES)/%-64
 WIDE_MODELS := $(subst %,fast,$(WIDE_ROWS))
-SIFT_MODELS := $(addprefix $(SIFT)/,fast-8 fast-16 opq-32 paper-8)
+SIFT_MODELS := $(addprefix $(SIFT)/,fast-8 fast-16 nibbles-32 paper-8)
 faiss = $(2:%=$1/faiss/%.faiss)
-# These have commas, which would end an argument of $(call).
-SIFT_LISTS := IVF2048,PQ16np IVF2048,PQ64x4fs
-SENTENCE_LISTS := PCAR192,IVF1024,PQ48np PCAR192,IVF1024,PQ96x4fs
+# These have commas, which would end an argument of $(call). bench/entries.js names the same lists.
+SENTENCE_LISTS := PCAR192,IVF1024,PQ96x4fs PCAR256,IVF2048,PQ128x4fs IVF2048,PQ192x4fs-ip
+IMAGE_LISTS := PCAR192,IVF1024,PQ96x4fs PCAR256,IVF1024,PQ128x4fs PCAR384,IVF1024,PQ192x4fs
+SIFT_LISTS := IVF2048,PQ64x4fs IVF4096,PQ64x4fs IVF2048,PQ16np
 FLAT_PEERS := PQ8np OPQ8,PQ8np LSQ8x8
 
 needs.bytes := $(WIDE_MODELS:=.codes) $(addsuffix .json,$(subst %,peers,$(WIDE_ROWS)))
-needs.index := $(addprefix $(SIFT)/,fast-8.index fast-16.index opq-32.index truth.ivecs) $(call faiss,$(SIFT),$(SIFT_LISTS)) \
-  $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs) $(call faiss,$(SENTENCES),$(SENTENCE_LISTS))
-needs.latency := $(SIFT)/fast-8.index $(call faiss,$(SIFT),$(firstword $(SIFT_LISTS)))
+needs.latency := $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs) $(call faiss,$(SENTENCES),$(SENTENCE_LISTS))
+needs.index := $(needs.latency) $(addprefix $(IMAGES)/,fast-64.index truth.ivecs) $(call faiss,$(IMAGES),$(IMAGE_LISTS)) \
+  $(addprefix $(SIFT)/,fast-8.index nibbles-32.index truth.ivecs) $(call faiss,$(SIFT),$(SIFT_LISTS))
 needs.large := $(SIFT)/fast-8.codes
 needs.search := $(addprefix $(SIFT)/,fast-8.codes fast-16.codes truth.ivecs) $(call faiss,$(SIFT),PQ8np PQ16np)
 # The paper's recipe joins the plot once its model has been made.
@@ -27,7 +28,7 @@ needs.curve := $(addprefix $(SIFT)/,fast-8.codes truth.ivecs $(if $(wildcard $(S
   $(call faiss,$(SIFT),$(FLAT_PEERS))
 needs.encode := $(SIFT)/fast-8.unq $(SIFT)/fast-16.unq $(call faiss,$(SIFT),LSQ8x8)
 needs.exact := $(DATA)/glove/base.fvecs
-needs.threads := $(SIFT)/fast-8.codes
+needs.threads := $(SIFT)/fast-8.codes $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs)
 needs.scale := $(SIFT)/fast-8.codes
 
 bench: bench-inputs
@@ -38,9 +39,9 @@ bench-inputs: build $(call needs-python,peers) $(SIFT)/base.bvecs $(foreach sect
 
 bytes-of = $(lastword $(subst -, ,$(basename $@)))
 $(SIFT)/fast-8.unq $(SIFT)/fast-16.unq: RECIPE = --time 10m
-$(SIFT)/opq-32.unq: RECIPE = --recipe opq
+$(SIFT)/nibbles-32.unq: RECIPE = --recipe nibbles
 $(SIFT)/paper-8.unq: RECIPE = --recipe paper --time 30m
-$(WIDE_MODELS:=.unq): RECIPE = --time 5m --metric $(if $(findstring $(SENTENCES),$@),cosine,l2)
+$(WIDE_MODELS:=.unq): RECIPE = --metric $(if $(findstring $(SENTENCES),$@),cosine,l2)
 
 $(SIFT_MODELS:=.unq): $(SIFT)/learn.bvecs
 $(SIFT_MODELS:=.codes): $(SIFT)/base.bvecs
@@ -51,7 +52,8 @@ $(IMAGES)/fast-64.codes: $(IMAGES)/base.fvecs
 BENCH_MODELS := $(SIFT_MODELS) $(WIDE_MODELS)
 
 $(BENCH_MODELS:=.unq): | build
-	$(BIN)/unq-fit $< --bytes $(bytes-of) $(RECIPE) -o $@
+	$(NEED) time
+	/usr/bin/time -f %e -o $(@:.unq=.seconds) $(BIN)/unq-fit $< --bytes $(bytes-of) $(RECIPE) -o $@
 
 $(BENCH_MODELS:=.codes): %.codes: %.unq | build
 	$(BIN)/unq-encode $< $(filter-out $<,$^) -o $@
@@ -70,4 +72,7 @@ $(SIFT)/faiss/%.faiss: $(SIFT)/learn.bvecs $(SIFT)/base.bvecs | $(call needs-pyt
 	$(fill-faiss)
 
 $(SENTENCES)/faiss/%.faiss: $(SENTENCES)/learn.fvecs $(SENTENCES)/base.fvecs | $(call needs-python,peers)
+	$(fill-faiss)
+
+$(IMAGES)/faiss/%.faiss: $(IMAGES)/learn.fvecs $(IMAGES)/base.fvecs | $(call needs-python,peers)
 	$(fill-faiss)

@@ -1,24 +1,40 @@
 import { readFileSync, statSync } from "node:fs";
 import { linePlot } from "../../dist/lib/core/formats/plot.js";
 import { discarded, knn, rerank } from "../commands.js";
-import { sh } from "../harness.js";
+import { startContender } from "../contenders.js";
+import { onOneCore, sh } from "../harness.js";
 import { duration, figure, points, recalls, table, whole } from "../markdown.js";
 
 const SETS = [
-  { key: "sentences", name: "Sentences384", sizes: [24, 48, 96, 192] },
+  { key: "sentences", name: "Sentences384", sizes: [24, 48, 96, 192], turbovecBits: [2, 4] },
   { key: "images", name: "Images1280", sizes: [64] },
 ];
 const ENCODED_ROWS = 100_000;
 
+const flatScan = ({ threads }, set, codes) => sh`unq-lut-scan ${set.query} ${codes} --threads ${threads}`;
+
+const timeOnOneCore = (bench, stagesOf) =>
+  bench.time(discarded(...stagesOf({ ...bench, threads: 1 }).map(onOneCore))).seconds;
+
+async function turbovecRow(bench, set, bits) {
+  const { bytes, ask, close } = await startContender(bench, set, { peer: "turbovec", argument: bits });
+  const runs = [];
+  for (let run = 0; run < bench.runs; run++) runs.push(await ask([]));
+  await close();
+  const seconds = Math.min(...runs.map((run) => run.seconds[0])) * set.rows(set.query);
+  return { bytes, tenRecall: runs[0].tenRecall, seconds };
+}
+
 function ourRow(bench, set, bytes) {
   const [model, codes] = ["unq", "codes"].map((ending) => set.file(`fast-${bytes}.${ending}`));
-  const scan = sh`unq-lut-scan ${set.query} ${codes} --threads ${bench.threads}`;
+  const scan = flatScan(bench, set, codes);
   const { recall, kRecall } = bench.scores(set.truth, `${scan} | ${rerank(bench)}`);
   const rows = Math.min(ENCODED_ROWS, set.rows(set.base));
   return {
     recall,
     tenRecall: kRecall[10],
-    shortlist: bench.scores(set.truth, scan, [500]).recall[500],
+    candidates: JSON.parse(bench.run(sh`unq-info --json ${model}`).stdout).candidates,
+    training: Number(readFileSync(set.file(`fast-${bytes}.seconds`), "utf8")),
     rescored: bench.scores(set.truth, `${scan} | ${rerank(bench)} ${sh`--vectors ${set.base}`}`).kRecall[10],
     modelBytes: statSync(model).size,
     encodingRate:
@@ -26,7 +42,7 @@ function ourRow(bench, set, bytes) {
       bench.time(discarded(sh`unq-encode ${model} ${set.base} --limit ${rows} --threads ${bench.threads}`), {
         times: 1,
       }).seconds,
-    seconds: bench.time(discarded(scan, rerank(bench))).seconds,
+    seconds: timeOnOneCore(bench, (one) => [flatScan(one, set, codes), rerank(one)]),
   };
 }
 
@@ -38,16 +54,17 @@ function bestOfPeers(set, bytes) {
   return [...new Set(trials.map(({ peer }) => peer))].map(best);
 }
 
-export const measure = (bench) =>
-  SETS.map(({ key, name, sizes }) => ({
-    name,
-    exactSeconds: bench.time(discarded(knn(bench, bench[key]))).seconds,
-    rows: sizes.map((bytes) => ({
-      bytes,
-      ours: ourRow(bench, bench[key], bytes),
-      peers: bestOfPeers(bench[key], bytes),
-    })),
-  }));
+export async function measure(bench) {
+  const sets = [];
+  for (const { key, name, sizes, turbovecBits = [] } of SETS) {
+    const set = bench[key];
+    const rows = sizes.map((bytes) => ({ bytes, ours: ourRow(bench, set, bytes), peers: bestOfPeers(set, bytes) }));
+    const turbovec = [];
+    for (const bits of turbovecBits) turbovec.push(await turbovecRow(bench, set, bits));
+    sets.push({ name, rows, turbovec, exactSeconds: timeOnOneCore(bench, (one) => [knn(one, set)]) });
+  }
+  return sets;
+}
 
 export function plots([{ name, rows }]) {
   const peers = [...new Set(rows.flatMap((row) => row.peers.map(({ peer }) => peer)))];
@@ -81,30 +98,43 @@ export function report(sets) {
       ]),
     ]),
   );
-  const costRows = sets.flatMap(({ name, rows, exactSeconds }) =>
-    rows.map(({ bytes, ours }) => [
-      name,
-      bytes,
-      `${figure(ours.modelBytes / 1e6)} MB`,
-      whole(ours.encodingRate),
-      duration(ours.seconds),
-      `${figure(exactSeconds / ours.seconds)}x`,
-      (100 * ours.shortlist).toFixed(2),
-      (100 * ours.rescored).toFixed(2),
-    ]),
-  );
+  const costRows = sets.flatMap(({ name, rows, turbovec, exactSeconds }) => {
+    const search = (seconds) => [duration(seconds), `${figure(exactSeconds / seconds)}x`];
+    return [
+      ...rows.map(({ bytes, ours }) => [
+        name,
+        bytes,
+        duration(ours.training),
+        `${figure(ours.modelBytes / 1e6)} MB`,
+        whole(ours.encodingRate),
+        ours.candidates,
+        ...search(ours.seconds),
+        points(ours.tenRecall),
+        points(ours.rescored),
+      ]),
+      ...turbovec.map(({ bytes, tenRecall, seconds }) => [
+        `${name}, turbovec`,
+        whole(bytes),
+        ...["", "", "", ""],
+        ...search(seconds),
+        points(tenRecall),
+        "",
+      ]),
+    ];
+  });
   return `## Recall against bytes
 
 ![10-recall@10 against bytes a vector](benchmarks/bytes.svg)
 
-Every code is searched, with no index. Our models are made with only \`--bytes\`, \`--metric\` and \`--time 5m\`, and searched
+Every code is searched, with no index. Our models are made with only \`--bytes\` and \`--metric\`, and searched
 with default flags. Each peer is shown at the best of several numbers of principal axes, and on vectors of unit length at
 the better of L2 and inner product. RaBitQ's correction factors count towards its bytes. \`bench/peer_recall.py\` has the trials.
 
 ${table(["set", "bytes", "method", "10-recall@10", "R@1 / 10 / 100"], recallRows)}
 
-The next table gives what our rows cost. A search is the scan and the rerank of all 5,000 queries, and its speed-up is
-over \`knn-gt\` on the original floats. The last column is for \`unq-rerank --vectors\`.
+The next table gives what our rows cost. A search is the scan and the rerank of all 5,000 queries on one core, and its speed-up
+is over \`knn-gt\` on the original floats. turbovec, which needs no training, is timed as one call for 10 neighbours. The
+last column is for \`unq-rerank --vectors\`.
 
-${table(["set", "bytes", "model", "vectors encoded a second", "search", "speed-up", "true neighbour among the 500 candidates, %", "10-recall@10, rescored"], costRows)}`;
+${table(["set", "bytes", "training", "model", "vectors encoded a second", "candidates", "search", "speed-up", "10-recall@10", "rescored"], costRows)}`;
 }

@@ -1,214 +1,131 @@
-import { statSync } from "node:fs";
 import { linePlot } from "../../dist/lib/core/formats/plot.js";
-import { rerank } from "../commands.js";
-import { sh } from "../harness.js";
-import { figure, points, table, whole } from "../markdown.js";
+import { startContender } from "../contenders.js";
+import { SETS } from "../entries.js";
+import { onOneCore, sh } from "../harness.js";
+import { figure, table, whole } from "../markdown.js";
+import { explore, frontier, K, pointAt, repeat } from "../sweep.js";
 
-const K = 10;
-const plain = (...probes) => probes.map((count) => [count, 0]);
+const GOALS = [0.9, 0.95, 0.98];
+const PIPELINE_GOAL = 0.95;
+const PIPELINE_QUERIES = 100_000;
 
-/** Our settings are [--probes, --candidates]; those of the peers are as bench/peer_speed.py takes them. */
-const SETS = [
-  {
-    key: "sift",
-    name: "PhotoSIFT1M",
-    queries: 100_000,
-    series: [
-      {
-        name: "unq",
-        model: "fast-8",
-        settings: [
-          [8, 10],
-          [20, 14],
-          [32, 24],
-          [64, 60],
-        ],
-      },
-      {
-        name: "unq",
-        model: "fast-16",
-        settings: [
-          [8, 12],
-          [32, 24],
-        ],
-      },
-      {
-        name: "unq, rescored",
-        model: "opq-32",
-        rescored: true,
-        settings: [
-          [8, 16],
-          [16, 20],
-          [28, 24],
-          [64, 40],
-        ],
-      },
-      { name: "Faiss IVF-PQ", faiss: "IVF2048,PQ16np", settings: plain(4, 8, 32) },
-      { name: "Faiss fast scan", faiss: "IVF2048,PQ64x4fs", settings: plain(4, 8, 32) },
-      {
-        name: "Faiss refined",
-        faiss: "IVF2048,PQ64x4fs",
-        rescored: true,
-        settings: [
-          [8, 3],
-          [16, 4],
-          [28, 8],
-          [32, 6],
-          [64, 10],
-        ],
-      },
-      {
-        name: "ScaNN",
-        scann: 2048,
-        rescored: true,
-        settings: [
-          [8, 30],
-          [16, 40],
-          [28, 60],
-          [32, 50],
-          [64, 100],
-        ],
-      },
-    ],
-  },
-  {
-    key: "sentences",
-    name: "Sentences384",
-    queries: 20_000,
-    series: [
-      {
-        name: "unq",
-        model: "fast-48",
-        settings: [
-          [8, 10],
-          [32, 12],
-          [96, 16],
-        ],
-      },
-      {
-        name: "unq, rescored",
-        model: "fast-48",
-        rescored: true,
-        settings: [
-          [8, 20],
-          [24, 30],
-          [64, 40],
-          [160, 60],
-        ],
-      },
-      { name: "Faiss IVF-PQ", faiss: "PCAR192,IVF1024,PQ48np", settings: plain(8, 32, 96) },
-      { name: "Faiss fast scan", faiss: "PCAR192,IVF1024,PQ96x4fs", settings: plain(8, 32, 96) },
-      {
-        name: "Faiss refined",
-        faiss: "PCAR192,IVF1024,PQ96x4fs",
-        rescored: true,
-        settings: [
-          [8, 3],
-          [24, 4],
-          [64, 6],
-          [160, 10],
-        ],
-      },
-      {
-        name: "ScaNN",
-        scann: 1024,
-        rescored: true,
-        settings: [
-          [8, 20],
-          [24, 20],
-          [64, 30],
-          [160, 40],
-        ],
-      },
-    ],
-  },
-];
-
-function ourSeries(bench, set, queries, { model, rescored, settings }) {
-  const index = set.file(`${model}.index`);
-  const count = set.rows(set.base);
-  // An index whose vectors have all been deleted is its model and its centroids.
-  const overhead = Number(bench.run(sh`seq 0 ${count - 1} | unq-index ${index} --delete - | wc -c`).stdout);
-  const found = bench.scratch("found.ivecs");
-  const measured = settings.map(([probes, candidates]) => {
-    const scan = sh`unq-lut-scan ${queries} ${index} --probes ${probes} --candidates ${candidates} --threads ${bench.threads}`;
-    const second = `${rerank(bench)} ${sh`-k ${K} -o ${found}`} ${rescored ? sh`--vectors ${set.base}` : ""}`;
-    const { seconds } = bench.time([scan, second], { times: 1 });
-    const { recall, kRecall } = bench.scores(set.truth, sh`head -c ${set.rows(set.query) * 4 * (K + 1)} ${found}`, [
-      1,
-      K,
-    ]);
-    return { setting: [probes, candidates], seconds, recall, tenRecall: kRecall[K] };
-  });
-  return { bytes: (statSync(index).size - overhead) / count, points: measured };
+/** Adds each entry's `bytes` and `points`. They are all explored first, and then take turns. */
+async function race(bench, set, entries, isa) {
+  const runners = [];
+  try {
+    for (const entry of entries) runners.push({ entry, contender: await startContender(bench, set, entry, { isa }) });
+    for (const runner of runners) runner.points = await explore(runner.contender, runner.entry, GOALS.at(-1));
+    for (let run = 1; run < bench.runs; run++) for (const { contender, points } of runners) await repeat(contender, points);
+  } finally {
+    for (const { contender } of runners) await contender.close();
+  }
+  return runners.map(({ entry: { breadths, depths, ...entry }, contender: { bytes }, points }) => ({
+    ...entry,
+    name: isa ? `${entry.name}, held to AVX2` : entry.name,
+    held: isa,
+    bytes,
+    points: frontier(points),
+  }));
 }
 
-function peerSeries(bench, set, queries, { faiss, scann, settings }) {
-  const peer = JSON.stringify({ faiss: faiss && set.file(`faiss/${faiss}.faiss`), scann, settings });
-  return JSON.parse(bench.run(sh`${bench.python} bench/peer_speed.py ${set.file(".")} ${queries} ${peer}`).stdout);
+/** The settings to either side of the goal, as two whole processes that share a core. */
+function pipeline(bench, set, ours) {
+  const queries = bench.scratch("queries.fvecs");
+  const count = Math.min(Math.ceil(PIPELINE_QUERIES * bench.shrink), set.rows(set.learn));
+  bench.run(sh`fvecs-cat ${set.query} ${set.learn} --limit ${count} -o ${queries}`);
+  const above = ours.points.findIndex(({ tenRecall }) => tenRecall >= PIPELINE_GOAL);
+  const points = ours.points.slice(above - 1, above + 1).map((point) => {
+    const [probes, candidates] = point.setting;
+    const stages = [
+      sh`unq-lut-scan ${queries} ${set.file(`${ours.argument}.index`)} --probes ${probes} --candidates ${candidates}`,
+      sh`unq-rerank --vectors ${set.base} -k ${K} -o ${bench.scratch("found.ivecs")}`,
+    ];
+    return { ...point, seconds: bench.time(stages.map((stage) => onOneCore(`${stage} --threads 1`))).seconds / count };
+  });
+  return { ...ours, name: "the same, as a pipeline", pipeline: true, points };
 }
 
-export const measure = (bench) =>
-  SETS.map(({ key, name, series, queries: wanted }) => {
-    const set = bench[key];
-    const file = bench.scratch(`${key}.fvecs`);
-    bench.run(
-      sh`fvecs-cat ${set.query} ${set.learn} --limit ${Math.max(set.rows(set.query), Math.round(wanted * bench.shrink))} -o ${file}`,
-    );
-    const queries = JSON.parse(bench.run(sh`unq-info --json ${file}`).stdout).count;
-    const measured = series.map((each) => ({
-      ...each,
-      settings: undefined,
-      ...(each.model ? ourSeries : peerSeries)(bench, set, file, each),
-    }));
-    return { key, name, queries, series: measured };
-  });
+export async function measure(bench) {
+  const sets = [];
+  for (const [key, { name, entries }] of Object.entries(SETS)) {
+    const [ours, ...others] = await race(bench, bench[key], entries);
+    const mayBeHeld = key === "sentences" && bench.isa !== "avx2" && process.arch === "x64";
+    const pair = entries.filter(({ peer }) => !peer || peer === "faiss");
+    const held = mayBeHeld ? await race(bench, bench[key], pair, "avx2") : [];
+    sets.push({ key, name, series: [ours, pipeline(bench, bench[key], ours), ...others, ...held] });
+  }
+  return sets;
+}
 
-const labelOf = ({ name, bytes, rescored }) => `${name}, ${Math.round(bytes)} B${rescored ? " *" : ""}`;
+function describeBytes(family) {
+  const sizes = [...new Set(family.map(({ bytes }) => Math.round(bytes)))].sort((a, b) => a - b);
+  return sizes.length > 1 ? `${whole(sizes[0])} to ${whole(sizes.at(-1))}` : whole(sizes[0]);
+}
+
+/** One curve for each name, through the best of its sizes. */
+function curves(series) {
+  const drawn = series.filter(({ pipeline, held }) => !pipeline && !held);
+  return [...new Set(drawn.map(({ name }) => name))].map((name) => {
+    const family = drawn.filter((each) => each.name === name);
+    return {
+      name: `${name}, ${describeBytes(family)} B`,
+      dashed: !!family[0].peer,
+      points: frontier(family.flatMap(({ points }) => points)).map(({ tenRecall, seconds }) => [100 * tenRecall, 1 / seconds]),
+    };
+  });
+}
 
 export const plots = (sets) =>
   Object.fromEntries(
-    sets.map(({ key, name, queries, series }) => [
+    sets.map(({ key, name, series }) => [
       `index-${key}`,
       linePlot({
-        title: `${name}, with each index's bytes a vector; * also reads the original vectors`,
+        title: `${name} on one thread, with the bytes that each index keeps for a vector`,
         x: { label: "10-recall@10, %" },
         y: { label: "queries a second", log: true },
-        series: series.map((each) => ({
-          name: labelOf(each),
-          dashed: !each.model,
-          points: each.points.map(({ tenRecall, seconds }) => [100 * tenRecall, queries / seconds]),
-        })),
+        series: curves(series),
       }),
     ]),
   );
 
-export function report(sets) {
-  const parts = sets.map(({ key, name, queries, series }) => {
-    const rows = series.flatMap((each) =>
-      each.points.map(({ setting, seconds, recall, tenRecall }, i) => [
-        ...(i
-          ? ["", ""]
-          : [`${each.name}${each.scann ? "" : ` (\`${each.model ?? each.faiss}\`)`}`, figure(each.bytes)]),
-        setting.filter(Boolean).join(", "),
-        points(recall[1]),
-        points(tenRecall),
-        whole(queries / seconds),
-      ]),
+function tableOf(series) {
+  const faissAt = (goal, held) =>
+    Math.min(
+      ...series
+        .filter((each) => each.peer === "faiss" && each.held === held)
+        .map(({ points }) => pointAt(points, goal)?.seconds ?? Infinity),
     );
-    return `### ${name}, timed on ${whole(queries)} queries
+  const cell = ({ points, held }, goal) => {
+    const point = pointAt(points, goal);
+    if (!point) return "";
+    const setting = point.setting.filter(Boolean).join(", ");
+    return `${figure(1 / point.seconds)}, **${(faissAt(goal, held) / point.seconds).toFixed(2)}x** (${setting})`;
+  };
+  const rows = series
+    .filter(({ points }) => GOALS.some((goal) => pointAt(points, goal)))
+    .map((each) => [`${each.name}: \`${each.argument}\``, whole(each.bytes), ...GOALS.map((goal) => cell(each, goal))]);
+  return table(["index", "bytes", ...GOALS.map((goal) => `at a 10-recall@10 of ${100 * goal}`)], rows);
+}
+
+export function report(sets) {
+  const parts = sets.map(
+    ({ key, name, series }) => `### ${name}
 
 ![Queries a second against recall on ${name}](benchmarks/index-${key}.svg)
 
-${table(["index", "bytes a vector", "setting", "R@1", "10-recall@10", "queries a second"], rows)}`;
-  });
+${tableOf(series)}`,
+  );
   return `## Indexes: recall against speed
 
-Each search asks for 10 neighbours, and is timed once. Recall is scored on the set's own queries; learn vectors make up the
-rest of the distinct queries that are timed. Bytes count the code and the id, and ours are those in the index's file,
-beyond the model and the centroids. Rescored and refined rows, and ScaNN, also read the original vectors: we read them from
-their file, and the peers hold them in memory as floats. A setting is the lists probed, and then our \`--candidates\`, Faiss's
-\`k_factor\`, or the candidates that ScaNN reorders.
+Each index is asked for the ${K} neighbours of all the set's queries in one call, on one thread; ours through the library.
+\`bench/sweep.js\` tries its settings, and keeps the best time of each. A cell gives the queries a second, interpolated to
+that recall; then their ratio to Faiss's at its best size; then the setting that reaches the recall. That is the lists probed
+or SymphonyQG's \`ef\`, and then our candidates, Faiss's \`k_factor\` or the candidates that ScaNN reorders.
+
+Bytes are all that an index keeps for a vector, its id included. We rescore from the original file, through the page cache.
+Faiss and ScaNN also hold the originals in memory, which is not counted, and SymphonyQG's bytes include them. Our models
+see only the learn set, while SymphonyQG, RaBitQ and ScaNN are built on the base. The pipeline is \`unq-lut-scan |
+unq-rerank --vectors\` on one core, start-up included, over ${whole(PIPELINE_QUERIES)} queries that the learn set makes up.
 
 ${parts.join("\n\n")}`;
 }

@@ -1,54 +1,104 @@
 import { writeFileSync } from "node:fs";
-import { discarded, faissIndex, rerank, scan } from "../commands.js";
-import { sh } from "../harness.js";
-import { LIVE_QUERIES, liveQueries, summary, timeCoprocess, timeLibrary, WARM_UP } from "../live.js";
+import { collect, openIndex, readVectors, setThreads } from "../../dist/lib/cmds/shell/library.js";
+import { sliceRows, splitRows } from "../../dist/lib/core/matrix.js";
+import { discarded } from "../commands.js";
+import { startContender } from "../contenders.js";
+import { SETS } from "../entries.js";
+import { quantile, sh, timed } from "../harness.js";
+import { LIVE_QUERIES, liveQueries, summary, timeCoprocess, timeEach, WARM_UP } from "../live.js";
 import { duration, figure, table, whole } from "../markdown.js";
+import { explore, K, pointAt } from "../sweep.js";
 
 const STARTS = 9;
-const [K, PROBES, CANDIDATES] = [10, 32, 24];
-const PEER = "IVF2048,PQ16np";
+const GOAL = 0.95;
+const EDITS = 1000;
+
+/** At the entry's best setting for the goal. */
+async function timeLone(bench, entry) {
+  const contender = await startContender(bench, bench.sentences, entry);
+  const { setting } = pointAt(await explore(contender, entry, GOAL), GOAL);
+  const { seconds } = await contender.ask(setting, WARM_UP + LIVE_QUERIES);
+  await contender.close();
+  return { argument: entry.argument, setting, times: summary(seconds) };
+}
+
+/** Filters, and then single edits. A deleted row is added again, so that its original stays where it was. */
+async function timeChanges({ sentences }, path, [probes, candidates]) {
+  setThreads(1);
+  const index = await openIndex(path);
+  const rowsOf = async (file, limit) => collect(readVectors(file, { limit }));
+  const queries = [...splitRows(await rowsOf(sentences.query, WARM_UP + LIVE_QUERIES), 1)];
+  const base = await rowsOf(sentences.base, EDITS);
+  const search = (query, more) => index.search(query, { k: K, probes, candidates, vectors: sentences.base, ...more });
+  const without = (count) => {
+    const except = BigInt64Array.from({ length: count }, (_, i) => BigInt(Math.floor((i * index.count) / count)));
+    return timeEach(queries, (query) => search(query, { except }));
+  };
+  const figures = { plain: await timeEach(queries, (query) => search(query)), exceptOne: await without(1), exceptMany: await without(1000) };
+  const before = process.memoryUsage.rss();
+  const [edits, searches] = [[], []];
+  for (let edit = 0; edit < EDITS; edit++) {
+    const id = edit >> 1;
+    const change = () => (edit % 2 ? index.add(sliceRows(base, id, id + 1), { ids: [id] }) : index.delete([id]));
+    edits.push((await timed(change)).seconds);
+    searches.push((await timed(() => search(queries[edit]))).seconds);
+  }
+  const growth = process.memoryUsage.rss() - before;
+  await index.close();
+  const medianOf = (odd) => quantile(edits.filter((_, edit) => edit % 2 === odd), 0.5);
+  const edited = [0.5, 0.99].map((share) => quantile(searches, share));
+  return { ...figures, edited, growth, deletion: medianOf(0), addition: medianOf(1) };
+}
 
 export async function measure(bench) {
-  const { sift, time, scratch, threads } = bench;
-  const queries = liveQueries(bench);
-  const index = sift.file("fast-8.index");
-  const indexScan = (asked) =>
-    sh`unq-lut-scan ${asked} ${index} --from bvecs --probes ${PROBES} --candidates ${CANDIDATES} --threads ${threads}`;
-  const second = `${rerank(bench)} -k ${K} --to jsonl`;
-  const peerTimes = bench.faissTimes(
-    queries.length,
-    "search-one",
-    faissIndex(bench, PEER),
-    sift.query,
-    queries.length,
-    K,
-    PROBES,
-  ).times;
-  writeFileSync(scratch("one.bvecs"), queries[0]);
+  const { sentences, time, scratch } = bench;
+  const [own, ...others] = SETS.sentences.entries;
+  const peers = [];
+  for (const entry of others.filter(({ peer }) => peer === "faiss")) peers.push(await timeLone(bench, entry));
+  const ours = await timeLone(bench, own);
+  const index = sentences.file(`${own.argument}.index`);
+  const [probes, candidates] = ours.setting;
+  const stages = (asked) => [
+    sh`unq-lut-scan ${asked} ${index} --from fvecs --probes ${probes} --candidates ${candidates} --threads 1`,
+    sh`unq-rerank --vectors ${sentences.base} -k ${K} --to jsonl --threads 1`,
+  ];
+  const queries = liveQueries(sentences);
+  writeFileSync(scratch("one.fvecs"), queries[0]);
   return {
-    peer: summary(peerTimes),
-    library: await timeLibrary(index, { k: K, probes: PROBES, candidates: CANDIDATES }, queries),
-    coprocess: await timeCoprocess(bench, `${indexScan("-")} | ${second}`, queries),
-    flat: await timeCoprocess(bench, `${scan(bench, "fast-8", "-")} --from bvecs | ${second}`, queries.slice(0, 600)),
-    cold: time(discarded(indexScan(scratch("one.bvecs")), second), { times: STARTS }).seconds,
+    peer: peers.reduce((best, peer) => (peer.times[0] < best.times[0] ? peer : best)),
+    ours,
+    changes: await timeChanges(bench, index, ours.setting),
+    coprocess: await timeCoprocess(bench, stages("-").join(" | "), queries),
+    cold: time(discarded(...stages(scratch("one.fvecs"))), { times: STARTS }).seconds,
     node: time(["node -e 0"], { times: STARTS }).seconds,
   };
 }
 
-export function report({ peer, library, coprocess, flat, cold, node }) {
-  const rows = [
-    [`Faiss \`${PEER}\`, one call`, peer],
-    ["the library's index object", library],
-    ["a coprocess on the index", coprocess],
-    ["a coprocess on the plain codes, with 500 candidates", flat],
-  ].map(([name, times]) => [name, ...times.map(duration), `${figure(times[0] / peer[0])}x`]);
+export function report({ peer, ours, changes, coprocess, cold, node }) {
+  const row = (name, times, other) => [name, ...times.map(duration), `${figure(times[0] / other[0])}x`];
+  const ways = [
+    row(`Faiss \`${peer.argument}\`, refined`, peer.times, peer.times),
+    row("the library's index object", ours.times, peer.times),
+    row("a coprocess", coprocess, peer.times),
+  ];
+  const changed = [
+    row("plain", changes.plain, changes.plain),
+    row("with one id in `except`", changes.exceptOne, changes.plain),
+    row("with 1,000 ids in `except`", changes.exceptMany, changes.plain),
+    row(`straight after each of ${whole(EDITS)} single edits`, changes.edited, changes.plain),
+  ];
   return `## One query
 
-Queries are asked one at a time on PhotoSIFT1M, for ${K} neighbours: ${whole(LIVE_QUERIES)} of them, after ${whole(WARM_UP)} to warm up. Both indexes
-probe ${PROBES} lists, and ours has 8-byte codes and ${CANDIDATES} candidates. A coprocess is a running
+Queries are asked one at a time on Sentences384, on one thread, for ${K} rescored neighbours: ${whole(LIVE_QUERIES)} of them, after ${whole(WARM_UP)} to
+warm up. Each index has its fastest setting for a 10-recall@10 of ${100 * GOAL}. A coprocess is a running
 \`unq-lut-scan - | unq-rerank --to jsonl\`, timed from the write of a query to the arrival of its answer.
 
-${table(["way of asking", "median", "99th percentile", "median over Faiss's"], rows)}
+${table(["way of asking", "median", "99th percentile", "median over Faiss's"], ways)}
 
-From a cold start, the two commands answer one query from the index in ${duration(cold)}. Node alone takes ${duration(node)} to start.`;
+From a cold start, the two commands answer one query in ${duration(cold)}. Node alone takes ${duration(node)} to start.
+
+${table(["a query to the index object", "median", "99th percentile", "median over a plain one's"], changed)}
+
+The median deletion takes ${duration(changes.deletion)}, and the median addition ${duration(changes.addition)} with its encoding. Over the edits, the process
+grows by ${figure(changes.growth / 1e6)} MB.`;
 }

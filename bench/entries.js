@@ -1,0 +1,58 @@
+// The indexes that are compared on each set, and the settings that each may take.
+import { ladder } from "./sweep.js";
+
+const PROBES = ladder(4, 1024);
+const CANDIDATES = ladder(10, 320, 1.35);
+
+const ours = (argument, name, rescored = true) => ({ name, argument, rescored, breadths: PROBES, depths: CANDIDATES });
+
+/** The depth is k_factor. */
+const refined = (argument) => ({
+  name: "Faiss refined fast scan",
+  peer: "faiss",
+  argument,
+  rescored: true,
+  breadths: PROBES,
+  depths: CANDIDATES.map((count) => count / 10),
+});
+
+const scann = (leaves) => ({ ...ours(leaves, "ScaNN"), peer: "scann" });
+
+const symphony = (degree) => ({ name: "SymphonyQG", peer: "symphony", argument: degree, breadths: ladder(10, 640, 1.3) });
+
+const rabitq = (lists, bits) => ({ name: "RaBitQ lists", peer: "rabitq", argument: [lists, bits], breadths: PROBES });
+
+/** mk/bench.mk builds the files that these name. */
+export const SETS = {
+  sentences: {
+    name: "Sentences384",
+    entries: [
+      ours("fast-48", "unq, nibbles, rescored"),
+      ...["PCAR192,IVF1024,PQ96x4fs", "PCAR256,IVF2048,PQ128x4fs", "IVF2048,PQ192x4fs-ip"].map(refined),
+      symphony(32),
+      symphony(64),
+      rabitq(1024, 7),
+      scann(1024),
+    ],
+  },
+  images: {
+    name: "Images1280",
+    entries: [
+      ours("fast-64", "unq, nibbles, rescored"),
+      ...["PCAR192,IVF1024,PQ96x4fs", "PCAR256,IVF1024,PQ128x4fs", "PCAR384,IVF1024,PQ192x4fs"].map(refined),
+      symphony(32),
+      rabitq(1024, 7),
+    ],
+  },
+  sift: {
+    name: "PhotoSIFT1M",
+    entries: [
+      ours("nibbles-32", "unq, nibbles, rescored"),
+      { ...ours("fast-8", "unq, chain, codes alone", false), breadths: ladder(4, 64, 2) },
+      ...["IVF2048,PQ64x4fs", "IVF4096,PQ64x4fs"].map(refined),
+      { name: "Faiss IVF-PQ, codes alone", peer: "faiss", argument: "IVF2048,PQ16np", breadths: ladder(2, 32, 2) },
+      symphony(32),
+      scann(2048),
+    ],
+  },
+};
