@@ -18,7 +18,12 @@ const refined = (argument) => ({
 
 const scann = (leaves) => ({ ...ours(leaves, "ScaNN"), peer: "scann" });
 
-const symphony = (degree) => ({ name: "SymphonyQG", peer: "symphony", argument: degree, breadths: ladder(10, 640, 1.3) });
+const symphony = (degree) => ({
+  name: "SymphonyQG",
+  peer: "symphony",
+  argument: degree,
+  breadths: ladder(10, 640, 1.3),
+});
 
 const rabitq = (lists, bits) => ({ name: "RaBitQ lists", peer: "rabitq", argument: [lists, bits], breadths: PROBES });
 

@@ -28,7 +28,13 @@ async function measure({ setting: [probes, candidates], lone }) {
     seconds.push(run.seconds / batch.rows);
     found.push(run.value.ids);
   }
-  return { seconds, tenRecall: tenRecall(truth, found.flatMap((ids) => [...ids])) };
+  return {
+    seconds,
+    tenRecall: tenRecall(
+      truth,
+      found.flatMap((ids) => [...ids]),
+    ),
+  };
 }
 
 console.log("null");

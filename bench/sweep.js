@@ -5,7 +5,11 @@ export const K = 10;
 
 /** `found` has K ids for each of the first queries. */
 export function tenRecall(truth, found) {
-  const isTrue = (id, at) => truth.ids.subarray(Math.floor(at / K) * truth.k).subarray(0, K).includes(id);
+  const isTrue = (id, at) =>
+    truth.ids
+      .subarray(Math.floor(at / K) * truth.k)
+      .subarray(0, K)
+      .includes(id);
   return found.filter(isTrue).length / found.length;
 }
 

@@ -40,7 +40,10 @@ await runCommand({
   ],
   flags: {
     bytes: withDefault(8, integer("bytes in a code", 1, MAX_BYTES)),
-    recipe: withDefault("fast", choice("how to train; fast picks chains for short codes, and nibbles for long ones", RECIPES)),
+    recipe: withDefault(
+      "fast",
+      choice("how to train; fast picks chains for short codes, and nibbles for long ones", RECIPES),
+    ),
     metric: withDefault("l2", choice("what makes vectors near", METRICS)),
     time: duration("finish within this time, such as 10m (default: as long as the data's size calls for)"),
     epochs: real("passes over the vectors; for pq and opq, rounds of k-means", 0.001, 1e6),

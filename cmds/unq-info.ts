@@ -1,3 +1,4 @@
+import { statSync } from "node:fs";
 import type { Cursor } from "../core/formats/cursor.ts";
 import { type Description, describeIndex, describeSafetensors, describeStream } from "../core/formats/describe.ts";
 import { INDEX_SIGNATURE_BYTES, isIndex } from "../core/formats/index-file.ts";
@@ -7,7 +8,7 @@ import { toMatrix } from "../core/formats/vectors/block.ts";
 import { isFramed, type ReadOptions, readBlocks, unzipped } from "../core/formats/vectors/read.ts";
 import { readIndex } from "./shell/codes.ts";
 import { runCommand } from "./shell/command.ts";
-import { blame } from "./shell/failure.ts";
+import { blame, blameNow } from "./shell/failure.ts";
 import { toggle } from "./shell/flags.ts";
 import { type Input, openInput } from "./shell/input.ts";
 import { loadKernels } from "./shell/kernels.ts";
@@ -35,10 +36,33 @@ async function* countBytes(cursor: Cursor, { fraction }: Input): AsyncGenerator<
   }
 }
 
+function describeFile(path: string | undefined, options: ReadOptions): Promise<Description> {
+  const input = openInput(path);
+  return blame(input.name, async () => {
+    const cursor = await unzipped(input.source);
+    const start = await cursor.peek(SIGNATURE_BYTES);
+    if (isSafetensors(start)) return describeSafetensors(await readAll(await cursor.whole()));
+    if (isIndex(await cursor.peek(INDEX_SIGNATURE_BYTES))) {
+      const source = cursor.size === undefined ? cursor.rest() : await cursor.whole();
+      return describeIndex(await readIndex(loadKernels(1), { name: input.name, source }));
+    }
+    // An empty input is what a failed command leaves, and the stream reader says so.
+    if (start.length === 0 || (await isFramed(cursor))) return describeStream(countBytes(cursor, input));
+    return describeVectors(cursor, { ...options, name: path, usualDataset: "train" }, input);
+  });
+}
+
+async function describeFolder(path: string): Promise<Description> {
+  const { openFolder } = await import("./collection/folder.ts");
+  const { describeCollection } = await import("./collection/describe.ts");
+  return { ...describeCollection(openFolder(path, "read")) };
+}
+
 function tabulate(description: Description): string {
+  const width = Math.max(13, ...Object.keys(description).map(({ length }) => length));
   const line = ([key, value]: [string, Description[string]]): string => {
-    const shown = Array.isArray(value) ? value.map((range) => range.join("-")).join(", ") : value;
-    return `${key.padEnd(13)} ${String(shown ?? "").replace(/\p{Cc}/gu, " ") || "none"}\n`;
+    const shown = Array.isArray(value) ? value.map((item) => [item].flat().join("-")).join(", ") : value;
+    return `${key.padEnd(width)} ${String(shown ?? "").replace(/\p{Cc}/gu, " ") || "none"}\n`;
   };
   return Object.entries(description).map(line).join("");
 }
@@ -48,26 +72,17 @@ const { skip: _skip, limit: _limit, ...formatFlags } = readerFlags;
 await runCommand({
   name: "unq-info",
   usage: "[FILE]",
-  summary: "Says what a model, an index, a stream or a file of vectors holds, after checking it to its end.",
+  summary: "Says what a collection, a model, an index, a stream or a file of vectors holds.",
   about:
-    "It reads the whole input and checks every checksum, so it also tells whether a file is damaged or cut short. " +
+    "It reads a file to its end and checks every checksum, so it also tells whether that is damaged or cut short. " +
+    "Of a collection's folder it gives the count, the sizes, and the recall that the collection measured. " +
     "It works out the kind of file from its content. With --json it prints one object, for scripts.",
   examples: ["unq-info model.unq", "unq-info --json base.codes"],
   flags: { json: toggle("print one JSON object"), ...formatFlags },
   async run(flags, [path]) {
-    const input = openInput(path);
-    const description = await blame(input.name, async () => {
-      const cursor = await unzipped(input.source);
-      const start = await cursor.peek(SIGNATURE_BYTES);
-      if (isSafetensors(start)) return describeSafetensors(await readAll(await cursor.whole()));
-      if (isIndex(await cursor.peek(INDEX_SIGNATURE_BYTES))) {
-        const source = cursor.size === undefined ? cursor.rest() : await cursor.whole();
-        return describeIndex(await readIndex(loadKernels(1), { name: input.name, source }));
-      }
-      // An empty input is what a failed command leaves, and the stream reader says so.
-      if (start.length === 0 || (await isFramed(cursor))) return describeStream(countBytes(cursor, input));
-      return describeVectors(cursor, { ...flags, name: path, usualDataset: "train" }, input);
-    });
+    const isFolder =
+      path !== undefined && blameNow(path, () => statSync(path, { throwIfNoEntry: false }))?.isDirectory();
+    const description = await (isFolder ? describeFolder(path) : describeFile(path, flags));
     await writeOutput(flags.output, [flags.json ? `${JSON.stringify(description)}\n` : tabulate(description)]);
   },
 });

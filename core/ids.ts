@@ -39,3 +39,14 @@ export const wordsOf = ({ buffer, byteOffset, length }: BigInt64Array): Int32Arr
 
 /** Id number `at` of such pairs, which is exact up to 2^53. */
 export const numberAt = (words: Int32Array, at: number): number => (words[2 * at] >>> 0) + words[2 * at + 1] * 2 ** 32;
+
+/** The reverse, for whole numbers up to 2^53, and for -1. */
+export function idsOfNumbers(numbers: ArrayLike<number>): BigInt64Array {
+  const ids = new BigInt64Array(numbers.length);
+  const words = wordsOf(ids);
+  for (let at = 0; at < numbers.length; at++) {
+    words[2 * at] = numbers[at];
+    words[2 * at + 1] = Math.floor(numbers[at] / 2 ** 32);
+  }
+  return ids;
+}

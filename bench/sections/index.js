@@ -15,7 +15,8 @@ async function race(bench, set, entries, isa) {
   try {
     for (const entry of entries) runners.push({ entry, contender: await startContender(bench, set, entry, { isa }) });
     for (const runner of runners) runner.points = await explore(runner.contender, runner.entry, GOALS.at(-1));
-    for (let run = 1; run < bench.runs; run++) for (const { contender, points } of runners) await repeat(contender, points);
+    for (let run = 1; run < bench.runs; run++)
+      for (const { contender, points } of runners) await repeat(contender, points);
   } finally {
     for (const { contender } of runners) await contender.close();
   }
@@ -70,7 +71,10 @@ function curves(series) {
     return {
       name: `${name}, ${describeBytes(family)} B`,
       dashed: !!family[0].peer,
-      points: frontier(family.flatMap(({ points }) => points)).map(({ tenRecall, seconds }) => [100 * tenRecall, 1 / seconds]),
+      points: frontier(family.flatMap(({ points }) => points)).map(({ tenRecall, seconds }) => [
+        100 * tenRecall,
+        1 / seconds,
+      ]),
     };
   });
 }

@@ -34,7 +34,11 @@ async function timeChanges({ sentences }, path, [probes, candidates]) {
     const except = BigInt64Array.from({ length: count }, (_, i) => BigInt(Math.floor((i * index.count) / count)));
     return timeEach(queries, (query) => search(query, { except }));
   };
-  const figures = { plain: await timeEach(queries, (query) => search(query)), exceptOne: await without(1), exceptMany: await without(1000) };
+  const figures = {
+    plain: await timeEach(queries, (query) => search(query)),
+    exceptOne: await without(1),
+    exceptMany: await without(1000),
+  };
   const before = process.memoryUsage.rss();
   const [edits, searches] = [[], []];
   for (let edit = 0; edit < EDITS; edit++) {
@@ -45,7 +49,11 @@ async function timeChanges({ sentences }, path, [probes, candidates]) {
   }
   const growth = process.memoryUsage.rss() - before;
   await index.close();
-  const medianOf = (odd) => quantile(edits.filter((_, edit) => edit % 2 === odd), 0.5);
+  const medianOf = (odd) =>
+    quantile(
+      edits.filter((_, edit) => edit % 2 === odd),
+      0.5,
+    );
   const edited = [0.5, 0.99].map((share) => quantile(searches, share));
   return { ...figures, edited, growth, deletion: medianOf(0), addition: medianOf(1) };
 }

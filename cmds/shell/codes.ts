@@ -1,10 +1,10 @@
 // Reading models, and codes and indexes from one or more inputs.
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { allocate } from "../../core/bytes.ts";
+import { allocate, type RandomAccess } from "../../core/bytes.ts";
 import { DataError } from "../../core/errors.ts";
 import { createCodesReader, otherModel, type StoredCodes } from "../../core/formats/codes-stream.ts";
 import { openCursor } from "../../core/formats/cursor.ts";
-import { INDEX_SIGNATURE_BYTES, isIndex, openIndex } from "../../core/formats/index-file.ts";
+import { INDEX_SIGNATURE_BYTES, isIndex, type Opening, openIndex } from "../../core/formats/index-file.ts";
 import { decodeModel } from "../../core/formats/model-file.ts";
 import { isSafetensors, SIGNATURE_BYTES } from "../../core/formats/safetensors.ts";
 import { isRandomAccess, readAll } from "../../core/formats/source.ts";
@@ -40,18 +40,9 @@ async function* readEach(inputs: Input[], read: CodesReader): AsyncGenerator<Sto
   for (const input of inputs) yield* blameEach(input.name, read(inputChunks(input)));
 }
 
-/** An index from a pipe is copied to a temporary file, since its lists are read out of order. */
-export async function readIndex(
-  kernels: Kernels,
-  { name, source }: Pick<Input, "name" | "source">,
-  memory?: number,
-): Promise<StoredIndex> {
-  const spool = openSpool("an index");
-  const index = await blame(name, async () => {
-    if (isRandomAccess(source)) return openIndex(kernels, source, memory);
-    for await (const chunk of source) spool.append(chunk);
-    return openIndex(kernels, spool, memory);
-  });
+/** `openIndex`, with the file's name on every error, the later ones of reading included. */
+export function openNamedIndex(kernels: Kernels, name: string, file: RandomAccess, opening: Opening): StoredIndex {
+  const index = blameNow(name, () => openIndex(kernels, file, opening));
   const { segment } = index;
   return storedIndex(index.codec, index, {
     ...segment,
@@ -64,6 +55,18 @@ export async function readIndex(
       }
     },
   });
+}
+
+/** An index from a pipe is copied to a temporary file, since its lists are read out of order. */
+export async function readIndex(
+  kernels: Kernels,
+  { name, source }: Pick<Input, "name" | "source">,
+  memory?: number,
+): Promise<StoredIndex> {
+  if (isRandomAccess(source)) return openNamedIndex(kernels, name, source, { memory });
+  const spool = openSpool("an index");
+  for await (const chunk of blameEach(name, source)) spool.append(chunk);
+  return openNamedIndex(kernels, name, spool, { memory });
 }
 
 /** An index, or else the input as it was. */

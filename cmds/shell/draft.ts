@@ -4,7 +4,7 @@ import { replaceUnchanged } from "./edit-guard.ts";
 import { onEnd } from "./signals.ts";
 
 /** Makes a rename outlast a power cut. Some file systems cannot, and the rename then stands as it is. */
-function syncFolder(folder: string): void {
+export function syncFolder(folder: string): void {
   let fd: number | undefined;
   try {
     fd = fs.openSync(folder, "r");

@@ -1,5 +1,4 @@
-// The thread behind an index object. It answers one request at a time, in the order in which they were made.
-import { parentPort } from "node:worker_threads";
+// The thread behind an index object.
 import { indexInMemory } from "../../core/formats/index-file.ts";
 import { inMemory, memorySpool } from "../../core/formats/source.ts";
 import { buildIndex } from "../../core/indexing/build.ts";
@@ -8,6 +7,7 @@ import type { AddOptions, Codes, IdList, IndexSearchOptions, Vectors } from "../
 import type { NamedModel } from "../../core/model/model.ts";
 import type { StoredIndex } from "../../core/segments/stored.ts";
 import type { CodeRun } from "../../core/types/codes.ts";
+import { serve } from "../library/thread.ts";
 import { readIndex } from "./codes.ts";
 import { openInput } from "./input.ts";
 import { currentKernels, threadCount } from "./kernels.ts";
@@ -21,7 +21,7 @@ function begin(index: StoredIndex, memory: number) {
   const { model, centroids, probes } = index;
   const originalsAt = followOriginals(kernels, model.settings.dim);
   live = createLiveIndex(index, { threads: threadCount(), memory, originalsAt });
-  return { model, lists: centroids.rows, probes };
+  return { model, lists: centroids.rows, probes, count: live.count() };
 }
 
 const calls = {
@@ -37,32 +37,12 @@ const calls = {
     }
   },
   search: (queries: Vectors, options: IndexSearchOptions) => live.search(queries, options),
-  add: (batch: Vectors | Codes, options: AddOptions) => live.add(batch, options),
-  delete: (ids: IdList) => live.delete(ids),
+  add: (batch: Vectors | Codes, options: AddOptions) => ({ value: live.add(batch, options), count: live.count() }),
+  delete: (ids: IdList) => ({ value: live.delete(ids), count: live.count() }),
   save: (path: string) => writeOutput(path, live.chunks()),
   /** Only waits its turn. The files that a worker has opened are closed when it ends. */
   close: (): void => {},
 };
 
 export type Calls = typeof calls;
-export type Request = { [Name in keyof Calls]: { name: Name; args: Parameters<Calls[Name]> } }[keyof Calls];
-export interface Reply {
-  readonly value?: unknown;
-  readonly error?: { readonly name: string; readonly message: string };
-  readonly count: number;
-}
-
-async function answer({ name, args }: Request): Promise<void> {
-  let outcome: Omit<Reply, "count">;
-  try {
-    outcome = { value: await (calls[name] as (...given: unknown[]) => unknown)(...args) };
-  } catch (error) {
-    outcome = { error: { name: (error as Error).name, message: (error as Error).message } };
-  }
-  parentPort?.postMessage({ ...outcome, count: live?.count() ?? 0 } satisfies Reply);
-}
-
-let last = Promise.resolve();
-parentPort?.on("message", (request: Request) => {
-  last = last.then(() => answer(request));
-});
+serve(calls);

@@ -1,7 +1,7 @@
 import { closeSync, createReadStream, fstatSync, openSync, readFileSync, readSync } from "node:fs";
 import { isatty } from "node:tty";
 import type { RandomAccess } from "../../core/bytes.ts";
-import { UsageError } from "../../core/errors.ts";
+import { DataError, UsageError } from "../../core/errors.ts";
 import { chunksOf, isRandomAccess, readAll, type Source } from "../../core/formats/source.ts";
 import type { Batches } from "../../core/matrix.ts";
 import { blame, blamed, blameEach } from "./failure.ts";
@@ -82,6 +82,13 @@ export function openInput(path?: string): Input {
   } catch (error) {
     throw blamed(inputName(path), error);
   }
+}
+
+/** A regular file. Its errors do not name it. */
+export function openFile(path: string): { source: RandomAccess; close(): void } {
+  const { source, close } = open(path, path);
+  if (isRandomAccess(source)) return { source, close };
+  throw new DataError("is not a regular file; put the file back");
 }
 
 /** The input's bytes from its start. Chunks are never reused. */

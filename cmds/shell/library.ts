@@ -23,12 +23,15 @@ import type {
 } from "../../core/library/types.ts";
 import { MAX_LISTS, MAX_THREADS } from "../../core/limits.ts";
 import type { CodeRun } from "../../core/types/codes.ts";
+import { startCollection } from "../library/collection.ts";
+import type { Collection, CollectionOptions } from "../library/collection-types.ts";
 import { startIndex } from "./index-object.ts";
 import { readInput } from "./input.ts";
 import { currentKernels, loadKernels, threadCount } from "./kernels.ts";
 
 export { DataError, UsageError } from "../../core/errors.ts";
 export type * from "../../core/library/types.ts";
+export type * from "../library/collection-types.ts";
 
 /** A file's path, its bytes, or its chunks, such as a Node stream. */
 export type Input = string | Batches<Uint8Array>;
@@ -113,6 +116,10 @@ async function readOne<Item>(input: Input, parse: Parser<Promise<Item>>): Promis
   for await (const item of readEach<Item>(input, once)) items.push(item);
   return items[0];
 }
+
+/** Opens the collection in this folder, or makes an empty one there. */
+export const openCollection = (folder: string, options: CollectionOptions = {}): Promise<Collection> =>
+  startCollection(folder, options, "l2");
 
 const indexMemory = { memory: whole(1, 2 ** 30) };
 

@@ -1,6 +1,12 @@
 import { UsageError } from "../../core/errors.ts";
 import { checkLabelsFit, type Labels, parseLabels } from "../../core/formats/labels.ts";
-import { encodeNeighbours, RESULT_FORMATS, type ResultFormat, type ResultOptions } from "../../core/formats/results.ts";
+import {
+  encodeNeighbours,
+  holdsLabels,
+  RESULT_FORMATS,
+  type ResultFormat,
+  type ResultOptions,
+} from "../../core/formats/results.ts";
 import { readAll } from "../../core/formats/source.ts";
 import { unzipped } from "../../core/formats/vectors/read.ts";
 import type { Batches, Neighbours } from "../../core/matrix.ts";
@@ -18,18 +24,20 @@ export const resultFlags = {
 };
 type ResultFlags = Partial<Values<typeof resultFlags>> & { readonly output?: string };
 
-const isText = (format: string): boolean => ["table", "tsv", "csv", "jsonl"].includes(format);
-
 /** By --to, else by -o's extension, else a table on a terminal, else `usual`. */
-export function resultFormat({ to, output, labels }: ResultFlags, usual: "stream" | "ivecs"): ResultFormat | "stream" {
+export function resultFormat(
+  { to, output, labels }: ResultFlags,
+  usual: "stream" | ResultFormat,
+): ResultFormat | "stream" {
   const framed = /\.(neighbou?rs|candidates)$/i.test(output ?? "");
   const named = to ?? (framed ? "stream" : formatOfOutput(output, RESULT_FORMATS));
   const format = named ?? (isTerminal(output) ? "table" : labels ? "tsv" : usual);
-  if (labels && !isText(format)) throw new UsageError(`${format} holds ids, not --labels; use --to tsv, csv or jsonl`);
+  if (labels && !holdsLabels(format))
+    throw new UsageError(`${format} holds ids, not --labels; use --to tsv, csv or jsonl`);
   return format;
 }
 
-const readLabels = (path: string): Promise<Labels> =>
+export const readLabels = (path: string): Promise<Labels> =>
   readWhole(path, async (bytes) => parseLabels(await readAll((await unzipped([bytes])).rest())));
 
 /** Passes the batches on, once the first has shown that the labels fit their base. */
@@ -61,7 +69,7 @@ export async function writeNeighbours<Batch extends Neighbours & { readonly orig
   { usual, stream, metric }: Writing<Batch>,
 ): Promise<void> {
   const format = resultFormat(flags, usual);
-  if (!isText(format)) refuseTerminal(flags.output, "use --to tsv");
+  if (!holdsLabels(format)) refuseTerminal(flags.output, "use --to tsv");
   if (format === "stream") return writeOutput(flags.output, stream(batches));
   if (!flags.labels) return writeEncoded(flags.output, encodeNeighbours(batches, format, { metric }));
   const [labels, name] = [await readLabels(flags.labels), inputName(flags.labels)];

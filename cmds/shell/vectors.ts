@@ -54,6 +54,8 @@ export interface Expectation {
   /** Whether batches should carry labels: the file's own, or else row numbers. */
   readonly labels?: boolean;
   readonly labelColumn?: string;
+  /** The fields that blocks should carry. */
+  readonly keep?: readonly string[];
   /** A promise to be done with each batch before asking for the next, so that its memory is reused: much faster. */
   readonly transient?: boolean;
   /** Takes the input's bytes if it is one of our framed streams, which is otherwise refused. */
@@ -112,6 +114,13 @@ function refuseZeros({ data, rows, dim }: Matrix, first: number): void {
   }
 }
 
+/** The block's vectors, in the start of `into` if given. */
+export function vectorsIn(block: Block, metric?: Metric, into?: Float32Array): Matrix {
+  const vectors = toMatrix(currentKernels(), block, into);
+  if (metric === "cosine") refuseZeros(vectors, block.first);
+  return vectors;
+}
+
 /** As `readVectors`, but leaves it to `convert` to make a batch of each block, whose first row is `row` of all files. */
 export function readRows<Batch>(
   paths: Paths,
@@ -121,7 +130,7 @@ export function readRows<Batch>(
 ): Vectors<Batch> {
   const files = typeof paths === "object" ? paths : [paths];
   const { from, dataset, column, header, skipEmptyRows, skip = 0, limit = Infinity } = flags;
-  const { role, labels, labelColumn } = expected;
+  const { role, labels, labelColumn, keep } = expected;
   const usualDataset = role && (role === "queries" ? "test" : "train");
   let [dim, dimOf] = expected.dim === undefined ? [flags.dim, "--dim"] : [expected.dim, expected.dimOf ?? "the model"];
   let fraction: number | undefined;
@@ -142,6 +151,7 @@ export function readRows<Batch>(
       skipEmptyRows,
       labels,
       labelColumn,
+      keep,
       ...window,
     };
     const cursor = await unzipped(isRandomAccess(input.source) ? input.source : gathered(chunks));
@@ -182,8 +192,7 @@ export function readVectors(paths: Paths, flags: ReaderFlags, expected: Expectat
   return readRows(paths, flags, expected, (block, row): Labelled => {
     const { rows, dim } = block;
     if (expected.transient && (buffer?.length ?? 0) < rows * dim) buffer = new Float32Array(rows * dim);
-    const batch = toMatrix(currentKernels(), block, buffer);
-    if (expected.metric === "cosine") refuseZeros(batch, block.first);
+    const batch = vectorsIn(block, expected.metric, buffer);
     if (!expected.labels) return batch;
     const unnamed = block.labels?.indexOf(undefined) ?? -1;
     labelled ||= !!block.labels?.some(Boolean);

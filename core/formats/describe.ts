@@ -14,7 +14,7 @@ import { decodeSafetensors } from "./safetensors.ts";
 import { type Kind, malformed, parseHeader } from "./stream.ts";
 import { readTriplets } from "./triplets-stream.ts";
 
-export type Description = Readonly<Record<string, string | number | boolean | null | string[][]>>;
+export type Description = Readonly<Record<string, string | number | boolean | null | string[] | string[][]>>;
 
 const SHOWN_RANGES = 100;
 

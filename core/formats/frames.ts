@@ -107,6 +107,10 @@ export function readFrameAt(
   return { payload, end: position + FRAME_OVERHEAD + length };
 }
 
+/** For the frame at `position`, which starts with these bytes. It is unchecked, until the next frame is read there. */
+export const frameEnd = (prefix: Uint8Array, position: number): number =>
+  position + FRAME_OVERHEAD + (prefix.length < PREFIX ? 0 : viewOf(prefix).getUint32(4, true));
+
 /** The error for input that starts with these 12 bytes, which are not a stream's. */
 type Foreign = (start: Uint8Array) => DataError;
 

@@ -13,7 +13,15 @@ import { createWindows, listPiecesOf, ordinalBitsFor, type Segment } from "../se
 import { type StoredIndex, storedIndex } from "../segments/stored.ts";
 import { inBatches } from "../types/codes.ts";
 import type { Index } from "../types/index.ts";
-import { createFrameWriter, FIRST_FRAME, FRAME_CHECK, FRAME_PREFIX, isStream, readFrameAt } from "./frames.ts";
+import {
+  createFrameWriter,
+  FIRST_FRAME,
+  FRAME_CHECK,
+  FRAME_PREFIX,
+  frameEnd,
+  isStream,
+  readFrameAt,
+} from "./frames.ts";
 import { END_FRAME_BYTES, type IndexFile, misplaced, readEnd } from "./index-parts.ts";
 import { openRowLists } from "./index-version-2.ts";
 import { decodeModel, packModel } from "./model-file.ts";
@@ -179,11 +187,15 @@ function readCellLists({ tensors }: NamedModel, payload: Uint8Array, lists: numb
   throw malformed("the index's lists do not fit its model's cells");
 }
 
-/**
- * Checks the model, the centroids and the directory now, and each piece when it is first read. `memory` bytes hold the
- * pieces of a file that cannot be scanned in place.
- */
-export function openIndex(kernels: Kernels, file: RandomAccess, memory = 2 ** 27): StoredIndex {
+export interface Opening {
+  /** Bytes for the pieces of a file that cannot be scanned in place. */
+  readonly memory?: number;
+  /** Of the index's model, if that is at hand. The file's copy is then passed over. */
+  readonly codec?: Codec<NamedModel>;
+}
+
+/** Checks the model, the centroids and the directory now, and each piece when it is first read. */
+export function openIndex(kernels: Kernels, file: RandomAccess, opening: Opening = {}): StoredIndex {
   const frameAt = (position: number, type: string) => readFrameAt(readAt.bind(null, file), position, type);
   const head = frameAt(FIRST_FRAME, "HEAD");
   const header = parseHeader(head.payload);
@@ -191,12 +203,11 @@ export function openIndex(kernels: Kernels, file: RandomAccess, memory = 2 ** 27
   const bytes = integerField(header, "bytes", 1, MAX_BYTES);
   const lists = integerField(header, "lists", 1, MAX_LISTS);
   const count = integerField(header, "count", 0, Number.MAX_SAFE_INTEGER);
-  const modelFrame = frameAt(head.end, "MODL");
-  const model = decodeModel(modelFrame.payload);
+  const codec = opening.codec ?? createCodec(kernels, decodeModel(frameAt(head.end, "MODL").payload));
+  const { model } = codec;
   if (model.hash !== hashField(header) || model.settings.bytes !== bytes)
     throw malformed("the index carries another model");
-  const codec = createCodec(kernels, model);
-  const centroidFrame = frameAt(modelFrame.end, "CENT");
+  const centroidFrame = frameAt(frameEnd(readAt(file, head.end, FRAME_PREFIX), head.end), "CENT");
   const cellFrame = hasNibbles(model) ? frameAt(centroidFrame.end, "CELL") : undefined;
   const about = {
     centroids: readCentroids(codec, centroidFrame.payload, lists),
@@ -210,7 +221,7 @@ export function openIndex(kernels: Kernels, file: RandomAccess, memory = 2 ** 27
   return storedIndex(
     codec,
     about,
-    open({ file, codec, lists, count, start: (cellFrame ?? centroidFrame).end }, memory),
+    open({ file, codec, lists, count, start: (cellFrame ?? centroidFrame).end }, opening.memory ?? 2 ** 27),
   );
 }
 

@@ -4,8 +4,10 @@ import { DataError } from "../errors.ts";
 import type { IdRange } from "../ids.ts";
 
 /** JSON itself leaves DEL and the C1 controls as they are, and a terminal obeys those too. */
-export const jsonString = (text: string): string =>
-  JSON.stringify(text).replace(/\p{Cc}/gu, (sign) => `\\u00${sign.charCodeAt(0).toString(16)}`);
+export const escapeControls = (json: string): string =>
+  json.replace(/\p{Cc}/gu, (sign) => `\\u00${sign.charCodeAt(0).toString(16)}`);
+
+export const jsonString = (text: string): string => escapeControls(JSON.stringify(text));
 
 /** As it is, or as a JSON string where it would otherwise break its line or its cell. */
 export const escapeLabel = (label: string): string => (/^["\ufeff]|\p{Cc}/u.test(label) ? jsonString(label) : label);

@@ -6,11 +6,13 @@ import { wordsOf } from "../ids.ts";
 import type { Batches, Metric, Neighbours } from "../matrix.ts";
 import { countOf } from "../types/results.ts";
 import { binHeader, type Encoded, npyHeader, shortFloat } from "./encoded.ts";
-import { csvLabel, escapeLabel, jsonString } from "./labels.ts";
+import { csvLabel, escapeControls, escapeLabel, jsonString } from "./labels.ts";
 import { withHeaders } from "./vectors/write.ts";
 
 export const RESULT_FORMATS = ["ivecs", "ibin", "npy", "tsv", "csv", "jsonl", "table"] as const;
 export type ResultFormat = (typeof RESULT_FORMATS)[number];
+
+export const holdsLabels = (format: string): boolean => ["table", "tsv", "csv", "jsonl"].includes(format);
 
 export interface ResultOptions {
   /** For batches that do not carry their origin. */
@@ -37,58 +39,89 @@ function narrowIds(ids: BigInt64Array, format: ResultFormat): Uint8Array {
 const tableRow = (query: unknown, rank: unknown, id: string, distance: string): string =>
   `${`${query}`.padStart(6)} ${`${rank}`.padStart(5)}  ${id.padStart(12)}  ${distance.padStart(13)}\n`;
 
-function queryText(
-  format: ResultFormat,
-  query: number,
-  ids: BigInt64Array,
-  scores: number[],
-  label?: (id: bigint) => string,
-): string {
+/** A string is a label, and is written as text. */
+export type Name = string | number | bigint;
+
+/** One query's results, nearest first. Under ip the scores are the products themselves. */
+export interface Answer {
+  readonly query: Name;
+  readonly names: readonly Name[];
+  readonly scores: readonly number[];
+  /** Each result's, as JSON. Only jsonl holds them. */
+  readonly fields?: readonly string[];
+}
+
+function answerText(format: ResultFormat, { query, names, scores, fields }: Answer): string {
+  const quoted = format === "jsonl" ? jsonString : format === "csv" ? csvLabel : escapeLabel;
+  const shown = (name: Name): string => (typeof name === "string" ? quoted(name) : String(name));
+  const asked = shown(query);
   if (format === "jsonl") {
-    const names = label ? Array.from(ids, (id) => jsonString(label(id))) : ids;
     const distances = scores.map((score) => (Number.isFinite(score) ? shortFloat(score) : "null"));
-    return `{"query":${query},"ids":[${names.join(",")}],"distances":[${distances.join(",")}]}\n`;
+    const more = fields ? `,"fields":[${escapeControls(fields.join(","))}]` : "";
+    return `{"query":${asked},"ids":[${names.map(shown)}],"distances":[${distances}]${more}}\n`;
   }
   const line = (score: number, rank: number): string => {
-    const name = label ? (format === "csv" ? csvLabel : escapeLabel)(label(ids[rank])) : String(ids[rank]);
-    if (format === "csv") return `${query},${rank},${name},${shortFloat(score)}\n`;
-    if (format === "tsv") return `${query}\t${rank}\t${name}\t${shortFloat(score)}\n`;
-    return tableRow(query, rank, name, String(Number(score.toPrecision(7))));
+    if (format === "table") return tableRow(asked, rank, shown(names[rank]), String(Number(score.toPrecision(7))));
+    return `${[asked, rank, shown(names[rank]), shortFloat(score)].join(format === "csv" ? "," : "\t")}\n`;
   };
   return scores.map(line).join("");
 }
 
-/** Inner products are stored negated, so that lower is always nearer. */
-const isProduct = (batch: Batch, { metric }: ResultOptions): boolean => (batch.origin?.metric ?? metric) === "ip";
-const scoreName = (product: boolean): string => (product ? "product" : "distance");
+/** Some queries' answers under one metric. */
+export interface AnswerBatch {
+  readonly metric?: Metric;
+  readonly answers: Iterable<Answer>;
+}
 
-function* toText(batch: Batch, first: number, format: ResultFormat, options: ResultOptions): Generator<string> {
-  const { queries, k, ids, distances } = batch;
-  const product = isProduct(batch, options);
-  let text = format === "table" && first === 0 && queries ? tableRow("query", "rank", "id", scoreName(product)) : "";
-  for (let query = 0; query < queries; query++) {
-    const [start, end] = [query * k, query * k + countOf(batch, query)];
-    const scores = Array.from(distances.subarray(start, end), (value) => (product ? -value : value));
-    text += queryText(format, first + query, ids.subarray(start, end), scores, options.label);
-    if (text.length < TEXT_A_CHUNK && query < queries - 1) continue;
-    yield text;
-    text = "";
+/** In a format that holds labels. Each batch is encoded as soon as it comes. */
+export async function* encodeAnswers(batches: Batches<AnswerBatch>, format: ResultFormat): AsyncGenerator<string> {
+  let begun = false;
+  for await (const { metric, answers } of batches) {
+    const score = metric === "ip" ? "product" : "distance";
+    let text = format === "csv" && !begun ? `query,rank,id,${score}\n` : "";
+    begun ||= format === "csv";
+    for (const answer of answers) {
+      if (format === "table" && !begun) text += tableRow("query", "rank", "id", score);
+      begun = true;
+      text += answerText(format, answer);
+      if (text.length < TEXT_A_CHUNK) continue;
+      yield text;
+      text = "";
+    }
+    if (text) yield text;
+  }
+}
+
+async function* answersOf(batches: Batches<Batch>, options: ResultOptions): AsyncGenerator<AnswerBatch> {
+  let asked = 0;
+  for await (const batch of batches) {
+    const { queries, k, ids, distances, origin } = batch;
+    const metric = origin?.metric ?? options.metric;
+    function* answers(first: number): Generator<Answer> {
+      for (let query = 0; query < queries; query++) {
+        const [start, end] = [query * k, query * k + countOf(batch, query)];
+        yield {
+          query: first + query,
+          names: Array.from(ids.subarray(start, end), (id) => options.label?.(id) ?? id),
+          // Inner products are stored negated, so that lower is always nearer.
+          scores: Array.from(distances.subarray(start, end), (value) => (metric === "ip" ? -value : value)),
+        };
+      }
+    }
+    yield { metric, answers: answers(asked) };
+    asked += queries;
   }
 }
 
 /** Each batch is encoded as soon as it comes. The binary formats hold ids alone, with -1 after a short list. */
 export function encodeNeighbours(batches: Batches<Batch>, format: ResultFormat, options: ResultOptions = {}): Encoded {
+  if (holdsLabels(format)) return { body: encodeAnswers(answersOf(batches, options), format) };
   let [count, width] = [0, 0];
-  async function* body(): AsyncGenerator<Uint8Array | string> {
-    let needsHeader = format === "csv";
-    for await (const batch of batches) {
-      const { queries, k, ids } = batch;
-      if (needsHeader) yield `query,rank,id,${scoreName(isProduct(batch, options))}\n`;
-      needsHeader = false;
+  async function* body(): AsyncGenerator<Uint8Array> {
+    for await (const { queries, k, ids } of batches) {
       if (format === "npy") yield bytesOf(ids);
       else if (format === "ibin") yield narrowIds(ids, format);
-      else if (format === "ivecs") yield withHeaders(narrowIds(ids, format), queries, k);
-      else yield* toText(batch, count, format, options);
+      else yield withHeaders(narrowIds(ids, format), queries, k);
       [count, width] = [count + queries, k];
     }
   }

@@ -8,6 +8,7 @@ import { PIECE_ROWS } from "../limits.ts";
 import type { Codec } from "../model/codec.ts";
 import type { NamedModel } from "../model/model.ts";
 import { idTableOf, ordinalsOf } from "../segments/id-table.ts";
+import { type Masked, readList, shownIds } from "../segments/masked.ts";
 import { type Entries, takeEntries } from "../types/codes.ts";
 import type { Clustering, Index } from "../types/index.ts";
 import { dealCodes, sortByGroup } from "./deal.ts";
@@ -27,6 +28,20 @@ export const emptyIndex = (model: NamedModel, clustering: Clustering): Index => 
   ids: () => NO_IDS,
   read: () => [],
 });
+
+/** What these segments show. It is valid until their masks change. */
+export function joinedIndex(codec: Codec<NamedModel>, clustering: Clustering, parts: readonly Masked[]): Index {
+  const ids = parts.map(shownIds).reduce(union, NO_IDS);
+  return {
+    ...emptyIndex(codec.model, clustering),
+    count: sizeOfSet(ids),
+    ranges: rangesWith([], ids),
+    ids: () => ids,
+    *read(list) {
+      for (const part of parts) yield* readList(codec, part, list);
+    },
+  };
+}
 
 export const repeatedId = (id: bigint): DataError =>
   new DataError(`id ${id} is repeated; give new codes ids of their own (--first-id), or delete the old one`);

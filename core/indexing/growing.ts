@@ -1,16 +1,16 @@
 // An index that is edited in memory. A deletion sets bits in a mask, and an addition makes a small segment. Small
 // segments are merged, so that a search meets only a few; the stored one is rewritten only when all is written out.
 import { DataError } from "../errors.ts";
-import { NO_IDS, setOfIds, sizeOfSet, union } from "../id-set.ts";
+import { setOfIds, sizeOfSet } from "../id-set.ts";
 import { countIds } from "../ids.ts";
 import type { Codec } from "../model/codec.ts";
-import { firstShown, hide, type Masked, readList, shownIds, shownRows, unmasked } from "../segments/masked.ts";
+import { firstShown, hide, type Masked, shownRows, unmasked } from "../segments/masked.ts";
 import { packSegment, unpack } from "../segments/pack.ts";
 import type { StoredIndex } from "../segments/stored.ts";
 import { concatEntries, type Entries, sliceEntries, takeEntries } from "../types/codes.ts";
 import type { Index } from "../types/index.ts";
 import { dealCodes } from "./deal.ts";
-import { rangesWith, repeatedId } from "./edit.ts";
+import { joinedIndex, rangesWith, repeatedId } from "./edit.ts";
 
 /** A segment takes in the next newer one while it has fewer rows than this, or than this many times that one's. */
 const [LEAST_ROWS, GROWTH] = [256, 4];
@@ -96,14 +96,6 @@ export function createGrowingIndex(stored: StoredIndex) {
     },
 
     /** Valid until the next edit. */
-    contents: (): Index => ({
-      ...stored,
-      count: count(),
-      ranges,
-      ids: () => parts.map(shownIds).reduce(union, NO_IDS),
-      *read(list) {
-        for (const part of parts) yield* readList(codec, part, list);
-      },
-    }),
+    contents: (): Index => ({ ...joinedIndex(codec, stored, parts), ranges }),
   };
 }

@@ -8,7 +8,7 @@ import { concatRows, type Matrix, zeros } from "../matrix.ts";
 import type { CodeRun } from "../types/codes.ts";
 import type { Batches, Codes, IdList, Metric, NeighbourIds, Vectors } from "./types.ts";
 
-interface Rule {
+export interface Rule {
   readonly takes: string;
   holds(value: unknown): boolean;
 }

@@ -49,6 +49,8 @@ function copyShortlist(source: Shortlists, from: number, target: Shortlists, to:
 export interface Probing {
   /** Exactly this many, unless a filter calls for more. By default the index's own, and more for a full shortlist. */
   readonly probes?: number;
+  /** Whether a shortlist that those leave short is filled from further lists all the same. */
+  readonly probesFurther?: boolean;
   /** The rows that the segments showed before a filter, if there is one. */
   readonly unfiltered?: number;
 }
@@ -80,7 +82,7 @@ export function createProber(codec: Codec, { centroids, probes: usual }: Cluster
     }
   }
 
-  return (parts: readonly Masked[], { probes: given, unfiltered }: Probing): Scan => {
+  return (parts: readonly Masked[], { probes: given, probesFurther, unfiltered }: Probing): Scan => {
     const live = parts.reduce((sum, part) => sum + part.live, 0);
     // The fewer ids pass a filter, the further away the nearest of them lie.
     const probes = Math.min(lists, given ?? Math.round(usual * Math.sqrt(((unfiltered ?? live) + 1) / (live + 1))));
@@ -88,7 +90,7 @@ export function createProber(codec: Codec, { centroids, probes: usual }: Cluster
       const found = blankShortlists(queries.placed.rows, Math.min(wanted, live), bytes);
       if (found.ids.length === 0) return found;
       scanSegments(codec, parts, queries, ranker()(queries.placed, probes), found);
-      if (!given || unfiltered !== undefined) probeFurther(parts, queries, found, probes);
+      if (!given || probesFurther || unfiltered !== undefined) probeFurther(parts, queries, found, probes);
       return found;
     };
   };

@@ -47,7 +47,7 @@ export function createRanker(codec: Codec): (pairs: Pairs, ranking: Ranking) => 
     if (matched?.originals === originals) return matched.score;
     checkDimension(originals, model);
     const score = originalsScorer(kernels, originals, model.settings.metric);
-    if (checkContents(kernels, originals, model, pairs)) matched = { originals, score };
+    if (originals.vouched || checkContents(kernels, originals, model, pairs)) matched = { originals, score };
     return score;
   }
 

@@ -19,6 +19,7 @@ export interface Pairs {
 
 /** Fills `distances` (queries, width). */
 export type Scorer = (distances: Float64Array, pairs: Pairs) => void;
+type ExactScorer = (distances: Float64Array, pairs: Omit<Pairs, "codes">) => void;
 
 /** Vectors are measured while they are still in the cache. */
 const FLOATS_AT_ONCE = 1 << 19;
@@ -82,7 +83,7 @@ export function decoderScorer(codec: Codec): Scorer {
   };
 }
 
-function copyingScorer(kernels: Kernels, originals: Originals, metric: Metric): Scorer {
+function copyingScorer(kernels: Kernels, originals: Originals, metric: Metric): ExactScorer {
   const measure = createMeasurer(kernels, metric, originals.dim);
   const memory = reusable(BigInt64Array);
   return (distances, { queries, width, ids }) => {
@@ -99,7 +100,7 @@ function copyingScorer(kernels: Kernels, originals: Originals, metric: Metric): 
 }
 
 /** Its distances are those of an exact search, to the bit. */
-export function originalsScorer(kernels: Kernels, originals: Originals, metric: Metric): Scorer {
+export function originalsScorer(kernels: Kernels, originals: Originals, metric: Metric): ExactScorer {
   const { dim, inPlace } = originals;
   const byCopying = copyingScorer(kernels, originals, metric);
   return (distances, pairs) => {

@@ -3,16 +3,15 @@ import type { IdFilter } from "../id-set.ts";
 import { type Matrix, type Neighbours, splitRows } from "../matrix.ts";
 import { applyFilter, type Masked } from "../segments/masked.ts";
 import { type Base, findCandidates } from "./candidates.ts";
-import type { Prober } from "./lists.ts";
+import type { Prober, Probing } from "./lists.ts";
 import type { Ranking } from "./ranker.ts";
 import { createBlock, gainsByGathering, pairsOf, rerank } from "./rerank.ts";
 import { padded } from "./scan.ts";
 import type { Pairs } from "./scorers.ts";
 import { checkWidth, type Searcher } from "./searcher.ts";
 
-export interface Search extends Ranking {
+export interface Search extends Ranking, Omit<Probing, "unfiltered"> {
   readonly candidates: number;
-  readonly probes?: number;
   readonly filter?: IdFilter;
 }
 
@@ -36,13 +35,13 @@ export function searchLists(
   { prober, parts }: { readonly prober: Prober; readonly parts: readonly Masked[] },
   search: Search,
 ): Neighbours {
-  const { candidates, probes, filter } = search;
+  const { candidates, probes, probesFurther, filter } = search;
   const count = parts.reduce((sum, part) => sum + part.live, 0);
   const width = Math.min(candidates, count);
   checkWidth(width, candidates);
   const batchSize = searcher.batchSize(width);
   const filtered = filter && applyFilter(searcher.codec.kernels, parts, filter);
-  const scans = [prober(filtered?.parts ?? parts, { probes, unfiltered: filtered && count })];
+  const scans = [prober(filtered?.parts ?? parts, { probes, probesFurther, unfiltered: filtered && count })];
   const shortlist = (batch: Matrix): Pairs => pairsOf(batch, padded(searcher.shortlist(batch, scans, width), width));
 
   function* blocks(): Generator<Pairs> {

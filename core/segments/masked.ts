@@ -55,7 +55,7 @@ function reveal(part: Masked, ordinals: Float64Array): void {
 }
 
 /** The same segment under a new mask, which shows only those of these ids that the old one does. */
-function showingOnly(kernels: Kernels, { segment, mask: old }: Masked, ids: BigInt64Array): Masked {
+export function showingOnly(kernels: Kernels, { segment, mask: old }: Masked, ids: BigInt64Array): Masked {
   const ordinals = ordinalsOf(kernels, segment.idTable(), ids);
   const mask = new Uint8Array(maskBytes(segment)).fill(255);
   let live = 0;
@@ -89,14 +89,23 @@ export function shownIds({ segment, mask, live }: Masked): IdSet {
 export const shownRows = ({ ordinals }: Unpacked, mask?: Uint8Array): Int32Array =>
   new Int32Array(ordinals.length).map((_, row) => row).filter((row) => !isHidden(mask, ordinals[row]));
 
-/** The rows of one list that are shown, a piece at a time. */
-export function* readList(codec: Codec, { segment, mask }: Masked, list: number): Generator<Entries> {
+function* piecesIn(codec: Codec, segment: Segment, list: number): Generator<Unpacked> {
   const { listPieces } = segment.directory;
   for (const window of segment.windows([list])) {
     const end = Math.min(window.pieceRows.length, listPieces[list + 1] - window.firstPiece);
     for (let piece = Math.max(0, listPieces[list] - window.firstPiece); piece < end; piece++) {
-      const rows = unpack(codec, segment.idTable(), window, piece, piece + 1);
-      yield mask ? takeEntries(rows, shownRows(rows, mask)) : rows;
+      yield unpack(codec, segment.idTable(), window, piece, piece + 1);
     }
   }
+}
+
+/** The rows of one list that are shown, a piece at a time. */
+export function* readList(codec: Codec, { segment, mask }: Masked, list: number): Generator<Entries> {
+  for (const rows of piecesIn(codec, segment, list)) yield mask ? takeEntries(rows, shownRows(rows, mask)) : rows;
+}
+
+/** How many rows of one list each of these masks shows. */
+export function shownInList(codec: Codec, segment: Segment, list: number, masks: readonly Masked["mask"][]): number[] {
+  const pieces = [...piecesIn(codec, segment, list)];
+  return masks.map((mask) => pieces.reduce((sum, rows) => sum + shownRows(rows, mask).length, 0));
 }

@@ -10,6 +10,8 @@ export interface Originals {
   readonly name: string;
   readonly rows: number;
   readonly dim: number;
+  /** Whether they are known to be the vectors that were encoded, so that nothing need check it. */
+  readonly vouched?: boolean;
   /** The rows of these ids, which rise, in the start of `into`. */
   fetch(ids: BigInt64Array, into: Float32Array): Matrix;
   /** Where the rows can be read without a copy. Call `check` after reading: it throws if some of them have gone. */

@@ -115,7 +115,7 @@ for (const [kind, model] of Object.entries(MODELS)) {
     const expected = await bytesOf(writeResults(scan(whole, { candidates: 30 })));
     for (const lists of [1, 7]) {
       const index = await indexOf(whole, lists);
-      const copied = openIndex(kernels, withoutViews(fileOf(index)), 50_000);
+      const copied = openIndex(kernels, withoutViews(fileOf(index)), { memory: 50_000 });
       for (const own of [index, copied, copied]) {
         assert.deepEqual(
           await bytesOf(writeResults(scan([], { candidates: 30, probes: lists, indexes: [own] }))),

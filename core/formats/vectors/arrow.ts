@@ -14,7 +14,8 @@ import type { Cursor } from "../cursor.ts";
 import { unpackLz4 } from "../lz4.ts";
 import { arrowMessages } from "./arrow-messages.ts";
 import { type Block, corrupted, type ReadOptions } from "./block.ts";
-import { type Choice, type Column, chooseColumns, valuesOf } from "./columnar.ts";
+import { pickKept } from "./column-names.ts";
+import { type Choice, type Column, chooseColumns, fieldJson, valuesOf } from "./columnar.ts";
 import { bytesText, dateText, decimalText, timestampText } from "./label-text.ts";
 import { type Row, rowsToBlocks } from "./rows.ts";
 
@@ -63,12 +64,12 @@ function fieldOf(cell: unknown, path: readonly string[]): unknown {
   return fieldOf((cell as Record<string, unknown>)[path[0]], path.slice(1));
 }
 
-const cellAt = (table: Table, { path }: Leaf, row: number): unknown =>
+const cellAt = (table: Table, { path }: Pick<Leaf, "path">, row: number): unknown =>
   fieldOf(table.getChild(path[0]).at(row), path.slice(1));
 
 const DAY_MS = 86_400_000;
 
-function labelText({ type }: Leaf, value: unknown): string | undefined {
+function labelText({ type }: Pick<Leaf, "type">, value: unknown): string | undefined {
   if (value === null || value === undefined) return undefined;
   if (type.typeId === Type.Decimal) return decimalText(BigInt(value as bigint), type.scale);
   if (type.typeId === Type.Timestamp) return timestampText(value as bigint, 3 * type.unit);
@@ -76,12 +77,34 @@ function labelText({ type }: Leaf, value: unknown): string | undefined {
   return value instanceof Uint8Array ? bytesText(value) : String(value);
 }
 
-function* rowsOf(table: Table, choice: Choice<Leaf>): Generator<Row> {
+/** A cell with its times, dates and decimals as a label would have them. */
+function readable(type: DataType, value: unknown): unknown {
+  const { children = [] } = type as { children?: Field[] };
+  if (value === null || value === undefined) return null;
+  if (type.typeId === Type.Dictionary) return readable(type.dictionary, value);
+  if (LISTS.includes(type.typeId)) return Array.from(value as unknown[], (item) => readable(children[0].type, item));
+  if (type.typeId === Type.Struct)
+    return Object.fromEntries(children.map(({ name, type }) => [name, readable(type, fieldOf(value, [name]))]));
+  if (type.typeId === Type.Map) return Object.fromEntries(value as [string, unknown][]);
+  if (type.typeId === Type.Decimal) return Number(labelText({ type }, value));
+  return type.typeId === Type.Timestamp || type.typeId === Type.Date ? labelText({ type }, value) : value;
+}
+
+function keptColumns(table: Table, options: ReadOptions): Pick<Leaf, "name" | "path" | "type">[] {
+  const whole = table.schema.fields.map(({ name, type }) => ({ name, type, path: [name] }));
+  const all = [...whole, ...columnsOf(table).filter(({ path, isList }) => path.length > 1 && !isList)];
+  const names = all.map(({ name }) => name);
+  return pickKept(names, options).map((at) => all[at]);
+}
+
+function* rowsOf(table: Table, choice: Choice<Leaf>, options: ReadOptions): Generator<Row> {
+  const kept = keptColumns(table, options);
   const { vector, indices, label } = choice;
   for (let row = 0; row < table.numRows; row++) {
     const cells = vector.map((leaf) => cellAt(table, leaf, row));
     const values = valuesOf(choice, cells, indices && cellAt(table, indices, row));
-    yield { values, label: label && labelText(label, cellAt(table, label, row)) };
+    const fields = new Map(kept.map((each) => [each.name, fieldJson(readable(each.type, cellAt(table, each, row)))]));
+    yield { values, label: label && labelText(label, cellAt(table, label, row)), fields };
   }
 }
 
@@ -93,7 +116,7 @@ export async function* readArrow(cursor: Cursor, options: ReadOptions): AsyncGen
       const table = isBatch ? tableFromIPC([...preamble, bytes], EXACT) : void preamble.push(bytes);
       if (!table?.numRows) continue;
       choice ??= chooseColumns(columnsOf(table), (leaf) => cellAt(table, leaf, 0), options);
-      yield rowsOf(table, choice);
+      yield rowsOf(table, choice, options);
     }
   }
   if (options.ids) throw new DataError("ids are not read from Arrow; give them as ivecs, ibin, npy or HDF5");

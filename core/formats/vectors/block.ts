@@ -44,6 +44,9 @@ export interface Seekable {
   readonly packed?: RandomAccess;
 }
 
+/** Values by name, each as JSON. */
+export type Kept = ReadonlyMap<string, string>;
+
 /** Rows as a file stores them, valid until the next block is asked for. An empty block tells how far a skip got. */
 export interface Block extends Layout {
   readonly bytes: Uint8Array;
@@ -51,6 +54,8 @@ export interface Block extends Layout {
   /** The number of its first row in the file. */
   readonly first: number;
   readonly labels?: readonly (string | undefined)[];
+  /** Those that were asked for, and that each row has. */
+  readonly fields?: readonly Kept[];
   /** On the first block, where the format and the source allow it. */
   readonly seekable?: Seekable;
 }
@@ -74,6 +79,8 @@ export interface ReadOptions {
   readonly labels?: boolean;
   /** The column or field that holds them. */
   readonly labelColumn?: string;
+  /** The columns or fields that blocks should carry as `fields`. */
+  readonly keep?: readonly string[];
   /** Whether a table's rows with nothing in any cell are only spacing. */
   readonly skipEmptyRows?: boolean;
   /** Whether rows of ids are expected, rather than vectors. */

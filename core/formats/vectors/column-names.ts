@@ -57,6 +57,14 @@ export function pickLabel(names: readonly string[], { labels, labelColumn, note 
   return best;
 }
 
+/** The index among `names` of each column that is to be kept. */
+export const pickKept = (names: readonly string[], { keep = [] }: ReadOptions): number[] =>
+  keep.map((name) => {
+    if (names.includes(name)) return names.indexOf(name);
+    const way = names.length ? `give --keep some of ${listNames(names)}` : "give it a header, or leave --keep out";
+    throw new DataError(`has no column ${quote(name)}; ${way}`);
+  });
+
 /** So many numeric columns are a vector, whatever lies beside them. */
 export const MANY_COLUMNS = 8;
 

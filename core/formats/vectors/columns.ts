@@ -2,7 +2,15 @@
 import { DataError } from "../../errors.ts";
 import { listNames, quote, type ReadOptions } from "./block.ts";
 import { isFraction, isGarbled, isMissing, isNumeric, isSparse, isWhole, listLength, toNumber } from "./cells.ts";
-import { isLabelName, isVectorName, largestFamily, MANY_COLUMNS, pickLabel, promisesVector } from "./column-names.ts";
+import {
+  isLabelName,
+  isVectorName,
+  largestFamily,
+  MANY_COLUMNS,
+  pickKept,
+  pickLabel,
+  promisesVector,
+} from "./column-names.ts";
 
 export interface Columns {
   /** Those that hold the vector, counted from 0. */
@@ -12,6 +20,8 @@ export interface Columns {
   /** Whether its name says so. */
   readonly named: boolean;
   readonly label?: number;
+  /** The names and the columns of the fields to keep. */
+  readonly kept: readonly (readonly [string, number])[];
 }
 
 export interface Sample {
@@ -173,8 +183,10 @@ export function chooseColumns(sample: Sample, options: ReadOptions): Columns | u
     names,
   } = sample;
   const all = between(0, row.length - 1);
+  const kept = pickKept(names ?? [], options);
   const numeric = all.filter(
-    (column) => (isNumeric(row[column]) || isGarbled(row[column])) && !isNamedLabel(names, column),
+    (column) =>
+      (isNumeric(row[column]) || isGarbled(row[column])) && !isNamedLabel(names, column) && !kept.includes(column),
   );
   const list = options.column === undefined ? listColumn(sample, numeric.length) : undefined;
   const vector =
@@ -200,6 +212,7 @@ export function chooseColumns(sample: Sample, options: ReadOptions): Columns | u
     vector,
     label,
     named,
+    kept: kept.map((column) => [names?.[column] ?? "", column]),
     list: vector.length === 1 && (isMissing(row[vector[0]]) || !isNumeric(row[vector[0]])),
   };
 }

@@ -1,6 +1,6 @@
 // Which of a JSON record's fields labels its vectors.
 import { idRank } from "./column-names.ts";
-import { type Fields, isFields, isScalar } from "./json-shapes.ts";
+import { type Fields, isFields, isScalar, textOf } from "./json-shapes.ts";
 import type { Row } from "./rows.ts";
 
 export interface Label {
@@ -14,6 +14,7 @@ export interface Label {
 export interface Found {
   readonly values: Row["values"];
   readonly label?: Label;
+  readonly fields?: Row["fields"];
 }
 
 /** How well a field suits the labels; Infinity if it does not. */
@@ -28,7 +29,7 @@ export const usualRank: RankField = (name) => (/^(texts?|content|input)$/.test(n
 function labelText(value: unknown): string | undefined {
   const keys = isFields(value) ? Object.keys(value) : [];
   const inner = keys.length === 1 && keys[0].startsWith("$") ? (value as Fields)[keys[0]] : value;
-  return isScalar(inner) ? String(inner) : undefined;
+  return isScalar(inner) ? textOf(inner) : undefined;
 }
 
 export const withLabel = (found: Found, label?: Label): Found =>
@@ -69,13 +70,13 @@ export function labelled(rows: Found[], fields: Fields, onPath: string | undefin
       : isFields(value) && isFields(under)
         ? Object.keys(under).map((key) => value[key])
         : [];
-    const textOf = (i: number): string | undefined =>
+    const labelAt = (i: number): string | undefined =>
       own === undefined ? labelText(column[i]) : rows.length > 1 ? `${own}#${i}` : own;
     if (own === undefined && column.length !== rows.length) continue;
     // A label that all the rows share gives way to any that they have of their own.
     const shared = own !== undefined && rows.length > 1 && rank > 0;
     result = result.map((found, i) => {
-      const text = textOf(i);
+      const text = labelAt(i);
       return text === undefined ? found : withLabel(found, { text, field, rank: shared ? rank + 2 * TEXT_RANK : rank });
     });
   }

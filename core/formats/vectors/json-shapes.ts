@@ -7,11 +7,15 @@ export type Fields = Record<string, unknown>;
 /** In a path, stands for every key of an object whose keys are labels. */
 export const EACH = "*";
 
+/** Starts a string that stands for a number with more digits than a double holds. No text has this code point. */
+export const EXACT = "\ufdd0";
+export const textOf = (scalar: unknown): string => String(scalar).replace(EXACT, "");
+
 export const isFields = (value: unknown): value is Fields =>
   typeof value === "object" && value !== null && !Array.isArray(value);
 export const isScalar = (value: unknown): boolean => typeof value === "string" || typeof value === "number";
 export const asNumber = (item: unknown): number =>
-  typeof item === "number" ? item : typeof item === "string" ? (toNumber(item) ?? Number.NaN) : Number.NaN;
+  typeof item === "number" ? item : typeof item === "string" ? (toNumber(textOf(item)) ?? Number.NaN) : Number.NaN;
 
 /** A list of numbers; or, where a vector is `expected`, a list in a string, base64, or a typed array's {"0": ...}. */
 export function asVector(value: unknown, expected: boolean): ArrayLike<number> | undefined {

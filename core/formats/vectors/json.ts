@@ -1,11 +1,12 @@
 // JSON and JSON Lines. The first record says where the vectors are, and every record must then have them there.
 import { DataError } from "../../errors.ts";
+import { LONG_INTEGER, outsideStrings } from "../exact-json.ts";
 import { AGAIN, quote, type ReadOptions } from "./block.ts";
 import { isLabelName, largestFamily, MANY_COLUMNS } from "./column-names.ts";
-import { type Found, labelled, type RankField, usualRank } from "./json-labels.ts";
+import { type Found, type RankField, usualRank } from "./json-labels.ts";
 import { isNamedAsVector, nameOf, type Place, pickPlace, placesIn, refuseSeveral } from "./json-path.ts";
-import { follow } from "./json-rows.ts";
-import { asNumber, EACH, isFields } from "./json-shapes.ts";
+import { type Beside, follow, withBeside } from "./json-rows.ts";
+import { asNumber, EACH, EXACT, isFields } from "./json-shapes.ts";
 import { type JsonText, splitJson } from "./json-values.ts";
 import { MISSING, type Row } from "./rows.ts";
 
@@ -20,11 +21,11 @@ function valueFields(record: unknown): string[] | undefined {
     : undefined;
 }
 
-function acrossFields(record: unknown, rankOf?: RankField): Found[] {
+function acrossFields(record: unknown, beside: Beside): Found[] {
   const keys = valueFields(record);
   if (!keys || !isFields(record)) return [{ values: MISSING }];
   const rows = [{ values: keys.map((key) => asNumber(record[key])) }];
-  return rankOf ? labelled(rows, record, undefined, rankOf) : rows;
+  return withBeside(rows, record, beside);
 }
 
 function tryParse(text: string): unknown {
@@ -35,15 +36,12 @@ function tryParse(text: string): unknown {
   }
 }
 
-const STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/.source;
 /** A whole number that a double would round, and a long fraction under a key that is not numbered, such as a time. */
-const LONG_NUMBER = /(?<![\d.eE+-])-?\d{16,}(?![\d.eE])|(?<="[^"\d]{1,40}": ?)-?\d+\.\d+(?<=[\d.]{17})(?=\s*[,}])/
-  .source;
-const outsideStrings = (pattern: string): RegExp => new RegExp(`${STRING}|(${pattern})`, "g");
+const LONG_NUMBER = `${LONG_INTEGER}|${/(?<="[^"\d]{1,40}": ?)-?\d+\.\d+(?<=[\d.]{17})(?=\s*[,}])/.source}`;
 const [LONG_NUMBERS, NOT_FINITE] = [LONG_NUMBER, "-?(?:NaN|Infinity)"].map(outsideStrings);
 
 function parse({ text, line }: JsonText, labels?: boolean): unknown {
-  const exact = labels ? text.replace(LONG_NUMBERS, (all, number) => (number ? `"${number}"` : all)) : text;
+  const exact = labels ? text.replace(LONG_NUMBERS, (all, number) => (number ? `"${EXACT}${number}"` : all)) : text;
   // Python writes NaN and Infinity though JSON has neither; as nulls they are refused with their row's number.
   const value = tryParse(exact) ?? tryParse(exact.replace(NOT_FINITE, (all, word) => (word ? "null" : all)));
   if (value === undefined) throw new DataError(`line ${line}: this is not valid JSON; repair it, or ${AGAIN}`);
@@ -56,9 +54,9 @@ function createExtractor(
   firstLine: number,
   options: ReadOptions,
 ): (record: unknown, line: number) => Found[] {
-  const { column, labels, labelColumn } = options;
+  const { column, labels, labelColumn, keep } = options;
   const asked: RankField = (name) => (name === labelColumn ? 0 : Infinity);
-  const rankOf = labels ? (labelColumn === undefined ? usualRank : asked) : undefined;
+  const beside = { rankOf: labels ? (labelColumn === undefined ? usualRank : asked) : undefined, keep };
   const places = placesIn(first, column);
   const numbered = places.some(({ dim }) => dim) ? 0 : (valueFields(first)?.length ?? 0);
   const isWide = numbered >= (places.length ? MANY_COLUMNS : 1);
@@ -81,7 +79,7 @@ function createExtractor(
       if (firstKeys.length > 1 && isFields(record) && Object.hasOwn(record, firstKeys[0]))
         refuseSeveral(firstKeys, line);
     }
-    return place ? follow(record, place.path, rankOf) : acrossFields(record, rankOf);
+    return place ? follow(record, place.path, beside) : acrossFields(record, beside);
   };
 }
 
@@ -121,7 +119,7 @@ export async function* readJson(pieces: AsyncIterable<string>, options: ReadOpti
       watchOrder(record, line);
       for (const found of extract(record, line)) {
         if (count++ === 0 && labels && typeof found.values !== "string") announce(found, line);
-        yield { values: found.values, label: found.label?.text, line };
+        yield { values: found.values, label: found.label?.text, fields: found.fields, line };
       }
     }
   }

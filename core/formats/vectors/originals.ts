@@ -20,7 +20,7 @@ const cannotSeek = (what: string): DataError =>
     `rows cannot be fetched by id from ${what}; copy it to a plain binary file, as with fvecs-cat -o base.npy`,
   );
 
-function createFetcher(kernels: Kernels, layout: Block, file: Seekable): Originals["fetch"] {
+export function createFetcher(kernels: Kernels, layout: Block, read: Seekable["read"]): Originals["fetch"] {
   const stride = strideOf(layout);
   let gathered = allocate(0);
   return (ids, into) => {
@@ -31,7 +31,7 @@ function createFetcher(kernels: Kernels, layout: Block, file: Seekable): Origina
       const isNear = (next: number): boolean =>
         (next - numberAt(words, end - 1)) * stride <= GAP_BYTES + stride && (next - first) * stride < CHUNK_BYTES;
       while (end < ids.length && isNear(numberAt(words, end))) end++;
-      const bytes = file.read(first, numberAt(words, end - 1) - first + 1);
+      const bytes = read(first, numberAt(words, end - 1) - first + 1);
       // Rows that follow each other are copied together.
       for (let at = start, next = at + 1; at < end; at = next++) {
         while (next < end && numberAt(words, next) === numberAt(words, next - 1) + 1) next++;
@@ -43,8 +43,7 @@ function createFetcher(kernels: Kernels, layout: Block, file: Seekable): Origina
       return toMatrix(kernels, { ...layout, bytes: gathered, rows: ids.length }, into);
     } catch (error) {
       // One by one, so that the message names the row.
-      for (const id of ids)
-        toMatrix(kernels, { ...layout, bytes: file.read(Number(id), 1), rows: 1, first: Number(id) });
+      for (const id of ids) toMatrix(kernels, { ...layout, bytes: read(Number(id), 1), rows: 1, first: Number(id) });
       throw error;
     }
   };
@@ -85,7 +84,7 @@ export async function openOriginals(
   return {
     rows: opening.seekable.rows,
     dim: opening.dim,
-    fetch: createFetcher(kernels, layout, opening.seekable),
+    fetch: createFetcher(kernels, layout, opening.seekable.read),
     inPlace: viewRows(layout, opening.seekable),
     close: () => blocks.return(undefined),
   };

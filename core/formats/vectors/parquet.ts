@@ -1,9 +1,20 @@
-import { type FileMetaData, parquetMetadataAsync, parquetSchema, type SchemaElement, type SchemaTree } from "hyparquet";
+import {
+  type AsyncBuffer,
+  type FileMetaData,
+  parquetMetadataAsync,
+  parquetReadObjects,
+  parquetSchema,
+  type RowGroup,
+  type SchemaElement,
+  type SchemaTree,
+} from "hyparquet";
+import { compressors } from "hyparquet-compressors";
 import type { RandomAccess } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import { readAt } from "../source.ts";
 import { type Block, corrupted, type ReadOptions } from "./block.ts";
-import { type Column, chooseColumns, unwrapped, valuesOf } from "./columnar.ts";
+import { pickKept } from "./column-names.ts";
+import { type Column, chooseColumns, fieldJson, unwrapped, valuesOf } from "./columnar.ts";
 import { bytesText, dateText, decimalText, timestampText } from "./label-text.ts";
 import { cellsOf, type Leaf } from "./parquet-pages.ts";
 import { type Row, rowsToBlocks } from "./rows.ts";
@@ -60,18 +71,55 @@ function asLabel(leaf: Leaf): { leaf: Leaf; text: (value: unknown) => string } {
   return { leaf: raw, text: (value) => timestampText(nanoseconds(whole(value)), 9) };
 }
 
-function* rowsOf(file: RandomAccess, metadata: FileMetaData, options: ReadOptions): Generator<Row> {
+/** Dates and times within a list or a struct, as a label would have them. */
+const PARSERS = {
+  timestampFromMilliseconds: (count: bigint) => timestampText(count, 3),
+  timestampFromMicroseconds: (count: bigint) => timestampText(count, 6),
+  timestampFromNanoseconds: (count: bigint) => timestampText(count, 9),
+  dateFromDays: dateText,
+};
+
+const bufferOf = (file: RandomAccess): AsyncBuffer => ({
+  byteLength: file.size,
+  slice: (start, end = file.size) => readAt(file, Math.max(0, start), end - start).buffer as ArrayBuffer,
+});
+
+/** A kept column's cells in one row group, as JSON. hyparquet puts together those that are no single values. */
+async function keptCells(file: RandomAccess, metadata: FileMetaData, group: RowGroup, name: string): Promise<string[]> {
+  const leaf = [...leavesOf(parquetSchema(metadata))].find((each) => each.name === name && !each.isList);
+  if (!leaf || kindOf(leaf.element) === "JSON") {
+    const options = { metadata: { ...metadata, row_groups: [group] }, columns: [name], compressors, parsers: PARSERS };
+    return (await parquetReadObjects({ file: bufferOf(file), ...options })).map((row) => fieldJson(row[name]));
+  }
+  const { leaf: read, text } = asLabel(leaf);
+  const json =
+    read === leaf ? fieldJson : kindOf(leaf.element) === "DECIMAL" ? text : (cell: unknown) => `"${text(cell)}"`;
+  return Array.from(cellsOf(file, metadata, group, read), unwrapped).map((cell) =>
+    cell === null || cell === undefined || Array.isArray(cell) ? "null" : json(cell),
+  );
+}
+
+/** Each row group's rows. */
+async function* groupsOf(
+  file: RandomAccess,
+  metadata: FileMetaData,
+  options: ReadOptions,
+): AsyncGenerator<Iterable<Row>> {
   const groups = metadata.row_groups.filter(({ num_rows }) => num_rows > 0);
   const firstCell = (leaf: Leaf): unknown => groups[0] && cellsOf(file, metadata, groups[0], leaf).next().value;
-  const choice = chooseColumns([...leavesOf(parquetSchema(metadata))], firstCell, options);
+  const schema = parquetSchema(metadata);
+  const leaves = [...leavesOf(schema)];
+  const choice = chooseColumns(leaves, firstCell, options);
   const label = choice.label && asLabel(choice.label);
-  let skip = options.skip ?? 0;
-  for (const group of groups) {
-    const count = Number(group.num_rows);
+  const singles = leaves.filter(({ isList }) => !isList).map(({ name }) => name);
+  const names = [...new Set([...schema.children.map(({ element }) => element.name), ...singles])];
+  const keep = pickKept(names, options).map((at) => names[at]);
+
+  function* rowsOf(group: RowGroup, skip: number, kept: readonly string[][]): Generator<Row> {
     const columns = [choice.indices, label?.leaf, ...choice.vector].map(
       (leaf) => leaf && cellsOf(file, metadata, group, leaf),
     );
-    for (let row = 0; row < count && skip < count; row++) {
+    for (let row = 0; row < group.num_rows; row++) {
       const [indices, name, ...cells] = columns.map((column) => {
         const next = column?.next();
         if (next?.done) throw new Error("a column ends early");
@@ -82,22 +130,28 @@ function* rowsOf(file: RandomAccess, metadata: FileMetaData, options: ReadOption
       yield {
         values: valuesOf(choice, cells, indices),
         label: own === null || Array.isArray(own) ? undefined : label?.text(own),
+        fields: new Map(keep.map((field, at) => [field, kept[at][row]])),
       };
     }
-    skip = Math.max(0, skip - count);
+  }
+
+  let skip = options.skip ?? 0;
+  for (const group of groups) {
+    if (skip < group.num_rows) {
+      const kept = await Promise.all(keep.map((name) => keptCells(file, metadata, group, name)));
+      if (kept.some(({ length }) => length < group.num_rows)) throw new Error("a column ends early");
+      yield rowsOf(group, skip, kept);
+    }
+    skip = Math.max(0, skip - Number(group.num_rows));
   }
 }
 
 export async function* readParquet(file: RandomAccess, options: ReadOptions): AsyncGenerator<Block> {
-  const slice = (start: number, end = file.size) => readAt(file, Math.max(0, start), end - start).buffer as ArrayBuffer;
   if (options.ids) throw new DataError("ids are not read from Parquet; give them as ivecs, ibin, npy or HDF5");
   try {
-    const metadata = await parquetMetadataAsync({ byteLength: file.size, slice });
-    yield* rowsToBlocks(
-      [rowsOf(file, metadata, options)],
-      options,
-      Math.min(options.skip ?? 0, Number(metadata.num_rows)),
-    );
+    const metadata = await parquetMetadataAsync(bufferOf(file));
+    const skipped = Math.min(options.skip ?? 0, Number(metadata.num_rows));
+    yield* rowsToBlocks(groupsOf(file, metadata, options), options, skipped);
   } catch (error) {
     throw corrupted("Parquet", error);
   }

@@ -86,8 +86,8 @@ export async function* readBlocks(cursor: Cursor, options: ReadOptions): AsyncGe
   }
   if (await isFramed(cursor)) await refuseFramed(cursor);
   const format = await detectFormat(cursor, options);
-  if (options.labelColumn !== undefined && !isAmong([...TEXTS, "parquet", "arrow"], format)) {
-    throw new DataError(`${format} has no named columns; leave --label-column out`);
+  if ((options.keep || options.labelColumn !== undefined) && !isAmong([...TEXTS, "parquet", "arrow"], format)) {
+    throw new DataError(`${format} has no named columns; leave ${options.keep ? "--keep" : "--label-column"} out`);
   }
   const blocks = await parse(cursor, format, options);
   yield* (format === "fvecs" || format === "fbin") && !options.from ? checkFloats(blocks, named) : blocks;

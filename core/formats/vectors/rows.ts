@@ -4,12 +4,13 @@ import { bytesOf } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import { MAX_ROW_DIM } from "../../limits.ts";
 import type { Batches } from "../../matrix.ts";
-import { type Block, emptyBlock, quote, type ReadOptions, rowsPerBlock } from "./block.ts";
+import { type Block, emptyBlock, type Kept, quote, type ReadOptions, rowsPerBlock } from "./block.ts";
 
 export interface Row {
   /** Or else what is wrong with them, to follow "the vector". */
   readonly values: ArrayLike<number> | string;
   readonly label?: string;
+  readonly fields?: Kept;
   /** Counted from 1, in text. */
   readonly line?: number;
 }
@@ -37,13 +38,14 @@ function checkRow({ values, label, line }: Row, row: number, dim: number, option
   return values;
 }
 
-type Checked = { readonly values: ArrayLike<number>; readonly label?: string };
+type Checked = Row & { readonly values: ArrayLike<number> };
 
-function toBlock(rows: readonly Checked[], dim: number, first: number, labelled?: boolean): Block {
+function toBlock(rows: readonly Checked[], dim: number, first: number, options: ReadOptions): Block {
   const data = new Float64Array(rows.length * dim);
   for (const [i, { values }] of rows.entries()) data.set(values, i * dim);
-  const labels = labelled ? rows.map(({ label }) => label) : undefined;
-  return { type: "f64", dim, bytes: bytesOf(data), rows: rows.length, first, labels };
+  const labels = options.labels ? rows.map(({ label }) => label) : undefined;
+  const fields = options.keep && rows.map((row) => row.fields ?? new Map());
+  return { type: "f64", dim, bytes: bytesOf(data), rows: rows.length, first, labels, fields };
 }
 
 /** Each group, which starts at row `row`, is yielded before the next is awaited. Nothing past the limit is parsed. */
@@ -58,13 +60,13 @@ export async function* rowsToBlocks(
     let held: Checked[] = [];
     for (const parsed of group) {
       if (typeof parsed.values !== "string") dim ||= parsed.values.length;
-      if (row >= skip && limit > 0) held.push({ label: parsed.label, values: checkRow(parsed, row, dim, options) });
+      if (row >= skip && limit > 0) held.push({ ...parsed, values: checkRow(parsed, row, dim, options) });
       if (++row >= skip + limit) break;
       if (held.length < rowsPerBlock({ type: "f64", dim })) continue;
-      yield toBlock(held, dim, row - held.length, options.labels);
+      yield toBlock(held, dim, row - held.length, options);
       held = [];
     }
-    if (dim && held.length) yield toBlock(held, dim, row - held.length, options.labels);
+    if (dim && held.length) yield toBlock(held, dim, row - held.length, options);
     if (row >= skip + limit) break;
   }
   yield emptyBlock({ type: "f64", dim }, row);

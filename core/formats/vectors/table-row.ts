@@ -49,9 +49,17 @@ function refuseSwallowedRows(line: Line, table: Table): void {
   }
 }
 
+/** A cell has no type. Only what reads back the same as a number or a boolean is taken for one, so 007 stays text. */
+const cellJson = (cell: string): string =>
+  /^(-?(0|[1-9]\d*)(\.\d+(e[-+]?\d\d?)?|e-\d\d?)?|true|false)$/.test(cell)
+    ? cell
+    : cell
+      ? JSON.stringify(cell)
+      : "null";
+
 /** `picked`: whether the user named the vector's columns. */
 export function createRowParser(table: Table, picked: boolean): (line: Line) => Row {
-  const { vector, list, label, width } = table;
+  const { vector, list, label, kept, width } = table;
   /** Columns that were taken for labels on the word of the first row alone. */
   const beside =
     list || table.header || table.separator === SPACE || picked ? [] : [vector[0] - 1, vector[vector.length - 1] + 1];
@@ -107,6 +115,7 @@ export function createRowParser(table: Table, picked: boolean): (line: Line) => 
     checkChoice(line, cells, items.length);
     const values = fault ?? toValues(items);
     if (typeof values !== "string") checkDecimalMark(line, items);
-    return { values, label: label === undefined ? undefined : cells[label], line: line.number };
+    const fields = kept.length ? new Map(kept.map(([name, column]) => [name, cellJson(cells[column])])) : undefined;
+    return { values, label: label === undefined ? undefined : cells[label], fields, line: line.number };
   };
 }

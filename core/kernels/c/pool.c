@@ -56,11 +56,11 @@ void set_threads(size_t count) { threads = count < 1 ? 1 : min_size(count, MAX_T
 size_t thread_count(void) { return threads; }
 
 void parallel(size_t count, Task *task, const void *context) {
-  if (count < 2 || threads < 2) {
+  // While the pool works for another thread, such as one that trains, this one works alone rather than wait.
+  if (count < 2 || threads < 2 || pthread_mutex_trylock(&caller) != 0) {
     for (size_t i = 0; i < count; i++) task(context, i);
     return;
   }
-  pthread_mutex_lock(&caller);
   for (pthread_t thread; started < threads && pthread_create(&thread, NULL, work, (void *)started) == 0; started++)
     pthread_detach(thread);
   job.task = task;

@@ -1,0 +1,51 @@
+import { countOf } from "../core/collection/state.ts";
+import { UsageError } from "../core/errors.ts";
+import { MAX_BYTES } from "../core/limits.ts";
+import { METRICS } from "../core/matrix.ts";
+import { changing, keepUpAfterWrite, recallFlag, rowsText } from "./collection/command-line.ts";
+import { readNewRows } from "./collection/row-input.ts";
+import { addRows } from "./collection/writer.ts";
+import { runCommand } from "./shell/command.ts";
+import { choice, flag, integer, text, threads } from "./shell/flags.ts";
+import { inputName } from "./shell/input.ts";
+import { loadKernels } from "./shell/kernels.ts";
+import { readLabels } from "./shell/neighbours.ts";
+import { note } from "./shell/progress.ts";
+import { readerFlags } from "./shell/vectors.ts";
+
+await runCommand({
+  name: "unq-add",
+  usage: "DIR [VECTORS...]",
+  summary: "Adds rows to the collection in the folder DIR, which it creates if there is none.",
+  about:
+    "All the rows are added, or none is. A row's key is its label, which is found as fvecs-cat finds it, and a row " +
+    "takes the place of any that has the same key. Rows without labels are numbered on from 0. Once the rows are on " +
+    "the disk, the collection trains itself if it has grown enough to gain by that.",
+  examples: ["unq-add notes documents.jsonl --metric cosine --keep title,year", "unq-add pictures < base.bvecs"],
+  flags: {
+    keep: flag("columns or JSON fields to store, for --where and for results", "names, such as title,year", (given) => [
+      ...new Set(given.split(",")),
+    ]),
+    labelColumn: text("the column or JSON field that holds the keys (default: one named like id)"),
+    labels: text("take the keys from this file, one a line"),
+    metric: choice("at creation, the distance (default: l2)", METRICS),
+    recall: recallFlag("at creation, the share of the true neighbours that a search should find (default: 0.95)"),
+    bytes: integer("at creation, the bytes in a code (default: from the dimension)", 1, MAX_BYTES),
+    ...readerFlags,
+    threads,
+  },
+  async run(flags, [path, ...files]) {
+    const { metric, recall, bytes, labels } = flags;
+    if (labels && flags.labelColumn) throw new UsageError("--labels and --label-column both give the keys; pick one");
+    loadKernels(flags.threads);
+    const listed = labels ? { name: inputName(labels), labels: await readLabels(labels) } : undefined;
+    await changing(path, "create", flags, async (folder) => {
+      const { rows, replaced, state } = await addRows(folder, { metric, recall, bytes }, (state) =>
+        readNewRows(files.length ? files : ["-"], flags, state, listed),
+      );
+      const again = replaced ? `, of which ${replaced} took the place of one with the same key` : "";
+      note(`added ${rowsText(rows)}${again}; the collection has ${countOf(state)}`);
+      await keepUpAfterWrite(folder);
+    });
+  },
+});

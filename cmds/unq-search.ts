@@ -1,0 +1,108 @@
+import { answersOf, neighboursOf } from "../core/collection/answers.ts";
+import { USUAL_K } from "../core/collection/rows.ts";
+import type { State } from "../core/collection/state.ts";
+import { UsageError } from "../core/errors.ts";
+import { type Answer, encodeAnswers, holdsLabels, type ResultFormat } from "../core/formats/results.ts";
+import { writeResults } from "../core/formats/results-stream.ts";
+import { MAX_K } from "../core/limits.ts";
+import { type Matrix, zeros } from "../core/matrix.ts";
+import { fingerprintRows } from "../core/types/results.ts";
+import { recallFlag, whereFlag } from "./collection/command-line.ts";
+import { openFolder } from "./collection/folder.ts";
+import { createReader, type Reader, type Request } from "./collection/reader.ts";
+import { runCommand } from "./shell/command.ts";
+import { flag, integer, text, threads, toggle } from "./shell/flags.ts";
+import { loadKernels } from "./shell/kernels.ts";
+import { resultFlags, resultFormat, writeNeighbours } from "./shell/neighbours.ts";
+import { writeOutput } from "./shell/output.ts";
+import { withProgress } from "./shell/progress.ts";
+import { type ReaderFlags, readerFlags, readRows, vectorsIn } from "./shell/vectors.ts";
+
+/** Some queries, with their answers. */
+interface Answered extends Matrix {
+  readonly answers: Answer[];
+}
+
+async function* answerQueries(
+  reader: Reader,
+  request: Request,
+  { metric, dim }: State,
+  path: string | undefined,
+  { labelColumn, ...flags }: ReaderFlags & { readonly labelColumn?: string },
+): AsyncGenerator<Answered> {
+  const expected = { role: "queries", dim, dimOf: "the collection", labels: true, labelColumn } as const;
+  let asked = 0;
+  for await (const { queries, labels } of readRows(path, flags, expected, (block) => ({
+    queries: vectorsIn(block, metric),
+    labels: block.labels,
+  }))) {
+    const names = Array.from({ length: queries.rows }, (_, query) => labels?.[query] ?? asked + query);
+    yield { ...queries, answers: answersOf(reader.search(queries, request), names) };
+    asked += queries.rows;
+  }
+}
+
+async function* answerRows(reader: Reader, request: Request): AsyncGenerator<Answered> {
+  for (const found of reader.searchSelf(request)) yield { ...found.queries, answers: answersOf(found) };
+}
+
+await runCommand({
+  name: "unq-search",
+  usage: "DIR [QUERIES]",
+  summary: "Finds each query's nearest rows in a collection, with their keys and exact distances.",
+  about:
+    "It finds about the share of the true neighbours that --recall asks for, by settings that the collection has " +
+    "measured on its own rows. In a pipe it writes tsv, and --to jsonl adds each row's fields. The formats of " +
+    "integers work where the keys are numbers. With --self --within it lists the near-duplicates, each pair once.",
+  examples: [
+    'unq-search notes query.bvecs -k 3 --where "year >= 2020" --to jsonl',
+    "unq-search notes --self --within 0.05",
+  ],
+  flags: {
+    k: integer(`rows for each query (default: ${USUAL_K}, or no limit with --within)`, 1, MAX_K),
+    where: whereFlag("find only rows that pass this condition in SQL"),
+    within: flag("find only rows at this distance or less; under ip, at this product or more", "a number", (given) =>
+      given.trim() && Number.isFinite(Number(given)) ? Number(given) : undefined,
+    ),
+    recall: recallFlag("the share of the true neighbours to find (default: the collection's)"),
+    exact: toggle("compare each query with every row"),
+    self: toggle("take the rows as the queries, and leave each out of its own answer"),
+    to: resultFlags.to,
+    labelColumn: text("the column or JSON field that holds the queries' labels (default: one named like id)"),
+    ...readerFlags,
+    threads,
+  },
+  async run(flags, [path, queries]) {
+    const { within, where: filter, exact, self } = flags;
+    const k = flags.k ?? (within === undefined ? USUAL_K : Infinity);
+    const format = resultFormat(flags, "tsv");
+    if (exact && flags.recall) throw new UsageError("--exact finds all the neighbours; leave --recall out");
+    const reading = Object.keys({ ...readerFlags, labelColumn: true }).some(
+      (name) => flags[name as keyof typeof flags],
+    );
+    if (self && (queries || reading)) throw new UsageError("--self reads no queries; leave them and their flags out");
+    if (k === Infinity && !holdsLabels(format))
+      throw new UsageError(`${format} has the same number of ids for each query; give -k, or use --to tsv`);
+    const folder = openFolder(path, "read");
+    const reader = createReader(loadKernels(flags.threads), folder);
+    const state = folder.state();
+    const { metric } = state;
+    const request = { k, within, filter, recall: exact ? 1 : flags.recall };
+
+    async function* batches() {
+      // A broken filter is refused before any query has come, and each format gets its header.
+      yield { ...zeros(0, 0), metric, answers: answersOf(reader.search(zeros(0, 0), request)) };
+      const all = self ? answerRows(reader, request) : answerQueries(reader, request, state, queries, flags);
+      for await (const batch of withProgress(all, "queries")) yield { ...batch, metric };
+    }
+    if (holdsLabels(format)) return writeOutput(flags.output, encodeAnswers(batches(), format as ResultFormat));
+
+    // Keys can be any numbers, so a stream names no ranges, and promises no more than k results.
+    const origin = { metric, model: null, wanted: k, ranges: [], count: Math.max(k + 1, reader.count()), ragged: true };
+    async function* numbered() {
+      for await (const batch of batches())
+        yield { ...neighboursOf(batch.answers, k, metric), origin, fingerprints: fingerprintRows(batch) };
+    }
+    await writeNeighbours(numbered(), { ...flags, to: format }, { usual: "stream", metric, stream: writeResults });
+  },
+});

@@ -1,0 +1,107 @@
+// Between a program's own rows and queries, and the batches that a collection takes and gives.
+import type { Found, Key, NewRows } from "../collection/rows.ts";
+import { DataError, UsageError } from "../errors.ts";
+import { exactJson, parseExactJson } from "../formats/exact-json.ts";
+import { quote } from "../formats/vectors/block.ts";
+import { type Matrix, zeros } from "../matrix.ts";
+
+const isList = (value: unknown): value is ArrayLike<unknown> =>
+  Array.isArray(value) || (ArrayBuffer.isView(value) && "length" in value);
+
+const isRecord = (value: unknown): value is Record<string, unknown> =>
+  Object.prototype.toString.call(value) === "[object Object]";
+
+/** A tensor has `data` and `dims`. */
+function valuesOf(what: string, vector: unknown): ArrayLike<unknown> {
+  const { data, dims } = Object(vector);
+  const values = isList(vector) ? vector : isList(data) && data.length === dims?.at?.(-1) ? data : undefined;
+  if (values?.length) return values;
+  throw new UsageError(`${what} is no vector; give an array of numbers, a Float32Array, or a tensor of one vector`);
+}
+
+/** `nameOf` says what each is called in messages. */
+export function matrixOf(vectors: readonly unknown[], nameOf: (row: number) => string): Matrix {
+  const matrix = zeros(vectors.length, vectors.length && valuesOf(nameOf(0), vectors[0]).length);
+  const { data, dim } = matrix;
+  for (let row = 0; row < vectors.length; row++) {
+    const values = valuesOf(nameOf(row), vectors[row]);
+    if (values.length !== dim)
+      throw new DataError(`${nameOf(row)} has dimension ${values.length}, after others of ${dim}; use one kind`);
+    if (
+      typeof values[0] !== "number" ||
+      (Array.isArray(values) && values.findIndex((value) => typeof value !== "number") >= 0)
+    )
+      throw new DataError(`${nameOf(row)} holds something that is no number; repair it`);
+    data.set(values as ArrayLike<number>, row * dim);
+  }
+  return matrix;
+}
+
+/** `lone` says that it was one vector, and not a list of them. */
+export function queriesOf(given: unknown): { queries: Matrix; lone: boolean } {
+  const { data, rows, dim } = Object(given);
+  if (isList(data) && data.length === rows * dim)
+    return { queries: { data: new Float32Array(data as ArrayLike<number>), rows, dim }, lone: false };
+  if (Array.isArray(given) && typeof given[0] !== "number")
+    return { queries: matrixOf(given, (row) => `query ${row}`), lone: false };
+  return { queries: matrixOf([given], () => "the query"), lone: true };
+}
+
+export function keyOf(what: string, id: unknown): Key {
+  if (typeof id === "string") return id;
+  if (typeof id === "bigint") return Number.isSafeInteger(Number(id)) ? Number(id) : String(id);
+  if (Number.isSafeInteger(id)) return (id as number) + 0;
+  throw new UsageError(`${what} is no key; give a string, a whole number up to 2^53, or a bigint`);
+}
+
+function fieldsJson(row: number, fields: unknown, names: Set<string>): string {
+  if (!isRecord(fields)) throw new UsageError(`the fields of row ${row} are no plain object; give one`);
+  const members = Object.entries(fields).map(([name, value]) => {
+    try {
+      names.add(name);
+      return value === undefined ? "" : `${JSON.stringify(name)}:${exactJson(value)}`;
+    } catch (error) {
+      throw error instanceof DataError
+        ? new DataError(`the field ${quote(name)} of row ${row} ${error.message}`)
+        : error;
+    }
+  });
+  return `{${members.filter(Boolean)}}`;
+}
+
+/** The first of them is number `first` of a call, all of whose rows have keys if `keyed`, and otherwise none. */
+export function batchOf(rows: readonly unknown[], first: number, keyed: boolean): NewRows {
+  const names = new Set<string>();
+  const records = rows.map((row, at) => {
+    const stray = isRecord(row) ? Object.keys(row).find((name) => !["id", "vector", "fields"].includes(name)) : "";
+    if (!isRecord(row)) throw new UsageError(`row ${first + at} is no row; give { id, vector, fields }`);
+    if (stray !== undefined)
+      throw new UsageError(`row ${first + at} has ${quote(stray)} beside its vector; put that in its fields`);
+    if (keyed !== (row.id !== undefined))
+      throw new UsageError(`row ${keyed ? first + at : 0} has no id, though another has; give every row one, or none`);
+    return row;
+  });
+  return {
+    vectors: matrixOf(
+      records.map(({ vector }) => vector),
+      (at) => `the vector of row ${first + at}`,
+    ),
+    keys: keyed ? records.map(({ id }, at) => keyOf(`the id of row ${first + at}`, id)) : undefined,
+    fields: records.map(({ fields }, at) => fieldsJson(first + at, fields ?? {}, names)),
+    names: [...names],
+  };
+}
+
+/** Keys at the even places, and fields at the odd ones. */
+export const parseEntries = (entries: string) => parseExactJson(`[${entries}]`) as never[];
+
+export function hitsOf({ counts, distances, entries }: Found) {
+  const parsed = parseEntries(entries);
+  let at = 0;
+  return Array.from(counts, (count) => {
+    const hits: { id: Key; distance: number; fields: Record<string, unknown> }[] = [];
+    for (const end = at + count; at < end; at++)
+      hits.push({ id: parsed[2 * at], distance: distances[at], fields: parsed[2 * at + 1] });
+    return hits;
+  });
+}
