@@ -4,7 +4,7 @@
 import { once } from "node:events";
 import { statSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { sh } from "./harness.js";
+import { onOneCore, sh } from "./harness.js";
 
 /** What an index keeps for each vector, beyond its model and its centroids. */
 function indexBytes(bench, set, index) {
@@ -20,25 +20,37 @@ function commandOf(bench, set, { peer, argument, rescored }) {
   return sh`${bench.python} bench/peer_speed.py ${folder} ${peer} ${JSON.stringify(given)}`;
 }
 
-/** `peer` is a key of peer_speed.py's PEERS. Without one, `argument` names one of our indexes. */
-export async function startContender(bench, set, entry, { threads = 1, isa } = {}) {
-  const child = bench.start(commandOf(bench, set, entry), { OMP_NUM_THREADS: threads, ...(isa && { UNQ_ISA: isa }) });
+/** For a child that prints a line once it is ready, and then answers each line with another. All are JSON. */
+export async function talkTo(child, name) {
   const closed = once(child, "close");
   const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
   async function next() {
     const { done, value } = await lines.next();
-    if (done) throw new Error(`${entry.peer ?? "unq"} with ${entry.argument} ended early`);
+    if (done) throw new Error(`${name} ended early`);
     return JSON.parse(value);
   }
   return {
-    bytes: (await next()) ?? indexBytes(bench, set, set.file(`${entry.argument}.index`)),
-    ask(setting, lone) {
-      child.stdin.write(`${JSON.stringify({ setting, lone })}\n`);
+    greeting: await next(),
+    send(message) {
+      child.stdin.write(`${JSON.stringify(message)}\n`);
       return next();
     },
     close() {
       child.stdin.end();
       return closed;
     },
+  };
+}
+
+/** `peer` is a key of peer_speed.py's PEERS. Without one, `argument` names one of our indexes. */
+export async function startContender(bench, set, entry, { threads = 1, isa } = {}) {
+  const command = commandOf(bench, set, entry);
+  const env = { OMP_NUM_THREADS: threads, ...(isa && { UNQ_ISA: isa }) };
+  const child = bench.start(threads === 1 && !entry.peer ? onOneCore(command) : command, env);
+  const { greeting, send, close } = await talkTo(child, `${entry.peer ?? "unq"} with ${entry.argument}`);
+  return {
+    bytes: greeting ?? indexBytes(bench, set, set.file(`${entry.argument}.index`)),
+    ask: (setting, lone) => send({ setting, lone }),
+    close,
   };
 }

@@ -11,6 +11,8 @@ const SECTIONS = [
   "bytes",
   "index",
   "latency",
+  "collections",
+  "growth",
   "large",
   "search",
   "curve",

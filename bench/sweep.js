@@ -36,7 +36,8 @@ export function pointAt(points, recall) {
   if (place < 1) return undefined;
   const [below, above] = best.slice(place - 1);
   const along = (missed(recall) - missed(below.tenRecall)) / (missed(above.tenRecall) - missed(below.tenRecall));
-  return { setting: above.setting, seconds: below.seconds * (above.seconds / below.seconds) ** along };
+  const seconds = below.seconds * (above.seconds / below.seconds) ** along;
+  return { setting: above.setting, seconds, between: [below, above] };
 }
 
 /** Going deeper is tried while it finds this share of what was missed. A depth that loses the second is given up. */

@@ -1,6 +1,6 @@
 # Our commands beside their peers. Writes docs/benchmarks.md, which gives the method.
 DATA ?= data
-SECTIONS ?= bytes index latency large search curve encode exact threads scale copy
+SECTIONS ?= bytes index latency collections growth large search curve encode exact threads scale copy
 BENCH_FLAGS ?=
 SIFT := $(DATA)/photosift1m
 SENTENCES := $(DATA)/sentences
@@ -21,6 +21,8 @@ needs.bytes := $(WIDE_MODELS:=.codes) $(addsuffix .json,$(subst %,peers,$(WIDE_R
 needs.latency := $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs) $(call faiss,$(SENTENCES),$(SENTENCE_LISTS))
 needs.index := $(needs.latency) $(addprefix $(IMAGES)/,fast-64.index truth.ivecs) $(call faiss,$(IMAGES),$(IMAGE_LISTS)) \
   $(addprefix $(SIFT)/,fast-8.index nibbles-32.index truth.ivecs) $(call faiss,$(SIFT),$(SIFT_LISTS))
+needs.collections := $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs) bench/stores/node_modules/.package-lock.json
+needs.growth := $(SENTENCES)/base.fvecs $(IMAGES)/base.fvecs
 needs.large := $(SIFT)/fast-8.codes
 needs.search := $(addprefix $(SIFT)/,fast-8.codes fast-16.codes truth.ivecs) $(call faiss,$(SIFT),PQ8np PQ16np)
 # The paper's recipe joins the plot once its model has been made.
@@ -36,6 +38,10 @@ bench: bench-inputs
 
 bench-inputs: build $(call needs-python,peers) $(SIFT)/base.bvecs $(foreach section,$(SECTIONS),$(needs.$(section)))
 	$(NEED) time
+
+bench/stores/node_modules/.package-lock.json: bench/stores/package-lock.json
+	npm ci --ignore-scripts --prefix bench/stores
+	touch $@
 
 bytes-of = $(lastword $(subst -, ,$(basename $@)))
 $(SIFT)/fast-8.unq $(SIFT)/fast-16.unq: RECIPE = --time 10m

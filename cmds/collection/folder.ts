@@ -127,6 +127,8 @@ export function openFolder(path: string, access: Access, { name = path, onWait }
       });
     },
 
+    remove: (file: string): void => blameNow(name, () => fs.rmSync(pathOf(file), { force: true })),
+
     leftovers(): string[] {
       const named = filesOf(state());
       return blameNow(name, () => fs.readdirSync(root)).filter((file) => isOwnFile(file) && !named.includes(file));

@@ -1,6 +1,5 @@
 // Trains, seals, merges and compacts a collection. One process does so at a time, under a lock of its own. Searches go
 // on meanwhile, and so do writes, except during a compaction.
-import { rmSync } from "node:fs";
 import { renumbered, sealRows, trainIndex } from "../../core/collection/build.ts";
 import { type Contents, type Lists, type Progress, readRows, shapeOf } from "../../core/collection/contents.ts";
 import { exactWork, stepFor, workOf } from "../../core/collection/curve.ts";
@@ -183,7 +182,7 @@ export async function keepUp(kernels: Kernels, folder: Folder, options: UpkeepOp
   if (waits) await lock.insist("BEGIN IMMEDIATE", onWait);
   else if (!lock.attempt("BEGIN IMMEDIATE")) return;
   const workshop = { folder, least, shelf: createShelf(kernels, folder) };
-  const sweep = (): void => folder.leftovers().forEach((file) => void rmSync(folder.pathOf(file), { force: true }));
+  const sweep = (): void => folder.leftovers().forEach(folder.remove);
   try {
     const asked = [...chores];
     const next = (): Chore | undefined => asked.shift() ?? choreDue(folder.state(), least);

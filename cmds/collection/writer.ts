@@ -1,5 +1,4 @@
 // Adds and deletes a collection's rows. Each call is one transaction, which is on the disk when it returns.
-import { rmSync } from "node:fs";
 import { admit, isStorable, type NewRows } from "../../core/collection/rows.ts";
 import { checkSettings, countOf, firstState, type Settings, type State } from "../../core/collection/state.ts";
 import type { Batches } from "../../core/matrix.ts";
@@ -15,7 +14,7 @@ function stateForAdding(folder: Folder, settings: Settings): State {
   const state = firstState(settings);
   folder.catalogue.create();
   // An earlier creation may have been cut off.
-  rmSync(folder.pathOf(state.vectors), { force: true });
+  folder.remove(state.vectors);
   folder.writeFile(state.vectors, []);
   return state;
 }

@@ -1,0 +1,118 @@
+import { rmSync } from "node:fs";
+import { startContender, talkTo } from "../contenders.js";
+import { SETS } from "../entries.js";
+import { onOneCore, quantile, sh } from "../harness.js";
+import { duration, figure, points, table, whole } from "../markdown.js";
+import { explore, K, ladder, pointAt, repeat } from "../sweep.js";
+
+const GOAL = 0.95;
+const LONE = 1000;
+const FILTER = { lot: 3 };
+
+/** `count` is the queries in a batch, which is fewer for the slow ones. */
+const STORES = [
+  { name: "unq", store: "unq", count: 5000, breadths: [0.9, 0.93, 0.95, 0.97] },
+  { name: "USearch, 8-bit", store: "usearch", variant: "i8", count: 5000, breadths: ladder(16, 512) },
+  { name: "USearch, float32", store: "usearch", variant: "f32", count: 5000, breadths: ladder(16, 512) },
+  {
+    name: "LanceDB, HNSW-SQ",
+    store: "lancedb",
+    variant: "hnswSq",
+    count: 500,
+    breadths: ladder(16, 512),
+    depths: [0, 2],
+  },
+  {
+    name: "LanceDB, IVF-RQ",
+    store: "lancedb",
+    variant: "ivfRq",
+    count: 500,
+    breadths: ladder(8, 256),
+    depths: [3, 5, 10],
+  },
+  { name: "sqlite-vec, bits and rescoring", store: "sqlite-vec", count: 200, breadths: ladder(20, 1280, 2) },
+];
+
+const median = ({ seconds }) => quantile(seconds, 0.5);
+
+/** A batch's time at the goal, and the settings to either side of it. */
+async function timeBatch(bench, ask, entry) {
+  const points = await explore({ ask }, entry, GOAL);
+  for (let run = 1; run < bench.runs; run++) await repeat({ ask }, points);
+  return { points, ...pointAt(points, GOAL) };
+}
+
+async function timeStore(bench, entry) {
+  const { name, store, variant = "", count } = entry;
+  const folder = bench.scratch("store");
+  const command = (task) =>
+    sh`node bench/store-speed.js ${task} ${bench.sentences.file(".")} ${folder} ${store} ${variant}`;
+  const load = Number(bench.run(command("load")).stdout);
+  const { send, close } = await talkTo(bench.start(onOneCore(command("search"))), name);
+  const lone = Math.min(LONE, count);
+  const batch = await timeBatch(bench, (setting) => send({ setting, count }), entry);
+  const figures = { name, load, best: Math.max(...batch.points.map(({ tenRecall }) => tenRecall)) };
+  if (batch.setting) {
+    const { setting, seconds, between } = batch;
+    const times = [];
+    for (const point of between)
+      times.push({ ...point, seconds: median(await send({ setting: point.setting, lone })) });
+    const { own, mapped } = await send({ setting, lone });
+    Object.assign(figures, { batch: seconds, lone: (pointAt(times, GOAL) ?? times[1]).seconds, own, mapped });
+  }
+  if (store === "unq") {
+    const best = async (asked) => {
+      const runs = [];
+      for (let run = 0; run <= bench.runs; run++) runs.push(median(await send({ setting: [GOAL], ...asked })));
+      return Math.min(...runs);
+    };
+    figures.filters = [];
+    for (const where of [undefined, FILTER])
+      figures.filters.push([await best({ where, lone }), await best({ where, count })]);
+  }
+  await close();
+  rmSync(folder, { recursive: true });
+  return figures;
+}
+
+export async function measure(bench) {
+  const [entry] = SETS.sentences.entries;
+  const contender = await startContender(bench, bench.sentences, entry);
+  const bare = (await timeBatch(bench, contender.ask, entry)).seconds;
+  await contender.close();
+  const stores = [];
+  for (const store of STORES) stores.push(await timeStore(bench, store));
+  return { bare, stores };
+}
+
+export function report({ bare, stores }) {
+  const [ours] = stores;
+  const [plain, filtered] = ours.filters;
+  const timeOf = (store, way) => `${duration(store[way])} (${figure(store[way] / ours[way])}x)`;
+  const rows = stores.map((store) => [
+    store.name,
+    duration(store.load),
+    ...(store.batch
+      ? [
+          timeOf(store, "lone"),
+          timeOf(store, "batch"),
+          `${whole(store.own / 1e6)} MB`,
+          `${whole(store.mapped / 1e6)} MB`,
+        ]
+      : [`reaches only ${points(store.best)}`, "", "", ""]),
+  ]);
+  return `## Collections beside other embedded stores
+
+Each store is a Node library, at the version in \`bench/stores/package.json\`. It loads the base of Sentences384 on all cores,
+with its training or its graph. Then a new process, held to one core, asks for ${K} neighbours. Times are for a query,
+interpolated to a 10-recall@10 of ${100 * GOAL}, with their ratio to unq's. A collection gives keys and fields, and the others only ids.
+
+${table(["store", "loading", "one query (median)", "in a batch", "own memory", "mapped files"], rows)}
+
+Memory is what the process gains from opening the store and searching it. Its own memory is anonymous. Mapped files are pages
+of the page cache that it has touched, which all processes share and the system takes back when it needs them. LanceDB reads
+its files through that cache too, but does not map them, so they do not show.
+
+A collection's batch takes ${figure(ours.batch / bare)} times as long as the index object's on the same rows. Under a filter that passes 10% of them and
+is used again and again, one query takes ${figure(filtered[0] / plain[0])} times as long as without it, and a batch ${figure(filtered[1] / plain[1])} times.`;
+}

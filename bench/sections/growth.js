@@ -1,0 +1,135 @@
+import { rmSync } from "node:fs";
+import { collect, openCollection, readVectors, setThreads } from "../../dist/lib/cmds/shell/library.js";
+import { sliceRows, splitRows, takeColumns } from "../../dist/lib/core/matrix.js";
+import { createRandom, normals } from "../../dist/lib/core/random.js";
+import { discarded } from "../commands.js";
+import { quantile, sh, timed } from "../harness.js";
+import { duration, points, table, whole } from "../markdown.js";
+
+const SIZES = [3, 1000, 4500, 5200, 9000, 22_000, 23_500, 50_000, 61_000, 130_000, 138_000, 220_000];
+const QUERIES = 2000;
+const TIMED_SIZES = [22_000, 220_000];
+const COPIES = 10;
+const [UPSERTS, STARTS] = [300, 9];
+const [WITHIN, PAIR_ROWS] = [0.2, 50_000];
+
+/** `side` follows the vectors, as a topic would: it is 1 for those that lie furthest along the first axis. */
+const rowsOf = (vectors, first) =>
+  Array.from(splitRows(vectors, 1), ({ data }, at) => ({
+    id: first + at,
+    vector: data,
+    fields: { lot: (first + at) % 100, side: +(data[0] > 0.05) },
+  }));
+
+function shareFound(truth, found) {
+  const hits = truth.flatMap((wanted, query) => wanted.map(({ id }) => found[query].some((hit) => hit.id === id)));
+  return hits.filter(Boolean).length / hits.length;
+}
+
+async function recallOf(collection, queries, where) {
+  const [truth, found] = await Promise.all([true, false].map((exact) => collection.search(queries, { where, exact })));
+  return {
+    rows: await collection.count({ where }),
+    says: (await collection.info()).recall,
+    found: shareFound(truth, found),
+  };
+}
+
+async function pairsFound(collection) {
+  const [truth, found] = await Promise.all([true, false].map((exact) => collection.pairs({ within: WITHIN, exact })));
+  return { pairs: truth.length, found: found.length / truth.length };
+}
+
+/** Each upsert stores a row again as it was. */
+async function timeFixedCosts(bench, collection, folder, base) {
+  const times = [];
+  for (const row of rowsOf(sliceRows(base, 0, UPSERTS), 0))
+    times.push((await timed(() => collection.upsert(row))).seconds);
+  await collection.settle();
+  const cold = bench.time(discarded(sh`unq-search ${folder} ${bench.sentences.query} --limit 1`), { times: STARTS });
+  return {
+    rows: await collection.count(),
+    upsert: [0.5, 0.99].map((share) => quantile(times, share)),
+    cold: cold.seconds,
+  };
+}
+
+/** The base again and again, each time with other noise of a third of its length. */
+async function timeLarge(bench, base) {
+  const folder = bench.scratch("large");
+  const collection = await openCollection(folder, { metric: "cosine" });
+  const noise = normals(base.data.length + COPIES, 1 / 3 / Math.sqrt(base.dim), createRandom(0));
+  for (let copy = 0; copy < Math.ceil(COPIES * bench.shrink); copy++) {
+    const data = base.data.map((value, at) => value + noise[at + copy]);
+    await collection.upsert(rowsOf({ ...base, data }, copy * base.rows));
+  }
+  await collection.settle();
+  const figures = await timeFixedCosts(bench, collection, folder, base);
+  await collection.close();
+  rmSync(folder, { recursive: true });
+  return figures;
+}
+
+export async function measure(bench) {
+  setThreads(bench.threads);
+  const read = (path, limit) => collect(readVectors(path, { limit }));
+  const [base, queries] = [await read(bench.sentences.base), await read(bench.sentences.query, QUERIES)];
+  const folder = bench.scratch("growing");
+  const collection = await openCollection(folder, { metric: "cosine" });
+  const figures = { sizes: [], cases: {}, costs: [] };
+  for (const [step, size] of SIZES.entries()) {
+    const held = SIZES[step - 1] ?? 0;
+    await collection.upsert(rowsOf(sliceRows(base, held, size), held));
+    await collection.settle();
+    figures.sizes.push(await recallOf(collection, queries));
+    if (TIMED_SIZES.includes(size)) figures.costs.push(await timeFixedCosts(bench, collection, folder, base));
+    if (size === PAIR_ROWS) figures.near = await pairsFound(collection);
+  }
+  const filters = {
+    "a filter that passes 50%": { lot: { $lt: 50 } },
+    "a filter that passes 10%": { lot: { $lt: 10 } },
+    "a filter that passes 1%": { lot: 0 },
+    "a filter that passes 5 rows": { id: { $in: [1, 20, 300, 4000, 50_000] } },
+    "a filter that follows the vectors": { side: 1 },
+  };
+  for (const [name, where] of Object.entries(filters)) figures.cases[name] = await recallOf(collection, queries, where);
+
+  const pictures = async (path, limit) => takeColumns(await read(path, limit), [...Array(base.dim).keys()]);
+  await collection.upsert(rowsOf(await pictures(bench.images.base, base.rows / 2), 0));
+  await collection.settle();
+  figures.cases["half replaced by pictures, asked for sentences"] = await recallOf(collection, queries);
+  figures.cases["the same, asked for pictures"] = await recallOf(
+    collection,
+    await pictures(bench.images.query, QUERIES),
+  );
+  await collection.close();
+  rmSync(folder, { recursive: true });
+  figures.costs.push(await timeLarge(bench, base));
+  return figures;
+}
+
+export const report = ({ sizes, cases, near, costs }) => `## A collection as it grows
+
+A collection with no setting but the metric takes the base of Sentences384 in uneven batches, so it aims at a 10-recall@10 of 95.
+After each batch it is asked ${whole(QUERIES)} of the set's queries, which it has never seen.
+
+${table(
+  ["rows", ...sizes.map(({ rows }) => whole(rows))],
+  [
+    ["it measured", ...sizes.map(({ says }) => points(says))],
+    ["the queries found", ...sizes.map(({ found }) => points(found))],
+  ],
+)}
+
+${table(
+  ["at full size", "rows", "10-recall@10"],
+  Object.entries(cases).map(([name, { rows, found }]) => [name, whole(rows), points(found)]),
+)}
+
+The pictures are the first 384 values of Images1280's vectors. At ${whole(PAIR_ROWS)} rows, \`pairs\` finds ${points(near.found)}% of the ${whole(near.pairs)} pairs that lie
+within a cosine distance of ${WITHIN}. The largest collection below is the base ${COPIES} times over, with noise.
+
+${table(
+  ["rows", "one durable upsert (median)", "99th percentile", "`unq-search` of one query, from a cold start"],
+  costs.map(({ rows, upsert, cold }) => [whole(rows), ...upsert.map(duration), duration(cold)]),
+)}`;

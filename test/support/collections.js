@@ -1,0 +1,48 @@
+// Rows for collections, and a collection in this thread whose chores fall due early.
+import { describeCollection } from "../../dist/lib/cmds/collection/describe.js";
+import { openFolder } from "../../dist/lib/cmds/collection/folder.js";
+import { createReader } from "../../dist/lib/cmds/collection/reader.js";
+import { keepUp } from "../../dist/lib/cmds/collection/upkeep.js";
+import { addRows, deleteRows } from "../../dist/lib/cmds/collection/writer.js";
+import { loadKernels } from "../../dist/lib/cmds/shell/kernels.js";
+import { batchOf, hitsOf, queriesOf } from "../../dist/lib/core/library/collection-rows.js";
+import { createRandom, normals } from "../../dist/lib/core/random.js";
+
+export const EARLY = { train: 400, seal: 20, measure: 150, compact: 200 };
+
+/** Vectors around some centres, which `kind` picks. Vector i belongs to topic i % topics. */
+export function topical(count, dim, { seed = 1, kind = 0, topics = 40 } = {}) {
+  const centres = normals(topics * dim, 1, createRandom(kind, 99));
+  const random = createRandom(seed, kind);
+  return Array.from({ length: count }, (_, i) =>
+    Array.from({ length: dim }, (_, j) => Math.fround(3 * kind + centres[(i % topics) * dim + j] + random.normal())),
+  );
+}
+
+export const jsonLines = (records) => records.map((record) => `${JSON.stringify(record)}\n`).join("");
+
+/** The mean share of each query's true ids that were found. */
+export function shareFound(truth, found) {
+  const hits = truth.flatMap((wanted, query) => wanted.map(({ id }) => found[query].some((hit) => hit.id === id)));
+  return hits.filter(Boolean).length / hits.length;
+}
+
+/** It writes through one connection and reads through another, as two processes would. */
+export async function openDirectly(path, settings = {}, thresholds = EARLY) {
+  const kernels = loadKernels(1);
+  const writing = openFolder(path, "create");
+  await addRows(writing, settings, () => []);
+  const reading = openFolder(path, "read");
+  const reader = createReader(kernels, reading);
+  return {
+    upsert: (rows) => addRows(writing, {}, () => (rows.length ? [batchOf(rows, 0, true)] : [])),
+    delete: (which) => deleteRows(writing, which),
+    keepUp: (...chores) => keepUp(kernels, writing, { thresholds, chores }),
+    search: (vectors, { where, ...request }) =>
+      hitsOf(reader.search(queriesOf(vectors).queries, { ...request, filter: where && { where } })),
+    reader,
+    info: () => describeCollection(reading),
+    leftovers: writing.leftovers,
+    close: () => [reader, reading, writing].forEach((each) => void each.close()),
+  };
+}
