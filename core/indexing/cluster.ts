@@ -55,7 +55,7 @@ function usualProbes(codec: Codec, codes: Codes, vectors: Matrix, lists: Lists):
     { length: queries.rows },
     (_, query) => ids[query * k + (ids[query * k] === query ? k - 1 : 0)],
   );
-  const rank = createListRanker(kernels, lists.centroids, model.settings.metric);
+  const rank = createListRanker(codec, lists.centroids);
   const needed = dealCodes(codec, lists, takeRows(codes, others)).map(
     (home, query) => 1 + rank(sliceRows(queries, query, query + 1), lists.centroids.rows).data.indexOf(home),
   );

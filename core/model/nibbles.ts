@@ -212,13 +212,19 @@ export function createNormWriter(kernels: Kernels, model: Model): (codes: Codes)
   };
 }
 
+/** What d2 adds to minus twice a query's product with each of these: its squared length, as far as that counts. */
+export function centroidTerms(kernels: Kernels, model: Model, centroids: Matrix): Float32Array {
+  const { lengthShare, pull } = normsOf(model);
+  return squaredLengths(kernels, centroids).map(
+    (square, row) => lengthShare * square + dot(pull, sliceRows(centroids, row, row + 1).data),
+  );
+}
+
 /** What the scan needs beside the tables. */
 export function nibbleTerms(kernels: Kernels, model: Model) {
   const cells = cellsOf(model.tensors);
-  const { lengthShare, normMiddle, normStep, pull } = normsOf(model);
-  const cellTerms = squaredLengths(kernels, cells).map(
-    (square, cell) => lengthShare * square + dot(pull, sliceRows(cells, cell, cell + 1).data),
-  );
+  const { normMiddle, normStep } = normsOf(model);
+  const cellTerms = centroidTerms(kernels, model, cells);
   const aligned = alignedFloats(kernels, cells.data.length);
   aligned.set(cells.data);
   const gains = Uint8Array.from(model.tensors.gains.data);

@@ -53,13 +53,14 @@ export interface Probing {
   readonly probesFurther?: boolean;
   /** The rows that the segments showed before a filter, if there is one. */
   readonly unfiltered?: number;
+  /** Whether the shortlists may leave out the codes, which take long to gather from their columns. */
+  readonly idsOnly?: boolean;
 }
 
 /** An index's lists, ready to be probed in any segments that were dealt into them. */
 export function createProber(codec: Codec, { centroids, probes: usual }: Clustering) {
-  const { bytes, metric } = codec.model.settings;
   const lists = centroids.rows;
-  const ranker = lazy(() => createListRanker(codec.kernels, centroids, metric));
+  const ranker = lazy(() => createListRanker(codec, centroids));
 
   /** The queries whose shortlists are not yet full read twice as many lists, and so on. */
   function probeFurther(
@@ -75,14 +76,15 @@ export function createProber(codec: Codec, { centroids, probes: usual }: Cluster
         if (found.distances[(query + 1) * k - 1] === Infinity) short.push(query);
       if (short.length === 0) return;
       const some = { placed: takeRows(placed, short), tables: takeRows(tables, short) };
-      const more = blankShortlists(short.length, k, bytes);
+      const more = blankShortlists(short.length, k, found.codes.dim);
       for (const [row, query] of short.entries()) copyShortlist(found, query, more, row);
       scanSegments(codec, parts, some, columnsFrom(ranker()(some.placed, Math.min(lists, 2 * read)), read), more);
       for (const [row, query] of short.entries()) copyShortlist(more, row, found, query);
     }
   }
 
-  return (parts: readonly Masked[], { probes: given, probesFurther, unfiltered }: Probing): Scan => {
+  return (parts: readonly Masked[], { probes: given, probesFurther, unfiltered, idsOnly }: Probing): Scan => {
+    const bytes = idsOnly ? 0 : codec.model.settings.bytes;
     const live = parts.reduce((sum, part) => sum + part.live, 0);
     // The fewer ids pass a filter, the further away the nearest of them lie.
     const probes = Math.min(lists, given ?? Math.round(usual * Math.sqrt(((unfiltered ?? live) + 1) / (live + 1))));

@@ -1,15 +1,17 @@
 // Which of an index's lists each query reads.
 import { reusable } from "../bytes.ts";
 import { packed, squaredLengths } from "../kernels/buffers.ts";
-import { BF16, INT8, type Kernels, TRANSPOSE_B } from "../kernels/index.ts";
-import { type Matrix, type Metric, splitRows } from "../matrix.ts";
+import { BF16, INT8, TRANSPOSE_B } from "../kernels/index.ts";
+import { type Matrix, splitRows } from "../matrix.ts";
+import { type Codec, hasNibbles } from "../model/codec.ts";
+import { centroidTerms } from "../model/nibbles.ts";
 
 /** For queries on the model's axes: (queries, count) lists, nearest first. */
 export type RankLists = (queries: Matrix, count: number) => Matrix<Int32Array>;
 
 const SCORES_AT_ONCE = 1 << 18;
 
-export function createListRanker(kernels: Kernels, centroids: Matrix, metric: Metric): RankLists {
+export function createListRanker({ kernels, model }: Codec, centroids: Matrix): RankLists {
   const { rows: lists, dim } = centroids;
   // The squared distance less the query's own square, or else twice minus the inner product.
   const doubled = new Float32Array(centroids.data.length);
@@ -17,7 +19,8 @@ export function createListRanker(kernels: Kernels, centroids: Matrix, metric: Me
   // In many dimensions, rounding errors average out to far less than the gaps between lists.
   const flags = dim >= 64 && lists >= 256 ? BF16 | INT8 : 0;
   const b = packed(kernels, doubled, lists, dim, flags | TRANSPOSE_B);
-  const bias = metric === "ip" ? undefined : squaredLengths(kernels, centroids);
+  const squares = hasNibbles(model) ? centroidTerms(kernels, model, centroids) : squaredLengths(kernels, centroids);
+  const bias = model.settings.metric === "ip" ? undefined : squares;
   const memory = reusable(Float32Array);
   return (queries, probes) => {
     const probed = new Int32Array(queries.rows * probes);

@@ -16,7 +16,7 @@ export interface Ranking {
 }
 
 /** Ranks any number of blocks of candidates. */
-export function createRanker(codec: Codec): (pairs: Pairs, ranking: Ranking) => Neighbours {
+export function createRanker(codec: Codec) {
   const { kernels, model } = codec;
   const memory = reusable(Float64Array);
   const byDecoder = lazy(() => decoderScorer(codec));
@@ -51,10 +51,15 @@ export function createRanker(codec: Codec): (pairs: Pairs, ranking: Ranking) => 
     return score;
   }
 
-  return (pairs, { k, originals, rescore = Infinity }) => {
-    if (!originals) return best(byDecoder(), pairs, k);
-    const exact = byOriginals(originals, pairs);
-    if (rescore >= pairs.width) return best(exact, pairs, k);
-    return best(exact, { ...pairs, width: rescore, ids: best(byDecoder(), pairs, rescore).ids }, k);
+  return {
+    rank(pairs: Pairs, { k, originals, rescore = Infinity }: Ranking): Neighbours {
+      if (!originals) return best(byDecoder(), pairs, k);
+      const exact = byOriginals(originals, pairs);
+      if (rescore >= pairs.width) return best(exact, pairs, k);
+      return best(exact, { ...pairs, width: rescore, ids: best(byDecoder(), pairs, rescore).ids }, k);
+    },
+    /** Whether `rank` would now need the candidates' codes. */
+    readsCodes: (width: number, { originals, rescore = Infinity }: Ranking): boolean =>
+      !originals || rescore < width || !(originals.vouched || matched?.originals === originals),
   };
 }

@@ -10,7 +10,7 @@ import { padded } from "./scan.ts";
 import type { Pairs } from "./scorers.ts";
 import { checkWidth, type Searcher } from "./searcher.ts";
 
-export interface Search extends Ranking, Omit<Probing, "unfiltered"> {
+export interface Search extends Ranking, Pick<Probing, "probes" | "probesFurther"> {
   readonly candidates: number;
   readonly filter?: IdFilter;
 }
@@ -41,12 +41,17 @@ export function searchLists(
   checkWidth(width, candidates);
   const batchSize = searcher.batchSize(width);
   const filtered = filter && applyFilter(searcher.codec.kernels, parts, filter);
-  const scans = [prober(filtered?.parts ?? parts, { probes, probesFurther, unfiltered: filtered && count })];
-  const shortlist = (batch: Matrix): Pairs => pairsOf(batch, padded(searcher.shortlist(batch, scans, width), width));
+  const gathers = gainsByGathering(searcher, width, search);
+
+  function shortlist(batch: Matrix): Pairs {
+    const idsOnly = !gathers && !searcher.readsCodes(width, search);
+    const scan = prober(filtered?.parts ?? parts, { probes, probesFurther, idsOnly, unfiltered: filtered && count });
+    return pairsOf(batch, padded(searcher.shortlist(batch, [scan], width), width));
+  }
 
   function* blocks(): Generator<Pairs> {
     if (queries.rows <= batchSize) return yield shortlist(queries);
-    if (!gainsByGathering(searcher, width, search)) {
+    if (!gathers) {
       for (const batch of splitRows(queries, batchSize)) yield shortlist(batch);
       return;
     }

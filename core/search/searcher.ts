@@ -64,7 +64,7 @@ export function createSearcher(codec: Codec<NamedModel>, { memory = 2 ** 27, thr
       return best;
     },
 
-    rank: createRanker(codec),
+    ...createRanker(codec),
   };
 }
 

@@ -96,13 +96,19 @@ export function createWindows(directory: Directory, storage: Storage, memory: nu
   if (copied) spans = spansOf(storage, pieceRows.length, Math.min(memory, MOST_WINDOW_BYTES));
   const buffer = allocate(copied ? spans.reduce((most, { length }) => Math.max(most, length), 0) : 0);
   const ready = new Uint8Array(pieceRows.length);
+  const lastTurns = new Float64Array(listPieces.length);
+  let turn = 0;
   let buffered: Span | undefined;
   let stamp: number | undefined;
 
   /** Makes these lists' pieces in the span ready, and says whether it has any. */
   function prepare(span: Span, store: Uint8Array, lists: ArrayLike<number>): boolean {
     let any = false;
+    turn++;
     for (let at = 0; at < lists.length; at++) {
+      // The queries of a batch name each list many times.
+      if (lastTurns[lists[at]] === turn) continue;
+      lastTurns[lists[at]] = turn;
       const end = Math.min(span.end, listPieces[lists[at] + 1]);
       for (let piece = Math.max(span.first, listPieces[lists[at]]); piece < end; piece++) {
         if (copied && buffered !== span) ready.fill(0, span.first, span.end);

@@ -8,9 +8,21 @@ typedef int16_t Shorts __attribute__((vector_size(PART), may_alias));
 
 // The tables of two bytes of a code. Four entries add up to 128 more than their signed sum.
 typedef struct {
-  _Alignas(16) uint8_t entries[4][NIBBLE_WORDS];
-  uint32_t weights[2]; // for even and for odd codes, each twice over
+  _Alignas(LINE) uint8_t entries[4][NIBBLE_WORDS];
 } Quad;
+
+// Each weight in every word, for even and for odd codes. On some processors, spreading a value across a register as it
+// is loaded takes the same unit as a look-up.
+#ifdef X86
+#define WEIGHT(w) {SPREAD(w), SPREAD((w) << 8)}
+#else
+#define WEIGHT(w) {SPREAD(w), SPREAD(w)}
+#endif
+#define SPREAD(w) {[0 ... PART / 2 - 1] = (w)}
+#define WEIGHTS_4(w) WEIGHT(w), WEIGHT(w + 1), WEIGHT(w + 2), WEIGHT(w + 3)
+#define WEIGHTS_16(w) WEIGHTS_4(w), WEIGHTS_4(w + 4), WEIGHTS_4(w + 8), WEIGHTS_4(w + 12)
+#define WEIGHTS_64(w) WEIGHTS_16(w), WEIGHTS_16(w + 16), WEIGHTS_16(w + 32), WEIGHTS_16(w + 48)
+static const _Alignas(PART) uint16_t weight_words[128][2][PART / 2] = {WEIGHTS_64(0), WEIGHTS_64(64)};
 
 typedef struct {
   double unit;
@@ -39,7 +51,7 @@ INLINE void round_entries(uint8_t *restrict entries, const float *restrict table
 }
 
 // Fills `quads` from `table` (nibbles, 16). Returns 0 for a bad table.
-static int round_nibbles(NibbleRounding *rounding, Quad *quads, const float *table, size_t nibbles, double norm_middle,
+static int round_nibbles(NibbleRounding *rounding, Quad *quads, const Words **weights, const float *table, size_t nibbles, double norm_middle,
                          double norm_step) {
   double reaches[MAX_BYTES / 2], whole = fabs(norm_middle) + 2048 * norm_step, widest = 0;
   for (size_t i = 0; i < quads_of(nibbles); i++) {
@@ -61,7 +73,7 @@ static int round_nibbles(NibbleRounding *rounding, Quad *quads, const float *tab
     if (4 * i + 4 <= nibbles) round_entries(entries, table, 4 * NIBBLE_WORDS, factor);
     else round_entries(entries, table, 2 * NIBBLE_WORDS, factor);
     for (size_t word = 0; word < NIBBLE_WORDS; word++) entries[word] ^= 128;
-    for (size_t odd = 0; odd < 2; odd++) quads->weights[odd] = weight_word(weight, odd) * 0x10001u;
+    weights[i] = (const Words *)weight_words[weight];
     start -= 128 * (int32_t)weight;
   }
   rounding->start = (int16_t)start;
@@ -69,29 +81,9 @@ static int round_nibbles(NibbleRounding *rounding, Quad *quads, const float *tab
   return 1;
 }
 
-// The low half of each byte, as far as `look_up_nibbles` needs it. A permutation of bytes ignores the bits that pick
-// among four copies of the table.
-INLINE Part low_nibbles(Part bytes) {
-#if LANES == 16 && defined(__AVX512VBMI__)
-  return bytes;
-#else
-  return bytes & 15;
-#endif
-}
-
-INLINE Part high_nibbles(Part bytes) {
-#ifdef X86
-  return low_nibbles((Part)((Words)bytes >> 4));
-#else
-  return bytes >> 4;
-#endif
-}
-
 // table[each of `nibbles`]
 INLINE Part look_up_nibbles(const uint8_t *table, Part nibbles) {
-#if LANES == 16 && defined(__AVX512VBMI__)
-  return (Part)_mm512_permutexvar_epi8((Native)nibbles, _mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *)table)));
-#elif LANES == 16
+#if LANES == 16
   return (Part)_mm512_shuffle_epi8(_mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *)table)), (Native)nibbles);
 #elif LANES == 8
   return (Part)_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)table)), (Native)nibbles);
@@ -101,6 +93,28 @@ INLINE Part look_up_nibbles(const uint8_t *table, Part nibbles) {
   Part found;
   for (int i = 0; i < PART; i++) found[i] = table[nibbles[i]];
   return found;
+#endif
+}
+
+// Nibble m of a quad, from its byte. A permutation of bytes has all four tables at hand, and needs the index to say which.
+INLINE Part index_of(Part bytes, size_t m) {
+#ifdef X86
+  Part nibbles = (m % 2 ? (Part)((Words)bytes >> 4) : bytes) & 15;
+#else
+  Part nibbles = m % 2 ? bytes >> 4 : bytes & 15;
+#endif
+#if LANES == 16 && defined(__AVX512VBMI__)
+  nibbles |= (uint8_t)(m * NIBBLE_WORDS);
+#endif
+  return nibbles;
+}
+
+INLINE Part look_up_in_quad(const Quad *quad, size_t m, Part indices) {
+#if LANES == 16 && defined(__AVX512VBMI__)
+  (void)m;
+  return (Part)_mm512_permutexvar_epi8((Native)indices, *(const Native *)quad);
+#else
+  return look_up_nibbles(quad->entries[m], indices);
 #endif
 }
 
@@ -116,19 +130,19 @@ INLINE Shorts high_product(Shorts a, Shorts b) {
 
 // Adds the entries of PART codes to the sums of `count` queries, those of the even codes and those of the odd ones.
 // The codes' bytes m are at columns + m * stride. As many bytes from `ahead` on are fetched meanwhile.
-INLINE void total_nibbles(Words sums[][2], const Quad *const *quads, const size_t count, const uint8_t *columns,
+INLINE void total_nibbles(Words sums[][2], const Quad *const *quads, const Words *const *const *weights, const size_t count, const uint8_t *columns,
                           size_t stride, size_t quad_count, const uint8_t *ahead) {
   for (size_t i = 0; i < quad_count; i++, columns += 2 * stride) {
     for (size_t at = 0; at < 2 * PART; at += LINE) __builtin_prefetch(ahead + 2 * PART * i + at, 0, 2);
     Part first = load_part(columns), second = load_part(columns + stride);
-    Part nibbles[4] = {low_nibbles(first), high_nibbles(first), low_nibbles(second), high_nibbles(second)};
+    Part nibbles[4] = {index_of(first, 0), index_of(first, 1), index_of(second, 2), index_of(second, 3)};
 #pragma GCC unroll 4
     for (size_t q = 0; q < count; q++) {
       const Quad *quad = quads[q] + i;
-      Part sum = look_up_nibbles(quad->entries[0], nibbles[0]);
+      Part sum = look_up_in_quad(quad, 0, nibbles[0]);
 #pragma GCC unroll 3
-      for (size_t m = 1; m < 4; m++) sum += look_up_nibbles(quad->entries[m], nibbles[m]);
-      add_weighted(sums[q], sum, (Words)((vu){0} + quad->weights[0]), (Words)((vu){0} + quad->weights[1]));
+      for (size_t m = 1; m < 4; m++) sum += look_up_in_quad(quad, m, nibbles[m]);
+      add_weighted(sums[q], sum, weights[q][i][0], weights[q][i][1]);
       KEEP_IN_REGISTER(sums[q][0]);
       KEEP_IN_REGISTER(sums[q][1]);
     }

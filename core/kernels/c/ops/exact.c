@@ -17,7 +17,6 @@ typedef struct {
 // SIDE rows of the base. `error` and `length` are the largest among them.
 typedef struct {
   float step[SIDE], bias[SIDE], error, length;
-  double square[SIDE];
 } Panel;
 
 // Up to GROUP queries. A pair can matter only if
@@ -110,7 +109,6 @@ static void round_panels(const void *context, size_t task) {
     Rounded r = round_vector(s, s->bytes + row * s->depth, work, x, 1, ROW_LEVELS, ROW_OFFSET);
     size_t i = row % SIDE;
     panel->step[i] = r.step;
-    panel->square[i] = r.square;
     panel->bias[i] = s->metric == IP ? 0 : (r.length * r.length * (1 - SLACK) - r.error * r.error * (1 + SLACK)) / 2;
     if (i == 0 || r.error > panel->error) panel->error = r.error;
     if (i == 0 || r.length + r.error > panel->length) panel->length = r.length + r.error;
@@ -138,7 +136,7 @@ static void set_bar(const Search *s, Group *g, size_t q) {
 
 static double measure(const Search *s, const Group *g, size_t q, size_t row) {
   const float *query = s->queries + (g->first + q) * s->dim, *x = s->base + row * s->dim;
-  return exact_distance(s->metric, query, x, s->dim, g->rounded[q].square * s->panels[row / SIDE].square[row % SIDE]);
+  return exact_distance(s->metric, query, g->rounded[q].square, x, s->dim, (Ahead){x, 0});
 }
 
 static void measure_survivors(const Search *s, Group *g) {

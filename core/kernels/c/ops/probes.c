@@ -2,7 +2,7 @@
 #include "shortlist.h"
 #include "simd.h"
 
-enum { QUERIES_A_TASK = 8, MOST_PASSES = 16 };
+enum { QUERIES_A_TASK = 8, MOST_PASSES = 16, FEW_ENTRIES = 1024 };
 
 // A score that at least `keep` of them do not exceed, and not many more, by bisection.
 static float score_bound(const float *scores, size_t count, size_t keep) {
@@ -21,6 +21,25 @@ static float score_bound(const float *scores, size_t count, size_t keep) {
     else if (high = middle, within <= keep + keep / 4 + 4) break;
   }
   return high;
+}
+
+// The keys of floats take four passes. A few entries are nearly in order after two, on 16 bits of their range.
+static void sort_entries(uint64_t *entries, uint64_t *spare, size_t count, const float *scores) {
+  uint64_t least = UINT64_MAX, most = 0;
+  for (size_t i = 0; i < count; i++) least = entries[i] < least ? entries[i] : least, most = entries[i] > most ? entries[i] : most;
+  float low = distance_of(least), factor = 65535 / (distance_of(most) - low);
+  if (count > FEW_ENTRIES || !(factor > 0 && factor < INFINITY)) {
+    sort_by_key(entries, spare, count, count);
+    return;
+  }
+  for (size_t i = 0; i < count; i++) entries[i] = (uint64_t)(uint32_t)((distance_of(entries[i]) - low) * factor) << 32 | (uint32_t)entries[i];
+  sort_by_key(entries, spare, count, count);
+  for (size_t i = 0; i < count; i++) {
+    size_t list = (uint32_t)entries[i], at = i;
+    uint64_t entry = entry_of(scores[list], list);
+    for (; at > 0 && entries[at - 1] > entry; at--) entries[at] = entries[at - 1];
+    entries[at] = entry;
+  }
 }
 
 static void rank_task(const void *context, size_t task) {
@@ -42,7 +61,7 @@ static void rank_task(const void *context, size_t task) {
     }
     if (count < probes) // some scores are NaN
       for (count = 0; count < lists; count++) entries[count] = entry_of(scores[count], count);
-    sort_by_key(entries, entries + lists, count, probes);
+    sort_entries(entries, entries + lists, count, scores);
     for (size_t i = 0; i < probes; i++) args->probed.data[q * probes + i] = (int32_t)(uint32_t)entries[i];
   }
 }

@@ -157,8 +157,10 @@ static void measure_groups(const void *context, size_t task) {
           __builtin_prefetch(args.queries.data + later / k * dim + at, 0, 2);
       }
       uint32_t pair = (uint32_t)order[i], query = pair / k;
-      args.distances.data[pair] =
-          exact_distance(args.metric, args.queries.data + query * dim, vector, dim, args.querySquares.data[query] * square);
+      const float *asked = args.queries.data + query * dim;
+      args.distances.data[pair] = args.metric == COSINE
+                                      ? cosine_distance(inner_product(asked, vector, dim), args.querySquares.data[query] * square)
+                                      : exact_distance(args.metric, asked, 0, vector, dim, (Ahead){asked, 0});
     }
   }
 }

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 // Rows are asked for about this many bytes before they are needed.
-enum { AHEAD_BYTES = 3072, LINE_BYTES = 64, QUERIES_A_TASK = 16 };
+enum { AHEAD_BYTES = 4096, LINE_BYTES = 64, PAGES_AT_ONCE = 64, QUERIES_A_TASK = 16 };
 
 static const size_t SIZES[] = {[ELEMENT_F32] = 4, [ELEMENT_F64] = 8, [ELEMENT_F16] = 2,
                                [ELEMENT_BF16] = 2, [ELEMENT_U8] = 1,  [ELEMENT_I8] = 1};
@@ -75,18 +75,19 @@ static void measure_task(const void *context, size_t task) {
   float *floats = scratch(PRIVATE, dim * sizeof(float));
   double query_square = 0;
   ask_the_disk(job, first, end);
-  for (size_t pair = first, asked = first; pair < end; pair++) {
-    for (; asked < min_size(pair + ahead + 1, end); asked++) {
-      const uint8_t *later = row_of(job, asked);
-      for (size_t at = 0; later && at < job->row_bytes + LINE_BYTES - 1; at += LINE_BYTES) __builtin_prefetch(later + at, 0, 2);
+  for (size_t pair = first; pair < end; pair++) {
+    const uint8_t *row = row_of(job, pair), *soon = row_of(job, min_size(pair + ahead, end - 1));
+    // Finding a row's pages takes longer than reading it. Asked for together, many are found at once.
+    for (size_t later = pair; (pair - first) % PAGES_AT_ONCE == 0 && later < min_size(pair + PAGES_AT_ONCE + ahead, end); later++) {
+      const uint8_t *start = row_of(job, later);
+      if (start) __builtin_prefetch(start, 0, 2), __builtin_prefetch(start + job->row_bytes - 1, 0, 2);
     }
     const float *query = args->queries.data + pair / k * dim;
     if (args->metric == COSINE && pair % k == 0) query_square = inner_product(query, query, dim);
-    const uint8_t *row = row_of(job, pair);
     if (!row) continue;
     const float *vector = as_floats(floats, row, dim, args->element);
-    double squares = args->metric == COSINE ? query_square * inner_product(vector, vector, dim) : 0;
-    args->distances.data[pair] = exact_distance(args->metric, query, vector, dim, squares);
+    Ahead next = {soon ? soon : row, SIZES[args->element]};
+    args->distances.data[pair] = exact_distance(args->metric, query, query_square, vector, dim, next);
     if (!isfinite(args->distances.data[pair])) job->broken++;
   }
 }

@@ -11,11 +11,11 @@ enum { GROUP_BYTES = 1 << 19, LEAST_GROUP = 32, STRETCH_BYTES = 12 << 10 };
 // This many queries share each load of some nibbles.
 enum { TILE = 4 };
 // Each query reads the first of its lists, and one in this many more, ahead of the rest. That makes its bound tight.
-enum { NEAR_SHARE = 32, FAR = MAX_LISTS };
+enum { NEAR_SHARE = 32 };
 
 typedef struct {
   Hits hits;
-  const float *table;
+  const float *table, *placed;
   uint8_t *rounded; // quads; or a byte for each entry, and then the weights
   Rounding bytes;
   NibbleRounding nibbles;
@@ -84,17 +84,19 @@ static void offer_nibbles(const Scan *scan, Query *query, const Stretch *stretch
 INLINE void scan_nibbles(const Scan *scan, Query *const *queries, const size_t count, Stretch *stretch) {
   size_t pairs = scan->nibbles / 2;
   const Quad *quads[TILE];
+  const Words *const *weights[TILE];
   int16_t limits[TILE];
+  for (size_t q = 0; q < count; q++) weights[q] = (const Words *const *)((const Quad *)queries[q]->rounded + quads_of(scan->nibbles));
   for (size_t q = 0; q < count; q++) quads[q] = (const Quad *)queries[q]->rounded, limits[q] = nibble_limit(queries[q]);
   for (size_t first = stretch->first; first < stretch->end; first += PART) {
     const uint8_t *columns = code_at(&stretch->piece, first);
     size_t stride = stride_at(&stretch->piece, first);
     Words totals[TILE][2];
     for (size_t q = 0; q < count; q++) totals[q][0] = totals[q][1] = (Words){0} + (uint16_t)queries[q]->nibbles.start;
-    total_nibbles(totals, quads, count, columns, stride, quads_of(scan->nibbles), next_ahead(stretch, PART * (pairs + 2)));
+    total_nibbles(totals, quads, weights, count, columns, stride, quads_of(scan->nibbles), next_ahead(stretch, PART * (pairs + 2)));
 
     Words low = (Words)load_part(columns + pairs * stride), high = (Words)load_part(columns + (pairs + 1) * stride);
-    Part gains = look_up_nibbles(scan->args->gains.data, low_nibbles((Part)low));
+    Part gains = look_up_nibbles(scan->args->gains.data, (Part)low & 15);
     Words norms[2] = {high << 8 | (low & 0xf0), (high & 0xff00) | (low >> 8 & 0xf0)};
     Words factors[2] = {((Words)gains & 0xff) << 7, (Words)gains >> 8 << 7};
     uint64_t rows = ~0ull >> (64 - min_size(PART, stretch->end - first));
@@ -127,13 +129,18 @@ static void scan_stretch(const Scan *scan, Query *const *visitors, size_t count,
   if (count - at == 1) scan_nibbles(scan, visitors + at, 1, stretch);
 }
 
-INLINE float dot_product(const float *a, const float *b, size_t width) {
-  vf sums[4] = {0};
-  size_t j = 0;
-  for (; j + 4 * LANES <= width; j += 4 * LANES)
-    for (size_t i = 0; i < 4; i++) sums[i] = vfma(vload(a + j + i * LANES), vload(b + j + i * LANES), sums[i]);
-  for (; j < width; j += LANES) sums[0] = vfma(vload_first(a + j, width - j), vload_first(b + j, width - j), sums[0]);
-  return vsum((sums[0] + sums[1]) + (sums[2] + sums[3]));
+// Gives `count` queries their terms for the codes of this cell.
+INLINE void enter_cell(const scanPieces_args *args, Query *const *queries, const size_t count, size_t cell) {
+  size_t width = args->width, j = 0;
+  const float *centroid = args->cells.data + cell * width;
+  vf sums[TILE][2] = {0};
+  for (; j + 2 * LANES <= width; j += 2 * LANES)
+    for (size_t half = 0, at = j; half < 2; half++, at += LANES)
+      for (size_t q = 0; q < count; q++) sums[q][half] = vfma(vload(queries[q]->placed + at), vload(centroid + at), sums[q][half]);
+  for (; j < width; j += LANES)
+    for (size_t q = 0; q < count; q++)
+      sums[q][0] = vfma(vload_first(queries[q]->placed + j, width - j), vload_first(centroid + j, width - j), sums[q][0]);
+  for (size_t q = 0; q < count; q++) queries[q]->base = args->cellTerms.data[cell] - 2 * vsum(sums[q][0] + sums[q][1]);
 }
 
 // The pieces of a list that were given: [*first, the result).
@@ -143,9 +150,8 @@ static size_t pieces_of(const scanPieces_args *args, size_t list, size_t *first)
   return min_size(max_size(end, args->firstPiece) - args->firstPiece, args->pieceRows.length);
 }
 
-// `placed` has the vector of all[0], and those of the others after it. `next` is the piece that follows, or else this one.
-static void scan_piece(Scan *scan, const Query *all, const float *placed, Query *const *visitors, size_t count,
-                       size_t index, size_t next) {
+// `next` is the piece that follows, or else this one.
+static void scan_piece(Scan *scan, Query *const *visitors, size_t count, size_t index, size_t next) {
   const scanPieces_args *args = scan->args;
   Stretch stretch = {.piece = piece_at(&scan->pieces, index), .index = index};
   Piece coming = piece_at(&scan->pieces, next);
@@ -155,9 +161,9 @@ static void scan_piece(Scan *scan, const Query *all, const float *placed, Query 
     scan->bad_piece = 1;
     return;
   }
-  for (size_t q = 0; scan->nibbles && q < count; q++) {
-    const float *vector = placed + (size_t)(visitors[q] - all) * width;
-    visitors[q]->base = args->cellTerms.data[cell] - 2 * dot_product(vector, args->cells.data + cell * width, width);
+  for (size_t q = 0; scan->nibbles && q < count;) {
+    if (q + TILE <= count) enter_cell(args, visitors + q, TILE, cell), q += TILE;
+    else enter_cell(args, visitors + q++, 1, cell);
   }
   for (size_t j = 0; scan->nibbles && j < width; j += 16) __builtin_prefetch(args->cells.data + next_cell * width + j, 0, 2);
   for (; stretch.first < stretch.piece.rows; stretch.first = stretch.end) {
@@ -174,14 +180,16 @@ static int open_query(const Scan *scan, Query *query, size_t number) {
   size_t last = (number + 1) * args->k - 1, columns = args->columns;
   query->hits.bound = args->ids.data[last] < 0 ? INFINITY : (float)args->distances.data[last];
   query->table = args->tables.data + number * scan->table_size;
+  if (scan->nibbles) query->placed = args->queries.data + number * args->width;
   if (scan->nibbles)
-    return round_nibbles(&query->nibbles, (Quad *)query->rounded, query->table, scan->nibbles, args->normMiddle, args->normStep);
+    return round_nibbles(&query->nibbles, (Quad *)query->rounded, (const Words **)((Quad *)query->rounded + quads_of(scan->nibbles)), query->table, scan->nibbles, args->normMiddle, args->normStep);
   if (!round_table(&query->bytes, query->rounded, query->rounded + columns * CODEWORDS, query->table, columns)) return 0;
   for (size_t m = 0; m < columns; m++) prepare_lookup(query->rounded + m * CODEWORDS);
   return 1;
 }
 
 static void pick_code(const Scan *scan, uint8_t *code, Hit hit) {
+  if (scan->args->pickedBytes == 0) return;
   Piece piece = piece_at(&scan->pieces, hit_piece(hit));
   size_t bytes = scan->args->pickedBytes, cell = (size_t)scan->args->pieceCells.data[hit_piece(hit)];
   if (piece.blocks) copy_code(code, &piece, hit_row(hit), bytes);
@@ -216,11 +224,11 @@ static void close_query(const Scan *scan, Hits *hits, size_t number) {
   }
 }
 
-// A visit is its list, with FAR added unless it is among the query's first, and then its query.
-static void plan_visits(uint64_t *visits, const int32_t *probed, size_t count, size_t probes) {
+// A visit is its list, with the number of lists added unless it is among the query's first, and then its query.
+static void plan_visits(uint64_t *visits, const int32_t *probed, size_t count, size_t probes, size_t lists) {
   for (size_t q = 0, at = 0; q < count; q++)
     for (size_t probe = 0; probe < probes; probe++, at++)
-      visits[at] = ((uint64_t)probed[at] + (probe > probes / NEAR_SHARE ? FAR : 0)) << 32 | q;
+      visits[at] = ((uint64_t)probed[at] + (probe > probes / NEAR_SHARE ? lists : 0)) << 32 | q;
   if (count > 1) sort_by_key(visits, visits + count * probes, count * probes, count * probes);
 }
 
@@ -228,7 +236,7 @@ static void scan_task(const void *context, size_t task) {
   Scan *scan = (Scan *)context;
   const scanPieces_args *args = scan->args;
   size_t first = task * scan->group, count = min_size(scan->group, args->queryCount - first);
-  size_t room = hits_room(args->k), visit_count = count * args->probes;
+  size_t room = hits_room(args->k), visit_count = count * args->probes, lists = args->listPieces.length - 1;
   size_t each = scan->rounded_size + room * sizeof(Hit) + sizeof(Query) + sizeof(Query *) + 2 * args->probes * sizeof(uint64_t);
   uint8_t *rounded = scratch(PRIVATE, count * each);
   Hit *hits = (Hit *)(rounded + count * scan->rounded_size);
@@ -240,14 +248,13 @@ static void scan_task(const void *context, size_t task) {
     scan->bad_table = 1;
     return;
   }
-  plan_visits(visits, args->probed.data + first * args->probes, count, args->probes);
-  const float *placed = scan->nibbles ? args->queries.data + first * args->width : NULL;
+  plan_visits(visits, args->probed.data + first * args->probes, count, args->probes, lists);
   for (size_t at = 0; at < visit_count;) {
-    size_t key = visits[at] >> 32, present = 0, piece, end = pieces_of(args, key % FAR, &piece), next = 0, next_end = 0;
+    size_t key = visits[at] >> 32, present = 0, piece, end = pieces_of(args, key % lists, &piece), next = 0, next_end = 0;
     for (; at < visit_count && visits[at] >> 32 == key && present < count; at++) visitors[present++] = queries + (uint32_t)visits[at];
-    if (at < visit_count) next_end = pieces_of(args, (visits[at] >> 32) % FAR, &next);
+    if (at < visit_count) next_end = pieces_of(args, (visits[at] >> 32) % lists, &next);
     for (; piece < end; piece++)
-      scan_piece(scan, queries, placed, visitors, present, piece, piece + 1 < end ? piece + 1 : next < next_end ? next : piece);
+      scan_piece(scan, visitors, present, piece, piece + 1 < end ? piece + 1 : next < next_end ? next : piece);
   }
   for (size_t q = 0; q < count; q++) close_query(scan, &queries[q].hits, first + q);
 }
@@ -270,7 +277,7 @@ KERNEL(scanPieces) {
   for (size_t at = 0; at < queries * args->probes; at++) strays += (size_t)args->probed.data[at] >= lists;
   REQUIRE(strays == 0);
   if (queries == 0) return NULL;
-  scan.rounded_size = round_up(scan.nibbles ? quads_of(scan.nibbles) * sizeof(Quad) : columns * (CODEWORDS + 1), LINE);
+  scan.rounded_size = round_up(scan.nibbles ? quads_of(scan.nibbles) * (sizeof(Quad) + sizeof(Words *)) : columns * (CODEWORDS + 1), LINE);
   size_t groups = ceil_div(queries, max_size(LEAST_GROUP, GROUP_BYTES / scan.rounded_size));
   scan.group = ceil_div(queries, round_up(groups, thread_count()));
   parallel(ceil_div(queries, scan.group), scan_task, &scan);
