@@ -36,7 +36,13 @@ export function createBench({ data, threads, runs, shrink, python }) {
   const folder = mkdtempSync(join(tmpdir(), "unq-bench-"));
   process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
   const isa = process.env.UNQ_ISA || Object.keys(availableKernels(1))[0];
-  const env = { ...process.env, PATH: `${resolve("dist/bin")}:${process.env.PATH}`, OMP_NUM_THREADS: threads };
+  // Extra certificates can double the time that Node takes to start, and nothing here uses the network.
+  const env = {
+    ...process.env,
+    NODE_EXTRA_CA_CERTS: undefined,
+    PATH: `${resolve("dist/bin")}:${process.env.PATH}`,
+    OMP_NUM_THREADS: threads,
+  };
   const bash = (line) => ["--norc", "-o", "pipefail", "-c", line];
 
   function run(line, more = {}) {

@@ -43,9 +43,10 @@ export function pointAt(points, recall) {
 /** Going deeper is tried while it finds this share of what was missed. A depth that loses the second is given up. */
 const [WORTH_TRYING, CLEARLY_BETTER] = [0.05, 0.25];
 
-/** Times the settings once each, from the narrowest on, until the recall passes `top`. */
+/** Times the settings once each, from the narrowest on, until the recall passes `top` or two more breadths hardly raise it. */
 export async function explore({ ask }, { breadths, depths = [0] }, top) {
   const points = [];
+  const bests = [];
   let least = 0;
   for (const breadth of breadths) {
     for (let place = least, missed = 1; place < depths.length; place++) {
@@ -57,7 +58,9 @@ export async function explore({ ask }, { breadths, depths = [0] }, top) {
       if (missed < 1 && !(found >= WORTH_TRYING)) break;
       missed = 1 - tenRecall;
     }
-    if (points.some((point) => point.tenRecall >= top)) break;
+    const best = Math.max(...points.map(({ tenRecall }) => tenRecall));
+    if (best >= top || 1 - best > (1 - WORTH_TRYING) * (1 - (bests.at(-2) ?? -1))) break;
+    bests.push(best);
   }
   return points;
 }

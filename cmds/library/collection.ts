@@ -18,7 +18,7 @@ import type {
   Row,
 } from "./collection-types.ts";
 import type { Calls } from "./collection-worker.ts";
-import { closedError, startThread } from "./thread.ts";
+import { closedError, moved, startThread } from "./thread.ts";
 
 /** This thread handles about this many rows or results in one turn of the event loop. */
 const [ROWS_A_TURN, HITS_A_TURN] = [1024, 10_240];
@@ -143,7 +143,7 @@ export async function startCollection(
       const parts: Promise<Hit[][]>[] = [];
       for (let first = 0; first < queries.rows; first += step) {
         const some = sliceRows(queries, first, first + step);
-        parts.push(reader.call("search", { ...some, data: some.data.slice() }, first, request).then(hitsOf));
+        parts.push(reader.call("search", moved({ ...some, data: some.data.slice() }), first, request).then(hitsOf));
       }
       return (await Promise.all(parts)).flat();
     },

@@ -17,6 +17,12 @@ interface Reply {
 
 const ERRORS: Record<string, new (message: string) => Error> = { DataError, UsageError };
 
+/** An argument whose `data` was made for this call, and so is moved rather than copied twice. */
+const MOVED = Symbol("moved");
+export const moved = <Batch extends { readonly data: ArrayBufferView }>(batch: Batch): Batch =>
+  Object.assign({ [MOVED]: true }, batch);
+const movable = (argument: unknown): ArrayBuffer[] => (Object(argument)[MOVED] ? [Object(argument).data.buffer] : []);
+
 export const closedError = (owner: string): Error => new UsageError(`this ${owner} has been closed; open it again`);
 
 /** `owner` is what the thread works for, in messages. */
@@ -45,7 +51,7 @@ export function startThread<Calls extends AnyCalls>(script: URL, owner: string, 
     return new Promise((resolve, reject) => {
       if (ended) throw ended;
       try {
-        worker.postMessage({ name, args });
+        worker.postMessage({ name, args }, args.flatMap(movable));
       } catch {
         throw new UsageError(
           `${name} takes only plain values, arrays and typed arrays; give no functions or iterators`,

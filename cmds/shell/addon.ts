@@ -11,6 +11,8 @@ type NativeKernels = Record<KernelName, (...values: unknown[]) => number>;
 interface Addon {
   /** For the whole process, workers included. 0 changes nothing. Returns the count that holds, or 0 if none is set. */
   setThreads(count: number): number;
+  /** Lets a pipe hold a mebibyte, where the system allows that. It does nothing to any other file. */
+  widenPipe(fd: number): void;
   /** A read-only view of part of a file, if the system allows one. `position` is a multiple of the page size. */
   mapFile(fd: number, position: number, length: number): ArrayBuffer | undefined;
   /** Whether a page of such a view could not be read, and so shows zeros. */

@@ -2,15 +2,14 @@
 import { UsageError } from "../../core/errors.ts";
 import { handleOf } from "../../core/library/handles.ts";
 import type { Index } from "../../core/library/types.ts";
-import { type Request, startThread } from "../library/thread.ts";
+import { moved, type Request, startThread } from "../library/thread.ts";
 import type { Calls } from "./index-worker.ts";
 
-/** A message carries the whole buffer behind a view, so a few rows of a large one are copied out first. */
+/** A message would carry the whole buffer behind a view, so the rows are copied out first. */
 function compact<Batch extends { readonly data: Float32Array | Uint8Array }>(batch: Batch): Batch {
   const { data } = batch ?? {};
-  if (!(data instanceof Float32Array || data instanceof Uint8Array) || data.byteLength === data.buffer.byteLength)
-    return batch;
-  return { ...batch, data: data instanceof Float32Array ? new Float32Array(data) : new Uint8Array(data) };
+  if (!(data instanceof Float32Array || data instanceof Uint8Array)) return batch;
+  return moved({ ...batch, data: data instanceof Float32Array ? new Float32Array(data) : new Uint8Array(data) });
 }
 
 /** `first` is the request that gives the worker its index. */

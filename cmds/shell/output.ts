@@ -8,6 +8,7 @@ import { formatOfName, isAmong } from "../../core/formats/vectors/names.ts";
 import type { Batches } from "../../core/matrix.ts";
 import { openDraft } from "./draft.ts";
 import { blame, blamed, codeOf } from "./failure.ts";
+import { loadedAddon } from "./kernels.ts";
 import { clearProgress } from "./progress.ts";
 import { heedSignals } from "./signals.ts";
 import { openSpool } from "./spool.ts";
@@ -110,6 +111,7 @@ export async function withOutput(
   if (target) return intoFile(name, target, fill, edited);
   const fd = isStandard(path) ? 1 : await blame(name, () => fs.openSync(path, "w"));
   const terminal = isatty(fd);
+  loadedAddon()?.widenPipe(fd);
   await fill({
     write(chunk) {
       if (terminal) clearProgress();

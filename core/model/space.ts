@@ -6,7 +6,7 @@ import type { Model } from "./model.ts";
 export function withLength(kernels: Kernels, vectors: Matrix, length: number): Matrix {
   const data = vectors.data.slice();
   kernels.scaleRowsTo({ data, length, rows: vectors.rows, width: vectors.dim });
-  return { ...vectors, data };
+  return { data, rows: vectors.rows, dim: vectors.dim };
 }
 
 export function toModelSpace(kernels: Kernels, { settings, tensors }: Model, vectors: Matrix): Matrix {
@@ -14,16 +14,8 @@ export function toModelSpace(kernels: Kernels, { settings, tensors }: Model, vec
   const source = settings.metric === "cosine" ? withLength(kernels, vectors, 1).data : vectors.data;
   const data = source === vectors.data ? new Float32Array(rows * dim) : source;
   // Subtracting first is exact for data far from the origin.
-  kernels.axpy({
-    out: data,
-    a: 1,
-    x: source,
-    y: tensors.centre.data.map((value) => -value),
-    repeatY: 1,
-    rows,
-    width: dim,
-  });
-  kernels.scale({ out: data, a: 1 / settings.scale, x: data, rows, width: dim });
+  kernels.axpy({ out: data, a: -1, x: source, y: tensors.centre.data, repeatY: 1, rows, width: dim });
+  kernels.scale({ out: data, a: -1 / settings.scale, x: data, rows, width: dim });
   return { data, rows, dim };
 }
 

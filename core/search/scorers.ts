@@ -109,7 +109,7 @@ export function originalsScorer(kernels: Kernels, originals: Originals, metric: 
     const asked = { distances, queries: queries.data, queryCount: queries.rows, ids, k: width, dim };
     let broken = 0;
     for (const part of inPlace?.parts ?? [])
-      broken += kernels.rowDistances({ ...asked, ...part, metric: METRICS.indexOf(metric) });
+      broken += kernels.rowDistances(Object.assign({ metric: METRICS.indexOf(metric) }, asked, part));
     inPlace?.check();
     // Copying checks each value, and so names a row that is not finite.
     if (!inPlace || broken) byCopying(distances, pairs);

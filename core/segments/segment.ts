@@ -99,7 +99,7 @@ export function createWindows(directory: Directory, storage: Storage, memory: nu
   const lastTurns = new Float64Array(listPieces.length);
   let turn = 0;
   let buffered: Span | undefined;
-  let stamp: number | undefined;
+  let stamp = storage.stamp?.();
 
   /** Makes these lists' pieces in the span ready, and says whether it has any. */
   function prepare(span: Span, store: Uint8Array, lists: ArrayLike<number>): boolean {
@@ -123,17 +123,28 @@ export function createWindows(directory: Directory, storage: Storage, memory: nu
     return any;
   }
 
-  return function* (lists) {
+  const windows = spans.map(({ first, end, start }, place) => ({
+    ...directory,
+    ...slicePieces(directory, first, end),
+    store: copied ? buffer : (views[place] as Uint8Array),
+    storeStart: start,
+    firstPiece: first,
+  }));
+
+  /** What was read may have been cut off or written over, before the scan or during it. */
+  function checkAgain(lists: ArrayLike<number>): void {
     const now = storage.stamp?.();
-    if (now !== stamp) ready.fill(0);
+    if (now === stamp) return;
     stamp = now;
-    for (const [place, span] of spans.entries()) {
-      const store = copied ? buffer : (views[place] as Uint8Array);
-      if (!prepare(span, store, lists)) continue;
-      const pieces = slicePieces(directory, span.first, span.end);
-      yield { ...directory, ...pieces, store, storeStart: span.start, firstPiece: span.first };
+    ready.fill(0);
+    spans.forEach((span, place) => void prepare(span, windows[place].store, lists));
+  }
+
+  return function* (lists) {
+    try {
+      for (const [place, span] of spans.entries()) if (prepare(span, windows[place].store, lists)) yield windows[place];
+    } finally {
+      checkAgain(lists);
     }
-    // What was scanned may have been cut off meanwhile.
-    storage.stamp?.();
   };
 }

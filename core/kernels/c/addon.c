@@ -1,7 +1,9 @@
-// The Node-API face of the kernels: { setThreads(n), mapFile, hasFaulted, isas: { [isa]: { [kernel]: function } } }.
+// The Node-API face of the kernels: { setThreads, widenPipe, mapFile, hasFaulted, isas: { [isa]: { [kernel]: function } } }.
+#define _GNU_SOURCE
 #define NAPI_VERSION 8
 #include "kernel.h"
 #include "mapping.h"
+#include <fcntl.h>
 #include <node_api.h>
 #include <stdio.h>
 #include <string.h>
@@ -93,6 +95,16 @@ static napi_value call_has_faulted(napi_env env, napi_callback_info info) {
   return faulted;
 }
 
+// Commands that share a core take turns whenever their pipe is full or empty, and each turn clears the caches.
+static const char *widen_pipe_run(const void *fd, double *result) {
+#ifdef F_SETPIPE_SZ
+  *result = fcntl((int)*(const size_t *)fd, F_SETPIPE_SZ, 1 << 20);
+#else
+  (void)fd, (void)result;
+#endif
+  return NULL;
+}
+
 static void attach(napi_env env, napi_value object, const Kernel *kernel) {
   napi_value function;
   napi_create_function(env, kernel->name, NAPI_AUTO_LENGTH, call_kernel, (void *)kernel, &function);
@@ -102,6 +114,8 @@ static void attach(napi_env env, napi_value object, const Kernel *kernel) {
 NAPI_MODULE_INIT() {
   static const Parameter count[] = {{"count", SIZE, 0, 0}, {0}};
   static const Kernel threads = {NULL, "setThreads", count, set_threads_run, NULL};
+  static const Parameter fd[] = {{"fd", SIZE, 0, 0}, {0}};
+  static const Kernel pipe = {NULL, "widenPipe", fd, widen_pipe_run, NULL};
   napi_value isas, table;
   napi_create_object(env, &isas);
   for (const char *const *isa = usable_isas(); *isa; isa++) {
@@ -112,6 +126,7 @@ NAPI_MODULE_INIT() {
   }
   napi_set_named_property(env, exports, "isas", isas);
   attach(env, exports, &threads);
+  attach(env, exports, &pipe);
   const napi_property_descriptor files[] = {{.utf8name = "mapFile", .method = call_map_file},
                                             {.utf8name = "hasFaulted", .method = call_has_faulted}};
   napi_define_properties(env, exports, 2, files);

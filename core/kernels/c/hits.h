@@ -2,6 +2,9 @@
 #ifndef UNQ_HITS_H
 #define UNQ_HITS_H
 #include "shortlist.h"
+#include "simd.h"
+
+enum { FEW_HITS = 1024 };
 
 // From the top: a distance's key (32 bits), then the code's ordinal (48), piece (32) and row (16). So hits order by
 // distance, with ties to the lower id.
@@ -52,9 +55,33 @@ static void cut_hits(Hits *hits, size_t spare) {
   }
 }
 
+// The same by bisection on the distances alone, which is faster for a few hits. Returns 0 if ties stood in its way.
+static int thin_hits(Hits *hits, size_t spare) {
+  int32_t keys[FEW_HITS], low = INT32_MAX, high = INT32_MIN;
+  size_t count = hits->count, kept = 0;
+  for (size_t i = 0; i < count; i++) keys[i] = (int32_t)((uint32_t)(hits->all[i] >> 96) ^ 0x80000000);
+  for (size_t i = 0; i < count; i++) low = keys[i] < low ? keys[i] : low, high = keys[i] > high ? keys[i] : high;
+  for (size_t i = count; i % 16; i++) keys[i] = INT32_MAX;
+  for (int32_t within = 0; within < (int32_t)hits->k || within > (int32_t)(hits->k + spare);) {
+    if (low >= high) return 0;
+    int32_t middle = (int32_t)(((int64_t)low + high) >> 1);
+    vi counts = {0}, some;
+    for (size_t i = 0; i < count; i += LANES) memcpy(&some, keys + i, sizeof some), counts -= some <= middle;
+    within = (int32_t)vsum(__builtin_convertvector(counts, vf));
+    low = within < (int32_t)hits->k ? middle + 1 : low, high = within < (int32_t)hits->k ? high : middle;
+  }
+  for (size_t i = 0; i < count; i++) hits->all[kept] = hits->all[i], kept += keys[i] <= high;
+  hits->count = kept, hits->bound = distance_of((uint64_t)((uint32_t)high ^ 0x80000000) << 32);
+  return 1;
+}
+
+static inline void shorten_hits(Hits *hits, size_t spare) {
+  if (hits->count > hits->k + spare && (hits->count > FEW_HITS || !thin_hits(hits, spare))) cut_hits(hits, spare);
+}
+
 static inline void add_hit(Hits *hits, Hit hit) {
   hits->all[hits->count++] = hit;
-  if (hits->count == hits_room(hits->k)) cut_hits(hits, hits->k / 8);
+  if (hits->count == hits_room(hits->k)) shorten_hits(hits, hits->k / 8 + 1);
 }
 
 static void sort_hits(Hit *hits, size_t count) {

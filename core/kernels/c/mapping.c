@@ -1,7 +1,7 @@
 // Files as memory, for the shell. Reading a mapped page that its file no longer has would end the process with SIGBUS.
 // Here such a page turns to zeros instead, and its mapping is marked, so that the shell can report an error.
 #include "mapping.h"
-#include <pthread.h>
+#include "old-glibc.h"
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>

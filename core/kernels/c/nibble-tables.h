@@ -101,7 +101,7 @@ INLINE Part index_of(Part bytes, size_t m) {
 #ifdef X86
   Part nibbles = (m % 2 ? (Part)((Words)bytes >> 4) : bytes) & 15;
 #else
-  Part nibbles = m % 2 ? bytes >> 4 : bytes & 15;
+  Part nibbles = (bytes >> (uint8_t)(m % 2 * 4)) & 15;
 #endif
 #if LANES == 16 && defined(__AVX512VBMI__)
   nibbles |= (uint8_t)(m * NIBBLE_WORDS);

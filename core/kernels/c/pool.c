@@ -1,6 +1,6 @@
 // The threads that kernels run on, and their scratch memory.
 #include "kernel.h"
-#include <pthread.h>
+#include "old-glibc.h"
 #include <sched.h>
 #include <stdatomic.h>
 #include <stdio.h>

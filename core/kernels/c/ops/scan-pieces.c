@@ -205,7 +205,7 @@ static void close_query(const Scan *scan, Hits *hits, size_t number) {
   int64_t *ids = args->ids.data + number * k;
   double *distances = args->distances.data + number * k;
   uint8_t *picked = args->picked.data + number * k * bytes;
-  cut_hits(hits, 0);
+  shorten_hits(hits, 0);
   sort_hits(hits->all, hits->count);
   while (held < k && ids[held] >= 0) held++;
   // From the farthest down, so that nothing is overwritten before it has moved.
