@@ -48,7 +48,8 @@ async function timeStore(bench, entry) {
   const command = (task) =>
     sh`node bench/store-speed.js ${task} ${bench.sentences.file(".")} ${folder} ${store} ${variant}`;
   const load = Number(bench.run(command("load")).stdout);
-  const { send, close } = await talkTo(bench.start(onOneCore(command("search"))), name);
+  const start = () => talkTo(bench.start(onOneCore(command("search"))), name);
+  const { send, close } = await start();
   const lone = Math.min(LONE, count);
   const batch = await timeBatch(bench, (setting) => send({ setting, count }), entry);
   const figures = { name, load, best: Math.max(...batch.points.map(({ tenRecall }) => tenRecall)) };
@@ -57,7 +58,9 @@ async function timeStore(bench, entry) {
     const times = [];
     for (const point of between)
       times.push({ ...point, seconds: median(await send({ setting: point.setting, lone })) });
-    const { own, mapped } = await send({ setting, lone });
+    const fresh = await start();
+    const { own, mapped } = await fresh.send({ setting, lone });
+    await fresh.close();
     Object.assign(figures, { batch: seconds, lone: (pointAt(times, GOAL) ?? times[1]).seconds, own, mapped });
   }
   if (store === "unq") {
@@ -109,7 +112,7 @@ interpolated to a 10-recall@10 of ${100 * GOAL}, with their ratio to unq's. A co
 
 ${table(["store", "loading", "one query (median)", "in a batch", "own memory", "mapped files"], rows)}
 
-Memory is what the process gains from opening the store and searching it. Its own memory is anonymous. Mapped files are pages
+Memory is what a process gains from opening the store and asking it ${whole(LONE)} single queries. Its own memory is anonymous. Mapped files are pages
 of the page cache that it has touched, which all processes share and the system takes back when it needs them. LanceDB reads
 its files through that cache too, but does not map them, so they do not show.
 

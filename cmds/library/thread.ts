@@ -15,6 +15,9 @@ interface Reply {
   readonly news?: unknown;
 }
 
+/** A search leaves only small garbage, for which V8 would otherwise set 48 MB aside. */
+const YOUNG_MEGABYTES = 6;
+
 const ERRORS: Record<string, new (message: string) => Error> = { DataError, UsageError };
 
 /** An argument whose `data` was made for this call, and so is moved rather than copied twice. */
@@ -27,7 +30,7 @@ export const closedError = (owner: string): Error => new UsageError(`this ${owne
 
 /** `owner` is what the thread works for, in messages. */
 export function startThread<Calls extends AnyCalls>(script: URL, owner: string, onNews?: (news: never) => void) {
-  const worker = new Worker(script, { execArgv: [] });
+  const worker = new Worker(script, { execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: YOUNG_MEGABYTES } });
   const waiting: { resolve(value: never): void; reject(error: unknown): void }[] = [];
   let ended: Error | undefined;
 

@@ -4,7 +4,7 @@ import { allocate } from "../bytes.ts";
 import { alignedFloats, squaredLengths } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { MAX_BEAM, MAX_CELLS, NIBBLE_SPAN, NIBBLE_WORDS } from "../limits.ts";
-import { type Codes, dot, type Matrix, sliceRows, within } from "../matrix.ts";
+import { type Codes, type Matrix, within } from "../matrix.ts";
 import { assign, subtractCentroids } from "./centroids.ts";
 import { beamOf } from "./chain.ts";
 import { createCutter, type Layout } from "./layout.ts";
@@ -215,9 +215,8 @@ export function createNormWriter(kernels: Kernels, model: Model): (codes: Codes)
 /** What d2 adds to minus twice a query's product with each of these: its squared length, as far as that counts. */
 export function centroidTerms(kernels: Kernels, model: Model, centroids: Matrix): Float32Array {
   const { lengthShare, pull } = normsOf(model);
-  return squaredLengths(kernels, centroids).map(
-    (square, row) => lengthShare * square + dot(pull, sliceRows(centroids, row, row + 1).data),
-  );
+  const pulls = createCutter(kernels, { dim: centroids.dim, groups: 1, width: 1, rotation: pull })(centroids).data;
+  return squaredLengths(kernels, centroids).map((square, row) => lengthShare * square + pulls[row]);
 }
 
 /** What the scan needs beside the tables. */
