@@ -47,7 +47,15 @@ await runCommand({
     at: flag("the values of k (default: 1,10,100)", `numbers from 1 to ${MAX_K}, such as 1,10,100`, parseDepths),
     kRecall: toggle("also print k-recall@k: the share of the true k nearest that are among the first k"),
     json: toggle("print one JSON object"),
-    from: choice("format of the truth, where name and content do not tell", ["ivecs", "ibin", "npy", "npz", "hdf5"]),
+    from: choice("format of the truth, where name and content do not tell", [
+      "ivecs",
+      "ibin",
+      "u64bin",
+      "i64bin",
+      "npy",
+      "npz",
+      "hdf5",
+    ]),
     dataset: text("array to read from the truth, if it is HDF5 or .npz (default: neighbors)"),
   },
   async run(flags, [truthPath, resultsPath]) {

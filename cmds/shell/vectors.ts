@@ -2,10 +2,10 @@ import { setTimeout as wait } from "node:timers/promises";
 import { DataError } from "../../core/errors.ts";
 import { isStream, STREAM_MAGIC } from "../../core/formats/frames.ts";
 import { CHUNK_BYTES, isRandomAccess, joinBytes } from "../../core/formats/source.ts";
-import { type Block, toMatrix } from "../../core/formats/vectors/block.ts";
-import { formatOfName, INPUT_FORMATS } from "../../core/formats/vectors/names.ts";
+import { type Block, type ReadOptions, toMatrix } from "../../core/formats/vectors/block.ts";
+import { BINARY_TYPES, formatOfName, INPUT_FORMATS } from "../../core/formats/vectors/names.ts";
 import { readBlocks, unzipped } from "../../core/formats/vectors/read.ts";
-import { outOfOrder } from "../../core/formats/vectors/shard-order.ts";
+import { bookkeepingAmong, outOfOrder } from "../../core/formats/vectors/shard-order.ts";
 import { MAX_ROW_DIM } from "../../core/limits.ts";
 import type { Matrix, Metric } from "../../core/matrix.ts";
 import { choice, flag, integer, text, toggle, type Values } from "./flags.ts";
@@ -20,6 +20,7 @@ export const readerFlags = {
   dim: integer("values in a vector: needed for raw arrays, checked for the rest", 1, MAX_ROW_DIM),
   dataset: text("array to read from an HDF5, .npz or safetensors file"),
   column: text("column or JSON field that holds the vector, or a range of columns such as 2-129"),
+  binary: choice("what vectors in base64 or in a binary column hold, if not float32", BINARY_TYPES),
   header: flag("whether a text table starts with column names, where that is unclear: yes, no", "yes or no", (given) =>
     given === "yes" || given === "no" ? given === "yes" : undefined,
   ),
@@ -38,8 +39,8 @@ export const queryFlags = {
 /** How such a command reads its queries: --skip, --limit and --dataset are the base's alone. */
 export function forQueries(path: string | undefined, flags: ReaderFlags & Values<typeof queryFlags>): ReaderFlags {
   const from = flags.queryFrom ?? (formatOfName(path) ? undefined : flags.from);
-  const { dim, column, header, skipEmptyRows } = flags;
-  return { from, dim, column, header, skipEmptyRows, dataset: flags.queryDataset };
+  const { dim, column, binary, header, skipEmptyRows } = flags;
+  return { from, dim, column, binary, header, skipEmptyRows, dataset: flags.queryDataset };
 }
 
 export interface Expectation {
@@ -52,7 +53,7 @@ export interface Expectation {
   /** Whose dimension that is (default: "the model"). */
   readonly dimOf?: string;
   /** Whether batches should carry labels: the file's own, or else row numbers. */
-  readonly labels?: boolean;
+  readonly labels?: ReadOptions["labels"];
   readonly labelColumn?: string;
   /** The fields that blocks should carry. */
   readonly keep?: readonly string[];
@@ -106,6 +107,17 @@ function noteOnce(name: string, line: string): void {
   noted.add(line);
 }
 
+/** Files that are read as one, without any that only describe them. */
+export function shardsAmong(paths: readonly string[]): string[] {
+  const others = bookkeepingAmong(paths);
+  for (const name of others) noteOnce(name, "passed over, like any other file that only describes the data set");
+  const shards = paths.filter((path) => !others.includes(path));
+  const [before, after] = outOfOrder(shards) ?? [];
+  if (before)
+    noteOnce(before, `comes before ${after}, and ids follow that order; sort -V puts names in order of number`);
+  return shards;
+}
+
 function refuseZeros({ data, rows, dim }: Matrix, first: number): void {
   for (let row = 0; row < rows; row++) {
     let at = 0;
@@ -128,8 +140,8 @@ export function readRows<Batch>(
   expected: Expectation,
   convert: (block: Block, row: number) => Batch,
 ): Vectors<Batch> {
-  const files = typeof paths === "object" ? paths : [paths];
-  const { from, dataset, column, header, skipEmptyRows, skip = 0, limit = Infinity } = flags;
+  const files = typeof paths === "object" ? shardsAmong(paths) : [paths];
+  const { from, dataset, column, binary, header, skipEmptyRows, skip = 0, limit = Infinity } = flags;
   const { role, labels, labelColumn, keep } = expected;
   const usualDataset = role && (role === "queries" ? "test" : "train");
   let [dim, dimOf] = expected.dim === undefined ? [flags.dim, "--dim"] : [expected.dim, expected.dimOf ?? "the model"];
@@ -147,6 +159,7 @@ export function readRows<Batch>(
       dataset,
       usualDataset,
       column,
+      binary,
       header,
       skipEmptyRows,
       labels,
@@ -171,9 +184,6 @@ export function readRows<Batch>(
 
   async function* batches(): AsyncGenerator<Batch> {
     passed = 0;
-    const [before, after] = (typeof paths === "object" && outOfOrder(paths)) || [];
-    if (before)
-      noteOnce(before, `comes before ${after}, and ids follow that order; sort -V puts names in order of number`);
     for (const [index, path] of files.entries()) {
       if (index > 0 && passed >= skip + limit) return;
       const start = passed;

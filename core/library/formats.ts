@@ -7,7 +7,7 @@ import { decodeModel, packModel } from "../formats/model-file.ts";
 import { encodeNeighbours, RESULT_FORMATS } from "../formats/results.ts";
 import { isSafetensors, SIGNATURE_BYTES } from "../formats/safetensors.ts";
 import { readAll, type Source } from "../formats/source.ts";
-import { INPUT_FORMATS, type InputFormat } from "../formats/vectors/names.ts";
+import { BINARY_TYPES, INPUT_FORMATS, type InputFormat } from "../formats/vectors/names.ts";
 import { parseVectors, unzipped } from "../formats/vectors/read.ts";
 import { encodeVectors, OUTPUT_FORMATS } from "../formats/vectors/write.ts";
 import type { Kernels } from "../kernels/index.ts";
@@ -42,6 +42,7 @@ export async function* readVectors(
     dim: whole(1, MAX_ROW_DIM),
     dataset: text,
     column: text,
+    binary: oneOf(BINARY_TYPES),
     header: oneOf([true, false]),
     skipEmptyRows: oneOf([true, false]),
     skip: whole(0),

@@ -137,6 +137,7 @@ export interface ReadOptions {
   readonly dim?: number;
   readonly dataset?: string;
   readonly column?: string;
+  readonly binary?: "f32" | "f32be" | "f16" | "bf16" | "f64" | "i8" | "u8";
   readonly header?: boolean;
   readonly skipEmptyRows?: boolean;
   readonly skip?: number;

@@ -1,83 +1,118 @@
-// Cuts an Arrow file or stream into its messages, so that one record batch at a time is in memory.
-import { viewOf } from "../../bytes.ts";
+// Cuts an Arrow file or stream into short streams, so that little of it is in memory at a time.
+import { bytesOf, type RandomAccess, viewOf } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
-import { type Cursor, MAX_BUFFERED_BYTES } from "../cursor.ts";
-import { joinBytes } from "../source.ts";
-import { AGAIN } from "./block.ts";
-import { startsWith } from "./sniff.ts";
+import { type Cursor, MAX_BUFFERED_BYTES, openCursor, partOf } from "../cursor.ts";
+import { joinBytes, readAt } from "../source.ts";
+import { type Head, RECORD_BATCH, readFooter, readHead, SCHEMA } from "./arrow-heads.ts";
+import { AGAIN, type ReadOptions } from "./block.ts";
+import { latin1, startsWith } from "./sniff.ts";
 
+const MAGIC = "ARROW1";
 const CONTINUATION = -1;
-const [SCHEMA, DICTIONARY, RECORD_BATCH] = [1, 2, 3];
-/** The places of some fields in Arrow's FlatBuffers tables. */
-const MESSAGE = { kind: 1, header: 2, bodyLength: 3 };
-const SCHEMA_TABLE = { fields: 1, notes: 2 };
-const FIELD = { fields: 5, notes: 6 };
-const BATCH = { nodes: 1, buffers: 2, variadic: 4 };
-const DICTIONARY_DATA = 1;
-/** No value takes less than a bit, and no compression shrinks more than this. */
-const MOST_VALUES_A_BYTE = 2 ** 15;
+/** A larger file in a pipe is read from front to back if it can be, rather than held for its footer. */
+const MOST_HELD_BYTES = 2 ** 27;
 
-/** Reads a message's head. It also checks the counts in it, since Flechette sets memory aside for them unseen. */
-function readHead(view: DataView): { kind: number; bodyLength: number } {
-  const pointed = (at: number): number => at && at + view.getUint32(at, true);
-  function fieldAt(table: number, field: number): number {
-    const layout = table - view.getInt32(table, true);
-    const offset = 4 + 2 * field < view.getUint16(layout, true) ? view.getUint16(layout + 4 + 2 * field, true) : 0;
-    return offset && table + offset;
-  }
-  let room = view.byteLength;
-  /** Where each item of a list lies. */
-  function itemsOf(table: number, field: number, size = 4): number[] {
-    const start = pointed(fieldAt(table, field));
-    const length = start && view.getUint32(start, true);
-    room -= length * size;
-    if (room < 0) throw new Error("a list is longer than its message");
-    return Array.from({ length }, (_, i) => start + 4 + i * size);
-  }
-  function checkFields(table: number, { fields, notes }: typeof FIELD): void {
-    itemsOf(table, notes);
-    for (const item of itemsOf(table, fields)) checkFields(pointed(item), FIELD);
-  }
-
-  const root = view.getUint32(0, true);
-  const [kindAt, headerAt, lengthAt] = Object.values(MESSAGE).map((field) => fieldAt(root, field));
-  const [kind, header] = [kindAt && view.getUint8(kindAt), pointed(headerAt)];
-  const bodyLength = lengthAt && Number(view.getBigInt64(lengthAt, true));
-  if (kind === SCHEMA) checkFields(header, SCHEMA_TABLE);
-  else {
-    const batch = kind === DICTIONARY ? pointed(fieldAt(header, DICTIONARY_DATA)) : header;
-    itemsOf(batch, BATCH.buffers, 16);
-    itemsOf(batch, BATCH.variadic, 8);
-    const isHuge = (node: number): boolean => view.getBigUint64(node, true) > MOST_VALUES_A_BYTE * (bodyLength + 8);
-    if (itemsOf(batch, BATCH.nodes, 16).some(isHuge)) throw new Error("a column is longer than its batch");
-  }
-  return { kind, bodyLength };
+interface Message extends Head {
+  readonly bytes: Uint8Array;
 }
 
-/** A message that is no record batch is the schema or a dictionary, which later batches need. */
-export async function* arrowMessages(cursor: Cursor): AsyncGenerator<{ bytes: Uint8Array; isBatch: boolean }> {
-  async function take(count: number): Promise<Uint8Array> {
-    if (!(count >= 0 && count <= MAX_BUFFERED_BYTES)) {
-      throw new DataError(
-        "a record batch passes the limit of 2 GiB, or is corrupted; write the file in smaller batches",
-      );
-    }
-    const bytes = count ? await cursor.take(count, 1) : new Uint8Array(0);
-    if (bytes.length < count) throw new DataError(`the Arrow data is truncated before its end marker; ${AGAIN}`);
-    return new Uint8Array(bytes);
+const truncated = (): DataError => new DataError(`the Arrow data is truncated; ${AGAIN}`);
+
+const framed = (head: Uint8Array, body: Uint8Array): Uint8Array =>
+  joinBytes([bytesOf(Int32Array.of(CONTINUATION, head.length)), head, body]);
+
+async function take(cursor: Cursor, count: number): Promise<Uint8Array> {
+  if (!(count >= 0 && count <= MAX_BUFFERED_BYTES))
+    throw new DataError("a record batch passes the limit of 2 GiB, or is corrupted; write the file in smaller batches");
+  const bytes = count ? await cursor.take(count, 1) : new Uint8Array(0);
+  if (bytes.length < count) throw truncated();
+  return new Uint8Array(bytes);
+}
+
+/** Undefined for the end marker. Before version 0.15, a length had no marker in front of it. */
+async function readMessage(cursor: Cursor): Promise<Message | undefined> {
+  const word = async (): Promise<number> => viewOf(await take(cursor, 4)).getInt32(0, true);
+  const first = await word();
+  const head = await take(cursor, first === CONTINUATION ? await word() : first);
+  if (head.length === 0) return undefined;
+  const found = readHead(head);
+  return { ...found, bytes: framed(head, await take(cursor, found.bodyLength)) };
+}
+
+/** From front to back. `onCut` hears if they end without the marker. */
+async function* inOrder(cursor: Cursor, onCut: () => void): AsyncGenerator<Message> {
+  while ((await cursor.peek(1)).length) {
+    const message = await readMessage(cursor);
+    if (!message) return;
+    yield message;
   }
-  const isFile = await startsWith(cursor, "ARROW1");
-  if (isFile) await cursor.skip(8);
-  for (;;) {
-    const prefix = await take(8);
-    if (viewOf(prefix).getInt32(0, true) !== CONTINUATION) throw new Error("a message lacks its marker");
-    const head = await take(viewOf(prefix).getInt32(4, true));
-    if (!head.length) break;
-    const { kind, bodyLength } = readHead(viewOf(head));
-    yield { bytes: joinBytes([prefix, head, await take(bodyLength)]), isBatch: kind === RECORD_BATCH };
+  onCut();
+}
+
+/** A file's footer is all that its writer must get right. */
+async function* byFooter(file: RandomAccess): AsyncGenerator<Message> {
+  const end = file.size - MAGIC.length - 4;
+  const length = viewOf(readAt(file, end, 4)).getInt32(0, true);
+  if (!(length > 0 && length <= end)) throw new Error("the footer has no size");
+  const { schemaHead, positions } = readFooter(readAt(file, end - length, length));
+  yield { ...readHead(schemaHead), bytes: framed(schemaHead, new Uint8Array(0)) };
+  for (const position of positions) {
+    const isInside = position >= MAGIC.length && position < end;
+    const message = isInside && (await readMessage(openCursor(partOf(file, position, end - position))));
+    if (!message) throw new Error("the footer names a batch that is not there");
+    yield message;
   }
-  // A file ends with a footer, and a stream with nothing.
-  if ((await cursor.skip(Infinity)) && !isFile) {
+}
+
+async function* fileMessages(cursor: Cursor, { limit }: ReadOptions): AsyncGenerator<Message> {
+  const start = await cursor.peek(cursor.size === undefined ? MOST_HELD_BYTES : 12);
+  const holdsStream = start.length >= 12 && viewOf(start).getInt32(8, true) === CONTINUATION;
+  const file = holdsStream && start.length >= MOST_HELD_BYTES ? undefined : await cursor.whole();
+  const ending = file && file.size > 3 * MAGIC.length && readAt(file, file.size - MAGIC.length, MAGIC.length);
+  if (file && ending && latin1(ending, MAGIC.length) === MAGIC) return yield* byFooter(file);
+  // With a limit, a file may have been cropped on purpose.
+  if (!holdsStream || (file && (limit ?? Infinity) === Infinity)) throw truncated();
+  const rest = file ? openCursor(file) : cursor;
+  await rest.skip(8);
+  yield* inOrder(rest, () => {
+    throw truncated();
+  });
+  await rest.skip(Infinity);
+}
+
+async function* streamMessages(cursor: Cursor, { note }: ReadOptions): AsyncGenerator<Message> {
+  yield* inOrder(cursor, () =>
+    note?.("the Arrow stream ends without its marker, so it may have been cut; check the count"),
+  );
+  if (await cursor.skip(Infinity))
     throw new DataError("more data follows the end of the Arrow stream; give joined files one by one");
+}
+
+/**
+ * Each group of messages is a stream of its own: the schema, the dictionaries, and some record batches. It has enough of
+ * those to outweigh the dictionaries that it repeats, so the work stays in proportion to the input.
+ */
+export async function* arrowGroups(cursor: Cursor, options: ReadOptions): AsyncGenerator<Uint8Array[]> {
+  const messages = ((await startsWith(cursor, MAGIC)) ? fileMessages : streamMessages)(cursor, options);
+  /** The schema under -1, and each dictionary with its deltas, which may as well come before all batches. */
+  const standing = new Map<number, Uint8Array[]>();
+  let group: Uint8Array[][] = [];
+  let debt = 0;
+  for await (const { kind, dictionary, bytes } of messages) {
+    if (standing.size === 0 && kind !== SCHEMA) throw new Error("the schema is missing");
+    const own = [bytes];
+    const base = dictionary?.isDelta ? standing.get(dictionary.id) : undefined;
+    if (base) base.push(bytes);
+    else group.push(own);
+    if (kind !== RECORD_BATCH && !base) standing.set(dictionary?.id ?? -1, own);
+    debt -= bytes.length;
+    if (kind !== RECORD_BATCH || debt > 0) continue;
+    yield group.flat();
+    group = [...standing.values()];
+    debt = group
+      .slice(1)
+      .flat()
+      .reduce((sum, { length }) => sum + length, 0);
   }
+  if (group.length) yield group.flat();
 }

@@ -12,15 +12,15 @@ import { decompressZstd } from "hyparquet-compressors";
 import { DataError } from "../../errors.ts";
 import type { Cursor } from "../cursor.ts";
 import { unpackLz4 } from "../lz4.ts";
-import { arrowMessages } from "./arrow-messages.ts";
+import { arrowGroups } from "./arrow-messages.ts";
 import { type Block, corrupted, type ReadOptions } from "./block.ts";
 import { pickKept } from "./column-names.ts";
 import { type Choice, type Column, chooseColumns, fieldJson, valuesOf } from "./columnar.ts";
-import { bytesText, dateText, decimalText, timestampText } from "./label-text.ts";
+import { bytesText, dateText, decimalText, timestampText, uuidText } from "./label-text.ts";
 import { type Row, rowsToBlocks } from "./rows.ts";
 
 const neverWritten = (): never => {
-  throw new Error("Arrow is only read");
+  throw new Error("Arrow is written without compression");
 };
 // A copy starts its own buffer, as arrays of wide values need.
 setCompressionCodec(CompressionType.ZSTD, { decode: (bytes) => decompressZstd(bytes).slice(), encode: neverWritten });
@@ -37,12 +37,16 @@ interface Leaf extends Column {
   readonly type: DataType;
 }
 
+/** A field's type, marked if it is Arrow's extension for UUIDs. */
+const typeOf = ({ type, metadata }: Field): DataType & { isUuid?: boolean } =>
+  metadata?.get("ARROW:extension:name") === "arrow.uuid" ? { ...type, isUuid: true } : type;
+
 function* leavesOf(type: DataType, path: readonly string[], isList = false): Generator<Leaf> {
   const { children = [] } = type as { children?: Field[] };
   if (type.typeId === Type.Dictionary) yield* leavesOf(type.dictionary, path, isList);
   else if (LISTS.includes(type.typeId)) yield* leavesOf(children[0].type, path, true);
   else if (type.typeId === Type.Struct)
-    for (const field of children) yield* leavesOf(field.type, [...path, field.name], isList);
+    for (const field of children) yield* leavesOf(typeOf(field), [...path, field.name], isList);
   else {
     const holds =
       type.typeId === Type.Float
@@ -56,7 +60,8 @@ function* leavesOf(type: DataType, path: readonly string[], isList = false): Gen
   }
 }
 
-const columnsOf = ({ schema }: Table): Leaf[] => schema.fields.flatMap(({ name, type }) => [...leavesOf(type, [name])]);
+const columnsOf = ({ schema }: Table): Leaf[] =>
+  schema.fields.flatMap((field) => [...leavesOf(typeOf(field), [field.name])]);
 
 function fieldOf(cell: unknown, path: readonly string[]): unknown {
   if (!path.length || cell === null || cell === undefined) return cell;
@@ -74,6 +79,7 @@ function labelText({ type }: Pick<Leaf, "type">, value: unknown): string | undef
   if (type.typeId === Type.Decimal) return decimalText(BigInt(value as bigint), type.scale);
   if (type.typeId === Type.Timestamp) return timestampText(value as bigint, 3 * type.unit);
   if (type.typeId === Type.Date) return dateText(Math.floor((value as number) / DAY_MS));
+  if ("isUuid" in type) return uuidText(value as Uint8Array);
   return value instanceof Uint8Array ? bytesText(value) : String(value);
 }
 
@@ -84,14 +90,18 @@ function readable(type: DataType, value: unknown): unknown {
   if (type.typeId === Type.Dictionary) return readable(type.dictionary, value);
   if (LISTS.includes(type.typeId)) return Array.from(value as unknown[], (item) => readable(children[0].type, item));
   if (type.typeId === Type.Struct)
-    return Object.fromEntries(children.map(({ name, type }) => [name, readable(type, fieldOf(value, [name]))]));
+    return Object.fromEntries(
+      children.map((field) => [field.name, readable(typeOf(field), fieldOf(value, [field.name]))]),
+    );
   if (type.typeId === Type.Map) return Object.fromEntries(value as [string, unknown][]);
   if (type.typeId === Type.Decimal) return Number(labelText({ type }, value));
-  return type.typeId === Type.Timestamp || type.typeId === Type.Date ? labelText({ type }, value) : value;
+  return type.typeId === Type.Timestamp || type.typeId === Type.Date || "isUuid" in type
+    ? labelText({ type }, value)
+    : value;
 }
 
 function keptColumns(table: Table, options: ReadOptions): Pick<Leaf, "name" | "path" | "type">[] {
-  const whole = table.schema.fields.map(({ name, type }) => ({ name, type, path: [name] }));
+  const whole = table.schema.fields.map((field) => ({ name: field.name, type: typeOf(field), path: [field.name] }));
   const all = [...whole, ...columnsOf(table).filter(({ path, isList }) => path.length > 1 && !isList)];
   const names = all.map(({ name }) => name);
   return pickKept(names, options).map((at) => all[at]);
@@ -110,11 +120,10 @@ function* rowsOf(table: Table, choice: Choice<Leaf>, options: ReadOptions): Gene
 
 export async function* readArrow(cursor: Cursor, options: ReadOptions): AsyncGenerator<Block> {
   async function* batches(): AsyncGenerator<Iterable<Row>> {
-    const preamble: Uint8Array[] = [];
     let choice: Choice<Leaf> | undefined;
-    for await (const { bytes, isBatch } of arrowMessages(cursor)) {
-      const table = isBatch ? tableFromIPC([...preamble, bytes], EXACT) : void preamble.push(bytes);
-      if (!table?.numRows) continue;
+    for await (const messages of arrowGroups(cursor, options)) {
+      const table = tableFromIPC(messages, EXACT);
+      if (!table.numRows) continue;
       choice ??= chooseColumns(columnsOf(table), (leaf) => cellAt(table, leaf, 0), options);
       yield rowsOf(table, choice, options);
     }

@@ -7,6 +7,7 @@ import { half } from "../../kernels/plain/rows.ts";
 import { MAX_ROW_DIM } from "../../limits.ts";
 import type { Matrix } from "../../matrix.ts";
 import { CHUNK_BYTES } from "../source.ts";
+import type { BinaryType } from "./binary-values.ts";
 import type { InputFormat } from "./names.ts";
 
 const ARRAYS = {
@@ -73,10 +74,12 @@ export interface ReadOptions {
   readonly column?: string;
   /** Whether a text table begins with column names, where that cannot be told. */
   readonly header?: boolean;
+  /** What vectors that come as bytes hold. */
+  readonly binary?: BinaryType;
   readonly skip?: number;
   readonly limit?: number;
-  /** Whether blocks should carry the rows' labels. */
-  readonly labels?: boolean;
+  /** Whether blocks should carry the rows' labels. Those that are "incidental" get no note and no check. */
+  readonly labels?: boolean | "incidental";
   /** The column or field that holds them. */
   readonly labelColumn?: string;
   /** The columns or fields that blocks should carry as `fields`. */

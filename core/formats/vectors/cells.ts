@@ -78,13 +78,6 @@ export function faultOfList(cell: string): string | undefined {
   return inner !== undefined && /[,\s]/.test(inner.trim()) ? NESTED : undefined;
 }
 
-/** The floats that embedding services send as base64, if that is what the text is. */
-export function fromBase64(text: string): Float32Array | undefined {
-  const bytes = Buffer.from(text, "base64");
-  const exact = bytes.length >= 8 && bytes.length % 4 === 0 && bytes.toString("base64") === text;
-  return exact ? new Float32Array(Uint8Array.from(bytes).buffer) : undefined;
-}
-
 /** The index of the quote that closes one opened before `from`, or -1. */
 function closingQuote(line: string, from: number): number {
   let at = line.indexOf('"', from);

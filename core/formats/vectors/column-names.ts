@@ -53,7 +53,7 @@ export function pickLabel(names: readonly string[], { labels, labelColumn, note 
   // A nested field, such as author.id, names something else than the row.
   const ranks = names.map((name) => (/\w\.[a-z_]/i.test(name) ? Infinity : idRank(name)));
   const best = ranks.indexOf(ranks.reduce((a, b) => Math.min(a, b)));
-  note?.(`the labels come from column ${quote(names[best])}; --label-column picks another`);
+  if (labels === true) note?.(`the labels come from column ${quote(names[best])}; --label-column picks another`);
   return best;
 }
 

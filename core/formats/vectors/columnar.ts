@@ -1,8 +1,9 @@
 // What Parquet and Arrow have in common: typed columns, of which one is the vector and another the label.
 import { DataError } from "../../errors.ts";
 import { exactJson } from "../exact-json.ts";
+import { binary, fromBase64 } from "./binary-values.ts";
 import { listNames, quote, type ReadOptions } from "./block.ts";
-import { faultOfList, fromBase64, listItems, listLength, toValues } from "./cells.ts";
+import { faultOfList, listItems, listLength, toValues } from "./cells.ts";
 import { isVectorName, largestFamily, pickLabel, promisesVector } from "./column-names.ts";
 import { bytesText } from "./label-text.ts";
 import { MISSING, NESTED, type Row, SPARSE } from "./rows.ts";
@@ -128,6 +129,7 @@ export function valuesOf({ vector }: Choice<Column>, cells: readonly unknown[], 
   const [cell, places] = [cells[0], indices].map(unwrapped);
   if (isList(places) ? places.length : (places ?? undefined) !== undefined) return SPARSE;
   if (cell === null || cell === undefined) return MISSING;
+  if (holds === "other" && cell instanceof Uint8Array) return binary(cell);
   if (holds === "other")
     return `column ${quote(vector[0].name)} holds neither lists of numbers nor text; pick another with --column`;
   if (holds !== "text") return numbersIn(isList(cell) ? cell : [cell], () => holds === "integers");

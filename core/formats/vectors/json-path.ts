@@ -2,7 +2,8 @@
 import { DataError } from "../../errors.ts";
 import { listNames, quote, type ReadOptions } from "./block.ts";
 import { isVectorName, promisesVector } from "./column-names.ts";
-import { asVector, EACH, isFields, isKeyedByLabel, isPair, isSparseFields } from "./json-shapes.ts";
+import { withoutTensor } from "./json-layouts.ts";
+import { asVector, EACH, isFields, isKeyedByLabel, isPair, isScalar, isSparseFields } from "./json-shapes.ts";
 
 /** The keys that lead to a record's vectors. Arrays on the way take no key. */
 export interface Place {
@@ -16,15 +17,25 @@ const MAX_DEPTH = 16;
 export const nameOf = ({ path }: Place): string => path.join(".");
 export const isNamedAsVector = ({ path }: Place): boolean => isVectorName(path.findLast((key) => key !== EACH) ?? "");
 
-function* search(value: unknown, path: readonly string[], column: string | undefined, depth: number): Generator<Place> {
+/** `inRecord` says that the value is a field beside an id, so that a few lists within it are that row's named vectors. */
+function* search(
+  given: unknown,
+  path: readonly string[],
+  column: string | undefined,
+  depth: number,
+  inRecord = false,
+): Generator<Place> {
+  const value = withoutTensor(given);
   const key = path.at(-1) ?? "";
   const promised = key === column || path.join(".") === column || promisesVector(key);
   const expected = promised || key === "values" || (depth === 0 && Array.isArray(value));
   const vector = asVector(value, expected);
   if (vector) return yield { path, dim: vector.length };
   let holdsAny = false;
-  for (const [item, inner] of depth < MAX_DEPTH && !isSparseFields(value) ? childrenOf(value, path, column) : []) {
-    for (const place of search(item, inner, column, depth + 1)) {
+  for (const [item, inner] of depth < MAX_DEPTH && !isSparseFields(value)
+    ? childrenOf(value, path, column, inRecord)
+    : []) {
+    for (const place of search(item, inner, column, depth + 1, isFields(value) && isScalar(value.id ?? value._id))) {
       holdsAny = true;
       yield place;
     }
@@ -35,10 +46,16 @@ function* search(value: unknown, path: readonly string[], column: string | undef
   if (lacks && !holdsAny) yield { path, dim: 0 };
 }
 
-function childrenOf(value: unknown, path: readonly string[], column?: string): [unknown, readonly string[]][] {
+function childrenOf(
+  value: unknown,
+  path: readonly string[],
+  column: string | undefined,
+  inRecord: boolean,
+): [unknown, readonly string[]][] {
   if (Array.isArray(value)) return (isPair(value) ? value.slice(1) : value).map((item) => [item, path]);
   if (!isFields(value)) return [];
-  if (isKeyedByLabel(value, column)) return Object.values(value).map((item) => [item, [...path, EACH]]);
+  if (isKeyedByLabel(value, column) && !(inRecord && Object.keys(value).length < 8))
+    return Object.values(value).map((item) => [item, [...path, EACH]]);
   // pandas' "split" has its row and column names in lists.
   const names = Object.keys(value).filter((name) => name === column || !/^(ids|index|columns)$/.test(name));
   return names.map((name) => [value[name], [...path, name]]);

@@ -3,6 +3,7 @@ import { quote } from "./block.ts";
 import { faultOfList } from "./cells.ts";
 import { withFields } from "./json-fields.ts";
 import { type Found, KEY_RANK, labelled, type RankField, usualRank, withLabel } from "./json-labels.ts";
+import { withoutTensor } from "./json-layouts.ts";
 import { asVector, EACH, type Fields, isFields, isPair, isSparseFields, textOf } from "./json-shapes.ts";
 import { MISSING, NESTED, SPARSE } from "./rows.ts";
 
@@ -39,7 +40,8 @@ export function withBeside(rows: Found[], record: Fields, { rankOf, keep }: Besi
 }
 
 /** `lists` counts the arrays that have been entered since the last key. */
-export function follow(value: unknown, path: readonly string[], beside: Beside, lists = 0): Found[] {
+export function follow(given: unknown, path: readonly string[], beside: Beside, lists = 0): Found[] {
+  const value = withoutTensor(given);
   const vector = path.length ? undefined : asVector(value, true);
   if (vector) return [{ values: vector }];
   const keyed = (item: unknown, rest: readonly string[], text: string): Found[] =>

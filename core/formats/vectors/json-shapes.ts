@@ -1,6 +1,8 @@
 // The forms that a vector takes in JSON.
-import { faultOfList, fromBase64, listItems, listLength, toNumber } from "./cells.ts";
+import { type Binary, fromBase64 } from "./binary-values.ts";
+import { faultOfList, listItems, listLength, toNumber } from "./cells.ts";
 import { isVectorName } from "./column-names.ts";
+import { bytesIn, denseItems } from "./json-layouts.ts";
 
 export type Fields = Record<string, unknown>;
 
@@ -17,8 +19,8 @@ export const isScalar = (value: unknown): boolean => typeof value === "string" |
 export const asNumber = (item: unknown): number =>
   typeof item === "number" ? item : typeof item === "string" ? (toNumber(textOf(item)) ?? Number.NaN) : Number.NaN;
 
-/** A list of numbers; or, where a vector is `expected`, a list in a string, base64, or a typed array's {"0": ...}. */
-export function asVector(value: unknown, expected: boolean): ArrayLike<number> | undefined {
+/** A list of numbers; or, where a vector is `expected`, a list in a string, bytes, or a typed array. */
+export function asVector(value: unknown, expected: boolean): ArrayLike<number> | Binary | undefined {
   if (Array.isArray(value)) {
     const numeric =
       value.some((item) => typeof item === "number") ||
@@ -26,12 +28,9 @@ export function asVector(value: unknown, expected: boolean): ArrayLike<number> |
     return numeric && !value.some((item) => item && typeof item === "object") ? value.map(asNumber) : undefined;
   }
   if (!expected) return undefined;
-  if (typeof value === "string") {
+  if (typeof value === "string")
     return listLength(value) && !faultOfList(value) ? listItems(value).map(asNumber) : fromBase64(value);
-  }
-  const entries = isFields(value) ? Object.entries(value) : [];
-  const dense = entries.length > 1 && entries.every(([key, item], i) => key === `${i}` && typeof item === "number");
-  return dense ? entries.map(([, item]) => item as number) : undefined;
+  return isFields(value) ? (bytesIn(value) ?? denseItems(value)) : undefined;
 }
 
 /** ["doc-1", [...]] */

@@ -4,6 +4,7 @@ import { LONG_INTEGER, outsideStrings } from "../exact-json.ts";
 import { AGAIN, quote, type ReadOptions } from "./block.ts";
 import { isLabelName, largestFamily, MANY_COLUMNS } from "./column-names.ts";
 import { type Found, type RankField, usualRank } from "./json-labels.ts";
+import { bulkKey } from "./json-layouts.ts";
 import { isNamedAsVector, nameOf, type Place, pickPlace, placesIn, refuseSeveral } from "./json-path.ts";
 import { type Beside, follow, withBeside } from "./json-rows.ts";
 import { asNumber, EACH, EXACT, isFields } from "./json-shapes.ts";
@@ -62,7 +63,11 @@ function createExtractor(
   const isWide = numbered >= (places.length ? MANY_COLUMNS : 1);
   const place: Place | undefined = isWide ? undefined : pickPlace(places, firstLine, options);
   const isGuess = column === undefined && !(place && (isNamedAsVector(place) || !place.path.length));
-  const firstKeys = isFields(first) && place && nameOf(place) === EACH ? Object.keys(first) : [];
+  const keysIn = (record: unknown): string[] =>
+    place?.path.at(-1) === EACH
+      ? Object.keys(Object(place.path.slice(0, -1).reduce((value, key) => Object(value)[key], record)))
+      : [];
+  const firstKeys = keysIn(first).filter((key) => !/^\d+$/.test(key));
   return (record, line) => {
     if (isGuess && record !== first) {
       const rival = placesIn(record).find(
@@ -75,10 +80,10 @@ function createExtractor(
         throw new DataError(
           `line ${line}: ${quote(nameOf(rival))} holds a list here, but is missing or null in the first record; repair that, or pass --column`,
         );
-      // Keys that come again in the next record were names of fields after all.
-      if (firstKeys.length > 1 && isFields(record) && Object.hasOwn(record, firstKeys[0]))
-        refuseSeveral(firstKeys, line);
     }
+    // Keys that come again in the next record were names of fields after all.
+    if (record !== first && firstKeys.length > 1 && keysIn(record).includes(firstKeys[0]))
+      refuseSeveral(firstKeys, line);
     return place ? follow(record, place.path, beside) : acrossFields(record, beside);
   };
 }
@@ -89,13 +94,14 @@ export async function* readJson(pieces: AsyncIterable<string>, options: ReadOpti
   let extract: ReturnType<typeof createExtractor> | undefined;
   /** An empty list is a file without vectors, unless a record follows it. */
   let emptyLine: number | undefined;
+  let announced: unknown;
   let [count, lastIndex] = [0, -1];
 
   function announce({ label }: Found, line: number): void {
     if (labelColumn !== undefined && !label) {
       throw new DataError(`line ${line}: no field ${quote(labelColumn)} lies beside the vector; check --label-column`);
     }
-    if (labelColumn === undefined && label?.field)
+    if (labelColumn === undefined && labels === true && label?.field)
       note?.(`the labels come from the field ${quote(label.field)}; --label-column picks another`);
   }
 
@@ -111,7 +117,10 @@ export async function* readJson(pieces: AsyncIterable<string>, options: ReadOpti
   function* rowsIn(texts: Iterable<JsonText>): Generator<Row> {
     for (const text of texts) {
       const { line } = text;
-      const record = parse(text, labels);
+      const parsed = parse(text, !!labels);
+      const record = announced && isFields(parsed) ? { _id: announced, ...parsed } : parsed;
+      announced = announced === undefined ? bulkKey(parsed) : undefined;
+      if (announced !== undefined) continue;
       if (emptyLine) yield { values: MISSING, line: emptyLine };
       emptyLine = !extract && Array.isArray(record) && !record.length ? line : undefined;
       if (emptyLine) continue;

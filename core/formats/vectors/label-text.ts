@@ -24,3 +24,8 @@ export function bytesText(bytes: Uint8Array): string {
   const buffer = Buffer.from(bytes);
   return buffer.toString(isUtf8(buffer) && !buffer.includes(0) ? "utf8" : "hex");
 }
+
+export const uuidText = (bytes: Uint8Array): string =>
+  Buffer.from(bytes)
+    .toString("hex")
+    .replace(/(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");

@@ -124,21 +124,51 @@ export async function* readVecs(cursor: Cursor, type: ElementType, options: Read
   }
 }
 
+/** Some tools write the count and the dimension in 64 bits each. */
+const hasWideHeader = (head: Uint8Array): boolean =>
+  head.length > 2 * BIN_HEADER &&
+  [1, 2, 3].every((word) => (viewOf(head).getUint32(4 * word, true) === 0) !== (word === 2));
+
+const headerBytes = (head: Uint8Array): number => (hasWideHeader(head) ? 2 * BIN_HEADER : BIN_HEADER);
+
 export const binShape = (head: Uint8Array): [rows: number, dim: number] =>
-  head.length < BIN_HEADER ? [0, 0] : [viewOf(head).getUint32(0, true), viewOf(head).getUint32(4, true)];
+  head.length < BIN_HEADER
+    ? [0, 0]
+    : [viewOf(head).getUint32(0, true), viewOf(head).getUint32(headerBytes(head) / 2, true)];
 
 /** The *bin formats under which a file that starts with `head` would have exactly this size. */
 export function binsOfSize(head: Uint8Array, size: number | undefined): BinFormat[] {
   const [rows, dim] = binShape(head);
-  const fits = (width: number): boolean => dim > 0 && size === BIN_HEADER + rows * dim * width;
+  const fits = (width: number): boolean => dim > 0 && size === headerBytes(head) + rows * dim * width;
   return BIN_FORMATS.filter((format) => fits(sizeOf(BINS[format])) || (format === "ibin" && fits(8)));
+}
+
+/** Two other layouts of ids begin as ibin does. */
+function refuseOtherIds(head: Uint8Array, size: number | undefined, { from }: ReadOptions): void {
+  const [rows, dim] = binShape(head);
+  const body = size === undefined ? undefined : size - headerBytes(head);
+  if (body !== undefined && body % (4 * rows * dim) && [1, 2].some((blocks) => body === 4 * (rows + blocks * dim)))
+    throw new DataError(
+      "this is the truth of a range search, with a count for each query; give that of a search for k",
+    );
+  const pairs = Math.min(dim, 16, (head.length - headerBytes(head)) >> 3);
+  const wordAt = (at: number): number => viewOf(head).getInt32(headerBytes(head) + 4 * at, true);
+  const halves = Array.from({ length: pairs }, (_, pair) => [wordAt(2 * pair), wordAt(2 * pair + 1)]);
+  // No row of neighbours names id 0 twice.
+  const isWide = pairs > 3 && halves.some(([low]) => low) && halves.every(([, high]) => high === 0);
+  if (isWide && !from && (body ?? Infinity) >= 8 * rows * dim)
+    throw new DataError("its values look like 64-bit ones; pass --from u64bin, or --from ibin if they are not");
 }
 
 /** The count and the dimension, then the rows. Ground truth may add a block of distances. */
 export async function* readBin(cursor: Cursor, type: ElementType, options: ReadOptions): AsyncGenerator<Block> {
-  const head = await cursor.take(BIN_HEADER, 1);
-  if (head.length < BIN_HEADER) throw new DataError(`truncated inside its header; ${AGAIN}`);
+  const opening = await cursor.peek(BIN_HEADER);
+  if (opening.length < BIN_HEADER) throw new DataError(`truncated inside its header; ${AGAIN}`);
+  const head = binShape(opening)[1] ? opening : await cursor.peek(2 * BIN_HEADER + 1);
   const [rows, dim] = binShape(head);
   checkShape(rows, dim, options);
-  yield* readPacked(cursor, { type, dim }, options, { rows, trailer: type === "i32" ? 4 * rows * dim : undefined });
+  if (type === "i32" && options.ids) refuseOtherIds(head, cursor.size, options);
+  await cursor.skip(headerBytes(head));
+  const trailer = /^(i32|.64)$/.test(type) ? 4 * rows * dim : undefined;
+  yield* readPacked(cursor, { type, dim }, options, { rows, trailer });
 }

@@ -16,7 +16,7 @@ import { type Block, corrupted, type ReadOptions } from "./block.ts";
 import { pickKept } from "./column-names.ts";
 import { type Column, chooseColumns, fieldJson, unwrapped, valuesOf } from "./columnar.ts";
 import { bytesText, dateText, decimalText, timestampText } from "./label-text.ts";
-import { cellsOf, type Leaf } from "./parquet-pages.ts";
+import { cellsOf, type Leaf, pagesOf } from "./parquet-pages.ts";
 import { type Row, rowsToBlocks } from "./rows.ts";
 
 /** Its logical type, by the new annotation or the old. */
@@ -88,6 +88,9 @@ const bufferOf = (file: RandomAccess): AsyncBuffer => ({
 async function keptCells(file: RandomAccess, metadata: FileMetaData, group: RowGroup, name: string): Promise<string[]> {
   const leaf = [...leavesOf(parquetSchema(metadata))].find((each) => each.name === name && !each.isList);
   if (!leaf || kindOf(leaf.element) === "JSON") {
+    // That reader passes over checksums.
+    for (const { meta_data: chunk } of group.columns)
+      if (chunk?.path_in_schema[0] === name) Array.from(pagesOf(file, chunk), () => 0);
     const options = { metadata: { ...metadata, row_groups: [group] }, columns: [name], compressors, parsers: PARSERS };
     return (await parquetReadObjects({ file: bufferOf(file), ...options })).map((row) => fieldJson(row[name]));
   }

@@ -15,6 +15,7 @@ import {
   type InputFormat,
   isAmong,
   RAW,
+  TABLES,
   TEXTS,
   VECS,
   VECS_FORMATS,
@@ -76,6 +77,23 @@ async function* checkFloats(blocks: AsyncIterable<Block>, named: InputFormat | u
   }
 }
 
+function checkOptionsApply(format: InputFormat, options: ReadOptions): void {
+  const { keep, labelColumn, column, binary, dataset, header, skipEmptyRows, note } = options;
+  const isTable = isAmong(TABLES, format);
+  if (!isTable && (keep || labelColumn !== undefined))
+    throw new DataError(`${format} has no named columns; leave ${keep ? "--keep" : "--label-column"} out`);
+  const isText = isAmong(TEXTS, format) && !format.startsWith("json");
+  const idle = Object.entries({
+    column: !isTable && column,
+    binary: !isTable && binary,
+    dataset: !/^(hdf5|npz|safetensors)$/.test(format) && dataset,
+    header: !isText && header !== undefined,
+    "skip-empty-rows": !isText && skipEmptyRows,
+  }).filter(([, given]) => given);
+  for (const [flag] of idle)
+    note?.(`--${flag} does not apply to ${format === "txt" ? "text" : format}, so it does nothing here`);
+}
+
 /** The selected rows of an input in any format, each block as soon as its bytes have arrived. */
 export async function* readBlocks(cursor: Cursor, options: ReadOptions): AsyncGenerator<Block> {
   const named = options.from ?? formatOfName(options.name);
@@ -86,9 +104,7 @@ export async function* readBlocks(cursor: Cursor, options: ReadOptions): AsyncGe
   }
   if (await isFramed(cursor)) await refuseFramed(cursor);
   const format = await detectFormat(cursor, options);
-  if ((options.keep || options.labelColumn !== undefined) && !isAmong([...TEXTS, "parquet", "arrow"], format)) {
-    throw new DataError(`${format} has no named columns; leave ${options.keep ? "--keep" : "--label-column"} out`);
-  }
+  checkOptionsApply(format, options);
   const blocks = await parse(cursor, format, options);
   yield* (format === "fvecs" || format === "fbin") && !options.from ? checkFloats(blocks, named) : blocks;
 }

@@ -4,11 +4,12 @@ import { bytesOf } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import { MAX_ROW_DIM } from "../../limits.ts";
 import type { Batches } from "../../matrix.ts";
+import { type Binary, valuesOfBinary } from "./binary-values.ts";
 import { type Block, emptyBlock, type Kept, quote, type ReadOptions, rowsPerBlock } from "./block.ts";
 
 export interface Row {
   /** Or else what is wrong with them, to follow "the vector". */
-  readonly values: ArrayLike<number> | string;
+  readonly values: ArrayLike<number> | Binary | string;
   readonly label?: string;
   readonly fields?: Kept;
   /** Counted from 1, in text. */
@@ -20,7 +21,13 @@ export const SPARSE = "is sparse; save it as a dense list, or pick another with 
 export const NESTED = "is nested, as several lists; save one list for each row, or pick another with --column";
 
 /** Returns the row's values. */
-function checkRow({ values, label, line }: Row, row: number, dim: number, options: ReadOptions): ArrayLike<number> {
+function checkRow(
+  values: ArrayLike<number> | string,
+  { label, line }: Row,
+  row: number,
+  dim: number,
+  options: ReadOptions,
+): ArrayLike<number> {
   const refuse = (cause: string) => new DataError(`${line ? `line ${line} (row ${row})` : `row ${row}`}: ${cause}`);
   if (typeof values === "string") throw refuse(`the vector ${values}`);
   if (values.length === 0) throw refuse(`the vector ${MISSING}`);
@@ -32,13 +39,13 @@ function checkRow({ values, label, line }: Row, row: number, dim: number, option
       `value ${i} is ${Math.abs(values[i]) === Infinity ? values[i] : "NaN or missing"}; repair or remove the row`,
     );
   }
-  if (options.labels && label?.includes("\ufffd")) {
+  if (options.labels === true && label?.includes("\ufffd")) {
     throw refuse(`the label ${quote(label)} is not UTF-8; convert the file, as with iconv -f cp1252 -t utf-8`);
   }
   return values;
 }
 
-type Checked = Row & { readonly values: ArrayLike<number> };
+type Checked = Omit<Row, "values"> & { readonly values: ArrayLike<number> };
 
 function toBlock(rows: readonly Checked[], dim: number, first: number, options: ReadOptions): Block {
   const data = new Float64Array(rows.length * dim);
@@ -59,8 +66,11 @@ export async function* rowsToBlocks(
   for await (const group of groups) {
     let held: Checked[] = [];
     for (const parsed of group) {
-      if (typeof parsed.values !== "string") dim ||= parsed.values.length;
-      if (row >= skip && limit > 0) held.push({ ...parsed, values: checkRow(parsed, row, dim, options) });
+      const given = parsed.values;
+      const values =
+        typeof given !== "string" && "bytes" in given ? valuesOfBinary(given, options.binary, !dim) : given;
+      if (typeof values !== "string") dim ||= values.length;
+      if (row >= skip && limit > 0) held.push({ ...parsed, values: checkRow(values, parsed, row, dim, options) });
       if (++row >= skip + limit) break;
       if (held.length < rowsPerBlock({ type: "f64", dim })) continue;
       yield toBlock(held, dim, row - held.length, options);

@@ -13,3 +13,10 @@ export function outOfOrder(paths: readonly string[]): [string, string] | undefin
   }
   return undefined;
 }
+
+/** Hugging Face's `save_to_disk` writes these beside its Arrow files, and Spark the last beside its Parquet. */
+const BOOKKEEPING = /(^|\/)(dataset_info\.json|dataset_dict\.json|state\.json|_(common_)?metadata|_SUCCESS)$/;
+
+/** The names that a wildcard swept up with a data set's shards. */
+export const bookkeepingAmong = (names: readonly string[]): string[] =>
+  names.some((name) => /\.(arrow|parquet)$/.test(name)) ? names.filter((name) => BOOKKEEPING.test(name)) : [];

@@ -3,7 +3,8 @@
 import { viewOf } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import { MAX_MODEL_DIM, MAX_ROW_DIM } from "../../limits.ts";
-import type { Cursor } from "../cursor.ts";
+import { type Cursor, MAX_BUFFERED_BYTES } from "../cursor.ts";
+import { inMemory, readAt } from "../source.ts";
 import type { ReadOptions } from "./block.ts";
 import {
   BIN_FORMATS,
@@ -123,7 +124,7 @@ async function sniffBinary(cursor: Cursor, options: ReadOptions): Promise<InputF
   const vecs = dim >= 1 && dim <= MAX_ROW_DIM ? await sniffVecs(cursor, dim) : undefined;
   const bins = binsOfSize(await cursor.peek(0), cursor.size);
   if (vecs) return vecs;
-  if (bins[0] === "fbin" || bins.length === 1) return bins[0];
+  if (bins[0] === "fbin" || bins[0] === "ibin" || bins.length === 1) return bins[0];
   const head = await cursor.peek(512);
   refuseForeign(head);
   if (isFbinStart(head) && !bins.length) return "fbin";
@@ -173,6 +174,14 @@ async function isWord2vec(cursor: Cursor, { dim: expected }: ReadOptions): Promi
   return false;
 }
 
+/** A program such as MATLAB may put a block of its own before HDF5's signature: 512 bytes, times a power of two. */
+async function hasUserBlock(cursor: Cursor, mayWait: boolean): Promise<boolean> {
+  const file =
+    cursor.size !== undefined ? await cursor.whole() : inMemory(await cursor.peek(mayWait ? MAX_BUFFERED_BYTES : 1));
+  for (let at = 512; at < file.size; at *= 2) if (latin1(readAt(file, at, 8), 8) === SIGNATURES.hdf5) return true;
+  return false;
+}
+
 const mislabelled = (named: string, found: string, flag = found): DataError =>
   new DataError(`is named ${named} but looks like ${found}; rename it, or pass --from ${flag}`);
 
@@ -195,6 +204,7 @@ async function checkName(cursor: Cursor, named: InputFormat): Promise<void> {
 export async function detectFormat(cursor: Cursor, options: ReadOptions): Promise<InputFormat> {
   const { from } = options;
   const named = from ?? formatOfName(options.name);
+  if ((named ?? "hdf5") === "hdf5" && (await hasUserBlock(cursor, !!named))) return "hdf5";
   // On what is at hand; paths that can wait for more bytes look again.
   refuseForeign(await cursor.peek(1));
   for (const format of CONTAINERS) {
@@ -210,10 +220,7 @@ export async function detectFormat(cursor: Cursor, options: ReadOptions): Promis
     return "arrow";
   }
   if (isAmong(CONTAINERS, named)) {
-    const head = await cursor.peek(2048);
-    refuseForeign(head);
-    // MATLAB and others put a block of their own before HDF5's signature.
-    if (named === "hdf5" && latin1(head, 2048).includes(SIGNATURES.hdf5)) return named;
+    refuseForeign(await cursor.peek(2048));
     throw new DataError(
       `does not start as ${named} files do, so it is truncated or mislabelled; check it, or pass --from`,
     );
