@@ -3,7 +3,7 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { collect, openIndex, readNeighbours, readVectors, setThreads } from "../dist/lib/cmds/shell/library.js";
+import { collect, openIndex, readNeighbours, readVectors, setThreads } from "../dist/lib/cmds/library/index.js";
 import { sliceRows, splitRows } from "../dist/lib/core/matrix.js";
 import { timed } from "./harness.js";
 import { K, tenRecall } from "./sweep.js";

@@ -1,7 +1,8 @@
 // recipe-parts.js LEARN: trains the default recipe without each of its parts in turn, and prints a Markdown table.
 // The vectors to train on, to search and to search for are three separate slices of LEARN.
+
+import { collect, readVectors } from "../dist/lib/cmds/library/index.js";
 import { loadKernels } from "../dist/lib/cmds/shell/kernels.js";
-import { collect, readVectors } from "../dist/lib/cmds/shell/library.js";
 import { sliceRows } from "../dist/lib/core/matrix.js";
 import { createCodec, createDecoder, createEncoder } from "../dist/lib/core/model/codec.js";
 import { exactNeighbours } from "../dist/lib/core/search/exact.js";

@@ -48,6 +48,7 @@ await runCommand({
         "the labels and the vectors would go to the same place; give --save-labels a file of its own",
       );
     }
+    if (flags.seed && sample === undefined) note("nothing is drawn at random without --sample, so --seed does nothing");
     await checkWritable(saveLabels);
     const kernels = loadKernels(1);
     const paths = files.length ? files : ["-"];

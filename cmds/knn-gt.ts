@@ -4,14 +4,15 @@ import { MAX_K } from "../core/limits.ts";
 import { type Matrix, METRICS, zeros } from "../core/matrix.ts";
 import { inBlocks } from "../core/search/blocks.ts";
 import { streamExactNeighbours } from "../core/search/exact.ts";
+import { createLabelQueue } from "../core/search/query-labels.ts";
 import type { Answers } from "../core/types/results.ts";
 import { runCommand } from "./shell/command.ts";
-import { choice, integer, rowId, threads, withDefault } from "./shell/flags.ts";
+import { choice, integer, rowId, text, threads, withDefault } from "./shell/flags.ts";
 import { isStandardInput } from "./shell/input.ts";
 import { loadKernels } from "./shell/kernels.ts";
 import { resultFlags, writeNeighbours } from "./shell/neighbours.ts";
 import { withProgress } from "./shell/progress.ts";
-import { forQueries, queryFlags, readerFlags, readVectors } from "./shell/vectors.ts";
+import { forQueries, queryFlags, readerFlags, readQueries, readVectors } from "./shell/vectors.ts";
 
 /** For the queries and lists of one pass over the base. A neighbour takes 24 bytes. */
 const BYTES_A_PASS = 1 << 27;
@@ -35,32 +36,55 @@ await runCommand({
     k: withDefault(100, integer("neighbours for each query", 1)),
     metric: withDefault("l2", choice("what near means", METRICS)),
     firstId: rowId("id of the first base vector that is read (default: --skip, or 0)"),
+    labelColumn: text("answer in the labels of this column or JSON field of the base; implies --to tsv"),
     ...resultFlags,
     ...readerFlags,
     ...queryFlags,
     threads,
   },
   async run(flags, [queryPath, basePath]) {
-    const { k, metric, firstId = BigInt(flags.skip ?? 0) } = flags;
+    const { k, metric, labelColumn, firstId = BigInt(flags.skip ?? 0) } = flags;
     const kernels = loadKernels(flags.threads);
-    const queries = readVectors(queryPath, forQueries(queryPath, flags), { role: "queries", metric });
+    const queries = readQueries(queryPath, forQueries(queryPath, flags), { metric });
+    const labels = createLabelQueue();
+    /** The base's own labels, which its first pass fills in. */
+    const own: string[] = [];
     const queriesAPass = (dim: number): number =>
       canReread(basePath) ? Math.ceil(BYTES_A_PASS / (4 * dim + 24 * Math.min(k, MAX_K))) : Infinity;
 
     function pass(some: Matrix, done: number): Promise<Answers> {
       const dim = some.rows > 0 ? some.dim : undefined;
-      const base = readVectors(basePath, flags, { role: "base", metric, dim, dimOf: queries.name });
+      const base = readVectors(basePath, flags, {
+        role: "base",
+        metric,
+        dim,
+        dimOf: queries.name,
+        labels: done === 0 && (labelColumn !== undefined || (flags.labels && "incidental")),
+        labelColumn,
+      });
       const unit = done > 0 ? `vectors (for queries ${done} to ${done + some.rows - 1})` : "vectors";
-      return streamExactNeighbours(kernels, some, withProgress(base, unit), { k, metric, firstId });
+      async function* read() {
+        for await (const batch of withProgress(base, unit)) {
+          for (const label of batch.labels ?? []) own.push(label);
+          yield batch;
+        }
+      }
+      return streamExactNeighbours(kernels, some, read(), { k, metric, firstId });
     }
     async function* answers(): AsyncGenerator<Answers> {
       let done = 0;
-      for await (const some of inBlocks(queries, queriesAPass)) {
+      for await (const some of inBlocks(labels.from(queries), queriesAPass)) {
         yield await pass(some, done);
         done += some.rows;
       }
       if (done === 0) yield await pass(zeros(0, 0), 0);
     }
-    await writeNeighbours(answers(), flags, { usual: "ivecs", metric, stream: writeResults });
+    await writeNeighbours(labels.onto(answers()), flags, {
+      own,
+      firstId,
+      usual: "ivecs",
+      metric,
+      stream: writeResults,
+    });
   },
 });

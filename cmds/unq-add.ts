@@ -6,10 +6,10 @@ import { changing, keepUpAfterWrite, recallFlag, rowsText } from "./collection/c
 import { readNewRows } from "./collection/row-input.ts";
 import { addRows } from "./collection/writer.ts";
 import { runCommand } from "./shell/command.ts";
-import { choice, flag, integer, text, threads } from "./shell/flags.ts";
+import { choice, flag, integer, paths, text, threads } from "./shell/flags.ts";
 import { inputName } from "./shell/input.ts";
 import { loadKernels } from "./shell/kernels.ts";
-import { readLabels } from "./shell/neighbours.ts";
+import { readLabels } from "./shell/labels.ts";
 import { note } from "./shell/progress.ts";
 import { readerFlags } from "./shell/vectors.ts";
 
@@ -27,7 +27,7 @@ await runCommand({
       ...new Set(given.split(",")),
     ]),
     labelColumn: text("the column or JSON field that holds the keys (default: one named like id)"),
-    labels: text("take the keys from this file, one a line"),
+    labels: paths("take the keys from these files, one a line"),
     metric: choice("at creation, the distance (default: l2)", METRICS),
     recall: recallFlag("at creation, the share of the true neighbours that a search should find (default: 0.95)"),
     bytes: integer("at creation, the bytes in a code (default: from the dimension)", 1, MAX_BYTES),
@@ -38,7 +38,7 @@ await runCommand({
     const { metric, recall, bytes, labels } = flags;
     if (labels && flags.labelColumn) throw new UsageError("--labels and --label-column both give the keys; pick one");
     loadKernels(flags.threads);
-    const listed = labels ? { name: inputName(labels), labels: await readLabels(labels) } : undefined;
+    const listed = labels && { name: inputName(labels[0]), labels: await readLabels(labels) };
     await changing(path, "create", flags, async (folder) => {
       const { rows, replaced, state } = await addRows(folder, { metric, recall, bytes }, (state) =>
         readNewRows(files.length ? files : ["-"], flags, state, listed),

@@ -7,11 +7,11 @@ import { blameNow } from "./shell/failure.ts";
 import { text, threads } from "./shell/flags.ts";
 import { inputName } from "./shell/input.ts";
 import { loadKernels } from "./shell/kernels.ts";
-import { readLabels } from "./shell/neighbours.ts";
+import { readLabels } from "./shell/labels.ts";
 import { note } from "./shell/progress.ts";
 
 async function readKeys(path: string): Promise<string[]> {
-  const labels = await readLabels(path);
+  const labels = await readLabels([path]);
   return blameNow(inputName(path), () => Array.from({ length: labels.count }, (_, line) => labels(BigInt(line))));
 }
 

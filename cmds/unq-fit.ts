@@ -7,15 +7,17 @@ import { METRICS } from "../core/matrix.ts";
 import { RECIPES } from "../core/model/model.ts";
 import { type FitOptions, fit } from "../core/train/fit.ts";
 import { runCommand } from "./shell/command.ts";
-import { choice, duration, integer, real, seed, text, threads, withDefault } from "./shell/flags.ts";
+import { choice, dashed, duration, integer, kebab, real, seed, text, threads, withDefault } from "./shell/flags.ts";
 import { loadKernels } from "./shell/kernels.ts";
 import { floatsThatFit, readLearnSet } from "./shell/learn.ts";
 import { checkWritable, refuseTerminal, writeOutput } from "./shell/output.ts";
 import { paperFlags } from "./shell/paper-flags.ts";
 import { note } from "./shell/progress.ts";
 import { surviveHangUp } from "./shell/signals.ts";
-import { follow, readCheckpoint, summarise } from "./shell/training.ts";
+import { advise, follow, readCheckpoint, summarise } from "./shell/training.ts";
 import { readerFlags } from "./shell/vectors.ts";
+
+const USUAL_BYTES = 8;
 
 async function onTensorflow(): Promise<Pick<FitOptions, "paper" | "fast">> {
   const tf = await (await import("./shell/tensorflow.ts")).loadTensorflow();
@@ -33,18 +35,18 @@ await runCommand({
     "most text embeddings. One byte for every eight dimensions is a good start. It holds a few vectors out of " +
     "training, and ends by printing the recall that it reaches on them, beside that of OPQ. With --checkpoint, " +
     "the same command goes on after an interruption. It keeps running if the terminal or the ssh connection goes " +
-    "away.",
+    "away. The flags of the paper's recipe appear with --recipe paper --help.",
   examples: [
     "unq-fit learn.bvecs --time 10m > model.unq",
     "unq-fit embeddings.npy --bytes 32 --metric cosine --checkpoint fit.checkpoint -o model.unq",
   ],
   flags: {
-    bytes: withDefault(8, integer("bytes in a code", 1, MAX_BYTES)),
+    bytes: { ...integer("bytes in a code", 1, MAX_BYTES), fallback: `${USUAL_BYTES}` },
     recipe: withDefault(
       "fast",
       choice("how to train; fast picks chains for short codes, and nibbles for long ones", RECIPES),
     ),
-    metric: withDefault("l2", choice("what makes vectors near", METRICS)),
+    metric: { ...choice("what makes vectors near", METRICS), fallback: "l2" },
     time: duration("finish within this time, such as 10m (default: as long as the data's size calls for)"),
     epochs: real("passes over the vectors; for pq and opq, rounds of k-means", 0.001, 1e6),
     device: withDefault("cpu", choice("where the networks are trained", ["cpu", "gpu"])),
@@ -56,12 +58,14 @@ await runCommand({
     ...(paperFlags as object),
   },
   async run(flags, [path]) {
-    const { recipe, bytes, metric, time, epochs } = flags;
+    const { recipe, bytes = USUAL_BYTES, metric = "l2", time, epochs } = flags;
     const paper = Object.fromEntries(
       Object.entries(flags).filter(([name, value]) => name in paperFlags && value !== undefined),
     );
     if (recipe !== "paper" && Object.keys(paper).length) {
-      throw new UsageError('the flags marked "paper:" in --help need --recipe paper; add it, or leave them out');
+      throw new UsageError(
+        `${dashed(kebab(Object.keys(paper)[0]))} is among the flags that need --recipe paper; add it, or leave them out`,
+      );
     }
     refuseTerminal(flags.output);
     surviveHangUp();
@@ -71,7 +75,8 @@ await runCommand({
     const resume = await readCheckpoint(flags.checkpoint);
     // A resumed run draws the sample that it began with, whatever the memory is now.
     const sampleFloats = resume?.sampleFloats ?? floatsThatFit();
-    const { learn, pools, rowOf } = await readLearnSet(path, flags, sampleFloats);
+    const { learn, pools, rowOf } = await readLearnSet(path, { ...flags, metric }, sampleFloats);
+    advise(learn, flags);
 
     const settings = { recipe, bytes, metric, seed: flags.seed, epochs };
     const run = flags.checkpoint ? nameRun(learn, { ...settings, time, ...paper }) : "";
@@ -104,5 +109,11 @@ await runCommand({
     });
     await writeOutput(flags.output, [encodeModel(fitted.model)]);
     summarise(fitted, recipe, rowOf);
+    if (
+      flags.device === "gpu" &&
+      recipe !== "paper" &&
+      (fitted.model.settings.architecture !== "chain" || /pq$/.test(recipe))
+    )
+      note("this model has no networks, so --device gpu did nothing");
   },
 });

@@ -6,6 +6,7 @@ import { type IdFilter, setOfIds, sizeOfSet } from "../core/id-set.ts";
 import { describeRange, firstGap } from "../core/ids.ts";
 import { createCodec } from "../core/model/codec.ts";
 import { type Base, findCandidates, unknownIds } from "../core/search/candidates.ts";
+import { createLabelQueue } from "../core/search/query-labels.ts";
 import { createSearcher, usualCandidates } from "../core/search/searcher.ts";
 import type { Candidates } from "../core/types/results.ts";
 import { firstAndAll } from "./shell/batches.ts";
@@ -17,7 +18,7 @@ import { isStandardInput } from "./shell/input.ts";
 import { loadKernels, threadCount } from "./shell/kernels.ts";
 import { resultFlags, writeNeighbours } from "./shell/neighbours.ts";
 import { note, startProgress, withProgress } from "./shell/progress.ts";
-import { readerFlags, readVectors } from "./shell/vectors.ts";
+import { queryLabelColumn, readerFlags, readQueries } from "./shell/vectors.ts";
 
 /** Shows progress through codes that are read while they are scanned. */
 function countCodes(base: Base, { inputs }: OpenCodes): Base {
@@ -86,6 +87,7 @@ await runCommand({
       ),
     ),
     ...resultFlags,
+    queryLabelColumn,
     ...readerFlags,
     threads,
   },
@@ -100,16 +102,23 @@ await runCommand({
     const codes = await openCodes(kernels, codePaths, flags.model, memory);
     const { model, indexes } = codes;
     const { dim, metric } = model.settings;
-    const queries = readVectors(queryPath, flags, { role: "queries", dim, metric });
+    const queries = readQueries(queryPath, flags, { dim, metric });
+    const labels = createLabelQueue();
+    if (flags.probes && !indexes.length)
+      note("plain codes have no lists, so --probes does nothing; unq-index makes some");
     const base = countCodes(await loadBase(codes, memory), codes);
     const searcher = createSearcher(createCodec(kernels, model), { memory, threads: threadCount() });
-    const found = findCandidates(searcher, withProgress(queries, "queries"), base, {
+    const found = findCandidates(searcher, labels.from(withProgress(queries, "queries")), base, {
       candidates: flags.candidates ?? usualCandidates(model, indexes),
       indexes,
       probes: flags.probes,
       filter,
       wait: file?.isFile() ? undefined : wait,
     });
-    await writeNeighbours(withNotes(found, codes, filter), flags, { usual: "stream", metric, stream: writeResults });
+    await writeNeighbours(withNotes(labels.onto(found), codes, filter), flags, {
+      usual: "stream",
+      metric,
+      stream: writeResults,
+    });
   },
 });

@@ -1,5 +1,6 @@
 import { readResults, writeResults } from "../core/formats/results-stream.ts";
 import { merge } from "../core/search/merge.ts";
+import { createLabelQueue } from "../core/search/query-labels.ts";
 import { countQueries, firstAndAll } from "./shell/batches.ts";
 import { runCommand } from "./shell/command.ts";
 import { integer, toggle } from "./shell/flags.ts";
@@ -25,13 +26,17 @@ await runCommand({
     ...resultFlags,
   },
   async run(flags, paths) {
-    const shards = paths.map((path) => ({ name: inputName(path), batches: readInput(path, readResults) }));
+    const labels = createLabelQueue();
+    const shards = paths.map((path, place) => {
+      const batches = readInput(path, readResults);
+      return { name: inputName(path), batches: place ? batches : labels.from(batches) };
+    });
     const [{ origin }, merged] = await firstAndAll(merge(shards, flags));
     const start = origin.ranges[0]?.[0];
     if (start && flags.expect === undefined && !flags.allowGaps) {
       note(`the ids start at ${start}, not 0; pass --expect to make sure that no shard is missing`);
     }
-    await writeNeighbours(countQueries(merged), flags, {
+    await writeNeighbours(countQueries(labels.onto(merged)), flags, {
       usual: "stream",
       metric: origin.metric,
       stream: writeResults,

@@ -2,16 +2,18 @@ import { setTimeout as wait } from "node:timers/promises";
 import { UsageError } from "../core/errors.ts";
 import { readCandidates, writeResults } from "../core/formats/results-stream.ts";
 import { createCodec } from "../core/model/codec.ts";
+import { createLabelQueue } from "../core/search/query-labels.ts";
 import { rerank } from "../core/search/rerank.ts";
 import { createSearcher } from "../core/search/searcher.ts";
 import { sizeOfBase } from "../core/types/results.ts";
 import { countQueries, firstAndAll } from "./shell/batches.ts";
 import { runCommand } from "./shell/command.ts";
-import { integer, text, threads, withDefault } from "./shell/flags.ts";
+import { integer, paths, text, threads, withDefault } from "./shell/flags.ts";
 import { readInput } from "./shell/input.ts";
 import { loadKernels } from "./shell/kernels.ts";
 import { resultFlags, writeNeighbours } from "./shell/neighbours.ts";
 import { note } from "./shell/progress.ts";
+import { openRescoring } from "./shell/rescoring.ts";
 import { readerFlags } from "./shell/vectors.ts";
 
 await runCommand({
@@ -30,17 +32,22 @@ await runCommand({
   ],
   flags: {
     k: withDefault(100, integer("neighbours for each query", 1)),
-    vectors: text("rank by exact distances to the original vectors in this file, whose row N has id N"),
+    vectors: paths("rank by exact distances to the original vectors in these files, whose row N has id N"),
     rescore: integer("with --vectors: fetch only the best N by the decoder (default: every candidate, undecoded)", 1),
     from: { ...readerFlags.from, describe: `with --vectors: ${readerFlags.from.describe}` },
     dataset: text("with --vectors: array to read from an HDF5, .npz or safetensors file"),
+    column: text(`with --vectors: ${readerFlags.column.describe}`),
+    binary: { ...readerFlags.binary, describe: `with --vectors: ${readerFlags.binary.describe}` },
+    labelColumn: text("with --vectors: answer in the labels of this column or JSON field; implies --to tsv"),
     ...resultFlags,
     threads,
   },
   async run(flags, [path]) {
-    const { k, vectors, rescore, from, dataset } = flags;
-    if (!vectors && (rescore || from || dataset)) {
-      throw new UsageError("--rescore, --from and --dataset are about the original vectors; add --vectors FILE");
+    const { k, vectors, rescore, from, dataset, column, binary, labelColumn } = flags;
+    if (!vectors && (rescore || from || dataset || column || binary || labelColumn)) {
+      throw new UsageError(
+        'the flags marked "with --vectors" in --help are about the original vectors; add --vectors FILE',
+      );
     }
     const [first, candidates] = await firstAndAll(readInput(path, readCandidates));
     if (first.k < k && first.k < sizeOfBase(first.origin)) {
@@ -49,20 +56,16 @@ await runCommand({
     if (rescore && rescore < Math.min(k, first.k))
       note(`--rescore ${rescore} gives only that many neighbours, not ${k}`);
     const kernels = loadKernels(flags.threads);
-    const originals = vectors
-      ? await (await import("./shell/originals.ts")).readOriginals(kernels, vectors, {
-          from,
-          dataset,
-          dim: first.vectors.dim,
-        })
-      : undefined;
-    const answers = rerank(createSearcher(createCodec(kernels, first.decoder)), candidates, {
+    const originals = await openRescoring(kernels, flags, first.vectors.dim);
+    const labels = createLabelQueue();
+    const answers = rerank(createSearcher(createCodec(kernels, first.decoder)), labels.from(candidates), {
       k,
       originals,
       rescore,
       wait,
     });
-    await writeNeighbours(countQueries(answers), flags, {
+    await writeNeighbours(countQueries(labels.onto(answers)), flags, {
+      own: originals?.labels,
       usual: "stream",
       metric: first.origin.metric,
       stream: writeResults,

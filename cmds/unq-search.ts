@@ -2,24 +2,31 @@ import { answersOf, neighboursOf } from "../core/collection/answers.ts";
 import { USUAL_K } from "../core/collection/rows.ts";
 import type { State } from "../core/collection/state.ts";
 import { UsageError } from "../core/errors.ts";
-import { type Answer, encodeAnswers, holdsLabels, type ResultFormat } from "../core/formats/results.ts";
+import {
+  type Answer,
+  type AnswerBatch,
+  encodeAnswers,
+  holdsLabels,
+  isText,
+  type ResultFormat,
+} from "../core/formats/results.ts";
 import { writeResults } from "../core/formats/results-stream.ts";
 import { MAX_K } from "../core/limits.ts";
 import { type Matrix, zeros } from "../core/matrix.ts";
-import { fingerprintRows } from "../core/types/results.ts";
+import { fingerprintRows, type QueryLabels } from "../core/types/results.ts";
 import { recallFlag, whereFlag } from "./collection/command-line.ts";
 import { openFolder } from "./collection/folder.ts";
 import { createReader, type Reader, type Request } from "./collection/reader.ts";
 import { runCommand } from "./shell/command.ts";
-import { flag, integer, text, threads, toggle } from "./shell/flags.ts";
+import { flag, integer, threads, toggle } from "./shell/flags.ts";
 import { loadKernels } from "./shell/kernels.ts";
 import { resultFlags, resultFormat, writeNeighbours } from "./shell/neighbours.ts";
-import { writeOutput } from "./shell/output.ts";
+import { refuseTerminal, writeOutput } from "./shell/output.ts";
 import { withProgress } from "./shell/progress.ts";
-import { type ReaderFlags, readerFlags, readRows, vectorsIn } from "./shell/vectors.ts";
+import { queryLabelColumn, type ReaderFlags, readerFlags, readQueries } from "./shell/vectors.ts";
 
 /** Some queries, with their answers. */
-interface Answered extends Matrix {
+interface Answered extends Matrix, QueryLabels {
   readonly answers: Answer[];
 }
 
@@ -30,13 +37,10 @@ async function* answerQueries(
   path: string | undefined,
   { labelColumn, ...flags }: ReaderFlags & { readonly labelColumn?: string },
 ): AsyncGenerator<Answered> {
-  const expected = { role: "queries", dim, dimOf: "the collection", labels: true, labelColumn } as const;
   let asked = 0;
-  for await (const { queries, labels } of readRows(path, flags, expected, (block) => ({
-    queries: vectorsIn(block, metric),
-    labels: block.labels,
-  }))) {
-    const names = Array.from({ length: queries.rows }, (_, query) => labels?.[query] ?? asked + query);
+  const reading = { ...flags, queryLabelColumn: labelColumn };
+  for await (const queries of readQueries(path, reading, { dim, dimOf: "the collection", metric })) {
+    const names = queries.queryLabels ?? Array.from({ length: queries.rows }, (_, query) => asked + query);
     yield { ...queries, answers: answersOf(reader.search(queries, request), names) };
     asked += queries.rows;
   }
@@ -68,14 +72,14 @@ await runCommand({
     exact: toggle("compare each query with every row"),
     self: toggle("take the rows as the queries, and leave each out of its own answer"),
     to: resultFlags.to,
-    labelColumn: text("the column or JSON field that holds the queries' labels (default: one named like id)"),
+    labelColumn: queryLabelColumn,
     ...readerFlags,
     threads,
   },
   async run(flags, [path, queries]) {
     const { within, where: filter, exact, self } = flags;
     const k = flags.k ?? (within === undefined ? USUAL_K : Infinity);
-    const format = resultFormat(flags, "tsv");
+    const format = resultFormat({ to: flags.to, output: flags.output }, "tsv");
     if (exact && flags.recall) throw new UsageError("--exact finds all the neighbours; leave --recall out");
     const reading = Object.keys({ ...readerFlags, labelColumn: true }).some(
       (name) => flags[name as keyof typeof flags],
@@ -89,20 +93,36 @@ await runCommand({
     const { metric } = state;
     const request = { k, within, filter, recall: exact ? 1 : flags.recall };
 
-    async function* batches() {
+    async function* batches(): AsyncGenerator<Answered & AnswerBatch> {
       // A broken filter is refused before any query has come, and each format gets its header.
       yield { ...zeros(0, 0), metric, answers: answersOf(reader.search(zeros(0, 0), request)) };
       const all = self ? answerRows(reader, request) : answerQueries(reader, request, state, queries, flags);
       for await (const batch of withProgress(all, "queries")) yield { ...batch, metric };
     }
-    if (holdsLabels(format)) return writeOutput(flags.output, encodeAnswers(batches(), format as ResultFormat));
+    if (!isText(format)) refuseTerminal(flags.output, "use --to tsv");
+    if (holdsLabels(format)) {
+      const labelled = !isText(format) && folder.catalogue.hasTextKeys();
+      return writeOutput(
+        flags.output,
+        encodeAnswers(batches(), format as ResultFormat, { ids: labelled, queries: self ? labelled : undefined }),
+      );
+    }
 
     // Keys can be any numbers, so a stream names no ranges, and promises no more than k results.
     const origin = { metric, model: null, wanted: k, ranges: [], count: Math.max(k + 1, reader.count()), ragged: true };
     async function* numbered() {
       for await (const batch of batches())
-        yield { ...neighboursOf(batch.answers, k, metric), origin, fingerprints: fingerprintRows(batch) };
+        yield {
+          ...neighboursOf(batch.answers, k, metric),
+          origin,
+          fingerprints: fingerprintRows(batch),
+          queryLabels: batch.queryLabels,
+        };
     }
-    await writeNeighbours(numbered(), { ...flags, to: format }, { usual: "stream", metric, stream: writeResults });
+    await writeNeighbours(
+      numbered(),
+      { output: flags.output, to: format },
+      { usual: "stream", metric, stream: writeResults },
+    );
   },
 });

@@ -14,12 +14,12 @@ import { openCodes } from "./shell/codes.ts";
 import { runCommand } from "./shell/command.ts";
 import { identityOf } from "./shell/edit-guard.ts";
 import { blame } from "./shell/failure.ts";
-import { integer, real, text, threads, toggle, withDefault } from "./shell/flags.ts";
+import { integer, paths, real, text, threads, toggle, withDefault } from "./shell/flags.ts";
 import { isStandardInput, openInput } from "./shell/input.ts";
 import { loadKernels, threadCount } from "./shell/kernels.ts";
-import { readOriginals } from "./shell/originals.ts";
 import { checkWritable, writeOutput } from "./shell/output.ts";
 import { note, startProgress } from "./shell/progress.ts";
+import { openRescoring } from "./shell/rescoring.ts";
 import { readerFlags, readVectors } from "./shell/vectors.ts";
 
 /** More queries would take longer, and hardly narrow the margin. */
@@ -48,7 +48,7 @@ await runCommand({
     k: withDefault(10, integer("recall is the share of the true k nearest among the first k", 1)),
     recall: real("print the fastest flags that reach this recall, or fail", 0, 1),
     save: toggle("with --recall: make the chosen --probes and --candidates the index's defaults"),
-    vectors: text("rescore from the original vectors in this file, as unq-rerank does"),
+    vectors: paths("rescore from the original vectors in these files, as unq-rerank does"),
     json: toggle("print JSON"),
     plot: text("also draw recall against speed in this SVG file"),
     ...formatFlags,
@@ -84,7 +84,11 @@ await runCommand({
     if (truth.dim < Math.min(k, index.count))
       throw new DataError(`the truth has ${truth.dim} neighbours a query; lower -k, or make more`);
     const queries = sliceRows(concatRows(batches), 0, MOST_QUERIES);
-    const originals = flags.vectors ? await readOriginals(kernels, flags.vectors, { dim }) : undefined;
+    const originals = await openRescoring(
+      kernels,
+      { vectors: flags.vectors, column: flags.column, binary: flags.binary },
+      dim,
+    );
     const searcher = createSearcher(index.codec, { threads: threadCount() });
     const lists = { prober: createProber(index.codec, index), parts: [unmasked(index.segment)] };
 

@@ -1,5 +1,5 @@
 import { rmSync } from "node:fs";
-import { collect, openCollection, readVectors, setThreads } from "../../dist/lib/cmds/shell/library.js";
+import { collect, openCollection, readVectors, setThreads } from "../../dist/lib/cmds/library/index.js";
 import { sliceRows, splitRows, takeColumns } from "../../dist/lib/core/matrix.js";
 import { createRandom, normals } from "../../dist/lib/core/random.js";
 import { discarded } from "../commands.js";

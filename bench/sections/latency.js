@@ -1,5 +1,5 @@
 import { writeFileSync } from "node:fs";
-import { collect, openIndex, readVectors, setThreads } from "../../dist/lib/cmds/shell/library.js";
+import { collect, openIndex, readVectors, setThreads } from "../../dist/lib/cmds/library/index.js";
 import { sliceRows, splitRows } from "../../dist/lib/core/matrix.js";
 import { discarded } from "../commands.js";
 import { startContender } from "../contenders.js";

@@ -81,6 +81,7 @@ export function openCatalogue({ exec, run, value }: Connection) {
       Int32Array.from(list<number>("SELECT group_concat(row) FROM deletions WHERE place > ?", count)),
     passing: (filter: Filter, start: number): Rows => Int32Array.from(passing(filter, start)),
     countFrom: (start: number): number => value<number>("SELECT count(*) FROM rows WHERE row >= ?", start) ?? 0,
+    hasTextKeys: (): boolean => !!value("SELECT 1 FROM rows WHERE NOT numeric LIMIT 1"),
     rowOf: (key: string): number | undefined => value<number>("SELECT row FROM rows WHERE key = ?", key),
     /** As `Found` has them. */
     entries: (rows: readonly number[]): string =>

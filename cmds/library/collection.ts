@@ -3,8 +3,9 @@ import { resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { USUAL_K } from "../../core/collection/rows.ts";
 import { UsageError } from "../../core/errors.ts";
+import { isOneVector, vectorsIn } from "../../core/library/arrays.ts";
 import { checkOptions, checkValue, oneOf, type Rule, whole } from "../../core/library/checks.ts";
-import { batchOf, hitsOf, keyOf, parseEntries, queriesOf } from "../../core/library/collection-rows.ts";
+import { batchOf, hitsOf, keyOf, parseEntries } from "../../core/library/collection-rows.ts";
 import { MAX_BYTES, MAX_K } from "../../core/limits.ts";
 import { METRICS, type Metric, sliceRows } from "../../core/matrix.ts";
 import type { Request } from "../collection/reader.ts";
@@ -65,7 +66,7 @@ export async function startCollection(
   );
   const { onProgress, ...settings } = checkOptions(options, OPEN_RULES);
   const path = resolve(folder);
-  const start = () => startThread<Calls>(new URL("./collection-worker.js", import.meta.url), "collection", onProgress);
+  const start = () => startThread<Calls>("collection-worker.js", "collection", onProgress);
   type Thread = ReturnType<typeof start>;
 
   async function opened<Value>(thread: Thread, opening: Promise<Value>): Promise<Value> {
@@ -137,8 +138,8 @@ export async function startCollection(
 
     async search(given: unknown, options: CollectionSearchOptions = {}) {
       const request = requestOf(checkOptions(options, SEARCH_RULES));
-      const { queries, lone } = queriesOf(given);
-      if (lone) return hitsOf(await reader.call("search", queries, 0, request))[0];
+      const queries = vectorsIn("the queries", given);
+      if (isOneVector(given)) return hitsOf(await reader.call("search", queries, 0, request))[0];
       const step = Math.ceil(HITS_A_TURN / (options.k ?? USUAL_K));
       const parts: Promise<Hit[][]>[] = [];
       for (let first = 0; first < queries.rows; first += step) {

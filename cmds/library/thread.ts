@@ -1,6 +1,8 @@
 // Calls to a worker thread, which keep the event loop free. They are answered one at a time, in the order they were made.
 import { parentPort, Worker } from "node:worker_threads";
 import { DataError, UsageError } from "../../core/errors.ts";
+import { namingOptions } from "../../core/library/messages.ts";
+import { packageFile } from "../shell/addon.ts";
 
 type AnyCalls = Record<string, (...args: never[]) => unknown> & { close(): unknown };
 
@@ -28,9 +30,12 @@ const movable = (argument: unknown): ArrayBuffer[] => (Object(argument)[MOVED] ?
 
 export const closedError = (owner: string): Error => new UsageError(`this ${owner} has been closed; open it again`);
 
-/** `owner` is what the thread works for, in messages. */
-export function startThread<Calls extends AnyCalls>(script: URL, owner: string, onNews?: (news: never) => void) {
-  const worker = new Worker(script, { execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: YOUNG_MEGABYTES } });
+/** `script` is a worker in this folder, and `owner` is what the thread works for, in messages. */
+export function startThread<Calls extends AnyCalls>(script: string, owner: string, onNews?: (news: never) => void) {
+  const worker = new Worker(packageFile(`#workers/${script}`), {
+    execArgv: [],
+    resourceLimits: { maxYoungGenerationSizeMb: YOUNG_MEGABYTES },
+  });
   const waiting: { resolve(value: never): void; reject(error: unknown): void }[] = [];
   let ended: Error | undefined;
 
@@ -64,11 +69,13 @@ export function startThread<Calls extends AnyCalls>(script: URL, owner: string, 
     });
   }
 
-  async function close(): Promise<void> {
-    if (ended) return;
-    const turn = call("close", ...([] as Parameters<Calls["close"]>));
-    ended = closedError(owner);
-    await turn.finally(() => worker.terminate());
+  let closing: Promise<void> | undefined;
+  function close(): Promise<void> {
+    closing ??= (ended ? Promise.resolve() : call("close", ...([] as Parameters<Calls["close"]>))).then(
+      async () => void (await worker.terminate()),
+    );
+    ended ??= closedError(owner);
+    return closing;
   }
 
   return { call, close };
@@ -83,7 +90,7 @@ export function serve<Calls extends AnyCalls>(calls: Calls): void {
     try {
       reply = { value: await calls[name](...args) };
     } catch (error) {
-      reply = { error: { name: (error as Error).name, message: (error as Error).message } };
+      reply = { error: { name: (error as Error).name, message: (namingOptions(error) as Error).message } };
     }
     parentPort?.postMessage(reply);
   }

@@ -1,9 +1,10 @@
 // Finds the native addon, and compiles it on first use where the package has none that loads.
 import fs from "node:fs";
-import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
+import { UsageError } from "../../core/errors.ts";
 import { DECLARATIONS, type KernelName } from "../../core/kernels/declarations.ts";
 import type { Kernels } from "../../core/kernels/index.ts";
+import { isRunning } from "./signals.ts";
 
 /** Each takes its arguments in the order of their declaration. */
 type NativeKernels = Record<KernelName, (...values: unknown[]) => number>;
@@ -30,29 +31,35 @@ export function byName(native: NativeKernels): Kernels {
   return Object.fromEntries(named);
 }
 
-const load = createRequire(import.meta.url);
+/** The path of one of the package's own files, by its name in "imports". A bundle has moved this code away from them. */
+export function packageFile(name: string): string {
+  try {
+    return process
+      .getBuiltinModule("node:module")
+      .createRequire(import.meta.url)
+      .resolve(name);
+  } catch {
+    throw new UsageError(
+      "unq cannot find its own files, so it has probably been bundled; mark it external, as with esbuild's external or webpack's externals",
+    );
+  }
+}
+
 const FILE = `${process.platform}-${process.arch}.node`;
 const ENDED = "ended";
 const LONGEST_COMPILE_MS = 600_000;
 
-const buildScript = (): string => load.resolve("#build-addon");
+const buildScript = (): string => packageFile("#build-addon");
 
 export const howToCompile = (): string =>
   `install a C compiler and run: node '${buildScript().replaceAll("'", "'\\''")}'`;
 
 function tryLoading(): Addon | undefined {
+  const load = process.getBuiltinModule("node:module").createRequire(buildScript());
   try {
     return load(`#native/${FILE}`);
   } catch {
     return undefined;
-  }
-}
-
-function isRunning(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code === "EPERM";
   }
 }
 

@@ -1,7 +1,9 @@
 import * as fs from "node:fs";
+import { hostname } from "node:os";
 import { basename, dirname, join } from "node:path";
+import { crc32 } from "node:zlib";
 import { replaceUnchanged } from "./edit-guard.ts";
-import { onEnd } from "./signals.ts";
+import { isRunning, onEnd } from "./signals.ts";
 
 /** Makes a rename outlast a power cut. Some file systems cannot, and the rename then stands as it is. */
 export function syncFolder(folder: string): void {
@@ -15,13 +17,45 @@ export function syncFolder(folder: string): void {
   }
 }
 
+/** A pid means nothing on another machine that shares the folder. */
+const HOST = crc32(hostname()).toString(36).padStart(7, "0");
+const DAY_MS = 86_400_000;
+
+const prefixOf = (target: string): string => `.${basename(target).slice(0, 50)}.`;
+
+/** `pid` is that of the draft's writer, if it ran on this machine. */
+type Doomed = (pid: number | undefined, modified: number) => boolean;
+
+const isAbandoned: Doomed = (pid, modified) =>
+  pid === process.pid
+    ? modified < Date.now() - 1000 * process.uptime()
+    : pid
+      ? !isRunning(pid)
+      : modified < Date.now() - DAY_MS;
+
+/** Removes some of the drafts of `target`, as far as it may. */
+export function removeDrafts(target: string, doomed: Doomed): void {
+  try {
+    for (const name of fs.readdirSync(dirname(target)).filter((each) => each.startsWith(prefixOf(target)))) {
+      const [, pid, tag] = /^(\d+)-(\w+)\.tmp$/.exec(name.slice(prefixOf(target).length)) ?? [];
+      const path = join(dirname(target), name);
+      if (pid && doomed(tag.startsWith(HOST) ? Number(pid) : undefined, fs.statSync(path).mtimeMs)) fs.rmSync(path);
+    }
+  } catch {
+    // Another writer got there first, or the folder is not ours to list.
+  }
+}
+
 /**
  * A file beside `target` that becomes it on `commit`, and is removed on `discard`, on exit and on a signal. If it is an
  * edit of the target, `edited` is the identity that the target had before it was read.
  */
 export function openDraft(target: string, edited?: string): { fd: number; commit(): void; discard(): void } {
-  const unique = `${process.pid}-${Math.random().toString(36).slice(2, 8)}`;
-  const path = join(dirname(target), `.${basename(target).slice(0, 50)}.${unique}.tmp`);
+  removeDrafts(target, isAbandoned);
+  const path = join(
+    dirname(target),
+    `${prefixOf(target)}${process.pid}-${HOST}${Math.random().toString(36).slice(2, 8)}.tmp`,
+  );
   const remove = (): void => fs.rmSync(path, { force: true });
   const cancel = onEnd(remove);
   const fd = fs.openSync(path, "wx");

@@ -7,6 +7,10 @@ export interface Flag<Value> {
   readonly describe: string;
   /** Takes no value. */
   readonly toggle?: boolean;
+  /** May be given more than once. `parse` then takes each text, and the value is the list of what it gives. */
+  readonly many?: boolean;
+  /** --help leaves it out unless this other flag has this value. */
+  readonly shownWith?: readonly [flag: string, value: string];
   readonly alias?: string;
   /** The default, as a user would type it. */
   readonly fallback?: string;
@@ -49,6 +53,9 @@ export const text = (describe: string): Flag<string | undefined> => ({
   ...flag(describe, "a value", (given) => given),
   completes: "files",
 });
+
+/** For files that are read as one. */
+export const paths = (describe: string) => ({ ...text(describe), many: true }) as unknown as Flag<string[] | undefined>;
 
 export function choice<const Name extends string>(describe: string, names: readonly Name[]): Flag<Name | undefined> {
   const list = names.join(", ");

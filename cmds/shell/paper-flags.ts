@@ -51,7 +51,12 @@ export const paperFlags: Flags = withReleasedNames(
   Object.fromEntries(
     Object.entries(described).map(([key, entry]) => [
       key,
-      { ...entry, describe: `paper: ${entry.describe}`, fallback: shownDefaults[key]?.toString() },
+      {
+        ...entry,
+        describe: `paper: ${entry.describe}`,
+        shownWith: ["recipe", "paper"] as const,
+        fallback: shownDefaults[key]?.toString(),
+      },
     ]),
   ),
 );

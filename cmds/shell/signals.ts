@@ -46,3 +46,11 @@ export function onEnd(task: () => void): () => void {
 export async function heedSignals(): Promise<void> {
   if (watching) await nextTurn();
 }
+
+export function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === "EPERM";
+  }
+}

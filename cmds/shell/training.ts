@@ -1,6 +1,7 @@
 // What a training run shows and saves as it goes: the progress line, the log and the checkpoint.
 import { appendFileSync, existsSync, writeFileSync } from "node:fs";
 import { type Checkpoint, decodeCheckpoint, encodeCheckpoint } from "../../core/formats/checkpoint.ts";
+import { dot, type Matrix, sliceRows, splitRows } from "../../core/matrix.ts";
 import { DEFAULT_CANDIDATES } from "../../core/search/searcher.ts";
 import { RECALL_AT } from "../../core/train/evaluate.ts";
 import type { Fitted } from "../../core/train/fit.ts";
@@ -67,6 +68,24 @@ export async function follow(training: AsyncGenerator<Report, Fitted>, records: 
   }
 }
 
+/** From this many dimensions on, the default size of a code keeps little of a vector. */
+const WIDE_DIM = 256;
+const LENGTHS_SEEN = 200;
+
+/** Says what would serve better than a default. */
+export function advise(learn: Matrix, { bytes, metric }: { readonly bytes?: number; readonly metric?: string }): void {
+  const { dim } = learn;
+  if (!bytes && dim >= WIDE_DIM)
+    note(
+      `the default of 8 bytes keeps little of ${dim} dimensions; --bytes ${Math.min(128, Math.ceil(dim / 8))} would find far more`,
+    );
+  const rows = [...splitRows(sliceRows(learn, 0, LENGTHS_SEEN), 1)];
+  if (!metric && rows.length && rows.every(({ data }) => Math.abs(dot(data, data) - 1) < 0.01))
+    note(
+      "the vectors have unit length, so --metric cosine may serve better: it takes queries of any length, and gives cosine distances",
+    );
+}
+
 const NAMED_OUTLIERS = 10;
 
 /** `rowOf` gives a learn vector's place in the user's file. */
@@ -86,12 +105,17 @@ export function summarise(fitted: Fitted, recipe: string, rowOf: (row: number) =
   const row = (name: string, cells: string[]): void =>
     note(name.padEnd(8) + cells.map((cell) => cell.padStart(11)).join(""));
   note(`${queries} held-out vectors, searched for among ${base} of the training ones:`);
-  row("", ["error", ...RECALL_AT.map((k) => `R@${k}`), `in top ${depth}`]);
-  scores.forEach(({ error, recall, shortlist }, i) => {
-    row(i ? "opq" : recipe, [figure(error), ...recall.map(percent), percent(shortlist)]);
+  row("", ["error", ...RECALL_AT.map((k) => `R@${k}`), `in top ${depth}`, " 10-recall@10"]);
+  scores.forEach(({ error, recall, shortlist, tenRecall }, i) => {
+    row(i ? "opq" : recipe, [
+      figure(error),
+      ...recall.map(percent),
+      percent(shortlist),
+      percent(tenRecall).padStart(13),
+    ]);
   });
   note(
-    `the scan's top ${depth} here stands for ${DEFAULT_CANDIDATES} candidates among a million; a larger base lowers R@k`,
+    `the scan's top ${depth} here stands for ${DEFAULT_CANDIDATES} candidates among a million; a larger base lowers every recall`,
   );
   if (fellBack)
     note(`training did not beat OPQ's ${fellBack}, so the model is OPQ's; more vectors or more --time may help`);

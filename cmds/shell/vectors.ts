@@ -8,6 +8,7 @@ import { readBlocks, unzipped } from "../../core/formats/vectors/read.ts";
 import { bookkeepingAmong, outOfOrder } from "../../core/formats/vectors/shard-order.ts";
 import { MAX_ROW_DIM } from "../../core/limits.ts";
 import type { Matrix, Metric } from "../../core/matrix.ts";
+import type { QueryLabels } from "../../core/types/results.ts";
 import { choice, flag, integer, text, toggle, type Values } from "./flags.ts";
 import { type Input, inputName, readInput } from "./input.ts";
 import { currentKernels } from "./kernels.ts";
@@ -30,17 +31,34 @@ export const readerFlags = {
 };
 export type ReaderFlags = Partial<Values<typeof readerFlags>>;
 
+export const queryLabelColumn = text(
+  "the column or JSON field that holds the queries' labels (default: one named like id)",
+);
+
 /** Added by a command that reads both queries and a base. */
 export const queryFlags = {
   queryFrom: { ...readerFlags.from, describe: "--from for the queries alone" },
   queryDataset: text("--dataset for the queries (default: test)"),
+  queryLabelColumn,
 };
 
 /** How such a command reads its queries: --skip, --limit and --dataset are the base's alone. */
-export function forQueries(path: string | undefined, flags: ReaderFlags & Values<typeof queryFlags>): ReaderFlags {
+export function forQueries(
+  path: string | undefined,
+  flags: ReaderFlags & Values<typeof queryFlags>,
+): Parameters<typeof readQueries>[1] {
   const from = flags.queryFrom ?? (formatOfName(path) ? undefined : flags.from);
   const { dim, column, binary, header, skipEmptyRows } = flags;
-  return { from, dim, column, binary, header, skipEmptyRows, dataset: flags.queryDataset };
+  return {
+    from,
+    dim,
+    column,
+    binary,
+    header,
+    skipEmptyRows,
+    dataset: flags.queryDataset,
+    queryLabelColumn: flags.queryLabelColumn,
+  };
 }
 
 export interface Expectation {
@@ -102,7 +120,7 @@ async function* gathered(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint
 const noted = new Set<string>();
 
 /** A file may be read many times, and shards give the same note one after another. */
-function noteOnce(name: string, line: string): void {
+export function noteOnce(name: string, line: string): void {
   if (!noted.has(line)) note(`${name}: ${line}`);
   noted.add(line);
 }
@@ -203,12 +221,28 @@ export function readVectors(paths: Paths, flags: ReaderFlags, expected: Expectat
     const { rows, dim } = block;
     if (expected.transient && (buffer?.length ?? 0) < rows * dim) buffer = new Float32Array(rows * dim);
     const batch = vectorsIn(block, expected.metric, buffer);
-    if (!expected.labels) return batch;
+    if (!expected.labels || (expected.labels === "incidental" && !block.labels)) return batch;
     const unnamed = block.labels?.indexOf(undefined) ?? -1;
     labelled ||= !!block.labels?.some(Boolean);
-    if (labelled && unnamed >= 0 && !warned)
+    if (expected.labels === true && labelled && unnamed >= 0 && !warned)
       note(`row ${row + unnamed} has no label, so it and any like it get their row numbers`);
     warned ||= labelled && unnamed >= 0;
     return { ...batch, labels: Array.from({ length: rows }, (_, i) => block.labels?.[i] ?? String(row + i)) };
+  });
+}
+
+/** Reads queries, with their labels if the first has one. */
+export function readQueries(
+  path: string | undefined,
+  flags: ReaderFlags & { readonly queryLabelColumn?: string },
+  expected: Pick<Expectation, "dim" | "dimOf" | "metric">,
+): Vectors<Matrix & QueryLabels> {
+  const labelColumn = flags.queryLabelColumn;
+  const labels = labelColumn !== undefined || "incidental";
+  let labelled: boolean | undefined;
+  return readRows(path, flags, { ...expected, role: "queries", labels, labelColumn }, (block, row) => {
+    labelled ??= block.labels?.[0] !== undefined;
+    const queryLabels = labelled ? block.labels?.map((label, at) => label ?? String(row + at)) : undefined;
+    return { ...vectorsIn(block, expected.metric), queryLabels };
   });
 }

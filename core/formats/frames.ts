@@ -23,6 +23,9 @@ export interface Frame {
   readonly payload: Uint8Array;
 }
 
+/** The label of the item that follows, in UTF-8. Older readers skip it. */
+export const LABEL_FRAME = "labl";
+
 /** Whether a file that starts with these bytes (8 are needed) is a stream. */
 export const isStream = (start: Uint8Array): boolean => STREAM_MAGIC.every((byte, i) => start[i] === byte);
 
@@ -141,7 +144,7 @@ function* parse(
       const payload = body.subarray(0, length);
       check = extend(check, payload);
       if (viewOf(body).getUint32(length, true) !== check) throw damaged("a frame's checksum is wrong", at);
-      if (/^[A-Z]/.test(type)) yield { type, payload };
+      if (/^[A-Z]/.test(type) || type === LABEL_FRAME) yield { type, payload };
     }
     between();
   }

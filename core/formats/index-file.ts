@@ -31,6 +31,7 @@ import {
   hashField,
   integerField,
   malformed,
+  notStream,
   parseHeader,
   parseRanges,
   rangesText,
@@ -197,6 +198,8 @@ export interface Opening {
 /** Checks the model, the centroids and the directory now, and each piece when it is first read. */
 export function openIndex(kernels: Kernels, file: RandomAccess, opening: Opening = {}): StoredIndex {
   const frameAt = (position: number, type: string) => readFrameAt(readAt.bind(null, file), position, type);
+  const start = readAt(file, 0, FIRST_FRAME);
+  if (!isStream(start)) throw notStream(start, "index");
   const head = frameAt(FIRST_FRAME, "HEAD");
   const header = parseHeader(head.payload);
   if (header.kind !== "index") throw wrongKind(header.kind, "index");
@@ -216,7 +219,7 @@ export function openIndex(kernels: Kernels, file: RandomAccess, opening: Opening
     candidates: header.candidates === undefined ? undefined : integerField(header, "candidates", 1, MAX_K),
     ranges: parseRanges(header.ranges),
   };
-  const version = viewOf(readAt(file, 0, FIRST_FRAME)).getUint32(8, true);
+  const version = viewOf(start).getUint32(8, true);
   const open = version < VERSION ? openRowLists : openPieces;
   return storedIndex(
     codec,

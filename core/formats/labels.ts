@@ -66,6 +66,37 @@ export function parseLabels(file: Uint8Array): Labels {
   return Object.assign(label, { count });
 }
 
+/** One file's lines after another's. */
+export function joinLabels(parts: readonly Labels[]): Labels {
+  if (parts.length === 1) return parts[0];
+  const count = parts.reduce((sum, part) => sum + part.count, 0);
+  const label = (id: bigint): string => {
+    let [place, rest] = [0, id];
+    while (place < parts.length - 1 && rest >= parts[place].count) rest -= BigInt(parts[place++].count);
+    return parts[place](rest);
+  };
+  return Object.assign(label, { count });
+}
+
+const COMPARED_LABELS = 2000;
+
+/** Throws if the labels are those that the base's rows have, but in another order. Other labels may be anything. */
+export function checkLabelsInStep(labels: Labels, own: readonly (string | undefined)[], firstId: bigint): void {
+  const step = Math.ceil(own.length / COMPARED_LABELS);
+  const strays = new Map<string, number>();
+  for (let row = 0; row < own.length && firstId + BigInt(row) < labels.count; row += step) {
+    const listed = labels(firstId + BigInt(row));
+    if (own[row] !== undefined && listed !== own[row]) strays.set(listed, row);
+  }
+  // Two columns of numbers may well have the same values in other rows.
+  const elsewhere = new Set(own.filter((label) => strays.has(label as string) && !/^\d+$/.test(label as string)));
+  if (elsewhere.size < Math.max(1, strays.size)) return;
+  const [[listed, row]] = strays;
+  throw new DataError(
+    `line ${firstId + BigInt(row) + 1n} is ${jsonString(listed)}, which belongs to another row of the vectors; save the labels from the shards in their order, or use --label-column`,
+  );
+}
+
 /** Throws if some of a base's ids have no label. Returns a doubt, if there are labels to spare. */
 export function checkLabelsFit({ count }: Labels, ranges: readonly IdRange[]): string | undefined {
   const [start, end] = [ranges[0]?.[0] ?? 0n, ranges.at(-1)?.[1] ?? 0n];

@@ -13,7 +13,7 @@ import {
   sliceResults,
   widthOf,
 } from "../types/results.ts";
-import { createFrameWriter, type FrameWriter } from "./frames.ts";
+import { createFrameWriter, type FrameWriter, LABEL_FRAME } from "./frames.ts";
 import { decodeModel, packModel } from "./model-file.ts";
 import { joinBytes } from "./source.ts";
 import {
@@ -56,6 +56,22 @@ const fieldsOf = (batch: Answers | Candidates): ArrayBufferView[] =>
     ? [batch.ids, new Float32Array(batch.distances), batch.vectors.data, batch.codes.data]
     : [batch.ids, batch.distances, batch.fingerprints];
 
+/** Full queries in a row are framed together. */
+function* framesOf(writer: FrameWriter, type: string, batch: Answers | Candidates): Generator<Uint8Array> {
+  for (let start = 0, end = 0; start < batch.queries; start = ++end) {
+    while (end < batch.queries && !(batch.origin.ragged && countOf(batch, end) < batch.k)) end++;
+    yield* writer.frames(type, end - start, ...fieldsOf(sliceResults(batch, start, end)));
+    if (end < batch.queries) yield* writer.frames(type, 1, ...fieldsOf(trimmed(batch, end)));
+  }
+}
+
+function* labelledFramesOf(writer: FrameWriter, type: string, batch: Answers | Candidates): Generator<Uint8Array> {
+  for (const [query, label] of batch.queryLabels?.entries() ?? []) {
+    yield* writer.frames(LABEL_FRAME, 1, Buffer.from(label));
+    yield* framesOf(writer, type, sliceResults(batch, query, query + 1));
+  }
+}
+
 /** Writes a candidates stream or a neighbours stream, as the batches are. */
 export async function* writeResults(batches: Batches<Answers | Candidates>): AsyncGenerator<Uint8Array> {
   let writer: FrameWriter | undefined;
@@ -67,12 +83,8 @@ export async function* writeResults(batches: Batches<Answers | Candidates>): Asy
       yield writer.begin(headerText(kind, batch.origin));
       if (areCandidates(batch)) yield* writer.frames("MODL", 1, packModel(batch.decoder, "decoder"));
     }
-    // Full queries in a row are framed together.
-    for (let start = 0, end = 0; start < batch.queries; start = ++end) {
-      while (end < batch.queries && !(batch.origin.ragged && countOf(batch, end) < batch.k)) end++;
-      yield* writer.frames(type, end - start, ...fieldsOf(sliceResults(batch, start, end)));
-      if (end < batch.queries) yield* writer.frames(type, 1, ...fieldsOf(trimmed(batch, end)));
-    }
+    if (!batch.queryLabels) yield* framesOf(writer, type, batch);
+    else if (batch.queries) yield joinBytes([...labelledFramesOf(writer, type, batch)]);
     count += batch.queries;
   }
   if (writer) yield writer.end(count);
@@ -123,9 +135,12 @@ function split(
 
 const answersSegment = (origin: Origin): Segment<Answers> => ({
   items: "NEAR",
-  decode(payloads) {
+  decode(payloads, _, queryLabels) {
     const { common, rest } = split(payloads, origin, Float64Array, 4);
-    return { batches: [{ ...common, fingerprints: new Uint32Array(rest[0]) }], count: payloads.length };
+    return {
+      batches: [{ ...common, ...(queryLabels && { queryLabels }), fingerprints: new Uint32Array(rest[0]) }],
+      count: payloads.length,
+    };
   },
 });
 
@@ -136,14 +151,17 @@ function candidatesSegment(origin: Origin): Segment<Candidates> {
     model(payload) {
       decoder = decodeModel(payload, "decoder");
     },
-    decode(payloads) {
+    decode(payloads, _, queryLabels) {
       if (decoder?.hash !== origin.model) throw malformed("the candidates lack their model's decoder");
       const { dim, bytes } = decoder.settings;
       const { common, rest } = split(payloads, origin, Float32Array, 4 * dim, bytes);
       const vectors = { data: new Float32Array(rest[0]), rows: common.queries, dim };
       const codes = { data: new Uint8Array(rest[1]), rows: common.ids.length, dim: bytes };
       if (!allFinite(vectors.data)) throw malformed("a query holds NaN or infinity");
-      return { batches: [{ ...common, decoder, vectors, codes }], count: payloads.length };
+      return {
+        batches: [{ ...common, ...(queryLabels && { queryLabels }), decoder, vectors, codes }],
+        count: payloads.length,
+      };
     },
   };
 }

@@ -4,15 +4,16 @@ import { bytesOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import { wordsOf } from "../ids.ts";
 import type { Batches, Metric, Neighbours } from "../matrix.ts";
-import { countOf } from "../types/results.ts";
+import { countOf, type QueryLabels } from "../types/results.ts";
 import { binHeader, type Encoded, npyHeader, shortFloat } from "./encoded.ts";
 import { csvLabel, escapeControls, escapeLabel, jsonString } from "./labels.ts";
 import { withHeaders } from "./vectors/write.ts";
 
-export const RESULT_FORMATS = ["ivecs", "ibin", "npy", "tsv", "csv", "jsonl", "table"] as const;
+export const RESULT_FORMATS = ["ivecs", "ibin", "npy", "tsv", "csv", "jsonl", "table", "parquet", "arrow"] as const;
 export type ResultFormat = (typeof RESULT_FORMATS)[number];
 
-export const holdsLabels = (format: string): boolean => ["table", "tsv", "csv", "jsonl"].includes(format);
+export const isText = (format: string): boolean => ["table", "tsv", "csv", "jsonl"].includes(format);
+export const holdsLabels = (format: string): boolean => isText(format) || format === "parquet" || format === "arrow";
 
 export interface ResultOptions {
   /** For batches that do not carry their origin. */
@@ -21,7 +22,7 @@ export interface ResultOptions {
   readonly label?: (id: bigint) => string;
 }
 
-type Batch = Neighbours & { readonly origin?: { readonly metric: Metric } };
+type Batch = Neighbours & QueryLabels & { readonly origin?: { readonly metric: Metric } };
 
 const TEXT_A_CHUNK = 1 << 20;
 
@@ -36,8 +37,8 @@ function narrowIds(ids: BigInt64Array, format: ResultFormat): Uint8Array {
   return bytesOf(narrow);
 }
 
-const tableRow = (query: unknown, rank: unknown, id: string, distance: string): string =>
-  `${`${query}`.padStart(6)} ${`${rank}`.padStart(5)}  ${id.padStart(12)}  ${distance.padStart(13)}\n`;
+const tableRow = (query: unknown, rank: unknown, id: string, distance: string, label?: string): string =>
+  `${`${query}`.padStart(6)} ${`${rank}`.padStart(5)}  ${id.padStart(12)}  ${distance.padStart(13)}${label === undefined ? "" : `  ${label}`}\n`;
 
 /** A string is a label, and is written as text. */
 export type Name = string | number | bigint;
@@ -45,24 +46,29 @@ export type Name = string | number | bigint;
 /** One query's results, nearest first. Under ip the scores are the products themselves. */
 export interface Answer {
   readonly query: Name;
+  /** For a query that goes by its number. Text has it last, so that nothing else moves. */
+  readonly label?: string;
   readonly names: readonly Name[];
   readonly scores: readonly number[];
   /** Each result's, as JSON. Only jsonl holds them. */
   readonly fields?: readonly string[];
 }
 
-function answerText(format: ResultFormat, { query, names, scores, fields }: Answer): string {
+function answerText(format: ResultFormat, { query, label, names, scores, fields }: Answer): string {
   const quoted = format === "jsonl" ? jsonString : format === "csv" ? csvLabel : escapeLabel;
   const shown = (name: Name): string => (typeof name === "string" ? quoted(name) : String(name));
   const asked = shown(query);
   if (format === "jsonl") {
     const distances = scores.map((score) => (Number.isFinite(score) ? shortFloat(score) : "null"));
     const more = fields ? `,"fields":[${escapeControls(fields.join(","))}]` : "";
-    return `{"query":${asked},"ids":[${names.map(shown)}],"distances":[${distances}]${more}}\n`;
+    const last = label === undefined ? "" : `,"label":${shown(label)}`;
+    return `{"query":${asked},"ids":[${names.map(shown)}],"distances":[${distances}]${more}${last}}\n`;
   }
+  const last = label === undefined ? [] : [shown(label)];
   const line = (score: number, rank: number): string => {
-    if (format === "table") return tableRow(asked, rank, shown(names[rank]), String(Number(score.toPrecision(7))));
-    return `${[asked, rank, shown(names[rank]), shortFloat(score)].join(format === "csv" ? "," : "\t")}\n`;
+    if (format === "table")
+      return tableRow(asked, rank, shown(names[rank]), String(Number(score.toPrecision(7))), ...last);
+    return `${[asked, rank, shown(names[rank]), shortFloat(score), ...last].join(format === "csv" ? "," : "\t")}\n`;
   };
   return scores.map(line).join("");
 }
@@ -73,15 +79,20 @@ export interface AnswerBatch {
   readonly answers: Iterable<Answer>;
 }
 
-/** In a format that holds labels. Each batch is encoded as soon as it comes. */
-export async function* encodeAnswers(batches: Batches<AnswerBatch>, format: ResultFormat): AsyncGenerator<string> {
-  let begun = false;
+/** Each batch is encoded as soon as it comes. A header waits for the first query, which says whether there are labels. */
+async function* encodeText(batches: Batches<AnswerBatch>, format: ResultFormat): AsyncGenerator<string> {
+  let [begun, score] = [false, "distance"];
+  const header = (...more: string[]): string =>
+    format === "csv"
+      ? `${["query,rank,id", score, ...more]}\n`
+      : format === "table"
+        ? tableRow("query", "rank", "id", score, ...more)
+        : "";
   for await (const { metric, answers } of batches) {
-    const score = metric === "ip" ? "product" : "distance";
-    let text = format === "csv" && !begun ? `query,rank,id,${score}\n` : "";
-    begun ||= format === "csv";
+    score = scoreName(metric);
+    let text = "";
     for (const answer of answers) {
-      if (format === "table" && !begun) text += tableRow("query", "rank", "id", score);
+      if (!begun) text += answer.label === undefined ? header() : header("label");
       begun = true;
       text += answerText(format, answer);
       if (text.length < TEXT_A_CHUNK) continue;
@@ -90,6 +101,26 @@ export async function* encodeAnswers(batches: Batches<AnswerBatch>, format: Resu
     }
     if (text) yield text;
   }
+  if (!begun && format === "csv") yield header();
+}
+
+export const scoreName = (metric?: Metric): string => (metric === "ip" ? "product" : "distance");
+
+/** Which columns of Parquet or Arrow are text. For the queries, the first of them tells if this does not. */
+export interface TextColumns {
+  readonly ids: boolean;
+  readonly queries?: boolean;
+}
+
+/** In a format that holds labels. */
+export async function* encodeAnswers(
+  batches: Batches<AnswerBatch>,
+  format: ResultFormat,
+  text: TextColumns,
+): AsyncGenerator<string | Uint8Array> {
+  if (isText(format)) return yield* encodeText(batches, format);
+  const { encodeArrow, encodeParquet } = await import("./result-tables.ts");
+  yield* (format === "arrow" ? encodeArrow : encodeParquet)(batches, text);
 }
 
 async function* answersOf(batches: Batches<Batch>, options: ResultOptions): AsyncGenerator<AnswerBatch> {
@@ -102,6 +133,7 @@ async function* answersOf(batches: Batches<Batch>, options: ResultOptions): Asyn
         const [start, end] = [query * k, query * k + countOf(batch, query)];
         yield {
           query: first + query,
+          label: batch.queryLabels?.[query],
           names: Array.from(ids.subarray(start, end), (id) => options.label?.(id) ?? id),
           // Inner products are stored negated, so that lower is always nearer.
           scores: Array.from(distances.subarray(start, end), (value) => (metric === "ip" ? -value : value)),
@@ -115,7 +147,8 @@ async function* answersOf(batches: Batches<Batch>, options: ResultOptions): Asyn
 
 /** Each batch is encoded as soon as it comes. The binary formats hold ids alone, with -1 after a short list. */
 export function encodeNeighbours(batches: Batches<Batch>, format: ResultFormat, options: ResultOptions = {}): Encoded {
-  if (holdsLabels(format)) return { body: encodeAnswers(answersOf(batches, options), format) };
+  if (holdsLabels(format))
+    return { body: encodeAnswers(answersOf(batches, options), format, { ids: !!options.label }) };
   let [count, width] = [0, 0];
   async function* body(): AsyncGenerator<Uint8Array> {
     for await (const { queries, k, ids } of batches) {

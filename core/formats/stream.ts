@@ -4,7 +4,7 @@ import { viewOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import { type IdRange, joinRanges } from "../ids.ts";
 import type { Batches } from "../matrix.ts";
-import { type Frame, readFrames } from "./frames.ts";
+import { type Frame, LABEL_FRAME, readFrames } from "./frames.ts";
 
 /** The command that writes each kind. */
 export const PRODUCERS = {
@@ -64,7 +64,7 @@ export function wrongKind(found: Kind, wanted: Kind): DataError {
   );
 }
 
-function notStream(start: Uint8Array, wanted: Kind): DataError {
+export function notStream(start: Uint8Array, wanted: Kind): DataError {
   const text = Buffer.from(start).toString("latin1");
   const due = `${wanted} from ${PRODUCERS[wanted]}`;
   if (text.endsWith('{"__')) return new DataError(`this is a model, not ${due}; check the order of the arguments`);
@@ -89,7 +89,11 @@ export interface Segment<Batch> {
   /** Hears of a MODL frame, which comes before the items. */
   readonly model?: (payload: Uint8Array) => void;
   /** Decodes item frames; `before` items came earlier in this stream. No frames at all give an empty batch. */
-  decode(payloads: Uint8Array[], before: number): { readonly batches: Batch[]; readonly count: number };
+  decode(
+    payloads: Uint8Array[],
+    before: number,
+    labels?: string[],
+  ): { readonly batches: Batch[]; readonly count: number };
   /** Hears of the stream's checked count. */
   readonly end?: (count: number) => void;
 }
@@ -102,14 +106,19 @@ export async function* readStreams<Batch>(
 ): AsyncGenerator<Batch> {
   let segment!: Segment<Batch>;
   let [count, pending] = [0, [] as Uint8Array[]];
+  /** By the place of their items in `pending`. The last may be for one that has yet to come. */
+  let labels: string[] = [];
   function flush(): Batch[] {
-    const decoded = segment.decode(pending, count);
+    const own = labels.length ? pending.map((_, at) => labels[at] ?? "") : undefined;
+    labels = labels.slice(pending.length);
+    const decoded = segment.decode(pending, count, own);
     [count, pending] = [count + decoded.count, []];
     return decoded.batches;
   }
   function* accept({ type, payload }: Frame): Generator<Batch> {
     if (type === "HEAD") [segment, count] = [open(parseHeader(payload)), 0];
     else if (type === segment.items) pending.push(payload);
+    else if (type === LABEL_FRAME) labels[pending.length] = Buffer.from(payload).toString();
     else if (type === "MODL" && segment.model && count + pending.length === 0) segment.model(payload);
     else if (type === "END.") {
       const last = pending.length || count === 0 ? flush() : [];

@@ -6,7 +6,8 @@ import { ID_LIMIT, wordsOf } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { concatRows, type Matrix, zeros } from "../matrix.ts";
 import type { CodeRun } from "../types/codes.ts";
-import type { Batches, Codes, IdList, Metric, NeighbourIds, Vectors } from "./types.ts";
+import { isOneVector, isVectorList, listAs, shaped, vectorsIn, viewAs } from "./arrays.ts";
+import type { Batches, Codes, IdList, Metric, NeighbourIds, VectorInput, Vectors } from "./types.ts";
 
 export interface Rule {
   readonly takes: string;
@@ -45,16 +46,6 @@ export function checkOptions<Options extends object>(options: Options, rules: Re
 
 const isCount = whole(0).holds;
 
-function checkShape(what: string, batch: Vectors | Codes, Type: typeof Float32Array | typeof Uint8Array): void {
-  const { data, rows, dim } = batch ?? {};
-  if (!(data instanceof Type) || !isCount(rows) || !isCount(dim) || (rows > 0 && dim === 0)) {
-    throw new UsageError(`${what} must be { data, rows, dim }, with a ${Type.name} as data`);
-  }
-  if (data.length !== rows * dim) {
-    throw new UsageError(`${what} hold ${data.length} values, not ${rows} rows of ${dim}; correct rows or dim`);
-  }
-}
-
 const otherDim = (what: string, dim: number, wanted: number): DataError =>
   new DataError(`${what} have dimension ${dim} where ${wanted} is needed; use one kind throughout`);
 
@@ -64,9 +55,14 @@ interface Expected {
 }
 
 /** `first` is the number of the batch's first row, for messages. */
-export function checkVectors(kernels: Kernels, what: string, batch: Vectors, expected: Expected, first = 0): Matrix {
-  checkShape(what, batch, Float32Array);
-  const { data, rows, dim } = batch;
+export function checkVectors(
+  kernels: Kernels,
+  what: string,
+  batch: VectorInput,
+  expected: Expected,
+  first = 0,
+): Matrix {
+  const { data, rows, dim } = vectorsIn(what, batch);
   if (rows > 0 && dim !== (expected.dim ?? dim)) throw otherDim(what, dim, expected.dim ?? dim);
   if (!kernels.finiteFloats({ bytes: bytesOf(data) })) {
     const row = first + Math.floor(data.findIndex((value) => !Number.isFinite(value)) / dim);
@@ -80,8 +76,10 @@ export function checkVectors(kernels: Kernels, what: string, batch: Vectors, exp
 }
 
 export function checkCodes(codes: Codes, bytes: number): Matrix<Uint8Array> {
-  checkShape("the codes", codes, Uint8Array);
-  const { data, rows, dim, firstId = 0n } = codes;
+  const isByte = (item: unknown): boolean => typeof item === "number" && item === (item & 255);
+  const given = Array.isArray(codes?.data) ? listAs(Uint8Array, codes.data, isByte) : viewAs(Uint8Array, codes?.data);
+  const { data, rows, dim } = shaped("the codes", "Uint8Array", codes, given);
+  const { firstId = 0n } = codes;
   if (rows > 0 && dim !== bytes) {
     throw new DataError(`the codes have ${dim} bytes and the model's have ${bytes}; use the model that made them`);
   }
@@ -92,20 +90,29 @@ export function checkCodes(codes: Codes, bytes: number): Matrix<Uint8Array> {
 }
 
 export function checkIds(what: string, lists: NeighbourIds): Matrix<BigInt64Array> {
-  const { queries, k, ids } = lists ?? {};
-  if (!(ids instanceof BigInt64Array) || !isCount(queries) || !isCount(k) || ids.length !== queries * k) {
+  const { queries, k } = lists ?? {};
+  const ids = listAs(BigInt64Array, lists?.ids, (id) => typeof id === "bigint" || Number.isSafeInteger(id));
+  if (!ids || !isCount(queries) || !isCount(k) || ids.length !== queries * k) {
     throw new UsageError(`${what} must be { queries, k, ids }, with a BigInt64Array of queries * k ids`);
   }
   return { data: ids, rows: queries, dim: k };
 }
 
 export const isMany = <Batch>(given: Batches<Batch>): given is Iterable<Batch> | AsyncIterable<Batch> =>
-  !ArrayBuffer.isView(given) && (Symbol.iterator in Object(given) || Symbol.asyncIterator in Object(given));
+  !isOneVector(given) &&
+  !isVectorList(given) &&
+  !ArrayBuffer.isView(given) &&
+  (Symbol.iterator in Object(given) || Symbol.asyncIterator in Object(given));
 
 export const eachOf = <Batch>(given: Batches<Batch>) => (isMany(given) ? given : [given]);
 
 /** Checked batches of one width, without the empty ones. */
-export async function* vectorBatches(kernels: Kernels, what: string, given: Batches<Vectors>, expected: Expected = {}) {
+export async function* vectorBatches(
+  kernels: Kernels,
+  what: string,
+  given: Batches<VectorInput>,
+  expected: Expected = {},
+) {
   let [first, dim] = [0, expected.dim];
   for await (const each of eachOf(given)) {
     const batch = checkVectors(kernels, what, each, { metric: expected.metric, dim }, first);
@@ -125,7 +132,11 @@ export async function* codeRuns(given: Batches<Codes>, bytes: number): AsyncGene
   }
 }
 
-export async function collect(kernels: Kernels, vectors: Batches<Vectors>, expected: Expected = {}): Promise<Vectors> {
+export async function collect(
+  kernels: Kernels,
+  vectors: Batches<VectorInput>,
+  expected: Expected = {},
+): Promise<Vectors> {
   const parts: Matrix[] = [];
   for await (const batch of vectorBatches(kernels, "the vectors", vectors, expected)) parts.push(batch);
   return parts.length ? concatRows(parts) : zeros(0, 0);
@@ -149,7 +160,7 @@ export function checkIdList(name: string, ids: IdList): BigInt64Array {
       words[2 * at + 1] = id / 2 ** 32;
     } else {
       throw new UsageError(
-        `${name} holds ${String(id).slice(0, 30)}, which is no id; give whole numbers from 0 to 2^63 - 1`,
+        `${name} holds ${typeof id === "string" ? `the string ${JSON.stringify(String(id).slice(0, 30))}` : String(id).slice(0, 30)}, which is no id; give whole numbers from 0 to 2^63 - 1`,
       );
     }
   }

@@ -7,7 +7,7 @@ import { RECIPES } from "../model/model.ts";
 import { fit as train } from "../train/fit.ts";
 import { checkCodes, checkOptions, checkVectors, collect, oneOf, positive, whole } from "./checks.ts";
 import { codecOf, handleOf } from "./handles.ts";
-import type { Batches, Codes, EncodeOptions, FitOptions, Model, Vectors } from "./types.ts";
+import type { Batches, Codes, EncodeOptions, FitOptions, Model, VectorInput, Vectors } from "./types.ts";
 
 /** Bounds the working memory, which is several times a batch. */
 const ROWS_A_BATCH = 1 << 14;
@@ -15,7 +15,7 @@ const ROWS_A_BATCH = 1 << 14;
 /** Pauses every second or sooner. `elapsed` gives the seconds since the call. */
 export async function* fit(
   kernels: Kernels,
-  learn: Batches<Vectors>,
+  learn: Batches<VectorInput>,
   options: FitOptions,
   elapsed: () => number,
 ): AsyncGenerator<unknown, Model> {
@@ -34,7 +34,7 @@ export async function* fit(
   return handleOf(nameModel(model));
 }
 
-export function encodeWith({ kernels, model, encode }: Codec, vectors: Vectors, options: EncodeOptions): Codes {
+export function encodeWith({ kernels, model, encode }: Codec, vectors: VectorInput, options: EncodeOptions): Codes {
   const { refine } = checkOptions(options, { refine: whole(0, MAX_REFINE) });
   const checked = checkVectors(kernels, "the vectors", vectors, model.settings);
   if (checked.rows === 0) return { data: new Uint8Array(0), rows: 0, dim: model.settings.bytes };
@@ -42,7 +42,7 @@ export function encodeWith({ kernels, model, encode }: Codec, vectors: Vectors, 
   return concatRows(Array.from(splitRows(checked, ROWS_A_BATCH), (batch) => encodeBatch(batch)));
 }
 
-export const encode = (kernels: Kernels, handle: Model, vectors: Vectors, options: EncodeOptions): Codes =>
+export const encode = (kernels: Kernels, handle: Model, vectors: VectorInput, options: EncodeOptions): Codes =>
   encodeWith(codecOf(kernels, handle), vectors, options);
 
 export function decode(kernels: Kernels, handle: Model, codes: Codes): Vectors {

@@ -3,49 +3,9 @@ import type { Found, Key, NewRows } from "../collection/rows.ts";
 import { DataError, UsageError } from "../errors.ts";
 import { exactJson, parseExactJson } from "../formats/exact-json.ts";
 import { quote } from "../formats/vectors/block.ts";
-import { type Matrix, zeros } from "../matrix.ts";
+import { kindOf, matrixOf } from "./arrays.ts";
 
-const isList = (value: unknown): value is ArrayLike<unknown> =>
-  Array.isArray(value) || (ArrayBuffer.isView(value) && "length" in value);
-
-const isRecord = (value: unknown): value is Record<string, unknown> =>
-  Object.prototype.toString.call(value) === "[object Object]";
-
-/** A tensor has `data` and `dims`. */
-function valuesOf(what: string, vector: unknown): ArrayLike<unknown> {
-  const { data, dims } = Object(vector);
-  const values = isList(vector) ? vector : isList(data) && data.length === dims?.at?.(-1) ? data : undefined;
-  if (values?.length) return values;
-  throw new UsageError(`${what} is no vector; give an array of numbers, a Float32Array, or a tensor of one vector`);
-}
-
-/** `nameOf` says what each is called in messages. */
-export function matrixOf(vectors: readonly unknown[], nameOf: (row: number) => string): Matrix {
-  const matrix = zeros(vectors.length, vectors.length && valuesOf(nameOf(0), vectors[0]).length);
-  const { data, dim } = matrix;
-  for (let row = 0; row < vectors.length; row++) {
-    const values = valuesOf(nameOf(row), vectors[row]);
-    if (values.length !== dim)
-      throw new DataError(`${nameOf(row)} has dimension ${values.length}, after others of ${dim}; use one kind`);
-    if (
-      typeof values[0] !== "number" ||
-      (Array.isArray(values) && values.findIndex((value) => typeof value !== "number") >= 0)
-    )
-      throw new DataError(`${nameOf(row)} holds something that is no number; repair it`);
-    data.set(values as ArrayLike<number>, row * dim);
-  }
-  return matrix;
-}
-
-/** `lone` says that it was one vector, and not a list of them. */
-export function queriesOf(given: unknown): { queries: Matrix; lone: boolean } {
-  const { data, rows, dim } = Object(given);
-  if (isList(data) && data.length === rows * dim)
-    return { queries: { data: new Float32Array(data as ArrayLike<number>), rows, dim }, lone: false };
-  if (Array.isArray(given) && typeof given[0] !== "number")
-    return { queries: matrixOf(given, (row) => `query ${row}`), lone: false };
-  return { queries: matrixOf([given], () => "the query"), lone: true };
-}
+const isRecord = (value: unknown): value is Record<string, unknown> => kindOf(value) === "Object";
 
 export function keyOf(what: string, id: unknown): Key {
   if (typeof id === "string") return id;

@@ -14,6 +14,7 @@ import type { Kernels } from "../kernels/index.ts";
 import { MAX_ROW_DIM } from "../limits.ts";
 import { checkModel } from "../model/codec.ts";
 import type { CodeRun } from "../types/codes.ts";
+import { listAs } from "./arrays.ts";
 import { checkIds, checkOptions, checkValue, codeRuns, oneOf, text, vectorBatches, whole } from "./checks.ts";
 import { handleOf, modelOf } from "./handles.ts";
 import type {
@@ -25,6 +26,7 @@ import type {
   Neighbours,
   ReadOptions,
   VectorFormat,
+  VectorInput,
   Vectors,
 } from "./types.ts";
 
@@ -84,7 +86,7 @@ async function* chunksOf({ body, header }: Encoded): Chunks {
   if (header) yield* [header(), ...held];
 }
 
-export function writeVectors(kernels: Kernels, vectors: Batches<Vectors>, format: VectorFormat): Chunks {
+export function writeVectors(kernels: Kernels, vectors: Batches<VectorInput>, format: VectorFormat): Chunks {
   checkValue("format", format, oneOf(OUTPUT_FORMATS));
   return chunksOf(encodeVectors(kernels, vectorBatches(kernels, "the vectors", vectors), format));
 }
@@ -115,9 +117,9 @@ export async function* writeCodes(codes: Batches<Codes>, handle: Model): Chunks 
 
 export function writeNeighbours(neighbours: Neighbours, format: NeighbourFormat): Chunks {
   checkValue("format", format, oneOf(RESULT_FORMATS.filter((name) => name !== "table")));
-  checkIds("the neighbours", neighbours);
-  const { queries, k, ids, distances } = neighbours;
-  if (!(distances instanceof Float64Array) || distances.length !== ids.length) {
+  const { data: ids, rows: queries, dim: k } = checkIds("the neighbours", neighbours);
+  const distances = listAs(Float64Array, neighbours.distances);
+  if (distances?.length !== ids.length) {
     throw new UsageError("the neighbours need distances: a Float64Array with one for each id");
   }
   return chunksOf(encodeNeighbours([{ queries, k, ids, distances }], format));

@@ -13,11 +13,11 @@ import type { Originals } from "../types/originals.ts";
 import { checkCodes, checkIdList, checkOptions, checkVectors, idList, text, whole } from "./checks.ts";
 import { encodeWith } from "./codec.ts";
 import { shown } from "./search.ts";
-import type { AddOptions, Codes, IdList, IndexSearchOptions, Neighbours, Vectors } from "./types.ts";
+import type { AddOptions, Codes, IdList, IndexSearchOptions, Neighbours, VectorInput } from "./types.ts";
 
 export interface Surroundings extends Resources {
-  /** Gives the same value for as long as the file at that path has not changed. */
-  originalsAt(path: string): Promise<Originals>;
+  /** Gives the same value for as long as the files at those paths have not changed. */
+  originalsAt(paths: readonly string[], column?: string): Promise<Originals>;
 }
 
 const SEARCH_RULES = {
@@ -26,7 +26,11 @@ const SEARCH_RULES = {
   probes: whole(1),
   only: idList,
   except: idList,
-  vectors: text,
+  vectors: {
+    takes: "a path, or an array of paths",
+    holds: (value: unknown) => [value].flat().length > 0 && [value].flat().every(text.holds),
+  },
+  column: text,
   rescore: whole(1),
 };
 
@@ -43,28 +47,28 @@ export function createLiveIndex(stored: StoredIndex, surroundings: Surroundings)
     count: index.count,
     chunks: (): Iterable<Uint8Array> => writeIndex(kernels, index.contents()),
 
-    async search(queries: Vectors, options: IndexSearchOptions): Promise<Neighbours> {
-      const { k = 100, probes, only, except, vectors, rescore } = checkOptions(options, SEARCH_RULES);
+    async search(queries: VectorInput, options: IndexSearchOptions): Promise<Neighbours> {
+      const { k = 100, probes, only, except, vectors, column, rescore } = checkOptions(options, SEARCH_RULES);
       const { candidates = Math.max(usual, k) } = options;
       if (Math.min(candidates, rescore ?? k) < k)
         throw new UsageError(`fewer candidates than k cannot give ${k} neighbours; raise candidates and rescore`);
-      if (rescore && !vectors)
-        throw new UsageError("rescore is about the original vectors; name their file in vectors");
+      if ((rescore || column) && !vectors)
+        throw new UsageError("rescore and column are about the original vectors; name their file in vectors");
       const checked = checkVectors(kernels, "the queries", queries, model.settings);
       const filter = (only || except) && {
         only: only && checkIdList("only", only),
         except: except && checkIdList("except", except),
       };
-      const originals = vectors ? await surroundings.originalsAt(vectors) : undefined;
+      const originals = vectors ? await surroundings.originalsAt([vectors].flat(), column) : undefined;
       if (originals && index.isFull()) checkLength(originals, index.nextId());
       const search = { k, candidates, probes, filter, originals, rescore };
       return shown(searchLists(searcher, checked, { prober, parts: index.parts() }, search), model.settings.metric);
     },
 
-    add(batch: Vectors | Codes, options: AddOptions): BigInt64Array {
+    add(batch: VectorInput | Codes, options: AddOptions): BigInt64Array {
       const given = checkOptions(options, { ids: idList }).ids;
       const codes = checkCodes(
-        batch?.data instanceof Uint8Array ? (batch as Codes) : encodeWith(codec, batch as Vectors, {}),
+        Object(batch).data instanceof Uint8Array ? (batch as Codes) : encodeWith(codec, batch as VectorInput, {}),
         model.settings.bytes,
       );
       const firstId = (batch as Codes).firstId ?? index.nextId();

@@ -29,7 +29,7 @@ import type {
   NeighbourIds,
   Neighbours,
   SearchOptions,
-  Vectors,
+  VectorInput,
 } from "./types.ts";
 
 /** The core negates inner products, so that lower is always nearer; this undoes that. */
@@ -43,7 +43,7 @@ export const shown = ({ queries, k, ids, distances }: Neighbours, metric: Metric
 export async function search(
   kernels: Kernels,
   handle: Model,
-  queries: Vectors,
+  queries: VectorInput,
   codes: Batches<Codes>,
   options: SearchOptions,
   threads: number,
@@ -66,8 +66,8 @@ export async function search(
 
 export async function exactNeighbours(
   kernels: Kernels,
-  queries: Vectors,
-  base: Batches<Vectors>,
+  queries: VectorInput,
+  base: Batches<VectorInput>,
   options: ExactOptions,
 ): Promise<Neighbours> {
   const { k = 100, metric = "l2" } = checkOptions(options, { k: whole(1), metric: oneOf(METRICS) });

@@ -9,6 +9,13 @@ export interface Vectors {
   readonly dim: number;
 }
 
+/** What may be given for `Vectors`: one vector, a list of them, a tensor, or the same shape around any list of numbers. */
+export type VectorInput =
+  | ArrayLike<number>
+  | readonly ArrayLike<number>[]
+  | { readonly data: ArrayLike<unknown>; readonly dims: readonly number[] }
+  | { readonly data: ArrayLike<number>; readonly rows: number; readonly dim: number };
+
 /** One row of `dim` bytes for each vector. */
 export interface Codes {
   readonly data: Uint8Array;
@@ -94,8 +101,10 @@ export interface IndexSearchOptions extends SearchOptions {
   readonly only?: IdList;
   /** Find none of these ids. */
   readonly except?: IdList;
-  /** The path of the original vectors, whose row N has id N. With it, distances are exact. */
-  readonly vectors?: string;
+  /** The file or the files of the original vectors, whose row N has id N. With them, distances are exact. */
+  readonly vectors?: string | readonly string[];
+  /** The column or JSON field of those files that holds the vector, where that is unclear. */
+  readonly column?: string;
   /** Fetch only this many of them for a query, the best by the decoder. Default: every candidate, undecoded. */
   readonly rescore?: number;
 }
@@ -113,9 +122,9 @@ export interface Index {
   /** The vectors that it holds, as of the last call that has finished. */
   readonly count: number;
   /** Where a query has fewer than k results, the id -1 pads its row. */
-  search(queries: Vectors, options?: IndexSearchOptions): Promise<Neighbours>;
+  search(queries: VectorInput, options?: IndexSearchOptions): Promise<Neighbours>;
   /** Takes vectors, which it encodes, or their codes. Gives their ids. An id that it holds already is an error. */
-  add(batch: Vectors | Codes, options?: AddOptions): Promise<BigInt64Array>;
+  add(batch: VectorInput | Codes, options?: AddOptions): Promise<BigInt64Array>;
   /** Gives how many of the ids it held. */
   delete(ids: IdList): Promise<number>;
   /** Writes a new file and renames it, so the path may be the one that was opened. */
@@ -145,4 +154,4 @@ export interface ReadOptions {
 }
 
 export type VectorFormat = "fvecs" | "bvecs" | "ivecs" | "fbin" | "u8bin" | "i8bin" | "npy" | "csv" | "tsv" | "jsonl";
-export type NeighbourFormat = "ivecs" | "ibin" | "npy" | "tsv" | "csv" | "jsonl";
+export type NeighbourFormat = "ivecs" | "ibin" | "npy" | "tsv" | "csv" | "jsonl" | "parquet" | "arrow";

@@ -39,8 +39,10 @@ export function checkIds(originals: Originals, ids: BigInt64Array): void {
 /** Compares some of the candidates' reconstructions with their rows. Returns whether there were any. */
 export function checkContents(kernels: Kernels, originals: Originals, model: Model, { ids, codes }: Pairs): boolean {
   checkIds(originals, ids);
+  // Each file is judged by itself, so that two which have changed places show among many.
+  const { shards = [{ name: originals.name, firstId: 0 }] } = originals;
   const places = new Map<bigint, number>();
-  const step = Math.max(1, Math.floor(ids.length / SAMPLE_ROWS));
+  const step = Math.max(1, Math.floor(ids.length / (SAMPLE_ROWS * shards.length)));
   for (let at = 0; at < ids.length; at += step) if (ids[at] >= 0n) places.set(ids[at], at);
   if (places.size === 0) return false;
   const sorted = BigInt64Array.from(places.keys()).sort();
@@ -52,7 +54,7 @@ export function checkContents(kernels: Kernels, originals: Originals, model: Mod
   );
   const rebuilt = toModelSpace(kernels, unscaled, createDecoder(kernels, unscaled)(sample)).data;
   const stored = toModelSpace(kernels, model, originals.fetch(sorted, new Float32Array(sorted.length * dim))).data;
-  let [judged, unlike] = [0, 0];
+  const tallies = shards.map(({ name }) => ({ name, judged: 0, unlike: 0 }));
   for (let start = 0; start < rebuilt.length; start += dim) {
     let [product, square] = [0, 0];
     for (let at = start; at < start + dim; at++) {
@@ -60,11 +62,14 @@ export function checkContents(kernels: Kernels, originals: Originals, model: Mod
       square += rebuilt[at] ** 2;
     }
     if (square < LEAST_SQUARE * (architecture === "paper" ? 1 : dim)) continue;
-    judged++;
-    if (!(product > LEAST_PROJECTION * square && product < MOST_PROJECTION * square)) unlike++;
+    const tally = tallies[shards.findLastIndex(({ firstId }) => firstId <= sorted[start / dim])];
+    tally.judged++;
+    if (!(product > LEAST_PROJECTION * square && product < MOST_PROJECTION * square)) tally.unlike++;
   }
-  if (unlike > Math.max(2, 0.4 * judged)) {
-    throw new DataError(`${originals.name}: ${unlike} of ${judged} sampled rows are unlike their codes; ${WAY_OUT}`);
+  for (const { name, judged, unlike } of tallies) {
+    if (unlike <= Math.max(2, 0.4 * judged)) continue;
+    const way = shards.length > 1 ? "give the files in the order in which they were encoded" : WAY_OUT;
+    throw new DataError(`${name}: ${unlike} of ${judged} sampled rows are unlike their codes; ${way}`);
   }
   return true;
 }

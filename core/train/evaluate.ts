@@ -31,14 +31,17 @@ export interface Score {
   readonly recall: number[];
   /** How often the scan puts the true neighbour within the evaluation's `depth`. */
   readonly shortlist: number;
+  /** The share of the true ten nearest that are among the first ten. */
+  readonly tenRecall: number;
 }
 
 /** For each query, the place of its true neighbour, from 0; Infinity where that was not found. */
 export interface Ranks {
   readonly scanned: number[];
   readonly reranked: number[];
-  /** The same as `scanned`, for all of every query's nearest few. */
+  /** The same as those two, for all of every query's nearest few. */
   readonly scannedAll: number[];
+  readonly rerankedAll: number[];
 }
 
 export interface Evaluation {
@@ -75,7 +78,7 @@ async function ranksOf(
   codes: Codes,
   truth: Neighbours,
 ): Promise<Ranks> {
-  const ranks: Ranks = { scanned: [], reranked: [], scannedAll: [] };
+  const ranks: Ranks = { scanned: [], reranked: [], scannedAll: [], rerankedAll: [] };
   /** The ranks of each query's first `wanted` true neighbours. */
   function record(into: number[], { queries, k, ids }: Neighbours, wanted = 1): void {
     for (let query = 0; query < queries; query++) {
@@ -95,8 +98,10 @@ async function ranksOf(
       yield batch;
     }
   }
-  for await (const answers of rerank(searcher, recorded(), { k: Math.max(...RECALL_AT) }))
+  for await (const answers of rerank(searcher, recorded(), { k: Math.max(...RECALL_AT) })) {
+    record(ranks.rerankedAll, answers, truth.k);
     record(ranks.reranked, answers);
+  }
   return ranks;
 }
 
@@ -137,10 +142,11 @@ export async function* evaluate(
   }
   const depth = scaledDepth(base);
   const share = (all: number[], limit: number): number => all.filter((rank) => rank < limit).length / all.length;
-  const scores = ranks.map(({ scanned, reranked }, i) => ({
+  const scores = ranks.map(({ scanned, reranked, rerankedAll }, i) => ({
     error: errors[i],
     recall: RECALL_AT.map((k) => share(reranked, k)),
     shortlist: share(scanned, depth),
+    tenRecall: share(rerankedAll, NEIGHBOURS),
   }));
   return { evaluation: { queries: queries.rows, base, depth, scores }, ranks };
 }

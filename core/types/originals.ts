@@ -10,6 +10,8 @@ export interface Originals {
   readonly name: string;
   readonly rows: number;
   readonly dim: number;
+  /** The files, in order, if there are several. */
+  readonly shards?: readonly { readonly name: string; readonly firstId: number }[];
   /** Whether they are known to be the vectors that were encoded, so that nothing need check it. */
   readonly vouched?: boolean;
   /** The rows of these ids, which rise, in the start of `into`. */

@@ -42,15 +42,20 @@ export function countOf({ ids, k }: Neighbours, query: number): number {
   return count;
 }
 
+export interface QueryLabels {
+  /** One for each query, if they came with labels of their own. */
+  readonly queryLabels?: readonly string[];
+}
+
 /** Neighbours by d1, or exact ones. */
-export interface Answers extends Neighbours {
+export interface Answers extends Neighbours, QueryLabels {
   readonly origin: Origin;
   /** (queries), from `fingerprintRows` */
   readonly fingerprints: Uint32Array;
 }
 
 /** Neighbours by d2, with all that reranking needs. */
-export interface Candidates extends Neighbours {
+export interface Candidates extends Neighbours, QueryLabels {
   readonly origin: Origin;
   readonly decoder: NamedModel;
   /** The queries, one a row. */
@@ -76,6 +81,7 @@ export function sliceResults<Batch extends Answers | Candidates>(batch: Batch, s
     ...batch,
     ...own,
     queries,
+    ...(batch.queryLabels && { queryLabels: batch.queryLabels.slice(start, end) }),
     ids: batch.ids.subarray(from, to),
     distances: batch.distances.subarray(from, to),
   };

@@ -5,7 +5,8 @@ import { createReader } from "../../dist/lib/cmds/collection/reader.js";
 import { keepUp } from "../../dist/lib/cmds/collection/upkeep.js";
 import { addRows, deleteRows } from "../../dist/lib/cmds/collection/writer.js";
 import { loadKernels } from "../../dist/lib/cmds/shell/kernels.js";
-import { batchOf, hitsOf, queriesOf } from "../../dist/lib/core/library/collection-rows.js";
+import { vectorsIn } from "../../dist/lib/core/library/arrays.js";
+import { batchOf, hitsOf } from "../../dist/lib/core/library/collection-rows.js";
 import { createRandom, normals } from "../../dist/lib/core/random.js";
 
 export const EARLY = { train: 400, seal: 20, measure: 150, compact: 200 };
@@ -39,7 +40,7 @@ export async function openDirectly(path, settings = {}, thresholds = EARLY) {
     delete: (which) => deleteRows(writing, which),
     keepUp: (...chores) => keepUp(kernels, writing, { thresholds, chores }),
     search: (vectors, { where, ...request }) =>
-      hitsOf(reader.search(queriesOf(vectors).queries, { ...request, filter: where && { where } })),
+      hitsOf(reader.search(vectorsIn("the queries", vectors), { ...request, filter: where && { where } })),
     reader,
     info: () => describeCollection(reading),
     leftovers: writing.leftovers,

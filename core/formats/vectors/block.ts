@@ -57,6 +57,8 @@ export interface Block extends Layout {
   readonly labels?: readonly (string | undefined)[];
   /** Those that were asked for, and that each row has. */
   readonly fields?: readonly Kept[];
+  /** Whether the rows were parsed one by one, as those of text, Parquet and Arrow are. */
+  readonly parsed?: boolean;
   /** On the first block, where the format and the source allow it. */
   readonly seekable?: Seekable;
 }

@@ -47,7 +47,7 @@ export function withoutTensor(value: unknown): unknown {
 
 /** The key in a line of Elasticsearch's bulk format that announces the next one, or null if that has none. */
 export function bulkKey(record: unknown): unknown {
-  const [[action, about] = [], ...rest] = Object.entries(Object(record));
+  const [[action, about] = [], ...rest] = Object.entries(Array.isArray(record) ? {} : Object(record));
   const isAction = /^(index|create)$/.test(action ?? "") && !rest.length && about?.constructor === Object;
   return isAction && Object.values(about as Fields).every((item) => typeof item !== "object")
     ? ((about as Fields)._id ?? null)

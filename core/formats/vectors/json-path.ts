@@ -17,13 +17,15 @@ const MAX_DEPTH = 16;
 export const nameOf = ({ path }: Place): string => path.join(".");
 export const isNamedAsVector = ({ path }: Place): boolean => isVectorName(path.findLast((key) => key !== EACH) ?? "");
 
-/** `inRecord` says that the value is a field beside an id, so that a few lists within it are that row's named vectors. */
+/** A row has an id, or is one of a list. A few lists within one of its fields are its named vectors. */
+type Role = "row" | "field" | undefined;
+
 function* search(
   given: unknown,
   path: readonly string[],
   column: string | undefined,
   depth: number,
-  inRecord = false,
+  role?: Role,
 ): Generator<Place> {
   const value = withoutTensor(given);
   const key = path.at(-1) ?? "";
@@ -31,11 +33,16 @@ function* search(
   const expected = promised || key === "values" || (depth === 0 && Array.isArray(value));
   const vector = asVector(value, expected);
   if (vector) return yield { path, dim: vector.length };
+  const roleWithin = Array.isArray(value)
+    ? "row"
+    : role === "row" || isScalar(Object(value).id ?? Object(value)._id)
+      ? "field"
+      : undefined;
   let holdsAny = false;
   for (const [item, inner] of depth < MAX_DEPTH && !isSparseFields(value)
-    ? childrenOf(value, path, column, inRecord)
+    ? childrenOf(value, path, column, role === "field")
     : []) {
-    for (const place of search(item, inner, column, depth + 1, isFields(value) && isScalar(value.id ?? value._id))) {
+    for (const place of search(item, inner, column, depth + 1, roleWithin)) {
       holdsAny = true;
       yield place;
     }

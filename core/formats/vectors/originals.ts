@@ -65,20 +65,30 @@ function viewRows({ type, bigEndian, dim, gap = 0 }: Block, { rows: total, packe
   return { parts, check: () => packed.stamp?.() };
 }
 
-/** `close` lets go of whatever the format's reader holds. */
+export interface OriginalsFile extends Omit<Originals, "name"> {
+  /** Lets go of whatever the format's reader holds. */
+  close(): Promise<unknown>;
+}
+
+/** Undefined for a format whose rows cannot be found without reading those before them. */
 export async function openOriginals(
   kernels: Kernels,
   source: Source,
   options: ReadOptions,
-): Promise<Omit<Originals, "name"> & { close(): Promise<unknown> }> {
+): Promise<OriginalsFile | undefined> {
   if (!isRandomAccess(source)) throw cannotSeek("a pipe, which cannot seek");
   const cursor = await unzipped(source);
-  if (cursor.size === undefined) throw cannotSeek("a gzipped file, which cannot seek");
   // The first row is read too, since it tells floats from integers where the name does not.
   const blocks = readBlocks(cursor, { ...options, usualDataset: "train", limit: 1 });
   const opening: Block | undefined = (await blocks.next()).value;
   if (!opening) throw new DataError("is empty; give the file that was encoded");
-  if (!opening.seekable) throw cannotSeek("text, Parquet, Arrow or a compressed array, which cannot seek");
+  if (!opening.seekable) {
+    await blocks.return(undefined);
+    if (opening.parsed) return undefined;
+    throw cannotSeek(
+      cursor.size === undefined ? "a gzipped file, which cannot seek" : "a compressed array, which cannot seek",
+    );
+  }
   const { type } = opening.seekable.rows ? ((await blocks.next()).value as Block) : opening;
   const layout = { ...opening, type };
   return {
@@ -87,5 +97,45 @@ export async function openOriginals(
     fetch: createFetcher(kernels, layout, opening.seekable.read),
     inPlace: viewRows(layout, opening.seekable),
     close: () => blocks.return(undefined),
+  };
+}
+
+/** Several files as one, in which each one's ids go on from the one before. */
+export function joinOriginals(files: readonly Originals[]): Originals {
+  if (files.length === 1) return files[0];
+  let rows = 0;
+  const shards = files.map((file) => {
+    rows += file.rows;
+    return { file, firstId: rows - file.rows };
+  });
+  const dim = files.find((file) => file.rows)?.dim ?? 0;
+  const other = files.find((file) => file.rows && file.dim !== dim);
+  if (other)
+    throw new DataError(`${other.name}: has dimension ${other.dim}, after files of ${dim}; use vectors of one kind`);
+  const parts = shards.flatMap(
+    ({ file, firstId }) => file.inPlace?.parts.map((part) => ({ ...part, firstId: firstId + part.firstId })) ?? [],
+  );
+  return {
+    name: `${files[0].name} and ${files.length - 1} more`,
+    rows,
+    dim,
+    shards: shards.map(({ file, firstId }) => ({ name: file.name, firstId })),
+    fetch(ids, into) {
+      let start = 0;
+      for (const { file, firstId } of shards) {
+        let end = start;
+        while (end < ids.length && ids[end] < firstId + file.rows) end++;
+        if (end > start)
+          file.fetch(
+            ids.slice(start, end).map((id) => id - BigInt(firstId)),
+            into.subarray(start * dim),
+          );
+        start = end;
+      }
+      return { data: into.subarray(0, ids.length * dim), rows: ids.length, dim };
+    },
+    inPlace: files.every(({ inPlace }) => inPlace)
+      ? { parts, check: () => files.forEach(({ inPlace }) => void inPlace?.check()) }
+      : undefined,
   };
 }

@@ -52,7 +52,7 @@ function toBlock(rows: readonly Checked[], dim: number, first: number, options: 
   for (const [i, { values }] of rows.entries()) data.set(values, i * dim);
   const labels = options.labels ? rows.map(({ label }) => label) : undefined;
   const fields = options.keep && rows.map((row) => row.fields ?? new Map());
-  return { type: "f64", dim, bytes: bytesOf(data), rows: rows.length, first, labels, fields };
+  return { type: "f64", dim, bytes: bytesOf(data), rows: rows.length, first, labels, fields, parsed: true };
 }
 
 /** Each group, which starts at row `row`, is yielded before the next is awaited. Nothing past the limit is parsed. */
@@ -79,5 +79,5 @@ export async function* rowsToBlocks(
     if (dim && held.length) yield toBlock(held, dim, row - held.length, options);
     if (row >= skip + limit) break;
   }
-  yield emptyBlock({ type: "f64", dim }, row);
+  yield { ...emptyBlock({ type: "f64", dim }, row), parsed: true };
 }

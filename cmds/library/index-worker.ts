@@ -3,16 +3,16 @@ import { indexInMemory } from "../../core/formats/index-file.ts";
 import { inMemory, memorySpool } from "../../core/formats/source.ts";
 import { buildIndex } from "../../core/indexing/build.ts";
 import { createLiveIndex, type LiveIndex } from "../../core/library/live-index.ts";
-import type { AddOptions, Codes, IdList, IndexSearchOptions, Vectors } from "../../core/library/types.ts";
+import type { AddOptions, Codes, IdList, IndexSearchOptions, VectorInput } from "../../core/library/types.ts";
 import type { NamedModel } from "../../core/model/model.ts";
 import type { StoredIndex } from "../../core/segments/stored.ts";
 import type { CodeRun } from "../../core/types/codes.ts";
-import { serve } from "../library/thread.ts";
-import { readIndex } from "./codes.ts";
-import { openInput } from "./input.ts";
-import { currentKernels, threadCount } from "./kernels.ts";
-import { followOriginals } from "./originals.ts";
-import { writeOutput } from "./output.ts";
+import { readIndex } from "../shell/codes.ts";
+import { openInput } from "../shell/input.ts";
+import { currentKernels, threadCount } from "../shell/kernels.ts";
+import { followOriginals } from "../shell/originals.ts";
+import { writeOutput } from "../shell/output.ts";
+import { serve } from "./thread.ts";
 
 const kernels = currentKernels();
 let live: LiveIndex;
@@ -36,8 +36,8 @@ const calls = {
       if (step.done) return begin(indexInMemory(kernels, step.value.index), memory);
     }
   },
-  search: (queries: Vectors, options: IndexSearchOptions) => live.search(queries, options),
-  add: (batch: Vectors | Codes, options: AddOptions) => ({ value: live.add(batch, options), count: live.count() }),
+  search: (queries: VectorInput, options: IndexSearchOptions) => live.search(queries, options),
+  add: (batch: VectorInput | Codes, options: AddOptions) => ({ value: live.add(batch, options), count: live.count() }),
   delete: (ids: IdList) => ({ value: live.delete(ids), count: live.count() }),
   save: (path: string) => writeOutput(path, live.chunks()),
   /** Only waits its turn. The files that a worker has opened are closed when it ends. */

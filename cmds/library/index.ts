@@ -1,8 +1,10 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { inMemory, readAll, type Source } from "../../core/formats/source.ts";
 import * as core from "../../core/index.ts";
+import { bytesIn } from "../../core/library/arrays.ts";
 import { checkOptions, checkValue, codeRuns, eachOf, whole } from "../../core/library/checks.ts";
 import { modelOf } from "../../core/library/handles.ts";
+import { eachNamingOptions, rethrow } from "../../core/library/messages.ts";
 import type {
   Batches,
   Codes,
@@ -19,22 +21,23 @@ import type {
   ReadOptions,
   SearchOptions,
   VectorFormat,
+  VectorInput,
   Vectors,
 } from "../../core/library/types.ts";
 import { MAX_LISTS, MAX_THREADS } from "../../core/limits.ts";
 import type { CodeRun } from "../../core/types/codes.ts";
-import { startCollection } from "../library/collection.ts";
-import type { Collection, CollectionOptions } from "../library/collection-types.ts";
+import { readInput } from "../shell/input.ts";
+import { currentKernels, loadKernels, threadCount } from "../shell/kernels.ts";
+import { startCollection } from "./collection.ts";
+import type { Collection, CollectionOptions } from "./collection-types.ts";
 import { startIndex } from "./index-object.ts";
-import { readInput } from "./input.ts";
-import { currentKernels, loadKernels, threadCount } from "./kernels.ts";
 
 export { DataError, UsageError } from "../../core/errors.ts";
 export type * from "../../core/library/types.ts";
-export type * from "../library/collection-types.ts";
+export type * from "./collection-types.ts";
 
 /** A file's path, its bytes, or its chunks, such as a Node stream. */
-export type Input = string | Batches<Uint8Array>;
+export type Input = string | ArrayBuffer | Batches<Uint8Array>;
 
 /** For all later calls in this process. The default is the cores that it may use. */
 export function setThreads(count: number): void {
@@ -43,18 +46,18 @@ export function setThreads(count: number): void {
 }
 
 /** Trains a model on a sample of the vectors that it will compress. */
-export async function fit(learn: Batches<Vectors>, options: FitOptions = {}): Promise<Model> {
+export async function fit(learn: Batches<VectorInput>, options: FitOptions = {}): Promise<Model> {
   const start = performance.now();
   const training = core.fit(currentKernels(), learn, options, () => (performance.now() - start) / 1000);
   for (;;) {
-    const step = await training.next();
+    const step = await training.next().catch(rethrow);
     if (step.done) return step.value;
     await nextTurn();
   }
 }
 
 /** Compresses each vector to `model.bytes` bytes. */
-export const encode = (model: Model, vectors: Vectors, options: EncodeOptions = {}): Codes =>
+export const encode = (model: Model, vectors: VectorInput, options: EncodeOptions = {}): Codes =>
   core.encode(currentKernels(), model, vectors, options);
 
 /** The vectors that the codes stand for. */
@@ -63,15 +66,15 @@ export const decode = (model: Model, codes: Codes): Vectors => core.decode(curre
 /** Each query's nearest codes: a table scan, then a rerank. */
 export const search = (
   model: Model,
-  queries: Vectors,
+  queries: VectorInput,
   codes: Batches<Codes>,
   options: SearchOptions = {},
-): Promise<Neighbours> => core.search(currentKernels(), model, queries, codes, options, threadCount());
+): Promise<Neighbours> => core.search(currentKernels(), model, queries, codes, options, threadCount()).catch(rethrow);
 
 /** What a float64 brute force finds. */
 export const exactNeighbours = (
-  queries: Vectors,
-  base: Batches<Vectors>,
+  queries: VectorInput,
+  base: Batches<VectorInput>,
   options: ExactOptions = {},
 ): Promise<Neighbours> => core.exactNeighbours(currentKernels(), queries, base, options);
 
@@ -80,25 +83,28 @@ export const recall = (truth: NeighbourIds, found: NeighbourIds, k: number): Pro
   core.recall(truth, found, k);
 
 /** Joins batches into one. */
-export const collect = (vectors: Batches<Vectors>): Promise<Vectors> => core.collect(currentKernels(), vectors);
+export const collect = (vectors: Batches<VectorInput>): Promise<Vectors> => core.collect(currentKernels(), vectors);
 
-async function* checkedChunks(input: Batches<Uint8Array>): AsyncGenerator<Uint8Array> {
-  for await (const chunk of eachOf(input)) {
-    if (!(chunk instanceof Uint8Array)) throw new core.UsageError("give a path, a Uint8Array, or a stream of bytes");
-    yield chunk;
+async function* checkedChunks(input: Exclude<Input, string>): AsyncGenerator<Uint8Array> {
+  for await (const chunk of eachOf<unknown>(input)) {
+    const bytes = bytesIn(chunk);
+    if (!bytes) throw new core.UsageError("give a path, a Uint8Array, or a stream of bytes");
+    yield bytes;
   }
 }
 
 type Parser<Result> = (source: Source, name?: string) => Result;
 
 function readEach<Item>(input: Input, parse: Parser<AsyncIterable<Item>>): AsyncIterable<Item> {
-  if (typeof input === "string") return readInput(input, (_chunks, { source }) => parse(source, input));
-  return parse(input instanceof Uint8Array ? inMemory(input) : checkedChunks(input));
+  if (typeof input === "string")
+    return eachNamingOptions(readInput(input, (_chunks, { source }) => parse(source, input)));
+  const bytes = bytesIn(input);
+  return eachNamingOptions(parse(bytes ? inMemory(bytes) : checkedChunks(input)));
 }
 
 /** A spent generator would pass for an empty file, so each pass opens the input anew, and a stream allows just one. */
 function reader<Item>(input: Input, parse: Parser<AsyncIterable<Item>>): AsyncIterable<Item> {
-  const repeatable = typeof input === "string" || input instanceof Uint8Array || Array.isArray(input);
+  const repeatable = typeof input === "string" || !!bytesIn(input) || Array.isArray(input);
   let passes = 0;
   return {
     [Symbol.asyncIterator]() {
@@ -159,16 +165,18 @@ export const readCodes = (input: Input, model: Model): AsyncIterable<Codes> =>
 export const readNeighbours = (input: Input): Promise<NeighbourIds> => readOne(input, core.readNeighbours);
 
 /** The chunks of a file of vectors. */
-export const writeVectors = (vectors: Batches<Vectors>, format: VectorFormat = "fvecs"): AsyncIterable<Uint8Array> =>
-  core.writeVectors(currentKernels(), vectors, format);
+export const writeVectors = (
+  vectors: Batches<VectorInput>,
+  format: VectorFormat = "fvecs",
+): AsyncIterable<Uint8Array> => eachNamingOptions(core.writeVectors(currentKernels(), vectors, format));
 
 /** The bytes of a model's file. */
 export const writeModel = (model: Model): Uint8Array => core.writeModel(model);
 
 /** The chunks of a file of codes that carries its model, as from unq-encode. */
 export const writeCodes = (codes: Batches<Codes>, model: Model): AsyncIterable<Uint8Array> =>
-  core.writeCodes(codes, model);
+  eachNamingOptions(core.writeCodes(codes, model));
 
 /** The chunks of a file of neighbours. */
 export const writeNeighbours = (neighbours: Neighbours, format: NeighbourFormat = "ivecs"): AsyncIterable<Uint8Array> =>
-  core.writeNeighbours(neighbours, format);
+  eachNamingOptions(core.writeNeighbours(neighbours, format));
