@@ -85,6 +85,7 @@ await runCommand({
       throw new DataError(`${flags.checkpoint}: this checkpoint is of other vectors or flags; ${way}`);
     }
     if (resume) note(`going on from ${flags.checkpoint}, ${Math.round(resume.seconds)} s into the run`);
+    if (resume?.migrated) note("it was training a trellis, so linked nibbles take the place of that part");
     // Reading the vectors counts once, however often the run is resumed.
     const offset = resume ? resume.seconds - process.uptime() : 0;
     const seconds = (): number => offset + process.uptime();

@@ -119,7 +119,7 @@ test("the wrong input is named", () => {
 
 for (const flags of [
   "--recipe paper --hidden 16 --codeword-dim 4 --bytes 2",
-  "--bytes 17 --metric ip --recipe dense",
+  "--bytes 17 --metric ip",
   "--bytes 6 --metric ip --recipe nibbles",
   "--bytes 3 --metric cosine",
 ]) {

@@ -8,8 +8,8 @@ import { withCodeNames, withReleasedNames } from "./released-names.ts";
 import { decodeSafetensors, encodeSafetensors } from "./safetensors.ts";
 import { malformed, parseObject } from "./stream.ts";
 
-/** Version 2 added the plan and the sample's size. */
-const CHECKPOINT_VERSION = 2;
+/** Version 2 added the plan and the sample's size, and version 3 linked nibbles. */
+const CHECKPOINT_VERSION = 3;
 
 export interface Checkpoint extends Snapshot {
   /** Names the data and the settings, from `nameRun`. */
@@ -18,6 +18,8 @@ export interface Checkpoint extends Snapshot {
   readonly seconds: number;
   /** The most that the learn set was cut down to, which depends on the memory that the run began with. */
   readonly sampleFloats?: number;
+  /** Whether it was training a trellis, and now goes on with linked nibbles. */
+  readonly migrated?: boolean;
 }
 
 /** Settings that are undefined do not count, so that new ones leave old names as they were. */
@@ -50,6 +52,13 @@ export const encodeCheckpoint = ({
 
 const numbersIn = (json = "") => parseObject(Buffer.from(json)) as Record<string, number> | undefined;
 
+/** The run keeps its sample and its OPQ. Nibbles then take the place of the trellis, and have the whole time for that. */
+function withoutTrellis({ counters, tensors, plan: { trellis: _, ...plan } = {}, ...rest }: Checkpoint): Checkpoint {
+  const ofOpq = <Value>(values: Readonly<Record<string, Value>>) =>
+    Object.fromEntries(Object.entries(values).filter(([name]) => name.startsWith("opq.")));
+  return { ...rest, seconds: 0, migrated: true, counters: ofOpq(counters), tensors: ofOpq(tensors), plan: { ...plan, nibbles: 1 } };
+}
+
 export function decodeCheckpoint(file: Uint8Array): Checkpoint {
   const { tensors, metadata } = decodeSafetensors(file);
   if (metadata.unq !== "checkpoint")
@@ -64,5 +73,6 @@ export function decodeCheckpoint(file: Uint8Array): Checkpoint {
   const seconds = Number(metadata.seconds);
   if (!counters || !plan || !(seconds >= 0) || !metadata.run) throw malformed("the checkpoint lacks its counters");
   const sampleFloats = Math.min(Number(metadata.sampleFloats), MAX_SAMPLE_FLOATS) || undefined;
-  return { run: metadata.run, seconds, sampleFloats, counters: withCodeNames(counters), tensors, plan };
+  const stored = { run: metadata.run, seconds, sampleFloats, counters: withCodeNames(counters), tensors, plan };
+  return plan.trellis ? withoutTrellis(stored) : stored;
 }

@@ -1,6 +1,6 @@
 // The library's public types. They are spelt out here so that no change inside can alter them unnoticed.
 export type Metric = "l2" | "cosine" | "ip";
-export type Recipe = "fast" | "nibbles" | "dense" | "paper" | "opq" | "pq";
+export type Recipe = "fast" | "nibbles" | "paper" | "opq" | "pq";
 
 /** `data` is (rows, dim), row-major, and exactly that long. */
 export interface Vectors {

@@ -180,7 +180,7 @@ export type Codec<Own extends Model = Model> = ReturnType<typeof createCodec<Own
 
 /** The oldest version of the file format that can hold the model. */
 export function formatVersionOf(model: Model): number {
-  const { architecture, recipe, dim, candidates } = model.settings;
-  if (hasNibbles(model) || recipe === "dense" || candidates) return 3;
+  const { architecture, dim, candidates } = model.settings;
+  if (hasNibbles(model) || candidates) return 3;
   return architecture === "trellis" || hasImpliedNorm(model) || widthOfAxes(model) < dim ? 2 : 1;
 }

@@ -7,7 +7,7 @@ export interface Tensor {
 
 export type Tensors = Readonly<Record<string, Tensor>>;
 
-export const RECIPES = ["fast", "nibbles", "dense", "paper", "opq", "pq"] as const;
+export const RECIPES = ["fast", "nibbles", "paper", "opq", "pq"] as const;
 export type Recipe = (typeof RECIPES)[number];
 
 export interface Settings {

@@ -7,7 +7,7 @@ import { entry } from "./chain.ts";
 
 const BLOCK = 512;
 
-/** For codebooks (stages, 256, width). It gives the stages' codes, and with `subtract` leaves the residuals in place. */
+/** For codebooks (stages, 256, width). It gives the stages' codes, and leaves the residuals in place. */
 export function createStageEncoder(kernels: Kernels, codebooks: Float32Array, width: number) {
   const count = codebooks.length / (CODEWORDS * width);
   const stages = Array.from({ length: count }, (_, m) => {
@@ -22,7 +22,7 @@ export function createStageEncoder(kernels: Kernels, codebooks: Float32Array, wi
   const chosen = alignedFloats(kernels, BLOCK * width);
   const picks = new Uint8Array(BLOCK);
 
-  return (vectors: Matrix, subtract = true): Codes => {
+  return (vectors: Matrix): Codes => {
     const codes = new Uint8Array(vectors.rows * count);
     let first = 0;
     for (const { data, rows } of splitRows(vectors, BLOCK)) {
@@ -30,7 +30,6 @@ export function createStageEncoder(kernels: Kernels, codebooks: Float32Array, wi
         kernels.dense({ out: logits, a: data, b, bias, m: rows, n: CODEWORDS, k: width });
         kernels.likeliestCodewords({ codes: picks, logits, choices: rows });
         for (let row = 0; row < rows; row++) codes[(first + row) * count + m] = picks[row];
-        if (!subtract) return;
         kernels.sumCodewords({ sums: chosen, codebooks: codebook, codes: picks, rows, bytes: 1, width });
         kernels.axpy({ out: data, a: -1, x: chosen, y: data, rows, width });
       });

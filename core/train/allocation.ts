@@ -51,18 +51,3 @@ export function axesWorthKeeping(variances: readonly number[], totalBits: number
 
 /** Even an axis without bits counts for a little, so that such axes are spread over the blocks. */
 const LEAST_BITS = 0.01;
-
-/**
- * Deals the axes into `count` blocks of nearly equal bits. Light and heavy blocks take turns, since a byte's spare bits
- * serve the next block through its tail.
- */
-export function dealIntoBlocks(bits: readonly number[], count: number): number[][] {
-  const blocks = Array.from({ length: count }, () => ({ axes: [] as number[], bits: 0 }));
-  for (const axis of [...bits.keys()].sort((a, b) => bits[b] - bits[a])) {
-    const lightest = blocks.reduce((least, block) => (block.bits < least.bits ? block : least));
-    lightest.axes.push(axis);
-    lightest.bits += Math.max(bits[axis], LEAST_BITS);
-  }
-  blocks.sort((a, b) => a.bits - b.bits);
-  return blocks.map((_, place) => blocks[place % 2 ? count - (place + 1) / 2 : place / 2].axes);
-}

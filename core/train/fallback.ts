@@ -23,6 +23,6 @@ export function weakness(
   // What is not among the candidates cannot be among the first 100, which OPQ's are scaled to here.
   const hundred = Math.ceil((depth * 100) / DEFAULT_CANDIDATES);
   if (judgeShortlist && findsFewer(own.scanned, depth, opq.reranked, hundred)) return "shortlist";
-  // A trellis accepts more error on the axes that matter less, so the error alone does not condemn it.
+  // Nibbles accept more error on the axes that matter less, so the error alone does not condemn it.
   return scores[0].error <= scores[1].error || scores[0].recall[0] > scores[1].recall[0] ? undefined : "error";
 }

@@ -16,7 +16,6 @@ import { firstPlan, type Plan, planFor } from "./plan.ts";
 import { productModel, trainProduct } from "./product/train.ts";
 import type { Report, Session, Training } from "./session.ts";
 import { createStages } from "./stages.ts";
-import { trainTrellis } from "./trellis/train.ts";
 
 export interface FitOptions {
   readonly recipe: Recipe;
@@ -68,7 +67,6 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
   function trainRecipe(own: Session, opq: Model): Training {
     if (recipe === "paper") return trainPaper(own, { ...options.paper, pools: pools && poolsOfTrain(pools, learnSet) });
     if (plan.nibbles) return trainNibbles(own, plan);
-    if (plan.trellis) return trainTrellis(own, plan);
     const learners = options.fast?.learners;
     return plan.chainAxes ? trainNarrowed(own, plan, learners) : trainFast(own, opq, plan, learners);
   }
@@ -81,7 +79,7 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
       ? 0.92
       : !spent
         ? OPQ_USUALLY
-        : plan.nibbles || plan.trellis || plan.chainAxes
+        : plan.nibbles || plan.chainAxes
           ? OPQ_AS_YARDSTICK
           : OPQ_AS_START;
     const tensors = yield* stages.keep(kind, share * until, (own) =>
@@ -118,7 +116,6 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
   const { evaluation, ranks } = step.value;
   const fellBack = recipe === "fast" ? weakness(evaluation, ranks, !!plan.judgeShortlist) : undefined;
   const { settings, tensors } = next.value[fellBack ? 1 : 0];
-  const isLong = settings.architecture === "nibbles" || settings.architecture === "trellis";
-  const measured = isLong && { candidates: candidatesFor(ranks[0], evaluation.base) };
+  const measured = settings.architecture === "nibbles" && { candidates: candidatesFor(ranks[0], evaluation.base) };
   return { model: { settings: { ...settings, ...measured }, tensors }, evaluation, fellBack, outliers };
 }

@@ -1,13 +1,11 @@
 import type { Recipe } from "../model/model.ts";
 import { type ChainPlan, depthAllowed, firstChainPlan } from "./fast/plan.ts";
 import { type NibblePlan, nibblePlan } from "./nibbles/plan.ts";
-import { type TrellisPlan, trellisPlan } from "./trellis/plan.ts";
 
 /** Every choice of the default recipe. A checkpoint stores it, so that new defaults never disturb a run. */
-export interface Plan extends ChainPlan, NibblePlan, TrellisPlan {
-  /** 1 for linked nibbles, or else 1 for a trellis. Where both are 0, the model is a chain. */
+export interface Plan extends ChainPlan, NibblePlan {
+  /** 1 for linked nibbles, and 0 for a chain. */
   readonly nibbles: number;
-  readonly trellis: number;
   /** The principal axes that a chain works on, or 0 for all of the vector. */
   readonly chainAxes: number;
   /** Rows this many times as far from the median as nearly all others are left out, by any recipe. 0 keeps all. */
@@ -30,10 +28,8 @@ export interface Task {
 /** The plan of format version 1, whose checkpoints do not store theirs. It must stay as it is. */
 export const firstPlan = ({ rows, bytes }: Task): Plan => ({
   ...firstChainPlan(rows, bytes),
-  ...trellisPlan(rows),
   ...nibblePlan(rows, bytes),
   nibbles: 0,
-  trellis: 0,
   chainAxes: 0,
   outlierFactor: 0,
   judgeShortlist: 0,
@@ -86,8 +82,6 @@ export function planFor(task: Task): Plan {
   const short =
     bytes <= 16 ||
     (bytes <= (narrow ? MOST_NARROW_BYTES : MOST_WIDE_BYTES) && dim >= DIMS_A_BYTE * bytes && depth >= 8);
-  // A trellis needs a byte for its norm, beside at least one that codes.
-  if (recipe === "dense" && bytes > 1) return { ...plan, trellis: 1 };
   if (recipe === "nibbles" || !short || depth === 0) return { ...plan, nibbles: 1 };
   // The more steps a chain has, the more a wider beam finds.
   if (narrow) return { ...plan, depth, beam: depth >= 12 ? 24 : first.beam };

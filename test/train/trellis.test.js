@@ -1,12 +1,11 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { decodeCheckpoint, encodeCheckpoint } from "../../dist/lib/core/formats/checkpoint.js";
-import { METRICS, sliceRows } from "../../dist/lib/core/matrix.js";
+import { METRICS } from "../../dist/lib/core/matrix.js";
 import { checkModel, createCodec, createDecoder, createEncoder, createFrame } from "../../dist/lib/core/model/codec.js";
 import { exactNeighbours } from "../../dist/lib/core/search/exact.js";
 import { scanCodes } from "../../dist/lib/core/search/scan.js";
-import { axesWorthKeeping, dealIntoBlocks, waterFill } from "../../dist/lib/core/train/allocation.js";
+import { axesWorthKeeping, waterFill } from "../../dist/lib/core/train/allocation.js";
 import { planFor } from "../../dist/lib/core/train/plan.js";
 import { embeddings, fitted } from "../support/fitting.js";
 import { assertClose, kernels } from "../support/kernels.js";
@@ -48,18 +47,13 @@ test("under ip, a trellis's tables rank exactly as its reconstructions do", () =
     assert.deepEqual(scanCodes(kernels, tablesOf(model, queries), codes, 9).ids, byD1.ids);
   }));
 
-test("water-filling spends every bit, and blocks take every axis once", () =>
+test("water-filling spends every bit", () =>
   holds(
     fc.tuple(
       fc.array(fc.double({ min: 1e-6, max: 1e6, noNaN: true }), { minLength: 1 }),
-      fc.integer({ min: 1, max: 30 }),
+      fc.integer({ min: 1, max: 240 }),
     ),
-    ([variances, count]) => {
-      const { bits } = waterFill(variances, 8 * count);
-      assertClose([bits.reduce((sum, own) => sum + own)], [8 * count], 1e-6);
-      const blocks = dealIntoBlocks(bits, count);
-      assert.deepEqual([blocks.length, blocks.flat().sort((a, b) => a - b)], [count, [...variances.keys()]]);
-    },
+    ([variances, total]) => assertClose([waterFill(variances, total).bits.reduce((sum, own) => sum + own)], [total], 1e-6),
     100,
   ));
 
@@ -105,26 +99,6 @@ test("every length of code has a plan that fits it", () =>
     },
     500,
   ));
-
-test("a prime length of code beats OPQ, its tables agree with its decoder, and a resumed run ends alike", async () => {
-  const learn = embeddings(6000, 150);
-  const checkpoints = [];
-  const { model, evaluation, fellBack } = await fitted(learn, { recipe: "dense", bytes: 19 }, ({ phase, snapshot }) => {
-    if (phase === "links") checkpoints.push(encodeCheckpoint({ ...snapshot(), run: "x", seconds: 1 }));
-  });
-  const [own, opq] = evaluation.scores;
-  assert.deepEqual([model.settings.architecture, fellBack], ["trellis", undefined]);
-  assert.ok(own.recall[0] > opq.recall[0] && own.shortlist > 0.99, JSON.stringify(evaluation));
-  const [queries, codes] = [sliceRows(learn, 0, 200), createEncoder(kernels, model)(sliceRows(learn, 200))];
-  const { place, decode } = createFrame(kernels, model);
-  const byD1 = exactNeighbours(kernels, place(queries), decode(codes), 1).ids;
-  const byD2 = scanCodes(kernels, tablesOf(model, queries), codes, 1).ids;
-  assert.ok(byD1.filter((id, query) => id === byD2[query]).length > 185);
-  assert.deepEqual(
-    (await fitted(learn, { recipe: "dense", bytes: 19, resume: decodeCheckpoint(checkpoints[1]) })).model,
-    model,
-  );
-});
 
 for (const metric of METRICS) {
   test(`a short code for wide vectors is a chain on their principal axes (${metric})`, async () => {

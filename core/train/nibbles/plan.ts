@@ -7,10 +7,15 @@ export interface NibblePlan {
   readonly cellRounds: number;
   /** The cells lie on at least this many axes, if the vectors have them, although the nibbles may code fewer. */
   readonly cellAxes: number;
-  /** Rounds of orthogonal iteration, towards the residuals' principal axes. */
+  /** Rounds of orthogonal iteration, towards the vectors' principal axes and towards the residuals'. */
+  readonly axisRounds: number;
   readonly turnRounds: number;
-  /** As `droppedError` and `weightPower` are for a trellis. */
+  /**
+   * The last axes are dropped until the rate-distortion bound has risen by this share. An axis with few bits adds more
+   * noise to a distance than it is worth, so recall gains although the error grows.
+   */
   readonly uncodedError: number;
+  /** An axis's squared error is weighted by the variance of neighbours' differences along it, to this power. */
   readonly nibbleWeightPower: number;
   /** A gain goes as its residual's length to this power. */
   readonly gainPower: number;
@@ -36,6 +41,7 @@ export const nibblePlan = (rows: number, bytes: number): NibblePlan => ({
   cells: trailerBytes(bytes) ? Math.min(MAX_CELLS, 2 ** Math.floor(Math.log2(rows / ROWS_A_CELL))) : 1,
   cellRounds: 15,
   cellAxes: 256,
+  axisRounds: 10,
   turnRounds: 30,
   uncodedError: 0.025,
   nibbleWeightPower: 0.6,
