@@ -35,4 +35,4 @@ dist/.addon: $(ADDON_SOURCES) | dist/.commands
 	CFLAGS="-Werror $${CFLAGS:-}" node scripts/build-addon.js
 	touch $@
 
-include mk/python.mk $(filter-out mk/python.mk,$(wildcard mk/*.mk))
+include scripts/make/python.mk $(filter-out scripts/make/python.mk,$(wildcard scripts/make/*.mk))

@@ -27,7 +27,7 @@ const symphony = (degree) => ({
 
 const rabitq = (lists, bits) => ({ name: "RaBitQ lists", peer: "rabitq", argument: [lists, bits], breadths: PROBES });
 
-/** mk/bench.mk builds the files that these name. */
+/** scripts/make/bench.mk builds the files that these name. */
 export const SETS = {
   sentences: {
     name: "Sentences384",

@@ -50,7 +50,7 @@ const introduction = (setting) => `# Benchmarks
 
 - Our commands are timed as whole processes, from start-up to exit, reading files that are in the page cache. The
   library's calls and the peers' are timed alone, in the same run and with the same threads.
-- The peers are faiss-cpu, ScaNN, rabitqlib (which has SymphonyQG) and turbovec from PyPI, at the versions in \`python/peers.txt\`. Faiss's OpenBLAS is told which
+- The peers are faiss-cpu, ScaNN, rabitqlib (which has SymphonyQG) and turbovec from PyPI, at the versions in \`scripts/python/peers.txt\`. Faiss's OpenBLAS is told which
   instructions the processor has, since it would otherwise use far slower ones on recent processors.
 - A time is ${setting.runs > 1 ? `the median of ${setting.runs} runs, but a run of ${LONG_RUN} s or more is not repeated` : "that of one run"}. Memory is the peak resident size of
   each process of a pipeline, and for Faiss that of its Python process.

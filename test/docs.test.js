@@ -22,7 +22,7 @@ const shell = workspace({
   "base.bvecs": slice("base", 2000),
   "query.bvecs": slice("query", 50),
   "new.bvecs": slice("learn", 7),
-  "shards.mk": read("examples/shards.mk"),
+  "shards.mk": read("docs/examples/shards.mk"),
 });
 mkdirSync(shell.path("node_modules"));
 symlinkSync(inRoot("."), shell.path("node_modules/unq"));

@@ -1,4 +1,4 @@
-// examples/shards.mk under GNU parallel.
+// docs/examples/shards.mk under GNU parallel.
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { describe, test } from "node:test";
@@ -22,7 +22,7 @@ describe("the shards recipe", needs("parallel"), () => {
   const shell = workspace({
     "base.fvecs": toVecs(randomMatrix(1000, 8, 1)),
     "query.fvecs": toVecs(randomMatrix(9, 8, 2)),
-    "shards.mk": readFileSync(new URL("../examples/shards.mk", import.meta.url)),
+    "shards.mk": readFileSync(new URL("../docs/examples/shards.mk", import.meta.url)),
     spy: SPY,
   });
   const MAKE =

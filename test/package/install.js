@@ -68,7 +68,7 @@ test("the tarball runs on native kernels with scripts off and no compiler", () =
   project = install("from-tarball", "--ignore-scripts ../unq-*.tgz");
   assert.equal(runPipeline(project, `${NATIVE}; ${NO_COMPILER}`), "");
   assert.match(sh(project, "unq-merge --help").stdout, /Usage: unq-merge/);
-  sh(project, "test -f node_modules/unq/dist/completions/unq.bash -a -f node_modules/unq/examples/shards.mk");
+  sh(project, "test -f node_modules/unq/dist/completions/unq.bash -a -f node_modules/unq/docs/examples/shards.mk");
 });
 
 test("it brings no TensorFlow.js, and nothing that is bundled", () => {

@@ -1,4 +1,4 @@
-// Each variant of the ablation, with the flags that reproduce/experiments.mk gives it, on real descriptors.
+// Each variant of the ablation, with the flags that bench/reproduce/experiments.mk gives it, on real descriptors.
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
@@ -6,7 +6,7 @@ import { fileURLToPath } from "node:url";
 import { workspace } from "../support/shell.js";
 
 const inRoot = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
-const VARIANTS = [...readFileSync(inRoot("reproduce/experiments.mk"), "utf8").matchAll(/^FLAGS_(\S+) := (.*)$/gm)];
+const VARIANTS = [...readFileSync(inRoot("bench/reproduce/experiments.mk"), "utf8").matchAll(/^FLAGS_(\S+) := (.*)$/gm)];
 const shell = workspace();
 shell.ok(`cp '${inRoot("fixtures/sift")}'/*.gz . && mine-triplets learn.bvecs.gz --limit 3000 -o learn.triplets &&
   fvecs-cat base.bvecs.gz --limit 6000 -o base.fvecs && knn-gt query.bvecs.gz base.fvecs -o truth.ivecs`);

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
-import { trainCorrector } from "../../reproduce/corrector.js";
+import { trainCorrector } from "../../bench/reproduce/corrector.js";
 import { kernels } from "../support/kernels.js";
 import { clustered } from "../support/paper.js";
 import { fromVecs, randomMatrix, toRows, toVecs, workspace } from "../support/shell.js";
@@ -40,7 +40,7 @@ test("the paper's sets are the first rows of the public files", () => {
 
 test("a download resumes, and a source that is too short leaves no target", () => {
   const { base, shell } = mirror(Uint8Array, 128, "learn.100M", "u8bin");
-  const fetch = `'${ROOT}/reproduce/fetch' "file://$PWD/base.1B.u8bin" 350 got`;
+  const fetch = `'${ROOT}/bench/reproduce/fetch' "file://$PWD/base.1B.u8bin" 350 got`;
   shell.write("base.1B.u8bin", base.file.subarray(0, 1000));
   assert.notEqual(shell.run(fetch).status, 0);
   assert.equal(shell.read("got.part").length, 1000);
@@ -99,7 +99,7 @@ test("LSQ + rerank orders each query's own candidates by distance", () => {
   const [base, queries] = [toRows(randomMatrix(50, 4, 1)), toRows(randomMatrix(3, 4, 2))];
   const candidates = queries.map((_, q) => [49 - q, 7, q, 20, 31]);
   const shell = workspace({ "b.fvecs": toVecs(base), "q.fvecs": toVecs(queries), c: toVecs(candidates, Int32Array) });
-  const found = shell.ok(`node '${ROOT}/reproduce/lsq-rerank.js' b.fvecs b.fvecs q.fvecs c 1 < b.fvecs`);
+  const found = shell.ok(`node '${ROOT}/bench/reproduce/lsq-rerank.js' b.fvecs b.fvecs q.fvecs c 1 < b.fvecs`);
   const distance = (q, id) => Math.hypot(...base[id].map((value, j) => value - queries[q][j]));
   const sorted = candidates.map((ids, q) => ids.toSorted((a, b) => distance(q, a) - distance(q, b)));
   assert.deepEqual(fromVecs(found, Int32Array), sorted);

@@ -4,7 +4,7 @@ python = .venv/$1/bin/python
 needs-python = .venv/$1/ready
 
 .PRECIOUS: .venv/%/ready
-.venv/%/ready: python/%.txt
+.venv/%/ready: scripts/python/%.txt
 	scripts/python-env $*
 
 # The files are kept in the repository, so that the tests need no Python.

@@ -1,5 +1,5 @@
 # The data set that DATASET names: $(LEARN), $(BASE), $(QUERY) and $(TRUTH).
-# The stand-ins are built by mk/data.mk. The paper's sets are the first rows of public files.
+# The stand-ins are built by scripts/make/data.mk. The paper's sets are the first rows of public files.
 DATASET ?= photosift1m
 SET := $(DATA)/$(DATASET)
 FAMILY := $(strip $(foreach name,bigann deep,$(if $(filter $(name)1m $(name)10m $(name)1b,$(DATASET)),$(name))))
@@ -39,7 +39,7 @@ is-address = $(findstring ://,$($*_SOURCE))
 
 $(LEARN) $(BASE) $(QUERY): $(SET)/%.$(VECS): | build
 	@mkdir -p $(@D)
-	$(if $(is-address),test -e $(download) || reproduce/fetch '$($*_SOURCE)' $($*_ROWS) $(download))
+	$(if $(is-address),test -e $(download) || bench/reproduce/fetch '$($*_SOURCE)' $($*_ROWS) $(download))
 	fvecs-cat '$(if $(is-address),$(download),$($*_SOURCE))' --limit $($*_ROWS) --to $(VECS) -o $@.part
 	@test $$(wc -c < $@.part) -eq $$(($($*_ROWS) * $(ROW_BYTES))) || \
 	  { echo '$($*_SOURCE) does not hold $($*_ROWS) $(FAMILY) vectors; check $*_SOURCE' >&2; exit 1; }

@@ -11,9 +11,9 @@ HIDDEN_opq := 1024
 HIDDEN_lattice := 2048
 
 # $(call catalyst-fit,TRIAL,FLAGS,TIME FILE)
-catalyst-fit = $(call timed,$3,node reproduce/catalyst-fit.js $(TEN_POSITIVES) --dim $$(sed 's/-/ --lambda /' <<< $1) \
+catalyst-fit = $(call timed,$3,node bench/reproduce/catalyst-fit.js $(TEN_POSITIVES) --dim $$(sed 's/-/ --lambda /' <<< $1) \
   $(PRECISION_FLAG) $(THREADS_FLAG) $2 $(CATALYST_FLAGS) > $@.part) && mv $@.part $@
-apply := node reproduce/catalyst-apply.js
+apply := node bench/reproduce/catalyst-apply.js
 train-rows = fvecs-cat $(LEARN) --limit $(TRAIN_ROWS)
 
 # $(call search-KIND,NETWORK,COMMAND THAT WRITES THE BASE,QUERIES). Queries stay unquantised.
@@ -30,7 +30,7 @@ $(TRIALS_$1:%=$(OUT)/catalyst-$1-%.json): $(OUT)/catalyst-$1-%.json: $(RESULTS)/
 	$$(call search-$1,$$<,$$(train-rows),$(RESULTS)/validation.fvecs) | $$(call score,$(RESULTS)/validation.ivecs)
 
 $(OUT)/catalyst-$1: $(TRIALS_$1:%=$(OUT)/catalyst-$1-%.json)
-	node reproduce/choose.js $$@ $(TRIALS_$1) > $$@.part && mv $$@.part $$@
+	node bench/reproduce/choose.js $$@ $(TRIALS_$1) > $$@.part && mv $$@.part $$@
 
 $(OUT)/catalyst-$1.net: $(OUT)/catalyst-$1
 	$$(call catalyst-fit,$$$$(cat $$<),--hidden $(HIDDEN_$1) --epochs $(CATALYST_EPOCHS),$(OUT)/catalyst-$1.time)

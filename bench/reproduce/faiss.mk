@@ -8,7 +8,7 @@ SLICE_ROUNDS ?= 16 64 256
 
 FAISS := $(SET)/faiss
 LSQ := $(FAISS)/LSQ$(BYTES)x8-$(LSQ_ROUNDS).faiss
-faiss-decode := $(call python,peers) reproduce/faiss_decode.py
+faiss-decode := $(call python,peers) bench/reproduce/faiss_decode.py
 
 $(FAISS)/%.faiss: $(LEARN) $(BASE) | $(call needs-python,peers)
 	@mkdir -p $(@D)
@@ -31,7 +31,7 @@ $(OUT)/lsq-approximated.fvecs: $(LSQ) $(RESULTS)/lsq-learn.fvecs | $(OUT)
 	$(faiss-decode) $^ > $@.part && mv $@.part $@
 
 $(OUT)/lsq-rerank.ivecs: $(RESULTS)/lsq-learn.fvecs $(OUT)/lsq-approximated.fvecs $(QUERY) $(OUT)/lsq.ivecs
-	$(faiss-decode) $(LSQ) | node reproduce/lsq-rerank.js $^ $(LSQ_RERANK_EPOCHS) > $@.part && mv $@.part $@
+	$(faiss-decode) $(LSQ) | node bench/reproduce/lsq-rerank.js $^ $(LSQ_RERANK_EPOCHS) > $@.part && mv $@.part $@
 
 $(OUT)/rq.json $(OUT)/lsq.json $(OUT)/lsq-rerank.json: $(OUT)/%.json: $(OUT)/%.ivecs $(TRUTH)
 	$(score) $<
@@ -44,7 +44,7 @@ SLICE_LSQ := $(SLICE_ROUNDS:%=slice-lsq-%)
 SLICE_UNQ := slice-paper slice-paper-refined
 
 lsq-rounds: $(patsubst %,$(OUT)/%.json,$(SLICE_LSQ) $(SLICE_UNQ))
-	node reproduce/report.js rounds $(OUT) $(DATASET) $(BYTES) $(SLICE_LSQ) $(SLICE_UNQ)
+	node bench/reproduce/report.js rounds $(OUT) $(DATASET) $(BYTES) $(SLICE_LSQ) $(SLICE_UNQ)
 
 $(SLICE): $(BASE) | build $(OUT)
 	fvecs-cat $< --limit $(SLICE_ROWS) -o $@

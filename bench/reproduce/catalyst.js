@@ -1,9 +1,9 @@
 // Catalyst: a network that spreads vectors evenly over a sphere of few dimensions, and keeps neighbours together.
-import { sliceRows, takeRows } from "../dist/lib/core/matrix.js";
-import { tensor } from "../dist/lib/core/model/model.js";
-import { createRandom, permutation } from "../dist/lib/core/random.js";
-import { withDefaults } from "../dist/lib/core/train/paper/options.js";
-import { oneCycle } from "../dist/lib/core/train/schedule.js";
+import { sliceRows, takeRows } from "../../dist/lib/core/matrix.js";
+import { tensor } from "../../dist/lib/core/model/model.js";
+import { createRandom, permutation } from "../../dist/lib/core/random.js";
+import { withDefaults } from "../../dist/lib/core/train/paper/options.js";
+import { oneCycle } from "../../dist/lib/core/train/schedule.js";
 import { catalystLoss, GROUP } from "./catalyst-loss.js";
 import { mineNegatives } from "./catalyst-mining.js";
 import { createTrainer, runNetwork, startingParameters } from "./network.js";

@@ -1,6 +1,6 @@
 // The loss of Sablayrolles and others, "Spreading vectors for similarity search" (ICLR 2019), and its gradient.
-import { splitRows } from "../dist/lib/core/matrix.js";
-import { nearestOthers } from "../dist/lib/core/train/neighbours.js";
+import { splitRows } from "../../dist/lib/core/matrix.js";
+import { nearestOthers } from "../../dist/lib/core/train/neighbours.js";
 
 /** Each anchor is pushed away from the nearest other in its group of this many, which is the authors' batch. */
 export const GROUP = 64;

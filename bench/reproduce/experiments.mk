@@ -37,13 +37,13 @@ FLAGS_no-gumbel := --noise 0
 FLAGS_no-regulariser := --beta 0
 
 reproduce: $(ROWS:%=$(OUT)/%.json)
-	node reproduce/report.js recall $(OUT) $(DATASET) $(BYTES) $(ROWS)
+	node bench/reproduce/report.js recall $(OUT) $(DATASET) $(BYTES) $(ROWS)
 
 ablation: $(ABLATIONS:%=$(OUT)/%.json)
-	node reproduce/report.js ablation $(OUT) $(DATASET) $(BYTES) $(ABLATIONS)
+	node bench/reproduce/report.js ablation $(OUT) $(DATASET) $(BYTES) $(ABLATIONS)
 
 timings: $(OUT)/timings/done
-	node reproduce/report.js timings $(OUT) $(DATASET) $(BYTES)
+	node bench/reproduce/report.js timings $(OUT) $(DATASET) $(BYTES)
 
 dataset: $(LEARN) $(TRUTH)
 
@@ -80,7 +80,7 @@ $(OUT)/exhaustive.json: $(OUT)/full.codes $(TRUTH)
 $(OUT)/pq.unq $(OUT)/opq.unq: $(OUT)/%.unq: $(LEARN) | build $(OUT)
 	$(call timed,$(OUT)/$*.time,unq-fit $< --recipe $* --bytes $(BYTES) -o $@)
 
-# Where the benchmark shares this model, its rule in mk/bench.mk makes it.
+# Where the benchmark shares this model, its rule in scripts/make/bench.mk makes it.
 $(SET)/fast-$(BYTES).unq: RECIPE := --time $(FAST_TIME)
 $(SET)/fast-%.unq: $(LEARN) | build
 	unq-fit $< --bytes $* $(RECIPE) -o $@
@@ -126,7 +126,7 @@ $(ALPHAS:%=$(OUT)/alpha-%.json): %.json: %.unq $(RESULTS)/validation.ivecs
 
 # A single value needs no trial.
 $(OUT)/alpha: $(if $(word 2,$(ALPHAS)),$(ALPHAS:%=$(OUT)/alpha-%.json)) | $(OUT)
-	node reproduce/choose.js $@ $(ALPHAS) > $@.part && mv $@.part $@
+	node bench/reproduce/choose.js $@ $(ALPHAS) > $@.part && mv $@.part $@
 
 $(OUT)/paper.unq: $(TRIPLETS) $(OUT)/alpha | build
 	$(call train,--epochs $(PAPER_EPOCHS) --alpha $(ALPHA) $(PAPER_FLAGS))

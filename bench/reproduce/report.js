@@ -2,7 +2,7 @@
 // Writes a Markdown table, which it also prints, and its plots into FOLDER.
 import { existsSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { linePlot } from "../dist/lib/core/formats/plot.js";
+import { linePlot } from "../../dist/lib/core/formats/plot.js";
 import { ABLATION, RECALL, TIMINGS } from "./quoted.js";
 
 const [kind, folder, dataset, bytes, ...rows] = process.argv.slice(2);

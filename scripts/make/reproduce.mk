@@ -2,5 +2,5 @@
 EXPERIMENTS := reproduce ablation settings lsq-rounds timings
 .PHONY: $(EXPERIMENTS)
 ifneq ($(filter $(EXPERIMENTS) dataset,$(MAKECMDGOALS))$(findstring /reproduce/,$(MAKECMDGOALS)),)
-include $(addprefix reproduce/,datasets.mk experiments.mk faiss.mk catalyst.mk settings.mk)
+include $(addprefix bench/reproduce/,datasets.mk experiments.mk faiss.mk catalyst.mk settings.mk)
 endif

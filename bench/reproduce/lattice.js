@@ -1,6 +1,6 @@
 // The quantiser of Catalyst + Lattice: the integer points on a sphere.
-import { takeRows } from "../dist/lib/core/matrix.js";
-import { createExactSearch } from "../dist/lib/core/search/exact.js";
+import { takeRows } from "../../dist/lib/core/matrix.js";
+import { createExactSearch } from "../../dist/lib/core/search/exact.js";
 
 /** By the bytes of a code. Each has as many dimensions as those bytes can number the points of. */
 export const SPHERES = { 8: { dim: 24, squaredRadius: 79 }, 16: { dim: 40, squaredRadius: 253 } };

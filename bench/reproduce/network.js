@@ -1,13 +1,13 @@
 // The network that the paper's baselines share: two hidden layers of linear, BatchNorm and ReLU, then a linear one.
-import { splitRows, zeros } from "../dist/lib/core/matrix.js";
-import { tensor } from "../dist/lib/core/model/model.js";
-import { BLOCK, createNetwork } from "../dist/lib/core/model/paper.js";
-import { normals } from "../dist/lib/core/random.js";
-import { createOptimiser } from "../dist/lib/core/train/optimiser.js";
-import { foldBatchNorm, followMoments } from "../dist/lib/core/train/paper/fold.js";
-import { hiddenLayers, linear, PRECISIONS, sequence } from "../dist/lib/core/train/paper/layers.js";
-import { layerNames, optimiserSettings } from "../dist/lib/core/train/paper/learner.js";
-import { copyOf } from "../dist/lib/core/train/session.js";
+import { splitRows, zeros } from "../../dist/lib/core/matrix.js";
+import { tensor } from "../../dist/lib/core/model/model.js";
+import { BLOCK, createNetwork } from "../../dist/lib/core/model/paper.js";
+import { normals } from "../../dist/lib/core/random.js";
+import { createOptimiser } from "../../dist/lib/core/train/optimiser.js";
+import { foldBatchNorm, followMoments } from "../../dist/lib/core/train/paper/fold.js";
+import { hiddenLayers, linear, PRECISIONS, sequence } from "../../dist/lib/core/train/paper/layers.js";
+import { layerNames, optimiserSettings } from "../../dist/lib/core/train/paper/learner.js";
+import { copyOf } from "../../dist/lib/core/train/session.js";
 
 const HIDDEN = layerNames("encoder", 2);
 const OUTPUT = "encoder.2";

@@ -1,7 +1,7 @@
 // Catalyst's negatives. They are found afresh in each epoch, so the search is approximate, as the authors' is on a CPU.
-import { splitRows, takeRows } from "../dist/lib/core/matrix.js";
-import { permutation } from "../dist/lib/core/random.js";
-import { createExactSearch } from "../dist/lib/core/search/exact.js";
+import { splitRows, takeRows } from "../../dist/lib/core/matrix.js";
+import { permutation } from "../../dist/lib/core/random.js";
+import { createExactSearch } from "../../dist/lib/core/search/exact.js";
 
 export const NEGATIVE_RANK = 50;
 const CELL_ROWS = 1000;

@@ -1,9 +1,9 @@
 // The decoder of "LSQ + rerank": the paper's two hidden layers, from a quantiser's approximation to the true vector.
 // It learns a correction that starts at zero, and keeps its best epoch on held-out rows, so it does no harm.
-import { sliceRows, takeRows } from "../dist/lib/core/matrix.js";
-import { createRandom, permutation } from "../dist/lib/core/random.js";
-import { withDefaults } from "../dist/lib/core/train/paper/options.js";
-import { oneCycle } from "../dist/lib/core/train/schedule.js";
+import { sliceRows, takeRows } from "../../dist/lib/core/matrix.js";
+import { createRandom, permutation } from "../../dist/lib/core/random.js";
+import { withDefaults } from "../../dist/lib/core/train/paper/options.js";
+import { oneCycle } from "../../dist/lib/core/train/schedule.js";
 import { createTrainer, runNetwork, startingParameters } from "./network.js";
 
 const meanSquare = ({ data, rows }) => data.reduce((sum, value) => sum + value * value, 0) / rows;

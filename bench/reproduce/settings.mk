@@ -17,7 +17,7 @@ SETTING_authors := $(SETTING_authors-small) $(SETTING_batch)
 triplets-of = $(if $(filter positives authors%,$1),$(TEN_POSITIVES),$(TRIPLETS))
 
 settings: $(SETTINGS:%=$(OUT)/setting-%.json)
-	node reproduce/report.js settings $(OUT) $(DATASET) $(BYTES) $(SETTINGS:%=setting-%)
+	node bench/reproduce/report.js settings $(OUT) $(DATASET) $(BYTES) $(SETTINGS:%=setting-%)
 
 CHANGED := $(filter-out ours,$(SETTINGS))
 $(CHANGED:%=$(OUT)/setting-%.unq): $(OUT)/setting-%.unq: $(TRIPLETS) $(TEN_POSITIVES) $(OUT)/alpha | build
