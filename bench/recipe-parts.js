@@ -7,7 +7,7 @@ import { sliceRows } from "../dist/lib/core/matrix.js";
 import { createCodec, createDecoder, createEncoder } from "../dist/lib/core/model/codec.js";
 import { exactNeighbours } from "../dist/lib/core/search/exact.js";
 import { scanCodes } from "../dist/lib/core/search/scan.js";
-import { chainObjective, nativeLearners } from "../dist/lib/core/train/fast/learners.js";
+import { chainObjective, nativeLearners } from "../dist/lib/core/train/chain/learners.js";
 import { fit } from "../dist/lib/core/train/fit.js";
 import { learnerOf } from "../dist/lib/core/train/learner.js";
 import { createOptimiser } from "../dist/lib/core/train/optimiser.js";

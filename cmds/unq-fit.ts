@@ -22,7 +22,7 @@ const USUAL_BYTES = 8;
 async function onTensorflow(): Promise<Pick<FitOptions, "paper" | "fast">> {
   const tf = await (await import("./shell/tensorflow.ts")).loadTensorflow();
   const { tfPaperLearner } = await import("../core/tensorflow/paper.ts");
-  const { tfLearners } = await import("../core/tensorflow/fast.ts");
+  const { tfLearners } = await import("../core/tensorflow/chain.ts");
   return { paper: { learner: tfPaperLearner(tf) }, fast: { learners: tfLearners(tf) } };
 }
 

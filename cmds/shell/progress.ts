@@ -4,7 +4,7 @@ import { isatty } from "node:tty";
 const REDRAW_MS = 200;
 const voice = { command: "unq", quiet: false, drawn: false };
 
-/** Set once by the command frame. */
+/** Set once by `runCommand`. */
 export function speakAs(command: string, quiet: boolean): void {
   Object.assign(voice, { command, quiet });
 }

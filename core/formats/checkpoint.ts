@@ -56,7 +56,14 @@ const numbersIn = (json = "") => parseObject(Buffer.from(json)) as Record<string
 function withoutTrellis({ counters, tensors, plan: { trellis: _, ...plan } = {}, ...rest }: Checkpoint): Checkpoint {
   const ofOpq = <Value>(values: Readonly<Record<string, Value>>) =>
     Object.fromEntries(Object.entries(values).filter(([name]) => name.startsWith("opq.")));
-  return { ...rest, seconds: 0, migrated: true, counters: ofOpq(counters), tensors: ofOpq(tensors), plan: { ...plan, nibbles: 1 } };
+  return {
+    ...rest,
+    seconds: 0,
+    migrated: true,
+    counters: ofOpq(counters),
+    tensors: ofOpq(tensors),
+    plan: { ...plan, nibbles: 1 },
+  };
 }
 
 export function decodeCheckpoint(file: Uint8Array): Checkpoint {

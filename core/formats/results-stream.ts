@@ -26,7 +26,7 @@ import {
   parseRanges,
   rangesText,
   readStreams,
-  type Segment,
+  type StreamReader,
   splitRecords,
   wrongKind,
 } from "./stream.ts";
@@ -133,7 +133,7 @@ function split(
   return { common: { origin, queries: payloads.length, k, ids: new BigInt64Array(ids), distances }, rest };
 }
 
-const answersSegment = (origin: Origin): Segment<Answers> => ({
+const answersReader = (origin: Origin): StreamReader<Answers> => ({
   items: "NEAR",
   decode(payloads, _, queryLabels) {
     const { common, rest } = split(payloads, origin, Float64Array, 4);
@@ -144,7 +144,7 @@ const answersSegment = (origin: Origin): Segment<Answers> => ({
   },
 });
 
-function candidatesSegment(origin: Origin): Segment<Candidates> {
+function candidatesReader(origin: Origin): StreamReader<Candidates> {
   let decoder: NamedModel | undefined;
   return {
     items: "CAND",
@@ -176,7 +176,7 @@ function read(chunks: Batches<Uint8Array>, wanted: Kind): AsyncGenerator<Answers
     first ??= text;
     if (text !== first)
       throw new DataError("results of different searches follow each other; join shards with unq-merge");
-    return header.kind === "candidates" ? candidatesSegment(origin) : answersSegment(origin);
+    return header.kind === "candidates" ? candidatesReader(origin) : answersReader(origin);
   });
 }
 

@@ -83,7 +83,7 @@ export function notStream(start: Uint8Array, wanted: Kind): DataError {
 }
 
 /** How one kind reads one stream, given its header. */
-export interface Segment<Batch> {
+export interface StreamReader<Batch> {
   /** The type of the frames that hold items. */
   readonly items: string;
   /** Hears of a MODL frame, which comes before the items. */
@@ -102,29 +102,29 @@ export interface Segment<Batch> {
 export async function* readStreams<Batch>(
   chunks: Batches<Uint8Array>,
   wanted: Kind,
-  open: (header: Header) => Segment<Batch>,
+  open: (header: Header) => StreamReader<Batch>,
 ): AsyncGenerator<Batch> {
-  let segment!: Segment<Batch>;
+  let reader!: StreamReader<Batch>;
   let [count, pending] = [0, [] as Uint8Array[]];
   /** By the place of their items in `pending`. The last may be for one that has yet to come. */
   let labels: string[] = [];
   function flush(): Batch[] {
     const own = labels.length ? pending.map((_, at) => labels[at] ?? "") : undefined;
     labels = labels.slice(pending.length);
-    const decoded = segment.decode(pending, count, own);
+    const decoded = reader.decode(pending, count, own);
     [count, pending] = [count + decoded.count, []];
     return decoded.batches;
   }
   function* accept({ type, payload }: Frame): Generator<Batch> {
-    if (type === "HEAD") [segment, count] = [open(parseHeader(payload)), 0];
-    else if (type === segment.items) pending.push(payload);
+    if (type === "HEAD") [reader, count] = [open(parseHeader(payload)), 0];
+    else if (type === reader.items) pending.push(payload);
     else if (type === LABEL_FRAME) labels[pending.length] = Buffer.from(payload).toString();
-    else if (type === "MODL" && segment.model && count + pending.length === 0) segment.model(payload);
+    else if (type === "MODL" && reader.model && count + pending.length === 0) reader.model(payload);
     else if (type === "END.") {
       const last = pending.length || count === 0 ? flush() : [];
       const stated = viewOf(payload).getBigUint64(0, true);
       if (stated !== BigInt(count)) throw malformed(`the stream holds ${count} items but its end counts ${stated}`);
-      segment.end?.(count);
+      reader.end?.(count);
       yield* last;
     } else throw new DataError(`a ${quoted(type)} frame here is newer than this unq reads; upgrade unq`);
   }

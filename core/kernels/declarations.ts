@@ -72,7 +72,7 @@ const trellis = {
   vectors: "floats",
   rows: "size",
   bytes: "size",
-  stages: "size",
+  layers: "size",
   heads: "floats",
   tails: "floats",
   ends: "ints",

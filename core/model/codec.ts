@@ -5,7 +5,7 @@ import { lazy } from "../lazy.ts";
 import { CODEWORDS, NIBBLE_WORDS } from "../limits.ts";
 import type { Codes, Matrix } from "../matrix.ts";
 import { chainAxisDecoder, chainEncoder, chainModelTabulator, chainShapes, layoutOf, shapeOf } from "./chain-model.ts";
-import { axisFrame, type Frame } from "./frame.ts";
+import { axisCoordinates, type Coordinates } from "./coordinates.ts";
 import { createNormAppender } from "./implied-norm.ts";
 import { createCutter, joined, type Layout } from "./layout.ts";
 import { type Decode, type Encode, type Model, RECIPES, type Settings, type Tabulate } from "./model.ts";
@@ -117,13 +117,13 @@ export function createDecoder(kernels: Kernels, model: Model, fast = false): Dec
   return (codes, into) => toUserSpace(kernels, model, decode(codes, into));
 }
 
-/** The cheapest frame in which queries and reconstructions have their true distances. */
-export function createFrame(kernels: Kernels, model: Model): Frame {
+/** The cheapest coordinates in which queries and reconstructions have their true distances. */
+export function createCoordinates(kernels: Kernels, model: Model): Coordinates {
   const { decoder, layout, errors } = ARCHITECTURES[model.settings.architecture];
   const own = layout(model);
   if (own.rotation && own.groups * own.width <= own.dim) {
     const errorsOf = model.settings.errorShare ? errors?.bind(null, kernels, model) : undefined;
-    return axisFrame(kernels, model, own, decoder(kernels, model, true), errorsOf);
+    return axisCoordinates(kernels, model, own, decoder(kernels, model, true), errorsOf);
   }
   return { dim: own.dim, place: (queries) => queries, decode: createDecoder(kernels, model, true) };
 }
@@ -165,7 +165,7 @@ export function createCodec<Own extends Model>(kernels: Kernels, model: Own) {
     tableSize: hasNibbles(model) ? nibbleCount(model.settings.bytes) * NIBBLE_WORDS : columnsOf(model) * CODEWORDS,
     encode: onDemand(() => createEncoder(kernels, model)),
     decode: onDemand(() => createDecoder(kernels, model)),
-    frame: lazy(() => createFrame(kernels, model)),
+    coordinates: lazy(() => createCoordinates(kernels, model)),
     /** From the user's queries to the model's axes, on which tables are made and an index clusters. */
     place: (queries: Matrix): Matrix => cut(toQuerySpace(kernels, model, ofDimension(queries, model))),
     decodeOnAxes: onDemand(() => decoder(kernels, model, true)),

@@ -2,7 +2,7 @@
 // first term, which they cannot work out from the other bytes. The second sets back a vector that its code describes
 // badly, since its true distance from a query is likely to be greater than its reconstruction's.
 //
-// The tensor `norms` is (stages + 1, 256): a share of that sum for each of the stages' bytes, then the last byte's levels.
+// The tensor `norms` is (layers + 1, 256): a share of that sum for each of the layers' bytes, then the last byte's levels.
 import { squaredLengths } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { nearestLevel } from "../kernels/plain/implied-norms.ts";
@@ -24,7 +24,7 @@ export function measureSquares(kernels: Kernels, vectors: Matrix, projected: Mat
   return { lengths, errors };
 }
 
-function stagesShare(norms: Float32Array, { data, dim: bytes }: Codes, row: number): number {
+function layersShare(norms: Float32Array, { data, dim: bytes }: Codes, row: number): number {
   let sum = 0;
   for (let m = 0; (m + 1) * CODEWORDS < norms.length; m++) sum += norms[m * CODEWORDS + data[row * bytes + m]];
   return sum;
@@ -38,7 +38,7 @@ export function setNormBytes(
 ): void {
   const levels = norms.subarray(-CODEWORDS);
   for (let row = 0; row < codes.rows; row++) {
-    const rest = lengths[row] + errorShare * errors[row] - stagesShare(norms, codes, row);
+    const rest = lengths[row] + errorShare * errors[row] - layersShare(norms, codes, row);
     codes.data[(row + 1) * codes.dim - 1] = nearestLevel(levels, rest);
   }
 }
@@ -47,6 +47,6 @@ export function setNormBytes(
 export function storedErrors(kernels: Kernels, norms: Float32Array, codes: Codes, decoded: Matrix): Float32Array {
   const levels = norms.subarray(-CODEWORDS);
   return squaredLengths(kernels, decoded).map((length, row) =>
-    Math.max(0, stagesShare(norms, codes, row) + levels[codes.data[(row + 1) * codes.dim - 1]] - length),
+    Math.max(0, layersShare(norms, codes, row) + levels[codes.data[(row + 1) * codes.dim - 1]] - length),
   );
 }

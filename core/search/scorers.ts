@@ -67,18 +67,18 @@ function createMeasurer(kernels: Kernels, metric: Metric, dim: number) {
 export function decoderScorer(codec: Codec): Scorer {
   const { kernels } = codec;
   const { bytes, metric } = codec.model.settings;
-  const frame = codec.frame();
-  const measure = createMeasurer(kernels, metric, frame.dim);
+  const coordinates = codec.coordinates();
+  const measure = createMeasurer(kernels, metric, coordinates.dim);
   const memory = reusable(Uint8Array);
   return (distances, { queries, width, codes }) => {
     const rows = queries.rows * width;
     const distinct = memory(rows * bytes);
     measure(
       distances,
-      frame.place(queries),
+      coordinates.place(queries),
       width,
       (grouping) => kernels.groupCodes({ ...grouping, distinct, codes, rows, bytes }),
-      (start, end, into) => frame.decode(sliceRows({ data: distinct, rows, dim: bytes }, start, end), into),
+      (start, end, into) => coordinates.decode(sliceRows({ data: distinct, rows, dim: bytes }, start, end), into),
     );
   };
 }

@@ -1,7 +1,7 @@
 // A vector that its code describes badly is likely to be further from a query than its reconstruction is. So a model may
 // add a share of each code's squared error to its distances.
 import { type Codes, type Matrix, sliceRows, splitRows } from "../matrix.ts";
-import { createFrame } from "../model/codec.ts";
+import { createCoordinates } from "../model/codec.ts";
 import type { Model } from "../model/model.ts";
 import { toUserSpace } from "../model/space.ts";
 import { exactNeighbours } from "../search/exact.ts";
@@ -56,7 +56,7 @@ export function* chooseErrorShare(
   const truth = exactNeighbours(kernels, queries, sliceRows(train, 0, rows), K).ids;
   const asked = toUserSpace(kernels, plain.model, { ...queries, data: queries.data.slice() });
   function judge({ model, codes }: typeof plain) {
-    const { place, decode } = createFrame(kernels, model);
+    const { place, decode } = createCoordinates(kernels, model);
     return {
       model,
       recall: recallOf(exactNeighbours(kernels, place(asked), decode(codes), K, model.settings.metric).ids, truth),

@@ -4,18 +4,18 @@ import type { Matrix, Metric } from "../matrix.ts";
 import type { Model, Recipe } from "../model/model.ts";
 import type { Pools } from "../search/triplets.ts";
 import type { Snapshot } from "../types/snapshot.ts";
+import type { Learners } from "./chain/learners.ts";
+import { trainNarrowed } from "./chain/narrowed.ts";
+import { trainChain } from "./chain/train.ts";
 import { candidatesFor, type Evaluation, evaluate } from "./evaluate.ts";
 import { weakness } from "./fallback.ts";
-import type { Learners } from "./fast/learners.ts";
-import { trainNarrowed } from "./fast/narrowed.ts";
-import { trainFast } from "./fast/train.ts";
 import { heldOutRows, poolsOfTrain, splitLearnSet } from "./learn-set.ts";
 import { trainNibbles } from "./nibbles/train.ts";
 import { type PaperOptions, trainPaper } from "./paper/train.ts";
+import { createPhases } from "./phases.ts";
 import { firstPlan, type Plan, planFor } from "./plan.ts";
 import { productModel, trainProduct } from "./product/train.ts";
 import type { Report, Session, Training } from "./session.ts";
-import { createStages } from "./stages.ts";
 
 export interface FitOptions {
   readonly recipe: Recipe;
@@ -68,11 +68,11 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
     if (recipe === "paper") return trainPaper(own, { ...options.paper, pools: pools && poolsOfTrain(pools, learnSet) });
     if (plan.nibbles) return trainNibbles(own, plan);
     const learners = options.fast?.learners;
-    return plan.chainAxes ? trainNarrowed(own, plan, learners) : trainFast(own, opq, plan, learners);
+    return plan.chainAxes ? trainNarrowed(own, plan, learners) : trainChain(own, opq, plan, learners);
   }
 
   async function* models(): AsyncGenerator<Report, Model[]> {
-    const stages = createStages(session);
+    const phases = createPhases(session);
     const alone = recipe === "pq" || recipe === "opq";
     const kind = alone ? recipe : "opq";
     const share = alone
@@ -82,11 +82,11 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
         : plan.nibbles || plan.chainAxes
           ? OPQ_AS_YARDSTICK
           : OPQ_AS_START;
-    const tensors = yield* stages.keep(kind, share * until, (own) =>
+    const tensors = yield* phases.keep(kind, share * until, (own) =>
       trainProduct({ ...own, epochs: alone ? epochs : undefined }, kind),
     );
     const product = productModel(blank, kind, tensors);
-    return alone ? [product] : [yield* stages.last(recipe, until, (own) => trainRecipe(own, product)), product];
+    return alone ? [product] : [yield* phases.last(recipe, until, (own) => trainRecipe(own, product)), product];
   }
 
   const training = models();

@@ -28,12 +28,12 @@ function fitLevels(values: Float32Array): Float32Array {
   return levels;
 }
 
-/** Least-squares shares of `targets` for the first `stages` bytes, and then levels for what is left. */
-export function fitNorms(targets: Float32Array, { data, rows, dim: bytes }: Codes, stages: number): Tensor {
-  const norms = new Float32Array((stages + 1) * CODEWORDS);
+/** Least-squares shares of `targets` for the first `layers` bytes, and then levels for what is left. */
+export function fitNorms(targets: Float32Array, { data, rows, dim: bytes }: Codes, layers: number): Tensor {
+  const norms = new Float32Array((layers + 1) * CODEWORDS);
   const residuals = targets.slice();
-  for (let turn = 0; turn < PASSES * stages; turn++) {
-    const m = turn % stages;
+  for (let turn = 0; turn < PASSES * layers; turn++) {
+    const m = turn % layers;
     const sums = new Float64Array(CODEWORDS);
     const counts = new Float64Array(CODEWORDS).fill(1);
     for (let row = 0; row < rows; row++) {
@@ -44,6 +44,6 @@ export function fitNorms(targets: Float32Array, { data, rows, dim: bytes }: Code
     for (let k = 0; k < CODEWORDS; k++) norms[m * CODEWORDS + k] += moves[k];
     for (let row = 0; row < rows; row++) residuals[row] -= moves[data[row * bytes + m]];
   }
-  norms.set(fitLevels(residuals), stages * CODEWORDS);
-  return tensor([stages + 1, CODEWORDS], norms);
+  norms.set(fitLevels(residuals), layers * CODEWORDS);
+  return tensor([layers + 1, CODEWORDS], norms);
 }

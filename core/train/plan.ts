@@ -1,5 +1,5 @@
 import type { Recipe } from "../model/model.ts";
-import { type ChainPlan, depthAllowed, firstChainPlan } from "./fast/plan.ts";
+import { type ChainPlan, depthAllowed, firstChainPlan } from "./chain/plan.ts";
 import { type NibblePlan, nibblePlan } from "./nibbles/plan.ts";
 
 /** Every choice of the default recipe. A checkpoint stores it, so that new defaults never disturb a run. */

@@ -166,7 +166,7 @@ const streams = [
   ],
   ["a.triplets", writeTriplets([{ metric: "l2", vectors, positives: pool, negatives: pool }]), readTriplets],
 ];
-const trellisFile = Buffer.from(encodeModel(randomTrellis({ ends: [2, 5], width: 5, stages: 1, seed })));
+const trellisFile = Buffer.from(encodeModel(randomTrellis({ ends: [2, 5], width: 5, layers: 1, seed })));
 const framedTargets = [modelFile, trellisFile].map((content) => ({
   name: "a.unq",
   content,

@@ -6,12 +6,12 @@ import { assertClose, onEveryIsa, plain } from "../support/kernels.js";
 import { randomMatrix } from "../support/shell.js";
 import { randomTrellis, trellises } from "../support/trellis.js";
 
-const linked = ({ width, ends, stages, rows }, floats) => ({
+const linked = ({ width, ends, layers, rows }, floats) => ({
   heads: floats(256 * width),
   tails: floats(256 * width, 0.5),
-  bytes: stages + ends.length + 1,
+  bytes: layers + ends.length + 1,
   ends: Int32Array.from(ends),
-  ...{ stages, width, rows },
+  ...{ layers, width, rows },
 });
 
 const sameOutput = (name, output, tolerance, build) => (kernels, shape) => {
@@ -40,7 +40,7 @@ onEveryIsa(
       ...args,
       codes,
       vectors: floats(shape.rows * shape.width),
-      codebooks: floats(shape.stages * 256 * shape.width),
+      codebooks: floats(shape.layers * 256 * shape.width),
     };
   }),
   20,

@@ -6,7 +6,9 @@ import { fileURLToPath } from "node:url";
 import { workspace } from "../support/shell.js";
 
 const inRoot = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
-const VARIANTS = [...readFileSync(inRoot("bench/reproduce/experiments.mk"), "utf8").matchAll(/^FLAGS_(\S+) := (.*)$/gm)];
+const VARIANTS = [
+  ...readFileSync(inRoot("bench/reproduce/experiments.mk"), "utf8").matchAll(/^FLAGS_(\S+) := (.*)$/gm),
+];
 const shell = workspace();
 shell.ok(`cp '${inRoot("fixtures/sift")}'/*.gz . && mine-triplets learn.bvecs.gz --limit 3000 -o learn.triplets &&
   fvecs-cat base.bvecs.gz --limit 6000 -o base.fvecs && knn-gt query.bvecs.gz base.fvecs -o truth.ivecs`);

@@ -1,14 +1,14 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { sliceRows, takeRows } from "../../dist/lib/core/matrix.js";
-import { createRandom } from "../../dist/lib/core/random.js";
-import { exactNeighbours } from "../../dist/lib/core/search/exact.js";
-import { nearestOthers } from "../../dist/lib/core/train/neighbours.js";
 import { applyCatalyst, trainCatalyst } from "../../bench/reproduce/catalyst.js";
 import { catalystLoss, GROUP } from "../../bench/reproduce/catalyst-loss.js";
 import { mineNegatives, NEGATIVE_RANK } from "../../bench/reproduce/catalyst-mining.js";
 import { countPoints, createLatticeQuantiser, SPHERES } from "../../bench/reproduce/lattice.js";
+import { sliceRows, takeRows } from "../../dist/lib/core/matrix.js";
+import { createRandom } from "../../dist/lib/core/random.js";
+import { exactNeighbours } from "../../dist/lib/core/search/exact.js";
+import { nearestOthers } from "../../dist/lib/core/train/neighbours.js";
 import { assertClose, kernels } from "../support/kernels.js";
 import { clustered } from "../support/paper.js";
 import { randomMatrix, toRows } from "../support/shell.js";

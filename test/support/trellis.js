@@ -10,7 +10,7 @@ export const trellises = ({ rows, widths = [0, 1, 2, 7, 17] }) =>
   fc
     .record({
       blocks: fc.array(fc.constantFrom(...widths), { maxLength: 5 }),
-      stages: fc.nat(2),
+      layers: fc.nat(2),
       rows: fc.integer({ min: 1, max: rows }),
       seed: fc.nat(1e6),
     })
@@ -20,16 +20,16 @@ export const trellises = ({ rows, widths = [0, 1, 2, 7, 17] }) =>
     });
 
 /** A whole model, for vectors with two more dimensions than it keeps. */
-export function randomTrellis({ ends, width, stages, seed }, settings = {}) {
+export function randomTrellis({ ends, width, layers, seed }, settings = {}) {
   const { metric = "l2" } = settings;
   const dim = width + 2;
   let stream = seed;
   const random = (...shape) => tensor(shape, randomMatrix(1, tensor(shape).data.length, stream++).data);
   const axes = randomMatrix(width, dim, stream++);
   orthonormalise(plain, axes);
-  const levels = Array.from({ length: 256 }, (_, level) => (level * width * (stages + 2)) / 100);
-  const norms = tensor([stages + 1, 256], Float32Array.of(...random(stages, 256).data, ...levels));
-  const bytes = stages + ends.length + (metric === "ip" ? 0 : 1);
+  const levels = Array.from({ length: 256 }, (_, level) => (level * width * (layers + 2)) / 100);
+  const norms = tensor([layers + 1, 256], Float32Array.of(...random(layers, 256).data, ...levels));
+  const bytes = layers + ends.length + (metric === "ip" ? 0 : 1);
   return {
     settings: {
       architecture: "trellis",
@@ -45,7 +45,7 @@ export function randomTrellis({ ends, width, stages, seed }, settings = {}) {
     tensors: {
       centre: random(dim),
       rotation: tensor([dim, width], transposed(axes).data),
-      ...(stages && { codebooks: random(stages, 256, width) }),
+      ...(layers && { codebooks: random(layers, 256, width) }),
       heads: random(256, width),
       tails: random(256, width),
       ends: tensor([ends.length], Float32Array.from(ends)),

@@ -31,7 +31,7 @@ test("distances on the model's axes are those in the user's space", () =>
       const codec = createCodec(kernels, model);
       const [queries, vectors] = [3, shape.rows].map((rows, seed) => randomMatrix(rows, model.settings.dim, seed));
       const codes = codec.encode(vectors);
-      const { place, decode } = codec.frame();
+      const { place, decode } = codec.coordinates();
       const expected = exactNeighbours(kernels, queries, codec.decode(codes), 9, metric).distances;
       const tolerance = 1e-4 * (1 + Math.max(...expected.map(Math.abs)));
       assertClose(exactNeighbours(kernels, place(queries), decode(codes), 9, metric).distances, expected, tolerance);
@@ -80,7 +80,7 @@ for (const metric of METRICS) {
     assert.ok(own.recall[0] > opq.recall[0] && own.shortlist > 0.99, JSON.stringify(evaluation));
     const codec = createCodec(kernels, model);
     const [queries, codes] = [sliceRows(learn, 0, 200), codec.encode(sliceRows(learn, 200))];
-    const { place, decode } = codec.frame();
+    const { place, decode } = codec.coordinates();
     const byD1 = exactNeighbours(kernels, place(queries), decode(codes), 1, metric).ids;
     assert.ok(byD2(codec, queries, codes, 1).ids.filter((id, query) => id === byD1[query]).length > 180);
   });

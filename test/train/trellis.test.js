@@ -2,7 +2,13 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { METRICS } from "../../dist/lib/core/matrix.js";
-import { checkModel, createCodec, createDecoder, createEncoder, createFrame } from "../../dist/lib/core/model/codec.js";
+import {
+  checkModel,
+  createCodec,
+  createCoordinates,
+  createDecoder,
+  createEncoder,
+} from "../../dist/lib/core/model/codec.js";
 import { exactNeighbours } from "../../dist/lib/core/search/exact.js";
 import { scanCodes } from "../../dist/lib/core/search/scan.js";
 import { axesWorthKeeping, waterFill } from "../../dist/lib/core/train/allocation.js";
@@ -31,7 +37,7 @@ test("distances on the model's axes are those in the user's space", () =>
       checkModel(model);
       const [queries, vectors] = [3, shape.rows].map((rows, seed) => randomMatrix(rows, model.settings.dim, seed));
       const codes = createEncoder(kernels, model)(vectors);
-      const { place, decode } = createFrame(kernels, model);
+      const { place, decode } = createCoordinates(kernels, model);
       const expected = exactNeighbours(kernels, queries, createDecoder(kernels, model)(codes), 9, metric).distances;
       const tolerance = 1e-4 * (1 + Math.max(...expected.map(Math.abs)));
       assertClose(exactNeighbours(kernels, place(queries), decode(codes), 9, metric).distances, expected, tolerance);
@@ -53,7 +59,8 @@ test("water-filling spends every bit", () =>
       fc.array(fc.double({ min: 1e-6, max: 1e6, noNaN: true }), { minLength: 1 }),
       fc.integer({ min: 1, max: 240 }),
     ),
-    ([variances, total]) => assertClose([waterFill(variances, total).bits.reduce((sum, own) => sum + own)], [total], 1e-6),
+    ([variances, total]) =>
+      assertClose([waterFill(variances, total).bits.reduce((sum, own) => sum + own)], [total], 1e-6),
     100,
   ));
 

@@ -1,4 +1,4 @@
-// A trellis code. Its first `stages` bytes are a residual quantiser, with codebooks (stages, 256, width). Each of the
+// A trellis code. Its first `layers` bytes are a residual quantiser, with codebooks (layers, 256, width). Each of the
 // next bytes has a block of the axes, which ends at ends[m]. On that block the reconstruction adds the byte's row of
 // `heads` (256, width) and the row of `tails` (256, width) that the byte before names, or row 0 in the first block.
 import { CODEWORDS } from "../../limits.ts";
@@ -6,17 +6,17 @@ import type { Args } from "../declarations.ts";
 
 /** vectors (rows, width) from codes (rows, bytes). */
 export function trellisDecode(args: Args<"trellisDecode">): void {
-  const { vectors, codes, rows, bytes, stages, codebooks, heads, tails, ends, width } = args;
+  const { vectors, codes, rows, bytes, layers, codebooks, heads, tails, ends, width } = args;
   vectors.fill(0, 0, rows * width);
   for (let row = 0; row < rows; row++) {
     const out = vectors.subarray(row * width);
     const code = codes.subarray(row * bytes);
     ends.forEach((end, m) => {
-      const head = code[stages + m] * width;
-      const tail = m ? code[stages + m - 1] * width : 0;
+      const head = code[layers + m] * width;
+      const tail = m ? code[layers + m - 1] * width : 0;
       for (let j = ends[m - 1] ?? 0; j < end; j++) out[j] = heads[head + j] + tails[tail + j];
     });
-    for (let m = 0; m < stages; m++) {
+    for (let m = 0; m < layers; m++) {
       for (let j = 0; j < width; j++) out[j] += codebooks[(m * CODEWORDS + code[m]) * width + j];
     }
   }
@@ -29,11 +29,11 @@ interface Path {
 }
 
 /**
- * Fills the linked bytes of codes (rows, bytes) so that they come near vectors (rows, width), from which the stages have
+ * Fills the linked bytes of codes (rows, bytes) so that they come near vectors (rows, width), from which the layers have
  * been subtracted. It is the Viterbi algorithm, cut down to the `beam` best states after each block.
  */
 export function trellisEncode(args: Args<"trellisEncode">): void {
-  const { codes, vectors, rows, bytes, stages, heads, tails, ends, width, beam } = args;
+  const { codes, vectors, rows, bytes, layers, heads, tails, ends, width, beam } = args;
 
   function extend(parent: Path, byte: number, x: Float32Array, m: number): Path {
     let { error } = parent;
@@ -57,7 +57,7 @@ export function trellisEncode(args: Args<"trellisEncode">): void {
         .sort((a, b) => a.byte - b.byte);
     }
     for (let path = best(paths), m = ends.length - 1; path.parent; path = path.parent, m--) {
-      codes[row * bytes + stages + m] = path.byte;
+      codes[row * bytes + layers + m] = path.byte;
     }
   }
 }

@@ -13,9 +13,9 @@ import {
 } from "../../model/nibbles.ts";
 import { axesWorthKeeping } from "../allocation.ts";
 import { axisWeights, leadingAxes, spreadAlong } from "../axes.ts";
+import { createPhases } from "../phases.ts";
 import type { Plan } from "../plan.ts";
 import type { Report, Session, Training } from "../session.ts";
-import { createStages } from "../stages.ts";
 import { trainCells } from "./cells.ts";
 import { dealAxes, MOST_AXES_A_NIBBLE } from "./deal.ts";
 import { fitGains } from "./gains.ts";
@@ -64,17 +64,17 @@ export async function* trainNibbles(session: Session, plan: Plan): Training {
   const { kernels, blank } = session;
   const { bytes } = blank.settings;
   const nibbles = nibbleCount(bytes);
-  const stages = createStages(session);
+  const phases = createPhases(session);
 
-  const axes = asMatrix((yield* stages.keep("axes", 0.12, (own) => chooseAxes(own, plan))).axes);
+  const axes = asMatrix((yield* phases.keep("axes", 0.12, (own) => chooseAxes(own, plan))).axes);
   const width = axes.dim;
   const [train, heldOut] = [session.train, session.heldOut].map((vectors) =>
     mapRows(sliceRows(vectors, 0, Math.floor(MOST_FLOATS / width)), CHUNK_ROWS, projector(session, axes)),
   );
-  const cells = cellsOf(yield* stages.keep("cells", 0.45, (own) => trainCells({ ...own, train }, plan)));
+  const cells = cellsOf(yield* phases.keep("cells", 0.45, (own) => trainCells({ ...own, train }, plan)));
   for (const vectors of [train, heldOut]) subtractCentroids(vectors, cells, assign(kernels, cells, vectors));
 
-  const turned = yield* stages.keep("turn", 0.55, (own) => chooseTurn(own, plan, axes, train));
+  const turned = yield* phases.keep("turn", 0.55, (own) => chooseTurn(own, plan, axes, train));
   const spread = spreadAlong(kernels, asMatrix(turned.turn), heldOut).map(
     (variance, axis) => variance * turned.weights.data[axis] ** 2,
   );
@@ -93,7 +93,7 @@ export async function* trainNibbles(session: Session, plan: Plan): Training {
   const before = kernels.sumSquares({ values: train.data });
   removeGains(train, sizes, limits, gains);
   const level = deal.level * (kernels.sumSquares({ values: train.data }) / before || 1);
-  const { codewords } = yield* stages.keep("links", 0.9, (own) =>
+  const { codewords } = yield* phases.keep("links", 0.9, (own) =>
     trainLinks({ ...own, train }, plan, { ...deal, level }),
   );
 
@@ -116,5 +116,5 @@ export async function* trainNibbles(session: Session, plan: Plan): Training {
       "encoder.sizes": tensor([NIBBLE_WORDS], limits),
     },
   };
-  return yield* stages.last("norms", 1, (own) => fitNorms(own, model, plan));
+  return yield* phases.last("norms", 1, (own) => fitNorms(own, model, plan));
 }

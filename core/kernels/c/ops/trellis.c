@@ -20,7 +20,7 @@ static void decode_task(const void *context, size_t task) {
   size_t width = args.width;
   for (size_t row = task * DECODED_ROWS; row < min_size((task + 1) * DECODED_ROWS, args.rows); row++) {
     float *out = args.vectors.data + row * width;
-    const uint8_t *code = args.codes.data + row * args.bytes, *linked = code + args.stages;
+    const uint8_t *code = args.codes.data + row * args.bytes, *linked = code + args.layers;
     size_t start = 0;
     for (size_t m = 0; m < args.ends.length; start = (size_t)args.ends.data[m++]) {
       const float *head = args.heads.data + linked[m] * width, *tail = args.tails.data + (m ? linked[m - 1] : 0) * width;
@@ -29,9 +29,9 @@ static void decode_task(const void *context, size_t task) {
         vstore_first(out + j, vload_first(head + j, width - j) + vload_first(tail + j, width - j), width - j);
     }
     memset(out + start, 0, (width - start) * sizeof(float));
-    for (size_t j = 0; args.stages && j < width; j += LANES) {
+    for (size_t j = 0; args.layers && j < width; j += LANES) {
       vf sum = vload_first(out + j, width - j);
-      for (size_t m = 0; m < args.stages; m++)
+      for (size_t m = 0; m < args.layers; m++)
         sum += vload_first(args.codebooks.data + (m * CODEWORDS + code[m]) * width + j, width - j);
       vstore_first(out + j, sum, width - j);
     }
@@ -40,10 +40,10 @@ static void decode_task(const void *context, size_t task) {
 
 KERNEL(trellisDecode) {
   size_t width = args->width;
-  REQUIRE(args->stages + args->ends.length <= args->bytes && rises_to(args->ends, width));
+  REQUIRE(args->layers + args->ends.length <= args->bytes && rises_to(args->ends, width));
   REQUIRE(holds(args->vectors, args->rows, width) && holds(args->codes, args->rows, args->bytes));
   REQUIRE(holds(args->heads, CODEWORDS, width) && holds(args->tails, CODEWORDS, width));
-  REQUIRE(holds(args->codebooks, args->stages * CODEWORDS, width));
+  REQUIRE(holds(args->codebooks, args->layers * CODEWORDS, width));
   if (width) parallel(ceil_div(args->rows, DECODED_ROWS), decode_task, args);
   return NULL;
 }
@@ -193,14 +193,14 @@ static void encode_task(const void *context, size_t task) {
   for (size_t row = 0; row < rows; row++)
     for (size_t m = blocks, place = 0; m > 0; m--) {
       Survivor step = paths[(m * rows + row) * beam + place];
-      args->codes.data[(first + row) * args->bytes + args->stages + m - 1] = step.byte;
+      args->codes.data[(first + row) * args->bytes + args->layers + m - 1] = step.byte;
       place = step.parent;
     }
 }
 
 KERNEL(trellisEncode) {
   size_t width = args->width, blocks = args->ends.length;
-  REQUIRE(args->stages + blocks <= args->bytes && args->bytes <= MAX_BYTES && rises_to(args->ends, width));
+  REQUIRE(args->layers + blocks <= args->bytes && args->bytes <= MAX_BYTES && rises_to(args->ends, width));
   REQUIRE(args->beam >= 1 && args->beam <= MAX_BEAM);
   REQUIRE(holds(args->vectors, args->rows, width) && holds(args->codes, args->rows, args->bytes));
   REQUIRE(holds(args->heads, CODEWORDS, width) && holds(args->tails, CODEWORDS, width));

@@ -12,12 +12,12 @@ import { orthogonalTables } from "../../model/tables.ts";
 import { createRandom } from "../../random.ts";
 import { exactNeighbours } from "../../search/exact.ts";
 import { fitNorms } from "../norms.ts";
+import { createPhases } from "../phases.ts";
 import { meanSquaredError, type Session, type Training } from "../session.ts";
-import { createStages } from "../stages.ts";
 import { type Learners, nativeLearners } from "./learners.ts";
 import type { ChainPlan } from "./plan.ts";
 import { chainFromOpq } from "./start.ts";
-import { trainChain } from "./train-chain.ts";
+import { trainDecoder } from "./train-decoder.ts";
 import { trainTables } from "./train-tables.ts";
 
 /** How much further a vector's 100th neighbour is than its first, in d2's units: the room that the shortlist has. */
@@ -56,7 +56,7 @@ function withImpliedNorm({ kernels, train }: Session, model: Model, plan: ChainP
   return { ...model, tensors: { ...model.tensors, "encoder.codebooks": codebooks, "encoder.norms": norms } };
 }
 
-export async function* trainFast(
+export async function* trainChain(
   session: Session,
   opq: Model,
   plan: ChainPlan,
@@ -78,12 +78,12 @@ export async function* trainFast(
     tensors: { ...plain.tensors, ...spreadNorms(plain, plan.depth, spread, seed) },
   };
 
-  const stages = createStages(session);
-  const chain = yield* stages.keep("chain", plan.chainShare, (own) =>
-    trainChain(own, start, plan, Math.sqrt(opqError / dim), learners),
+  const phases = createPhases(session);
+  const chain = yield* phases.keep("chain", plan.chainShare, (own) =>
+    trainDecoder(own, start, plan, Math.sqrt(opqError / dim), learners),
   );
   const trained = { ...start, tensors: { ...start.tensors, ...chain } };
   const model = plan.impliedNorm ? withImpliedNorm(session, trained, plan) : trained;
-  const network = yield* stages.last("tables", 1, (own) => trainTables(own, model, plan, gap, learners));
+  const network = yield* phases.last("tables", 1, (own) => trainTables(own, model, plan, gap, learners));
   return { ...model, tensors: { ...model.tensors, ...network } };
 }

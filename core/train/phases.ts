@@ -1,23 +1,23 @@
-// Runs training stages one after another, so that each keeps to its share of the time and the whole can be resumed.
+// Runs training phases one after another, so that each keeps to its share of the time and the whole can be resumed.
 import type { Tensors } from "../model/model.ts";
 import type { Snapshot } from "../types/snapshot.ts";
 import { prefixed, type Report, type Session, under } from "./session.ts";
 
-type Stage<Result> = (session: Session) => AsyncGenerator<Report, Result>;
+type Phase<Result> = (session: Session) => AsyncGenerator<Report, Result>;
 
-export interface Stages {
-  /** Runs a stage whose result later ones need. A resumed run that has it behind it does not run it again. */
-  keep(name: string, until: number, stage: Stage<Tensors>): AsyncGenerator<Report, Tensors>;
-  last<Result>(name: string, until: number, stage: Stage<Result>): AsyncGenerator<Report, Result>;
+export interface Phases {
+  /** Runs a phase whose result later ones need. A resumed run that has it behind it does not run it again. */
+  keep(name: string, until: number, phase: Phase<Tensors>): AsyncGenerator<Report, Tensors>;
+  last<Result>(name: string, until: number, phase: Phase<Result>): AsyncGenerator<Report, Result>;
 }
 
-/** Each stage ends by the share `until` of the time. One that ends early leaves its time to the next. */
-export function createStages(session: Session): Stages {
+/** Each phase ends by the share `until` of the time. One that ends early leaves its time to the next. */
+export function createPhases(session: Session): Phases {
   const { resume = { counters: {}, tensors: {} }, spent } = session;
   let kept: Tensors = {};
   let [reached, samples] = [0, resume.counters.samples ?? 0];
 
-  async function* last<Result>(name: string, until: number, stage: Stage<Result>): AsyncGenerator<Report, Result> {
+  async function* last<Result>(name: string, until: number, phase: Phase<Result>): AsyncGenerator<Report, Result> {
     const prefix = `${name}.state.`;
     const resumed = `${name}.began` in resume.counters;
     const began = resume.counters[`${name}.began`] ?? spent?.() ?? reached;
@@ -26,7 +26,7 @@ export function createStages(session: Session): Stages {
       counters: { ...counters, ...prefixed(prefix, own.counters) },
       tensors: { ...kept, ...prefixed(prefix, own.tensors) },
     });
-    const steps = stage({
+    const steps = phase({
       ...session,
       spent: spent && (() => (until > began ? (spent() - began) / (until - began) : 1)),
       resume: resumed
@@ -42,9 +42,9 @@ export function createStages(session: Session): Stages {
     }
   }
 
-  async function* keep(name: string, until: number, stage: Stage<Tensors>): AsyncGenerator<Report, Tensors> {
+  async function* keep(name: string, until: number, phase: Phase<Tensors>): AsyncGenerator<Report, Tensors> {
     const earlier = under(`${name}.result.`, resume.tensors);
-    const result = Object.keys(earlier).length ? earlier : yield* last(name, until, stage);
+    const result = Object.keys(earlier).length ? earlier : yield* last(name, until, phase);
     kept = { ...kept, ...prefixed(`${name}.result.`, result) };
     return result;
   }

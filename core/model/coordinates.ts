@@ -5,7 +5,7 @@ import { createCutter, join, type Layout } from "./layout.ts";
 import type { Decode, Model } from "./model.ts";
 
 /** Coordinates that keep every distance between a query and a reconstruction, under the model's metric. */
-export interface Frame {
+export interface Coordinates {
   readonly dim: number;
   /** From the user's space. */
   place(queries: Matrix): Matrix;
@@ -17,13 +17,13 @@ export interface Frame {
  * The next holds whatever is then left of a query, and the last a code's stored error, if it has one.
  * `decode` gives coordinates on the axes, in the model's space.
  */
-export function axisFrame(
+export function axisCoordinates(
   kernels: Kernels,
   { settings, tensors }: Model,
   layout: Layout,
   decode: Decode,
   errorsOf?: (codes: Codes, decoded: Matrix) => Float32Array,
-): Frame {
+): Coordinates {
   const width = layout.groups * layout.width;
   const dim = width + 3;
   const cut = createCutter(kernels, layout);

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { createRandom } from "../../dist/lib/core/random.js";
-import { tfLearners } from "../../dist/lib/core/tensorflow/fast.js";
-import { nativeLearners } from "../../dist/lib/core/train/fast/learners.js";
+import { tfLearners } from "../../dist/lib/core/tensorflow/chain.js";
+import { nativeLearners } from "../../dist/lib/core/train/chain/learners.js";
 import { fit } from "../../dist/lib/core/train/fit.js";
 import { randomChain } from "../support/chain.js";
 import { assertClose, kernels, native } from "../support/kernels.js";

@@ -3,12 +3,12 @@ import { type Matrix, mapRows, within } from "../../matrix.ts";
 import { createCutter, cut } from "../../model/layout.ts";
 import { type Model, tensor } from "../../model/model.ts";
 import { leadingAxes } from "../axes.ts";
+import { createPhases } from "../phases.ts";
 import type { Plan } from "../plan.ts";
 import { productModel, trainProduct } from "../product/train.ts";
 import type { Session, Training } from "../session.ts";
-import { createStages } from "../stages.ts";
 import type { Learners } from "./learners.ts";
-import { trainFast } from "./train.ts";
+import { trainChain } from "./train.ts";
 
 const CHUNK_ROWS = 2048;
 
@@ -17,8 +17,8 @@ export async function* trainNarrowed(session: Session, plan: Plan, learners?: Le
   const { kernels, blank } = session;
   const { dim, metric, scale } = blank.settings;
   const width = plan.chainAxes;
-  const stages = createStages(session);
-  const { axes } = yield* stages.keep("axes", 0.1, async function* (own) {
+  const phases = createPhases(session);
+  const { axes } = yield* phases.keep("axes", 0.1, async function* (own) {
     return { axes: tensor([dim, width], (yield* leadingAxes(own, width, plan.axisRounds)).data) };
   });
 
@@ -39,11 +39,11 @@ export async function* trainNarrowed(session: Session, plan: Plan, learners?: Le
   };
   const inner = { blank: narrow, train, heldOut };
 
-  const start = yield* stages.keep("start", 0.2, (own) => trainProduct({ ...own, ...inner, epochs: undefined }, "opq"));
+  const start = yield* phases.keep("start", 0.2, (own) => trainProduct({ ...own, ...inner, epochs: undefined }, "opq"));
   // Under ip the query network would be trained on queries of another length than it meets.
   const own = { ...plan, tableEpochs: metric === "ip" ? 0 : plan.tableEpochs };
-  const { settings, tensors } = yield* stages.last("narrow", 1, (stage) =>
-    trainFast({ ...stage, ...inner }, productModel(narrow, "opq", start), own, learners),
+  const { settings, tensors } = yield* phases.last("narrow", 1, (phase) =>
+    trainChain({ ...phase, ...inner }, productModel(narrow, "opq", start), own, learners),
   );
   const rotation: Matrix = cut(
     kernels,

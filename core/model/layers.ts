@@ -1,4 +1,4 @@
-// A residual quantiser: each stage takes the codeword that is nearest to what the earlier stages have left.
+// A residual quantiser: each layer takes the codeword that is nearest to what the earlier layers have left.
 import { alignedFloats, packed } from "../kernels/buffers.ts";
 import { type Kernels, TRANSPOSE_B } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
@@ -7,10 +7,10 @@ import { entry } from "./chain.ts";
 
 const BLOCK = 512;
 
-/** For codebooks (stages, 256, width). It gives the stages' codes, and leaves the residuals in place. */
-export function createStageEncoder(kernels: Kernels, codebooks: Float32Array, width: number) {
+/** For codebooks (layers, 256, width). It gives the layers' codes, and leaves the residuals in place. */
+export function createLayerEncoder(kernels: Kernels, codebooks: Float32Array, width: number) {
   const count = codebooks.length / (CODEWORDS * width);
-  const stages = Array.from({ length: count }, (_, m) => {
+  const layers = Array.from({ length: count }, (_, m) => {
     const codebook = entry(codebooks, m, count);
     // The nearest codeword has the largest <x, c> - |c|² / 2.
     const bias = new Float32Array(CODEWORDS).map(
@@ -26,7 +26,7 @@ export function createStageEncoder(kernels: Kernels, codebooks: Float32Array, wi
     const codes = new Uint8Array(vectors.rows * count);
     let first = 0;
     for (const { data, rows } of splitRows(vectors, BLOCK)) {
-      stages.forEach(({ codebook, bias, b }, m) => {
+      layers.forEach(({ codebook, bias, b }, m) => {
         kernels.dense({ out: logits, a: data, b, bias, m: rows, n: CODEWORDS, k: width });
         kernels.likeliestCodewords({ codes: picks, logits, choices: rows });
         for (let row = 0; row < rows; row++) codes[(first + row) * count + m] = picks[row];

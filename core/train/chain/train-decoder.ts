@@ -41,7 +41,7 @@ const optimiserSettings = (plan: ChainPlan, metric: Metric): OptimiserSettings =
 });
 
 /** Returns the tensors that did best on the held-out vectors. `opqRmsError` is OPQ's error a dimension. */
-export async function* trainChain(
+export async function* trainDecoder(
   session: Session,
   start: Model,
   plan: ChainPlan,
