@@ -52,7 +52,8 @@ await runCommand({
       seed: flags.seed,
       spool: openSpool("the codes"),
     });
-    let [phase, progress] = ["", startProgress("")];
+    let phase = "";
+    let progress = startProgress("");
     let step = await building.next();
     for (; !step.done; step = await building.next()) {
       if (phase !== step.value.phase) [phase, progress] = [step.value.phase, startProgress("")];

@@ -18,7 +18,8 @@ import { readerFlags } from "./shell/vectors.ts";
 
 async function describeVectors(cursor: Cursor, options: ReadOptions, { fraction }: Input): Promise<Description> {
   const kernels = loadKernels(1);
-  let [count, dim] = [0, 0];
+  let count = 0;
+  let dim = 0;
   for await (const block of withProgress(Object.assign(readBlocks(cursor, options), { fraction }))) {
     // Converting is what finds NaN and infinity.
     if (block.rows) [count, dim] = [count + block.rows, toMatrix(kernels, block).dim];

@@ -25,7 +25,8 @@ import { readerFlags, readVectors } from "./shell/vectors.ts";
 /** More queries would take longer, and hardly narrow the margin. */
 const MOST_QUERIES = 5000;
 const MOST_CANDIDATES = 4096;
-const [LEAST_SECONDS, MOST_RUNS] = [0.05, 8];
+const LEAST_SECONDS = 0.05;
+const MOST_RUNS = 8;
 const LIST_BYTES = 2 ** 31;
 
 const { skip: _skip, limit: _limit, ...formatFlags } = readerFlags;

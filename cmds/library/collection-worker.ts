@@ -17,7 +17,8 @@ let folder: Folder;
 const metric = lazy(() => folder.state().metric);
 const reader = lazy(() => createReader(kernels, folder));
 /** A thread that only searches never loads these. */
-const [writer, upkeep] = [() => import("../collection/writer.ts"), () => import("../collection/upkeep.ts")];
+const writer = () => import("../collection/writer.ts");
+const upkeep = () => import("../collection/upkeep.ts");
 /** The rows of the next upsert, which come in parts so that the caller's thread is never long at work. */
 let staged: NewRows[] = [];
 

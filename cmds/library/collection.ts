@@ -22,7 +22,8 @@ import type { Calls } from "./collection-worker.ts";
 import { closedError, moved, startThread } from "./thread.ts";
 
 /** This thread handles about this many rows or results in one turn of the event loop. */
-const [ROWS_A_TURN, HITS_A_TURN] = [1024, 10_240];
+const ROWS_A_TURN = 1024;
+const HITS_A_TURN = 10_240;
 
 const rule = (takes: string, holds: Rule["holds"]): Rule => ({ takes, holds });
 const share = rule("a number above 0 and up to 1", (value) => typeof value === "number" && value > 0 && value <= 1);
@@ -102,7 +103,8 @@ export async function startCollection(
       close: (): Promise<void> => last.then(() => thread?.close()),
     };
   }
-  const [writes, upkeep] = [createQueue(), createQueue()];
+  const writes = createQueue();
+  const upkeep = createQueue();
   let upkeepWaits = false;
 
   function written<Value>({ value, needsUpkeep }: { value: Value; needsUpkeep: boolean }): Value {

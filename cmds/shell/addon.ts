@@ -25,7 +25,8 @@ interface Addon {
 /** The addon's functions, taking their arguments by name. */
 export function byName(native: NativeKernels): Kernels {
   const named = Object.entries(DECLARATIONS).map(([name, parameters]) => {
-    const [kernel, keys] = [native[name as KernelName], Object.keys(parameters)];
+    const kernel = native[name as KernelName];
+    const keys = Object.keys(parameters);
     return [name, (args: Record<string, unknown>) => kernel(...keys.map((key) => args[key]))];
   });
   return Object.fromEntries(named);

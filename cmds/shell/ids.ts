@@ -22,7 +22,8 @@ async function* textOf(start: Uint8Array, chunks: AsyncIterable<Uint8Array>): As
 export async function readIds(path: string): Promise<BigInt64Array> {
   const input = openInput(path);
   let ids = new BigInt64Array(1024);
-  let [count, line] = [0, 0];
+  let count = 0;
+  let line = 0;
   const refusal = (what: string) => new DataError(`line ${line}: ${what}; give one id a line, from 0 to 2^63 - 1`);
 
   function take(text: string): undefined {

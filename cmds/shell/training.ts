@@ -14,7 +14,8 @@ import { heedSignals } from "./signals.ts";
 
 const LOG_SECONDS = 1;
 /** Saving waits this long at least, and takes at most this share of the time. */
-const [SAVE_SECONDS, SAVE_SHARE] = [1, 0.005];
+const SAVE_SECONDS = 1;
+const SAVE_SHARE = 0.005;
 
 export const readCheckpoint = async (path?: string): Promise<Checkpoint | undefined> =>
   path && existsSync(path) ? readWhole(path, decodeCheckpoint) : undefined;
@@ -39,7 +40,10 @@ export async function follow(training: AsyncGenerator<Report, Fitted>, records: 
   };
   if (log && !records.resumed) await blame(log, () => writeFileSync(log, ""));
   const progress = startProgress("samples");
-  let [logAt, saveAt, savedPhase, heldOut] = [0, 0, "", ""];
+  let logAt = 0;
+  let saveAt = 0;
+  let savedPhase = "";
+  let heldOut = "";
   let first: Report | undefined;
   for (let next = await training.next(); ; next = await training.next()) {
     if (next.done) {

@@ -100,7 +100,8 @@ const PIPE_BYTES = 1 << 16;
 /** A full pipe means that more is about to come: joins it into larger chunks, since kernels like large batches. */
 async function* gathered(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   const iterator = chunks[Symbol.asyncIterator]();
-  let [parts, length] = [[] as Uint8Array[], 0];
+  let parts = [] as Uint8Array[];
+  let length = 0;
   for (;;) {
     const next = iterator.next();
     if (parts.length && !(await Promise.race([next, wait(1)]))) {
@@ -216,7 +217,8 @@ export function readRows<Batch>(
 /** Reads any vector format. */
 export function readVectors(paths: Paths, flags: ReaderFlags, expected: Expectation = {}): Vectors {
   let buffer: Float32Array | undefined;
-  let [labelled, warned] = [false, false];
+  let labelled = false;
+  let warned = false;
   return readRows(paths, flags, expected, (block, row): Labelled => {
     const { rows, dim } = block;
     if (expected.transient && (buffer?.length ?? 0) < rows * dim) buffer = new Float32Array(rows * dim);

@@ -20,9 +20,11 @@ import { drawRows } from "./samples.ts";
 import type { Rows } from "./view.ts";
 
 /** Enough for the most cells, if they fit in this many floats. */
-const [LEARN_ROWS, LEARN_FLOATS] = [140_000, 2 ** 26];
+const LEARN_ROWS = 140_000;
+const LEARN_FLOATS = 2 ** 26;
 /** A small collection soon trains again, so its codewords get fewer steps: one for this many rows. */
-const [ROWS_A_STEP, LEAST_STEPS] = [1000, 20];
+const ROWS_A_STEP = 1000;
+const LEAST_STEPS = 20;
 
 /** Each list is read back from every batch, so there should be few. */
 const ROWS_A_BATCH = 1 << 15;

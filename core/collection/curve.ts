@@ -2,7 +2,8 @@
 import type { Setting } from "../types/tuning.ts";
 
 /** The two values of k at which settings are measured. */
-export const [NEAR, FAR] = [10, 100];
+export const NEAR = 10;
+export const FAR = 100;
 
 export interface Step {
   readonly goal: number;
@@ -55,7 +56,8 @@ export interface Shape {
 }
 
 /** Work is counted in bytes of codes scanned. A list's centroid and an original row cost this many for each dimension. */
-const [WORK_A_LIST, WORK_A_ROW] = [4, 32];
+const WORK_A_LIST = 4;
+const WORK_A_ROW = 32;
 
 export const exactWork = (rows: number, dim: number): number => rows * WORK_A_ROW * dim;
 

@@ -33,7 +33,8 @@ export interface Hits {
 }
 
 /** A search by distance asks for this many rows first, and then for this many times more while all are within it. */
-const [FIRST_K, WIDENING] = [10, 8];
+const FIRST_K = 10;
+const WIDENING = 8;
 /** It aims at least this high, since a missed near-duplicate is never seen again. */
 const LEAST_RANGE_RECALL = 0.98;
 const RESULTS_AT_ONCE = 1 << 20;

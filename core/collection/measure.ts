@@ -12,7 +12,9 @@ import { drawRows } from "./samples.ts";
 import type { Rows, View } from "./view.ts";
 
 const GOALS = [0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995];
-const [QUERIES, LEAST_QUERIES, QUERIES_AT_ONCE] = [1000, 200, 250];
+const QUERIES = 1000;
+const LEAST_QUERIES = 200;
+const QUERIES_AT_ONCE = 250;
 const MOST_CANDIDATES = 4096;
 /** Each value that is tried for a knob is this many times the one before. */
 const RATIO = 1.1;

@@ -108,7 +108,8 @@ export const THRESHOLDS = { train: 4096, seal: 512, measure: 1024, compact: 4096
 export type Thresholds = typeof THRESHOLDS;
 
 /** A model is outgrown once the rows are this many times more or fewer, or a search is this many times the work. */
-const [MOST_GROWTH, MOST_WORK] = [3, 1.5];
+const MOST_GROWTH = 3;
+const MOST_WORK = 1.5;
 /** The share of the rows that may change before recall is measured again. */
 const UNMEASURED_SHARE = 0.1;
 /** A segment is merged with all newer ones unless it has this many times their rows. */

@@ -28,7 +28,8 @@ export async function* writeCodes(
   yield writer.begin({ kind: "codes", model: model.hash, bytes, firstId: String(firstId) });
   if (carryModel) yield* writer.frames("MODL", 1, packModel(model, "model"));
   const frame = new Uint8Array(ROWS_A_FRAME * bytes);
-  let [count, filled] = [0, 0];
+  let count = 0;
+  let filled = 0;
   for await (const { data, rows } of batches) {
     count += rows;
     joinRanges([idRange(firstId, count)]);
@@ -51,7 +52,9 @@ export const otherModel = (found: string, wanted: string): DataError =>
 
 /** A reader for the files of one index, in turn: all must be of one model, and no two may share an id. */
 export function createCodesReader(given?: NamedModel): (chunks: Batches<Uint8Array>) => AsyncGenerator<StoredCodes> {
-  let [model, hash, width] = [given, given?.hash, given?.settings.bytes];
+  let model = given;
+  let hash = given?.hash;
+  let width = given?.settings.bytes;
   let seen: IdRange[] = [];
   return (chunks) =>
     readStreams(chunks, "codes", (header) => {

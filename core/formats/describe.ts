@@ -35,7 +35,8 @@ export function describeSafetensors(file: Uint8Array): Description {
 }
 
 async function describeCodes(chunks: Batches<Uint8Array>): Promise<Description> {
-  let [about, ranges] = [{}, [] as IdRange[]];
+  let about = {};
+  let ranges = [] as IdRange[];
   let carried: NamedModel | undefined;
   for await (const { hash, model, firstId, codes } of readCodes(chunks)) {
     ranges = joinRanges([...ranges, idRange(firstId, codes.rows)]);
@@ -48,7 +49,8 @@ async function describeCodes(chunks: Batches<Uint8Array>): Promise<Description> 
 }
 
 async function describeTriplets(chunks: Batches<Uint8Array>): Promise<Description> {
-  let [about, count] = [{}, 0];
+  let about = {};
+  let count = 0;
   for await (const { metric, vectors, positives, negatives } of readTriplets(chunks)) {
     about = { dim: vectors.dim, metric, positives: positives.dim, negatives: negatives.dim };
     count += vectors.rows;
@@ -57,7 +59,8 @@ async function describeTriplets(chunks: Batches<Uint8Array>): Promise<Descriptio
 }
 
 async function describeResults(chunks: Batches<Uint8Array>, kind: Kind): Promise<Description> {
-  let [about, queries] = [{}, 0];
+  let about = {};
+  let queries = 0;
   for await (const batch of readResults(chunks)) {
     const { metric, model, ranges } = batch.origin;
     const own = areCandidates(batch) && { dim: batch.vectors.dim, bytes: batch.codes.dim };

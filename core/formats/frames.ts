@@ -9,7 +9,10 @@ export const STREAM_MAGIC = Uint8Array.of(0x89, 0x55, 0x4e, 0x51, 0x0d, 0x0a, 0x
 /** The newest. A stream states the oldest version that can hold it, so that older readers open all that they can. */
 export const STREAM_VERSION = 3;
 export const MAX_FRAME_BYTES = 2 ** 30;
-const [PREAMBLE, PREFIX, CHECK, COUNT] = [12, 12, 4, 8];
+const PREAMBLE = 12;
+const PREFIX = 12;
+const CHECK = 4;
+const COUNT = 8;
 export const FIRST_FRAME = PREAMBLE;
 export const FRAME_PREFIX = PREFIX;
 export const FRAME_CHECK = CHECK;
@@ -130,7 +133,8 @@ function* parse(
     checkVersion(preamble);
     let check = crc32(preamble);
     for (let type = ""; type !== "END."; ) {
-      const [at, first] = [position(), type === ""];
+      const at = position();
+      const first = type === "";
       const prefix = yield PREFIX;
       check = extend(check, prefix.subarray(0, 8));
       if (viewOf(prefix).getUint32(8, true) !== check) throw damaged("a frame's checksum is wrong", at);
@@ -158,7 +162,8 @@ export async function* readFrames(
   chunks: Batches<Uint8Array>,
   foreign: Foreign = () => new DataError("this is not a stream from unq; check the file"),
 ): AsyncGenerator<Frame[]> {
-  let [position, complete] = [0, -1];
+  let position = 0;
+  let complete = -1;
   const parser = parse(
     () => position,
     () => {

@@ -38,7 +38,8 @@ export async function* readIdLists(source: Source, options: ReadOptions = {}): A
 export async function readIdMatrix(source: Source, name?: string): Promise<Ids> {
   const parts: IdLists[] = [];
   for await (const part of readIdLists(source, { name })) parts.push(part);
-  const [queries, k] = [parts.reduce((sum, { rows }) => sum + rows, 0), parts[0]?.dim ?? 0];
+  const queries = parts.reduce((sum, { rows }) => sum + rows, 0);
+  const k = parts[0]?.dim ?? 0;
   const ids = new BigInt64Array(queries * k);
   let at = 0;
   for (const { data, dim } of parts) {

@@ -71,7 +71,8 @@ export function joinLabels(parts: readonly Labels[]): Labels {
   if (parts.length === 1) return parts[0];
   const count = parts.reduce((sum, part) => sum + part.count, 0);
   const label = (id: bigint): string => {
-    let [place, rest] = [0, id];
+    let place = 0;
+    let rest = id;
     while (place < parts.length - 1 && rest >= parts[place].count) rest -= BigInt(parts[place++].count);
     return parts[place](rest);
   };
@@ -99,7 +100,8 @@ export function checkLabelsInStep(labels: Labels, own: readonly (string | undefi
 
 /** Throws if some of a base's ids have no label. Returns a doubt, if there are labels to spare. */
 export function checkLabelsFit({ count }: Labels, ranges: readonly IdRange[]): string | undefined {
-  const [start, end] = [ranges[0]?.[0] ?? 0n, ranges.at(-1)?.[1] ?? 0n];
+  const start = ranges[0]?.[0] ?? 0n;
+  const end = ranges.at(-1)?.[1] ?? 0n;
   if (end > count) {
     const way = start > 0n ? "save them without --skip, since line N names id N" : "give the labels of the whole base";
     throw new DataError(`has ${count} labels, so none for id ${end - 1n}; ${way}`);

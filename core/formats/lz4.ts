@@ -2,7 +2,8 @@
 import { viewOf } from "../bytes.ts";
 
 const MAGIC = 0x184d2204;
-const [BLOCK_CHECKSUMS, CONTENT_SIZE] = [0x10, 0x08];
+const BLOCK_CHECKSUMS = 0x10;
+const CONTENT_SIZE = 0x08;
 const STORED = 2 ** 31;
 const LEAST_MATCH = 4;
 

@@ -1,5 +1,10 @@
 // Line plots as SVG text.
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [860, 460, 70, 620, 50, 400];
+const WIDTH = 860;
+const HEIGHT = 460;
+const LEFT = 70;
+const RIGHT = 620;
+const TOP = 50;
+const BOTTOM = 400;
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31", "#777777"];
 
 /** An axis grows to hold its points. */
@@ -29,7 +34,8 @@ function linearTicks(low: number, high: number): number[] {
   const span = high - low || Math.abs(high) || 1;
   const decade = 10 ** Math.floor(Math.log10(span / 7));
   const step = [1, 2, 5, 10].map((times) => times * decade).find((step) => span / step <= 7) ?? decade;
-  const [first, last] = [Math.floor(rounded(low / step)), Math.ceil(rounded(high / step))];
+  const first = Math.floor(rounded(low / step));
+  const last = Math.ceil(rounded(high / step));
   return Array.from({ length: Math.max(2, last - first + 1) }, (_, i) => rounded((first + i) * step));
 }
 
@@ -56,7 +62,8 @@ export function linePlot({ title, x, y, series }: Plot): string {
   const fits = (value: number, { log }: Axis): boolean => Number.isFinite(value) && (!log || value > 0);
   const drawable = series.map(({ points }) => points.filter(([a, b]) => fits(a, x) && fits(b, y)));
   const column = (which: 0 | 1): number[] => drawable.flat().map((point) => point[which]);
-  const [across, up] = [scale(x, column(0), LEFT, RIGHT), scale(y, column(1), BOTTOM, TOP)];
+  const across = scale(x, column(0), LEFT, RIGHT);
+  const up = scale(y, column(1), BOTTOM, TOP);
   const number = (tick: number): string => tick.toLocaleString("en", { maximumSignificantDigits: 8 });
   const grid = (path: string): string => `<path d="${path}" stroke="#e3e3e3"/>`;
 

@@ -46,7 +46,8 @@ const versionOf = ({ count, ragged }: Origin): number => (count === undefined &&
 
 /** One query, without its padding. */
 function trimmed(batch: Answers | Candidates, query: number): Answers | Candidates {
-  const [one, k] = [sliceResults(batch, query, query + 1), countOf(batch, query)];
+  const one = sliceResults(batch, query, query + 1);
+  const k = countOf(batch, query);
   const codes = areCandidates(one) && { codes: sliceRows(one.codes, 0, k) };
   return { ...one, ...codes, k, ids: one.ids.subarray(0, k), distances: one.distances.subarray(0, k) };
 }

@@ -81,7 +81,8 @@ export interface AnswerBatch {
 
 /** Each batch is encoded as soon as it comes. A header waits for the first query, which says whether there are labels. */
 async function* encodeText(batches: Batches<AnswerBatch>, format: ResultFormat): AsyncGenerator<string> {
-  let [begun, score] = [false, "distance"];
+  let begun = false;
+  let score = "distance";
   const header = (...more: string[]): string =>
     format === "csv"
       ? `${["query,rank,id", score, ...more]}\n`
@@ -130,7 +131,8 @@ async function* answersOf(batches: Batches<Batch>, options: ResultOptions): Asyn
     const metric = origin?.metric ?? options.metric;
     function* answers(first: number): Generator<Answer> {
       for (let query = 0; query < queries; query++) {
-        const [start, end] = [query * k, query * k + countOf(batch, query)];
+        const start = query * k;
+        const end = query * k + countOf(batch, query);
         yield {
           query: first + query,
           label: batch.queryLabels?.[query],
@@ -149,7 +151,8 @@ async function* answersOf(batches: Batches<Batch>, options: ResultOptions): Asyn
 export function encodeNeighbours(batches: Batches<Batch>, format: ResultFormat, options: ResultOptions = {}): Encoded {
   if (holdsLabels(format))
     return { body: encodeAnswers(answersOf(batches, options), format, { ids: !!options.label }) };
-  let [count, width] = [0, 0];
+  let count = 0;
+  let width = 0;
   async function* body(): AsyncGenerator<Uint8Array> {
     for await (const { queries, k, ids } of batches) {
       if (format === "npy") yield bytesOf(ids);

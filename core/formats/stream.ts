@@ -105,7 +105,8 @@ export async function* readStreams<Batch>(
   open: (header: Header) => StreamReader<Batch>,
 ): AsyncGenerator<Batch> {
   let reader!: StreamReader<Batch>;
-  let [count, pending] = [0, [] as Uint8Array[]];
+  let count = 0;
+  let pending = [] as Uint8Array[];
   /** By the place of their items in `pending`. The last may be for one that has yet to come. */
   let labels: string[] = [];
   function flush(): Batch[] {

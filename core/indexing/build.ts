@@ -101,7 +101,9 @@ export async function* buildIndex(
   }
   let host: Index | undefined;
   const guests: Held[] = [];
-  let [ids, had, notFound] = [NO_IDS, NO_IDS, 0];
+  let ids = NO_IDS;
+  let had = NO_IDS;
+  let notFound = 0;
   for (const [place, part] of parts.entries()) {
     const except = place === 0 ? deleted : undefined;
     const index = isIndex(part) ? (except ? without(kernels, part, except) : part) : undefined;

@@ -16,7 +16,8 @@ const ROWS_A_LIST = 96;
 const LEAST_LIST_ROWS = 64;
 const CHUNK_ROWS = 1 << 15;
 /** The default probes reach the nearest neighbour of this share of some trial queries. */
-const [TRIAL_QUERIES, COVERAGE] = [3000, 0.99];
+const TRIAL_QUERIES = 3000;
+const COVERAGE = 0.99;
 
 /**
  * The power of two nearest to twice the square root of the count, if that leaves the lists long enough. Nibbles get a
@@ -33,7 +34,9 @@ export const sampleSize = (lists: number, width: number): number =>
   Math.max(lists, Math.min(ROWS_A_LIST * lists, Math.floor(MAX_CENTROID_FLOATS / width)));
 
 function distinctCodes({ kernels }: Codec, { data: codes, rows, dim: bytes }: Codes, random: Random): Codes {
-  const [order, starts, distinct] = [new Int32Array(rows), new Int32Array(rows + 1), new Uint8Array(rows * bytes)];
+  const order = new Int32Array(rows);
+  const starts = new Int32Array(rows + 1);
+  const distinct = new Uint8Array(rows * bytes);
   const groups = kernels.groupCodes({ order, starts, distinct, codes, rows, bytes });
   // The groups come in no set order, but their first rows do not depend on the kernels.
   const firsts = new Int32Array(groups)

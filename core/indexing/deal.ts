@@ -30,7 +30,9 @@ function nearestCentroids(codec: Codec, centroids: Matrix, { data: codes, rows, 
   const { kernels, width } = codec;
   const nearest = new Int32Array(rows);
   if (centroids.rows === 1) return nearest;
-  const [order, starts, distinct] = [new Int32Array(rows), new Int32Array(rows + 1), new Uint8Array(rows * bytes)];
+  const order = new Int32Array(rows);
+  const starts = new Int32Array(rows + 1);
+  const distinct = new Uint8Array(rows * bytes);
   const groups = kernels.groupCodes({ order, starts, distinct, codes, rows, bytes });
   const step = Math.min(groups, Math.ceil(FLOATS_AT_ONCE / width));
   const memory = new Float32Array(step * width);

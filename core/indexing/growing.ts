@@ -13,7 +13,8 @@ import { dealCodes } from "./deal.ts";
 import { joinedIndex, rangesWith, repeatedId } from "./edit.ts";
 
 /** A segment takes in the next newer one while it has fewer rows than this, or than this many times that one's. */
-const [LEAST_ROWS, GROWTH] = [256, 4];
+const LEAST_ROWS = 256;
+const GROWTH = 4;
 const MOST_SEGMENT_BYTES = 2 ** 28;
 
 interface Homed extends Entries {

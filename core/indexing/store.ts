@@ -19,7 +19,8 @@ export function store(spool: Spool, { ids, codes }: Entries): Stored {
 /** Rows [start, end) of a stored batch. */
 export function restore(spool: Spool, { position, rows: all, bytes }: Stored, start = 0, end = all): Entries {
   const rows = end - start;
-  const [ids, data] = [allocate(8 * rows), allocate(bytes * rows)];
+  const ids = allocate(8 * rows);
+  const data = allocate(bytes * rows);
   spool.read(ids, position + 8 * start);
   spool.read(data, position + 8 * all + bytes * start);
   return { ids: new BigInt64Array(ids.buffer), codes: { data, rows, dim: bytes } };

@@ -113,7 +113,8 @@ export async function* vectorBatches(
   given: Batches<VectorInput>,
   expected: Expected = {},
 ) {
-  let [first, dim] = [0, expected.dim];
+  let first = 0;
+  let dim = expected.dim;
   for await (const each of eachOf(given)) {
     const batch = checkVectors(kernels, what, each, { metric: expected.metric, dim }, first);
     if (batch.rows === 0) continue;

@@ -77,7 +77,8 @@ export async function exactNeighbours(
 }
 
 export async function recall(truth: NeighbourIds, found: NeighbourIds, k: number): Promise<number> {
-  const [exact, results] = [checkIds("the truth", truth), checkIds("the results", found)];
+  const exact = checkIds("the truth", truth);
+  const results = checkIds("the results", found);
   checkValue("k", k, whole(1));
   if (k > results.dim) throw new UsageError(`the results have ${results.dim} ids a query, too few for recall@${k}`);
   return (await measureRecall([exact], [results], [k])).recall[0];

@@ -68,7 +68,8 @@ export function createChainRunner(kernels: Kernels, shape: ChainShape, flags = f
   const { bytes, groups, width, hidden } = shape;
   const room = (count: number, n: number, k: number): Float32Array =>
     alignedFloats(kernels, count * kernels.packedSize({ n, k, flags }));
-  const [up, down] = [room(bytes, hidden, width), room(bytes, 2 * width, hidden)];
+  const up = room(bytes, hidden, width);
+  const down = room(bytes, 2 * width, hidden);
   const [scoring, normScoring] = [bytes, groups].map((count) => room(count, CODEWORDS, 2 * width));
   const columns = new Float32Array(CODEWORDS * 2 * width);
   let chain: ChainArgs;

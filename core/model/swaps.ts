@@ -57,18 +57,21 @@ function swapCosts(kernels: Kernels, { shape: [bytes, , dim], data }: Tensor): F
 /** `encode`, then up to `rounds` swaps a vector, each of which lowers its error under `decode`. */
 export function withSwaps(kernels: Kernels, encode: Encode, decode: Decode, additive: Tensor, rounds: number): Encode {
   const [bytes, , dim] = additive.shape;
-  const [all, tries] = [bytes * CODEWORDS, Math.min(PROPOSALS, bytes)];
+  const all = bytes * CODEWORDS;
+  const tries = Math.min(PROPOSALS, bytes);
   const costs = swapCosts(kernels, additive);
   const codewords = packed(kernels, additive.data, all, dim, TRANSPOSE_B);
   const floats = (perRow: number): Float32Array => alignedFloats(kernels, BLOCK * perRow);
   const [residuals, dots, decoded, errors] = [dim, all, tries * dim, 1].map(floats);
   const proposals = new Uint8Array(BLOCK * tries * bytes);
-  const [gains, swaps] = [new Float32Array(bytes), new Uint8Array(bytes)];
+  const gains = new Float32Array(bytes);
+  const swaps = new Uint8Array(bytes);
 
   /** Swapping a for b lowers the squared error by 2 (<residual, b> - <residual, a>) - |a - b|². */
   function propose(slot: number, code: Uint8Array): void {
     for (let m = 0; m < bytes; m++) {
-      const [at, from] = [slot * all + m * CODEWORDS, (m * CODEWORDS + code[m]) * CODEWORDS];
+      const at = slot * all + m * CODEWORDS;
+      const from = (m * CODEWORDS + code[m]) * CODEWORDS;
       let best = -Infinity;
       for (let k = 0; k < CODEWORDS; k++) {
         if (dots[at + k] + costs[from + k] <= best) continue;
@@ -87,7 +90,8 @@ export function withSwaps(kernels: Kernels, encode: Encode, decode: Decode, addi
 
   /** Keeps the residual of `decoded`'s row `candidate` in `slot`, if that is the vector's best so far. */
   function improves(vectors: Matrix, row: number, candidate: number, slot: number): boolean {
-    const [x, y] = [row * dim, candidate * dim];
+    const x = row * dim;
+    const y = candidate * dim;
     let error = 0;
     for (let j = 0; j < dim; j++) error += (vectors.data[x + j] - decoded[y + j]) ** 2;
     if (!(Math.fround(error) < errors[row])) return false;

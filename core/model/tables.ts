@@ -56,7 +56,8 @@ export function createTablePass(
 ): TablePass {
   const { bytes, groups, width } = shape;
   const activations = widths.map((outputs) => alignedFloats(kernels, rows * outputs));
-  const [head, table] = [alignedFloats(kernels, rows * width), alignedFloats(kernels, rows * CODEWORDS)];
+  const head = alignedFloats(kernels, rows * width);
+  const table = alignedFloats(kernels, rows * CODEWORDS);
   let levels: Float32Array = NONE;
   const loaders: ((tensors: Tensors) => void)[] = [];
 

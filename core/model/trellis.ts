@@ -99,7 +99,9 @@ export function trellisEncoder(kernels: Kernels, model: Model, refine: number): 
 function* windowsOf(kernels: Kernels, { bytes, layers, codebooks, heads, tails, ends, width }: Trellis) {
   for (let m = 0; m < layers; m++) yield { start: 0, codewords: within(entry(codebooks, m, layers), CODEWORDS, width) };
   for (let m = 0; m < ends.length; m++) {
-    const [start, middle, end] = [ends[m - 1] ?? 0, ends[m], ends[m + 1] ?? width];
+    const start = ends[m - 1] ?? 0;
+    const middle = ends[m];
+    const end = ends[m + 1] ?? width;
     const codewords = zeros(CODEWORDS, end - start);
     const window = { outStride: codewords.dim, xStride: width, rows: CODEWORDS };
     kernels.copy({ out: codewords.data, x: heads.subarray(start), width: middle - start, ...window });
@@ -132,7 +134,8 @@ export function trellisTabulator(kernels: Kernels, model: Model): Tabulate {
   const { bytes, layers, width } = trellis;
   const windows = new Int32Array(2 * bytes);
   const codewords = alignedFloats(kernels, (layers + 2) * width * CODEWORDS);
-  let [m, filled] = [0, 0];
+  let m = 0;
+  let filled = 0;
   for (const { start, codewords: own } of windowsOf(kernels, trellis)) {
     windows.set([start, start + own.dim], 2 * m++);
     kernels.pack({ packed: codewords.subarray(filled), b: own.data, n: CODEWORDS, k: own.dim, flags: TRANSPOSE_B });

@@ -10,7 +10,8 @@ const FIRST_VALUES = 1 << 23;
  */
 export async function* inBlocks(batches: Batches<Matrix>, size: (dim: number) => number): AsyncGenerator<Matrix> {
   let buffer = new Float32Array(0);
-  let [rows, dim] = [0, 0];
+  let rows = 0;
+  let dim = 0;
   const block = (): Matrix => ({ data: buffer.subarray(0, rows * dim), rows, dim });
   for await (const batch of batches) {
     for (let taken = 0; taken < batch.rows; ) {

@@ -31,7 +31,8 @@ export interface ScanOptions {
 }
 
 /** Waiting for more queries is worth about the time it takes to scan for those at hand, or to read the codes again. */
-const [MILLISECONDS_A_QUERY, MILLISECONDS_A_READING] = [0.1, 50];
+const MILLISECONDS_A_QUERY = 0.1;
+const MILLISECONDS_A_READING = 50;
 
 /** Blocks of `size` rows, and smaller ones where the input ends or stalls. */
 async function* queryBlocks(
@@ -40,7 +41,8 @@ async function* queryBlocks(
   patience: (rows: number) => number,
   wait?: Wait,
 ): AsyncGenerator<Matrix> {
-  let [parts, rows] = [[] as Matrix[], 0];
+  let parts = [] as Matrix[];
+  let rows = 0;
   function take(): Matrix {
     const block = concatRows(parts);
     [parts, rows] = [[], 0];

@@ -98,7 +98,8 @@ function sort(kernels: Kernels, heaps: Nearest): Nearest {
 function toNeighbours({ queries, k, distances, ids: rows }: Nearest, firstId: bigint): Neighbours {
   const ids = new BigInt64Array(rows.length);
   const words = wordsOf(ids);
-  const [low, high] = [Number(firstId % 2n ** 32n), Number(firstId >> 32n)];
+  const low = Number(firstId % 2n ** 32n);
+  const high = Number(firstId >> 32n);
   for (let i = 0; i < rows.length; i++) {
     words[2 * i] = low + rows[i];
     words[2 * i + 1] = high + Math.floor((low + rows[i]) / 2 ** 32);

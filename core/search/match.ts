@@ -11,7 +11,8 @@ import type { Pairs } from "./scorers.ts";
 
 const SAMPLE_ROWS = 48;
 /** A vector's projection on its reconstruction is about 1 times that reconstruction, and another vector's about 0. */
-const [LEAST_PROJECTION, MOST_PROJECTION] = [0.4, 10];
+const LEAST_PROJECTION = 0.4;
+const MOST_PROJECTION = 10;
 /** A reconstruction with less than this share of a typical vector's squared length says too little to judge by. */
 const LEAST_SQUARE = 0.03;
 
@@ -56,7 +57,8 @@ export function checkContents(kernels: Kernels, originals: Originals, model: Mod
   const stored = toModelSpace(kernels, model, originals.fetch(sorted, new Float32Array(sorted.length * dim))).data;
   const tallies = shards.map(({ name }) => ({ name, judged: 0, unlike: 0 }));
   for (let start = 0; start < rebuilt.length; start += dim) {
-    let [product, square] = [0, 0];
+    let product = 0;
+    let square = 0;
     for (let at = start; at < start + dim; at++) {
       product += stored[at] * rebuilt[at];
       square += rebuilt[at] ** 2;

@@ -27,17 +27,22 @@ function winsTie(id: bigint, other: bigint): boolean {
 /** Each query's `wanted` nearest of two lists with no id in common. Codes, if there are any, go with their ids. */
 export function mergeLists(a: Lists, b: Lists, wanted: number): Neighbours & { readonly codes: Codes } {
   const { queries } = a;
-  const [k, bytes] = [Math.min(wanted, a.k + b.k), a.codes?.dim ?? 0];
-  const [ids, distances] = [new BigInt64Array(queries * k), new Float64Array(queries * k)];
-  const [words, codes] = [wordsOf(ids), new Uint8Array(queries * k * bytes)];
+  const k = Math.min(wanted, a.k + b.k);
+  const bytes = a.codes?.dim ?? 0;
+  const ids = new BigInt64Array(queries * k);
+  const distances = new Float64Array(queries * k);
+  const words = wordsOf(ids);
+  const codes = new Uint8Array(queries * k * bytes);
   const [left, right] = [a, b].map((list) => ({
     words: wordsOf(list.ids),
     distances: list.distances,
     codes: list.codes?.data ?? codes,
   }));
   for (let query = 0, at = 0; query < queries; query++) {
-    let [i, j] = [query * a.k, query * b.k];
-    const [aEnd, bEnd] = [i + a.k, j + b.k];
+    let i = query * a.k;
+    let j = query * b.k;
+    const aEnd = i + a.k;
+    const bEnd = j + b.k;
     for (; at < (query + 1) * k; at++) {
       const first =
         j === bEnd ||

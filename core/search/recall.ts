@@ -13,7 +13,8 @@ export interface Recall {
 
 /** The rank of `truth[at]` in a row of `found`, or Infinity. Ids are compared as pairs of words, which makes no bigints. */
 function rankOf(truth: Int32Array, at: number, found: Int32Array): number {
-  const [low, high] = [truth[2 * at], truth[2 * at + 1]];
+  const low = truth[2 * at];
+  const high = truth[2 * at + 1];
   for (let i = 0; i < found.length && high >= 0; i += 2) if (found[i] === low && found[i + 1] === high) return i / 2;
   return Infinity;
 }
@@ -35,13 +36,15 @@ export async function measureRecall(
   const [hits, shared, wanted] = [0, 0, 0].map(() => at.map(() => 0));
   const deepest = Math.max(...at);
   const truthRows = rowsOf(truth);
-  let [queries, known] = [0, 0];
+  let queries = 0;
+  let known = 0;
   // The truth is asked first, so that a wrong file is refused before a long search has finished.
   let exact = await truthRows.next();
   for await (const row of rowsOf(results)) {
     queries++;
     if (exact.done) continue;
-    const [nearest, found] = [exact.value, row.subarray(0, 2 * deepest)];
+    const nearest = exact.value;
+    const found = row.subarray(0, 2 * deepest);
     const depth = Math.min(nearest.length / 2, withKRecall ? deepest : 1);
     for (let place = 0; place < depth && nearest[2 * place + 1] >= 0; place++) {
       const rank = rankOf(nearest, place, found);

@@ -11,7 +11,10 @@ const BYTES_A_RUN = 1 << 25;
  */
 export async function* joinRuns(runs: Batches<CodeRun>, keeping = () => true): AsyncGenerator<CodeRun> {
   let buffer = allocate(BYTES_A_RUN);
-  let [start, end, dim, nextId] = [0, 0, 1, -1n];
+  let start = 0;
+  let end = 0;
+  let dim = 1;
+  let nextId = -1n;
   function take(): CodeRun {
     const codes = { data: buffer.subarray(start, end), rows: (end - start) / dim, dim };
     start = end;
@@ -20,7 +23,8 @@ export async function* joinRuns(runs: Batches<CodeRun>, keeping = () => true): A
   for await (const run of runs) {
     const { data, rows } = run.codes;
     if (rows === 0) continue;
-    const [long, full] = [data.length > BYTES_A_RUN / 2, end + data.length > BYTES_A_RUN];
+    const long = data.length > BYTES_A_RUN / 2;
+    const full = end + data.length > BYTES_A_RUN;
     if (end > start && (long || full || run.firstId !== nextId)) yield take();
     if (long) {
       yield run;

@@ -72,7 +72,8 @@ export function shortlist(
   )
     refuseTables();
   if ("ids" in base) {
-    const [words, own] = [wordsOf(ids), wordsOf(base.ids)];
+    const words = wordsOf(ids);
+    const own = wordsOf(base.ids);
     for (let at = 0; at < words.length; at += 2) {
       words[at + 1] = own[2 * words[at] + 1];
       words[at] = own[2 * words[at]];
@@ -87,7 +88,8 @@ export function padded(lists: Shortlists, k: number): Shortlists {
   const bytes = lists.codes.dim;
   const wide = blankShortlists(lists.queries, k, bytes);
   for (let query = 0; query < lists.queries; query++) {
-    const [start, end] = [query * lists.k, (query + 1) * lists.k];
+    const start = query * lists.k;
+    const end = (query + 1) * lists.k;
     wide.ids.set(lists.ids.subarray(start, end), query * k);
     wide.distances.set(lists.distances.subarray(start, end), query * k);
     wide.codes.data.set(lists.codes.data.subarray(start * bytes, end * bytes), query * k * bytes);

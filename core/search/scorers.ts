@@ -31,7 +31,9 @@ interface Grouping {
 
 /** `vectorsOf` gives the vectors of the groups from `start` up to `end`. */
 function createMeasurer(kernels: Kernels, metric: Metric, dim: number) {
-  const [order, starts, vectors] = [reusable(Int32Array), reusable(Int32Array), reusable(Float32Array)];
+  const order = reusable(Int32Array);
+  const starts = reusable(Int32Array);
+  const vectors = reusable(Float32Array);
   const step = Math.max(512, Math.floor(FLOATS_AT_ONCE / dim));
   return (
     distances: Float64Array,

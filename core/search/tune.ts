@@ -28,7 +28,8 @@ export function kRecall(
   truth: Ids,
   k: number,
 ): Pick<Trial, "recall" | "assured"> {
-  let [sum, squares] = [0, 0];
+  let sum = 0;
+  let squares = 0;
   for (let query = 0; query < queries; query++) {
     const wanted = truth.data
       .subarray(query * truth.dim, query * truth.dim + Math.min(k, truth.dim))

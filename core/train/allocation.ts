@@ -40,7 +40,8 @@ export function axesWorthKeeping(variances: readonly number[], totalBits: number
   const errorWith = (count: number): number =>
     sorted.slice(count).reduce((sum, variance) => sum + variance, waterFill(sorted.slice(0, count), totalBits).error);
   const most = (1 + extraError) * errorWith(axes.length);
-  let [tooFew, enough] = [0, axes.length];
+  let tooFew = 0;
+  let enough = axes.length;
   while (enough - tooFew > 1) {
     const middle = (tooFew + enough) >> 1;
     if (errorWith(middle) <= most) enough = middle;

@@ -30,7 +30,8 @@ export const refreshesBasis = (step: number): boolean =>
 
 export function startingEigenbasis(shape: readonly number[]): Eigenbasis {
   const [layers, inputs] = asStack(shape);
-  const [gram, basis] = [tensor([layers, inputs, inputs]), tensor([layers, inputs, inputs])];
+  const gram = tensor([layers, inputs, inputs]);
+  const basis = tensor([layers, inputs, inputs]);
   for (let row = 0; row < layers * inputs; row++) basis.data[row * inputs + (row % inputs)] = 1;
   return { gram, basis };
 }
@@ -38,9 +39,11 @@ export function startingEigenbasis(shape: readonly number[]): Eigenbasis {
 /** One round of orthogonal iteration, in place. */
 export function refreshBasis(kernels: Kernels, { gram, basis }: Eigenbasis): void {
   const [layers, n] = gram.shape;
-  const [scaled, next] = [alignedFloats(kernels, n * n), alignedFloats(kernels, n * n)];
+  const scaled = alignedFloats(kernels, n * n);
+  const next = alignedFloats(kernels, n * n);
   for (let layer = 0; layer < layers; layer++) {
-    const [own, rows] = [entry(gram.data, layer, layers), entry(basis.data, layer, layers)];
+    const own = entry(gram.data, layer, layers);
+    const rows = entry(basis.data, layer, layers);
     let trace = 0;
     for (let i = 0; i < n; i++) trace += own[i * n + i];
     kernels.scale({ out: scaled, a: n / (trace + 1e-30), x: own, rows: n, width: n });
@@ -56,7 +59,8 @@ export function refreshBasis(kernels: Kernels, { gram, basis }: Eigenbasis): voi
 export function followGradient(kernels: Kernels, eigenbasis: Eigenbasis, { shape, data }: Tensor, step: number): void {
   const [layers, inputs, outputs] = asStack(shape);
   for (let layer = 0; layer < layers && addsToGram(step); layer++) {
-    const [out, a] = [entry(eigenbasis.gram.data, layer, layers), entry(data, layer, layers)];
+    const out = entry(eigenbasis.gram.data, layer, layers);
+    const a = entry(data, layer, layers);
     kernels.gemm({ out, a, b: a, m: inputs, n: inputs, k: outputs, flags: TRANSPOSE_B | ACCUMULATE });
   }
   if (refreshesBasis(step)) refreshBasis(kernels, eigenbasis);

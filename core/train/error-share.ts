@@ -8,7 +8,10 @@ import { exactNeighbours } from "../search/exact.ts";
 import type { Report, Session } from "./session.ts";
 
 /** The best share falls as the base grows, so the sample is as large as memory allows: these many floats, decoded. */
-const [QUERY_ROWS, SAMPLE_ROWS, SAMPLE_FLOATS, CHUNK_ROWS] = [1500, 100_000, 2 ** 25, 1024];
+const QUERY_ROWS = 1500;
+const SAMPLE_ROWS = 100_000;
+const SAMPLE_FLOATS = 2 ** 25;
+const CHUNK_ROWS = 1024;
 const ERROR_SHARES = [0.15, 0.3, 0.5, 0.7];
 /** Without this much more recall, distances stay those to the plain reconstructions. */
 const LEAST_GAIN = 0.005;

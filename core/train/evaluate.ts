@@ -16,7 +16,8 @@ export const RECALL_AT = [1, 10, 100];
 /** The shortlist is judged as if the base were this large. */
 const TYPICAL_BASE = 1_000_000;
 /** A model's own candidates should hold this share of each query's true ten nearest. */
-const [NEIGHBOURS, COVERAGE] = [10, 0.99];
+const NEIGHBOURS = 10;
+const COVERAGE = 0.99;
 /** They are never fewer than the neighbours that unq-rerank gives by default. */
 const LEAST_CANDIDATES = 100;
 const ERROR_ROWS = 1024;

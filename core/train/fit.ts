@@ -46,13 +46,17 @@ export interface Fitted {
 }
 
 /** The share of the time by which OPQ must end, where it is a chain's start and where it is only a yardstick. */
-const [OPQ_AS_START, OPQ_AS_YARDSTICK] = [0.25, 0.15];
+const OPQ_AS_START = 0.25;
+const OPQ_AS_YARDSTICK = 0.15;
 /** For the progress line, where there is no time limit. */
 const OPQ_USUALLY = 0.03;
-const [QUERY_ROWS, BASE_ROWS] = [2000, 100_000];
+const QUERY_ROWS = 2000;
+const BASE_ROWS = 100_000;
 
 /** The closing evaluation gets about this many seconds, but between these shares of the time. */
-const [EVALUATION_SECONDS, LEAST_EVALUATION, MOST_EVALUATION] = [15, 0.02, 0.3];
+const EVALUATION_SECONDS = 15;
+const LEAST_EVALUATION = 0.02;
+const MOST_EVALUATION = 0.3;
 
 /** Yields reports, in the user's units, every second or sooner. */
 export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions): AsyncGenerator<Report, Fitted> {

@@ -11,7 +11,9 @@ import { findOutliers } from "./outliers.ts";
 
 /** One for each codeword, and some to hold out. */
 export const MIN_LEARN_ROWS = 300;
-const [HELD_OUT_SHARE, MIN_HELD_OUT, MAX_HELD_OUT] = [0.05, 32, 5000];
+const HELD_OUT_SHARE = 0.05;
+const MIN_HELD_OUT = 32;
+const MAX_HELD_OUT = 5000;
 /** Vectors count as being of one length if their lengths vary by less than this share. */
 const LENGTH_TOLERANCE = 0.01;
 const STATISTICS_FLOATS = 1 << 23;
@@ -52,7 +54,9 @@ export async function sampleRows(
 /** In float64, which neither the largest nor the smallest float32 overflows. */
 function statistics({ data, rows, dim }: Matrix, centred: boolean) {
   const sums = new Float64Array(dim);
-  let [lengths, squaredLengths, spread] = [0, 0, 0];
+  let lengths = 0;
+  let squaredLengths = 0;
+  let spread = 0;
   for (let row = 0; row < rows; row++) {
     let square = 0;
     for (let j = 0; j < dim; j++) {
@@ -64,7 +68,8 @@ function statistics({ data, rows, dim }: Matrix, centred: boolean) {
   }
   const centre = Float32Array.from(sums, (sum) => (centred ? sum / rows : 0));
   for (let row = 0; row < rows; row++) for (let j = 0; j < dim; j++) spread += (data[row * dim + j] - centre[j]) ** 2;
-  const [length, deviation] = [lengths / rows, Math.sqrt(spread / rows)];
+  const length = lengths / rows;
+  const deviation = Math.sqrt(spread / rows);
   // Measured against the data's own spread, since a small cloud far from the origin is not a sphere.
   const isSphere =
     dim > 1 && squaredLengths / rows - length ** 2 < (LENGTH_TOLERANCE * deviation) ** 2 && length < 10 * deviation;

@@ -10,7 +10,8 @@ const PASSES = 3;
 /** 256 rising levels. They start from a mix of the quantiles and an even grid, so that rare values have some too. */
 function fitLevels(values: Float32Array): Float32Array {
   const sorted = values.toSorted();
-  const [low, high] = [sorted[0], sorted[sorted.length - 1]];
+  const low = sorted[0];
+  const high = sorted[sorted.length - 1];
   const levels = new Float32Array(CODEWORDS).map((_, level) => {
     const share = level / (CODEWORDS - 1);
     return 0.7 * sorted[Math.round(share * (sorted.length - 1))] + 0.3 * (low + share * (high - low));

@@ -15,7 +15,8 @@ export interface Phases {
 export function createPhases(session: Session): Phases {
   const { resume = { counters: {}, tensors: {} }, spent } = session;
   let kept: Tensors = {};
-  let [reached, samples] = [0, resume.counters.samples ?? 0];
+  let reached = 0;
+  let samples = resume.counters.samples ?? 0;
 
   async function* last<Result>(name: string, until: number, phase: Phase<Result>): AsyncGenerator<Report, Result> {
     const prefix = `${name}.state.`;

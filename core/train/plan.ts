@@ -38,11 +38,13 @@ export const firstPlan = ({ rows, bytes }: Task): Plan => ({
 /** Vectors up to this width are narrow. */
 const NARROW_DIM = 256;
 /** A chain runs a network for each byte, so longer codes than these are nibbles. */
-const [MOST_NARROW_BYTES, MOST_WIDE_BYTES] = [32, 20];
+const MOST_NARROW_BYTES = 32;
+const MOST_WIDE_BYTES = 20;
 /** Over 16 bytes, a chain needs this many dimensions for each. */
 const DIMS_A_BYTE = 3;
 /** A chain on wide vectors has at most this many bytes times axes, and hidden units, which bounds its size. */
-const [WIDE_BYTE_AXES, WIDE_HIDDEN] = [3072, 128];
+const WIDE_BYTE_AXES = 3072;
+const WIDE_HIDDEN = 128;
 
 /** The bytes in each chain, or 0 if no depth that divides the code suits the learn set. */
 function depthFor({ rows, bytes }: Task, first: ChainPlan): number {

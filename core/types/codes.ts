@@ -17,7 +17,8 @@ export interface Entries {
 export function entriesOfRun({ firstId, codes }: CodeRun): Entries {
   const ids = new BigInt64Array(codes.rows);
   const words = wordsOf(ids);
-  const [low, high] = [Number(firstId % 2n ** 32n), Number(firstId >> 32n)];
+  const low = Number(firstId % 2n ** 32n);
+  const high = Number(firstId >> 32n);
   for (let row = 0; row < codes.rows; row++) {
     words[2 * row] = low + row;
     words[2 * row + 1] = high + Math.floor((low + row) / 2 ** 32);
@@ -45,7 +46,8 @@ export function takeEntries({ ids, codes }: Entries, rows: Int32Array): Entries 
     ids: new BigInt64Array(rows.length),
     codes: { data: new Uint8Array(rows.length * bytes), rows: rows.length, dim: bytes },
   };
-  const [from, to] = [wordsOf(ids), wordsOf(taken.ids)];
+  const from = wordsOf(ids);
+  const to = wordsOf(taken.ids);
   for (let i = 0; i < rows.length; i++) {
     const row = rows[i];
     to[2 * i] = from[2 * row];

@@ -73,7 +73,8 @@ export const areCandidates = (batch: Answers | Candidates): batch is Candidates 
 /** Queries [start, end), as views. */
 export function sliceResults<Batch extends Answers | Candidates>(batch: Batch, start: number, end: number): Batch {
   const queries = Math.min(end, batch.queries) - start;
-  const [from, to] = [start * batch.k, (start + queries) * batch.k];
+  const from = start * batch.k;
+  const to = (start + queries) * batch.k;
   const own = areCandidates(batch)
     ? { vectors: sliceRows(batch.vectors, start, end), codes: sliceRows(batch.codes, from, to) }
     : { fingerprints: batch.fingerprints.subarray(start, end) };

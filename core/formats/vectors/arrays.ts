@@ -31,7 +31,8 @@ export function* spans(
   step: number,
   { skip = 0, limit = Infinity }: ReadOptions,
 ): Generator<[number, number]> {
-  const [first, end] = [Math.min(skip, rows), Math.min(skip + limit, rows)];
+  const first = Math.min(skip, rows);
+  const end = Math.min(skip + limit, rows);
   yield [first, first];
   for (let start = first; start < end; start += step) yield [start, Math.min(start + step, end)];
 }

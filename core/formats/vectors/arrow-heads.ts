@@ -2,7 +2,9 @@
 import { bytesOf, viewOf } from "../../bytes.ts";
 import { joinBytes } from "../source.ts";
 
-export const [SCHEMA, DICTIONARY, RECORD_BATCH] = [1, 2, 3];
+export const SCHEMA = 1;
+export const DICTIONARY = 2;
+export const RECORD_BATCH = 3;
 /** The places of some fields in those tables. */
 const MESSAGE = { kind: 1, header: 2, bodyLength: 3 };
 const FOOTER = { version: 0, schema: 1, dictionaries: 2, batches: 3 };

@@ -52,7 +52,8 @@ function namedColumns(text: string, { rows, names = [] }: Sample): number[] {
   if (names.includes(text) && !isWhole(text)) return [names.indexOf(text)];
   const [from, to = from] = text.split("-");
   const find = (name: string): number => (isWhole(name) ? Number(name) - 1 : names.indexOf(name));
-  const [first, last] = [from ? find(from) : 0, to ? find(to) : width - 1];
+  const first = from ? find(from) : 0;
+  const last = to ? find(to) : width - 1;
   if (first >= 0 && first <= last && last < width) return between(first, last);
   const known = names.length ? `one of ${listNames(names)}, or ` : "";
   throw new DataError(`has no column ${quote(text)}; give --column ${known}a range within 1-${width}`);
@@ -116,7 +117,8 @@ function judgeEdge(
 function trimEdges(sample: Sample, columns: number[], { dim, note }: ReadOptions): number[] | undefined {
   if (columns.length < 2 || columns.length === dim) return columns;
   const [row] = sample.rows;
-  const [first, last] = [columns[0], columns[columns.length - 1]];
+  const first = columns[0];
+  const last = columns[columns.length - 1];
   if (columns.length - 1 === dim && isWhole(row[first]) && (!isWhole(row[last]) || Number(row[first]) <= 1)) {
     if (columns.some((column) => isFraction(row[column]))) return columns.slice(1);
   }

@@ -16,7 +16,8 @@ import {
 
 type Library = Awaited<typeof h5wasm.ready>;
 
-const [INTEGER, FLOAT] = [0, 1];
+const INTEGER = 0;
+const FLOAT = 1;
 const MAX_DEPTH = 4;
 const MAX_SLAB_BYTES = 1 << 28;
 let mounted = 0;

@@ -21,7 +21,8 @@ export interface Found {
 export type RankField = (name: string) => number;
 
 /** An object's key comes just after a field named id, and the embedded text after any name. */
-export const [KEY_RANK, TEXT_RANK] = [1.5, 100];
+export const KEY_RANK = 1.5;
+export const TEXT_RANK = 100;
 
 export const usualRank: RankField = (name) => (/^(texts?|content|input)$/.test(name) ? TEXT_RANK : idRank(name));
 

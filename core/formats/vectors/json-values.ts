@@ -14,8 +14,11 @@ export interface JsonText {
  * into its elements instead, so that a file of any size streams.
  */
 export async function* splitJson(pieces: AsyncIterable<string>): AsyncGenerator<Iterable<JsonText>> {
-  let [depth, line, startLine] = [0, 1, 1];
-  let [inString, escaped] = [false, false];
+  let depth = 0;
+  let line = 1;
+  let startLine = 1;
+  let inString = false;
+  let escaped = false;
   /** The value's text from earlier pieces. */
   let held = "";
   /** Inside an array that is being cut into its elements. */

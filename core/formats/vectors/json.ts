@@ -95,7 +95,8 @@ export async function* readJson(pieces: AsyncIterable<string>, options: ReadOpti
   /** An empty list is a file without vectors, unless a record follows it. */
   let emptyLine: number | undefined;
   let announced: unknown;
-  let [count, lastIndex] = [0, -1];
+  let count = 0;
+  let lastIndex = -1;
 
   function announce({ label }: Found, line: number): void {
     if (labelColumn !== undefined && !label) {

@@ -20,7 +20,9 @@ export const tooLong = (line: number): DataError =>
 
 /** The lines that each piece completes. They end in LF, CRLF or CR, or in CRCRLF as Python's CSV does on Windows. */
 export async function* splitLines(pieces: AsyncIterable<string>): AsyncGenerator<Line[]> {
-  let [rest, number, afterReturn] = ["", 0, false];
+  let rest = "";
+  let number = 0;
+  let afterReturn = false;
   for await (const piece of pieces) {
     if (!piece) continue;
     const texts = (afterReturn ? piece.replace(/^\r?(\n|$)/, "") : piece).split(/\r?\r?\n|\r/);

@@ -63,7 +63,8 @@ function* readColumns(file: RandomAccess, layout: Layout, total: number, options
   }
   const Words = size === 1 ? Uint8Array : size === 2 ? Uint16Array : size === 4 ? Uint32Array : BigUint64Array;
   function read(first: number, rows: number): Uint8Array {
-    const [bytes, column] = [allocate(rows * stride), allocate(rows * size)];
+    const bytes = allocate(rows * stride);
+    const column = allocate(rows * size);
     const [to, from] = [bytes, column].map(({ buffer }) => new Words(buffer as ArrayBuffer));
     for (let j = 0; j < layout.dim && rows; j++) {
       file.read(column, (j * total + first) * size);

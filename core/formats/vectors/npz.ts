@@ -10,7 +10,8 @@ import { AGAIN, type Block, type ReadOptions } from "./block.ts";
 import { readNpy } from "./npy.ts";
 
 const MAX_DIRECTORY_BYTES = 1 << 24;
-const [STORED, DEFLATED] = [0, 8];
+const STORED = 0;
+const DEFLATED = 8;
 const OVERFLOWED = 0xffffffff;
 
 interface Member {

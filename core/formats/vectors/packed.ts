@@ -105,7 +105,8 @@ function changedDim(row: number, found: number, dim: number): DataError {
 }
 
 function checkHeaders(block: Block): void {
-  const [view, stride] = [viewOf(block.bytes), strideOf(block)];
+  const view = viewOf(block.bytes);
+  const stride = strideOf(block);
   for (let row = 0; row < block.rows; row++) {
     const found = view.getInt32(row * stride, true);
     if (found !== block.dim) throw changedDim(block.first + row, found, block.dim);

@@ -5,7 +5,8 @@ const NUMBER = /\d+/g;
 /** The first two neighbours among `paths` that differ only in their numbers, and whose numbers fall. */
 export function outOfOrder(paths: readonly string[]): [string, string] | undefined {
   for (let i = 1; i < paths.length; i++) {
-    const [before, after] = [paths[i - 1], paths[i]];
+    const before = paths[i - 1];
+    const after = paths[i];
     if (before.replace(NUMBER, "0") !== after.replace(NUMBER, "0")) continue;
     const [first, second] = [before, after].map((path) => (path.match(NUMBER) ?? []).map(BigInt));
     const at = first.findIndex((number, j) => number !== second[j]);

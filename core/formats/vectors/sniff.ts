@@ -87,7 +87,8 @@ const dimIn = (head: Uint8Array): number => (head.length < 4 ? -1 : viewOf(head)
 function vecsByHeaders(head: Uint8Array, least: number): VecsFormat | undefined {
   const dim = dimIn(head);
   if (dim < 1 || dim > MAX_ROW_DIM) return undefined;
-  const [narrow, wide] = [repeats(head, 4 + dim), repeats(head, 4 + 4 * dim)];
+  const narrow = repeats(head, 4 + dim);
+  const wide = repeats(head, 4 + 4 * dim);
   // Rows of 2 or 8 bytes pass for rows of floats as well, so bytes come first.
   if (narrow.rows >= least && (narrow.always || narrow.rows > 4 * (wide.rows + 1))) return "bvecs";
   return wide.rows >= least ? "fvecs" : undefined;
@@ -101,7 +102,8 @@ function isFbinStart(head: Uint8Array): boolean {
 
 /** Decides within the first row where it can, so that a live query is not kept waiting for the next. */
 async function sniffVecs(cursor: Cursor, dim: number): Promise<VecsFormat | undefined> {
-  const [narrow, wide] = [4 + dim, 4 + 4 * dim];
+  const narrow = 4 + dim;
+  const wide = 4 + 4 * dim;
   const start = await cursor.peek(dim <= MAX_MODEL_DIM ? narrow : wide + 4);
   const words = wordsIn(start, 4, narrow);
   const likeBytes = !areFloats(words) && !areSmallIntegers(words) && !isFbinStart(start);

@@ -32,7 +32,8 @@ function createBody(table: Table, options: ReadOptions) {
   const { header, separator, width, vector, promised } = table;
   const parse = createRowParser(table, options.column !== undefined);
   const noted = new Set<string>();
-  let [count, counted] = [0, 0];
+  let count = 0;
+  let counted = 0;
   /** An empty row that is harmless if no other follows. */
   let gap: Line | undefined;
 

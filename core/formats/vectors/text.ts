@@ -22,7 +22,9 @@ const MAX_PREAMBLE_LENGTH = 1 << 14;
 
 export async function* readText(cursor: Cursor, format: InputFormat, options: ReadOptions): AsyncGenerator<Block> {
   const pieces = decodeText(cursor);
-  let [opening, preamble, start] = ["", "", ""];
+  let opening = "";
+  let preamble = "";
+  let start = "";
   while (start.length < OPENING_LENGTH && !/\S.*[\r\n]/.test(start)) {
     const { done, value } = await pieces.next();
     if (done) break;

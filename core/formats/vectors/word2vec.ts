@@ -7,7 +7,8 @@ import { type Row, rowsToBlocks } from "./rows.ts";
 import { latin1, WORD2VEC_HEADER } from "./sniff.ts";
 
 const MAX_WORD_BYTES = 1 << 16;
-const [LINE_FEED, SPACE] = [10, 32];
+const LINE_FEED = 10;
+const SPACE = 32;
 
 export async function* readWord2vec(cursor: Cursor, options: ReadOptions): AsyncGenerator<Block> {
   const header = WORD2VEC_HEADER.exec(latin1(await cursor.peek(32), 32));

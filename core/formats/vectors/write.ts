@@ -82,7 +82,8 @@ export function createFvecsCopier(kernels: Kernels): (block: Block) => { rows: n
 
 /** A chunk for each batch, valid until the next is asked for. Refuses values that the format cannot hold. */
 export function encodeVectors(kernels: Kernels, batches: Batches<Matrix>, format: OutputFormat): Encoded {
-  let [count, width] = [0, 0];
+  let count = 0;
+  let width = 0;
   const pack = createPacker(kernels);
   function encode(batch: Matrix): Uint8Array | string {
     const { data, rows, dim } = batch;

@@ -9,7 +9,8 @@ export function linkForward(args: Args<"linkForward">): void {
   const { sums, lastSums, lastOuts, codebook, picks, pickStride, rows, width } = args;
   for (let row = 0; row < rows; row++) {
     for (let j = 0; j < width; j++) {
-      const [shift, gate] = [lastOuts[2 * row * width + j], 1 + lastOuts[(2 * row + 1) * width + j]];
+      const shift = lastOuts[2 * row * width + j];
+      const gate = 1 + lastOuts[(2 * row + 1) * width + j];
       sums[row * width + j] = lastSums[row * width + j] + shift + gate * codebook[picks[row * pickStride] * width + j];
     }
   }
@@ -21,7 +22,9 @@ export function linkBackward(args: Args<"linkBackward">): void {
   dCodebook.fill(0, 0, CODEWORDS * width);
   for (let row = 0; row < rows; row++) {
     for (let j = 0; j < width; j++) {
-      const [d, gate, entry] = [dSums[row * width + j], (2 * row + 1) * width + j, picks[row * pickStride] * width + j];
+      const d = dSums[row * width + j];
+      const gate = (2 * row + 1) * width + j;
+      const entry = picks[row * pickStride] * width + j;
       dLastOuts[2 * row * width + j] = d;
       dLastOuts[gate] = d * codebook[entry];
       dCodebook[entry] += d * (1 + lastOuts[gate]);

@@ -29,7 +29,8 @@ function advance({ point, gate, picks }: Node, step: number, pick: number, chain
   const { codebooks, up, upBias, down, downBias, width, hidden } = chain;
   const sum = part(codebooks, step * CODEWORDS + pick, width).map((value, j) => point[j] + gate[j] * value);
   const layer = (a: Float32Array, weights: Float32Array, biases: Float32Array, n: number, flags: number) => {
-    const [out, k] = [new Float32Array(n), a.length];
+    const out = new Float32Array(n);
+    const k = a.length;
     if (hidden) dense({ out, a, b: part(weights, step, k * n), bias: part(biases, step, n), m: 1, n, k, flags });
     return out;
   };
@@ -94,7 +95,8 @@ function least(values: readonly number[], count: number): number[] {
  */
 export function chainEncode({ codes, vectors, rows, beam, scoring, ...chain }: Args<"chainEncode">): void {
   const { bytes, groups, width, additive = NONE, norms = NONE, normScoring = NONE, normPenalty = 0 } = chain;
-  const [depth, scoringSize] = [bytes / groups, 2 * width * CODEWORDS];
+  const depth = bytes / groups;
+  const scoringSize = 2 * width * CODEWORDS;
 
   /** For each last codeword after this node's. */
   function penaltiesAfter(node: Node, target: Float32Array, group: number): number[] {
@@ -109,9 +111,11 @@ export function chainEncode({ codes, vectors, rows, beam, scoring, ...chain }: A
   }
 
   function search(target: Float32Array, group: number): readonly number[] {
-    let [nodes, paid] = [[root(width)], [0]];
+    let nodes = [root(width)];
+    let paid = [0];
     for (let level = 0; level < depth; level++) {
-      const [step, parents] = [group * depth + level, nodes];
+      const step = group * depth + level;
+      const parents = nodes;
       const errors = parents.flatMap((node) =>
         errorsAfter(node, target, part(scoring, step, scoringSize), part(chain.squares, step, CODEWORDS)),
       );

@@ -24,7 +24,8 @@ function replaceFarthest(distances: Float64Array, ids: Float64Array, size: numbe
 export function keepNearest(args: Args<"keepNearest">): void {
   const { distances, ids, queries, base, queryCount, rows, dim, k, metric, firstId } = args;
   for (let q = 0; q < queryCount && k > 0; q++) {
-    const [heap, heapIds] = [distances.subarray(q * k), ids.subarray(q * k)];
+    const heap = distances.subarray(q * k);
+    const heapIds = ids.subarray(q * k);
     for (let row = 0; row < rows; row++) {
       const distance = exactDistance(queries, q * dim, base, row * dim, dim, metric);
       if (farther(heap[0], heapIds[0], distance, firstId + row)) {
@@ -37,9 +38,11 @@ export function keepNearest(args: Args<"keepNearest">): void {
 /** Turns the heaps of `keepNearest` into lists, nearest first. */
 export function sortNearest({ distances, ids, queryCount, k }: Args<"sortNearest">): void {
   for (let q = 0; q < queryCount; q++) {
-    const [heap, heapIds] = [distances.subarray(q * k), ids.subarray(q * k)];
+    const heap = distances.subarray(q * k);
+    const heapIds = ids.subarray(q * k);
     for (let last = k - 1; last > 0; last--) {
-      const [distance, id] = [heap[last], heapIds[last]];
+      const distance = heap[last];
+      const id = heapIds[last];
       heap[last] = heap[0];
       heapIds[last] = heapIds[0];
       replaceFarthest(heap, heapIds, last, distance, id);

@@ -9,7 +9,8 @@ const LONGEST_VARINT = 9;
  * top bit set on all but its last. Returns 1 if `packed` holds exactly as many valid ids as `ids` is long, else 0.
  */
 export function unpackIds({ ids, packed }: Args<"unpackIds">): number {
-  let [at, id] = [0, 0n];
+  let at = 0;
+  let id = 0n;
   for (let i = 0; i < ids.length; i++) {
     for (let length = 0; length === 0 || packed[at - 1] >= 128; length++) {
       if (at === packed.length || length === LONGEST_VARINT) return 0;

@@ -4,7 +4,8 @@ import { type Args, NONE } from "../declarations.ts";
 /** out = a * x + y, where y is one row if `repeatY` is 1. `out` may be either of the others. */
 export function axpy(args: Args<"axpy">): void {
   const { out, a, x, y, rows, width } = args;
-  const [outStride, xStride] = [args.outStride || width, args.xStride || width];
+  const outStride = args.outStride || width;
+  const xStride = args.xStride || width;
   const yStride = args.repeatY ? 0 : args.yStride || width;
   for (let row = 0; row < rows; row++) {
     for (let j = 0; j < width; j++) out[row * outStride + j] = a * x[row * xStride + j] + y[row * yStride + j];

@@ -14,9 +14,11 @@ export type AdditiveGradient = (gradients: Tensors, parameters: Tensors, vectors
 /** For batches of exactly `rows`. */
 export function additiveGradient(kernels: Kernels, shape: ChainShape, rows: number): AdditiveGradient {
   const { bytes, groups, width } = shape;
-  const [dim, depth] = [groups * width, bytes / groups];
+  const dim = groups * width;
+  const depth = bytes / groups;
   const adder = createChainRunner(kernels, { ...shape, hidden: 0 });
-  const [memory, misses] = [alignedFloats(kernels, rows * dim), alignedFloats(kernels, rows * dim)];
+  const memory = alignedFloats(kernels, rows * dim);
+  const misses = alignedFloats(kernels, rows * dim);
 
   return (gradients, parameters, vectors, codes) => {
     const sums = adder.load({ codebooks: parameters["encoder.codebooks"] }).decode(codes, memory);
@@ -37,9 +39,11 @@ export function additiveGradient(kernels: Kernels, shape: ChainShape, rows: numb
     }
 
     if (!parameters["encoder.norms"]) return sums;
-    const [norms, dNorms] = [parameters["encoder.norms"].data, gradients["encoder.norms"].data.fill(0)];
+    const norms = parameters["encoder.norms"].data;
+    const dNorms = gradients["encoder.norms"].data.fill(0);
     for (let part = 0; part < rows * groups; part++) {
-      const [picks, first] = [part * depth, (part % groups) * depth];
+      const picks = part * depth;
+      const first = (part % groups) * depth;
       let normError = 0;
       for (let j = part * width; j < (part + 1) * width; j++) normError -= memory[j] * memory[j];
       for (let i = 0; i < depth; i++) normError += norms[(first + i) * CODEWORDS + codes.data[picks + i]];

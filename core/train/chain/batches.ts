@@ -8,13 +8,15 @@ import { evenBlock, nearestOthers } from "../neighbours.ts";
 
 const NEIGHBOURS = 8;
 /** Neighbours are sought within blocks of this many floats, which keeps the search shorter than an epoch. */
-const [BLOCK_FLOATS, LEAST_BLOCK_ROWS] = [2 ** 23, 16_384];
+const BLOCK_FLOATS = 2 ** 23;
+const LEAST_BLOCK_ROWS = 16_384;
 /** Mixup reaches half its strength, squared, after this many epochs. */
 const RISE_EPOCHS = 4;
 /** Over this last share of the run, it fades to a fifth, so that training ends on nearly the true distribution. */
 const FADE = 0.35;
 /** Names of the random streams. */
-const [ORDER, MIXUP] = [1, 2];
+const ORDER = 1;
+const MIXUP = 2;
 
 /** A batch depends on the seed, the step and the share `done` alone. It is valid until the next call. */
 export function createBatches(
@@ -25,7 +27,8 @@ export function createBatches(
 ): (step: number, done: number) => Matrix {
   const { dim } = vectors;
   const perEpoch = Math.floor(vectors.rows / rows);
-  const [data, others] = [alignedFloats(kernels, rows * dim), alignedFloats(kernels, rows * dim)];
+  const data = alignedFloats(kernels, rows * dim);
+  const others = alignedFloats(kernels, rows * dim);
   const blockRows = evenBlock(vectors.rows, Math.max(LEAST_BLOCK_ROWS, Math.min(65_536, BLOCK_FLOATS / dim)));
   const near: Int32Array[] = [];
   let shuffled = { epoch: -1, order: new Int32Array() as Int32Array };

@@ -27,7 +27,10 @@ export function nativeChainGradient(kernels: Kernels, shape: ChainShape, rows: n
     outs: buffer(2 * width),
   }));
   const root = { sums: buffer(width), outs: buffer(2 * width) };
-  const [dSums, dOuts, dActivations, misses] = [buffer(width), buffer(2 * width), buffer(hidden), buffer(width)];
+  const dSums = buffer(width);
+  const dOuts = buffer(2 * width);
+  const dActivations = buffer(hidden);
+  const misses = buffer(width);
   const ofStep = (tensors: Tensors, step: number): Record<string, Float32Array> =>
     Object.fromEntries(Object.entries(tensors).map(([name, { data }]) => [name, entry(data, step, bytes)]));
 
@@ -82,7 +85,8 @@ export function nativeChainGradient(kernels: Kernels, shape: ChainShape, rows: n
     for (let level = depth - 1; level >= 0; level--) {
       const step = group * depth + level;
       const { sums, activations } = levels[level];
-      const [weights, d] = [ofStep(parameters, step), ofStep(gradients, step)];
+      const weights = ofStep(parameters, step);
+      const d = ofStep(gradients, step);
       kernels.biasBackward({ dBias: d.downBias, gradients: dOuts, rows, width: 2 * width });
       kernels.gemm({
         out: d.down,

@@ -72,7 +72,9 @@ export function nativeTableGradient(
   const pass = createTablePass(kernels, shape, widths, rows, precisionOf(shape));
   const buffer = (columns: number): Float32Array => alignedFloats(kernels, rows * columns);
   const tables = within(buffer(tableRowsOf(shape) * CODEWORDS), rows, tableRowsOf(shape) * CODEWORDS);
-  const [dTables, dHead, dActivations] = [buffer(tables.dim), buffer(width), widths.map(buffer)];
+  const dTables = buffer(tables.dim);
+  const dHead = buffer(width);
+  const dActivations = widths.map(buffer);
   const top = widths.length - 1;
 
   return (gradients, parameters, batch) => {
@@ -81,7 +83,9 @@ export function nativeTableGradient(
     const loss = rankingLoss(dTables, tables, batch.listsFor(tables), batch);
     for (let step = 0; step < bytes; step++) {
       const of = (tensors: Tensors, name: string): Float32Array => entry(tensors[`encoder.${name}`].data, step, bytes);
-      const [dTable, features, count] = [entry(dTables, step, tableRowsOf(shape)), pass.activations[top], widths[top]];
+      const dTable = entry(dTables, step, tableRowsOf(shape));
+      const features = pass.activations[top];
+      const count = widths[top];
       kernels.gemm({
         out: dHead,
         a: dTable,
@@ -115,7 +119,9 @@ export function nativeTableGradient(
       const [inputs, count] = layer
         ? [pass.activations[layer - 1], widths[layer - 1]]
         : [batch.queries.data, batch.queries.dim];
-      const [d, weight, outputs] = [dActivations[layer], `encoder.${layer}.weight`, widths[layer]];
+      const d = dActivations[layer];
+      const weight = `encoder.${layer}.weight`;
+      const outputs = widths[layer];
       kernels.biasBackward({
         dBias: gradients[`encoder.${layer}.bias`].data,
         gradients: d,

@@ -134,7 +134,8 @@ export async function* trainTables(
   const snapshot = (): Snapshot => ({ counters: { step }, tensors: learner.state() });
 
   function nextBatch(): TableBatch {
-    const [block, random] = [blocks[step % blocks.length], createRandom(seed, step, blocks.length)];
+    const block = blocks[step % blocks.length];
+    const random = createRandom(seed, step, blocks.length);
     const rows = new Int32Array(plan.tableBatch).map(() => random.below(block.codes.rows));
     return {
       queries: takeRows(block.queries, rows),

@@ -11,9 +11,11 @@ import type { Deal } from "./deal.ts";
 import type { NibblePlan } from "./plan.ts";
 
 const NIBBLE_FLOATS = NIBBLE_WORDS * NIBBLE_SPAN;
-const [START_ROWS, START_ROUNDS] = [1024, 6];
+const START_ROWS = 1024;
+const START_ROUNDS = 6;
 /** Names of the random streams. */
-const [START, BATCH] = [1, 2];
+const START = 1;
+const BATCH = 2;
 /** A codeword that few vectors chose moves as if this many more had, and lay on it. */
 const PRIOR_COUNT = 4;
 /** Every nibble that covers an axis sees the same common shift along it, so each takes only this share of that. */
@@ -21,7 +23,8 @@ const COMMON_SHARE = 0.2;
 /** Where more nibbles than this cover an axis, their moves are cut down, since together they would overshoot. */
 const USUAL_COVER = 8;
 /** At the start, one row in this many is stretched by this much, so that the codewords reach past the rows at hand. */
-const [STRETCHED_EVERY, STRETCH] = [32, 2];
+const STRETCHED_EVERY = 32;
+const STRETCH = 2;
 
 /** (nibbles, NIBBLE_SPAN): how much of each axis's error the search should expect the later nibbles to leave. */
 export function sharesOf({ starts, bitsLeft }: Deal, lookAhead: number): Float32Array {
@@ -74,7 +77,8 @@ function startingCodewords({ train, seed }: Session, plan: NibblePlan, deal: Dea
   const shares = sharesOf(deal, 1);
   const codewords = new Float32Array(deal.own.length * NIBBLE_FLOATS);
   reachesOf(deal, plan.reach, train.dim).forEach((reach, m) => {
-    const [start, own] = [deal.starts[m], deal.own[m]];
+    const start = deal.starts[m];
+    const own = deal.own[m];
     const part = takeColumns(
       rests,
       Array.from({ length: own }, (_, j) => start + j),

@@ -16,9 +16,12 @@ import { chooseErrorShare, encodeSample } from "../error-share.ts";
 import type { Report, Session } from "../session.ts";
 import type { NibblePlan } from "./plan.ts";
 
-const [FIT_ROWS, QUERY_ROWS, NEIGHBOUR_RANK] = [8192, 500, 10];
+const FIT_ROWS = 8192;
+const QUERY_ROWS = 500;
+const NEIGHBOUR_RANK = 10;
 /** The norms' 12 bits span this many times the range that the sample has. */
-const [NORM_LEVELS, HEADROOM] = [4096, 2];
+const NORM_LEVELS = 4096;
+const HEADROOM = 2;
 
 const rowOf = (matrix: Matrix, row: number): Float32Array => sliceRows(matrix, row, row + 1).data;
 
@@ -76,7 +79,8 @@ export async function* fitNorms(session: Session, bare: Model, plan: NibblePlan)
   const norms = gainsOfCodes(model, some)
     .map((gain, row) => (termOf(rowOf(decoded, row)) - termOf(rowOf(centroids, row))) / gain + errorTerm * gain)
     .sort();
-  const [low, high] = [norms[0], norms[norms.length - 1]];
+  const low = norms[0];
+  const high = norms[norms.length - 1];
   const grid = Float32Array.of(lengthShare, (low + high) / 2, (HEADROOM * (high - low)) / NORM_LEVELS);
   return {
     settings: model.settings,

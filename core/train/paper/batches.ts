@@ -10,7 +10,8 @@ import type { Step } from "./learner.ts";
 import type { Hyperparameters } from "./options.ts";
 
 /** Names of the random streams. */
-const [ORDER, STEP] = [1, 2];
+const ORDER = 1;
+const STEP = 2;
 
 export interface Batcher {
   readonly perEpoch: number;

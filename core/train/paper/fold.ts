@@ -41,7 +41,8 @@ export function foldModel(kernels: Kernels, parameters: Tensors, moments: Tensor
   const normalised = (name: string, weight: Tensor): [Tensor, Tensor] =>
     foldBatchNorm(parameters, moments, name, weight);
 
-  const [headWeight, headBias] = [new Float32Array(all * hidden), tensor([all])];
+  const headWeight = new Float32Array(all * hidden);
+  const headBias = tensor([all]);
   foldHeads({ kernels, parameters, precision: 0 }, headWeight, headBias.data, parameters.codebooks.data);
   const hiddenOf = (names: string[]): [Tensor, Tensor][] =>
     names.map((name) => normalised(name, parameters[`${name}.weight`]));

@@ -17,7 +17,8 @@ export function* mineHardNegatives(
   { negatives: [first, last], mineEvery }: Hyperparameters,
   random: Random,
 ): Generator<void, Matrix<Int32Array>> {
-  const [encode, tabulate] = [paperEncoder(kernels, model, 0), paperTabulator(kernels, model)];
+  const encode = paperEncoder(kernels, model, 0);
+  const tabulate = paperTabulator(kernels, model);
   const chunks = [];
   for (const chunk of splitRows(train, CHUNK_ROWS)) {
     chunks.push(encode(chunk));

@@ -55,7 +55,8 @@ function spreadRows(array: Float32Array, rows: readonly number[], width: number)
 export function heads(space: Workspace, rows: number): Layer {
   const { kernels, parameters, gradients, precision } = space;
   const [bytes, width, hidden] = parameters["heads.weight"].shape;
-  const [all, bookSize] = [bytes * CODEWORDS, CODEWORDS * width];
+  const all = bytes * CODEWORDS;
+  const bookSize = CODEWORDS * width;
   const floats = (length: number): Float32Array => alignedFloats(kernels, length);
   const [keys, weight, bias, logits] = [all * width, all * hidden, all, rows * all].map(floats);
   const [keyGradient, weightGradient, biasGradient] = [bookSize, all * hidden, all].map(floats);

@@ -66,8 +66,10 @@ function reconstructionTerm(space: Workspace, options: Hyperparameters): Term {
 function tripletTerm({ kernels, parameters, gradients }: Workspace, { batch, alpha, margin }: Hyperparameters): Term {
   const bytes = parameters.codebooks.shape[0];
   const choices = batch * bytes;
-  const [positives, negatives] = [new Uint8Array(choices), new Uint8Array(choices)];
-  const [pulls, pushes] = [new Float32Array(choices), new Float32Array(choices)];
+  const positives = new Uint8Array(choices);
+  const negatives = new Uint8Array(choices);
+  const pulls = new Float32Array(choices);
+  const pushes = new Float32Array(choices);
   return (gradient, logits) => {
     const third = (array: Float32Array, index: number): Float32Array => part(array, index, choices * CODEWORDS);
     const temperatures = parameters.logTemperatures.data.map(Math.exp);

@@ -18,7 +18,8 @@ export function heldOutError({ kernels, heldOut }: Session, model: Model): numbe
 
 /** One less R@1: by d1, or by d2 if the decoder is not trained. */
 function missedShare({ kernels, train, heldOut }: Session, model: Model, byD1: boolean): number {
-  const [base, metric] = [sliceRows(train, 0, BASE_ROWS), neighbourMetric(model)];
+  const base = sliceRows(train, 0, BASE_ROWS);
+  const metric = neighbourMetric(model);
   const codes = paperEncoder(kernels, model, 0)(base);
   const truth = exactNeighbours(kernels, heldOut, base, 1, metric).ids;
   const { ids } = byD1

@@ -31,7 +31,8 @@ function meanEntropy(scores: Float32Array, temperature: number): number {
 }
 
 export function logTemperatureFor(scores: Float32Array, entropy: number): number {
-  let [cold, hot] = [-12, 12];
+  let cold = -12;
+  let hot = 12;
   while (hot - cold > 0.01) {
     const middle = (cold + hot) / 2;
     if (meanEntropy(scores, Math.exp(middle)) > entropy) hot = middle;

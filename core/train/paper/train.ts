@@ -27,7 +27,8 @@ export interface PaperOptions extends Partial<Hyperparameters> {
 }
 
 /** The held-out error is measured this often in a run, but not within fewer steps than this. */
-const [CHECKS, STEPS_BETWEEN_CHECKS] = [25, 50];
+const CHECKS = 25;
+const STEPS_BETWEEN_CHECKS = 50;
 const RECOVERY: Recovery = { mostRecoveries: 3, slowdown: 2 };
 /** Of --time; the rest is for the last check and the additive codebooks. */
 const STEPPING_SHARE = 0.97;
@@ -71,7 +72,8 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
   let learner = learnerAt(safe);
   let count = { ...safe.counters };
   // `miner` is the model as it stood when the hard negatives were last due, so that a resumed run finds the same ones.
-  let [best, miner] = [under("best.", safe.tensors), under("miner.", safe.tensors)];
+  let best = under("best.", safe.tensors);
+  let miner = under("miner.", safe.tensors);
   let hardNegatives: Matrix<Int32Array> | undefined;
   const snapshot = (): Snapshot => ({
     counters: { ...count },

@@ -20,7 +20,8 @@ export function orthonormalise(kernels: Kernels, matrix: Matrix): void {
     kernels.scaleRowsTo({ data: matrix.data, length: 1, rows: 1, width: matrix.dim });
     return;
   }
-  const [first, rest] = [sliceRows(matrix, 0, matrix.rows >> 1), sliceRows(matrix, matrix.rows >> 1)];
+  const first = sliceRows(matrix, 0, matrix.rows >> 1);
+  const rest = sliceRows(matrix, matrix.rows >> 1);
   orthonormalise(kernels, first);
   for (let pass = 0; pass < 2; pass++) {
     const overlaps = rowProducts(kernels, rest, first);
@@ -100,7 +101,8 @@ export function* nearestOrthonormal(
     // The singular values lie in [least, 1] once divided by `largest`; this cubic raises the least of them most.
     const largest = step === 0 ? kernels.sumSquares({ values: gram.data }) ** 0.25 : 1;
     const reach = Math.sqrt(3 / (1 + least + least ** 2));
-    const [linear, cubic] = [(1.5 * reach) / largest, -0.5 * (reach / largest) ** 3];
+    const linear = (1.5 * reach) / largest;
+    const cubic = -0.5 * (reach / largest) ** 3;
     for (let j = 0; j < rows; j++) gram.data[j * rows + j] -= 1;
     if (kernels.sumSquares({ values: gram.data }) < 1e-10 * rows) return current;
     scale(kernels, gram, cubic);

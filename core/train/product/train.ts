@@ -10,11 +10,13 @@ import { meanSquaredError, type Report, type Session } from "../session.ts";
 import { centroids, seedCodebooks } from "./kmeans.ts";
 import { addCrossProducts, nearestOrthonormal, principalAxes } from "./orthogonal.ts";
 
-const [SAMPLE_ROWS, SAMPLE_FLOATS] = [256 * CODEWORDS, 2 ** 26];
+const SAMPLE_ROWS = 256 * CODEWORDS;
+const SAMPLE_FLOATS = 2 ** 26;
 const ROUNDS = 25;
 const PCA_ROUNDS = 5;
 /** Two starting rotations are compared after this many rounds of k-means, on this many rows. */
-const [TRIAL_ROUNDS, TRIAL_ROWS] = [4, 32 * CODEWORDS];
+const TRIAL_ROUNDS = 4;
+const TRIAL_ROWS = 32 * CODEWORDS;
 /** The old rotation's weight in the new one. It settles the directions that the data does not. */
 const INERTIA = 0.01;
 
@@ -30,7 +32,8 @@ function dealAxes(axes: Matrix, variances: number[], groups: number, width: numb
   const rotation = new Float32Array(dim * groups * width);
   const widestFirst = [...variances.keys()].sort((a, b) => variances[b] - variances[a]);
   widestFirst.forEach((axis, rank) => {
-    const [lap, seat] = [Math.floor(rank / groups), rank % groups];
+    const lap = Math.floor(rank / groups);
+    const seat = rank % groups;
     const column = (lap % 2 ? groups - 1 - seat : seat) * width + lap;
     for (let j = 0; j < dim; j++) rotation[j * groups * width + column] = data[axis * dim + j];
   });
