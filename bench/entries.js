@@ -33,9 +33,8 @@ export const SETS = {
     name: "Sentences384",
     entries: [
       ours("fast-48", "unq, nibbles, rescored"),
-      ...["PCAR192,IVF1024,PQ96x4fs", "PCAR256,IVF2048,PQ128x4fs", "IVF2048,PQ192x4fs-ip"].map(refined),
+      ...["PCAR192,IVF1024,PQ96x4fs", "PCAR256,IVF1024,PQ128x4fs", "IVF1024,PQ192x4fs-ip"].map(refined),
       symphony(32),
-      symphony(64),
       rabitq(1024, 7),
       scann(1024),
     ],
@@ -54,9 +53,8 @@ export const SETS = {
     entries: [
       ours("nibbles-32", "unq, nibbles, rescored"),
       { ...ours("fast-8", "unq, chain, codes alone", false), breadths: ladder(4, 64, 2) },
-      ...["IVF2048,PQ64x4fs", "IVF4096,PQ64x4fs"].map(refined),
+      ...["IVF1024,PQ64x4fs", "IVF2048,PQ64x4fs"].map(refined),
       { name: "Faiss IVF-PQ, codes alone", peer: "faiss", argument: "IVF2048,PQ16np", breadths: ladder(2, 32, 2) },
-      symphony(32),
       scann(2048),
     ],
   },

@@ -6,7 +6,7 @@ import { changing, keepUpAfterWrite, recallFlag, rowsText } from "./collection/c
 import { readNewRows } from "./collection/row-input.ts";
 import { addRows } from "./collection/writer.ts";
 import { runCommand } from "./shell/command.ts";
-import { choice, flag, integer, paths, text, threads } from "./shell/flags.ts";
+import { choice, integer, paths, text, threads } from "./shell/flags.ts";
 import { inputName } from "./shell/input.ts";
 import { loadKernels } from "./shell/kernels.ts";
 import { readLabels } from "./shell/labels.ts";
@@ -23,9 +23,10 @@ await runCommand({
     "the disk, the collection trains itself if it has grown enough to gain by that.",
   examples: ["unq-add notes documents.jsonl --metric cosine --keep title,year", "unq-add pictures < base.bvecs"],
   flags: {
-    keep: flag("columns or JSON fields to store, for --where and for results", "names, such as title,year", (given) => [
-      ...new Set(given.split(",")),
-    ]),
+    keep: {
+      ...text("columns or JSON fields to store, such as title,year, for --where and for results"),
+      completes: [],
+    },
     labelColumn: text("the column or JSON field that holds the keys (default: one named like id)"),
     labels: paths("take the keys from these files, one a line"),
     metric: choice("at creation, the distance (default: l2)", METRICS),
@@ -37,11 +38,12 @@ await runCommand({
   async run(flags, [path, ...files]) {
     const { metric, recall, bytes, labels } = flags;
     if (labels && flags.labelColumn) throw new UsageError("--labels and --label-column both give the keys; pick one");
+    const keep = flags.keep?.split(",");
     loadKernels(flags.threads);
     const listed = labels && { name: inputName(labels[0]), labels: await readLabels(labels) };
     await changing(path, "create", flags, async (folder) => {
       const { rows, replaced, state } = await addRows(folder, { metric, recall, bytes }, (state) =>
-        readNewRows(files.length ? files : ["-"], flags, state, listed),
+        readNewRows(files.length ? files : ["-"], { ...flags, keep }, state, listed),
       );
       const again = replaced ? `, of which ${replaced} took the place of one with the same key` : "";
       note(`added ${rowsText(rows)}${again}; the collection has ${countOf(state)}`);

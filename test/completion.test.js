@@ -24,7 +24,9 @@ test("every command is in the package, and bash offers just the flags of its --h
   const commands = readdirSync(inRoot("dist/bin"));
   assert.deepEqual(Object.keys(JSON.parse(readFileSync(inRoot("package.json"))).bin), commands);
   for (const command of commands) {
-    const lines = String(shell.ok(`${command} --help`)).matchAll(/^(?: {2}(-\w)\b(?:, (--[\w-]+))?| {6}(--[\w-]+))/gm);
+    const lines = String(shell.ok(`${command} --help ${command === "unq-fit" ? "--recipe paper" : ""}`)).matchAll(
+      /^(?: {2}(-\w)\b(?:, (--[\w-]+))?| {6}(--[\w-]+))/gm,
+    );
     const shown = [...lines].flatMap((match) => match.slice(1).filter(Boolean));
     assert.deepEqual(bash(command, "-").sort(), shown.sort(), command);
   }

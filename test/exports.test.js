@@ -72,7 +72,11 @@ test("a file that is cut short anywhere, or joined to itself, is refused", async
     const bytes = content(name);
     const cuts = Array.from({ length: bytes.length >> 3 }, (_, i) => bytes.subarray(0, bytes.length - 8 * i - 8));
     for (const changed of [...cuts.filter(({ length }) => length > 30), Buffer.concat([bytes, bytes])]) {
-      await assert.rejects(read(changed, { name }), { name: "DataError" }, `${name} at ${changed.length}`);
+      // An Arrow stream may end after any whole message, and then gets a note.
+      const notes = [];
+      const outcome = await read(changed, { name, note: (line) => notes.push(line) }).catch((error) => error);
+      const noted = name.endsWith("arrow") && changed.length < bytes.length && /may have been cut/.test(notes.join());
+      assert.ok(outcome.name === "DataError" || noted, `${name} at ${changed.length}`);
     }
   }
 });

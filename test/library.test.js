@@ -17,8 +17,8 @@ const model = await unq.fit(learn, PQ);
 const codes = unq.encode(model, base);
 
 test("the exports are these, and each is promised for good", async () => {
-  const names = `DataError UsageError collect createIndex decode encode exactNeighbours fit openIndex readCodes readModel readNeighbours
-    readVectors recall search setThreads writeCodes writeModel writeNeighbours writeVectors`;
+  const names = `DataError UsageError collect createIndex decode encode exactNeighbours fit openCollection openIndex readCodes
+    readModel readNeighbours readVectors recall search setThreads writeCodes writeModel writeNeighbours writeVectors`;
   assert.deepEqual(Object.keys(unq), names.split(/\s+/));
   assert.deepEqual(Object.keys(model), ["dim", "bytes", "metric", "recipe", "hash"]);
   await assert.rejects(import("unq/dist/lib/core/index.js"), { code: "ERR_PACKAGE_PATH_NOT_EXPORTED" });
@@ -99,7 +99,7 @@ test("bad arguments get a one-line error of the right class", async () => {
   const { DataError, UsageError } = unq;
   const cases = [
     [() => unq.encode({ ...model }, base), UsageError, /not a model/],
-    [() => unq.encode(model, [[1, 2]]), UsageError, /Float32Array/],
+    [() => unq.encode(model, "vectors"), UsageError, /Float32Array/],
     [() => unq.encode(model, { ...base, rows: 901 }), UsageError, /not 901 rows of 12/],
     [() => unq.encode(model, randomMatrix(2, 5)), DataError, /dimension 5 where 12/],
     [() => unq.encode(model, spoilt), DataError, /row 700 .* NaN/],

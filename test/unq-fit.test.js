@@ -21,7 +21,7 @@ const unbroken = shell.run(`${FIT} --log fit.log -o fast.unq`);
 test("the default recipe beats OPQ on real vectors, and says by how much", () => {
   const { stderr, status } = unbroken;
   assert.equal(status, 0, stderr);
-  assert.match(stderr, /error +R@1 +R@10 +R@100 +in top 44\n.*fast .*\n.*opq /);
+  assert.match(stderr, /error +R@1 +R@10 +R@100 +in top 44 10-recall@10\n.*fast .*\n.*opq /);
   const log = logOf("fit.log");
   const [fast, opq] = log.at(-1).scores;
   assert.ok(fast.error < 0.95 * opq.error, stderr);

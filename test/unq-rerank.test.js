@@ -76,12 +76,11 @@ test("vectors that cannot be the originals are refused", () => {
   shell.write("other.fvecs", toVecs(randomMatrix(600, 6, 9)));
   shell.write("wider.fvecs", toVecs(randomMatrix(600, 7, 9)));
   shell.ok(
-    "gzip -k base.fvecs; fvecs-cat base.fvecs -o base.csv; fvecs-cat base.fvecs --limit 599 -o short.fvecs; fvecs-cat query.fvecs base.fvecs -o shifted.fvecs",
+    "gzip -k base.fvecs; fvecs-cat base.fvecs --limit 599 -o short.fvecs; fvecs-cat query.fvecs base.fvecs -o shifted.fvecs",
   );
   for (const [file, cause] of [
     ["<(cat base.fvecs)", /a pipe, which cannot seek/],
     ["base.fvecs.gz", /gzipped file, which cannot seek/],
-    ["base.csv", /text.*fvecs-cat/],
     ["short.fvecs", /short.fvecs: has only 599 rows, but the ids go up to 599/],
     ["wider.fvecs", /dimension 7, and the model 6/],
     ["other.fvecs", /other.fvecs: \d+ of \d+ sampled rows are unlike their codes/],

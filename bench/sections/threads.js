@@ -7,7 +7,7 @@ import { duration, figure, table } from "../markdown.js";
 const pinned = (stage, { threads }) => (threads === 1 ? onOneCore(stage) : stage);
 
 /** About that for a 10-recall@10 of 95. */
-const SETTING = [90, 24];
+const SETTING = [120, 25];
 
 async function timeLibrary({ threads, ...bench }) {
   const { ask, close } = await startContender(bench, bench.sentences, SETS.sentences.entries[0], { threads });

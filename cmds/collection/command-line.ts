@@ -13,8 +13,10 @@ export const recallFlag = (describe: string) =>
     Number(given) > 0 && Number(given) <= 1 ? Number(given) : undefined,
   );
 
-export const whereFlag = (describe: string) =>
-  flag(describe, "a condition in SQL, such as 'year >= 2020'", (sql) => ({ sql }));
+export const whereFlag = (describe: string) => ({
+  ...flag(describe, "a condition in SQL, such as 'year >= 2020'", (sql) => ({ sql })),
+  once: true,
+});
 
 const onWait = (): void => note("waiting for another process that is writing to the collection");
 

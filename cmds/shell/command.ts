@@ -33,11 +33,14 @@ function checkFiles({ name, usage }: Command<Flags>, files: string[]): void {
   }
 }
 
-function parseFlag(name: string, { parse, many }: Flag<unknown>, given: readonly string[] = []): unknown {
+function parseFlag(name: string, { parse, many, once }: Flag<unknown>, given: readonly string[] = []): unknown {
   try {
     if (many) return given.length ? given.map(parse) : undefined;
-    if (new Set(given).size > 1) throw new UsageError("is given more than once, with different values; give only one");
-    return parse(given[0]);
+    const differ = new Set(given).size > 1;
+    if (differ && once) throw new UsageError("is given more than once, with different values; give only one");
+    // Scripts override a setting by repeating it.
+    if (differ) warn(`${dashed(name)} is given more than once, and only its last value, ${given.at(-1)}, counts`);
+    return parse(given.at(-1));
   } catch (error) {
     throw error instanceof UsageError ? new UsageError(`${dashed(name)} ${error.message}`) : error;
   }

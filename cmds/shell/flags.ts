@@ -9,6 +9,8 @@ export interface Flag<Value> {
   readonly toggle?: boolean;
   /** May be given more than once. `parse` then takes each text, and the value is the list of what it gives. */
   readonly many?: boolean;
+  /** A second value is refused, since dropping either would give a wrong result. Otherwise the last one counts. */
+  readonly once?: boolean;
   /** --help leaves it out unless this other flag has this value. */
   readonly shownWith?: readonly [flag: string, value: string];
   readonly alias?: string;
@@ -52,6 +54,7 @@ export const toggle = (describe: string): Flag<boolean> => ({
 export const text = (describe: string): Flag<string | undefined> => ({
   ...flag(describe, "a value", (given) => given),
   completes: "files",
+  once: true,
 });
 
 /** For files that are read as one. */

@@ -40,8 +40,7 @@ export function axesWorthKeeping(variances: readonly number[], totalBits: number
   const errorWith = (count: number): number =>
     sorted.slice(count).reduce((sum, variance) => sum + variance, waterFill(sorted.slice(0, count), totalBits).error);
   const most = (1 + extraError) * errorWith(axes.length);
-  let tooFew = 0;
-  let enough = axes.length;
+  let [tooFew, enough] = [0, axes.length];
   while (enough - tooFew > 1) {
     const middle = (tooFew + enough) >> 1;
     if (errorWith(middle) <= most) enough = middle;
@@ -52,3 +51,18 @@ export function axesWorthKeeping(variances: readonly number[], totalBits: number
 
 /** Even an axis without bits counts for a little, so that such axes are spread over the blocks. */
 const LEAST_BITS = 0.01;
+
+/**
+ * Deals the axes into `count` blocks of nearly equal bits. Light and heavy blocks take turns, since a byte's spare bits
+ * serve the next block through its tail.
+ */
+export function dealIntoBlocks(bits: readonly number[], count: number): number[][] {
+  const blocks = Array.from({ length: count }, () => ({ axes: [] as number[], bits: 0 }));
+  for (const axis of [...bits.keys()].sort((a, b) => bits[b] - bits[a])) {
+    const lightest = blocks.reduce((least, block) => (block.bits < least.bits ? block : least));
+    lightest.axes.push(axis);
+    lightest.bits += Math.max(bits[axis], LEAST_BITS);
+  }
+  blocks.sort((a, b) => a.bits - b.bits);
+  return blocks.map((_, place) => blocks[place % 2 ? count - (place + 1) / 2 : place / 2].axes);
+}

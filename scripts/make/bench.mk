@@ -12,9 +12,9 @@ WIDE_MODELS := $(subst %,fast,$(WIDE_ROWS))
 SIFT_MODELS := $(addprefix $(SIFT)/,fast-8 fast-16 nibbles-32 paper-8)
 faiss = $(2:%=$1/faiss/%.faiss)
 # These have commas, which would end an argument of $(call). bench/entries.js names the same lists.
-SENTENCE_LISTS := PCAR192,IVF1024,PQ96x4fs PCAR256,IVF2048,PQ128x4fs IVF2048,PQ192x4fs-ip
+SENTENCE_LISTS := PCAR192,IVF1024,PQ96x4fs PCAR256,IVF1024,PQ128x4fs IVF1024,PQ192x4fs-ip
 IMAGE_LISTS := PCAR192,IVF1024,PQ96x4fs PCAR256,IVF1024,PQ128x4fs PCAR384,IVF1024,PQ192x4fs
-SIFT_LISTS := IVF2048,PQ64x4fs IVF4096,PQ64x4fs IVF2048,PQ16np
+SIFT_LISTS := IVF1024,PQ64x4fs IVF2048,PQ64x4fs IVF2048,PQ16np
 FLAT_PEERS := PQ8np OPQ8,PQ8np LSQ8x8
 
 needs.bytes := $(WIDE_MODELS:=.codes) $(addsuffix .json,$(subst %,peers,$(WIDE_ROWS)))

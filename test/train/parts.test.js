@@ -94,7 +94,7 @@ test("a model that is worse than OPQ gives way to it, and a better one does not"
   const sound = await fitted(wide, options);
   assert.deepEqual([sound.model.settings.recipe, sound.fellBack], ["fast", undefined]);
   // This plan drops every axis that it may.
-  const crippled = await fitted(wide, { ...options, fast: { plan: { droppedError: 1e9 } } });
+  const crippled = await fitted(wide, { ...options, fast: { plan: { uncodedError: 1e9 } } });
   assert.deepEqual([crippled.model.settings.recipe, crippled.fellBack], ["opq", "R@1"]);
 });
 

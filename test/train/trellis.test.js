@@ -11,7 +11,7 @@ import {
 } from "../../dist/lib/core/model/codec.js";
 import { exactNeighbours } from "../../dist/lib/core/search/exact.js";
 import { scanCodes } from "../../dist/lib/core/search/scan.js";
-import { axesWorthKeeping, waterFill } from "../../dist/lib/core/train/allocation.js";
+import { axesWorthKeeping, dealIntoBlocks, waterFill } from "../../dist/lib/core/train/allocation.js";
 import { planFor } from "../../dist/lib/core/train/plan.js";
 import { embeddings, fitted } from "../support/fitting.js";
 import { assertClose, kernels } from "../support/kernels.js";
@@ -53,14 +53,18 @@ test("under ip, a trellis's tables rank exactly as its reconstructions do", () =
     assert.deepEqual(scanCodes(kernels, tablesOf(model, queries), codes, 9).ids, byD1.ids);
   }));
 
-test("water-filling spends every bit", () =>
+test("water-filling spends every bit, and blocks take every axis once", () =>
   holds(
     fc.tuple(
       fc.array(fc.double({ min: 1e-6, max: 1e6, noNaN: true }), { minLength: 1 }),
-      fc.integer({ min: 1, max: 240 }),
+      fc.integer({ min: 1, max: 30 }),
     ),
-    ([variances, total]) =>
-      assertClose([waterFill(variances, total).bits.reduce((sum, own) => sum + own)], [total], 1e-6),
+    ([variances, count]) => {
+      const { bits } = waterFill(variances, 8 * count);
+      assertClose([bits.reduce((sum, own) => sum + own)], [8 * count], 1e-6);
+      const blocks = dealIntoBlocks(bits, count);
+      assert.deepEqual([blocks.length, blocks.flat().sort((a, b) => a - b)], [count, [...variances.keys()]]);
+    },
     100,
   ));
 
