@@ -4,7 +4,8 @@ import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { gunzipSync } from "node:zlib";
-import { workspace } from "./support/shell.js";
+import { jsonLines } from "./support/collections.js";
+import { fromVecs, workspace } from "./support/shell.js";
 import { needs, pythonWithNumpy } from "./support/tools.js";
 
 const inRoot = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
@@ -55,6 +56,16 @@ test("the examples of indexes run, one after another", () => {
   for (const example of examples("indexes", "sh")) runSh(example);
   const recall = (name) => JSON.parse(shell.ok(`recall-eval truth.ivecs ${name}.ivecs --at 1 --json`)).recall[1];
   assert.ok(recall("rescored") > recall("found") && recall("tuned") > 0.85);
+});
+
+test("the examples of collections run", () => {
+  const rows = fromVecs(shell.read("base.bvecs"), Uint8Array).slice(0, 50);
+  shell.write(
+    "documents.jsonl",
+    jsonLines(rows.map((embedding, id) => ({ id, title: "a", year: 1990 + id, embedding }))),
+  );
+  assert.match(runSh(examples("collections", "sh")[0]), /"fields":\[\{"title":"a","year":20[23]\d\}.*count +40\n/s);
+  assert.match(runJs(examples("collections", "js")[0]), /^\[\{"id":"a",.*"Ferns"/);
 });
 
 const [byHand, recipe, appending, live] = examples("shards", "sh");

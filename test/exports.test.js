@@ -19,6 +19,14 @@ const READ = [
   ...columnar("nested-field", { labelColumn: "meta.key" }, IDS),
   ...columnar("nested-field", { column: "doc.clip.embedding" }),
   ...columnar("spark"),
+  ...columnar("binary", { binary: "f16" }, IDS),
+  ...["checksums.parquet", "uuids.feather"].map((name) => [
+    name,
+    {},
+    each((i) => `80000000-0000-0000-0000-${i.toString(16).padStart(12, 0)}`),
+  ]),
+  ...["replaced.arrows", "deltas.arrows"].map((name) => [name, {}, IDS]),
+  ["user-block.h5", { from: "hdf5" }],
   ...columnar("spark", { column: "features" }),
   ...Object.entries({
     price: (i) => trimmed(`${10n ** 18n}.${`${i}`.padStart(2, 0)}`),
@@ -48,6 +56,11 @@ for (const [name, options = {}, labels] of READ) {
     assert.deepEqual(await read(content(name), options, [1, 50]), X);
   });
 }
+
+test("an HDF5 file with a user block is known by its content", async () => {
+  for (const name of ["user-block.h5", "export.mat"])
+    assert.deepEqual(await read(content("user-block.h5"), { name }), X);
+});
 
 const REFUSED = [
   ...columnar("sparse", /row 20.*sparse/),
@@ -79,4 +92,17 @@ test("a file that is cut short anywhere, or joined to itself, is refused", async
       assert.ok(outcome.name === "DataError" || noted, `${name} at ${changed.length}`);
     }
   }
+});
+
+test("an Arrow file is read by its footer, whatever stands before its first batch", async () => {
+  const file = Buffer.from(content("uuids.feather"));
+  file.fill(0, 8, 16 + file.readInt32LE(12));
+  assert.deepEqual([await read(file), await read(file, {}, [100])], [X, X]);
+  await assert.rejects(read(content("uuids.feather").subarray(0, -1)), /truncated/);
+});
+
+test("a Parquet page that fails its checksum is refused", async () => {
+  const file = Buffer.from(content("checksums.parquet"));
+  file[file.indexOf(Buffer.from(Float32Array.from(X[3]).buffer)) + 2] ^= 1;
+  await assert.rejects(read(file), /page of column "embedding" fails its checksum/);
 });

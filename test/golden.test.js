@@ -52,9 +52,12 @@ for (const version of readdirSync(GOLDEN).filter((name) => /^\d+$/.test(name))) 
       const heldOutError = Number(stderr.match(new RegExp(`^unq-fit: ${trained} +([\\d.]+) `, "m"))[1]);
       const storedError = meanSquaredError(fromVecs(shell.read("base.bvecs"), Uint8Array), shell.read(`${name}.fvecs`));
       assert.ok(heldOutError < 1.5 * storedError + OUTLIER_ERROR, `${heldOutError}, against ${storedError} as stored`);
-      // At 17 bytes for 6 numbers the trellis and OPQ are level, and the processor's rounding says which is kept.
-      const gaveWay = name === "trellis" && /the model is OPQ's/.test(stderr);
-      assert.equal(JSON.parse(run("unq-info --json resumed.unq")).recipe, gaveWay ? "opq" : trained);
+      const { architecture, recipe } = JSON.parse(run("unq-info --json resumed.unq"));
+      assert.deepEqual(
+        [recipe, architecture],
+        [trained, name === "trellis" ? "nibbles" : JSON.parse(run(`unq-info --json ${name}.unq`)).architecture],
+      );
+      assert.equal(/linked nibbles take the place/.test(stderr), name === "trellis");
     });
   }
 
@@ -67,5 +70,27 @@ for (const version of readdirSync(GOLDEN).filter((name) => /^\d+$/.test(name))) 
     );
     assert.equal(ids(`${search} --probes 1`), ids("unq-merge ragged.candidates"));
     assert.equal(ids("unq-rerank ragged.candidates -k 30"), ids("unq-merge ragged.neighbours"));
+  });
+}
+
+test("version 3: an index of nibbles", () => {
+  const shell = workspace();
+  const search = (rest) => shell.ok(`cd '${GOLDEN}/3'; unq-lut-scan query.bvecs ${rest} --candidates 35 --to npy`);
+  assert.deepEqual(search("nibbles.index --probes 8"), search("nibbles.codes --except deleted.txt"));
+});
+
+for (const name of readdirSync(GOLDEN).filter((name) => name.startsWith("collection-"))) {
+  test(`${name} opens whole, and takes further writes`, () => {
+    const shell = workspace();
+    shell.ok(`cp -r '${GOLDEN}/${name}'/* .`);
+    const search = `unq-search rows query.jsonl --where "lot < 7" --to jsonl`;
+    const expected = `${shell.read("found.jsonl")}`;
+    assert.equal(`${shell.ok(`${search} -k 5 --exact`)}`, expected);
+    assert.equal(`${shell.ok(`${search} -k 1 | cut -d, -f2`)}`, `${shell.ok(`${search} -k 1 --exact | cut -d, -f2`)}`);
+    const { catalogueBytes: _, ...info } = JSON.parse(shell.read("info.json"));
+    const now = JSON.parse(shell.ok("unq-info rows --json"));
+    assert.deepEqual({ ...now, ...info }, now);
+    shell.ok("unq-add rows query.jsonl; unq-compact rows --refit");
+    assert.equal(`${shell.ok(`${search} -k 5 --exact`)}`, expected);
   });
 }

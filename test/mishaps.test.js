@@ -1,38 +1,51 @@
 // Signals, quotas, spreadsheets and files that do not fit each other.
 import assert from "node:assert/strict";
 import { once } from "node:events";
-import { existsSync, mkdirSync, watch } from "node:fs";
+import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { test } from "node:test";
-import { setTimeout as wait } from "node:timers/promises";
 import { cpuQuota } from "../dist/lib/cmds/shell/cores.js";
 import { npy } from "./support/files.js";
-import { randomMatrix, toVecs, workspace } from "./support/shell.js";
+import { randomMatrix, signalledAt, toVecs, workspace } from "./support/shell.js";
 
 const learn = toVecs(randomMatrix(2000, 8));
 const FIT = "unq-fit learn.fvecs --bytes 2 --threads 1 --checkpoint fit.checkpoint -o model.unq";
 
 test("SIGTERM while the first checkpoint is being written ends the run, and leaves no draft", async () => {
   const shell = workspace({ "learn.fvecs": learn });
-  const watcher = watch(shell.path("."));
-  const child = shell.start(`exec ${FIT} --recipe paper --hidden 64 --time 60s`);
-  await once(watcher, "change");
-  child.kill("SIGTERM");
-  watcher.close();
+  const child = shell.start(`exec ${signalledAt(1, "SIGTERM")} ${FIT} --epochs 2`);
   assert.deepEqual(await once(child, "exit"), [null, "SIGTERM"]);
-  assert.deepEqual(
-    shell.list().filter((name) => !/^(learn.fvecs|fit.checkpoint)$/.test(name)),
-    [],
-  );
+  assert.deepEqual(shell.list(), ["fit.checkpoint", "learn.fvecs"]);
 });
 
-test("training outlives a hang-up", async () => {
+test("training outlives a hang-up", () => {
   const shell = workspace({ "learn.fvecs": learn });
-  const child = shell.start(`exec ${FIT} --epochs 30`);
-  const exited = once(child, "exit");
-  while (!existsSync(shell.path("fit.checkpoint"))) await wait(5);
-  assert.ok(child.kill("SIGHUP"));
-  assert.deepEqual(await exited, [0, null]);
+  shell.ok(`${signalledAt(1, "SIGHUP")} ${FIT} --epochs 2; unq-info model.unq`);
+});
+
+test("the draft that a kill leaves is removed by the next write, but one that may be in use is not", () => {
+  const shell = workspace({ "learn.fvecs": learn, ".copy.fvecs.1-elsewhere.tmp": "" });
+  shell.run(`${signalledAt(1, "SIGKILL")} fvecs-cat learn.fvecs -o copy.fvecs`);
+  assert.equal(shell.list().filter((name) => name.endsWith(".tmp")).length, 2);
+  shell.ok("fvecs-cat learn.fvecs -o copy.fvecs");
+  assert.deepEqual(shell.list(), [".copy.fvecs.1-elsewhere.tmp", "copy.fvecs", "learn.fvecs"]);
+});
+
+test("no flag is ignored or overridden in silence", () => {
+  const shell = workspace({ "learn.fvecs": learn });
+  const noted = (line, pattern) => assert.match(shell.run(`${line} > /dev/null && echo done >&2`).stderr, pattern);
+  noted(
+    "fvecs-cat learn.fvecs --limit 1 --limit 2 -q",
+    /--limit is given more than once, and only its last value, 2, counts\ndone/,
+  );
+  noted("fvecs-cat learn.fvecs --limit 1 --limit 1 --normalize=true", /^done/);
+  noted(
+    "fvecs-cat learn.fvecs --column v --dataset d --seed 1",
+    /--seed does nothing.*--column does not apply to fvecs.*--dataset .*done/s,
+  );
+  shell.fails("fvecs-cat learn.fvecs -o a.fvecs --output b.fvecs", 2, /--output is given more than once/);
+  for (const flag of ["--json=1", "--json=yes", "-q=0", "--json --json=false"])
+    shell.fails(`unq-info learn.fvecs ${flag}`, 2, /is a switch|on and off/);
 });
 
 test("other commands do so under nohup, and only then", async () => {

@@ -1,19 +1,20 @@
 import assert from "node:assert/strict";
-import { once } from "node:events";
-import { existsSync } from "node:fs";
 import { test } from "node:test";
-import { setTimeout as wait } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { decodeCheckpoint } from "../dist/lib/core/formats/checkpoint.js";
 import { decodeModel } from "../dist/lib/core/formats/model-file.js";
 import { recallIn } from "./support/recall.js";
-import { randomMatrix, toVecs, workspace } from "./support/shell.js";
+import { randomMatrix, signalledAt, toVecs, workspace } from "./support/shell.js";
 
 const SIFT = fileURLToPath(new URL("../fixtures/sift", import.meta.url));
 const shell = workspace({ "small.fvecs": toVecs(randomMatrix(600, 10)) });
 shell.ok(`fvecs-cat ${SIFT}/learn.bvecs.gz --limit 8000 -o learn.bvecs`);
 const recall = recallIn(shell);
 const logOf = (name) => `${shell.read(name)}`.trim().split("\n").map(JSON.parse);
+
+/** Node's option for a clock that moves this many seconds each time it is read. */
+const ticking = (step) => `--import=data:text/javascript,globalThis.now=0;process.uptime=()=>now+=${step}`;
+const STILL = ticking(0);
 
 const FIT = "unq-fit learn.bvecs --bytes 2 --epochs 40";
 const unbroken = shell.run(`${FIT} --log fit.log -o fast.unq`);
@@ -36,22 +37,33 @@ test("the same seed gives the same bytes, whatever the threads and however the v
   assert.ok(!model.equals(shell.ok(`unq-fit learn.bvecs ${flags} --seed 1`)));
 });
 
-test("after kill -9, the same command goes on to the same model", async () => {
+test("after kill -9, the same command goes on to the same model", () => {
   const line = `${FIT} --checkpoint run.checkpoint -o resumed.unq`;
-  const child = shell.start(`exec ${line}`);
-  const steps = () => decodeCheckpoint(shell.read("run.checkpoint")).counters["fast.state.chain.state.step"];
-  while (child.exitCode === null && !(existsSync(shell.path("run.checkpoint")) && steps())) await wait(20);
-  assert.ok(child.kill("SIGKILL"), "the run ended before it could be killed");
-  await once(child, "exit");
+  // A checkpoint is written as each phase begins, and by a clock that stands still, only then.
+  shell.run(`${signalledAt(3, "SIGKILL", STILL)} ${line}`);
+  assert.ok(decodeCheckpoint(shell.read("run.checkpoint")).counters["fast.state.chain.state.step"] > 0);
+  assert.ok(!shell.list().includes("resumed.unq"));
   assert.match(shell.run(line).stderr, /going on from run.checkpoint/);
   assert.ok(shell.read("resumed.unq").equals(shell.read("fast.unq")));
   shell.fails(`${line} --seed 5`, 1, /other vectors or flags/);
   shell.fails("unq-fit learn.bvecs --checkpoint resumed.unq -o other.unq", 1, /not a checkpoint/);
 });
 
-test("--time stops a run that has far more epochs to go", () => {
-  shell.ok("unq-fit learn.bvecs --bytes 2 --epochs 1e6 --time 2s -o timed.unq");
-  assert.equal(decodeModel(shell.read("timed.unq")).settings.bytes, 2);
+test("--time ends a run that has far more epochs to go, and uses most of that time", () => {
+  shell.ok(
+    `NODE_OPTIONS='${ticking(0.02)}' unq-fit learn.bvecs --bytes 2 --epochs 1e6 --time 20s --log timed.log -o timed.unq`,
+  );
+  const { phase, seconds } = logOf("timed.log").at(-1);
+  assert.ok(phase === "done" && seconds > 12 && seconds <= 20, `${seconds}`);
+});
+
+test("it says what would serve better than its defaults, and keeps the paper's flags out of the way", () => {
+  const unit = shell.ok("fvecs-cat --normalize", toVecs(randomMatrix(300, 256)));
+  const notes = (flags) => shell.run(`unq-fit --recipe pq --epochs 1 ${flags} -o advised.unq`, unit).stderr;
+  assert.match(notes(""), /--bytes 32 would.*\n.*--metric cosine/);
+  assert.doesNotMatch(notes("--bytes 8 --metric l2"), /--bytes|--metric/);
+  assert.doesNotMatch(`${shell.ok("unq-fit --help")}`, /--alpha/);
+  assert.match(`${shell.ok("unq-fit --recipe paper --help")}`, /--alpha/);
 });
 
 test("mine-triplets' output trains the paper's recipe, through a pipe", () => {

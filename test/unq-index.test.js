@@ -4,9 +4,8 @@ import { truncateSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { text } from "node:stream/consumers";
 import { test } from "node:test";
-import { setTimeout as wait } from "node:timers/promises";
 import { indexed } from "./support/pipeline.js";
-import { fromVecs } from "./support/shell.js";
+import { fromVecs, signalledAt } from "./support/shell.js";
 
 const shell = indexed();
 shell.ok("unq-encode model.unq base.fvecs | unq-index --lists 16 -o base.index");
@@ -84,11 +83,9 @@ test("shards that were edited still merge, and a doubled one is caught", () => {
 });
 
 test("a kill in the middle leaves the old index, and a search in progress goes on with it", async () => {
-  shell.ok("cp base.index served.index; mkfifo never");
-  const writer = shell.start("exec unq-index served.index never -o served.index 3<> never");
-  await wait(300);
-  writer.kill("SIGKILL");
-  await once(writer, "exit");
+  shell.ok("cp base.index served.index");
+  const writer = shell.start(`exec ${signalledAt(1, "SIGKILL")} unq-index served.index --lists 2 -o served.index`);
+  assert.deepEqual(await once(writer, "exit"), [null, "SIGKILL"]);
   assert.deepEqual(shell.read("served.index"), shell.read("base.index"));
 
   const search = shell.start("unq-lut-scan - served.index --from fvecs --probes 1 --candidates 1 --to jsonl");

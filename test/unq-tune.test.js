@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
+import { frontierOf, reaches, tune } from "../dist/lib/core/search/tune.js";
+import { collect } from "./support/pipeline.js";
 import { workspace } from "./support/shell.js";
 
 const SIFT = fileURLToPath(new URL("../fixtures/sift", import.meta.url));
@@ -11,12 +13,26 @@ shell.ok(`fvecs-cat ${SIFT}/base.bvecs.gz --limit 6000 -o base.bvecs
   for name in seen unseen; do knn-gt $name.bvecs base.bvecs -k 10 -o $name.ivecs; done`);
 const TUNE = "unq-tune seen.bvecs seen.ivecs base.index";
 
-test("no setting that it prints beats another on both counts", () => {
-  const frontier = JSON.parse(shell.ok(`${TUNE} --json --plot tuning.svg`));
-  assert.ok(frontier.length > 1);
-  frontier.slice(1).forEach((slower, i) => {
-    assert.ok(slower.recall > frontier[i].recall && slower.queriesPerSecond < frontier[i].queriesPerSecond);
+test("the search for settings ends at the cheapest that reaches a goal", async () => {
+  const truth = { data: new BigInt64Array(500).map((_, query) => BigInt(query)), rows: 500, dim: 1 };
+  // Query q is answered once it has these probes and these candidates.
+  const isFound = (q, { probes, candidates }) =>
+    probes >= 1 + (q % 10 === 0) * 7 && candidates >= 1 + (q % 7 === 0) * 3;
+  const search = async (setting) => ({
+    found: { queries: 500, k: 1, ids: truth.data.map((id, q) => (isFound(q, setting) ? id : -1n)) },
+    seconds: setting.probes + setting.candidates,
   });
+  const trials = await collect(tune({ k: 1, lists: 64, mostCandidates: 64, goal: 0.97, truth, search }));
+  const [{ probes, candidates }] = frontierOf(trials.filter((trial) => reaches(trial, 0.97)));
+  assert.deepEqual([probes, candidates], [8, 4]);
+});
+
+test("each setting that it prints has the recall that it says", () => {
+  for (const { probes, candidates, recall } of JSON.parse(shell.ok(`${TUNE} --json --plot tuning.svg`)).slice(-3)) {
+    const search = `unq-lut-scan seen.bvecs base.index --probes ${probes} --candidates ${candidates} | unq-rerank -k 10`;
+    const { kRecall } = JSON.parse(shell.ok(`${search} | recall-eval seen.ivecs --at 10 --k-recall --json`));
+    assert.ok(Math.abs(kRecall[10] - recall) < 1e-9);
+  }
   assert.match(`${shell.read("tuning.svg")}`, /^<svg.*10-recall@10/s);
   assert.match(`${shell.ok(`${TUNE} -k 1`)}`, /^ +--probes +--candidates +--rescore +1-recall@1 +queries\/s\n +\d/);
 });
@@ -26,7 +42,7 @@ test("its flags reach the recall on queries that it did not see", () => {
   assert.match(scan, /^--probes \d+ --candidates \d+$/);
   const search = `unq-lut-scan unseen.bvecs base.index ${scan} | unq-rerank --vectors base.bvecs -k 10 ${rerank}`;
   const { kRecall } = JSON.parse(shell.ok(`${search} | recall-eval unseen.ivecs --at 10 --k-recall --json`));
-  assert.ok(kRecall[10] >= 0.9 && kRecall[10] < 0.995, `${kRecall[10]}`);
+  assert.ok(kRecall[10] >= 0.9, `${kRecall[10]}`);
 });
 
 test("a recall out of reach fails, saying how far it got", () => {

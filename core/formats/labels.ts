@@ -91,7 +91,7 @@ export function checkLabelsInStep(labels: Labels, own: readonly (string | undefi
   }
   // Two columns of numbers may well have the same values in other rows.
   const elsewhere = new Set(own.filter((label) => strays.has(label as string) && !/^\d+$/.test(label as string)));
-  if (elsewhere.size < Math.max(1, strays.size)) return;
+  if (2 * elsewhere.size <= strays.size) return;
   const [[listed, row]] = strays;
   throw new DataError(
     `line ${firstId + BigInt(row) + 1n} is ${jsonString(listed)}, which belongs to another row of the vectors; save the labels from the shards in their order, or use --label-column`,

@@ -60,6 +60,23 @@ def from_pyarrow() -> None:
         feather.write_feather(pa.table({"id": pa.array(IDS, pa.string_view()), "embedding": LISTS}), f"{codec}.feather", codec)
 
 
+def with_features() -> None:
+    """What the formats allow and few files use."""
+    floats = pa.array(LISTS, pa.list_(pa.float32()))
+    table = pa.table({"id": pa.array([uuid.UUID(int=2**127 + i).bytes for i in range(20)], pa.uuid()), "embedding": floats})
+    pq.write_table(table, "checksums.parquet", compression="none", use_dictionary=False, write_page_checksum=True, write_statistics=False)
+    feather.write_feather(table, "uuids.feather", "uncompressed", chunksize=8)
+    both("binary", id=IDS, embedding=[row.astype("f2").tobytes() for row in X])
+    for name, deltas in [("replaced", False), ("deltas", True)]:
+        labels = lambda start: pa.DictionaryArray.from_arrays([start * deltas, start * deltas + 1], IDS[0 if deltas else start : start + 2])
+        batches = [pa.record_batch({"id": labels(start), "embedding": floats[start : start + 2]}) for start in range(0, 20, 2)]
+        with pa.ipc.new_stream(f"{name}.arrows", batches[0].schema, options=pa.ipc.IpcWriteOptions(emit_dictionary_deltas=deltas)) as writer:
+            for batch in batches:
+                writer.write_batch(batch)
+    with h5py.File("user-block.h5", "w", userblock_size=4096) as file:
+        file["train"] = X
+
+
 def from_pandas() -> None:
     frame = pd.DataFrame({"text": ["# Setup", "% done", '"so', "a, b\nc", *IDS[4:]], "id": IDS, "embedding": LISTS})
     frame.to_parquet("pandas.parquet")
@@ -100,5 +117,5 @@ def from_others() -> None:
     words.save_word2vec_format("glove.txt", write_header=False)
 
 
-for write in [from_pyarrow, from_pandas, from_h5py, from_others]:
+for write in [from_pyarrow, with_features, from_pandas, from_h5py, from_others]:
     write()

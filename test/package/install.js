@@ -1,7 +1,17 @@
 // Installs the working tree outside the checkout, as a user would. Run by `make test` and `make test-package`.
 import assert from "node:assert/strict";
 import { execFileSync, spawnSync } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
@@ -71,8 +81,25 @@ test("the tarball runs on native kernels with scripts off and no compiler", () =
   sh(project, "test -f node_modules/unq/dist/completions/unq.bash -a -f node_modules/unq/docs/examples/shards.mk");
 });
 
+test("its addon asks no more of glibc than Node does", {
+  skip: process.platform !== "linux" || process.arch !== "x64",
+}, () => {
+  const addon = readFileSync(join(project, `node_modules/unq/dist/native/linux-${process.arch}.node`), "latin1");
+  const newest = Math.max(...Array.from(addon.matchAll(/GLIBC_2\.(\d+)/g), ([, minor]) => Number(minor)));
+  assert.ok(newest <= 28, `it needs glibc 2.${newest}`);
+});
+
+test("its collections work, from the commands and from the library", () => {
+  const program = 'import("unq").then(async (unq) => console.log(await (await unq.openCollection("rows")).count()))';
+  const { stdout } = sh(
+    project,
+    `${NATIVE}; unq-add rows base.fvecs; unq-search rows base.fvecs -o found.parquet; node -e '${program}'`,
+  );
+  assert.equal(stdout, "400\n");
+});
+
 test("it brings no TensorFlow.js, and nothing that is bundled", () => {
-  const unwanted = /tensorflow|yargs|esbuild|typescript/;
+  const unwanted = /tensorflow|langchain|yargs|esbuild|typescript/;
   assert.deepEqual(
     readdirSync(join(project, "node_modules")).filter((name) => unwanted.test(name)),
     [],

@@ -80,3 +80,7 @@ export function fromVecs(bytes, Type = Float32Array) {
   }
   return rows;
 }
+
+/** Settings for a command line, under which its command gets this signal as it finishes writing that file, from 1. */
+export const signalledAt = (draft, signal, nodeOptions = "") =>
+  `env DRAFT=${draft} SIGNAL=${signal} NODE_OPTIONS='${nodeOptions} --import ${new URL("signal-at.js", import.meta.url)}'`;
