@@ -17,7 +17,7 @@ export function liveQueries(set, wanted = WARM_UP + LIVE_QUERIES) {
   return Array.from({ length: count }, (_, i) => bytes.subarray(i * set.rowBytes, (i + 1) * set.rowBytes));
 }
 
-export async function timeEach(queries, ask) {
+async function timeEach(queries, ask) {
   const times = [];
   for (const query of queries) {
     const start = performance.now();

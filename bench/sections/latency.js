@@ -5,7 +5,7 @@ import { discarded } from "../commands.js";
 import { startContender } from "../contenders.js";
 import { SETS } from "../entries.js";
 import { quantile, sh, timed } from "../harness.js";
-import { LIVE_QUERIES, liveQueries, summary, timeCoprocess, timeEach, WARM_UP } from "../live.js";
+import { LIVE_QUERIES, liveQueries, summary, timeCoprocess, WARM_UP } from "../live.js";
 import { duration, figure, table, whole } from "../markdown.js";
 import { explore, K, pointAt } from "../sweep.js";
 
@@ -22,40 +22,56 @@ async function timeLone(bench, entry) {
   return { argument: entry.argument, setting, times: summary(seconds) };
 }
 
-/** Filters, and then single edits. A deleted row is added again, so that its original stays where it was. */
+/**
+ * The kinds of query take turns, so that all meet the same load on the machine, and the edits go to an object of their
+ * own. A deleted row is added again, so that its original stays where it was.
+ */
 async function timeChanges({ sentences }, path, [probes, candidates]) {
   setThreads(1);
-  const index = await openIndex(path);
+  const [index, changing] = [await openIndex(path), await openIndex(path)];
   const rowsOf = async (file, limit) => collect(readVectors(file, { limit }));
   const queries = [...splitRows(await rowsOf(sentences.query, WARM_UP + LIVE_QUERIES), 1)];
   const base = await rowsOf(sentences.base, EDITS);
-  const search = (query, more) => index.search(query, { k: K, probes, candidates, vectors: sentences.base, ...more });
-  const without = (count) => {
-    const except = BigInt64Array.from({ length: count }, (_, i) => BigInt(Math.floor((i * index.count) / count)));
-    return timeEach(queries, (query) => search(query, { except }));
-  };
-  const figures = {
-    plain: await timeEach(queries, (query) => search(query)),
-    exceptOne: await without(1),
-    exceptMany: await without(1000),
-  };
+  let asked = 0;
+  async function timeSearch(object, except) {
+    const options = { k: K, probes, candidates, vectors: sentences.base, except };
+    return (await timed(() => object.search(queries[asked++ % queries.length], options))).seconds;
+  }
+  const spread = (count) =>
+    BigInt64Array.from({ length: count }, (_, i) => BigInt(Math.floor((i * index.count) / count)));
+  const filters = { plain: undefined, exceptOne: spread(1), exceptMany: spread(1000) };
+  const times = { plain: [], exceptOne: [], exceptMany: [] };
+  for (const _ of queries) {
+    for (const [name, except] of Object.entries(filters)) times[name].push(await timeSearch(index, except));
+  }
+  for (const _ of queries) await timeSearch(changing);
   const before = process.memoryUsage.rss();
-  const [edits, searches] = [[], []];
+  const [edits, searches, unedited] = [[], [], []];
   for (let edit = 0; edit < EDITS; edit++) {
     const id = edit >> 1;
-    const change = () => (edit % 2 ? index.add(sliceRows(base, id, id + 1), { ids: [id] }) : index.delete([id]));
+    const change = () => (edit % 2 ? changing.add(sliceRows(base, id, id + 1), { ids: [id] }) : changing.delete([id]));
     edits.push((await timed(change)).seconds);
-    searches.push((await timed(() => search(queries[edit]))).seconds);
+    searches.push(await timeSearch(changing));
+    await timeSearch(index);
+    unedited.push(await timeSearch(index));
   }
   const growth = process.memoryUsage.rss() - before;
-  await index.close();
+  await Promise.all([index.close(), changing.close()]);
   const medianOf = (odd) =>
     quantile(
       edits.filter((_, edit) => edit % 2 === odd),
       0.5,
     );
+  const figures = Object.fromEntries(Object.entries(times).map(([name, own]) => [name, summary(own)]));
   const edited = [0.5, 0.99].map((share) => quantile(searches, share));
-  return { ...figures, edited, growth, deletion: medianOf(0), addition: medianOf(1) };
+  return {
+    ...figures,
+    edited,
+    unedited: quantile(unedited, 0.5),
+    growth,
+    deletion: medianOf(0),
+    addition: medianOf(1),
+  };
 }
 
 export async function measure(bench) {
@@ -93,7 +109,7 @@ export function report({ peer, ours, changes, coprocess, cold, node }) {
     row("plain", changes.plain, changes.plain),
     row("with one id in `except`", changes.exceptOne, changes.plain),
     row("with 1,000 ids in `except`", changes.exceptMany, changes.plain),
-    row(`straight after each of ${whole(EDITS)} single edits`, changes.edited, changes.plain),
+    row(`straight after each of ${whole(EDITS)} single edits`, changes.edited, [changes.unedited]),
   ];
   return `## One query
 
@@ -107,6 +123,6 @@ From a cold start, the two commands answer one query in ${duration(cold)}. Node 
 
 ${table(["a query to the index object", "median", "99th percentile", "median over a plain one's"], changed)}
 
-The median deletion takes ${duration(changes.deletion)}, and the median addition ${duration(changes.addition)} with its encoding. Over the edits, the process
+Each ratio is to plain queries that were asked in between. The median deletion takes ${duration(changes.deletion)}, and the median addition ${duration(changes.addition)} with its encoding. Over the edits, the process
 grows by ${figure(changes.growth / 1e6)} MB.`;
 }
