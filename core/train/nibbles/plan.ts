@@ -50,7 +50,7 @@ export const nibblePlan = (rows: number, bytes: number): NibblePlan => ({
   tailSize: 0.5,
   lookAhead: 1,
   nibbleTrainingBeam: 24,
-  nibbleBeam: 48,
+  nibbleBeam: 24,
   nibbleBatch: Math.min(2048, 2 * rows),
   nibbleSteps: 100,
   momentum: 0.7,

@@ -3,7 +3,7 @@
 #include <float.h>
 #include <math.h>
 
-enum { TASK_ROWS = 8, PATHS_AT_ONCE = 4, PATH_ROOM = MAX_BEAM + PATHS_AT_ONCE, MOST_PASSES = 24 };
+enum { TASK_ROWS = 8, PATHS_AT_ONCE = 4, PATH_ROOM = MAX_BEAM + PATHS_AT_ONCE, MOST_PASSES = 24, PLACES_AT_ONCE = 8 };
 
 // One nibble, made ready: a path that has the rest r scores base + own[word] + <r, slopes[.][word]>.
 typedef struct {
@@ -84,13 +84,21 @@ INLINE float margin_for(const float *scores, size_t count, float least, size_t w
 // Lists up to `wanted` places whose scores are within the limit, and at least one.
 INLINE size_t list_within(uint16_t *places, const float *scores, size_t count, float limit, size_t wanted) {
   size_t found = 0;
-  places[0] = 0;
   for (size_t first = 0; first < count && found < wanted; first += 64) {
     uint64_t passed = 0;
     for (size_t j = 0; j < 64; j += LANES) passed |= (uint64_t)vmask_le(vload(scores + first + j), vsplat(limit)) << j;
-    for (; passed; passed &= passed - 1) places[found++] = (uint16_t)(first + (size_t)__builtin_ctzll(passed));
+    // A fixed number of places at a time, whether or not so many passed, keeps the branches predictable.
+    size_t end = found + (size_t)__builtin_popcountll(passed);
+    do {
+#pragma GCC unroll 8
+      for (size_t i = 0; i < PLACES_AT_ONCE; i++, passed &= passed - 1)
+        places[found + i] = (uint16_t)(first + (size_t)__builtin_ctzll(passed | 1ull << 63));
+      found += PLACES_AT_ONCE;
+    } while (found < end);
+    found = end;
   }
-  return max_size(1, min_size(found, wanted));
+  if (found == 0) places[found++] = 0;
+  return min_size(found, wanted);
 }
 
 // `vector` is followed by two spans of zeros.
