@@ -1,9 +1,11 @@
-// docs/examples/shards.mk under GNU parallel.
+// docs/examples/shards.mk under GNU parallel, and under a stand-in for Slurm.
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { describe, test } from "node:test";
 import { randomMatrix, toVecs, workspace } from "./support/shell.js";
 import { needs } from "./support/tools.js";
+
+const RECIPE = readFileSync(new URL("../docs/examples/shards.mk", import.meta.url));
 
 /** Stands before unq-encode: logs each shard's first row, and dies mid-write in the one that $DOOMED names. */
 const SPY = `#!/bin/bash
@@ -18,11 +20,33 @@ kill -9 $!
 wait $!
 `;
 
+/** Runs an array's jobs in turn with nothing of the environment but the PATH, as some clusters do. */
+const SBATCH = `#!/bin/bash
+echo "$*" >> submitted
+[[ $* =~ --array=([0-9,]+) ]]
+for id in \${BASH_REMATCH[1]//,/ }; do env -i PATH="$PATH" SLURM_ARRAY_TASK_ID=$id sh -c "\${!#}"; done
+`;
+
+test("settings reach Slurm's jobs from the command line and from the environment", () => {
+  const settings = `ENGINE=slurm ENGINE_FLAGS='--partition long' THREADS=2 BASE=b.fvecs QUERIES=q.fvecs SHARDS=2 K=3`;
+  for (const line of [`make -f shards.mk truth ${settings}`, `${settings} make -f shards.mk truth`]) {
+    const shell = workspace({
+      "b.fvecs": toVecs(randomMatrix(50, 4, 1)),
+      "q.fvecs": toVecs(randomMatrix(3, 4, 2)),
+      "shards.mk": RECIPE,
+      sbatch: SBATCH,
+    });
+    shell.ok(`chmod +x sbatch && MAKEFLAGS= PATH=$PWD:$PATH ${line}`);
+    assert.match(`${shell.read("submitted")}`, /--array=0,1 --cpus-per-task=2 .* --partition long /);
+    assert.deepEqual(shell.read("shards/truth.ivecs"), shell.ok("knn-gt q.fvecs b.fvecs -k 3"));
+  }
+});
+
 describe("the shards recipe", needs("parallel"), () => {
   const shell = workspace({
     "base.fvecs": toVecs(randomMatrix(1000, 8, 1)),
     "query.fvecs": toVecs(randomMatrix(9, 8, 2)),
-    "shards.mk": readFileSync(new URL("../docs/examples/shards.mk", import.meta.url)),
+    "shards.mk": RECIPE,
     spy: SPY,
   });
   const MAKE =

@@ -7,7 +7,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 BYTES ?= 8
 RESULTS ?= $(SET)/reproduce
 OUT := $(RESULTS)/$(BYTES)
-ROWS ?= pq opq $(if $(filter 8 16,$(BYTES)),catalyst-opq catalyst-lattice) $(if $(BILLION),,rq lsq lsq-rerank) paper paper-refined fast
+ROWS ?= pq opq $(if $(filter 8 16,$(BYTES)),catalyst-opq catalyst-lattice) $(if $(BILLION),,rq lsq-norm-byte lsq lsq-rerank) paper paper-refined fast
 
 # Budgets. The paper's recipe is given epochs, so that its results do not depend on the machine's load.
 # $(call epochs-for,SAMPLES), so that a smaller learn set gets as many steps.

@@ -1,4 +1,4 @@
-# Faiss's additive quantisers, searched exactly on their decoded vectors.
+# Faiss's additive quantisers. All but one are searched exactly on their decoded vectors, so their norms cost no byte.
 # LSQ searches for each code from a random start, and Faiss's default of 16 rounds stops too soon.
 LSQ_ROUNDS ?= 64
 LSQ_RERANK_ROWS ?= 200000
@@ -23,6 +23,10 @@ $(OUT)/lsq.ivecs: $(LSQ)
 $(OUT)/rq.ivecs $(OUT)/lsq.ivecs: $(QUERY) | build $(OUT)
 	$(faiss-decode) $(filter %.faiss,$^) | knn-gt $(QUERY) -k $(CANDIDATES) -o $@
 
+# As the paper most likely ran it: the last byte holds the norm, which Faiss's own search then uses.
+$(OUT)/lsq-norm-byte.ivecs: $(FAISS)/LSQ$(shell echo $$(($(BYTES) - 1)))x8_Ncqint8.faiss $(QUERY) | $(OUT)
+	$(call python,peers) bench/reproduce/faiss_search.py $^ $@
+
 # From the end of the learn set, since Faiss trained on its start.
 $(RESULTS)/lsq-learn.fvecs: $(LEARN) | build $(OUT)
 	fvecs-cat $< --skip $$(($(learn_ROWS) > $(LSQ_RERANK_ROWS) ? $(learn_ROWS) - $(LSQ_RERANK_ROWS) : 0)) -o $@
@@ -33,7 +37,7 @@ $(OUT)/lsq-approximated.fvecs: $(LSQ) $(RESULTS)/lsq-learn.fvecs | $(OUT)
 $(OUT)/lsq-rerank.ivecs: $(RESULTS)/lsq-learn.fvecs $(OUT)/lsq-approximated.fvecs $(QUERY) $(OUT)/lsq.ivecs
 	$(faiss-decode) $(LSQ) | node bench/reproduce/lsq-rerank.js $^ $(LSQ_RERANK_EPOCHS) > $@.part && mv $@.part $@
 
-$(OUT)/rq.json $(OUT)/lsq.json $(OUT)/lsq-rerank.json: $(OUT)/%.json: $(OUT)/%.ivecs $(TRUTH)
+$(patsubst %,$(OUT)/%.json,rq lsq-norm-byte lsq lsq-rerank): $(OUT)/%.json: $(OUT)/%.ivecs $(TRUTH)
 	$(score) $<
 
 # What LSQ gains from longer searches, on a slice of the base that is small enough to afford them.

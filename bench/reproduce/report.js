@@ -13,6 +13,7 @@ const TITLES = {
   "catalyst-opq": "Catalyst + OPQ",
   "catalyst-lattice": "Catalyst + Lattice",
   rq: "RQ (Faiss)",
+  "lsq-norm-byte": "LSQ with a norm byte (Faiss)",
   lsq: "LSQ (Faiss)",
   "lsq-rerank": "LSQ + rerank",
   paper: "UNQ, paper's recipe",
@@ -40,6 +41,9 @@ const TITLES = {
   "setting-authors-small": "all of the authors' settings but the batch",
   "setting-authors": "all of the authors' settings",
 };
+
+const STANDS_FOR = { images96: "Deep1M", photosift10m: "BigANN10M" };
+const isDataset = (quotedSet) => quotedSet.toLowerCase() === dataset.replace(/^authors-/, "");
 
 const has = (name) => existsSync(join(folder, name));
 const read = (name) => readFileSync(join(folder, name), "utf8").trim();
@@ -69,9 +73,13 @@ const trainingTime = (row) => (has(`${row}.time`) ? (cpuSeconds(row) / 60).toFix
 function recallTable(listed, quoted, quotedSet) {
   const head = ["method", `${dataset}, R@1 / 10 / 100`, "training, CPU minutes", `quoted from the paper: ${quotedSet}`];
   const measured = (row) => (rows.includes(row) ? [triple(recallOf(row)), trainingTime(row)] : ["", ""]);
-  const body = listed.map((row) => [TITLES[row], ...measured(row), triple(quoted[row])]);
+  const body = listed.map((row) => [
+    TITLES[row],
+    ...measured(row),
+    triple(quoted[row === "lsq-norm-byte" ? "lsq" : row]),
+  ]);
   const { queries } = json(`${rows[0]}.json`);
-  const data = quotedSet.toLowerCase() === dataset ? "from the authors' own runs" : "on other data";
+  const data = isDataset(quotedSet) ? "from the authors' own runs" : "on other data";
   return `${table(head, body)}\n\n${bytes} bytes a vector, ${queries} queries. The quoted figures are ${data}.`;
 }
 
@@ -125,9 +133,7 @@ function plot(name, trained) {
 }
 
 function recall() {
-  const quotedSet =
-    Object.keys(RECALL).find((name) => name.toLowerCase() === dataset) ??
-    (dataset === "images96" ? "Deep1M" : "BigANN1M");
+  const quotedSet = Object.keys(RECALL).find(isDataset) ?? STANDS_FOR[dataset] ?? "BigANN1M";
   const quoted = RECALL[quotedSet][bytes] ?? {};
   plot("recall", rows);
   const listed = Object.keys(TITLES).filter((row) => rows.includes(row) || quoted[row]);

@@ -3,28 +3,28 @@
 #   make -f shards.mk index search truth MODEL=model.unq BASE=base.bvecs QUERIES=query.bvecs SHARDS=16
 #
 # After a failure, run the same line again: finished shards are kept, and only the rest run.
-# Paths must hold no spaces or shell characters.
-MODEL = model.unq
-BASE = base.bvecs
-QUERIES = query.bvecs
-OUT = shards
-SHARDS = 8
-K = 100
-CANDIDATES = 500
+# Settings may come from the environment too. Paths must hold no spaces or shell characters.
+MODEL ?= model.unq
+BASE ?= base.bvecs
+QUERIES ?= query.bvecs
+OUT ?= shards
+SHARDS ?= 8
+K ?= 100
+CANDIDATES ?= 500
 # With INDEXED = yes, search first gives each shard an index, and then reads only some of its lists.
-INDEXED =
+INDEXED ?=
 # For those indexes. Without them, each takes its defaults.
-LISTS =
-PROBES =
+LISTS ?=
+PROBES ?=
 # For truth alone; index and search take the model's.
-METRIC = l2
+METRIC ?= l2
 # The size of the base. Without it, one process reads the whole base to count it.
-VECTORS =
+VECTORS ?=
 # For each shard.
-THREADS = 1
+THREADS ?= 1
 # parallel or slurm, and flags for it, such as --jobs 4 or --partition long.
-ENGINE = parallel
-ENGINE_FLAGS =
+ENGINE ?= parallel
+ENGINE_FLAGS ?=
 
 # Not in .SHELLFLAGS, which macOS's make 3.81 ignores.
 SHELL := bash -euo pipefail
@@ -33,7 +33,9 @@ SHELL := bash -euo pipefail
 .NOTPARALLEL:
 .PHONY: index search truth codes indexes
 
-self := make --no-print-directory -f $(lastword $(MAKEFILE_LIST))
+# A job is told every setting, since a cluster may give it none of this environment.
+settings := MODEL BASE QUERIES OUT SHARDS K CANDIDATES INDEXED LISTS PROBES METRIC VECTORS THREADS
+self := make --no-print-directory -f $(lastword $(MAKEFILE_LIST)) $(foreach name,$(settings),$(name)=$($(name)))
 last := $(shell echo $$(($(SHARDS) - 1)))
 numbers := $(shell seq 0 $(last))
 
