@@ -19,6 +19,7 @@ const SECTIONS = [
   "encode",
   "exact",
   "threads",
+  "lone",
   "scale",
   "copy",
 ];

@@ -106,7 +106,7 @@ await runCommand({
     const labels = createLabelQueue();
     if (flags.probes && !indexes.length)
       note("plain codes have no lists, so --probes does nothing; unq-index makes some");
-    const base = countCodes(await loadBase(codes, memory), codes);
+    const base = countCodes(await loadBase(kernels, codes, memory), codes);
     const searcher = createSearcher(createCodec(kernels, model), { memory, threads: threadCount() });
     const found = findCandidates(searcher, labels.from(withProgress(queries, "queries")), base, {
       candidates: flags.candidates ?? usualCandidates(model, indexes),

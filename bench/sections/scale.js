@@ -38,8 +38,7 @@ export function report({ rows, queries, many }) {
   return `## Scale
 
 \`unq-lut-scan\` reads 8-byte codes from a pipe, once for each figure. They are PhotoSIFT1M's codes repeated, which serves
-for timing and says nothing of recall. "The pipe alone" is the same producer piped to \`cat\`. The paper reports 3 s a
-query for a billion codes on one core (quoted, on its own hardware).
+for timing and says nothing of recall. "The pipe alone" is the same producer piped to \`cat\`.
 
 ${table(header, cells)}
 

@@ -2,6 +2,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { allocate, type RandomAccess } from "../../core/bytes.ts";
 import { DataError } from "../../core/errors.ts";
+import { foldingChecksum } from "../../core/formats/checksum.ts";
 import { createCodesReader, otherModel, type StoredCodes } from "../../core/formats/codes-stream.ts";
 import { openCursor } from "../../core/formats/cursor.ts";
 import { INDEX_SIGNATURE_BYTES, isIndex, type Opening, openIndex } from "../../core/formats/index-file.ts";
@@ -19,7 +20,7 @@ import type { CodeRun } from "../../core/types/codes.ts";
 import { firstAndAll, resume } from "./batches.ts";
 import { blame, blamed, blameEach, blameNow } from "./failure.ts";
 import { text } from "./flags.ts";
-import { type Input, inputChunks, inputName, openInput } from "./input.ts";
+import { type Input, inputChunks, inputName, openInput, passingChunks } from "./input.ts";
 import { openSpool } from "./spool.ts";
 
 export const modelFlag = text("the model, for codes written with --no-model");
@@ -36,8 +37,8 @@ export async function readModel(path: string): Promise<NamedModel> {
 
 type CodesReader = ReturnType<typeof createCodesReader>;
 
-async function* readEach(inputs: Input[], read: CodesReader): AsyncGenerator<StoredCodes> {
-  for (const input of inputs) yield* blameEach(input.name, read(inputChunks(input)));
+async function* readEach(inputs: Input[], read: CodesReader, chunksIn = inputChunks): AsyncGenerator<StoredCodes> {
+  for (const input of inputs) yield* blameEach(input.name, read(chunksIn(input)));
 }
 
 /** `openIndex`, with the file's name on every error, the later ones of reading included. */
@@ -100,15 +101,16 @@ export async function openCodes(
   const indexes = opened.filter((part) => "centroids" in part);
   const inputs = opened.filter((part) => "source" in part);
   let model = modelPath === undefined ? indexes[0]?.model : await readModel(modelPath);
+  const checksum = foldingChecksum(kernels);
   const parts: OpenCodes["parts"] = [];
   for (const [place, part] of opened.entries()) {
     if ("centroids" in part) {
       if (model?.hash !== part.model.hash)
         throw blamed(inputName(names[place]), otherModel(part.model.hash, model?.hash ?? ""));
       parts.push(part);
-    } else if (model) parts.push(readEach([part], createCodesReader(model)));
+    } else if (model) parts.push(readEach([part], createCodesReader(model, checksum)));
     else {
-      const [first, runs] = await firstAndAll(readEach([part], createCodesReader()));
+      const [first, runs] = await firstAndAll(readEach([part], createCodesReader(undefined, checksum)));
       if (!first.model) {
         throw new DataError(
           `${part.name}: the codes do not carry their model (${shortHash(first.hash)}); name it with --model`,
@@ -164,15 +166,19 @@ function createRecorder() {
 }
 
 /** The codes in memory if they fit `memory` bytes; otherwise a way to read them once for each block of queries. */
-export async function loadBase(codes: OpenCodes, memory: number): Promise<Base> {
+export async function loadBase(kernels: Kernels, codes: OpenCodes, memory: number): Promise<Base> {
   const { model, inputs } = codes;
   if (inputs.length === 0) return [];
   const sources = inputs.map(({ source }) => source);
   const files = sources.every(isRandomAccess);
   const modelBytes = Object.values(model.tensors).reduce((sum, { data }) => sum + data.byteLength, 0);
-  const hopeless = files && sources.reduce((sum, { size }) => sum + size - modelBytes, 0) > 2 * memory;
+  // Joining copies each run before the next is read.
+  const passing = ({ source }: Input) => passingChunks(source as RandomAccess);
+  const readAfresh = () =>
+    joinRuns(readEach(inputs, createCodesReader(model, foldingChecksum(kernels)), passing), () => false);
+  if (files && sources.reduce((sum, { size }) => sum + size - modelBytes, 0) > 2 * memory) return readAfresh;
   const held: CodeRun[] = [];
-  let holding = !hopeless;
+  let holding = true;
   const joined = joinRuns(plainRuns(codes), () => holding);
   for (let size = 0; holding; holding = size <= memory) {
     const { done, value } = await joined.next();
@@ -183,8 +189,7 @@ export async function loadBase(codes: OpenCodes, memory: number): Promise<Base> 
   const recorder = createRecorder();
   let readings = 0;
   return (again) => {
-    if (readings++ > 0)
-      return files ? joinRuns(readEach(inputs, createCodesReader(model)), () => false) : recorder.replay();
+    if (readings++ > 0) return files ? readAfresh() : recorder.replay();
     return again && !files ? recorder.record(resume(held, joined)) : resume(held, joined);
   };
 }

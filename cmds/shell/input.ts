@@ -1,8 +1,8 @@
 import { closeSync, createReadStream, fstatSync, openSync, readFileSync, readSync } from "node:fs";
 import { isatty } from "node:tty";
-import type { RandomAccess } from "../../core/bytes.ts";
+import { allocate, type RandomAccess } from "../../core/bytes.ts";
 import { DataError, UsageError } from "../../core/errors.ts";
-import { chunksOf, isRandomAccess, readAll, type Source } from "../../core/formats/source.ts";
+import { CHUNK_BYTES, chunksOf, isRandomAccess, readAll, type Source } from "../../core/formats/source.ts";
 import type { Batches } from "../../core/matrix.ts";
 import { blame, blamed, blameEach } from "./failure.ts";
 import { viewsOf } from "./mapping.ts";
@@ -96,6 +96,15 @@ export async function* inputChunks({ source }: Input): AsyncGenerator<Uint8Array
   for await (const chunk of chunksOf(source)) {
     yield chunk;
     if (isRandomAccess(source)) await heedSignals();
+  }
+}
+
+/** The same for a regular file, where each chunk is valid only until the next. That spares the allocator and the collector. */
+export async function* passingChunks(file: RandomAccess): AsyncGenerator<Uint8Array> {
+  const buffer = allocate(CHUNK_BYTES);
+  for (let at = 0; at < file.size; at += CHUNK_BYTES) {
+    yield buffer.subarray(0, file.read(buffer.subarray(0, Math.min(CHUNK_BYTES, file.size - at)), at));
+    await heedSignals();
   }
 }
 

@@ -5,6 +5,7 @@ import { MAX_BYTES } from "../limits.ts";
 import type { Batches, Codes } from "../matrix.ts";
 import { type NamedModel, shortHash } from "../model/model.ts";
 import type { CodeRun } from "../types/codes.ts";
+import type { Checksum } from "./checksum.ts";
 import { createFrameWriter } from "./frames.ts";
 import { decodeModel, packModel } from "./model-file.ts";
 import { hashField, integerField, malformed, parseId, readStreams, wrongKind } from "./stream.ts";
@@ -51,45 +52,53 @@ export const otherModel = (found: string, wanted: string): DataError =>
   );
 
 /** A reader for the files of one index, in turn: all must be of one model, and no two may share an id. */
-export function createCodesReader(given?: NamedModel): (chunks: Batches<Uint8Array>) => AsyncGenerator<StoredCodes> {
+export function createCodesReader(
+  given?: NamedModel,
+  checksum?: Checksum,
+): (chunks: Batches<Uint8Array>) => AsyncGenerator<StoredCodes> {
   let model = given;
   let hash = given?.hash;
   let width = given?.settings.bytes;
   let seen: IdRange[] = [];
   return (chunks) =>
-    readStreams(chunks, "codes", (header) => {
-      if (header.kind !== "codes") throw wrongKind(header.kind, "codes");
-      const own = hashField(header);
-      const bytes = integerField(header, "bytes", 1, MAX_BYTES);
-      const firstId = parseId(header.firstId);
-      hash ??= own;
-      width ??= bytes;
-      if (own !== hash) throw otherModel(own, hash);
-      if (bytes !== width) throw malformed("the codes are not as wide as their model's");
-      return {
-        items: "CODE",
-        model(payload) {
-          model ??= decodeModel(payload);
-          if (model.hash !== own || model.settings.bytes !== bytes) throw malformed("the codes carry another model");
-        },
-        decode(payloads, before) {
-          let count = 0;
-          const batches = (payloads.length ? payloads : [new Uint8Array(0)]).map((data) => {
-            const rows = data.length / bytes;
-            if (!Number.isInteger(rows)) throw malformed("a frame ends within a code");
-            count += rows;
-            return {
-              hash: own,
-              model,
-              firstId: firstId + BigInt(before + count - rows),
-              codes: { data, rows, dim: bytes },
-            };
-          });
-          seen = joinRanges([...seen, idRange(firstId + BigInt(before), count)]);
-          return { batches, count };
-        },
-      };
-    });
+    readStreams(
+      chunks,
+      "codes",
+      (header) => {
+        if (header.kind !== "codes") throw wrongKind(header.kind, "codes");
+        const own = hashField(header);
+        const bytes = integerField(header, "bytes", 1, MAX_BYTES);
+        const firstId = parseId(header.firstId);
+        hash ??= own;
+        width ??= bytes;
+        if (own !== hash) throw otherModel(own, hash);
+        if (bytes !== width) throw malformed("the codes are not as wide as their model's");
+        return {
+          items: "CODE",
+          model(payload) {
+            model ??= decodeModel(payload);
+            if (model.hash !== own || model.settings.bytes !== bytes) throw malformed("the codes carry another model");
+          },
+          decode(payloads, before) {
+            let count = 0;
+            const batches = (payloads.length ? payloads : [new Uint8Array(0)]).map((data) => {
+              const rows = data.length / bytes;
+              if (!Number.isInteger(rows)) throw malformed("a frame ends within a code");
+              count += rows;
+              return {
+                hash: own,
+                model,
+                firstId: firstId + BigInt(before + count - rows),
+                codes: { data, rows, dim: bytes },
+              };
+            });
+            seen = joinRanges([...seen, idRange(firstId + BigInt(before), count)]);
+            return { batches, count };
+          },
+        };
+      },
+      checksum,
+    );
 }
 
 export const readCodes = (chunks: Batches<Uint8Array>, model?: NamedModel): AsyncGenerator<StoredCodes> =>

@@ -4,6 +4,7 @@ import { viewOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import { MAX_HEADER_BYTES } from "../limits.ts";
 import type { Batches } from "../matrix.ts";
+import { type Checksum, extendCheck } from "./checksum.ts";
 
 export const STREAM_MAGIC = Uint8Array.of(0x89, 0x55, 0x4e, 0x51, 0x0d, 0x0a, 0x1a, 0x0a);
 /** The newest. A stream states the oldest version that can hold it, so that older readers open all that they can. */
@@ -32,9 +33,6 @@ export const LABEL_FRAME = "labl";
 /** Whether a file that starts with these bytes (8 are needed) is a stream. */
 export const isStream = (start: Uint8Array): boolean => STREAM_MAGIC.every((byte, i) => start[i] === byte);
 
-// zlib forgets the running value when it is given no bytes.
-const extend = (check: number, bytes: Uint8Array): number => (bytes.length ? crc32(bytes, check) : check);
-
 export interface FrameWriter {
   /** The preamble and the header. */
   begin(header: object): Uint8Array;
@@ -60,13 +58,13 @@ export function createFrameWriter(version = 1): FrameWriter {
       const out = Buffer.allocUnsafeSlow(Math.min(step, count - index) * (length + FRAME_OVERHEAD));
       for (let at = 0; at < out.length; index++) {
         out.set(opening, at);
-        check = extend(check, opening);
+        check = extendCheck(check, opening);
         at = out.writeUInt32LE(check, at + opening.length);
         for (const part of parts) {
           const size = part.length / count;
           at += part.copy(out, at, index * size, (index + 1) * size);
         }
-        check = extend(check, out.subarray(at - length, at));
+        check = extendCheck(check, out.subarray(at - length, at));
         at = out.writeUInt32LE(check, at);
       }
       yield out;
@@ -100,7 +98,7 @@ export function readFrameAt(
   if (opening.length < before + PREFIX) throw refuse();
   if (position === FIRST_FRAME) checkVersion(opening);
   const prefix = opening.subarray(before);
-  const check = extend(
+  const check = extendCheck(
     position === FIRST_FRAME ? crc32(opening.subarray(0, before)) : viewOf(opening).getUint32(0, true),
     prefix.subarray(0, 8),
   );
@@ -108,7 +106,7 @@ export function readFrameAt(
   if (viewOf(prefix).getUint32(8, true) !== check || length > MAX_FRAME_BYTES) throw refuse();
   const body = bytesAt(position + PREFIX, length + CHECK);
   const payload = body.subarray(0, length);
-  const sound = body.length === length + CHECK && viewOf(body).getUint32(length, true) === extend(check, payload);
+  const sound = body.length === length + CHECK && viewOf(body).getUint32(length, true) === extendCheck(check, payload);
   if (!sound || String.fromCharCode(...prefix.subarray(0, 4)) !== type) throw refuse();
   return { payload, end: position + FRAME_OVERHEAD + length };
 }
@@ -125,6 +123,7 @@ function* parse(
   position: () => number,
   between: () => void,
   foreign: Foreign,
+  checksum: Checksum,
 ): Generator<number | Frame, never, Uint8Array> {
   for (;;) {
     const start = position();
@@ -136,7 +135,7 @@ function* parse(
       const at = position();
       const first = type === "";
       const prefix = yield PREFIX;
-      check = extend(check, prefix.subarray(0, 8));
+      check = extendCheck(check, prefix.subarray(0, 8));
       if (viewOf(prefix).getUint32(8, true) !== check) throw damaged("a frame's checksum is wrong", at);
       type = String.fromCharCode(prefix[0], prefix[1], prefix[2], prefix[3]);
       const length = viewOf(prefix).getUint32(4, true);
@@ -146,7 +145,7 @@ function* parse(
       }
       const body = yield length + CHECK;
       const payload = body.subarray(0, length);
-      check = extend(check, payload);
+      check = checksum(check, payload);
       if (viewOf(body).getUint32(length, true) !== check) throw damaged("a frame's checksum is wrong", at);
       if (/^[A-Z]/.test(type) || type === LABEL_FRAME) yield { type, payload };
     }
@@ -161,6 +160,7 @@ function* parse(
 export async function* readFrames(
   chunks: Batches<Uint8Array>,
   foreign: Foreign = () => new DataError("this is not a stream from unq; check the file"),
+  checksum = extendCheck,
 ): AsyncGenerator<Frame[]> {
   let position = 0;
   let complete = -1;
@@ -170,6 +170,7 @@ export async function* readFrames(
       complete = position;
     },
     foreign,
+    checksum,
   );
   let needed = parser.next().value as number;
   let partial: Uint8Array | undefined;

@@ -1,6 +1,6 @@
 // The distance to a sum of codewords needs that sum's squared length, which look-up tables cannot give. A chain whose
 // `encoder.norms` has a row more than its code has bytes gets that length as one more byte, which is never stored:
-// it is worked out as the codes are loaded for a scan.
+// it is worked out for the codes that a scan needs.
 import { allocate, bytesOf } from "../bytes.ts";
 import { alignedFloats } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";

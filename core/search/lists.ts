@@ -5,7 +5,7 @@ import type { Codec } from "../model/codec.ts";
 import type { Masked } from "../segments/masked.ts";
 import type { Clustering } from "../types/index.ts";
 import { createListRanker } from "./probes.ts";
-import { blankShortlists, type Queries, refuseTables, type Scan, type Shortlists } from "./scan.ts";
+import { blankShortlists, copyShortlist, type Queries, refuseTables, type Scan, type Shortlists } from "./scan.ts";
 
 /** Offers each query the codes in the lists of its row of `probed`. */
 export function scanSegments(
@@ -37,14 +37,6 @@ export function scanSegments(
 /** Columns [start, end) of each row. */
 function columnsFrom({ data, rows, dim }: Matrix<Int32Array>, start: number): Matrix<Int32Array> {
   return { data: data.filter((_, at) => at % dim >= start), rows, dim: dim - start };
-}
-
-/** Copies the shortlist of query `from` to that of query `to`. */
-function copyShortlist(source: Shortlists, from: number, target: Shortlists, to: number): void {
-  const { k, codes } = source;
-  target.ids.set(source.ids.subarray(from * k, (from + 1) * k), to * k);
-  target.distances.set(source.distances.subarray(from * k, (from + 1) * k), to * k);
-  target.codes.data.set(codes.data.subarray(from * k * codes.dim, (from + 1) * k * codes.dim), to * k * codes.dim);
 }
 
 export interface Probing {

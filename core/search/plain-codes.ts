@@ -1,12 +1,17 @@
 // The scan of codes that are in no index.
 import { difference, type IdSet, intersection, setOfRanges, sizeOfSet } from "../id-set.ts";
 import { idRange } from "../ids.ts";
+import { lazy } from "../lazy.ts";
 import { type Codec, hasNibbles } from "../model/codec.ts";
 import { unmasked } from "../segments/masked.ts";
 import { packSegment } from "../segments/pack.ts";
 import { type CodeRun, entriesOfRun, selectRun } from "../types/codes.ts";
 import { scanSegments } from "./lists.ts";
+import { loneShortlists } from "./lone-scan.ts";
 import { blankShortlists, type Scan, shortlist } from "./scan.ts";
+
+/** Once more queries than this have come, it pays to work out every code's norm and keep it. */
+const LONE_QUERIES = 12;
 
 /** A filter, as sets. */
 export interface Passing {
@@ -26,8 +31,13 @@ export function plainScan(codec: Codec, run: CodeRun, { only, except }: Passing 
   const ids = except ? difference(allowed, except) : allowed;
   const passing = sizeOfSet(ids) < run.codes.rows ? selectRun(run, ids) : run;
   if (!hasNibbles(model)) {
-    const rows = { ...passing, codes: codec.scannable(passing.codes) };
-    return ({ tables }, wanted) => shortlist(kernels, tables, rows, wanted, bytes);
+    const rows = lazy(() => ({ ...passing, codes: codec.scannable(passing.codes) }));
+    let asked = 0;
+    return ({ tables }, wanted, bounds) => {
+      asked += tables.rows;
+      if (codec.columns > bytes && asked <= LONE_QUERIES) return loneShortlists(codec, tables, passing, wanted, bounds);
+      return shortlist(kernels, tables, rows(), wanted, bytes);
+    };
   }
   const segment = packSegment(codec, "ids" in passing ? passing : entriesOfRun(passing), ids);
   return (queries, wanted) => {

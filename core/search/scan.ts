@@ -17,8 +17,11 @@ export interface Queries {
   readonly tables: Matrix;
 }
 
-/** Something to search. It gives each query's `wanted` nearest codes by d2, or all that it has if they are fewer. */
-export type Scan = (queries: Queries, wanted: number) => Shortlists;
+/**
+ * Something to search. It gives each query's `wanted` nearest codes by d2, or all that it has if they are fewer.
+ * It may leave out those that are further than a query's bound.
+ */
+export type Scan = (queries: Queries, wanted: number, bounds?: (query: number) => number) => Shortlists;
 
 /** For a kernel to fill. */
 export const emptyShortlists = (queries: number, k: number, bytes: number): Shortlists => ({
@@ -37,6 +40,14 @@ export const blankShortlists = (queries: number, k: number, bytes: number): Shor
   distances: new Float64Array(queries * k).fill(Infinity),
   codes: { data: new Uint8Array(queries * k * bytes), rows: queries * k, dim: bytes },
 });
+
+/** Copies the shortlist of query `from` to that of query `to`. */
+export function copyShortlist(source: Shortlists, from: number, target: Shortlists, to: number): void {
+  const { k, codes } = source;
+  target.ids.set(source.ids.subarray(from * k, (from + 1) * k), to * k);
+  target.distances.set(source.distances.subarray(from * k, (from + 1) * k), to * k);
+  target.codes.data.set(codes.data.subarray(from * k * codes.dim, (from + 1) * k * codes.dim), to * k * codes.dim);
+}
 
 export function refuseTables(): never {
   throw new DataError("a query lies too far from the model's data for its distances to fit float32; check its scale");

@@ -58,7 +58,8 @@ export function createSearcher(codec: Codec<NamedModel>, { memory = 2 ** 27, thr
       const placed = codec.place(queries);
       const prepared = { placed, tables: codec.tabulate(placed, tables(queries.rows * codec.tableSize)) };
       for (const scan of scans) {
-        const found = scan(prepared, wanted);
+        const { k, distances } = best;
+        const found = scan(prepared, wanted, k === wanted ? (query) => distances[(query + 1) * k - 1] : undefined);
         best = best.k ? mergeLists(best, found, wanted) : found;
       }
       return best;

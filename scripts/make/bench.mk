@@ -1,6 +1,6 @@
 # Our commands beside their peers. Writes docs/benchmarks.md, which gives the method.
 DATA ?= data
-SECTIONS ?= bytes index latency collections growth large search curve encode exact threads scale copy
+SECTIONS ?= bytes index latency collections growth large search curve encode exact threads lone scale copy
 BENCH_FLAGS ?=
 SIFT := $(DATA)/photosift1m
 SENTENCES := $(DATA)/sentences
@@ -9,7 +9,7 @@ IMAGES := $(DATA)/images1280
 
 WIDE_ROWS := $(addprefix $(SENTENCES)/%-,24 48 96 192) $(IMAGES)/%-64
 WIDE_MODELS := $(subst %,fast,$(WIDE_ROWS))
-SIFT_MODELS := $(addprefix $(SIFT)/,fast-8 fast-16 nibbles-32 paper-8)
+SIFT_MODELS := $(addprefix $(SIFT)/,fast-8 fast-16 nibbles-32 paper-8 pq-8)
 faiss = $(2:%=$1/faiss/%.faiss)
 # These have commas, which would end an argument of $(call). bench/entries.js names the same lists.
 SENTENCE_LISTS := PCAR192,IVF1024,PQ96x4fs PCAR256,IVF1024,PQ128x4fs IVF1024,PQ192x4fs-ip
@@ -25,13 +25,14 @@ needs.collections := $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs) bench/
 needs.growth := $(SENTENCES)/base.fvecs $(IMAGES)/base.fvecs
 needs.large := $(SIFT)/fast-8.codes
 needs.search := $(addprefix $(SIFT)/,fast-8.codes fast-16.codes truth.ivecs) $(call faiss,$(SIFT),PQ8np PQ16np)
-# The paper's recipe joins the plot once its model has been made.
-needs.curve := $(addprefix $(SIFT)/,fast-8.codes truth.ivecs $(if $(wildcard $(SIFT)/paper-8.unq),paper-8.codes)) \
-  $(call faiss,$(SIFT),$(FLAT_PEERS))
+# The paper's recipe joins in once its model has been made.
+PAPER_CODES := $(if $(wildcard $(SIFT)/paper-8.unq),paper-8.codes)
+needs.curve := $(addprefix $(SIFT)/,fast-8.codes truth.ivecs $(PAPER_CODES)) $(call faiss,$(SIFT),$(FLAT_PEERS))
 needs.encode := $(SIFT)/fast-8.unq $(SIFT)/fast-16.unq $(call faiss,$(SIFT),LSQ8x8)
 needs.exact := $(DATA)/glove/base.fvecs
 needs.threads := $(SIFT)/fast-8.codes $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs)
 needs.scale := $(SIFT)/fast-8.codes
+needs.lone := $(addprefix $(SIFT)/,fast-8.codes pq-8.codes $(PAPER_CODES))
 
 bench: bench-inputs
 	node bench/run.js --data $(DATA) --python $(call python,peers) $(BENCH_FLAGS) $(SECTIONS)
@@ -46,6 +47,7 @@ bench/stores/node_modules/.package-lock.json: bench/stores/package-lock.json
 bytes-of = $(lastword $(subst -, ,$(basename $@)))
 $(SIFT)/fast-8.unq $(SIFT)/fast-16.unq: RECIPE = --time 10m
 $(SIFT)/nibbles-32.unq: RECIPE = --recipe nibbles
+$(SIFT)/pq-8.unq: RECIPE = --recipe pq
 $(SIFT)/paper-8.unq: RECIPE = --recipe paper --time 30m
 $(WIDE_MODELS:=.unq): RECIPE = --metric $(if $(findstring $(SENTENCES),$@),cosine,l2)
 

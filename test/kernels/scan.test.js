@@ -91,3 +91,28 @@ for (const [isa, kernels] of Object.entries(native)) {
     assert.deepEqual([...found.distances.subarray(-k)], [...Array(k).keys()]);
   });
 }
+
+function findsWithin(kernels, { seed, kind, rows, bytes, words, share }) {
+  const random = createRandom(seed);
+  const table = new Float32Array(bytes * 256).map((_, i) => TABLES[kind](random, i >> 8, i % 256));
+  const codes = new Uint8Array(rows * bytes).map(() => random.below(words));
+  const least = TABLES[kind](random, bytes, 0);
+  // A bound that some code meets exactly, with its least entry added.
+  const tables = { data: table, rows: 1, dim: table.length };
+  const { distances } = shortlist(kernels, tables, { codes: { data: codes, rows, dim: bytes }, firstId: 0n }, rows);
+  const bound = Math.fround((distances[Math.floor(share * rows)] ?? Infinity) + Math.fround(least));
+  const [own, expected] = [kernels, plain].map(({ codesWithin }) => {
+    const out = { places: new Int32Array(rows), kept: new Uint8Array(rows * bytes) };
+    const count = codesWithin({ ...out, table, codes, rows, bytes, least, bound });
+    assert.ok(count >= Math.min(rows, Math.floor(share * rows) + 1));
+    return [out.places.subarray(0, count), out.kept.subarray(0, count * bytes)];
+  });
+  assert.deepEqual(own, expected);
+}
+
+const bounded = {
+  rows: fc.constantFrom(0, 1, 65, 3000, 34_000),
+  bytes: fc.constantFrom(1, 8, 8, 17),
+  share: fc.constantFrom(0, 0.01, 0.5, 1),
+};
+onEveryIsa("the codes within a bound are the twin's", cases(bounded), findsWithin, 30);

@@ -58,6 +58,16 @@ static inline uint16_t limit_for(const Rounding *rounding, double distance) {
   return limit < UINT16_MAX ? (limit > 0 ? (uint16_t)limit : 0) : UINT16_MAX;
 }
 
+// Turns the first 64 of `rows` codes into a line for each byte. `columns` has room for 2 (bytes + 16) lines.
+INLINE void load_columns(Part *columns, const uint8_t *codes, size_t rows, size_t bytes) {
+  // Near the end, whole lines would reach past the codes.
+  if (rows * bytes < LINE * bytes + 16) codes = memcpy(columns + (bytes + 16) * PARTS, codes, rows * bytes);
+  for (size_t m = 0; m < bytes; m += 16) {
+    for (size_t i = m; i < min_size(m + 16, bytes); i++) __builtin_prefetch(codes + (2 * bytes + i) * LINE, 0, 2);
+    transpose_sixteen(columns + m * PARTS, codes + m, bytes);
+  }
+}
+
 // The totals of up to 64 codes for one query. Their bytes m are the line at columns + m * stride.
 INLINE void total_columns(Totals *totals, const uint8_t *rounded, const uint8_t *weights, const uint8_t *columns,
                           size_t stride, size_t bytes, size_t rows) {

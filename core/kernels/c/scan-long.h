@@ -12,20 +12,13 @@ enum { LANE_QUERIES = 20 };
 enum { LANE_QUERIES = 6 };
 #endif
 
-// A few queries, each on 64 codes at a time. `columns` has room for 2 (bytes + 16) lines.
+// A few queries, each on 64 codes at a time.
 static void sieve_columns(Sieve *sieves, size_t count, uint8_t *rounded, const uint8_t *weights, Part *columns,
                           const Codes *from) {
   size_t bytes = from->bytes, rows = from->rows;
-  uint8_t *copy = (uint8_t *)(columns + (bytes + 16) * PARTS);
   for (size_t m = 0; m < count * bytes; m++) prepare_lookup(rounded + m * CODEWORDS);
   for (size_t first = 0; first < rows; first += LINE) {
-    const uint8_t *codes = from->codes + first * bytes;
-    // Near the end, whole lines would reach past the codes.
-    if ((rows - first) * bytes < LINE * bytes + 16) codes = memcpy(copy, codes, (rows - first) * bytes);
-    for (size_t m = 0; m < bytes; m += 16) {
-      for (size_t i = m; i < min_size(m + 16, bytes); i++) __builtin_prefetch(codes + (2 * bytes + i) * LINE, 0, 2);
-      transpose_sixteen(columns + m * PARTS, codes + m, bytes);
-    }
+    load_columns(columns, from->codes + first * bytes, rows - first, bytes);
     for (size_t q = 0; q < count; q++) {
       Totals totals;
       total_columns(&totals, rounded + q * bytes * CODEWORDS, weights + q * bytes, (uint8_t *)columns, LINE, bytes, LINE);

@@ -1,6 +1,7 @@
 export { batchNorm, batchNormBackward } from "./batch-norm.ts";
 export * from "./chain.ts";
 export * from "./chain-training.ts";
+export * from "./checksum.ts";
 export * from "./codewords.ts";
 export * from "./exact.ts";
 export { dense, floatsToAlignment, gemm, pack, packedSize } from "./gemm.ts";
@@ -14,7 +15,7 @@ export { packPieces, unpackPieces } from "./pieces.ts";
 export * from "./probes.ts";
 export * from "./rerank.ts";
 export { rowDistances } from "./rows.ts";
-export { scanTables } from "./scan.ts";
+export { codesWithin, scanTables } from "./scan.ts";
 export { scanPieces } from "./scan-pieces.ts";
 export * from "./trellis.ts";
 export * from "./vecs.ts";

@@ -29,3 +29,20 @@ export function scanTables(args: Args<"scanTables">): number {
   }
   return 0;
 }
+
+/**
+ * Finds those of `codes` (rows, bytes) whose float32 sum of entries in `table` (bytes, 256), and then of `least`, does not
+ * exceed the bound. Their rows go in `places` (rows), and they in `kept` (rows, bytes). Returns their count; what follows
+ * them in those two means nothing.
+ */
+export function codesWithin({ places, kept, table, codes, rows, bytes, least, bound }: Args<"codesWithin">): number {
+  let count = 0;
+  for (let row = 0; row < rows; row++) {
+    const code = codes.subarray(row * bytes, (row + 1) * bytes);
+    const sum = code.reduce((sofar, byte, m) => Math.fround(sofar + table[m * 256 + byte]), 0);
+    if (Math.fround(sum + Math.fround(least)) > bound) continue;
+    kept.set(code, count * bytes);
+    places[count++] = row;
+  }
+  return count;
+}
