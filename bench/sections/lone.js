@@ -14,6 +14,8 @@ export function measure({ sift, shrink, time, run, scratch, isa }) {
     .filter((model) => existsSync(sift.file(`${model}.codes`)))
     .map((model) => {
       run(sh`node bench/repeat-codes.js ${sift.file(`${model}.codes`)} ${codes} > ${file} && sync ${file}`);
+      // The first reading of a new file is slow.
+      time(discarded(scan), { times: 1 });
       const held = isa !== "avx2" && process.arch === "x64";
       return {
         model,
