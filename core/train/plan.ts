@@ -71,6 +71,7 @@ export function planFor(task: Task): Plan {
     judgeShortlist: 1,
     normPenalty: 0,
     impliedNorm: 1,
+    refitPasses: 4,
     preconditioned: 1,
     weightDecay: 0.15,
     // A large learn set is not learned by heart, and mixup then only blurs it.

@@ -56,6 +56,8 @@ export interface ChainPlan extends Recovery {
   readonly normPenalty: number;
   /** 1 if the scan works out each code's norm instead, so that the encoder need pay nothing for it. */
   readonly impliedNorm: number;
+  /** The most passes of least squares over the additive codebooks, once the chain is trained. */
+  readonly refitPasses: number;
 
   /** The query network's passes over the learn set, and its optimiser. */
   readonly tableEpochs: number;
@@ -115,6 +117,7 @@ export function firstChainPlan(rows: number, bytes: number): ChainPlan {
     shrinkageFade: 0,
     normPenalty: 0.4,
     impliedNorm: 0,
+    refitPasses: 0,
     tableEpochs: 3,
     tableBatch: 512,
     tableRate: 1.5e-3,

@@ -2,10 +2,10 @@
 
 import { squaredLengths } from "../../kernels/buffers.ts";
 import { CODEWORDS } from "../../limits.ts";
-import { sliceRows } from "../../matrix.ts";
-import { createChainRunner } from "../../model/chain.ts";
-import { chainDecoder, chainEncoder, shapeOf } from "../../model/chain-model.ts";
+import { type Matrix, sliceRows } from "../../matrix.ts";
+import { chainDecoder, chainEncoder, layoutOf, shapeOf } from "../../model/chain-model.ts";
 import { onByteGrid } from "../../model/implied-norm.ts";
+import { cut } from "../../model/layout.ts";
 import type { Model, Tensors } from "../../model/model.ts";
 import { asQueries, neighbourMetric } from "../../model/space.ts";
 import { orthogonalTables } from "../../model/tables.ts";
@@ -16,6 +16,7 @@ import { createPhases } from "../phases.ts";
 import { meanSquaredError, type Session, type Training } from "../session.ts";
 import { type Learners, nativeLearners } from "./learners.ts";
 import type { ChainPlan } from "./plan.ts";
+import { additiveSums, type Coded, refitAdditive } from "./refit.ts";
 import { chainFromOpq } from "./start.ts";
 import { trainDecoder } from "./train-decoder.ts";
 import { trainTables } from "./train-tables.ts";
@@ -40,20 +41,25 @@ function spreadNorms({ tensors }: Model, depth: number, spread: number, seed: nu
   };
 }
 
-const NORM_FLOATS = 2 ** 20;
+const SAMPLE_FLOATS = 2 ** 20;
+const JUDGED_ROWS = 1024;
 
-/** Fits the tables' norms to the additive reconstructions of some training vectors. Inner products need none. */
-function withImpliedNorm({ kernels, train }: Session, model: Model, plan: ChainPlan): Model {
-  if (model.settings.metric === "ip") return model;
+/** Fits the tables' codebooks, and then their norms, to the codes of some training vectors. Inner products need no norms. */
+function tablesWithImpliedNorm({ kernels, train, heldOut }: Session, model: Model, plan: ChainPlan): Tensors {
   const shape = shapeOf(model);
-  const codebooks = onByteGrid(model.tensors["encoder.codebooks"]);
-  if (plan.depth === 1) return { ...model, tensors: { ...model.tensors, ...orthogonalTables(codebooks, "l2") } };
-  const codes = chainEncoder(kernels, model, 1)(sliceRows(train, 0, Math.floor(NORM_FLOATS / train.dim)));
-  const sums = createChainRunner(kernels, { ...shape, hidden: 0 })
-    .load({ codebooks })
-    .decode(codes);
-  const norms = fitNorms(squaredLengths(kernels, sums), codes, shape.bytes);
-  return { ...model, tensors: { ...model.tensors, "encoder.codebooks": codebooks, "encoder.norms": norms } };
+  const encode = chainEncoder(kernels, model, 1);
+  const coded = (rows: Matrix): Coded => ({ vectors: cut(kernels, layoutOf(model), rows), codes: encode(rows) });
+  const sample = coded(sliceRows(train, 0, Math.floor(SAMPLE_FLOATS / train.dim)));
+  const refitted = refitAdditive(kernels, shape, model.tensors["encoder.codebooks"], {
+    sample,
+    heldOut: coded(sliceRows(heldOut, 0, JUDGED_ROWS)),
+    passes: plan.refitPasses,
+  });
+  if (model.settings.metric === "ip") return { "encoder.codebooks": refitted };
+  const codebooks = onByteGrid(refitted);
+  if (plan.depth === 1) return orthogonalTables(codebooks, "l2");
+  const squares = squaredLengths(kernels, additiveSums(kernels, shape, codebooks, sample.codes));
+  return { "encoder.codebooks": codebooks, "encoder.norms": fitNorms(squares, sample.codes, shape.bytes) };
 }
 
 export async function* trainChain(
@@ -83,7 +89,8 @@ export async function* trainChain(
     trainDecoder(own, start, plan, Math.sqrt(opqError / dim), learners),
   );
   const trained = { ...start, tensors: { ...start.tensors, ...chain } };
-  const model = plan.impliedNorm ? withImpliedNorm(session, trained, plan) : trained;
+  const tables = plan.impliedNorm ? tablesWithImpliedNorm(session, trained, plan) : {};
+  const model = { ...trained, tensors: { ...trained.tensors, ...tables } };
   const network = yield* phases.last("tables", 1, (own) => trainTables(own, model, plan, gap, learners));
   return { ...model, tensors: { ...model.tensors, ...network } };
 }
