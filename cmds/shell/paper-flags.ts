@@ -26,6 +26,7 @@ const described: { readonly [Key in keyof Hyperparameters]: Flag<Hyperparameters
   reconstruction: real("weight of the reconstruction loss"),
   alpha: real("weight of the triplet loss"),
   margin: real("margin of the triplet loss"),
+  triplets: integer("vectors in a step that get a triplet; fewer is faster (default: all)", 2, 1 << 16),
   positives: integer("when mining, positives come from this many nearest neighbours", 1),
   negatives: pair("when mining, the ranks that negatives come from", "ranks such as 100-200", "-", Number.isInteger),
   beta: real(`weight of the CV² regulariser (default: batch / ${PAPER_BATCH})`),

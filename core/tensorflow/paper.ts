@@ -4,7 +4,14 @@ import { BATCH_NORM_EPSILON } from "../kernels/plain/batch-norm.ts";
 import { CODEWORDS } from "../limits.ts";
 import { unbiased } from "../train/optimiser.ts";
 import { MOMENT_DECAY } from "../train/paper/fold.ts";
-import { type CreateLearner, encoderRows, layerNames, optimiserSettings, type Step } from "../train/paper/learner.ts";
+import {
+  type CreateLearner,
+  layerNames,
+  membersOf,
+  normalisedRuns,
+  optimiserSettings,
+  type Step,
+} from "../train/paper/learner.ts";
 import type { Hyperparameters } from "../train/paper/options.ts";
 import { mean, oneHotOfLargest, relu, straightThrough, sum } from "./operations.ts";
 import { createTfLearner } from "./optimiser.ts";
@@ -23,26 +30,28 @@ export function paperLoss(
   const { codebooks, logTemperatures } = parameters;
   const [bytes, , width] = codebooks.shape as number[];
   const [dim] = parameters["output.bias"].shape;
-  const { batch } = options;
+  const { batch, triplets } = options;
 
-  /** Each of `parts` equal runs of rows has its own moments. */
-  function batchNorm(x: TfTensor, name: string, parts = 1): TfTensor {
-    const normalised = (parts > 1 ? tf.split(x, parts) : [x]).map((run, index) => {
+  const split = (x: TfTensor, lengths: number[]): TfTensor[] => (lengths.length > 1 ? tf.split(x, lengths) : [x]);
+
+  /** Each of the `runs` of rows has its own moments. */
+  function batchNorm(x: TfTensor, name: string, runs = [batch]): TfTensor {
+    const normalised = split(x, runs).map((run, index) => {
       const centre = mean(tf, run, [0]);
       const centred = tf.sub(run, centre);
       const variance = mean(tf, tf.square(centred), [0]);
       if (index === 0) observe(name, tf.stack([centre, variance]));
       return tf.mul(centred, tf.mul(parameters[`${name}.gain`], tf.rsqrt(tf.add(variance, BATCH_NORM_EPSILON))));
     });
-    return tf.add(parts > 1 ? tf.concat(normalised) : normalised[0], parameters[`${name}.shift`]);
+    return tf.add(runs.length > 1 ? tf.concat(normalised) : normalised[0], parameters[`${name}.shift`]);
   }
 
-  const hiddenLayers = (input: TfTensor, names: string[], parts = 1): TfTensor =>
-    names.reduce((x, name) => relu(tf, batchNorm(tf.matMul(x, parameters[`${name}.weight`]), name, parts)), input);
+  const hiddenLayers = (input: TfTensor, names: string[], runs = [batch]): TfTensor =>
+    names.reduce((x, name) => relu(tf, batchNorm(tf.matMul(x, parameters[`${name}.weight`]), name, runs)), input);
 
   /** (rows, dim) -> the dot products of each head with its codewords (rows, bytes, 256). */
   function score(x: TfTensor): TfTensor {
-    const features = hiddenLayers(x, layerNames("encoder", options.encoderLayers), encoderRows(options).parts);
+    const features = hiddenLayers(x, layerNames("encoder", options.encoderLayers), normalisedRuns(options));
     const flat = tf.matMul(features, tf.reshape(parameters["heads.weight"], [bytes * width, -1]), false, true);
     const heads = tf.add(tf.reshape(flat, [-1, bytes, width]), parameters["heads.bias"]);
     return tf.transpose(tf.matMul(tf.transpose(heads, [1, 0, 2]), codebooks, false, true), [1, 0, 2]);
@@ -60,7 +69,7 @@ export function paperLoss(
     straightThrough(tf, tf.softmax(logits), () => oneHotOfLargest(tf, logits));
 
   const vectors = upload(tf, { shape: [step.vectors.length / dim, dim], data: step.vectors });
-  const anchorsFirst = (all: TfTensor): TfTensor[] => (options.alpha > 0 ? tf.split(all, 3) : [all]);
+  const anchorsFirst = (all: TfTensor): TfTensor[] => split(all, membersOf(options));
   const [scores, ...neighbours] = anchorsFirst(score(vectors));
   const logits = logitsOf(scores);
 
@@ -73,9 +82,10 @@ export function paperLoss(
   const cvSquared = mean(tf, tf.square(tf.sub(tf.mul(mean(tf, tf.softmax(logits), [0]), CODEWORDS), 1)));
 
   const loss = tf.add(tf.mul(reconstruction, options.reconstruction), tf.mul(cvSquared, step.beta));
-  if (options.alpha === 0) return loss;
+  if (!triplets) return loss;
+  const anchors = tf.slice(scores, 0, triplets);
   const [positive, negative] = neighbours.map((other) =>
-    tf.neg(sum(tf, tf.mul(scores, hardSoftmax(logitsOf(other))), [1, 2])),
+    tf.neg(sum(tf, tf.mul(anchors, hardSoftmax(logitsOf(other))), [1, 2])),
   );
   const triplet = mean(tf, relu(tf, tf.add(tf.sub(positive, negative), options.margin)));
   return tf.add(loss, tf.mul(triplet, options.alpha));

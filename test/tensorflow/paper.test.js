@@ -27,6 +27,8 @@ const VARIANTS = {
   "no Gumbel": { assignment: "soft", noise: 0, gumbelTemperature: 0.5 },
   "no regulariser": { beta: 0 },
   "BatchNorm apart": { batchNorm: "apart" },
+  "triplets for a few anchors": { triplets: 3 },
+  "the same, with BatchNorm apart": { triplets: 4, batchNorm: "apart" },
   "other depths, and a cold relaxation": { encoderLayers: 1, decoderLayers: 3, gumbelTemperature: 0.7 },
 };
 

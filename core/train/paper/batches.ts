@@ -35,15 +35,15 @@ function draw({ data, dim }: Matrix<Int32Array>, row: number, random: Random): n
  */
 export function createBatcher(session: Session, options: Hyperparameters, given?: Pools): Batcher {
   const { kernels, train, seed } = session;
-  const { batch, alpha } = options;
+  const { batch, triplets } = options;
   const { dim } = train;
   const perEpoch = Math.floor(train.rows / batch);
   const choices = batch * session.blank.settings.bytes;
-  const vectors = alignedFloats(kernels, (alpha > 0 ? 3 : 1) * batch * dim);
+  const vectors = alignedFloats(kernels, (batch + 2 * triplets) * dim);
   const noise = options.noise > 0 ? alignedFloats(kernels, choices * CODEWORDS) : NONE;
   const miner = minePools(kernels, train, neighbourMetric(session.blank), options);
   const pools = given ? [given] : [];
-  let mined = given || alpha === 0 ? train.rows : 0;
+  let mined = given || !triplets ? train.rows : 0;
   let shuffled = { epoch: 0, order: new Int32Array(train.rows).map((_, i) => i) as Int32Array };
 
   const place = (at: number, row: number): void =>
@@ -59,7 +59,7 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
     // The same vector on both sides teaches nothing, which is right for an anchor with an empty pool.
     const [positive, negative] = pair.includes(-1) ? [row, row] : pair;
     place(batch + at, positive);
-    place(2 * batch + at, negative);
+    place(batch + triplets + at, negative);
   }
 
   return {
@@ -80,7 +80,7 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
       for (let at = 0; at < batch; at++) {
         const row = shuffled.order[(step % perEpoch) * batch + at];
         place(at, row);
-        if (alpha > 0) placeNeighbours(at, row, random, hardNegatives);
+        if (at < triplets) placeNeighbours(at, row, random, hardNegatives);
       }
       return { vectors, noise };
     },

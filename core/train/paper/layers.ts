@@ -83,31 +83,32 @@ export function linear(space: Workspace, name: string, rows: number, first = fal
   };
 }
 
-/** BatchNorm with NAME.gain and NAME.shift, then ReLU if asked. Each of `parts` equal runs of rows has its own moments. */
-export function batchNorm(space: Workspace, name: string, rows: number, relu: 0 | 1, parts = 1): Layer {
+/** BatchNorm with NAME.gain and NAME.shift, then ReLU if asked. Each of the `runs` of rows has its own moments. */
+export function batchNorm(space: Workspace, name: string, rows: number, relu: 0 | 1, runs = [rows]): Layer {
   const { kernels, parameters, gradients } = space;
   const [gain, shift] = ["gain", "shift"].map((key) => parameters[`${name}.${key}`].data);
   const totals = ["gain", "shift"].map((key) => gradients[`${name}.${key}`].data);
   const width = gain.length;
-  const moments = Array.from({ length: parts }, () => tensor([2, width]));
+  const moments = runs.map(() => tensor([2, width]));
   space.moments[name] = moments[0];
   const output = alignedFloats(kernels, rows * width);
   const [gainGradient, shiftGradient] = totals.map(() => new Float32Array(width));
-  const run = (values: Float32Array, index: number): Float32Array => part(values, index, (rows / parts) * width);
-  const common = { gain, shift, rows: rows / parts, width, relu };
+  const starts = runs.map((_, index) => runs.slice(0, index).reduce((sum, length) => sum + length * width, 0));
+  const run = (values: Float32Array, index: number): Float32Array => values.subarray(starts[index]);
+  const common = { gain, shift, width, relu };
   let input: Float32Array = NONE;
   return {
     forward(values) {
       input = values;
       for (const [i, { data }] of moments.entries()) {
-        kernels.batchNorm({ out: run(output, i), moments: data, x: run(input, i), ...common });
+        kernels.batchNorm({ out: run(output, i), moments: data, x: run(input, i), rows: runs[i], ...common });
       }
       return output;
     },
     backward(gradient) {
       for (const total of totals) total.fill(0);
       for (const [i, { data }] of moments.entries()) {
-        const own = { gradient: run(gradient, i), moments: data, x: run(input, i) };
+        const own = { gradient: run(gradient, i), moments: data, x: run(input, i), rows: runs[i] };
         kernels.batchNormBackward({ gainGradient, shiftGradient, ...own, ...common });
         kernels.axpy({ out: totals[0], a: 1, x: gainGradient, y: totals[0], rows: 1, width });
         kernels.axpy({ out: totals[1], a: 1, x: shiftGradient, y: totals[1], rows: 1, width });
@@ -117,9 +118,9 @@ export function batchNorm(space: Workspace, name: string, rows: number, relu: 0 
   };
 }
 
-export const hiddenLayers = (space: Workspace, names: readonly string[], rows: number, parts = 1): Layer =>
+export const hiddenLayers = (space: Workspace, names: readonly string[], rows: number, runs = [rows]): Layer =>
   sequence(
-    names.flatMap((name) => [linear(space, name, rows, name === "encoder.0"), batchNorm(space, name, rows, 1, parts)]),
+    names.flatMap((name) => [linear(space, name, rows, name === "encoder.0"), batchNorm(space, name, rows, 1, runs)]),
   );
 
 /** Assignments (rows, bytes, 256) -> the sum of their codewords (rows, codewordDim). */

@@ -6,7 +6,7 @@ import type { Hyperparameters } from "./options.ts";
 
 /** One step's data, and the values that its schedules have reached. */
 export interface Step {
-  /** (batch, dim) anchors; where alpha > 0, their positives and then their negatives follow. */
+  /** (batch, dim) anchors, then the positives of the first `triplets` of them, and then their negatives. */
   readonly vectors: Float32Array;
   /** (batch, bytes, 256), or NONE */
   readonly noise: Float32Array;
@@ -36,11 +36,13 @@ export const optimiserSettings = ({ adamBetas, adamNus, clip, dropAfter }: Hyper
   dropAfter,
 });
 
-/** The rows that the encoder sees in a step, and the equal parts of them that BatchNorm takes apart. */
-export function encoderRows({ batch, alpha, batchNorm }: Hyperparameters): { rows: number; parts: number } {
-  const members = alpha > 0 ? 3 : 1;
-  return { rows: members * batch, parts: batchNorm === "apart" ? members : 1 };
-}
+/** How many anchors, positives and negatives the encoder sees in a step. */
+export const membersOf = ({ batch, triplets }: Hyperparameters): number[] =>
+  triplets ? [batch, triplets, triplets] : [batch];
+
+/** The lengths of the runs of those rows that BatchNorm takes apart. */
+export const normalisedRuns = (options: Hyperparameters): number[] =>
+  options.batchNorm === "apart" ? membersOf(options) : [options.batch + 2 * options.triplets];
 
 export const layerNames = (network: "encoder" | "decoder", count: number): string[] =>
   Array.from({ length: count }, (_, i) => `${network}.${i}`);

@@ -13,11 +13,10 @@ import {
   hiddenLayers,
   linear,
   PRECISIONS,
-  part,
   sequence,
   type Workspace,
 } from "./layers.ts";
-import { type CreateLearner, encoderRows, layerNames, optimiserSettings, type Step } from "./learner.ts";
+import { type CreateLearner, layerNames, normalisedRuns, optimiserSettings, type Step } from "./learner.ts";
 import type { Hyperparameters } from "./options.ts";
 
 /** Returns its share of the loss, and adds its gradient to that of the logits. Anchors come first in both arrays. */
@@ -63,25 +62,28 @@ function reconstructionTerm(space: Workspace, options: Hyperparameters): Term {
 }
 
 /** L2, equation 10. d2 has no temperatures, so it is minus the sum of temperature * logit over a code. */
-function tripletTerm({ kernels, parameters, gradients }: Workspace, { batch, alpha, margin }: Hyperparameters): Term {
+function tripletTerm({ kernels, parameters, gradients }: Workspace, options: Hyperparameters): Term {
+  const { batch, triplets, alpha, margin } = options;
   const bytes = parameters.codebooks.shape[0];
-  const choices = batch * bytes;
+  const choices = triplets * bytes;
   const positives = new Uint8Array(choices);
   const negatives = new Uint8Array(choices);
   const pulls = new Float32Array(choices);
   const pushes = new Float32Array(choices);
+  const [ofPositives, ofNegatives] = [batch, batch + triplets].map(
+    (row) => (array: Float32Array) => array.subarray(row * bytes * CODEWORDS),
+  );
   return (gradient, logits) => {
-    const third = (array: Float32Array, index: number): Float32Array => part(array, index, choices * CODEWORDS);
     const temperatures = parameters.logTemperatures.data.map(Math.exp);
-    kernels.likeliestCodewords({ codes: positives, logits: third(logits, 1), choices });
-    kernels.likeliestCodewords({ codes: negatives, logits: third(logits, 2), choices });
+    kernels.likeliestCodewords({ codes: positives, logits: ofPositives(logits), choices });
+    kernels.likeliestCodewords({ codes: negatives, logits: ofNegatives(logits), choices });
     const lead = (choice: number): number =>
       logits[choice * CODEWORDS + negatives[choice]] - logits[choice * CODEWORDS + positives[choice]];
     let loss = 0;
     for (let first = 0; first < choices; first += bytes) {
       let violation = margin;
       for (let m = 0; m < bytes; m++) violation += temperatures[m] * lead(first + m);
-      const weight = violation > 0 ? alpha / batch : 0;
+      const weight = violation > 0 ? alpha / triplets : 0;
       loss += weight * violation;
       for (let m = 0, choice = first; m < bytes; m++, choice++) {
         pushes[choice] = weight * temperatures[m];
@@ -93,18 +95,18 @@ function tripletTerm({ kernels, parameters, gradients }: Workspace, { batch, alp
     }
     // Straight through the neighbours' one-hot codes, whose gradient is a multiple of the anchor's logits.
     kernels.gumbelSoftmaxBackward({
-      gradient: third(gradient, 1),
+      gradient: ofPositives(gradient),
       upstream: logits,
       weights: pulls,
-      logits: third(logits, 1),
+      logits: ofPositives(logits),
       choices,
       temperature: 1,
     });
     kernels.gumbelSoftmaxBackward({
-      gradient: third(gradient, 2),
+      gradient: ofNegatives(gradient),
       upstream: logits,
       weights: pushes,
-      logits: third(logits, 2),
+      logits: ofNegatives(logits),
       choices,
       temperature: 1,
     });
@@ -115,17 +117,17 @@ function tripletTerm({ kernels, parameters, gradients }: Workspace, { batch, alp
 /** Equation 12: a function that returns a step's loss, and leaves its gradients and moments in the workspace. */
 export function createObjective(space: Workspace, options: Hyperparameters): (step: Step) => number {
   const { kernels, parameters, gradients } = space;
-  const { batch, alpha } = options;
+  const { batch, triplets } = options;
   const bytes = parameters.codebooks.shape[0];
-  const { rows, parts } = encoderRows(options);
+  const rows = batch + 2 * triplets;
   const encoder = sequence([
-    hiddenLayers(space, layerNames("encoder", options.encoderLayers), rows, parts),
+    hiddenLayers(space, layerNames("encoder", options.encoderLayers), rows, normalisedRuns(options)),
     heads(space, rows),
   ]);
   const gradient = alignedFloats(kernels, rows * bytes * CODEWORDS);
   const terms: Term[] = [
     reconstructionTerm(space, options),
-    ...(alpha > 0 ? [tripletTerm(space, options)] : []),
+    ...(triplets ? [tripletTerm(space, options)] : []),
     (into, logits, { beta }) =>
       beta > 0 ? beta * kernels.cvSquared({ gradient: into, logits, rows: batch, bytes, weight: beta }) : 0,
   ];

@@ -16,6 +16,7 @@ export interface Hyperparameters extends PoolRanks {
   readonly reconstruction: number;
   readonly alpha: number;
   readonly margin: number;
+  readonly triplets: number;
   readonly beta: number;
   readonly finalBeta: number;
   readonly batch: number;
@@ -73,5 +74,6 @@ export function withDefaults(given: Partial<Hyperparameters>, rows: number): Hyp
     throw new UsageError("--alpha and --reconstruction are both 0, which leaves nothing to learn; raise one");
   }
   checkRanks(chosen);
-  return { finalBeta: beta / 20, finalGumbelTemperature: chosen.gumbelTemperature, ...chosen, batch, beta };
+  const triplets = chosen.alpha > 0 ? Math.min(chosen.triplets ?? batch, batch) : 0;
+  return { finalBeta: beta / 20, finalGumbelTemperature: chosen.gumbelTemperature, ...chosen, batch, beta, triplets };
 }
