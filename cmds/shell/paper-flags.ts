@@ -32,6 +32,7 @@ const described: { readonly [Key in keyof Hyperparameters]: Flag<Hyperparameters
   beta: real(`weight of the CV² regulariser (default: batch / ${PAPER_BATCH})`),
   finalBeta: real("the same at the end, reached linearly (default: beta / 20)"),
   batch: integer("vectors in a step", 2, 1 << 16),
+  mixup: real("how strongly each vector is mixed with its neighbours, against overfitting; try 0.3", 0, 1),
   rate: real("peak learning rate"),
   warmUp: real("share of the run in which the rate rises", 0, 0.99),
   adamBetas: pair("QHAdam's two decays", "two numbers below 1, such as 0.9,0.999", ",", (x) => x >= 0 && x < 1),

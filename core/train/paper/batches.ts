@@ -3,14 +3,15 @@ import { NONE } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
 import type { Matrix } from "../../matrix.ts";
 import { neighbourMetric } from "../../model/space.ts";
-import { createRandom, permutation, type Random } from "../../random.ts";
+import { createRandom, type Random } from "../../random.ts";
 import { minePools, type Pools } from "../../search/triplets.ts";
+import { createMixer, gather } from "../mixup.ts";
 import type { Session } from "../session.ts";
+import { createShuffler } from "../shuffle.ts";
 import type { Step } from "./learner.ts";
 import type { Hyperparameters } from "./options.ts";
 
-/** Names of the random streams. */
-const ORDER = 1;
+/** Names a random stream. */
 const STEP = 2;
 
 export interface Batcher {
@@ -18,7 +19,7 @@ export interface Batcher {
   /** Mines a few more pools if this step lacks some, and says whether it did. Call it until it has not. */
   mineFor(step: number): boolean;
   /** A function of the seed and its arguments alone. Valid until the next call. */
-  take(step: number, hardNegatives?: Matrix<Int32Array>): Pick<Step, "vectors" | "noise">;
+  take(step: number, hardNegatives?: Matrix<Int32Array>, done?: number): Pick<Step, "vectors" | "noise">;
 }
 
 /** One of a row's entries other than -1, or -1. */
@@ -44,7 +45,8 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
   const miner = minePools(kernels, train, neighbourMetric(session.blank), options);
   const pools = given ? [given] : [];
   let mined = given || !triplets ? train.rows : 0;
-  let shuffled = { epoch: 0, order: new Int32Array(train.rows).map((_, i) => i) as Int32Array };
+  const rowsAt = createShuffler(train.rows, batch, seed);
+  const mix = createMixer(kernels, train, options, seed);
 
   const place = (at: number, row: number): void =>
     vectors.set(train.data.subarray(row * dim, (row + 1) * dim), at * dim);
@@ -70,18 +72,13 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
       mined += pools[pools.length - 1].positives.rows;
       return true;
     },
-    take(step, hardNegatives) {
-      const epoch = Math.floor(step / perEpoch);
-      if (epoch > 0 && epoch !== shuffled.epoch) {
-        shuffled = { epoch, order: permutation(train.rows, createRandom(seed, ORDER, epoch)) };
-      }
+    take(step, hardNegatives, done = 0) {
+      const picked = step < perEpoch ? new Int32Array(batch).map((_, at) => step * batch + at) : rowsAt(step);
       const random = createRandom(seed, STEP, step);
       if (noise.length) kernels.gumbelNoise({ noise, choices, scale: options.noise, seed: random.below(2 ** 31) });
-      for (let at = 0; at < batch; at++) {
-        const row = shuffled.order[(step % perEpoch) * batch + at];
-        place(at, row);
-        if (at < triplets) placeNeighbours(at, row, random, hardNegatives);
-      }
+      gather(vectors, train, picked);
+      mix(vectors, picked, step, done);
+      for (let at = 0; at < triplets; at++) placeNeighbours(at, picked[at], random, hardNegatives);
       return { vectors, noise };
     },
   };

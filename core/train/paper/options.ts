@@ -20,6 +20,7 @@ export interface Hyperparameters extends PoolRanks {
   readonly beta: number;
   readonly finalBeta: number;
   readonly batch: number;
+  readonly mixup: number;
   readonly rate: number;
   readonly warmUp: number;
   readonly adamBetas: readonly [number, number];
@@ -48,6 +49,7 @@ export const PAPER_DEFAULTS = {
   margin: 0.1,
   ...PAPER_RANKS,
   batch: 512,
+  mixup: 0,
   rate: 2e-3,
   warmUp: 0.1,
   adamBetas: [0.95, 0.998],

@@ -102,7 +102,7 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
     for (let taken = 0; taken < learner.stride && (taken === 0 || progress() < 1); taken++) {
       const done = progress();
       const step = {
-        ...batcher.take(count.step, hardNegatives),
+        ...batcher.take(count.step, hardNegatives, done),
         beta: beta + (finalBeta - beta) * done,
         gumbelTemperature: gumbelTemperature * (finalGumbelTemperature / gumbelTemperature) ** done,
         number: ++count.step,
