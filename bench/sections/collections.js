@@ -7,6 +7,7 @@ import { explore, K, ladder, pointAt, repeat } from "../sweep.js";
 
 const GOAL = 0.95;
 const LONE = 1000;
+const TURNS_A_RUN = 5;
 const FILTER = { lot: 3 };
 
 /** `count` is the queries in a batch, which is fewer for the slow ones. */
@@ -42,6 +43,46 @@ async function timeBatch(bench, ask, entry) {
   return { points, ...pointAt(points, GOAL) };
 }
 
+/** The best time of each way of asking. They take turns, so that all meet the same load. */
+async function bestInTurns(bench, ways) {
+  const best = ways.map(() => Infinity);
+  for (let run = 0; run < TURNS_A_RUN * bench.runs; run++)
+    for (const [place, ask] of ways.entries()) best[place] = Math.min(best[place], median(await ask()));
+  return best;
+}
+
+/** A collection's time over the index object's, and a filtered search's over a plain one's. */
+async function timeOurs(bench, send, between, count) {
+  const [entry] = SETS.sentences.entries;
+  const index = await startContender(bench, bench.sentences, entry);
+  const bare = (await timeBatch(bench, index.ask, entry)).between;
+  const times = await bestInTurns(bench, [
+    ...between.map(
+      ({ setting }) =>
+        () =>
+          send({ setting, count }),
+    ),
+    ...bare.map(
+      ({ setting }) =>
+        () =>
+          index.ask(setting),
+    ),
+  ]);
+  await index.close();
+  const atGoal = (points) => {
+    const timed = points.map((point) => ({ ...point, seconds: times.shift() }));
+    return (pointAt(timed, GOAL) ?? timed[1]).seconds;
+  };
+  const overIndex = atGoal(between) / atGoal(bare);
+  const overPlain = [];
+  for (const asked of [{ lone: LONE }, { count }]) {
+    const ways = [undefined, FILTER].map((where) => () => send({ setting: [GOAL], where, ...asked }));
+    const [plain, filtered] = await bestInTurns(bench, ways);
+    overPlain.push(filtered / plain);
+  }
+  return { overIndex, overPlain };
+}
+
 async function timeStore(bench, entry) {
   const { name, store, variant = "", count } = entry;
   const folder = bench.scratch("store");
@@ -63,34 +104,20 @@ async function timeStore(bench, entry) {
     await fresh.close();
     Object.assign(figures, { batch: seconds, lone: (pointAt(times, GOAL) ?? times[1]).seconds, own, mapped });
   }
-  if (store === "unq") {
-    const best = async (asked) => {
-      const runs = [];
-      for (let run = 0; run <= bench.runs; run++) runs.push(median(await send({ setting: [GOAL], ...asked })));
-      return Math.min(...runs);
-    };
-    figures.filters = [];
-    for (const where of [undefined, FILTER])
-      figures.filters.push([await best({ where, lone }), await best({ where, count })]);
-  }
+  if (store === "unq") Object.assign(figures, await timeOurs(bench, send, batch.between, count));
   await close();
   rmSync(folder, { recursive: true });
   return figures;
 }
 
 export async function measure(bench) {
-  const [entry] = SETS.sentences.entries;
-  const contender = await startContender(bench, bench.sentences, entry);
-  const bare = (await timeBatch(bench, contender.ask, entry)).seconds;
-  await contender.close();
   const stores = [];
   for (const store of STORES) stores.push(await timeStore(bench, store));
-  return { bare, stores };
+  return { stores };
 }
 
-export function report({ bare, stores }) {
+export function report({ stores }) {
   const [ours] = stores;
-  const [plain, filtered] = ours.filters;
   const timeOf = (store, way) => `${duration(store[way])} (${figure(store[way] / ours[way])}x)`;
   const rows = stores.map((store) => [
     store.name,
@@ -116,6 +143,6 @@ Memory is what a process gains from opening the store and asking it ${whole(LONE
 of the page cache that it has touched, which all processes share and the system takes back when it needs them. LanceDB reads
 its files through that cache too, but does not map them, so they do not show.
 
-A collection's batch takes ${figure(ours.batch / bare)} times as long as the index object's on the same rows. Under a filter that passes 10% of them and
-is used again and again, one query takes ${figure(filtered[0] / plain[0])} times as long as without it, and a batch ${figure(filtered[1] / plain[1])} times.`;
+A collection's batch takes ${figure(ours.overIndex)} times as long as the index object's on the same rows. Under a filter that passes 10% of them and
+is used again and again, one query takes ${figure(ours.overPlain[0])} times as long as without it, and a batch ${figure(ours.overPlain[1])} times.`;
 }

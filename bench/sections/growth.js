@@ -2,7 +2,6 @@ import { rmSync } from "node:fs";
 import { collect, openCollection, readVectors, setThreads } from "../../dist/lib/cmds/library/index.js";
 import { sliceRows, splitRows, takeColumns } from "../../dist/lib/core/matrix.js";
 import { createRandom, normals } from "../../dist/lib/core/random.js";
-import { discarded } from "../commands.js";
 import { quantile, sh, timed } from "../harness.js";
 import { duration, points, table, whole } from "../markdown.js";
 
@@ -40,22 +39,38 @@ async function pairsFound(collection) {
   return { pairs: truth.length, found: found.length / truth.length };
 }
 
+/** Gives each task's times. The tasks take turns, so that they all meet the same load. */
+async function inTurns(rounds, tasks) {
+  const times = tasks.map(() => []);
+  for (let round = 0; round < rounds; round++)
+    for (const [place, task] of tasks.entries()) times[place].push((await timed(() => task(round))).seconds);
+  return times;
+}
+
 /** Each upsert stores a row again as it was. */
-async function timeFixedCosts(bench, collection, folder, base) {
-  const times = [];
-  for (const row of rowsOf(sliceRows(base, 0, UPSERTS), 0))
-    times.push((await timed(() => collection.upsert(row))).seconds);
-  await collection.settle();
-  const cold = bench.time(discarded(sh`unq-search ${folder} ${bench.sentences.query} --limit 1`), { times: STARTS });
-  return {
-    rows: await collection.count(),
-    upsert: [0.5, 0.99].map((share) => quantile(times, share)),
-    cold: cold.seconds,
-  };
+async function timeFixedCosts(bench, folders, base) {
+  const collections = await Promise.all(folders.map((folder) => openCollection(folder)));
+  const rows = rowsOf(sliceRows(base, 0, UPSERTS), 0);
+  const upserts = await inTurns(
+    UPSERTS,
+    collections.map((collection) => (round) => collection.upsert(rows[round])),
+  );
+  const counts = await Promise.all(collections.map((collection) => collection.count()));
+  for (const collection of collections) await collection.close();
+  const starts = await inTurns(
+    STARTS,
+    folders.map((folder) => () => bench.run(sh`unq-search ${folder} ${bench.sentences.query} --limit 1`)),
+  );
+  for (const folder of folders) rmSync(folder, { recursive: true });
+  return counts.map((count, place) => ({
+    rows: count,
+    upsert: [0.5, 0.99].map((share) => quantile(upserts[place], share)),
+    cold: quantile(starts[place], 0.5),
+  }));
 }
 
 /** The base again and again, each time with other noise of a third of its length. */
-async function timeLarge(bench, base) {
+async function makeLarge(bench, base) {
   const folder = bench.scratch("large");
   const collection = await openCollection(folder, { metric: "cosine" });
   const noise = normals(base.data.length + COPIES, 1 / 3 / Math.sqrt(base.dim), createRandom(0));
@@ -64,10 +79,8 @@ async function timeLarge(bench, base) {
     await collection.upsert(rowsOf({ ...base, data }, copy * base.rows));
   }
   await collection.settle();
-  const figures = await timeFixedCosts(bench, collection, folder, base);
   await collection.close();
-  rmSync(folder, { recursive: true });
-  return figures;
+  return folder;
 }
 
 export async function measure(bench) {
@@ -76,13 +89,17 @@ export async function measure(bench) {
   const [base, queries] = [await read(bench.sentences.base), await read(bench.sentences.query, QUERIES)];
   const folder = bench.scratch("growing");
   const collection = await openCollection(folder, { metric: "cosine" });
-  const figures = { sizes: [], cases: {}, costs: [] };
+  const figures = { sizes: [], cases: {} };
+  const copies = [];
   for (const [step, size] of SIZES.entries()) {
     const held = SIZES[step - 1] ?? 0;
     await collection.upsert(rowsOf(sliceRows(base, held, size), held));
     await collection.settle();
     figures.sizes.push(await recallOf(collection, queries));
-    if (TIMED_SIZES.includes(size)) figures.costs.push(await timeFixedCosts(bench, collection, folder, base));
+    if (TIMED_SIZES.includes(size)) {
+      copies.push(bench.scratch(`copy-${size}`));
+      bench.run(sh`cp -r ${folder} ${copies.at(-1)} && sync`);
+    }
     if (size === PAIR_ROWS) figures.near = await pairsFound(collection);
   }
   const filters = {
@@ -104,8 +121,7 @@ export async function measure(bench) {
   );
   await collection.close();
   rmSync(folder, { recursive: true });
-  figures.costs.push(await timeLarge(bench, base));
-  return figures;
+  return { ...figures, costs: await timeFixedCosts(bench, [...copies, await makeLarge(bench, base)], base) };
 }
 
 export const report = ({ sizes, cases, near, costs }) => `## A collection as it grows

@@ -1,4 +1,5 @@
 import { linePlot } from "../../dist/lib/core/formats/plot.js";
+import { discarded } from "../commands.js";
 import { startContender } from "../contenders.js";
 import { SETS } from "../entries.js";
 import { onOneCore, sh } from "../harness.js";
@@ -9,12 +10,35 @@ const GOALS = [0.9, 0.95, 0.98];
 const PIPELINE_GOAL = 0.95;
 const PIPELINE_QUERIES = 100_000;
 
-/** Adds each entry's `bytes` and `points`. They are all explored first, and then take turns. */
+/** Our settings to either side of the goal, as two whole processes that share a core. Their recall is the library's. */
+function pipelineRunner(bench, set, { entry, contender, points }) {
+  const queries = bench.scratch("queries.fvecs");
+  const count = Math.min(Math.ceil(PIPELINE_QUERIES * bench.shrink), set.rows(set.learn));
+  bench.run(sh`fvecs-cat ${set.query} ${set.learn} --limit ${count} -o ${queries}`);
+  function ask([probes, candidates]) {
+    const stages = discarded(
+      sh`unq-lut-scan ${queries} ${set.file(`${entry.argument}.index`)} --probes ${probes} --candidates ${candidates} --threads 1`,
+      sh`unq-rerank --vectors ${set.base} -k ${K} --to ivecs --threads 1`,
+    );
+    return { seconds: [bench.time(stages.map(onOneCore), { times: 1 }).seconds / count] };
+  }
+  return {
+    entry: { ...entry, name: "the same, as a pipeline", pipeline: true },
+    contender: { bytes: contender.bytes, ask, close() {} },
+    points: (pointAt(points, PIPELINE_GOAL)?.between ?? []).map((point) => ({
+      ...point,
+      seconds: ask(point.setting).seconds[0],
+    })),
+  };
+}
+
+/** Adds each entry's `bytes` and `points`. They are all explored first, and then take turns. Ours comes first. */
 async function race(bench, set, entries, isa) {
   const runners = [];
   try {
     for (const entry of entries) runners.push({ entry, contender: await startContender(bench, set, entry, { isa }) });
     for (const runner of runners) runner.points = await explore(runner.contender, runner.entry, GOALS.at(-1));
+    if (!isa) runners.splice(1, 0, pipelineRunner(bench, set, runners[0]));
     for (let run = 1; run < bench.runs; run++)
       for (const { contender, points } of runners) await repeat(contender, points);
   } finally {
@@ -25,35 +49,18 @@ async function race(bench, set, entries, isa) {
     name: isa ? `${entry.name}, held to AVX2` : entry.name,
     held: isa,
     bytes,
-    points: frontier(points),
+    points: entry.pipeline ? points : frontier(points),
   }));
-}
-
-/** The settings to either side of the goal, as two whole processes that share a core. */
-function pipeline(bench, set, ours) {
-  const queries = bench.scratch("queries.fvecs");
-  const count = Math.min(Math.ceil(PIPELINE_QUERIES * bench.shrink), set.rows(set.learn));
-  bench.run(sh`fvecs-cat ${set.query} ${set.learn} --limit ${count} -o ${queries}`);
-  const above = ours.points.findIndex(({ tenRecall }) => tenRecall >= PIPELINE_GOAL);
-  const points = ours.points.slice(above - 1, above + 1).map((point) => {
-    const [probes, candidates] = point.setting;
-    const stages = [
-      sh`unq-lut-scan ${queries} ${set.file(`${ours.argument}.index`)} --probes ${probes} --candidates ${candidates}`,
-      sh`unq-rerank --vectors ${set.base} -k ${K} -o ${bench.scratch("found.ivecs")}`,
-    ];
-    return { ...point, seconds: bench.time(stages.map((stage) => onOneCore(`${stage} --threads 1`))).seconds / count };
-  });
-  return { ...ours, name: "the same, as a pipeline", pipeline: true, points };
 }
 
 export async function measure(bench) {
   const sets = [];
   for (const [key, { name, entries }] of Object.entries(SETS)) {
-    const [ours, ...others] = await race(bench, bench[key], entries);
+    const series = await race(bench, bench[key], entries);
     const mayBeHeld = key === "sentences" && bench.isa !== "avx2" && process.arch === "x64";
     const pair = entries.filter(({ peer }) => !peer || peer === "faiss");
     const held = mayBeHeld ? await race(bench, bench[key], pair, "avx2") : [];
-    sets.push({ key, name, series: [ours, pipeline(bench, bench[key], ours), ...others, ...held] });
+    sets.push({ key, name, series: [...series, ...held] });
   }
   return sets;
 }
