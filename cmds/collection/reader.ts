@@ -1,4 +1,5 @@
 // Searches a collection. Each call sees it as it stood at one commit, and first catches up with that.
+import { foundOf } from "../../core/collection/answers.ts";
 import { type Contents, type Lists, readRows, vectorsOf } from "../../core/collection/contents.ts";
 import { findHits, type Hits, laterHits, type Scope, type Wanted } from "../../core/collection/find.ts";
 import { checkDimension, type Found, isStorable } from "../../core/collection/rows.ts";
@@ -90,23 +91,14 @@ export function createReader(kernels: Kernels, folder: Folder) {
     }
   }
 
-  function foundOf(all: readonly Hits[]): Found {
-    const counts = new Int32Array(all.length).map((_, query) => all[query].rows.length);
-    const distances = new Float64Array(counts.reduce((sum, count) => sum + count, 0));
-    const rows: number[] = [];
-    for (const hits of all) {
-      distances.set(hits.distances, rows.length);
-      for (const row of hits.rows) rows.push(row);
-    }
-    return { counts, distances, entries: catalogue.entries(rows) };
-  }
+  const withEntries = (all: readonly Hits[]): Found => foundOf(kernels, all, catalogue.entries);
 
   return {
     /** The queries must be finite, and not zero under cosine. */
     search: (queries: Matrix, { filter, recall, ...wanted }: Request): Found =>
       reading((state) => {
         if (queries.rows) checkDimension("the queries", queries.dim, state);
-        return foundOf(findHits(scopeAt(state, filter), queries, { ...wanted, recall: recall ?? state.recall }));
+        return withEntries(findHits(scopeAt(state, filter), queries, { ...wanted, recall: recall ?? state.recall }));
       }),
 
     /** Takes the rows that pass as the queries, all at one commit. With `within`, it gives each pair once. */
@@ -117,7 +109,7 @@ export function createReader(kernels: Kernels, folder: Folder) {
         for (const { rows, vectors } of readRows(scope.contents, scope.view.rows())) {
           const all = findHits(scope, vectors, { ...wanted, recall: recall ?? state.recall }, rows);
           const kept = wanted.within === undefined ? all : all.map((hits, query) => laterHits(hits, rows[query]));
-          yield { ...foundOf(kept), selves: catalogue.entries([...rows]), queries: vectors };
+          yield { ...withEntries(kept), selves: catalogue.entries([...rows]), queries: vectors };
         }
       } finally {
         folder.connection.rollBack();

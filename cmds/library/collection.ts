@@ -3,17 +3,16 @@ import { resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { USUAL_K } from "../../core/collection/rows.ts";
 import { UsageError } from "../../core/errors.ts";
-import { isOneVector, vectorsIn } from "../../core/library/arrays.ts";
+import { copiesIn, isOneVector, vectorsIn } from "../../core/library/arrays.ts";
 import { checkOptions, checkValue, oneOf, type Rule, whole } from "../../core/library/checks.ts";
 import { batchOf, hitsOf, keyOf, parseEntries } from "../../core/library/collection-rows.ts";
 import { MAX_BYTES, MAX_K } from "../../core/limits.ts";
-import { METRICS, type Metric, sliceRows } from "../../core/matrix.ts";
+import { METRICS, type Metric } from "../../core/matrix.ts";
 import type { Request } from "../collection/reader.ts";
 import type {
   Collection,
   CollectionOptions,
   CollectionSearchOptions,
-  Hit,
   Pair,
   PairOptions,
   Row,
@@ -140,14 +139,12 @@ export async function startCollection(
 
     async search(given: unknown, options: CollectionSearchOptions = {}) {
       const request = requestOf(checkOptions(options, SEARCH_RULES));
-      const queries = vectorsIn("the queries", given);
-      if (isOneVector(given)) return hitsOf(await reader.call("search", queries, 0, request))[0];
+      if (isOneVector(given))
+        return hitsOf(await reader.call("search", vectorsIn("the queries", given), 0, request))[0];
       const step = Math.ceil(HITS_A_TURN / (options.k ?? USUAL_K));
-      const parts: Promise<Hit[][]>[] = [];
-      for (let first = 0; first < queries.rows; first += step) {
-        const some = sliceRows(queries, first, first + step);
-        parts.push(reader.call("search", moved({ ...some, data: some.data.slice() }), first, request).then(hitsOf));
-      }
+      const parts = copiesIn("the queries", given, step).map((queries, part) =>
+        reader.call("search", moved(queries), part * step, request).then(hitsOf),
+      );
       return (await Promise.all(parts)).flat();
     },
 

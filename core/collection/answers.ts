@@ -2,23 +2,46 @@
 import { DataError } from "../errors.ts";
 import type { Answer, Name } from "../formats/results.ts";
 import { quote } from "../formats/vectors/block.ts";
-import { ID_LIMIT } from "../ids.ts";
+import { ID_LIMIT, idsOfNumbers } from "../ids.ts";
+import { groupIds } from "../kernels/buffers.ts";
+import type { Kernels } from "../kernels/index.ts";
 import type { Metric, Neighbours } from "../matrix.ts";
 import { noNeighbours } from "./exact.ts";
+import type { Hits } from "./find.ts";
 import { ENTRY_BREAK, type Found } from "./rows.ts";
 
+/** `entriesOf` is asked for the rows in their order, in which a catalogue finds them more than twice as fast. */
+export function foundOf(kernels: Kernels, all: readonly Hits[], entriesOf: (rows: readonly number[]) => string): Found {
+  const counts = new Int32Array(all.length).map((_, query) => all[query].rows.length);
+  const total = counts.reduce((sum, count) => sum + count, 0);
+  const rows = new Int32Array(total);
+  const distances = new Float64Array(total);
+  for (let query = 0, at = 0; query < all.length; at += counts[query++]) {
+    rows.set(all[query].rows, at);
+    distances.set(all[query].distances, at);
+  }
+  const { order } = groupIds(kernels, idsOfNumbers(rows));
+  const places = new Int32Array(total);
+  const sorted: number[] = [];
+  for (const at of order) places[at] = sorted.push(rows[at]) - 1;
+  return { counts, distances, places, entries: entriesOf(sorted) };
+}
+
 /** `queries` names them, unless they are rows. */
-export function answersOf({ counts, distances, entries, selves }: Found, queries: readonly Name[] = []): Answer[] {
+export function answersOf(
+  { counts, distances, places, entries, selves }: Found,
+  queries: readonly Name[] = [],
+): Answer[] {
   const texts = entries.split(ENTRY_BREAK);
   const own = selves?.split(ENTRY_BREAK);
   let end = 0;
   return Array.from(counts, (count, query) => {
-    const places = Array.from({ length: count }, () => end++);
+    const hits = Array.from({ length: count }, () => end++);
     return {
       query: own ? JSON.parse(own[2 * query]) : queries[query],
-      names: places.map((at) => JSON.parse(texts[2 * at])),
-      scores: places.map((at) => distances[at]),
-      fields: places.map((at) => texts[2 * at + 1]),
+      names: hits.map((at) => JSON.parse(texts[2 * places[at]])),
+      scores: hits.map((at) => distances[at]),
+      fields: hits.map((at) => texts[2 * places[at] + 1]),
     };
   });
 }

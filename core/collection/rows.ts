@@ -66,7 +66,9 @@ export interface Found {
   /** The rows that each query found. */
   readonly counts: Int32Array;
   readonly distances: Float64Array;
-  /** Each of those rows' key and then its fields, as JSON, with ENTRY_BREAK between them all. */
+  /** Each of those rows' place among the entries. */
+  readonly places: Int32Array;
+  /** Each one's key and then its fields, as JSON, with ENTRY_BREAK between them all. */
   readonly entries: string;
   /** The same for the queries, where those are rows too. */
   readonly selves?: string;

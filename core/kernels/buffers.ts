@@ -20,3 +20,10 @@ export function squaredLengths(kernels: Kernels, { data, rows, dim }: Matrix): F
   kernels.squaredLengths({ out, data, rows, width: dim });
   return out;
 }
+
+/** A stable sort of the keys' places. Group g has the key distinct[g], and the places from starts[g] on. */
+export function groupIds(kernels: Kernels, keys: BigInt64Array) {
+  const rows = keys.length;
+  const sorted = { order: new Int32Array(rows), starts: new Int32Array(rows + 1), distinct: new BigInt64Array(rows) };
+  return { ...sorted, groups: kernels.groupIds({ ...sorted, ids: keys, rows }) };
+}

@@ -1,6 +1,6 @@
 // What a program may give for vectors, codes and bytes: plain arrays, and typed arrays of any realm, such as Jest's.
 import { DataError, UsageError } from "../errors.ts";
-import { type Matrix, zeros } from "../matrix.ts";
+import { type Matrix, splitRows, zeros } from "../matrix.ts";
 
 type Typed = Float32Array | Float64Array | Uint8Array | BigInt64Array;
 interface TypedClass<Data> {
@@ -85,6 +85,15 @@ export function shaped<Data extends Typed>(
   if (data.length !== rows * dim)
     throw new UsageError(`${what} hold ${data.length} values, not ${rows} rows of ${dim}; correct rows or dim`);
   return { data, rows, dim };
+}
+
+/** Copies of the vectors, `size` at a time. */
+export function copiesIn(what: string, given: unknown, size: number): Matrix[] {
+  if (!isVectorList(given))
+    return Array.from(splitRows(vectorsIn(what, given), size), (part) => ({ ...part, data: part.data.slice() }));
+  return Array.from({ length: Math.ceil(given.length / size) }, (_, part) =>
+    matrixOf(given.slice(part * size, (part + 1) * size), (row) => `row ${part * size + row} of ${what}`),
+  );
 }
 
 /** From one vector, a list of them, a tensor of them, or { data, rows, dim }. */

@@ -55,13 +55,13 @@ export function batchOf(rows: readonly unknown[], first: number, keyed: boolean)
 /** Keys at the even places, and fields at the odd ones. */
 export const parseEntries = (entries: string) => parseExactJson(`[${entries}]`) as never[];
 
-export function hitsOf({ counts, distances, entries }: Found) {
+export function hitsOf({ counts, distances, places, entries }: Found) {
   const parsed = parseEntries(entries);
   let at = 0;
   return Array.from(counts, (count) => {
     const hits: { id: Key; distance: number; fields: Record<string, unknown> }[] = [];
     for (const end = at + count; at < end; at++)
-      hits.push({ id: parsed[2 * at], distance: distances[at], fields: parsed[2 * at + 1] });
+      hits.push({ id: parsed[2 * places[at]], distance: distances[at], fields: parsed[2 * places[at] + 1] });
     return hits;
   });
 }

@@ -3,7 +3,7 @@ import { bytesOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import type { IdSet } from "../id-set.ts";
 import { numberAt, wordsOf } from "../ids.ts";
-import { alignedFloats } from "../kernels/buffers.ts";
+import { alignedFloats, groupIds } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { pieceBytes } from "../kernels/plain/pieces.ts";
 import { COLUMN_ROWS, MAX_CELLS, PIECE_ROWS, PIECE_SLACK } from "../limits.ts";
@@ -21,23 +21,16 @@ export const alignedBytes = (kernels: Kernels, length: number): Uint8Array =>
 export const pieceStart = (free: number, rows: number): number =>
   rows < COLUMN_ROWS ? free : COLUMN_ROWS * Math.ceil(free / COLUMN_ROWS);
 
-/** A stable sort of the keys' places. Group g has the key distinct[g], and the places from starts[g] on. */
-function grouped(kernels: Kernels, keys: BigInt64Array) {
-  const rows = keys.length;
-  const sorted = { order: new Int32Array(rows), starts: new Int32Array(rows + 1), distinct: new BigInt64Array(rows) };
-  return { ...sorted, groups: kernels.groupIds({ ...sorted, ids: keys, rows }) };
-}
-
 /** The rows in order of list, cell and id, cut into pieces. */
 function arrange({ kernels, model }: Codec, { ids, codes }: Entries, lists?: Int32Array) {
-  const byId = grouped(kernels, ids).order;
+  const byId = groupIds(kernels, ids).order;
   const cells = hasNibbles(model) ? cellsOfCodes(model, codes) : undefined;
   const keys = new BigInt64Array(ids.length);
   const words = wordsOf(keys);
   // The last list and the last cell fill the low word exactly.
   for (let at = 0; at < byId.length; at++)
     words[2 * at] = (lists?.[byId[at]] ?? 0) * MAX_CELLS + (cells?.[byId[at]] ?? 0);
-  const { order, starts, distinct, groups } = grouped(kernels, keys);
+  const { order, starts, distinct, groups } = groupIds(kernels, keys);
   for (let at = 0; at < order.length; at++) order[at] = byId[order[at]];
   const pieceKeys: number[] = [];
   const rows: number[] = [];

@@ -97,18 +97,18 @@ export function createWindows(directory: Directory, storage: Storage, memory: nu
   const buffer = allocate(copied ? spans.reduce((most, { length }) => Math.max(most, length), 0) : 0);
   const ready = new Uint8Array(pieceRows.length);
   const lastTurns = new Float64Array(listPieces.length);
-  let turn = 0;
+  let turn = 1;
   let buffered: Span | undefined;
   let stamp = storage.stamp?.();
 
   /** Makes these lists' pieces in the span ready, and says whether it has any. */
   function prepare(span: Span, store: Uint8Array, lists: ArrayLike<number>): boolean {
-    let any = false;
-    turn++;
+    // With one span, a list stays ready from call to call.
+    let any = spans.length === 1;
+    if (!any) turn++;
     for (let at = 0; at < lists.length; at++) {
       // The queries of a batch name each list many times.
       if (lastTurns[lists[at]] === turn) continue;
-      lastTurns[lists[at]] = turn;
       const end = Math.min(span.end, listPieces[lists[at] + 1]);
       for (let piece = Math.max(span.first, listPieces[lists[at]]); piece < end; piece++) {
         if (copied && buffered !== span) ready.fill(0, span.first, span.end);
@@ -119,6 +119,7 @@ export function createWindows(directory: Directory, storage: Storage, memory: nu
         storage.check?.(piece, store, span.start);
         ready[piece] = 1;
       }
+      lastTurns[lists[at]] = turn;
     }
     return any;
   }
@@ -137,6 +138,7 @@ export function createWindows(directory: Directory, storage: Storage, memory: nu
     if (now === stamp) return;
     stamp = now;
     ready.fill(0);
+    turn++;
     spans.forEach((span, place) => void prepare(span, windows[place].store, lists));
   }
 
