@@ -118,7 +118,7 @@ await runCommand({
     await writeNeighbours(withNotes(labels.onto(found), codes, filter), flags, {
       usual: "stream",
       metric,
-      stream: writeResults,
+      stream: (batches) => writeResults(batches, kernels),
     });
   },
 });

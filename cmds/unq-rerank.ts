@@ -49,13 +49,13 @@ await runCommand({
         'the flags marked "with --vectors" in --help are about the original vectors; add --vectors FILE',
       );
     }
-    const [first, candidates] = await firstAndAll(readInput(path, readCandidates));
+    const kernels = loadKernels(flags.threads);
+    const [first, candidates] = await firstAndAll(readInput(path, (chunks) => readCandidates(chunks, kernels)));
     if (first.k < k && first.k < sizeOfBase(first.origin)) {
       note(`each query has only ${first.k} candidates; for ${k} neighbours, raise --candidates in unq-lut-scan`);
     }
     if (rescore && rescore < Math.min(k, first.k))
       note(`--rescore ${rescore} gives only that many neighbours, not ${k}`);
-    const kernels = loadKernels(flags.threads);
     const originals = await openRescoring(kernels, flags, first.vectors.dim);
     const labels = createLabelQueue();
     const answers = rerank(createSearcher(createCodec(kernels, first.decoder)), labels.from(candidates), {
@@ -68,7 +68,7 @@ await runCommand({
       own: originals?.labels,
       usual: "stream",
       metric: first.origin.metric,
-      stream: writeResults,
+      stream: (batches) => writeResults(batches, kernels),
     });
   },
 });

@@ -46,5 +46,3 @@ export const MAX_HEADER_BYTES = 1 << 24;
 export const MAX_TABLE_ENTRY = Math.fround(1e36);
 /** A larger learn set is sampled. */
 export const MAX_SAMPLE_FLOATS = 2 ** 28;
-/** What the kernel `foldMessage` shortens a message to. */
-export const FOLDED_BYTES = 4800;

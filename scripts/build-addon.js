@@ -22,9 +22,9 @@ const { values: options } = parseArgs({
 });
 
 const words = (text = "") => text.split(/\s+/).filter(Boolean);
-const AVX2 = "-mavx2 -mfma -mbmi2 -mpopcnt";
+const AVX2 = "-mavx2 -mfma -mbmi2 -mpopcnt -mpclmul";
 const AVX512_BW = `${AVX2} -mavx512f -mavx512bw -mavx512dq -mavx512vl`;
-const AVX512_VNNI = `${AVX512_BW} -mavx512vbmi -mavx512vnni`;
+const AVX512_VNNI = `${AVX512_BW} -mavx512vbmi -mavx512vnni -mvpclmulqdq`;
 const AVX512 = `${AVX512_VNNI} -mavx512bf16`;
 const INSTRUCTION_SETS = {
   x64: {

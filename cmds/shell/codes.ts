@@ -2,7 +2,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { allocate, type RandomAccess } from "../../core/bytes.ts";
 import { DataError } from "../../core/errors.ts";
-import { foldingChecksum } from "../../core/formats/checksum.ts";
 import { createCodesReader, otherModel, type StoredCodes } from "../../core/formats/codes-stream.ts";
 import { openCursor } from "../../core/formats/cursor.ts";
 import { INDEX_SIGNATURE_BYTES, isIndex, type Opening, openIndex } from "../../core/formats/index-file.ts";
@@ -101,16 +100,15 @@ export async function openCodes(
   const indexes = opened.filter((part) => "centroids" in part);
   const inputs = opened.filter((part) => "source" in part);
   let model = modelPath === undefined ? indexes[0]?.model : await readModel(modelPath);
-  const checksum = foldingChecksum(kernels);
   const parts: OpenCodes["parts"] = [];
   for (const [place, part] of opened.entries()) {
     if ("centroids" in part) {
       if (model?.hash !== part.model.hash)
         throw blamed(inputName(names[place]), otherModel(part.model.hash, model?.hash ?? ""));
       parts.push(part);
-    } else if (model) parts.push(readEach([part], createCodesReader(model, checksum)));
+    } else if (model) parts.push(readEach([part], createCodesReader(model, kernels)));
     else {
-      const [first, runs] = await firstAndAll(readEach([part], createCodesReader(undefined, checksum)));
+      const [first, runs] = await firstAndAll(readEach([part], createCodesReader(undefined, kernels)));
       if (!first.model) {
         throw new DataError(
           `${part.name}: the codes do not carry their model (${shortHash(first.hash)}); name it with --model`,
@@ -174,8 +172,7 @@ export async function loadBase(kernels: Kernels, codes: OpenCodes, memory: numbe
   const modelBytes = Object.values(model.tensors).reduce((sum, { data }) => sum + data.byteLength, 0);
   // Joining copies each run before the next is read.
   const passing = ({ source }: Input) => passingChunks(source as RandomAccess);
-  const readAfresh = () =>
-    joinRuns(readEach(inputs, createCodesReader(model, foldingChecksum(kernels)), passing), () => false);
+  const readAfresh = () => joinRuns(readEach(inputs, createCodesReader(model, kernels), passing), () => false);
   if (files && sources.reduce((sum, { size }) => sum + size - modelBytes, 0) > 2 * memory) return readAfresh;
   const held: CodeRun[] = [];
   let holding = true;

@@ -6,6 +6,7 @@ import { CHUNK_BYTES, chunksOf, isRandomAccess, readAll, type Source } from "../
 import type { Batches } from "../../core/matrix.ts";
 import { blame, blamed, blameEach } from "./failure.ts";
 import { viewsOf } from "./mapping.ts";
+import { pipeChunks } from "./pipe.ts";
 import { warn } from "./progress.ts";
 import { heedSignals } from "./signals.ts";
 
@@ -34,8 +35,7 @@ function takeStandardInput(): number {
 }
 
 async function* streamChunks(fd: number, pipe: boolean): AsyncGenerator<Uint8Array> {
-  // A socket waits in the event loop; a file stream would block a thread, and with it the process's exit.
-  if (pipe) yield* new (await import("node:net")).Socket({ fd, readable: true, writable: false });
+  if (pipe) yield* pipeChunks(fd);
   else yield* fd === 0 ? process.stdin : createReadStream("", { fd });
 }
 

@@ -1,11 +1,11 @@
 // Codes with consecutive ids, and their model or its hash.
 import { DataError } from "../errors.ts";
 import { type IdRange, idRange, joinRanges } from "../ids.ts";
+import type { Kernels } from "../kernels/index.ts";
 import { MAX_BYTES } from "../limits.ts";
 import type { Batches, Codes } from "../matrix.ts";
 import { type NamedModel, shortHash } from "../model/model.ts";
 import type { CodeRun } from "../types/codes.ts";
-import type { Checksum } from "./checksum.ts";
 import { createFrameWriter } from "./frames.ts";
 import { decodeModel, packModel } from "./model-file.ts";
 import { hashField, integerField, malformed, parseId, readStreams, wrongKind } from "./stream.ts";
@@ -54,7 +54,7 @@ export const otherModel = (found: string, wanted: string): DataError =>
 /** A reader for the files of one index, in turn: all must be of one model, and no two may share an id. */
 export function createCodesReader(
   given?: NamedModel,
-  checksum?: Checksum,
+  kernels?: Kernels,
 ): (chunks: Batches<Uint8Array>) => AsyncGenerator<StoredCodes> {
   let model = given;
   let hash = given?.hash;
@@ -97,7 +97,7 @@ export function createCodesReader(
           },
         };
       },
-      checksum,
+      kernels,
     );
 }
 

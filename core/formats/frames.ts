@@ -1,10 +1,9 @@
 // The container of every stream; docs/streams.md has the byte layout.
-import { crc32 } from "node:zlib";
-import { viewOf } from "../bytes.ts";
+import { allocate, bytesOf, uint32At } from "../bytes.ts";
 import { DataError } from "../errors.ts";
+import { type Kernels, plainKernels } from "../kernels/index.ts";
 import { MAX_HEADER_BYTES } from "../limits.ts";
 import type { Batches } from "../matrix.ts";
-import { type Checksum, extendCheck } from "./checksum.ts";
 
 export const STREAM_MAGIC = Uint8Array.of(0x89, 0x55, 0x4e, 0x51, 0x0d, 0x0a, 0x1a, 0x0a);
 /** The newest. A stream states the oldest version that can hold it, so that older readers open all that they can. */
@@ -18,8 +17,8 @@ export const FIRST_FRAME = PREAMBLE;
 export const FRAME_PREFIX = PREFIX;
 export const FRAME_CHECK = CHECK;
 export const FRAME_OVERHEAD = PREFIX + CHECK;
-/** Chunks this small stay in the cache while they are filled, checked and written. */
-const BYTES_A_CHUNK = 1 << 18;
+/** About what a pipe holds. A reader that shares the writer's core wakes for each chunk. */
+const BYTES_A_CHUNK = 15 << 16;
 
 /** A type that starts with a capital must be understood; any other may be skipped. */
 export interface Frame {
@@ -36,17 +35,17 @@ export const isStream = (start: Uint8Array): boolean => STREAM_MAGIC.every((byte
 export interface FrameWriter {
   /** The preamble and the header. */
   begin(header: object): Uint8Array;
-  /** `count` frames of one type. Each payload takes an equal share of every field, in turn. */
+  /** `count` frames of one type. Each payload takes an equal share of each of up to four fields, in turn. */
   frames(type: string, count: number, ...fields: ArrayBufferView[]): Generator<Uint8Array>;
   end(count: number): Uint8Array;
 }
 
 /** Each check continues the one before, so what the calls return must be written in their order. */
-export function createFrameWriter(version = 1): FrameWriter {
+export function createFrameWriter(version = 1, { checksum, packFrames } = plainKernels): FrameWriter {
   const preamble = Uint8Array.of(...STREAM_MAGIC, version, 0, 0, 0);
-  let check = crc32(preamble);
+  let check = checksum({ bytes: preamble, check: 0 });
   function* frames(type: string, count: number, ...fields: ArrayBufferView[]): Generator<Uint8Array> {
-    const parts = fields.map(({ buffer, byteOffset, byteLength }) => Buffer.from(buffer, byteOffset, byteLength));
+    const parts = fields.map(bytesOf);
     const length = parts.reduce((sum, part) => sum + part.length / count, 0);
     if (length > MAX_FRAME_BYTES) {
       throw new DataError(`a ${type} frame would pass the limit of 1 GiB; use a smaller model, or --no-model`);
@@ -54,19 +53,13 @@ export function createFrameWriter(version = 1): FrameWriter {
     const opening = Buffer.alloc(8, type, "latin1");
     opening.writeUInt32LE(count && length, 4);
     const step = Math.ceil(BYTES_A_CHUNK / (length + FRAME_OVERHEAD));
-    for (let index = 0; index < count; ) {
-      const out = Buffer.allocUnsafeSlow(Math.min(step, count - index) * (length + FRAME_OVERHEAD));
-      for (let at = 0; at < out.length; index++) {
-        out.set(opening, at);
-        check = extendCheck(check, opening);
-        at = out.writeUInt32LE(check, at + opening.length);
-        for (const part of parts) {
-          const size = part.length / count;
-          at += part.copy(out, at, index * size, (index + 1) * size);
-        }
-        check = extendCheck(check, out.subarray(at - length, at));
-        at = out.writeUInt32LE(check, at);
-      }
+    for (let start = 0; start < count; start += step) {
+      const end = Math.min(count, start + step);
+      const [first, second, third, fourth] = parts.map((part) =>
+        part.subarray(start * (part.length / count), end * (part.length / count)),
+      );
+      const out = allocate((end - start) * (length + FRAME_OVERHEAD));
+      check = packFrames({ frames: out, opening, check, count: end - start, first, second, third, fourth });
       yield out;
     }
   }
@@ -81,13 +74,14 @@ const damaged = (what: string, at: number): DataError =>
   new DataError(`byte ${at}: ${what}, so the stream is damaged; copy or make it again`);
 
 function checkVersion(preamble: Uint8Array): void {
-  const version = viewOf(preamble).getUint32(8, true);
+  const version = uint32At(preamble, 8);
   if (version > STREAM_VERSION)
     throw new DataError(`stream format version ${version} is newer than this unq reads; upgrade unq`);
 }
 
 /** The checked frame at one place in a file, and where it ends. Its checks go on from the one just before it. */
 export function readFrameAt(
+  { checksum }: Kernels,
   bytesAt: (position: number, length: number) => Uint8Array,
   position: number,
   type: string,
@@ -98,22 +92,21 @@ export function readFrameAt(
   if (opening.length < before + PREFIX) throw refuse();
   if (position === FIRST_FRAME) checkVersion(opening);
   const prefix = opening.subarray(before);
-  const check = extendCheck(
-    position === FIRST_FRAME ? crc32(opening.subarray(0, before)) : viewOf(opening).getUint32(0, true),
-    prefix.subarray(0, 8),
-  );
-  const length = viewOf(prefix).getUint32(4, true);
-  if (viewOf(prefix).getUint32(8, true) !== check || length > MAX_FRAME_BYTES) throw refuse();
+  const earlier =
+    position === FIRST_FRAME ? checksum({ bytes: opening.subarray(0, before), check: 0 }) : uint32At(opening, 0);
+  const check = checksum({ bytes: prefix.subarray(0, 8), check: earlier });
+  const length = uint32At(prefix, 4);
+  if (uint32At(prefix, 8) !== check || length > MAX_FRAME_BYTES) throw refuse();
   const body = bytesAt(position + PREFIX, length + CHECK);
   const payload = body.subarray(0, length);
-  const sound = body.length === length + CHECK && viewOf(body).getUint32(length, true) === extendCheck(check, payload);
+  const sound = body.length === length + CHECK && uint32At(body, length) === checksum({ bytes: payload, check });
   if (!sound || String.fromCharCode(...prefix.subarray(0, 4)) !== type) throw refuse();
   return { payload, end: position + FRAME_OVERHEAD + length };
 }
 
 /** For the frame at `position`, which starts with these bytes. It is unchecked, until the next frame is read there. */
 export const frameEnd = (prefix: Uint8Array, position: number): number =>
-  position + FRAME_OVERHEAD + (prefix.length < PREFIX ? 0 : viewOf(prefix).getUint32(4, true));
+  position + FRAME_OVERHEAD + (prefix.length < PREFIX ? 0 : uint32At(prefix, 4));
 
 /** The error for input that starts with these 12 bytes, which are not a stream's. */
 type Foreign = (start: Uint8Array) => DataError;
@@ -123,30 +116,30 @@ function* parse(
   position: () => number,
   between: () => void,
   foreign: Foreign,
-  checksum: Checksum,
+  { checksum }: Kernels,
 ): Generator<number | Frame, never, Uint8Array> {
   for (;;) {
     const start = position();
     const preamble = yield PREAMBLE;
     if (!isStream(preamble)) throw start ? damaged("other data follows the end frame", start) : foreign(preamble);
     checkVersion(preamble);
-    let check = crc32(preamble);
+    let check = checksum({ bytes: preamble, check: 0 });
     for (let type = ""; type !== "END."; ) {
       const at = position();
       const first = type === "";
       const prefix = yield PREFIX;
-      check = extendCheck(check, prefix.subarray(0, 8));
-      if (viewOf(prefix).getUint32(8, true) !== check) throw damaged("a frame's checksum is wrong", at);
+      check = checksum({ bytes: prefix.subarray(0, 8), check });
+      if (uint32At(prefix, 8) !== check) throw damaged("a frame's checksum is wrong", at);
       type = String.fromCharCode(prefix[0], prefix[1], prefix[2], prefix[3]);
-      const length = viewOf(prefix).getUint32(4, true);
+      const length = uint32At(prefix, 4);
       if (first !== (type === "HEAD")) throw damaged("the header is out of place", at);
       if (length > (first ? MAX_HEADER_BYTES : MAX_FRAME_BYTES) || (type === "END." && length !== COUNT)) {
         throw damaged(`a frame claims ${length} bytes, which is past the limit`, at);
       }
       const body = yield length + CHECK;
       const payload = body.subarray(0, length);
-      check = checksum(check, payload);
-      if (viewOf(body).getUint32(length, true) !== check) throw damaged("a frame's checksum is wrong", at);
+      check = checksum({ bytes: payload, check });
+      if (uint32At(body, length) !== check) throw damaged("a frame's checksum is wrong", at);
       if (/^[A-Z]/.test(type) || type === LABEL_FRAME) yield { type, payload };
     }
     between();
@@ -160,7 +153,7 @@ function* parse(
 export async function* readFrames(
   chunks: Batches<Uint8Array>,
   foreign: Foreign = () => new DataError("this is not a stream from unq; check the file"),
-  checksum = extendCheck,
+  kernels = plainKernels,
 ): AsyncGenerator<Frame[]> {
   let position = 0;
   let complete = -1;
@@ -170,7 +163,7 @@ export async function* readFrames(
       complete = position;
     },
     foreign,
-    checksum,
+    kernels,
   );
   let needed = parser.next().value as number;
   let partial: Uint8Array | undefined;

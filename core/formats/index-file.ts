@@ -56,7 +56,7 @@ export function* writeIndex(kernels: Kernels, index: Index): Generator<Uint8Arra
   const { model, centroids, cellLists, probes, candidates, count, ranges } = index;
   const codec = createCodec(kernels, model);
   const lists = centroids.rows;
-  const writer = createFrameWriter(VERSION);
+  const writer = createFrameWriter(VERSION, kernels);
   let position = 0;
   function* counted(chunks: Iterable<Uint8Array>): Generator<Uint8Array> {
     for (const chunk of chunks) {
@@ -101,7 +101,7 @@ function readDirectory({ file, codec, lists, count, start }: IndexFile) {
   if (countsAt < start) throw misplaced();
   const [pieces, idCount, ordinalCount] = new Uint32Array(readAt(file, countsAt, COUNTS_BYTES).buffer);
   const directoryAt = countsAt - 12 * pieces - FRAME_PREFIX;
-  const numbers = new Int32Array(readEnd({ file, count, start }, directoryAt).slice().buffer);
+  const numbers = new Int32Array(readEnd({ file, codec, count, start }, directoryAt).slice().buffer);
   const [pieceLists, pieceCells, pieceRows] = [0, 1, 2].map((field) =>
     new Int32Array(pieces).map((_, piece) => numbers[3 * piece + field]),
   );
@@ -128,13 +128,13 @@ function readDirectory({ file, codec, lists, count, start }: IndexFile) {
 }
 
 function openPieces(opened: IndexFile, memory: number): Segment {
-  const { file, count } = opened;
+  const { file, codec, count } = opened;
   const { directory, frames, idCount, ordinalCount, directoryAt } = readDirectory(opened);
 
   /** A frame's checks go on from the one before it, so its bytes here start with that. */
   function checked(type: string, frame: number, end: number, store: Uint8Array, storeStart: number): void {
     const bytesAt = (at: number, length: number) => store.subarray(at - storeStart, at - storeStart + length);
-    if (readFrameAt(bytesAt, frame, type).end !== end) throw misplaced();
+    if (readFrameAt(codec.kernels, bytesAt, frame, type).end !== end) throw misplaced();
   }
 
   function readIdTable(): IdTable {
@@ -197,7 +197,7 @@ export interface Opening {
 
 /** Checks the model, the centroids and the directory now, and each piece when it is first read. */
 export function openIndex(kernels: Kernels, file: RandomAccess, opening: Opening = {}): StoredIndex {
-  const frameAt = (position: number, type: string) => readFrameAt(readAt.bind(null, file), position, type);
+  const frameAt = (position: number, type: string) => readFrameAt(kernels, readAt.bind(null, file), position, type);
   const start = readAt(file, 0, FIRST_FRAME);
   if (!isStream(start)) throw notStream(start, "index");
   const head = frameAt(FIRST_FRAME, "HEAD");

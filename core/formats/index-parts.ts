@@ -23,11 +23,11 @@ export const misplaced = (): DataError =>
   );
 
 /** Checks the last two frames, and gives the directory's payload. */
-export function readEnd({ file, count, start }: Omit<IndexFile, "codec" | "lists">, directoryAt: number): Uint8Array {
+export function readEnd({ file, codec, count, start }: Omit<IndexFile, "lists">, directoryAt: number): Uint8Array {
   if (directoryAt < start) throw misplaced();
   const bytesAt = readAt.bind(null, file);
-  const directory = readFrameAt(bytesAt, directoryAt, "DIRE", misplaced);
-  const end = readFrameAt(bytesAt, directory.end, "END.", misplaced);
+  const directory = readFrameAt(codec.kernels, bytesAt, directoryAt, "DIRE", misplaced);
+  const end = readFrameAt(codec.kernels, bytesAt, directory.end, "END.", misplaced);
   if (end.end !== file.size || end.payload.length !== 8) throw misplaced();
   if (Number(viewOf(end.payload).getBigUint64(0, true)) !== count) throw malformed("the index's counts disagree");
   return directory.payload;

@@ -39,7 +39,7 @@ export function openRowLists(opened: IndexFile, memory: number): Segment {
   const { kernels, columns } = codec;
   const { bytes } = codec.model.settings;
   const { positions, sizes } = readDirectory(opened);
-  const frameAt = (position: number, type: string) => readFrameAt(readAt.bind(null, file), position, type);
+  const frameAt = (position: number, type: string) => readFrameAt(kernels, readAt.bind(null, file), position, type);
 
   // Every frame of a list but its last is full.
   const pieces = [...sizes].flatMap((size, list) =>

@@ -1,6 +1,7 @@
 // Candidates and neighbours. One frame a query makes the bytes independent of batches, and lets no answer wait.
 import { bytesOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
+import { type Kernels, plainKernels } from "../kernels/index.ts";
 import { MAX_K } from "../limits.ts";
 import { type Batches, METRICS, sliceRows } from "../matrix.ts";
 import type { NamedModel } from "../model/model.ts";
@@ -17,7 +18,6 @@ import { createFrameWriter, type FrameWriter, LABEL_FRAME } from "./frames.ts";
 import { decodeModel, packModel } from "./model-file.ts";
 import { joinBytes } from "./source.ts";
 import {
-  allFinite,
   type Header,
   hashField,
   integerField,
@@ -74,13 +74,16 @@ function* labelledFramesOf(writer: FrameWriter, type: string, batch: Answers | C
 }
 
 /** Writes a candidates stream or a neighbours stream, as the batches are. */
-export async function* writeResults(batches: Batches<Answers | Candidates>): AsyncGenerator<Uint8Array> {
+export async function* writeResults(
+  batches: Batches<Answers | Candidates>,
+  kernels?: Kernels,
+): AsyncGenerator<Uint8Array> {
   let writer: FrameWriter | undefined;
   let count = 0;
   for await (const batch of batches) {
     const [kind, type] = areCandidates(batch) ? ["candidates", "CAND"] : ["neighbours", "NEAR"];
     if (!writer) {
-      writer = createFrameWriter(versionOf(batch.origin));
+      writer = createFrameWriter(versionOf(batch.origin), kernels);
       yield writer.begin(headerText(kind, batch.origin));
       if (areCandidates(batch)) yield* writer.frames("MODL", 1, packModel(batch.decoder, "decoder"));
     }
@@ -145,7 +148,7 @@ const answersReader = (origin: Origin): StreamReader<Answers> => ({
   },
 });
 
-function candidatesReader(origin: Origin): StreamReader<Candidates> {
+function candidatesReader(kernels: Kernels, origin: Origin): StreamReader<Candidates> {
   let decoder: NamedModel | undefined;
   return {
     items: "CAND",
@@ -158,7 +161,7 @@ function candidatesReader(origin: Origin): StreamReader<Candidates> {
       const { common, rest } = split(payloads, origin, Float32Array, 4 * dim, bytes);
       const vectors = { data: new Float32Array(rest[0]), rows: common.queries, dim };
       const codes = { data: new Uint8Array(rest[1]), rows: common.ids.length, dim: bytes };
-      if (!allFinite(vectors.data)) throw malformed("a query holds NaN or infinity");
+      if (!kernels.finiteFloats({ bytes: bytesOf(vectors.data) })) throw malformed("a query holds NaN or infinity");
       return {
         batches: [{ ...common, ...(queryLabels && { queryLabels }), decoder, vectors, codes }],
         count: payloads.length,
@@ -168,20 +171,26 @@ function candidatesReader(origin: Origin): StreamReader<Candidates> {
 }
 
 /** Streams in a row hold further queries, so they must have searched the same base in the same way. */
-function read(chunks: Batches<Uint8Array>, wanted: Kind): AsyncGenerator<Answers | Candidates> {
+function read(chunks: Batches<Uint8Array>, wanted: Kind, kernels = plainKernels): AsyncGenerator<Answers | Candidates> {
   let first: string | undefined;
-  return readStreams<Answers | Candidates>(chunks, wanted, (header) => {
-    if (header.kind !== "candidates" && header.kind !== wanted) throw wrongKind(header.kind, wanted);
-    const origin = parseOrigin(header);
-    const text = JSON.stringify(headerText(header.kind, origin));
-    first ??= text;
-    if (text !== first)
-      throw new DataError("results of different searches follow each other; join shards with unq-merge");
-    return header.kind === "candidates" ? candidatesReader(origin) : answersReader(origin);
-  });
+  return readStreams<Answers | Candidates>(
+    chunks,
+    wanted,
+    (header) => {
+      if (header.kind !== "candidates" && header.kind !== wanted) throw wrongKind(header.kind, wanted);
+      const origin = parseOrigin(header);
+      const text = JSON.stringify(headerText(header.kind, origin));
+      first ??= text;
+      if (text !== first)
+        throw new DataError("results of different searches follow each other; join shards with unq-merge");
+      return header.kind === "candidates" ? candidatesReader(kernels, origin) : answersReader(origin);
+    },
+    kernels,
+  );
 }
 
-export const readCandidates = (chunks: Batches<Uint8Array>) => read(chunks, "candidates") as AsyncGenerator<Candidates>;
+export const readCandidates = (chunks: Batches<Uint8Array>, kernels?: Kernels) =>
+  read(chunks, "candidates", kernels) as AsyncGenerator<Candidates>;
 
 /** Reads a candidates stream or a neighbours stream. */
 export const readResults = (chunks: Batches<Uint8Array>) => read(chunks, "neighbours");

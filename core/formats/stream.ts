@@ -3,8 +3,8 @@
 import { viewOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import { type IdRange, joinRanges } from "../ids.ts";
+import type { Kernels } from "../kernels/index.ts";
 import type { Batches } from "../matrix.ts";
-import type { Checksum } from "./checksum.ts";
 import { type Frame, LABEL_FRAME, readFrames } from "./frames.ts";
 
 /** The command that writes each kind. */
@@ -104,7 +104,7 @@ export async function* readStreams<Batch>(
   chunks: Batches<Uint8Array>,
   wanted: Kind,
   open: (header: Header) => StreamReader<Batch>,
-  checksum?: Checksum,
+  kernels?: Kernels,
 ): AsyncGenerator<Batch> {
   let reader!: StreamReader<Batch>;
   let count = 0;
@@ -131,7 +131,7 @@ export async function* readStreams<Batch>(
       yield* last;
     } else throw new DataError(`a ${quoted(type)} frame here is newer than this unq reads; upgrade unq`);
   }
-  for await (const frames of readFrames(chunks, (start) => notStream(start, wanted), checksum)) {
+  for await (const frames of readFrames(chunks, (start) => notStream(start, wanted), kernels)) {
     for (const frame of frames) for (const batch of accept(frame)) yield batch;
     if (pending.length) yield* flush();
   }

@@ -242,7 +242,6 @@ export const DECLARATIONS = {
     bytes: "size",
     k: "size",
   },
-  foldMessage: { folded: "bytes", data: "bytes", state: "bytes" },
   codesWithin: {
     places: "ints",
     kept: "bytes",
@@ -326,6 +325,17 @@ export const DECLARATIONS = {
   unpackRows: { out: "floats", bytes: "bytes", rows: "size", dim: "size", gap: "size", valueBytes: "size" },
   packFvecs: { out: "floats", data: "floats", rows: "size", dim: "size" },
   finiteFloats: { bytes: "bytes" },
+  checksum: { bytes: "bytes", check: "real" },
+  packFrames: {
+    frames: "bytes",
+    opening: "bytes",
+    check: "real",
+    count: "size",
+    first: "bytes",
+    second: "bytes?",
+    third: "bytes?",
+    fourth: "bytes?",
+  },
 } as const satisfies Record<string, Record<string, Declared>>;
 
 export type KernelName = keyof typeof DECLARATIONS;

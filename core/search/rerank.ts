@@ -80,7 +80,7 @@ export async function* rerank(
   const answer = (pairs: Pairs): Answers => ({
     ...searcher.rank(pairs, options),
     origin,
-    fingerprints: fingerprintRows(pairs.queries),
+    fingerprints: fingerprintRows(pairs.queries, searcher.codec.kernels),
   });
   // A lone query is a live one, and waits for nothing.
   const patience = () => (block?.held() ? (block.held() - 1) * block.width * MILLISECONDS_A_CANDIDATE : Infinity);

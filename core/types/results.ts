@@ -1,7 +1,8 @@
 // What passes between the stages of a search. Every such sequence has at least one batch, which may be empty.
-import { crc32 } from "node:zlib";
+import { bytesOf } from "../bytes.ts";
 import { rangesOfSet, setOfRanges, union } from "../id-set.ts";
 import { countIds, type IdRange, joinRanges } from "../ids.ts";
+import { plainKernels } from "../kernels/index.ts";
 import { type Codes, type Matrix, type Metric, type Neighbours, sliceRows } from "../matrix.ts";
 import type { NamedModel } from "../model/model.ts";
 
@@ -65,8 +66,16 @@ export interface Candidates extends Neighbours, QueryLabels {
 }
 
 /** The CRC-32 of each row, by which shards show that they answer the same queries. */
-export const fingerprintRows = ({ data, rows, dim }: Matrix<Float32Array | Float64Array | Uint8Array>): Uint32Array =>
-  new Uint32Array(rows).map((_, row) => crc32(data.subarray(row * dim, (row + 1) * dim)));
+export function fingerprintRows(
+  { data, rows, dim }: Matrix<Float32Array | Float64Array | Uint8Array>,
+  { checksum } = plainKernels,
+): Uint32Array {
+  const bytes = bytesOf(data);
+  const size = dim * data.BYTES_PER_ELEMENT;
+  return new Uint32Array(rows).map((_, row) =>
+    checksum({ bytes: bytes.subarray(row * size, (row + 1) * size), check: 0 }),
+  );
+}
 
 export const areCandidates = (batch: Answers | Candidates): batch is Candidates => "decoder" in batch;
 

@@ -1,19 +1,33 @@
 import assert from "node:assert/strict";
-import { crc32 } from "node:zlib";
 import fc from "fast-check";
-import { foldingChecksum } from "../../dist/lib/core/formats/checksum.js";
 import { createRandom } from "../../dist/lib/core/random.js";
 import { onEveryIsa, plain } from "../support/kernels.js";
 
 const messages = fc.record({
   seed: fc.nat(),
   check: fc.integer({ min: 0, max: 2 ** 32 - 1 }),
-  length: fc.oneof(fc.integer({ min: 19_000, max: 30_000 }), fc.constantFrom(1, 1 << 17, 1 << 18)),
+  length: fc.oneof(fc.nat(200), fc.nat(30_000), fc.constantFrom(0, 64, 128)),
 });
 
-function isZlibs(kernels, { seed, check, length }) {
+onEveryIsa("a checksum goes on as zlib's does", messages, (kernels, { seed, check, length }) => {
   const random = createRandom(seed);
-  const data = new Uint8Array(length + 1).map(() => random.below(256)).subarray(1);
-  for (const own of [kernels, plain]) assert.equal(foldingChecksum(own)(check, data), crc32(data, check));
-}
-onEveryIsa("a folded message has the checksum that zlib gives the whole", messages, isZlibs, 12);
+  const bytes = new Uint8Array(length + 1).map(() => random.below(256)).subarray(1);
+  assert.equal(kernels.checksum({ bytes, check }), plain.checksum({ bytes, check }));
+});
+
+const runs = fc.record({
+  seed: fc.nat(),
+  count: fc.integer({ min: 1, max: 5 }),
+  sizes: fc.array(fc.nat(150), { minLength: 1, maxLength: 4 }),
+});
+
+onEveryIsa("frames are packed as by the twin, and never past their room", runs, (kernels, { seed, count, sizes }) => {
+  const random = createRandom(seed);
+  const bytes = (length) => new Uint8Array(length).map(() => random.below(256));
+  const [first, second, third, fourth] = sizes.map((size) => bytes(count * size));
+  const given = { opening: bytes(8), check: seed, count, first, second, third, fourth };
+  const [frames, expected] = [0, 1].map(() => new Uint8Array(count * sizes.reduce((sum, size) => sum + size, 16)));
+  assert.equal(kernels.packFrames({ ...given, frames }), plain.packFrames({ ...given, frames: expected }));
+  assert.deepEqual(frames, expected);
+  assert.throws(() => kernels.packFrames({ ...given, frames: frames.subarray(1) }), RangeError);
+});

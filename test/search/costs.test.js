@@ -68,7 +68,8 @@ for (const kind of ["bytes", "nibbles"]) {
   test(`a batch crosses into C as often as one query does, and a filter adds one crossing (${kind})`, async () => {
     let live;
     await large.costOf(() => (live = createLiveIndex(large.mapped(), {})));
-    await live.search(query, {});
+    // Each list is checked when it is first read.
+    await live.search(query, { probes: 2 ** 20 });
     const callsFor = async (queries, more) =>
       (await large.costOf(() => live.search(queries, { k: 5, candidates: 10, probes: 4, ...more }))).calls;
     const one = await callsFor(query);

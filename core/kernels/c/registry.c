@@ -26,7 +26,8 @@ static int compiled(const char *isa) {
 
 #if defined(__x86_64__)
 static int runs_avx2(void) {
-  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");
+  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2") &&
+         __builtin_cpu_supports("pclmul");
 }
 
 // Of the features that leaf 7, subleaf 1 of CPUID lists, which older compilers have no names for.
@@ -42,7 +43,8 @@ static int runs_avx512_bw(void) {
 }
 
 static int runs_avx512_vnni(void) {
-  return runs_avx512_bw() && __builtin_cpu_supports("avx512vbmi") && __builtin_cpu_supports("avx512vnni");
+  return runs_avx512_bw() && __builtin_cpu_supports("avx512vbmi") && __builtin_cpu_supports("avx512vnni") &&
+         __builtin_cpu_supports("vpclmulqdq");
 }
 
 static int runs_avx512(void) { return runs_avx512_vnni() && has_later_feature(AVX512_BF16); }

@@ -1,15 +1,31 @@
-import { FOLDED_BYTES } from "../../limits.ts";
+import { crc32 } from "node:zlib";
+import { viewOf } from "../../bytes.ts";
 import type { Args } from "../declarations.ts";
 
-/** x^300 + x^155 + x^117 + x^89 + 1 is a multiple of CRC-32's polynomial, and so is its 128th power. In bytes: */
-const HOPS = [145, 183, 211, 300].map((bits) => 16 * bits);
+/** CRC-32, continued from the `check` of what came before. zlib forgets that when it is given no bytes. */
+export const checksum = ({ bytes, check }: Args<"checksum">): number => (bytes.length ? crc32(bytes, check) : check);
 
 /**
- * Shortens `data`, which is longer than FOLDED_BYTES, to `folded` (FOLDED_BYTES) with the same remainder, by taking such
- * multiples away. `state` (4) is first added to its start.
+ * Writes `count` frames, and returns their last check. Each is `opening` (8), a check, an equal share of each of the
+ * four fields, and another check. Checks go on from `check`, over all but themselves.
  */
-export function foldMessage({ folded, data, state }: Args<"foldMessage">): void {
-  const rest = Uint8Array.from(data, (byte, at) => byte ^ (at < 4 ? state[at] : 0));
-  for (let at = 0; at < rest.length - FOLDED_BYTES; at++) for (const hop of HOPS) rest[at + hop] ^= rest[at];
-  folded.set(rest.subarray(-FOLDED_BYTES));
+export function packFrames(args: Args<"packFrames">): number {
+  const { frames, opening, count, first, second, third, fourth } = args;
+  const fields = [first, second, third, fourth].filter((field) => field !== undefined);
+  let { check } = args;
+  let at = 0;
+  function seal(parts: readonly Uint8Array[]): void {
+    for (const bytes of parts) {
+      frames.set(bytes, at);
+      check = checksum({ bytes, check });
+      at += bytes.length;
+    }
+    viewOf(frames).setUint32(at, check, true);
+    at += 4;
+  }
+  for (let frame = 0; frame < count; frame++) {
+    seal([opening]);
+    seal(fields.map((field) => field.subarray((frame * field.length) / count, ((frame + 1) * field.length) / count)));
+  }
+  return check;
 }

@@ -1,9 +1,9 @@
 export { batchNorm, batchNormBackward } from "./batch-norm.ts";
 export * from "./chain.ts";
 export * from "./chain-training.ts";
-export * from "./checksum.ts";
 export * from "./codewords.ts";
 export * from "./exact.ts";
+export * from "./frames.ts";
 export { dense, floatsToAlignment, gemm, pack, packedSize } from "./gemm.ts";
 export * from "./gumbel.ts";
 export { findOrdinals, unpackIds } from "./ids.ts";

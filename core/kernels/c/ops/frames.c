@@ -1,21 +1,101 @@
-// Shortens a message and keeps its CRC-32. The twin, in plain/checksum.ts, says how.
-#include "kernel.h"
-#include <string.h>
+// The frames of a stream, and their CRC-32, which is many times faster here than in Node's zlib. The twins are in
+// plain/frames.ts.
+#include "simd.h"
+#ifdef __ARM_FEATURE_CRC32
+#include <arm_acle.h>
+#endif
 
-// out[i] = data[i] and all that hops onto it from the bytes before `rest`. `out` may be `rest`.
-#define PULL(out, data, rest, count)                                                                                   \
-  for (size_t i = 0; i < (count); i++)                                                                                 \
-    (out)[i] = (data)[i] ^ ((rest) - 16 * 145)[i] ^ ((rest) - 16 * 183)[i] ^ ((rest) - 16 * 211)[i] ^ ((rest) - 16 * 300)[i]
+// remainders[n][b] is that of the byte b with n zeros after it.
+static uint32_t remainders[8][256];
 
-KERNEL(foldMessage) {
-  REQUIRE(args->data.length > FOLDED_BYTES && args->folded.length >= FOLDED_BYTES && args->state.length >= 4);
-  size_t taken = args->data.length - FOLDED_BYTES;
-  uint8_t *restrict before = scratch(PRIVATE, taken + 2 * FOLDED_BYTES), *rest = before + FOLDED_BYTES;
-  const uint8_t *restrict data = args->data.data;
-  uint8_t *restrict folded = args->folded.data;
-  memcpy(memset(before, 0, FOLDED_BYTES), args->state.data, 4);
-  PULL(rest, data, rest, taken);
-  memset(rest + taken, 0, FOLDED_BYTES);
-  PULL(folded, data + taken, rest + taken, FOLDED_BYTES);
+__attribute__((constructor)) static void tabulate_remainders(void) {
+  for (size_t byte = 0; byte < 256; byte++) {
+    uint32_t state = (uint32_t)byte;
+    for (size_t bit = 0; bit < 8; bit++) state = state >> 1 ^ (state & 1 ? 0xedb88320 : 0);
+    remainders[0][byte] = state;
+  }
+  for (size_t n = 1; n < 8; n++)
+    for (size_t byte = 0; byte < 256; byte++)
+      remainders[n][byte] = remainders[n - 1][byte] >> 8 ^ remainders[0][(uint8_t)remainders[n - 1][byte]];
+}
+
+INLINE uint32_t add_bytes(uint32_t state, const uint8_t *data, size_t length) {
+  for (uint64_t word; length >= 8; data += 8, length -= 8) {
+    memcpy(&word, data, 8);
+#ifdef __ARM_FEATURE_CRC32
+    state = __crc32d(state, word);
+#else
+    word ^= state, state = 0;
+    for (size_t i = 0; i < 8; i++) state ^= remainders[7 - i][(uint8_t)(word >> 8 * i)];
+#endif
+  }
+  for (; length; length--) state = state >> 8 ^ remainders[0][(uint8_t)state ^ *data++];
+  return state;
+}
+
+#ifdef __PCLMUL__
+#ifdef __VPCLMULQDQ__
+typedef __m512i Fold;
+#define CARRYLESS _mm512_clmulepi64_epi128
+#else
+typedef __m128i Fold;
+#define CARRYLESS _mm_clmulepi64_si128
+#endif
+enum { LINE = 64, FOLDS = LINE / sizeof(Fold) };
+
+// Multiplying a line by x^512, modulo the polynomial, moves it onto the next line and keeps the remainder.
+static uint32_t add_lines(uint32_t state, const uint8_t *data, size_t lines) {
+  Fold sums[FOLDS], powers, next;
+  // x^544 and x^480, with their bits reversed, for the two halves of every 16 bytes.
+  for (size_t i = 0; i < sizeof(Fold) / 8; i++) powers[i] = i % 2 ? 0x1c6e41596 : 0x154442bd4;
+  memcpy(sums, data, LINE);
+  sums[0] ^= (Fold){state};
+  for (size_t line = 1; line < lines; line++)
+    for (size_t i = 0; i < FOLDS; i++) {
+      memcpy(&next, data + line * LINE + i * sizeof next, sizeof next);
+      sums[i] = CARRYLESS(sums[i], powers, 0) ^ CARRYLESS(sums[i], powers, 0x11) ^ next;
+    }
+  return add_bytes(0, (const uint8_t *)sums, LINE);
+}
+#endif
+
+static uint32_t checksum(uint32_t check, const uint8_t *data, size_t length) {
+  uint32_t state = ~check;
+  size_t done = 0;
+#ifdef __PCLMUL__
+  done = length / LINE * LINE;
+  if (done) state = add_lines(state, data, done / LINE);
+#endif
+  return ~add_bytes(state, data + done, length - done);
+}
+
+KERNEL(checksum) {
+  REQUIRE(args->check >= 0 && args->check <= UINT32_MAX);
+  *result = checksum((uint32_t)args->check, args->bytes.data, args->bytes.length);
+  return NULL;
+}
+
+// Puts the check of [start, end) after those bytes, and returns the place after it.
+static uint8_t *seal(uint32_t *check, const uint8_t *start, uint8_t *end) {
+  *check = checksum(*check, start, (size_t)(end - start));
+  return (uint8_t *)memcpy(end, check, sizeof *check) + sizeof *check;
+}
+
+KERNEL(packFrames) {
+  enum { FIELDS = 4, OPENING = 8, OVERHEAD = OPENING + 2 * sizeof(uint32_t) };
+  const Bytes fields[FIELDS] = {args->first, args->second, args->third, args->fourth};
+  size_t count = args->count, sizes[FIELDS], length = 0;
+  REQUIRE(args->check >= 0 && args->check <= UINT32_MAX && args->opening.length >= OPENING && count >= 1);
+  for (size_t i = 0; i < FIELDS; i++) length += sizes[i] = fields[i].length / count;
+  REQUIRE(holds(args->frames, count, length + OVERHEAD));
+  uint32_t check = (uint32_t)args->check;
+  uint8_t *at = args->frames.data;
+  for (size_t frame = 0; frame < count; frame++) {
+    at = seal(&check, at, (uint8_t *)memmove(at, args->opening.data, OPENING) + OPENING);
+    for (size_t i = 0; i < FIELDS; at += sizes[i++])
+      if (sizes[i]) memmove(at, fields[i].data + frame * sizes[i], sizes[i]);
+    at = seal(&check, at - length, at);
+  }
+  *result = check;
   return NULL;
 }

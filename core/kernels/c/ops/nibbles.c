@@ -2,10 +2,7 @@
 #include "nibbles.h"
 #include <math.h>
 
-enum { TASK_ROWS = 64, TASK_QUERIES = 16, PADDED_WIDTH = MAX_MODEL_DIM + NIBBLE_SPAN };
-
-// The codewords of nibbles this far apart seldom overlap, so that adding one need not wait for the one before.
-enum { APART = 8 };
+enum { TASK_ROWS = 32, TASK_QUERIES = 16 };
 
 // What nibbleDecode and nibbleNorms are both told.
 typedef struct {
@@ -31,29 +28,39 @@ typedef struct {
   unsigned level;
 } Trailer;
 
-// Leaves the sum of a row's codewords in `sum`, and junk after it.
-INLINE Trailer sum_codewords(float *sum, const Coded *coded, size_t row) {
+INLINE Trailer trailer_of(const Coded *coded, size_t row) {
   const uint8_t *code = coded->codes.data + row * coded->bytes;
-  size_t nibbles = coded->starts.length - 1, width = coded->width;
-  unsigned word = 2 * coded->bytes > nibbles ? code[nibbles / 2] | (unsigned)code[nibbles / 2 + 1] << 8 : 0;
+  size_t pairs = coded->starts.length / 2, width = coded->width;
+  unsigned word = coded->bytes > pairs ? code[pairs] | (unsigned)code[pairs + 1] << 8 : 0;
   const float *centroid = coded->cells.data + min_size(word >> 4, coded->cells.length / width - 1) * width;
-  for (size_t j = 0; j < width; j += 16) __builtin_prefetch(centroid + j);
-  memset(sum, 0, (width + NIBBLE_SPAN) * sizeof(float));
-  for (size_t first = 0; first < APART; first++)
-    for (size_t m = first; m < nibbles; m += APART) {
-      const float *codeword = coded->codewords.data + m * NIBBLE_FLOATS + (code[m / 2] >> first % 2 * 4 & 15) * NIBBLE_SPAN;
-      float *span = sum + coded->starts.data[m];
-      for (size_t j = 0; j < NIBBLE_SPAN; j += LANES) vstore(span + j, vload(span + j) + vload(codeword + j));
-    }
   return (Trailer){centroid, coded->gains.data[word & 15], word & 15};
+}
+
+// An odd number of cache lines, so that the rows' sums spread over the cache.
+static size_t sum_stride(size_t width) { return round_up(width + NIBBLE_SPAN, 16) | 16; }
+
+// The sums of the codewords of the rows [first, end), `sum_stride` apart, each with junk after it. One row's codewords
+// overlap, and a load that straddles a recent store has to wait for it. So the rows take turns.
+static const float *sum_codewords(const Coded *coded, size_t first, size_t end) {
+  size_t stride = sum_stride(coded->width), bytes = coded->bytes, size = (end - first) * stride * sizeof(float);
+  float *sums = memset(scratch(PRIVATE, size), 0, size);
+  for (size_t m = 0; m + 1 < coded->starts.length; m++) {
+    const float *codewords = coded->codewords.data + m * NIBBLE_FLOATS;
+    const uint8_t *byte = coded->codes.data + first * bytes + m / 2;
+    float *span = sums + coded->starts.data[m];
+    for (size_t row = first; row < end; row++, byte += bytes, span += stride)
+      for (size_t j = 0, word = (*byte >> m % 2 * 4 & 15) * NIBBLE_SPAN; j < NIBBLE_SPAN; j += LANES)
+        vstore(span + j, vload(span + j) + vload(codewords + word + j));
+  }
+  return sums;
 }
 
 static void decode_task(const void *context, size_t task) {
   const nibbleDecode_args *args = context;
   const Coded coded = CODED(args);
-  _Alignas(64) float sum[PADDED_WIDTH];
-  for (size_t row = task * TASK_ROWS, width = coded.width; row < min_size((task + 1) * TASK_ROWS, coded.rows); row++) {
-    Trailer own = sum_codewords(sum, &coded, row);
+  size_t width = coded.width, row = task * TASK_ROWS, end = min_size(row + TASK_ROWS, coded.rows);
+  for (const float *sum = sum_codewords(&coded, row, end); row < end; row++, sum += sum_stride(width)) {
+    Trailer own = trailer_of(&coded, row);
     for (size_t j = 0; j < width; j += LANES) {
       vf value = vfma(vload(sum + j), vsplat(own.gain), vload_first(own.centroid + j, width - j));
       vstore_first(args->vectors.data + row * width + j, value, width - j);
@@ -72,10 +79,9 @@ KERNEL(nibbleDecode) {
 static void norms_task(const void *context, size_t task) {
   const nibbleNorms_args *args = context;
   const Coded coded = CODED(args);
-  size_t pairs = coded.starts.length / 2, width = coded.width;
-  _Alignas(64) float sum[PADDED_WIDTH];
-  for (size_t row = task * TASK_ROWS; row < min_size((task + 1) * TASK_ROWS, coded.rows); row++) {
-    Trailer own = sum_codewords(sum, &coded, row);
+  size_t pairs = coded.starts.length / 2, width = coded.width, row = task * TASK_ROWS, end = min_size(row + TASK_ROWS, coded.rows);
+  for (const float *sum = sum_codewords(&coded, row, end); row < end; row++, sum += sum_stride(width)) {
+    Trailer own = trailer_of(&coded, row);
     // With x = c + gain * r, (|x|² - |c|²) / gain is <r, 2 c + gain * r>, in which nothing large cancels.
     vf squares = {0}, pulls = {0};
     for (size_t j = 0; j < width; j += LANES) {

@@ -1,6 +1,6 @@
 // Row-wise passes. Their twins, in plain/passes.ts, say what they compute.
+#include "exact.h"
 #include "rows.h"
-#include <math.h>
 
 static size_t stride_or(size_t stride, size_t width) { return stride ? stride : width; }
 
@@ -50,15 +50,11 @@ KERNEL(axpy) {
 }
 
 ROW_PASS(scaleRowsTo) {
-  size_t width = args->width, j = 0;
+  size_t width = args->width;
   float *values = args->data.data + row * width;
-  double lanes[8] = {0}, sum = 0;
-  for (; j + 8 <= width; j += 8)
-    for (int i = 0; i < 8; i++) lanes[i] += (double)values[j + i] * values[j + i];
-  for (; j < width; j++) sum += (double)values[j] * values[j];
-  for (int i = 0; i < 8; i++) sum += lanes[i];
+  double sum = inner_product(values, values, width);
   double factor = sum > 0 ? args->length / sqrt(sum) : 1;
-  for (j = 0; j < width; j++) values[j] = (float)(values[j] * factor);
+  for (size_t j = 0; j < width; j++) values[j] = (float)(values[j] * factor);
 }
 
 KERNEL(scaleRowsTo) {

@@ -2,7 +2,7 @@
 #include "shortlist.h"
 #include "simd.h"
 
-enum { QUERIES_A_TASK = 8, MOST_PASSES = 16, FEW_ENTRIES = 1024 };
+enum { QUERIES_A_TASK = 8, MOST_PASSES = 16, FEW_ENTRIES = 1024, BUCKETS_A_PROBE = 4 };
 
 // A score that at least `keep` of them do not exceed, and not many more, by bisection.
 static float score_bound(const float *scores, size_t count, size_t keep) {
@@ -18,7 +18,7 @@ static float score_bound(const float *scores, size_t count, size_t keep) {
     for (size_t at = 0; at < count; at += LANES) counts -= vload(scores + at) <= middle;
     size_t within = (size_t)vsum(__builtin_convertvector(counts, vf));
     if (within < keep) low = middle;
-    else if (high = middle, within <= keep + keep / 4 + 4) break;
+    else if (high = middle, within <= keep + keep / 8 + 2) break;
   }
   return high;
 }
@@ -42,13 +42,25 @@ static void sort_entries(uint64_t *entries, uint64_t *spare, size_t count, const
   }
 }
 
+// The same from the least of every few scores, where they are many beside `keep`. Each of those is one of the scores.
+static float quick_bound(const float *scores, size_t count, size_t keep, float *minima) {
+  size_t buckets = round_up(BUCKETS_A_PROBE * keep, LANES);
+  if (2 * buckets > count) return score_bound(scores, count, keep);
+  for (size_t at = 0; at < buckets; at += LANES) {
+    vf least = vload(scores + at);
+    for (size_t next = at + buckets; next + LANES <= count; next += buckets) least = vmin(least, vload(scores + next));
+    vstore(minima + at, least);
+  }
+  return score_bound(minima, buckets, keep);
+}
+
 static void rank_task(const void *context, size_t task) {
   const rankLists_args *args = context;
   size_t lists = args->lists, probes = args->probes;
   uint64_t *entries = scratch(PRIVATE, 2 * lists * sizeof *entries);
   for (size_t q = task * QUERIES_A_TASK; q < min_size((task + 1) * QUERIES_A_TASK, args->queryCount); q++) {
     const float *scores = args->scores.data + q * lists;
-    vf bound = vsplat(score_bound(scores, lists, probes));
+    vf bound = vsplat(quick_bound(scores, lists, probes, (float *)entries));
     size_t count = 0;
     for (size_t first = 0; first < lists; first += 64) {
       size_t some = min_size(64, lists - first);
