@@ -4,7 +4,7 @@ export const whole = (value) => Math.round(value).toLocaleString("en");
 export const points = (share) => (100 * share).toFixed(1);
 export const duration = (seconds) => (seconds < 1 ? `${figure(1000 * seconds)} ms` : `${figure(seconds)} s`);
 export const memory = ({ megabytes }) => `${megabytes.map(whole).join(" + ")} MB`;
-export const recalls = (recall) => [1, 10, 100].map((k) => (k in recall ? points(recall[k]) : "-")).join(" / ");
+export const recalls = (recall) => [1, 10, 100].map((k) => (k in recall ? points(recall[k]) : "-")).join("/");
 
 export function table(header, rows) {
   const line = (cells) => `| ${cells.map((cell) => String(cell).replaceAll("|", "\\|")).join(" | ")} |`;

@@ -49,16 +49,10 @@ const introduction = (setting) => `# Benchmarks
 
 \`make bench\` writes this page. Measured on: ${describe(setting)}.
 
-- Our commands are timed as whole processes, from start-up to exit, reading files that are in the page cache. The
-  library's calls and the peers' are timed alone, in the same run and with the same threads.
-- The peers are faiss-cpu, ScaNN, rabitqlib (which has SymphonyQG) and turbovec from PyPI, at the versions in \`scripts/python/peers.txt\`. Faiss's OpenBLAS is told which
-  instructions the processor has, since it would otherwise use far slower ones on recent processors.
-- A time is ${setting.runs > 1 ? `the median of ${setting.runs} runs, but a run of ${LONG_RUN} s or more is not repeated` : "that of one run"}. Memory is the peak resident size of
-  each process of a pipeline, and for Faiss that of its Python process.
-- R@k is the share of queries whose true nearest neighbour is among their first k results, and 10-recall@10 is the share
-  of the true ten nearest that are among the first ten. Both are in percent.
-- PhotoSIFT1M's chains are trained with \`--time 10m\`.
-- On a shared virtual machine, times can double from one hour to the next, so compare figures only within a section.
+- Commands are timed as whole processes, on files in the page cache. Library calls, ours and the peers', are timed alone. Memory is each process's peak resident size.
+- A time is ${setting.runs > 1 ? `the median of ${setting.runs} runs, but a run of ${LONG_RUN} s or more is not repeated` : "that of one run"}. On a shared machine, times can double within an hour, so compare them only within a section.
+- [Recall](inputs.md#truth-and-recall) is in percent. PhotoSIFT1M's chains are trained for ten minutes.
+- \`scripts/python/peers.txt\` has the peers' versions. Faiss's OpenBLAS is told what the processor can do. \`docs/benchmarks/*.json\` has every figure and setting.
 
 ${table(
   ["set", "vectors", "learn / base / query", "made from"],
@@ -93,16 +87,9 @@ ${table(
 
 const RUNNING = `## Running it
 
-\`\`\`sh
-make datasets                       # the five sets; each set of embeddings takes 10 to 20 minutes of one core
-make bench-inputs                   # data sets, models, codes and Faiss indexes, kept under DATA=data
-make bench                          # every section
-make bench SECTIONS="search curve"  # some; the others keep their figures, in docs/benchmarks/
-\`\`\`
-
-The sections are ${SECTIONS.map((name) => `\`${name}\``).join(", ")}.
-It needs Debian or a derivative: as root it installs the packages that it needs, and otherwise it names them. It also
-needs Python 3.11 to 3.13, and sets up its own virtual environments under \`.venv\`; that of the embeddings takes several gigabytes.`;
+\`make bench\` builds the data sets and the models under \`DATA=data\`, and runs every section. With \`SECTIONS="search curve"\` the others keep their
+figures; \`bench/sections/\` names them. It needs Debian and Python 3.11 to 3.13. It installs packages as root, and otherwise names them. Each set of embeddings
+takes up to 35 core-minutes and several gigabytes.`;
 
 const folder = join(flags.docs, "benchmarks");
 const kept = (name) => join(folder, `${name}.json`);
@@ -134,7 +121,8 @@ for (const name of SECTIONS.filter((name) => existsSync(kept(name)))) {
   const { setting, figures } = JSON.parse(readFileSync(kept(name), "utf8"));
   usual ??= setting;
   parts.push(report(figures));
-  if (describe(setting) !== describe(usual)) parts.push(`This section was measured on: ${describe(setting)}.`);
+  if (describe(setting) !== describe(usual))
+    parts.push(`Measured on ${setting.processor}, with \`${setting.isa}\` kernels.`);
   for (const [file, svg] of Object.entries(plots?.(figures) ?? {})) writeFileSync(join(folder, `${file}.svg`), svg);
 }
 if (usual) writeFileSync(`${folder}.md`, `${[introduction(usual), ...parts, RUNNING].join("\n\n")}\n`);

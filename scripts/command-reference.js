@@ -12,7 +12,9 @@ function list(flags) {
   return flags.map(item).join("\n");
 }
 
-const commands = await describeCommands();
+/** Those of the paper's recipe are left to its --help. */
+const isUsual = ({ describe }) => !describe.startsWith("paper:");
+const commands = (await describeCommands()).map((command) => ({ ...command, flags: command.flags.filter(isUsual) }));
 const isSame = (a, b) => a.describe === b.describe && String(a.names) === String(b.names);
 const everyFlag = commands.flatMap(({ flags }) => flags);
 const distinct = everyFlag.filter((flag, at) => everyFlag.findIndex((other) => isSame(flag, other)) === at);

@@ -1,4 +1,8 @@
 # Catalyst + OPQ and Catalyst + Lattice. A trial is named DIM-LAMBDA, and the best on held-out vectors is trained in full.
+#
+# A positive is one of a vector's ten nearest neighbours. The negative is its 50th nearest among the outputs, which is sought
+# again in each epoch, near the vector's cell alone, as the authors do on a CPU. They train with SGD on batches of 64. We take
+# eight such batches in each step of QHAdam, and each vector is still pushed away from the nearest in its own 64.
 LAMBDAS ?= 0.001 0.005 0.02 0.05
 CATALYST_DIMS ?= $(if $(filter 8,$(BYTES)),24 40,40 64)
 CATALYST_EPOCHS ?= $(call epochs-for,5000000)

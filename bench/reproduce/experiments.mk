@@ -14,8 +14,10 @@ ROWS ?= pq opq $(if $(filter 8 16,$(BYTES)),catalyst-opq catalyst-lattice) $(if 
 epochs-for = $(shell awk 'BEGIN { print $1 / $(learn_ROWS) }')
 PAPER_EPOCHS ?= $(call epochs-for,11000000)
 PAPER_FLAGS ?=
+# For each ablation, each trial of alpha, and each of the authors' settings.
 ABLATION_EPOCHS ?= $(call epochs-for,2000000)
 ABLATION_FLAGS ?= --hidden 256
+# A short run is made with each, and the best mean of R@1, R@10 and R@100 on the validation rows wins.
 ALPHAS ?= 0.1 0.01 0.001
 VALIDATION_ROWS ?= 5000
 FAST_TIME ?= 10m
@@ -24,6 +26,7 @@ PRECISION ?= int8
 THREADS ?=
 PRECISION_FLAG := --precision $(PRECISION)
 THREADS_FLAG := $(THREADS:%=--threads %)
+# Rounds for the row paper-refined.
 REFINE ?= $(if $(filter 8,$(BYTES)),6,10)
 
 ABLATIONS := full exhaustive no-rerank no-triplet triplet-only soft no-gumbel no-regulariser

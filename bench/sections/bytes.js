@@ -3,7 +3,7 @@ import { linePlot } from "../../dist/lib/core/formats/plot.js";
 import { discarded, knn, rerank } from "../commands.js";
 import { startContender } from "../contenders.js";
 import { onOneCore, sh } from "../harness.js";
-import { duration, figure, points, recalls, table, whole } from "../markdown.js";
+import { duration, figure, points, table, whole } from "../markdown.js";
 
 const SETS = [
   { key: "sentences", name: "Sentences384", sizes: [24, 48, 96, 192], turbovecBits: [2, 4] },
@@ -86,16 +86,14 @@ export function plots([{ name, rows }]) {
 }
 
 export function report(sets) {
+  const peers = sets[0].rows[0].peers.map(({ peer }) => peer);
   const recallRows = sets.flatMap(({ name, rows }) =>
-    rows.flatMap(({ bytes, ours, peers }) => [
-      [name, bytes, "**unq**", points(ours.tenRecall), recalls(ours.recall)],
-      ...peers.map(({ peer, settings, tenRecall, recall }) => [
-        "",
-        "",
-        `${peer}: \`${settings}\``,
-        points(tenRecall),
-        recalls(recall),
-      ]),
+    rows.map(({ bytes, ours, peers: trials }) => [
+      name,
+      bytes,
+      `**${points(ours.tenRecall)}**`,
+      points(ours.rescored),
+      ...peers.map((name) => points(trials.find(({ peer }) => peer === name).tenRecall)),
     ]),
   );
   const costRows = sets.flatMap(({ name, rows, turbovec, exactSeconds }) => {
@@ -109,16 +107,12 @@ export function report(sets) {
         whole(ours.encodingRate),
         ours.candidates,
         ...search(ours.seconds),
-        points(ours.tenRecall),
-        points(ours.rescored),
       ]),
       ...turbovec.map(({ bytes, tenRecall, seconds }) => [
-        `${name}, turbovec`,
+        `turbovec, at ${points(tenRecall)}`,
         whole(bytes),
         ...["", "", "", ""],
         ...search(seconds),
-        points(tenRecall),
-        "",
       ]),
     ];
   });
@@ -126,15 +120,12 @@ export function report(sets) {
 
 ![10-recall@10 against bytes a vector](benchmarks/bytes.svg)
 
-Every code is searched, with no index. Our models are made with only \`--bytes\` and \`--metric\`, and searched
-with default flags. Each peer is shown at the best of several numbers of principal axes, and on vectors of unit length at
-the better of L2 and inner product. RaBitQ's correction factors count towards its bytes. \`bench/peer_recall.py\` has the trials.
+This is the 10-recall@10 when every code is searched, with default flags. Each peer has its best number of principal axes and its better metric, from
+\`bench/peer_recall.py\`. RaBitQ's correction factors count towards its bytes.
 
-${table(["set", "bytes", "method", "10-recall@10", "R@1 / 10 / 100"], recallRows)}
+${table(["set", "bytes", "unq", "rescored", ...peers], recallRows)}
 
-The next table gives what our rows cost. A search is the scan and the rerank of all 5,000 queries on one core, and its speed-up
-is over \`knn-gt\` on the original floats. turbovec, which needs no training, is timed as one call for 10 neighbours. The
-last column is for \`unq-rerank --vectors\`.
+A search below is the scan and the rerank of 5,000 queries on one core, and its speed-up is over \`knn-gt\`. turbovec is timed as one call for 10 neighbours.
 
-${table(["set", "bytes", "training", "model", "vectors encoded a second", "candidates", "search", "speed-up", "10-recall@10", "rescored"], costRows)}`;
+${table(["set", "bytes", "training", "model", "encoded a second", "candidates", "search", "speed-up"], costRows)}`;
 }

@@ -5,6 +5,7 @@ import { sh } from "../harness.js";
 import { recalls, table, whole } from "../markdown.js";
 
 const CANDIDATES = [1, 3, 10, 30, 100, 500, 1000];
+const TABULATED = [10, 100, 500];
 const MODELS = { "fast-8": "UNQ", "paper-8": "UNQ, the paper's recipe" };
 const PEERS = { PQ8np: "Faiss PQ", "OPQ8,PQ8np": "Faiss OPQ", LSQ8x8: "Faiss LSQ" };
 
@@ -45,12 +46,9 @@ export const plots = ({ queries, series }) => ({
 
 export function report({ queries, series }) {
   const rows = series.flatMap(({ name, points }) =>
-    points.map(({ candidates, seconds, recall }) => [
-      name,
-      candidates ?? "",
-      whole(queries / seconds),
-      recalls(recall),
-    ]),
+    points
+      .filter(({ candidates }) => !candidates || TABULATED.includes(candidates))
+      .map(({ candidates, seconds, recall }) => [name, candidates ?? "", whole(queries / seconds), recalls(recall)]),
   );
   return `## Recall against speed
 
@@ -58,9 +56,6 @@ export function report({ queries, series }) {
 
 ${table(["method, 8 bytes", "`--candidates`", "queries a second", "R@1 / 10 / 100"], rows)}
 
-Faiss's indexes are trained on 100,000 vectors with its default settings, except that OPQ starts from the identity, which
-suits SIFT better than a random rotation. Each ranks by the distance to its reconstructions, so its recall is that of an
-exact search among them, with all the queries. Its speed is timed as under Search.
-For that, LSQ is given a float32 norm beside each code, without which it cannot use look-up tables.
-LSQ's recall is [about two points higher](reproduce.md#photosift1m-at-8-bytes) when it searches four times as long for each code.`;
+Faiss has its default settings and 100,000 learn vectors, but its OPQ starts from the identity, which suits SIFT. Its LSQ is timed with a float32 norm beside
+each code, and [gains two points](reproduce.md#results) from longer searches.`;
 }

@@ -128,18 +128,12 @@ export const report = ({ sizes, cases, near, costs }) => `## A collection as it 
 
 A collection with no setting but the metric takes the base of Sentences384 in uneven batches, so it aims at a 10-recall@10 of 95.
 After each batch it is asked ${whole(QUERIES)} of the set's queries, which it has never seen.
+Over ${sizes.length} sizes from ${sizes[0].rows} rows to ${whole(sizes.at(-1).rows)}, they found at least ${points(Math.min(...sizes.map(({ found }) => found)))}, and
+within ${points(Math.max(...sizes.map(({ says, found }) => Math.abs(says - found))))} points of what it had measured.
 
 ${table(
-  ["rows", ...sizes.map(({ rows }) => whole(rows))],
-  [
-    ["it measured", ...sizes.map(({ says }) => points(says))],
-    ["the queries found", ...sizes.map(({ found }) => points(found))],
-  ],
-)}
-
-${table(
-  ["at full size", "rows", "10-recall@10"],
-  Object.entries(cases).map(([name, { rows, found }]) => [name, whole(rows), points(found)]),
+  ["at full size", "10-recall@10"],
+  Object.entries(cases).map(([name, { found }]) => [name, points(found)]),
 )}
 
 The pictures are the first 384 values of Images1280's vectors. At ${whole(PAIR_ROWS)} rows, \`pairs\` finds ${points(near.found)}% of the ${whole(near.pairs)} pairs that lie

@@ -70,21 +70,19 @@ function describeBytes(family) {
   return sizes.length > 1 ? `${whole(sizes[0])} to ${whole(sizes.at(-1))}` : whole(sizes[0]);
 }
 
-/** One curve for each name, through the best of its sizes. */
-function curves(series) {
-  const drawn = series.filter(({ pipeline, held }) => !pipeline && !held);
-  return [...new Set(drawn.map(({ name }) => name))].map((name) => {
-    const family = drawn.filter((each) => each.name === name);
-    return {
-      name: `${name}, ${describeBytes(family)} B`,
-      dashed: !!family[0].peer,
-      points: frontier(family.flatMap(({ points }) => points)).map(({ tenRecall, seconds }) => [
-        100 * tenRecall,
-        1 / seconds,
-      ]),
-    };
+/** One series for each name, through the best of its sizes. */
+const families = (series) =>
+  [...new Set(series.map(({ name }) => name))].map((name) => {
+    const family = series.filter((each) => each.name === name);
+    return { ...family[0], bytes: describeBytes(family), points: frontier(family.flatMap(({ points }) => points)) };
   });
-}
+
+const curves = (series) =>
+  families(series.filter(({ pipeline, held }) => !pipeline && !held)).map(({ name, bytes, peer, points }) => ({
+    name: `${name}, ${bytes} B`,
+    dashed: !!peer,
+    points: points.map(({ tenRecall, seconds }) => [100 * tenRecall, 1 / seconds]),
+  }));
 
 export const plots = (sets) =>
   Object.fromEntries(
@@ -100,22 +98,18 @@ export const plots = (sets) =>
   );
 
 function tableOf(series) {
-  const faissAt = (goal, held) =>
-    Math.min(
-      ...series
-        .filter((each) => each.peer === "faiss" && each.held === held)
-        .map(({ points }) => pointAt(points, goal)?.seconds ?? Infinity),
-    );
-  const cell = ({ points, held }, goal) => {
-    const point = pointAt(points, goal);
-    if (!point) return "";
-    const setting = point.setting.filter(Boolean).join(", ");
-    return `${figure(1 / point.seconds)}, **${(faissAt(goal, held) / point.seconds).toFixed(2)}x** (${setting})`;
-  };
-  const rows = series
-    .filter(({ points }) => GOALS.some((goal) => pointAt(points, goal)))
-    .map((each) => [`${each.name}: \`${each.argument}\``, whole(each.bytes), ...GOALS.map((goal) => cell(each, goal))]);
-  return table(["index", "bytes", ...GOALS.map((goal) => `at a 10-recall@10 of ${100 * goal}`)], rows);
+  const secondsAt = (goal, isAmong) =>
+    Math.min(...series.filter(isAmong).map(({ points }) => pointAt(points, goal)?.seconds ?? Infinity));
+  function cell({ name, held }, goal) {
+    const seconds = secondsAt(goal, (each) => each.name === name);
+    const faiss = secondsAt(goal, (each) => each.peer === "faiss" && each.held === held);
+    return seconds < Infinity ? `${figure(1 / seconds)}, **${(faiss / seconds).toFixed(2)}x**` : "";
+  }
+  const rows = families(series).map((each) => [each.name, each.bytes, ...GOALS.map((goal) => cell(each, goal))]);
+  return table(
+    ["index", "bytes", ...GOALS.map((goal) => `at ${100 * goal}`)],
+    rows.filter((row) => row.slice(2).some(Boolean)),
+  );
 }
 
 export function report(sets) {
@@ -128,15 +122,12 @@ ${tableOf(series)}`,
   );
   return `## Indexes: recall against speed
 
-Each index is asked for the ${K} neighbours of all the set's queries in one call, on one thread; ours through the library.
-\`bench/sweep.js\` tries its settings, and keeps the best time of each. A cell gives the queries a second, interpolated to
-that recall; then their ratio to Faiss's at its best size; then the setting that reaches the recall. That is the lists probed
-or SymphonyQG's \`ef\`, and then our candidates, Faiss's \`k_factor\` or the candidates that ScaNN reorders.
+Each index is asked for the ${K} neighbours of all the set's queries in one call, on one thread. They take turns, and each setting keeps its best time. A cell gives
+the queries a second at that 10-recall@10, interpolated, and their ratio to Faiss's at its best size. \`bench/entries.js\` lists the indexes.
 
-Bytes are all that an index keeps for a vector, its id included. We rescore from the original file, through the page cache.
-Faiss and ScaNN also hold the originals in memory, which is not counted, and SymphonyQG's bytes include them. Our models
-see only the learn set, while SymphonyQG, RaBitQ and ScaNN are built on the base. The pipeline is \`unq-lut-scan |
-unq-rerank --vectors\` on one core, start-up included, over ${whole(PIPELINE_QUERIES)} queries that the learn set makes up.
+Bytes are all that an index keeps for a vector. Only SymphonyQG's include the originals, which Faiss and ScaNN also hold in memory and we read through the page
+cache. SymphonyQG, RaBitQ and ScaNN are built on the base. The pipeline is \`unq-lut-scan | unq-rerank --vectors\` on one core, start-up included, over
+${whole(PIPELINE_QUERIES)} queries that the learn set makes up.
 
 ${parts.join("\n\n")}`;
 }

@@ -87,7 +87,7 @@ export interface CollectionSearchOptions extends Partial<PairOptions> {
   readonly k?: number;
 }
 
-/** What unq-info prints. docs/collections.md explains each. */
+/** What unq-info prints. */
 export interface CollectionInfo {
   kind: "collection";
   count: number;
@@ -95,12 +95,16 @@ export interface CollectionInfo {
   metric: Metric;
   bytes: number | null;
   fields: string[];
+  /** The recall that was asked for. */
   goal: number;
+  /** The 10-recall@10 that was measured, with the probes and the candidates that gave it. */
   recall: number;
   probes: number | null;
   candidates: number | null;
+  /** The count at the last training. */
   trainedAt: number | null;
   segments: number;
+  /** Rows that are in no segment yet, and deleted rows that still take space. */
   unsealed: number;
   deleted: number;
   vectorBytes: number;

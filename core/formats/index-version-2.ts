@@ -1,4 +1,7 @@
 // Indexes of format version 2 hold their codes row by row. Each piece is repacked when a search first needs it.
+//   LIST  uint32 list, uint32 rows, codes uint8[rows, bytes], then the rising ids as LEB128 gaps
+//   IDS.  uint64 n, then n such gaps: the first and the last id of each run
+//   DIRE  uint64[lists + 2], where each list, IDS. and DIRE start in the file; then uint64[lists], each list's rows
 import { viewOf } from "../bytes.ts";
 import { sizeOfSet } from "../id-set.ts";
 import type { Kernels } from "../kernels/index.ts";

@@ -51,11 +51,15 @@ export function nibbleShapes({ settings, tensors }: Model, decoderOnly: boolean)
     codewords: [nibbles, NIBBLE_WORDS, NIBBLE_SPAN],
     starts: [nibbles + 1],
     gains: [NIBBLE_WORDS],
+    // A code's likely squared error, over its squared gain.
     errorPerGain: [1],
     ...(!decoderOnly && {
+      // What each axis's error is multiplied by, and the share of it that later nibbles should leave.
       "encoder.weights": [width],
       "encoder.shares": [nibbles, NIBBLE_SPAN],
+      // The longest residual of each gain.
       "encoder.sizes": [NIBBLE_WORDS],
+      // The terms of the scan's norm: see `normsOf`.
       "encoder.norms": [3],
       "encoder.pull": [width],
     }),
