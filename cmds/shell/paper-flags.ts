@@ -35,6 +35,7 @@ const described: { readonly [Key in keyof Hyperparameters]: Flag<Hyperparameters
   mixup: real("how strongly each vector is mixed with its neighbours, against overfitting; try 0.3", 0, 1),
   rate: real("peak learning rate"),
   warmUp: real("share of the run in which the rate rises", 0, 0.99),
+  optimiser: choice("soap runs QHAdam in each layer's eigenbasis, which learns from fewer samples", ["qhadam", "soap"]),
   adamBetas: pair("QHAdam's two decays", "two numbers below 1, such as 0.9,0.999", ",", (x) => x >= 0 && x < 1),
   adamNus: pair("QHAdam's two weights", "two numbers from 0 to 1, such as 0.8,0.7", ",", (x) => x >= 0 && x <= 1),
   clip: real("greatest norm of a gradient", 1e-6),

@@ -1,7 +1,7 @@
 // Adam scales each weight's step apart, which suits a layer only if its inputs are uncorrelated. They never are, so
 // Adam can run in the eigenbasis of the gradient's Gram matrix on the inputs' side: one-sided SOAP (Vyas and others, 2024).
 import { alignedFloats } from "../kernels/buffers.ts";
-import { ACCUMULATE, type Kernels, TRANSPOSE_A, TRANSPOSE_B } from "../kernels/index.ts";
+import { ACCUMULATE, BF16, type Kernels, TRANSPOSE_A, TRANSPOSE_B } from "../kernels/index.ts";
 import { within } from "../matrix.ts";
 import { entry } from "../model/chain.ts";
 import { type Tensor, tensor } from "../model/model.ts";
@@ -10,12 +10,14 @@ import { orthonormalise } from "./product/orthogonal.ts";
 /** Weights are (layers, inputs, outputs), or (inputs, outputs) for one layer. */
 export const asStack = (shape: readonly number[]): number[] => [1, ...shape].slice(-3);
 
-/** Both are (layers, inputs, inputs). */
+/** Both tensors are (layers, inputs, inputs). */
 export interface Eigenbasis {
   /** The sum of gradient . gradientᵀ over recent steps. */
   readonly gram: Tensor;
   /** Its eigenvectors, as rows. */
   readonly basis: Tensor;
+  /** The flags of the products that turn a step, which may be as coarse as those of its gradient. */
+  readonly precision?: number;
 }
 
 /** The share of the Gram matrix that outlasts a refresh. */
@@ -58,24 +60,31 @@ export function refreshBasis(kernels: Kernels, { gram, basis }: Eigenbasis): voi
 /** Takes the gradient of step number `step` into account. */
 export function followGradient(kernels: Kernels, eigenbasis: Eigenbasis, { shape, data }: Tensor, step: number): void {
   const [layers, inputs, outputs] = asStack(shape);
+  const flags = TRANSPOSE_B | ACCUMULATE | ((eigenbasis.precision ?? 0) & BF16);
   for (let layer = 0; layer < layers && addsToGram(step); layer++) {
     const out = entry(eigenbasis.gram.data, layer, layers);
     const a = entry(data, layer, layers);
-    kernels.gemm({ out, a, b: a, m: inputs, n: inputs, k: outputs, flags: TRANSPOSE_B | ACCUMULATE });
+    kernels.gemm({ out, a, b: a, m: inputs, n: inputs, k: outputs, flags });
   }
   if (refreshesBasis(step)) refreshBasis(kernels, eigenbasis);
 }
 
-function turn(kernels: Kernels, out: Float32Array, basis: Tensor, { shape, data }: Tensor, flags: number): void {
+function turn(
+  kernels: Kernels,
+  out: Float32Array,
+  { basis, precision = 0 }: Eigenbasis,
+  { shape, data }: Tensor,
+  flags: number,
+): void {
   const [layers, inputs, outputs] = asStack(shape);
   for (let layer = 0; layer < layers; layer++) {
     const [into, a, b] = [out, basis.data, data].map((all) => entry(all, layer, layers));
-    kernels.gemm({ out: into, a, b, m: inputs, n: outputs, k: inputs, flags });
+    kernels.gemm({ out: into, a, b, m: inputs, n: outputs, k: inputs, flags: flags | precision });
   }
 }
 
-export const intoBasis = (kernels: Kernels, out: Float32Array, { basis }: Eigenbasis, values: Tensor): void =>
-  turn(kernels, out, basis, values, 0);
+export const intoBasis = (kernels: Kernels, out: Float32Array, eigenbasis: Eigenbasis, values: Tensor): void =>
+  turn(kernels, out, eigenbasis, values, 0);
 
-export const addOutOfBasis = (kernels: Kernels, out: Float32Array, { basis }: Eigenbasis, values: Tensor): void =>
-  turn(kernels, out, basis, values, TRANSPOSE_A | ACCUMULATE);
+export const addOutOfBasis = (kernels: Kernels, out: Float32Array, eigenbasis: Eigenbasis, values: Tensor): void =>
+  turn(kernels, out, eigenbasis, values, TRANSPOSE_A | ACCUMULATE);

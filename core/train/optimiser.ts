@@ -24,6 +24,8 @@ export interface OptimiserSettings {
   readonly rateFactors?: Readonly<Record<string, number>>;
   /** The weights whose steps are worked out in an eigenbasis. */
   readonly preconditioned?: readonly string[];
+  /** As in `Eigenbasis`. */
+  readonly precision?: number;
 }
 
 export interface Optimiser {
@@ -63,7 +65,7 @@ export function wholeState(start: Tensors, { preconditioned = [] }: OptimiserSet
 
 /** QHAdam, starting from plain parameters or from an earlier `state()`. */
 export function createOptimiser(kernels: Kernels, start: Tensors, settings: OptimiserSettings): Optimiser {
-  const { betas, nus, clip, dropAfter = Infinity, decay, rateFactors, preconditioned = [] } = settings;
+  const { betas, nus, clip, dropAfter = Infinity, decay, rateFactors, preconditioned = [], precision } = settings;
   const blank = ({ shape, data }: Tensor): Tensor => ({ shape, data: alignedFloats(kernels, data.length) });
   const state: Record<string, Tensor> = {};
   for (const [name, value] of Object.entries(wholeState(start, settings))) {
@@ -76,7 +78,11 @@ export function createOptimiser(kernels: Kernels, start: Tensors, settings: Opti
   const spares = Object.fromEntries(preconditioned.map((name) => [name, [blank(start[name]), blank(start[name])]]));
   let steps = state[STEPS].data[0];
 
-  const eigenbasisOf = (name: string): Eigenbasis => ({ gram: state[GRAM + name], basis: state[BASIS + name] });
+  const eigenbasisOf = (name: string): Eigenbasis => ({
+    gram: state[GRAM + name],
+    basis: state[BASIS + name],
+    precision,
+  });
 
   function update(name: string, rate: number, scale: number): void {
     const values = parameters[name].data;

@@ -43,13 +43,15 @@ test("the seed, ready pools and a resumed run all give the same model; another s
   assert.notDeepEqual(await finish(trainPaper({ ...session, seed: 2 }, SMALL)), model);
 });
 
-test("each of the authors' settings changes the run, still learns, and resumes to the same model", async () => {
+test("each setting changes the run, still learns, and resumes to the same model", async () => {
   const settings = [
     { rateDecay: 0.2 },
     { dropAfter: 45, clip: 0.5 },
     { batchNorm: "apart" },
     { mineEvery: 2 },
     { select: "recall" },
+    { optimiser: "soap", precision: "int8" },
+    { mixup: 0.3 },
   ];
   for (const setting of settings) {
     const options = { ...SMALL, ...setting };

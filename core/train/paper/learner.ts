@@ -2,6 +2,7 @@ import type { Kernels } from "../../kernels/index.ts";
 import type { Tensors } from "../../model/model.ts";
 import type { Learner } from "../learner.ts";
 import type { OptimiserSettings } from "../optimiser.ts";
+import { PRECISIONS } from "./layers.ts";
 import type { Hyperparameters } from "./options.ts";
 
 /** One step's data, and the values that its schedules have reached. */
@@ -29,12 +30,13 @@ export type CreateLearner = (
   options: Hyperparameters,
 ) => PaperLearner;
 
-export const optimiserSettings = ({ adamBetas, adamNus, clip, dropAfter }: Hyperparameters): OptimiserSettings => ({
-  betas: adamBetas,
-  nus: adamNus,
-  clip,
-  dropAfter,
-});
+export function optimiserSettings(options: Hyperparameters): OptimiserSettings {
+  const { adamBetas: betas, adamNus: nus, clip, dropAfter, encoderLayers, decoderLayers } = options;
+  // The heads and the codebooks gain nothing from an eigenbasis.
+  const layers = [...layerNames("encoder", encoderLayers), ...layerNames("decoder", decoderLayers), "output"];
+  const preconditioned = options.optimiser === "soap" ? layers.map((name) => `${name}.weight`) : [];
+  return { betas, nus, clip, dropAfter, preconditioned, precision: PRECISIONS[options.precision] };
+}
 
 /** How many anchors, positives and negatives the encoder sees in a step. */
 export const membersOf = ({ batch, triplets }: Hyperparameters): number[] =>

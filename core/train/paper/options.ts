@@ -23,6 +23,7 @@ export interface Hyperparameters extends PoolRanks {
   readonly mixup: number;
   readonly rate: number;
   readonly warmUp: number;
+  readonly optimiser: "qhadam" | "soap";
   readonly adamBetas: readonly [number, number];
   readonly adamNus: readonly [number, number];
   readonly clip: number;
@@ -52,6 +53,7 @@ export const PAPER_DEFAULTS = {
   mixup: 0,
   rate: 2e-3,
   warmUp: 0.1,
+  optimiser: "qhadam",
   adamBetas: [0.95, 0.998],
   adamNus: [0.8, 0.7],
   clip: 10,
