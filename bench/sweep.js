@@ -33,7 +33,9 @@ export function pointAt(points, recall) {
   const missed = (share) => Math.log(1 - share + 1e-6);
   const best = frontier(points);
   const place = best.findIndex((point) => point.tenRecall >= recall);
-  if (place < 1) return undefined;
+  if (place < 0 || points.every((point) => point.tenRecall >= recall)) return undefined;
+  // By chance, a setting that reaches the recall may have been faster than all that do not.
+  if (place === 0) return { ...best[0], between: [best[0], best[0]] };
   const [below, above] = best.slice(place - 1);
   const along = (missed(recall) - missed(below.tenRecall)) / (missed(above.tenRecall) - missed(below.tenRecall));
   const seconds = below.seconds * (above.seconds / below.seconds) ** along;
