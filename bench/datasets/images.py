@@ -2,7 +2,8 @@
 
 Pooled features of crops of the pictures in pictures.py, from EfficientNet-Lite0 (Google; Apache 2.0),
 split into learn (100k), base (195k) and query (5k). The pictures are cut into tiles and each tile
-serves one split, so that no crop overlaps a crop of another split.
+serves one split, so that no crop overlaps a crop of another split. The last 5,000 learn vectors have tiles
+of their own too, so that they can show overfitting.
 """
 import sys
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from PIL import Image
 from vecs import write_vecs
 
 SPLITS = {"query": 5_000, "learn": 100_000, "base": 195_000}
+VALIDATION_ROWS = 5_000
 # In pixels. A crop is a square of between CROP and TILE, scaled to CROP.
 LONGEST_SIDE, TILE, CROP = 4096, 128, 64
 # Tiles whose grey levels deviate by less than this are bare sky or wall, and would all embed alike.
@@ -60,6 +62,17 @@ def load_network() -> EfficientNet:
     return network.to(memory_format=torch.channels_last)
 
 
+def whole_tiles_last(tile_of: np.ndarray) -> np.ndarray:
+    """An order of the rows in which the last VALIDATION_ROWS share no tile with the others."""
+    random = np.random.RandomState(0)
+    tiles, crops = np.unique(tile_of, return_counts=True)
+    while True:
+        order = random.permutation(len(tiles))
+        so_far = np.cumsum(crops[order])
+        if VALIDATION_ROWS in so_far:
+            return np.argsort(np.isin(tile_of, tiles[order[so_far <= VALIDATION_ROWS]]), kind="stable")
+
+
 @torch.no_grad()
 def main(out: Path) -> None:
     random = np.random.RandomState(0)
@@ -67,12 +80,13 @@ def main(out: Path) -> None:
     ends = np.cumsum(list(SPLITS.values())) * len(tiles) // sum(SPLITS.values())
     network = load_network()
     for (name, count), own in zip(SPLITS.items(), np.split(random.permutation(len(tiles)), ends)):
-        rows = np.empty((count, 1280), np.float32)
+        rows, tile_of = np.empty((count, 1280), np.float32), np.empty(count, int)
         for start in range(0, count, BATCH):
-            crops = np.stack([random_crop(tiles[i], random) for i in random.choice(own, BATCH)])
+            tile_of[start : start + BATCH] = random.choice(own, BATCH)
+            crops = np.stack([random_crop(tiles[i], random) for i in tile_of[start : start + BATCH]])
             pixels = (torch.from_numpy(crops).permute(0, 3, 1, 2).float() - 127) / 128
             rows[start : start + BATCH] = network.extract_features(pixels).mean((2, 3)).numpy()
-        write_vecs(out / f"{name}.fvecs", rows)
+        write_vecs(out / f"{name}.fvecs", rows[whole_tiles_last(tile_of)] if name == "learn" else rows)
         print(f"{name}: {count} crops of {len(own)} tiles", file=sys.stderr)
 
 
