@@ -13,7 +13,9 @@ ROWS ?= pq opq $(if $(filter 8 16,$(BYTES)),catalyst-opq catalyst-lattice) $(if 
 # $(call epochs-for,SAMPLES), so that a smaller learn set gets as many steps.
 epochs-for = $(shell awk 'BEGIN { print $1 / $(learn_ROWS) }')
 PAPER_EPOCHS ?= $(call epochs-for,11000000)
-PAPER_FLAGS ?=
+# Images96 has few tiles, which a long run learns by heart. Its mixup had the least error on the validation rows' own tiles.
+PAPER_FLAGS_images96-8 := --optimiser soap --rate 0.008 --batch 1024 --triplets 64 --mixup 0.8
+PAPER_FLAGS ?= $(PAPER_FLAGS_$(DATASET)-$(BYTES))
 # For each ablation, each trial of alpha, and each of the authors' settings.
 ABLATION_EPOCHS ?= $(call epochs-for,2000000)
 ABLATION_FLAGS ?= --hidden 256

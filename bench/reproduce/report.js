@@ -60,10 +60,11 @@ function write(name, text) {
   renameSync(join(folder, `${name}.part`), join(folder, name));
 }
 
-/** User and system time, over every run that added a line. */
+/** User and system time, over every run that added a line. The shell adds one of its own when a run is killed. */
 const cpuSeconds = (name) =>
   read(`${name}.time`)
     .split("\n")
+    .filter((line) => /^\d/.test(line))
     .map((line) => line.replaceAll(",", ".").split(" ").map(Number))
     .reduce((sum, [user, system]) => sum + user + system, 0);
 
