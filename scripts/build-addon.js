@@ -69,7 +69,7 @@ const compilerKnows = (flags) =>
   );
 
 const unit = (file, tag, flags) => ({ file, flags, object: join(options.objects, `${basename(file, ".c")}.${tag}.o`) });
-const hostFiles = ["registry.c", "pool.c", "mapping.c"].map((name) => join(source, name));
+const hostFiles = ["registry.c", "pool.c", "mapping.c", "crc-table.c"].map((name) => join(source, name));
 const units = [...hostFiles, options.main ?? join(source, "addon.c")].map((file) =>
   unit(file, "host", [`-I${headers.include_dir}`]),
 );

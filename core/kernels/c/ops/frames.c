@@ -1,23 +1,10 @@
 // The frames of a stream, and their CRC-32, which is many times faster here than in Node's zlib. The twins are in
 // plain/frames.ts.
+#include "crc-table.h"
 #include "simd.h"
 #ifdef __ARM_FEATURE_CRC32
 #include <arm_acle.h>
 #endif
-
-// remainders[n][b] is that of the byte b with n zeros after it.
-static uint32_t remainders[8][256];
-
-__attribute__((constructor)) static void tabulate_remainders(void) {
-  for (size_t byte = 0; byte < 256; byte++) {
-    uint32_t state = (uint32_t)byte;
-    for (size_t bit = 0; bit < 8; bit++) state = state >> 1 ^ (state & 1 ? 0xedb88320 : 0);
-    remainders[0][byte] = state;
-  }
-  for (size_t n = 1; n < 8; n++)
-    for (size_t byte = 0; byte < 256; byte++)
-      remainders[n][byte] = remainders[n - 1][byte] >> 8 ^ remainders[0][(uint8_t)remainders[n - 1][byte]];
-}
 
 INLINE uint32_t add_bytes(uint32_t state, const uint8_t *data, size_t length) {
   for (uint64_t word; length >= 8; data += 8, length -= 8) {
