@@ -6,7 +6,7 @@ export const bytesOf = ({ buffer, byteOffset, byteLength }: ArrayBufferView): Ui
 export const viewOf = ({ buffer, byteOffset, byteLength }: ArrayBufferView): DataView =>
   new DataView(buffer, byteOffset, byteLength);
 
-/** Little-endian. Making a view for one number would take ten times as long. */
+/** Little-endian. It spares a hot loop a new view for each number. */
 export const uint32At = (bytes: Uint8Array, at: number): number =>
   (bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24)) >>> 0;
 

@@ -47,9 +47,13 @@ export function* splitRows<Data extends Numbers>(matrix: Matrix<Data>, size: num
   for (let start = 0; start < matrix.rows; start += size) yield sliceRows(matrix, start, start + size);
 }
 
-/** A copy of the listed rows. */
-export function takeRows<Data extends Numbers>({ data, dim }: Matrix<Data>, rows: ArrayLike<number>): Matrix<Data> {
-  const taken = like(data, rows.length * dim);
+/** A copy of the listed rows, at the start of `into` if that is given. */
+export function takeRows<Data extends Numbers>(
+  { data, dim }: Matrix<Data>,
+  rows: ArrayLike<number>,
+  into?: Data,
+): Matrix<Data> {
+  const taken = (into?.subarray(0, rows.length * dim) as Data | undefined) ?? like(data, rows.length * dim);
   for (let i = 0; i < rows.length; i++) taken.set(data.subarray(rows[i] * dim, (rows[i] + 1) * dim), i * dim);
   return { data: taken, rows: rows.length, dim };
 }

@@ -10,7 +10,7 @@ import { noNeighbours } from "./exact.ts";
 import type { Hits } from "./find.ts";
 import { ENTRY_BREAK, type Found } from "./rows.ts";
 
-/** `entriesOf` is asked for the rows in their order, in which a catalogue finds them more than twice as fast. */
+/** `entriesOf` is asked for the rows in their order, in which a catalogue finds them faster. */
 export function foundOf(kernels: Kernels, all: readonly Hits[], entriesOf: (rows: readonly number[]) => string): Found {
   const counts = new Int32Array(all.length).map((_, query) => all[query].rows.length);
   const total = counts.reduce((sum, count) => sum + count, 0);

@@ -2,7 +2,7 @@
 // vectors which vary in the directions that the data does just there, so that the sample is not learned by heart.
 import { alignedFloats } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";
-import { type Matrix, sliceRows } from "../matrix.ts";
+import { type Matrix, sliceRows, takeRows } from "../matrix.ts";
 import { createRandom } from "../random.ts";
 import { evenBlock, nearestOthers } from "./neighbours.ts";
 
@@ -16,11 +16,6 @@ const RISE_EPOCHS = 4;
 const FADE = 0.35;
 /** Names a random stream. */
 const MIXUP = 2;
-
-/** Copies the picked rows to the start of `into`. */
-export function gather(into: Float32Array, { data, dim }: Matrix, picked: Int32Array): void {
-  for (let i = 0; i < picked.length; i++) into.set(data.subarray(picked[i] * dim, (picked[i] + 1) * dim), i * dim);
-}
 
 /** Mixes, in place, a batch `data` of the `picked` rows. The result depends on the seed and the arguments alone. */
 export function createMixer(
@@ -61,11 +56,8 @@ export function createMixer(
     const hop = 1 + 2 * random.below(NEIGHBOURS / 2);
     kernels.scale({ out: data, a: 1 - lean, x: data, rows, width: dim });
     [lean, strength, -strength].forEach((weight, i) => {
-      gather(
-        others,
-        vectors,
-        picked.map((row, at) => neighbour(row, at + first + i * hop)),
-      );
+      const neighbours = picked.map((row, at) => neighbour(row, at + first + i * hop));
+      takeRows(vectors, neighbours, others);
       kernels.axpy({ out: data, a: weight, x: others, y: data, rows, width: dim });
     });
   };

@@ -1,7 +1,7 @@
 import { alignedFloats } from "../../kernels/buffers.ts";
 import type { Kernels } from "../../kernels/index.ts";
-import type { Matrix } from "../../matrix.ts";
-import { createMixer, gather } from "../mixup.ts";
+import { type Matrix, takeRows } from "../../matrix.ts";
+import { createMixer } from "../mixup.ts";
 import { createShuffler } from "../shuffle.ts";
 
 /** A batch depends on the seed, the step and the share `done` alone. It is valid until the next call. */
@@ -17,7 +17,7 @@ export function createBatches(
   const mix = createMixer(kernels, vectors, plan, seed);
   return (step, done) => {
     const picked = rowsAt(step);
-    gather(data, vectors, picked);
+    takeRows(vectors, picked, data);
     mix(data, picked, step, done);
     return { data, rows: plan.batch, dim };
   };

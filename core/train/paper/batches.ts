@@ -1,11 +1,11 @@
 import { alignedFloats } from "../../kernels/buffers.ts";
 import { NONE } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
-import type { Matrix } from "../../matrix.ts";
+import { type Matrix, takeRows } from "../../matrix.ts";
 import { neighbourMetric } from "../../model/space.ts";
 import { createRandom, type Random } from "../../random.ts";
 import { minePools, type Pools } from "../../search/triplets.ts";
-import { createMixer, gather } from "../mixup.ts";
+import { createMixer } from "../mixup.ts";
 import type { Session } from "../session.ts";
 import { createShuffler } from "../shuffle.ts";
 import type { Step } from "./learner.ts";
@@ -76,7 +76,7 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
       const picked = step < perEpoch ? new Int32Array(batch).map((_, at) => step * batch + at) : rowsAt(step);
       const random = createRandom(seed, STEP, step);
       if (noise.length) kernels.gumbelNoise({ noise, choices, scale: options.noise, seed: random.below(2 ** 31) });
-      gather(vectors, train, picked);
+      takeRows(train, picked, vectors);
       mix(vectors, picked, step, done);
       for (let at = 0; at < triplets; at++) placeNeighbours(at, picked[at], random, hardNegatives);
       return { vectors, noise };
