@@ -102,6 +102,7 @@ export function createBench({ data, threads, runs, shrink, python }) {
 
   return {
     sift: dataSet(join(data, "photosift1m"), "bvecs", 132),
+    sift10m: dataSet(join(data, "photosift10m"), "bvecs", 132),
     glove: dataSet(join(data, "glove"), "fvecs", 404),
     sentences: dataSet(join(data, "sentences"), "fvecs", 4 + 4 * 384),
     images: dataSet(join(data, "images1280"), "fvecs", 4 + 4 * 1280),

@@ -7,15 +7,22 @@ export PATH := $(abspath $(BIN)):$(PATH)
 BYTES ?= 8
 RESULTS ?= $(SET)/reproduce
 OUT := $(RESULTS)/$(BYTES)
+# The folder of the models that encode the base. Another set's spares the training. A row NAME-index searches an index.
+MODELS ?= $(OUT)
 ROWS ?= pq opq $(if $(filter 8 16,$(BYTES)),catalyst-opq catalyst-lattice) $(if $(BILLION),,rq lsq-norm-byte lsq lsq-rerank) paper paper-refined fast
 
 # Budgets. The paper's recipe is given epochs, so that its results do not depend on the machine's load.
 # $(call epochs-for,SAMPLES), so that a smaller learn set gets as many steps.
 epochs-for = $(shell awk 'BEGIN { print $1 / $(learn_ROWS) }')
-PAPER_EPOCHS ?= $(call epochs-for,11000000)
+PAPER_SAMPLES_photosift1m-8 := 32000000
+PAPER_EPOCHS ?= $(call epochs-for,$(or $(PAPER_SAMPLES_$(DATASET)-$(BYTES)),11000000))
+QUICKER := --optimiser soap --rate 0.008 --batch 1024 --triplets 64
+PAPER_FLAGS_photosift1m-8 := $(QUICKER)
 # Images96 has few tiles, which a long run learns by heart. Its mixup had the least error on the validation rows' own tiles.
-PAPER_FLAGS_images96-8 := --optimiser soap --rate 0.008 --batch 1024 --triplets 64 --mixup 0.8
+PAPER_FLAGS_images96-8 := $(QUICKER) --mixup 0.8
 PAPER_FLAGS ?= $(PAPER_FLAGS_$(DATASET)-$(BYTES))
+# Shorter runs than the table's, in millions of samples. Each has a whole schedule of its own.
+BUDGETS ?= 1 4
 # For each ablation, each trial of alpha, and each of the authors' settings.
 ABLATION_EPOCHS ?= $(call epochs-for,2000000)
 ABLATION_FLAGS ?= --hidden 256
@@ -47,6 +54,9 @@ reproduce: $(ROWS:%=$(OUT)/%.json)
 ablation: $(ABLATIONS:%=$(OUT)/%.json)
 	node bench/reproduce/report.js ablation $(OUT) $(DATASET) $(BYTES) $(ABLATIONS)
 
+budgets: $(BUDGETS:%=$(OUT)/budget-%.json) $(OUT)/paper.json
+	node bench/reproduce/report.js budgets $(OUT) $(DATASET) $(BYTES) $(BUDGETS:%=budget-%) paper
+
 timings: $(OUT)/timings/done
 	node bench/reproduce/report.js timings $(OUT) $(DATASET) $(BYTES)
 
@@ -62,14 +72,22 @@ timed = { TIMEFORMAT='%U %S %R'; time $2 2>&3; } 3>&2 2>>$1
 
 score = recall-eval $(or $1,$(TRUTH)) --at 1,2,5,10,20,50,100 --json -o $@
 
-$(OUT)/%.codes: $(OUT)/%.unq $(BASE)
+$(OUT)/%.codes: $(MODELS)/%.unq $(BASE) | $(OUT)
 	unq-encode $^ -o $@
 
-$(OUT)/paper-refined.codes: $(OUT)/paper.unq $(BASE)
+$(OUT)/paper-refined.codes: $(MODELS)/paper.unq $(BASE) | $(OUT)
 	unq-encode $^ --refine $(REFINE) -o $@
 
+$(OUT)/%.index: $(OUT)/%.codes
+	unq-index $< -o $@
+
+search = unq-lut-scan $(QUERY) $< --candidates $(CANDIDATES) | unq-rerank | $(score)
+
 $(OUT)/%.json: $(OUT)/%.codes $(TRUTH)
-	unq-lut-scan $(QUERY) $< --candidates $(CANDIDATES) | unq-rerank | $(score)
+	$(search)
+
+$(OUT)/%-index.json: $(OUT)/%.index $(TRUTH)
+	$(search)
 
 $(OUT)/no-rerank.json: $(OUT)/full.codes $(TRUTH)
 	unq-lut-scan $(QUERY) $< --candidates 100 | $(score)
@@ -135,6 +153,9 @@ $(OUT)/alpha: $(if $(word 2,$(ALPHAS)),$(ALPHAS:%=$(OUT)/alpha-%.json)) | $(OUT)
 
 $(OUT)/paper.unq: $(TRIPLETS) $(OUT)/alpha | build
 	$(call train,--epochs $(PAPER_EPOCHS) --alpha $(ALPHA) $(PAPER_FLAGS))
+
+$(BUDGETS:%=$(OUT)/budget-%.unq): $(OUT)/budget-%.unq: $(TRIPLETS) $(OUT)/alpha | build
+	$(call train,--epochs $(call epochs-for,$* * 1000000) --alpha $(ALPHA) $(PAPER_FLAGS))
 
 # The first row of the ablation, and of the settings, is the trial that won.
 $(OUT)/full.unq $(OUT)/setting-ours.unq: %.unq: $(OUT)/alpha $(ALPHAS:%=$(OUT)/alpha-%.unq)

@@ -97,6 +97,9 @@ export const RECALL = {
   },
 };
 
+/** The length of the run that their release logs. */
+export const AUTHORS_SAMPLES = 3.3e9;
+
 /** On BigANN1M at 8 bytes. */
 export const ABLATION = {
   full: [34.6, 82.8, 99.0],

@@ -1,9 +1,9 @@
-// report.js recall|ablation|settings|rounds|timings FOLDER DATASET BYTES [ROW...]
+// report.js recall|budgets|ablation|settings|rounds|timings FOLDER DATASET BYTES [ROW...]
 // Writes a Markdown table, which it also prints, and its plots into FOLDER.
 import { existsSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { linePlot } from "../../dist/lib/core/formats/plot.js";
-import { ABLATION, RECALL, TIMINGS } from "./quoted.js";
+import { ABLATION, AUTHORS_SAMPLES, RECALL, TIMINGS } from "./quoted.js";
 
 const [kind, folder, dataset, bytes, ...rows] = process.argv.slice(2);
 
@@ -42,8 +42,12 @@ const TITLES = {
   "setting-authors": "all of the authors' settings",
 };
 
+const titleOf = (row) => TITLES[row] ?? `${TITLES[row.replace(/-index$/, "")]}, with an index`;
+
 const STANDS_FOR = { images96: "Deep1M", photosift10m: "BigANN10M" };
 const isDataset = (quotedSet) => quotedSet.toLowerCase() === dataset.replace(/^authors-/, "");
+const quotedSet = Object.keys(RECALL).find(isDataset) ?? STANDS_FOR[dataset] ?? "BigANN1M";
+const title = `${dataset}, ${bytes} bytes a vector`;
 
 const has = (name) => existsSync(join(folder, name));
 const read = (name) => readFileSync(join(folder, name), "utf8").trim();
@@ -75,7 +79,7 @@ function recallTable(listed, quoted, quotedSet) {
   const head = ["method", `${dataset}, R@1 / 10 / 100`, "training, CPU minutes", `quoted from the paper: ${quotedSet}`];
   const measured = (row) => (rows.includes(row) ? [triple(recallOf(row)), trainingTime(row)] : ["", ""]);
   const body = listed.map((row) => [
-    TITLES[row],
+    titleOf(row),
     ...measured(row),
     triple(quoted[row === "lsq-norm-byte" ? "lsq" : row]),
   ]);
@@ -104,25 +108,25 @@ function trialTable() {
   return body.length ? table(["choice", "value", "held-out learn vectors, R@1 / 10 / 100"], body) : "";
 }
 
+const trainingOf = (row) => logOf(row).filter(({ phase }) => phase === "training");
+/** A log's count of samples includes those of the OPQ that comes first. */
+const ownSamples = (entries) => entries.map(({ samples }) => samples - entries[0].samples);
+
 function plot(name, trained) {
-  const title = `${dataset}, ${bytes} bytes a vector`;
   const recalls = rows.map((row) => ({
-    name: TITLES[row],
+    name: titleOf(row),
     points: Object.entries(json(`${row}.json`).recall).map(([k, share]) => [Number(k), 100 * share]),
   }));
   write(`${name}.svg`, linePlot({ title, x: { label: "k", log: true }, y: { label: "recall@k, %" }, series: recalls }));
   const curves = trained
     .filter((row) => has(`${row}.log`))
     .map((row) => {
-      const entries = logOf(row);
-      const own = entries.filter(({ phase }) => phase === "training");
-      const checks = own.filter(({ heldOutError }) => heldOutError);
-      // The count of samples includes those of the OPQ that comes first.
-      const start = own[0].samples;
-      const opqError = entries.at(-1).scores[1].error;
+      const own = trainingOf(row);
+      const samples = ownSamples(own);
+      const opqError = logOf(row).at(-1).scores[1].error;
       // A resumed run repeats what followed its checkpoint; the later figure stands.
       const points = new Map(
-        checks.map(({ samples, heldOutError }) => [(samples - start) / 1e6, heldOutError / opqError]),
+        own.flatMap(({ heldOutError }, at) => (heldOutError ? [[samples[at] / 1e6, heldOutError / opqError]] : [])),
       );
       return { name: TITLES[row], points: [...points].sort(([a], [b]) => a - b) };
     });
@@ -134,11 +138,23 @@ function plot(name, trained) {
 }
 
 function recall() {
-  const quotedSet = Object.keys(RECALL).find(isDataset) ?? STANDS_FOR[dataset] ?? "BigANN1M";
   const quoted = RECALL[quotedSet][bytes] ?? {};
   plot("recall", rows);
-  const listed = Object.keys(TITLES).filter((row) => rows.includes(row) || quoted[row]);
+  const listed = Object.keys(TITLES)
+    .flatMap((row) => [row, `${row}-index`])
+    .filter((row) => rows.includes(row) || quoted[row]);
   return [recallTable(listed, quoted, quotedSet), trialTable()];
+}
+
+function budgets() {
+  const millions = (row) => ownSamples(trainingOf(row)).at(-1) / 1e6;
+  const series = [{ name: TITLES.paper, points: rows.map((row) => [millions(row), recallOf(row)[0]]) }];
+  const [last] = RECALL[quotedSet][bytes]?.paper ?? [];
+  if (last) series.push({ name: `quoted: ${quotedSet}`, points: [[AUTHORS_SAMPLES / 1e6, last]] });
+  const axes = { x: { label: "millions of training samples", log: true }, y: { label: "R@1, %" } };
+  write("budgets.svg", linePlot({ title, ...axes, series }));
+  const body = rows.map((row) => [millions(row).toFixed(1), triple(recallOf(row)), trainingTime(row)]);
+  return [table(["millions of samples", `${dataset}, R@1 / 10 / 100`, "training, CPU minutes"], body)];
 }
 
 function ablation() {
@@ -161,8 +177,12 @@ function settings() {
 }
 
 function rounds() {
-  const title = (name) => TITLES[name] ?? `LSQ, ${name.replace("lsq-", "")} rounds`;
-  const body = rows.map((row) => [title(row.replace("slice-", "")), triple(recallOf(row)), cpuSeconds(row).toFixed(0)]);
+  const method = (name) => TITLES[name] ?? `LSQ, ${name.replace("lsq-", "")} rounds`;
+  const body = rows.map((row) => [
+    method(row.replace("slice-", "")),
+    triple(recallOf(row)),
+    cpuSeconds(row).toFixed(0),
+  ]);
   return [table(["method", `a slice of ${dataset}, R@1 / 10 / 100`, "encoding, CPU seconds"], body)];
 }
 
@@ -187,6 +207,6 @@ function timings() {
   ];
 }
 
-const markdown = `${{ recall, ablation, settings, rounds, timings }[kind]().join("\n\n")}\n`;
+const markdown = `${{ recall, budgets, ablation, settings, rounds, timings }[kind]().join("\n\n")}\n`;
 write(`${kind}.md`, markdown);
 process.stdout.write(markdown);

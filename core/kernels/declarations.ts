@@ -64,6 +64,7 @@ const chain = {
   groups: "size",
   width: "size",
   hidden: "size",
+  networks: "size",
   flags: "size",
 } as const;
 
@@ -96,6 +97,7 @@ const pieces = {
 
 const link = {
   lastOuts: "floats",
+  shifted: "size",
   codebook: "floats",
   picks: "bytes",
   pickStride: "size",
@@ -156,7 +158,7 @@ export const DECLARATIONS = {
     nu2: "real",
   },
 
-  chainDecode: { vectors: "floats", codes: "bytes", rows: "size", ...chain },
+  chainDecode: { vectors: "floats", deviations: "floats?", codes: "bytes", rows: "size", ...chain },
   chainEncode: {
     codes: "bytes",
     vectors: "floats",

@@ -1,5 +1,6 @@
 // A whole model of the chain architecture, in the model's space: layout, chain and tables together.
-import type { Kernels } from "../kernels/index.ts";
+import { reusable } from "../bytes.ts";
+import { type Kernels, NONE } from "../kernels/index.ts";
 import { MAX_BEAM, MAX_BYTES, MAX_CHAIN_DEPTH, MAX_CHAIN_HIDDEN } from "../limits.ts";
 import {
   beamOf,
@@ -10,13 +11,14 @@ import {
   precisionOf,
 } from "./chain.ts";
 import { createCutter, joined, type Layout } from "./layout.ts";
-import type { Decode, Encode, Model, Tabulate } from "./model.ts";
+import type { Decode, Decoded, Encode, Model, Tabulate } from "./model.ts";
 import { chainTabulator, layerWidths, orthogonalTables, tableTensorShapes } from "./tables.ts";
 
 export function shapeOf({ settings, tensors }: Model): ChainShape {
   const { bytes, groups = 1 } = settings;
   const impliedNorm = tensors["encoder.norms"]?.shape[0] === bytes + 1;
-  return { bytes, groups, width: tensors.codebooks?.shape[2], hidden: tensors.upBias?.shape[1] ?? 0, impliedNorm };
+  const [networks = bytes, hidden = 0] = tensors.upBias?.shape ?? [];
+  return { bytes, groups, width: tensors.codebooks?.shape[2], hidden, networks, impliedNorm };
 }
 
 export function layoutOf(model: Model): Layout {
@@ -28,12 +30,14 @@ export function layoutOf(model: Model): Layout {
 export function chainShapes(model: Model, decoderOnly: boolean): Record<string, number[]> | undefined {
   const { settings, tensors } = model;
   const shape = shapeOf(model);
-  const { bytes, groups, width, hidden } = shape;
+  const { bytes, groups, width, hidden, networks = bytes } = shape;
   const divides = Number.isInteger(groups) && groups > 0 && bytes % groups === 0 && bytes / groups <= MAX_CHAIN_DEPTH;
   const fits = (groups * width >= settings.dim || "rotation" in tensors) && groups * width < settings.dim + bytes;
   if (!divides || !fits || hidden % 32 !== 0 || hidden > MAX_CHAIN_HIDDEN || settings.refine >= MAX_BEAM)
     return undefined;
-  const { normPenalty = 0 } = settings;
+  if (networks % groups !== 0 || networks > bytes || 2 * networks < bytes) return undefined;
+  const { normPenalty = 0, errorShare = 0 } = settings;
+  if (!(errorShare >= 0 && errorShare <= (hidden && settings.metric !== "ip" ? 1 : 0))) return undefined;
   if (
     !(Number.isFinite(normPenalty) && normPenalty >= 0) ||
     (shape.impliedNorm && (normPenalty > 0 || bytes >= MAX_BYTES))
@@ -57,7 +61,24 @@ export function chainEncoder(kernels: Kernels, model: Model, refine: number): En
 /** Onto the model's axes, as `layoutOf` gives them. */
 export function chainAxisDecoder(kernels: Kernels, model: Model, fast = false): Decode {
   const shape = shapeOf(model);
-  return createChainRunner(kernels, shape, (fast ? fastPrecisionOf : precisionOf)(shape)).load(model.tensors).decode;
+  const { decode } = createChainRunner(kernels, shape, (fast ? fastPrecisionOf : precisionOf)(shape)).load(
+    model.tensors,
+  );
+  if (!model.settings.errorShare) return decode;
+  const memory = reusable(Float32Array);
+  return (codes, into) => {
+    const deviations = memory(codes.rows * shape.groups);
+    return { ...decode(codes, into, deviations), deviations };
+  };
+}
+
+/** The part of each code's likely squared error that its distances include. */
+export function chainErrors(model: Model, { rows, deviations = NONE }: Decoded): Float32Array {
+  const { groups, width } = shapeOf(model);
+  const weight = (model.settings.errorShare ?? 0) * width;
+  const errors = new Float32Array(rows);
+  for (let at = 0; at < rows * groups; at++) errors[Math.floor(at / groups)] += weight * deviations[at] ** 2;
+  return errors;
 }
 
 export const chainDecoder = (kernels: Kernels, model: Model): Decode =>

@@ -11,8 +11,10 @@ export interface ChainShape {
   readonly bytes: number;
   readonly groups: number;
   readonly width: number;
-  /** The width of each step's network, or 0 for plain codebooks. */
+  /** The width of each network, or 0 for plain codebooks. */
   readonly hidden: number;
+  /** In all groups together, if there are fewer than bytes. */
+  readonly networks?: number;
   /** Whether its tables have a last row for an implied norm: see implied-norm.ts. */
   readonly impliedNorm?: boolean;
 }
@@ -25,14 +27,14 @@ export function beamOf(refine: number): number {
   return refine + 1;
 }
 
-export function chainTensorShapes({ bytes, width, hidden }: ChainShape): Record<string, number[]> {
-  const networks = {
-    up: [bytes, width, hidden],
-    upBias: [bytes, hidden],
-    down: [bytes, hidden, 2 * width],
-    downBias: [bytes, 2 * width],
+export function chainTensorShapes({ bytes, width, hidden, networks = bytes }: ChainShape): Record<string, number[]> {
+  const layers = {
+    up: [networks, width, hidden],
+    upBias: [networks, hidden],
+    down: [networks, hidden, 2 * width],
+    downBias: [networks, 2 * width],
   };
-  return { codebooks: [bytes, CODEWORDS, width], ...(hidden ? networks : {}) };
+  return { codebooks: [bytes, CODEWORDS, width], ...(hidden ? layers : {}) };
 }
 
 /** With few dimensions to a byte, the quantisation error is small enough for bfloat16's own to show. */
@@ -46,10 +48,13 @@ export const fastPrecisionOf = (shape: ChainShape): number =>
 
 /**
  * A partial code whose error is this share above the best one's hardly ever catches up. In few dimensions an early
- * error says less of the final one, and under a norm penalty less again.
+ * error says less of the final one, and under a norm penalty less again. Each step of a deep chain changes the error
+ * less, but one with a network for every step keeps the margin that its stored codes were made with.
  */
-const beamMargin = (width: number, normPenalty: number): number =>
-  normPenalty > 0 ? Infinity : 0.4 * Math.max(1, 128 / width);
+function beamMargin({ bytes, groups, width, networks = bytes }: ChainShape, normPenalty: number): number {
+  const deep = networks < bytes && bytes / groups >= 12;
+  return normPenalty > 0 ? Infinity : (deep ? 0.22 : 0.4) * Math.max(1, 128 / width);
+}
 
 /** Entry `index` along a tensor's first axis, of which there are `count`. */
 export const entry = (data: Float32Array, index: number, count: number): Float32Array =>
@@ -61,15 +66,15 @@ export interface ChainRunner {
   load(tensors: Tensors): ChainRunner;
   /** With a `normPenalty`, codes keep close to the norms that the tables give them: see the kernel `chainEncode`. */
   encode(vectors: Matrix, beam: number, normPenalty?: number): Codes;
-  decode(codes: Codes, into?: Float32Array): Matrix;
+  decode(codes: Codes, into?: Float32Array, deviations?: Float32Array): Matrix;
 }
 
 export function createChainRunner(kernels: Kernels, shape: ChainShape, flags = fastPrecisionOf(shape)): ChainRunner {
-  const { bytes, groups, width, hidden } = shape;
+  const { bytes, groups, width, hidden, networks = bytes } = shape;
   const room = (count: number, n: number, k: number): Float32Array =>
     alignedFloats(kernels, count * kernels.packedSize({ n, k, flags }));
-  const up = room(bytes, hidden, width);
-  const down = room(bytes, 2 * width, hidden);
+  const up = room(networks, hidden, width);
+  const down = room(networks, 2 * width, hidden);
   const [scoring, normScoring] = [bytes, groups].map((count) => room(count, CODEWORDS, 2 * width));
   const columns = new Float32Array(CODEWORDS * 2 * width);
   let chain: ChainArgs;
@@ -99,18 +104,14 @@ export function createChainRunner(kernels: Kernels, shape: ChainShape, flags = f
   const runner: ChainRunner = {
     load(tensors) {
       const data = (name: string): Float32Array => tensors[name]?.data ?? NONE;
-      for (let step = 0; hidden && step < bytes; step++) {
-        kernels.pack({ packed: entry(up, step, bytes), b: entry(data("up"), step, bytes), n: hidden, k: width, flags });
-        kernels.pack({
-          packed: entry(down, step, bytes),
-          b: entry(data("down"), step, bytes),
-          n: 2 * width,
-          k: hidden,
-          flags,
-        });
+      for (let i = 0; hidden && i < networks; i++) {
+        const own = (all: Float32Array): Float32Array => entry(all, i, networks);
+        kernels.pack({ packed: own(up), b: own(data("up")), n: hidden, k: width, flags });
+        kernels.pack({ packed: own(down), b: own(data("down")), n: 2 * width, k: hidden, flags });
       }
       chain = {
         ...shape,
+        networks,
         codebooks: data("codebooks"),
         up,
         upBias: data("upBias"),
@@ -135,7 +136,7 @@ export function createChainRunner(kernels: Kernels, shape: ChainShape, flags = f
         vectors: data,
         rows,
         beam: kept,
-        margin: beamMargin(width, normPenalty),
+        margin: beamMargin(shape, normPenalty),
         squares,
         scoring,
         additive,
@@ -146,8 +147,8 @@ export function createChainRunner(kernels: Kernels, shape: ChainShape, flags = f
       });
       return { data: codes, rows, dim: bytes };
     },
-    decode({ data, rows }, into = zeros(rows, groups * width).data) {
-      kernels.chainDecode({ vectors: into, codes: data, rows, ...chain });
+    decode({ data, rows }, into = zeros(rows, groups * width).data, deviations = NONE) {
+      kernels.chainDecode({ vectors: into, deviations, codes: data, rows, ...chain });
       return { data: into.subarray(0, rows * groups * width), rows, dim: groups * width };
     },
   };

@@ -4,11 +4,19 @@ import type { Kernels } from "../kernels/index.ts";
 import { lazy } from "../lazy.ts";
 import { CODEWORDS, NIBBLE_WORDS } from "../limits.ts";
 import type { Codes, Matrix } from "../matrix.ts";
-import { chainAxisDecoder, chainEncoder, chainModelTabulator, chainShapes, layoutOf, shapeOf } from "./chain-model.ts";
+import {
+  chainAxisDecoder,
+  chainEncoder,
+  chainErrors,
+  chainModelTabulator,
+  chainShapes,
+  layoutOf,
+  shapeOf,
+} from "./chain-model.ts";
 import { axisCoordinates, type Coordinates } from "./coordinates.ts";
 import { createNormAppender } from "./implied-norm.ts";
 import { createCutter, joined, type Layout } from "./layout.ts";
-import { type Decode, type Encode, type Model, RECIPES, type Settings, type Tabulate } from "./model.ts";
+import { type Decode, type Decoded, type Encode, type Model, RECIPES, type Settings, type Tabulate } from "./model.ts";
 import {
   createNormWriter,
   nibbleCount,
@@ -42,7 +50,7 @@ interface Architecture {
   /** A `fast` one may be less exact. */
   decoder(kernels: Kernels, model: Model, fast?: boolean): Decode;
   /** The part of each code's squared error that its distances include, if the model has an `errorShare`. */
-  errors?(kernels: Kernels, model: Model, codes: Codes, decoded: Matrix): Float32Array;
+  errors?(kernels: Kernels, model: Model, codes: Codes, decoded: Decoded): Float32Array;
 }
 
 const ARCHITECTURES: Record<Settings["architecture"], Architecture> = {
@@ -52,6 +60,7 @@ const ARCHITECTURES: Record<Settings["architecture"], Architecture> = {
     encoder: chainEncoder,
     tabulator: chainModelTabulator,
     decoder: chainAxisDecoder,
+    errors: (_, model, __, decoded) => chainErrors(model, decoded),
   },
   nibbles: {
     shapes: nibbleShapes,
@@ -121,8 +130,8 @@ export function createDecoder(kernels: Kernels, model: Model, fast = false): Dec
 export function createCoordinates(kernels: Kernels, model: Model): Coordinates {
   const { decoder, layout, errors } = ARCHITECTURES[model.settings.architecture];
   const own = layout(model);
-  if (own.rotation && own.groups * own.width <= own.dim) {
-    const errorsOf = model.settings.errorShare ? errors?.bind(null, kernels, model) : undefined;
+  const errorsOf = model.settings.errorShare ? errors?.bind(null, kernels, model) : undefined;
+  if (errorsOf || (own.rotation && own.groups * own.width <= own.dim)) {
     return axisCoordinates(kernels, model, own, decoder(kernels, model, true), errorsOf);
   }
   return { dim: own.dim, place: (queries) => queries, decode: createDecoder(kernels, model, true) };
@@ -180,7 +189,8 @@ export type Codec<Own extends Model = Model> = ReturnType<typeof createCodec<Own
 
 /** The oldest version of the file format that can hold the model. */
 export function formatVersionOf(model: Model): number {
-  const { architecture, dim, candidates } = model.settings;
+  const { architecture, dim, bytes, candidates, errorShare } = model.settings;
   if (hasNibbles(model) || candidates) return 3;
+  if (architecture === "chain" && (errorShare || shapeOf(model).networks !== bytes)) return 3;
   return architecture === "trellis" || hasImpliedNorm(model) || widthOfAxes(model) < dim ? 2 : 1;
 }

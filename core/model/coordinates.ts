@@ -2,7 +2,7 @@
 import type { Kernels } from "../kernels/index.ts";
 import { type Codes, dot, type Matrix, within, zeros } from "../matrix.ts";
 import { createCutter, join, type Layout } from "./layout.ts";
-import type { Decode, Model } from "./model.ts";
+import type { Decode, Decoded, Model } from "./model.ts";
 
 /** Coordinates that keep every distance between a query and a reconstruction, under the model's metric. */
 export interface Coordinates {
@@ -14,7 +14,7 @@ export interface Coordinates {
 
 /**
  * The layout's axes and three more. One points along what the axes miss of the centre, which all reconstructions share.
- * The next holds whatever is then left of a query, and the last a code's stored error, if it has one.
+ * The next holds whatever is then left of a query, and the last a code's share of its error, if it has one.
  * `decode` gives coordinates on the axes, in the model's space.
  */
 export function axisCoordinates(
@@ -22,7 +22,7 @@ export function axisCoordinates(
   { settings, tensors }: Model,
   layout: Layout,
   decode: Decode,
-  errorsOf?: (codes: Codes, decoded: Matrix) => Float32Array,
+  errorsOf?: (codes: Codes, decoded: Decoded) => Float32Array,
 ): Coordinates {
   const width = layout.groups * layout.width;
   const dim = width + 3;

@@ -27,7 +27,7 @@ export interface Settings {
   readonly groups?: number;
   /** For a chain: how much error the encoder accepts to make a code's d2 true. See the kernel `chainEncode`. */
   readonly normPenalty?: number;
-  /** For nibbles and trellises: the share of a vector's own squared error that is added to its distances. */
+  /** The share of a code's squared error, as far as that is known, that is added to its distances. */
   readonly errorShare?: number;
   /** The default of --candidates, where training measured one. */
   readonly candidates?: number;
@@ -51,7 +51,12 @@ export const shortHash = (hash: string): string => hash.slice(0, 12);
 export type Encode = (vectors: Matrix) => Codes;
 /** For queries on the model's axes. A row has a table for each byte or nibble, whose entries add up to d2. */
 export type Tabulate = (queries: Matrix, into?: Float32Array) => Matrix;
-export type Decode = (codes: Codes, into?: Float32Array) => Matrix;
+export type Decode = (codes: Codes, into?: Float32Array) => Decoded;
+
+export interface Decoded extends Matrix {
+  /** From a chain: its guess at each group's root mean square error a dimension, (rows, groups). Valid until the next call. */
+  readonly deviations?: Float32Array;
+}
 
 export const tensor = (shape: readonly number[], data?: Float32Array): Tensor => ({
   shape,

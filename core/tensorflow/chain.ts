@@ -1,5 +1,6 @@
 // The default recipe's two networks and their losses in TensorFlow.js: their readable definition, the oracle for the
 // hand-derived gradients, and the GPU path. The beam search and the scan stay on the kernels.
+import { networkAfter } from "../kernels/network-after.ts";
 import { CODEWORDS } from "../limits.ts";
 import { type Codes, type Matrix, transposed } from "../matrix.ts";
 import type { ChainShape } from "../model/chain.ts";
@@ -25,8 +26,9 @@ function oneHots(tf: Tf, { data, rows, dim }: Codes): TfTensor[] {
 
 /** Reports the decoder's error. */
 const chainLoss =
-  (tf: Tf, { bytes, groups }: ChainShape): Objective<ChainStep> =>
-  (parameters, { vectors, codes, earlyWeight, shrinkage }, report) => {
+  (tf: Tf, shape: ChainShape): Objective<ChainStep> =>
+  (parameters, { vectors, codes, earlyWeight, guessWeight, shrinkage }, report) => {
+    const { bytes, groups, width } = shape;
     const layers = mapValues(parameters, (values) => tf.unstack(values));
     const { codebooks, up, upBias, down, downBias, "encoder.codebooks": additive, "encoder.norms": norms } = layers;
     const picks = oneHots(tf, codes);
@@ -48,13 +50,18 @@ const chainLoss =
       let point = tf.zerosLike(part);
       let stretch = tf.zerosLike(part);
       for (const step of steps) {
-        const reached = tf.add(point, tf.mul(tf.add(stretch, 1), tf.matMul(picks[step], codebooks[step])));
-        const hidden = relu(tf, tf.add(tf.matMul(reached, up[step]), upBias[step]));
-        const [shift, next] = tf.split(tf.add(tf.matMul(hidden, down[step]), downBias[step]), 2, 1);
-        [point, stretch] = [tf.add(reached, shift), next];
-        otherTerms.push(tf.mul(errorOf(reached, targets), earlyWeight));
+        point = tf.add(point, tf.mul(tf.add(stretch, 1), tf.matMul(picks[step], codebooks[step])));
+        otherTerms.push(tf.mul(errorOf(point, targets), earlyWeight));
+        const network = networkAfter(shape, step);
+        if (network < 0) continue;
+        const hidden = relu(tf, tf.add(tf.matMul(point, up[network]), upBias[network]));
+        const [shift, next] = tf.split(tf.add(tf.matMul(hidden, down[network]), downBias[network]), 2, 1);
+        [point, stretch] = [tf.add(point, shift), next];
       }
       errors.push(errorOf(point, targets));
+      const squares = sum(tf, tf.square(tf.sub(point, targets)), [1]);
+      const guesses = tf.reshape(tf.slice(stretch, [0, 0], [-1, 1]), [-1]);
+      otherTerms.push(tf.mul(errorOf(guesses, constant(tf, tf.sqrt(tf.div(squares, width)))), guessWeight));
     });
     report(tf.addN(errors));
     return tf.addN([...errors, ...otherTerms]);

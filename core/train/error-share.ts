@@ -8,26 +8,28 @@ import { exactNeighbours } from "../search/exact.ts";
 import type { Report, Session } from "./session.ts";
 
 /** The best share falls as the base grows, so the sample is as large as memory allows: these many floats, decoded. */
-const QUERY_ROWS = 1500;
+const QUERY_ROWS = 2000;
 const SAMPLE_ROWS = 100_000;
 const SAMPLE_FLOATS = 2 ** 25;
 const CHUNK_ROWS = 1024;
-const ERROR_SHARES = [0.15, 0.3, 0.5, 0.7];
-/** Without this much more recall, distances stay those to the plain reconstructions. */
-const LEAST_GAIN = 0.005;
 /** Enough neighbours that near copies, which held-out vectors have more often than queries do, are few among them. */
 const K = 30;
 
-/** Mostly K-recall@K, and for a fifth R@1. */
-function recallOf(found: BigInt64Array, truth: BigInt64Array): number {
-  let score = 0;
-  for (let at = 0; at < truth.length; at += K) {
-    const nearest = truth.subarray(at, at + K);
-    for (let i = at; i < at + K; i++) score += (0.8 / K) * +nearest.includes(found[i]);
-    score += 0.2 * +(found[at] === truth[at]);
-  }
-  return (score * K) / truth.length;
+export interface ShareChoice {
+  /** Rising. */
+  readonly shares: readonly number[];
+  /** Without this much more recall, distances stay those to the plain reconstructions. */
+  readonly leastGain: number;
 }
+
+/** For each query: mostly K-recall@K, and for a fifth R@1. */
+const recallsOf = (found: BigInt64Array, truth: BigInt64Array): Float64Array =>
+  new Float64Array(truth.length / K).map((_, query) => {
+    const [own, nearest] = [found, truth].map((ids) => ids.subarray(query * K, (query + 1) * K));
+    return (0.8 / K) * own.filter((id) => nearest.includes(id)).length + 0.2 * +(own[0] === nearest[0]);
+  });
+
+const mean = (values: Float64Array): number => values.reduce((sum, value) => sum + value, 0) / values.length;
 
 /** `encode` of each chunk of the first training vectors, for a model of this width, until half the time has gone. */
 export function* encodeSample<Part>(
@@ -51,6 +53,7 @@ export function* encodeSample<Part>(
 /** The model under which held-out vectors find their neighbours best. `withShare` gives one, and the sample's codes. */
 export function* chooseErrorShare(
   { kernels, train, heldOut }: Session,
+  { shares, leastGain }: ShareChoice,
   withShare: (errorShare: number) => { readonly model: Model; readonly codes: Codes },
 ): Generator<Report, Model> {
   const plain = withShare(0);
@@ -60,20 +63,22 @@ export function* chooseErrorShare(
   const asked = toUserSpace(kernels, plain.model, { ...queries, data: queries.data.slice() });
   function judge({ model, codes }: typeof plain) {
     const { place, decode } = createCoordinates(kernels, model);
-    return {
-      model,
-      recall: recallOf(exactNeighbours(kernels, place(asked), decode(codes), K, model.settings.metric).ids, truth),
-    };
+    const recalls = recallsOf(
+      exactNeighbours(kernels, place(asked), decode(codes), K, model.settings.metric).ids,
+      truth,
+    );
+    return { model, recalls };
   }
 
   const first = judge(plain);
   let best = first;
-  for (const share of ERROR_SHARES) {
+  for (const share of shares) {
     const next = judge(withShare(share));
-    if (next.recall <= best.recall) break;
+    if (mean(next.recalls) <= mean(best.recalls)) break;
     best = next;
     yield { phase: "norms", done: 0.5, samples: 0 };
   }
-  // The second term is about two standard errors.
-  return best.recall > first.recall + Math.max(LEAST_GAIN, 0.2 / Math.sqrt(queries.rows)) ? best.model : first.model;
+  const gains = best.recalls.map((recall, query) => recall - first.recalls[query]);
+  const standardError = Math.sqrt(mean(gains.map((gain) => gain ** 2)) / gains.length);
+  return mean(gains) > Math.max(leastGain, 2 * standardError) ? best.model : first.model;
 }

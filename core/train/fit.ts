@@ -6,6 +6,7 @@ import type { Pools } from "../search/triplets.ts";
 import type { Snapshot } from "../types/snapshot.ts";
 import type { Learners } from "./chain/learners.ts";
 import { trainNarrowed } from "./chain/narrowed.ts";
+import { withErrorShare } from "./chain/share.ts";
 import { trainChain } from "./chain/train.ts";
 import { candidatesFor, type Evaluation, evaluate } from "./evaluate.ts";
 import { weakness } from "./fallback.ts";
@@ -50,6 +51,8 @@ const OPQ_AS_START = 0.25;
 const OPQ_AS_YARDSTICK = 0.15;
 /** For the progress line, where there is no time limit. */
 const OPQ_USUALLY = 0.03;
+/** The share of the time by which a chain must end, so that its `errorShare` can be chosen. */
+const BEFORE_SHARE = 0.98;
 const QUERY_ROWS = 2000;
 const BASE_ROWS = 100_000;
 
@@ -90,7 +93,12 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
       trainProduct({ ...own, epochs: alone ? epochs : undefined }, kind),
     );
     const product = productModel(blank, kind, tensors);
-    return alone ? [product] : [yield* phases.last(recipe, until, (own) => trainRecipe(own, product)), product];
+    if (alone) return [product];
+    const guesses = recipe === "fast" && !plan.nibbles && plan.guessWeight > 0 && options.metric !== "ip";
+    const model = yield* phases.last(recipe, guesses ? BEFORE_SHARE * until : until, (own) =>
+      trainRecipe(own, product),
+    );
+    return [guesses ? yield* phases.last("share", until, (own) => withErrorShare(own, model, plan)) : model, product];
   }
 
   const training = models();

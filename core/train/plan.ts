@@ -42,6 +42,7 @@ const MOST_NARROW_BYTES = 32;
 const MOST_WIDE_BYTES = 20;
 /** Over 16 bytes, a chain needs this many dimensions for each. */
 const DIMS_A_BYTE = 3;
+const LEAST_PAIRED_DEPTH = 8;
 /** A chain on wide vectors has at most this many bytes times axes, and hidden units, which bounds its size. */
 const WIDE_BYTE_AXES = 3072;
 const WIDE_HIDDEN = 128;
@@ -74,6 +75,8 @@ export function planFor(task: Task): Plan {
     refitPasses: 4,
     preconditioned: 1,
     weightDecay: 0.15,
+    firstBeam: 1,
+    guessWeight: 8,
     // A large learn set is not learned by heart, and mixup then only blurs it.
     mixup: first.mixup * Math.min(1, 100_000 / task.rows) ** 0.4,
     hidden: hiddenFor(task, first),
@@ -86,8 +89,9 @@ export function planFor(task: Task): Plan {
     bytes <= 16 ||
     (bytes <= (narrow ? MOST_NARROW_BYTES : MOST_WIDE_BYTES) && dim >= DIMS_A_BYTE * bytes && depth >= 8);
   if (recipe === "nibbles" || !short || depth === 0) return { ...plan, nibbles: 1 };
-  // The more steps a chain has, the more a wider beam finds.
-  if (narrow) return { ...plan, depth, beam: depth >= 12 ? 24 : first.beam };
+  if (narrow && depth < LEAST_PAIRED_DEPTH) return { ...plan, depth };
+  // Fewer and narrower networks halve the decoding. A wider beam wins back what they lose.
+  if (narrow) return { ...plan, depth, pairs: depth >> 1, beam: 24, hidden: plan.hidden === 256 ? 192 : plan.hidden };
   const chainAxes = bytes * Math.floor(Math.min(dim, 384, WIDE_BYTE_AXES / bytes) / bytes);
   return { ...plan, depth, chainAxes, hidden: Math.min(plan.hidden, WIDE_HIDDEN) };
 }

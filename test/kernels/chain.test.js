@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
+import { test } from "node:test";
 import fc from "fast-check";
 import { BF16, INT8 } from "../../dist/lib/core/kernels/index.js";
+import { networkAfter } from "../../dist/lib/core/kernels/network-after.js";
 import { createChainRunner } from "../../dist/lib/core/model/chain.js";
 import { createRandom } from "../../dist/lib/core/random.js";
 import { randomChain } from "../support/chain.js";
@@ -16,6 +18,7 @@ const chains = (rows) =>
       depth: fc.constantFrom(1, 2, 3, 8, 16, 32),
       width: fc.integer({ min: 1, max: 35 }),
       hidden: fc.constantFrom(0, 32, 64),
+      pairs: fc.nat(),
       rows: fc.integer({ min: 1, max: rows }),
       beam: fc.constantFrom(1, 2, 5, 12, 33),
       normPenalty: fc.constantFrom(0, 0.1),
@@ -23,12 +26,28 @@ const chains = (rows) =>
     })
     // The twin is slow, so a deep chain has one group and a narrow beam.
     .map((drawn) => (drawn.depth > 3 ? { ...drawn, groups: 1, beam: Math.min(drawn.beam, 5) } : drawn))
-    .map(({ depth, ...rest }) => {
-      const shape = { bytes: rest.groups * depth, groups: rest.groups, width: rest.width, hidden: rest.hidden };
+    .map(({ depth, pairs, ...rest }) => {
+      const { groups, width, hidden } = rest;
+      const networks = groups * (depth - (pairs % ((depth >> 1) + 1)));
+      const shape = { bytes: groups * depth, groups, width, hidden, networks };
       const tensors = randomChain(shape, rest.seed);
       const runner = (kernels, flags = 0) => createChainRunner(kernels, shape, flags).load(tensors);
       return { ...rest, shape, runner, vectors: randomMatrix(rest.rows, rest.groups * rest.width, rest.seed) };
     });
+
+test("each network follows one step, in order, and no two steps in a row go without", () =>
+  fc.assert(
+    fc.property(chains(1), ({ shape }) => {
+      const places = Array.from({ length: shape.bytes }, (_, step) => networkAfter(shape, step));
+      assert.deepEqual(
+        places.filter((place) => place >= 0),
+        [...Array(shape.networks).keys()],
+      );
+      const endsGroup = (step) => (step + 1) % (shape.bytes / shape.groups) === 0;
+      assert.ok(places.every((place, step) => place >= 0 || (!endsGroup(step) && places[step + 1] >= 0)));
+    }),
+    { seed: 1 },
+  ));
 
 onEveryIsa(
   "chainDecode matches its twin",
@@ -41,8 +60,10 @@ onEveryIsa(
       rows,
       dim: shape.bytes,
     };
-    const expected = runner(plain).decode(codes).data;
-    assertClose(runner(kernels).decode(codes).data, expected, 1e-4);
+    const [guessed, guesses] = [0, 1].map(() => new Float32Array(rows * shape.groups));
+    const expected = runner(plain).decode(codes, undefined, guesses).data;
+    assertClose(runner(kernels).decode(codes, undefined, guessed).data, expected, 1e-4);
+    assertClose(guessed, guesses, 1e-4);
     for (const [flags, share] of [
       [BF16, 0.01],
       [INT8, 0.05],

@@ -45,7 +45,12 @@ agrees("sumByPick", ({ dense, window, picks }, _, width) => ({
 agrees("squaredLengths", ({ dense }, rows) => ({ out: new Float32Array(rows), data: dense() }));
 agrees("withSquares", ({ dense }, rows) => ({ out: dense(2 * rows), data: dense() }));
 
-const link = ({ dense, picks }, rows) => ({ lastOuts: dense(2 * rows), codebook: dense(256), ...picks });
+const link = ({ dense, picks }, rows) => ({
+  lastOuts: dense(2 * rows),
+  shifted: rows % 2,
+  codebook: dense(256),
+  ...picks,
+});
 agrees("linkForward", (make, rows) => ({ sums: make.dense(), lastSums: make.dense(), ...link(make, rows) }));
 agrees("linkBackward", (make, rows) => ({
   dLastOuts: make.dense(2 * rows),

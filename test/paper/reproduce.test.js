@@ -59,21 +59,27 @@ test("make goes from raw files to tables and plots, and then has nothing left to
   const { shell } = mirror(Uint8Array, 128, "learn.100M", "u8bin");
   const tiny = "'--hidden 8 --codeword-dim 4 --batch 64'";
   const budgets = `PAPER_EPOCHS=1 ABLATION_EPOCHS=1 PAPER_FLAGS=${tiny} ABLATION_FLAGS=${tiny} VALIDATION_ROWS=20`;
-  const options = `DATASET=bigann1m BYTES=2 ${FROM_MIRROR} ${budgets} ALPHAS='0.1 0.01' ROWS='pq paper' SETTINGS='ours longer'`;
+  const options = `DATASET=bigann1m BYTES=2 ${FROM_MIRROR} ${budgets} ALPHAS='0.1 0.01' ROWS='pq paper paper-index' BUDGETS=0.0002 SETTINGS='ours longer'`;
   // No rounds of LSQ, since Faiss needs Python.
-  const goals = `reproduce ablation settings lsq-rounds SLICE_ROUNDS= SLICE_ROWS=200 ${options}`;
+  const goals = `reproduce budgets ablation settings lsq-rounds SLICE_ROUNDS= SLICE_ROWS=200 ${options}`;
   const printed = `${shell.ok(make(`-j2 ${goals}`))}`;
   const out = (name) => `${shell.read(`data/bigann1m/reproduce/2/${name}`)}`;
   const measured = (text) => text.split("\n\n")[0].match(/^\| [A-Z].*? \| [\d.]+ \/ [\d.]+ \/ [\d.]+ \|/gm).length;
-  assert.deepEqual([measured(out("recall.md")), measured(out("ablation.md"))], [2, 8]);
+  assert.deepEqual([measured(out("recall.md")), measured(out("ablation.md"))], [3, 8]);
   assert.ok(printed.includes(out("recall.md")));
   assert.match(out("ablation-training.svg"), /No regulariser/);
   const samples = (row) => JSON.parse(out(`${row}.log`).trim().split("\n").at(-2)).samples;
   assert.ok(samples("setting-longer") > samples("setting-ours"));
+  assert.ok(samples("paper") > samples("budget-0.0002"));
+  assert.equal(out("budgets.md").match(/^\| [\d.]+ \| [\d./ ]+ \|/gm).length, 2);
   assert.match(out("settings.md"), /^\| the same, for half as long again \| [\d./ ]+ \| \d+\.\d{3} \|/m);
   assert.match(out("rounds.md"), /^\| the same, refined \| [\d./ ]+ \| \d+ \|/m);
   assert.equal(fromVecs(shell.read("data/bigann1m/reproduce/slice.fvecs")).length, 200);
   assert.doesNotMatch(`${shell.ok(make(`-n ${goals}`))}`, /unq-fit|unq-encode/);
+
+  const borrowing = `reproduce ${options} DATASET=bigann10m MODELS="$PWD/data/bigann1m/reproduce/2"`;
+  assert.equal(measured(`${shell.ok(make(borrowing))}`), 3);
+  assert.doesNotMatch(`${shell.ok("ls data/bigann10m/reproduce/2")}`, /\.unq/);
 });
 
 test("a second size of code makes its own folder, though the files that it shares are there already", () => {

@@ -10,7 +10,7 @@ import { clustered, finish } from "../support/paper.js";
 import { randomMatrix } from "../support/shell.js";
 import { tf, traffic } from "../support/tensorflow.js";
 
-const shape = { bytes: 6, groups: 2, width: 5, hidden: 32 };
+const shape = { bytes: 6, groups: 2, width: 5, hidden: 32, networks: 4 };
 const rows = 9;
 const parameters = randomChain(shape, 1, [7, 11]);
 const random = createRandom(2);
@@ -48,6 +48,7 @@ test("the chain's hand-derived gradients are TensorFlow.js's automatic ones, whi
     vectors: randomMatrix(rows, 10),
     codes,
     earlyWeight: 0.3,
+    guessWeight: 2,
     shrinkage: 0.2,
   }));
 });

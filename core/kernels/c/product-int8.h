@@ -153,6 +153,7 @@ static inline void pack_left_int8(float *left, Factor a, size_t rows, size_t k, 
   else if (k == 128 && !relu) pack_rows_int8(left, a.data, a.stride, rows, 128, 0);
   else if (k == 256 && !relu) pack_rows_int8(left, a.data, a.stride, rows, 256, 0);
   else if (k == 256) pack_rows_int8(left, a.data, a.stride, rows, 256, 1);
+  else if (k == 192 && relu) pack_rows_int8(left, a.data, a.stride, rows, 192, 1);
   else if (relu) pack_rows_int8(left, a.data, a.stride, rows, k, 1);
   else pack_rows_int8(left, a.data, a.stride, rows, k, 0);
 }

@@ -1,12 +1,14 @@
 import { CODEWORDS, LAST_MARGIN_DIVISOR } from "../../limits.ts";
 import { type Args, type ChainArgs, NONE, RELU } from "../declarations.ts";
+import { networkAfter } from "../network-after.ts";
 import { dense } from "./gemm.ts";
 
 // A vector is `groups` parts of `width` floats, and each part has an equal share of the code's `bytes`. Each byte is one
-// step of its part's chain, with a codebook and, unless `hidden` is 0, a network. `hidden` is a multiple of 32.
+// step of its part's chain, with a codebook. Unless `hidden` is 0, the parts also have equal shares of the `networks`,
+// which `networkAfter` places. `hidden` is a multiple of 32.
 //   codebooks (bytes, 256, width)
-//   up (bytes) packed (width, hidden)          upBias (bytes, hidden)
-//   down (bytes) packed (hidden, 2 width)      downBias (bytes, 2 width)
+//   up (networks) packed (width, hidden)          upBias (networks, hidden)
+//   down (networks) packed (hidden, 2 width)      downBias (networks, 2 width)
 
 /** The reconstruction so far, and how the next codeword is to be stretched along each axis. */
 interface Node {
@@ -24,14 +26,16 @@ const root = (width: number): Node => ({
   picks: [],
 });
 
-/** Adds a gated codeword; the step's network then corrects the sum, and sets the next gate. */
+/** Adds a gated codeword. If a network follows, it corrects the sum and sets a new gate. */
 function advance({ point, gate, picks }: Node, step: number, pick: number, chain: ChainArgs): Node {
   const { codebooks, up, upBias, down, downBias, width, hidden } = chain;
   const sum = part(codebooks, step * CODEWORDS + pick, width).map((value, j) => point[j] + gate[j] * value);
+  const index = hidden ? networkAfter(chain, step) : -1;
+  if (index < 0) return { point: sum, gate, picks: [...picks, pick] };
   const layer = (a: Float32Array, weights: Float32Array, biases: Float32Array, n: number, flags: number) => {
     const out = new Float32Array(n);
     const k = a.length;
-    if (hidden) dense({ out, a, b: part(weights, step, k * n), bias: part(biases, step, n), m: 1, n, k, flags });
+    dense({ out, a, b: part(weights, index, k * n), bias: part(biases, index, n), m: 1, n, k, flags });
     return out;
   };
   const out = layer(layer(sum, up, upBias, hidden, RELU), down, downBias, 2 * width, 0);
@@ -42,8 +46,11 @@ function advance({ point, gate, picks }: Node, step: number, pick: number, chain
   };
 }
 
-/** vectors (rows, groups, width) from codes (rows, bytes). */
-export function chainDecode({ vectors, codes, rows, ...chain }: Args<"chainDecode">): void {
+/**
+ * vectors (rows, groups, width) from codes (rows, bytes). No codeword meets a group's last gate, so the first of its
+ * outputs is free to guess the error that remains. That goes to `deviations` (rows, groups), if they are given.
+ */
+export function chainDecode({ vectors, deviations = NONE, codes, rows, ...chain }: Args<"chainDecode">): void {
   const { bytes, groups, width } = chain;
   for (let row = 0; row < rows; row++) {
     for (let group = 0; group < groups; group++) {
@@ -52,6 +59,7 @@ export function chainDecode({ vectors, codes, rows, ...chain }: Args<"chainDecod
         node = advance(node, step, codes[row * bytes + step], chain);
       }
       vectors.set(node.point, (row * groups + group) * width);
+      if (deviations.length) deviations[row * groups + group] = node.gate[0] - 1;
     }
   }
 }

@@ -1,5 +1,6 @@
-import { alignedFloats } from "../../kernels/buffers.ts";
+import { alignedFloats, squaredLengths } from "../../kernels/buffers.ts";
 import { ACCUMULATE, type Kernels, RELU, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
+import { networkAfter } from "../../kernels/network-after.ts";
 import type { Codes, Matrix } from "../../matrix.ts";
 import { type ChainShape, entry, fastPrecisionOf } from "../../model/chain.ts";
 import type { Tensors } from "../../model/model.ts";
@@ -10,6 +11,8 @@ export interface ChainBatch {
   readonly codes: Codes;
   /** The weight of the error after each step, beside that of the final one. The beam is chosen by these. */
   readonly earlyWeight: number;
+  /** The weight of the last network's guess at the root mean square of the final error. */
+  readonly guessWeight: number;
 }
 
 /** Fills `gradients` with those of the mean loss over a batch, and returns the mean final squared error. */
@@ -17,120 +20,80 @@ export type ChainGradient = (gradients: Tensors, parameters: Tensors, batch: Cha
 
 /** For batches of exactly `rows`. */
 export function nativeChainGradient(kernels: Kernels, shape: ChainShape, rows: number): ChainGradient {
-  const { bytes, groups, width, hidden } = shape;
+  const { bytes, groups, width, hidden, networks = bytes } = shape;
   const depth = bytes / groups;
   const flags = fastPrecisionOf(shape);
   const buffer = (columns: number): Float32Array => alignedFloats(kernels, rows * columns);
-  const levels = Array.from({ length: depth }, () => ({
-    sums: buffer(width),
-    activations: buffer(hidden),
-    outs: buffer(2 * width),
-  }));
-  const root = { sums: buffer(width), outs: buffer(2 * width) };
+  const root = { sums: buffer(width), activations: buffer(0), outs: buffer(2 * width) };
+  // Level 0 is the root. One without a network keeps the outputs of the last that had one.
+  const levels = [root];
+  for (let step = 0; step < depth; step++) {
+    const own = networkAfter(shape, step) >= 0 && { activations: buffer(hidden), outs: buffer(2 * width) };
+    levels.push({ ...levels[step], sums: buffer(width), ...own });
+  }
   const dSums = buffer(width);
   const dOuts = buffer(2 * width);
   const dActivations = buffer(hidden);
   const misses = buffer(width);
-  const ofStep = (tensors: Tensors, step: number): Record<string, Float32Array> =>
-    Object.fromEntries(Object.entries(tensors).map(([name, { data }]) => [name, entry(data, step, bytes)]));
 
-  function forward(parameters: Tensors, codes: Codes, group: number): void {
-    levels.forEach(({ sums, activations, outs }, level) => {
-      const step = group * depth + level;
-      const { codebooks, up, upBias, down, downBias } = ofStep(parameters, step);
-      const last = levels[level - 1] ?? root;
-      kernels.linkForward({
-        sums,
-        lastSums: last.sums,
-        lastOuts: last.outs,
-        codebook: codebooks,
-        picks: codes.data.subarray(step),
-        pickStride: bytes,
-        rows,
-        width,
-      });
-      kernels.gemm({
-        out: activations,
-        a: sums,
-        b: up,
-        bias: upBias,
-        m: rows,
-        n: hidden,
-        k: width,
-        flags: flags | RELU,
-      });
-      kernels.gemm({ out: outs, a: activations, b: down, bias: downBias, m: rows, n: 2 * width, k: hidden, flags });
-    });
+  const layersOf = (tensors: Tensors, network: number): Float32Array[] =>
+    ["up", "upBias", "down", "downBias"].map((name) => entry(tensors[name].data, network, networks));
+
+  /** What both of a step's kernels are told. */
+  const linkOf = ({ codebooks }: Tensors, codes: Codes, step: number) => ({
+    lastOuts: levels[step % depth].outs,
+    shifted: +(step % depth > 0 && networkAfter(shape, step - 1) >= 0),
+    codebook: entry(codebooks.data, step, bytes),
+    picks: codes.data.subarray(step),
+    pickStride: bytes,
+    rows,
+    width,
+  });
+
+  function forward(parameters: Tensors, codes: Codes, step: number): void {
+    const { sums, activations, outs } = levels[(step % depth) + 1];
+    kernels.linkForward({ sums, lastSums: levels[step % depth].sums, ...linkOf(parameters, codes, step) });
+    if (networkAfter(shape, step) < 0) return;
+    const [up, upBias, down, downBias] = layersOf(parameters, networkAfter(shape, step));
+    kernels.gemm({ out: activations, a: sums, b: up, bias: upBias, m: rows, n: hidden, k: width, flags: flags | RELU });
+    kernels.gemm({ out: outs, a: activations, b: down, bias: downBias, m: rows, n: 2 * width, k: hidden, flags });
+  }
+
+  /** Takes `dOuts` back through the network after `step`, into `dSums`, and clears it for the network before. */
+  function networkBackward(gradients: Tensors, parameters: Tensors, step: number): void {
+    const { sums, activations } = levels[(step % depth) + 1];
+    const [up, , down] = layersOf(parameters, networkAfter(shape, step));
+    const [dUp, dUpBias, dDown, dDownBias] = layersOf(gradients, networkAfter(shape, step));
+    const [forWeights, forInputs] = [flags | TRANSPOSE_A, flags | TRANSPOSE_B];
+    kernels.biasBackward({ dBias: dDownBias, gradients: dOuts, rows, width: 2 * width });
+    kernels.gemm({ out: dDown, a: activations, b: dOuts, m: hidden, n: 2 * width, k: rows, flags: forWeights });
+    kernels.gemm({ out: dActivations, a: dOuts, b: down, m: rows, n: hidden, k: 2 * width, flags: forInputs });
+    kernels.biasBackward({ dBias: dUpBias, gradients: dActivations, activations, rows, width: hidden });
+    kernels.gemm({ out: dUp, a: sums, b: dActivations, m: width, n: hidden, k: rows, flags: forWeights });
+    kernels.gemm({ out: dSums, a: dActivations, b: up, m: rows, n: width, k: hidden, flags: forInputs | ACCUMULATE });
+    dOuts.fill(0);
   }
 
   function backward(gradients: Tensors, parameters: Tensors, batch: ChainBatch, group: number): number {
-    const subtractTargets = (out: Float32Array, points: Float32Array): void =>
-      kernels.axpy({
-        out,
-        a: -1,
-        x: batch.targets.data.subarray(group * width),
-        xStride: groups * width,
-        y: points,
-        rows,
-        width,
-      });
-    const final = levels[depth - 1];
-    subtractTargets(misses, final.sums);
+    const targets = { a: -1, x: batch.targets.data.subarray(group * width), xStride: groups * width, rows, width };
+    const final = levels[depth];
+    kernels.axpy({ out: misses, y: final.sums, ...targets });
     kernels.axpy({ out: misses, a: 1, x: final.outs, xStride: 2 * width, y: misses, rows, width });
     const error = kernels.sumSquares({ values: misses }) / rows;
     kernels.scale({ out: dSums, a: 2 / rows, x: misses, rows, width });
     dOuts.fill(0);
     kernels.copy({ out: dOuts, outStride: 2 * width, x: dSums, rows, width });
+    squaredLengths(kernels, { data: misses, rows, dim: width }).forEach((square, row) => {
+      const guess = (2 * row + 1) * width;
+      dOuts[guess] = ((2 * batch.guessWeight) / rows) * (final.outs[guess] - Math.sqrt(square / width));
+    });
 
-    for (let level = depth - 1; level >= 0; level--) {
-      const step = group * depth + level;
-      const { sums, activations } = levels[level];
-      const weights = ofStep(parameters, step);
-      const d = ofStep(gradients, step);
-      kernels.biasBackward({ dBias: d.downBias, gradients: dOuts, rows, width: 2 * width });
-      kernels.gemm({
-        out: d.down,
-        a: activations,
-        b: dOuts,
-        m: hidden,
-        n: 2 * width,
-        k: rows,
-        flags: flags | TRANSPOSE_A,
-      });
-      kernels.gemm({
-        out: dActivations,
-        a: dOuts,
-        b: weights.down,
-        m: rows,
-        n: hidden,
-        k: 2 * width,
-        flags: flags | TRANSPOSE_B,
-      });
-      kernels.biasBackward({ dBias: d.upBias, gradients: dActivations, activations, rows, width: hidden });
-      kernels.gemm({ out: d.up, a: sums, b: dActivations, m: width, n: hidden, k: rows, flags: flags | TRANSPOSE_A });
-      kernels.gemm({
-        out: dSums,
-        a: dActivations,
-        b: weights.up,
-        m: rows,
-        n: width,
-        k: hidden,
-        flags: flags | TRANSPOSE_B | ACCUMULATE,
-      });
-      subtractTargets(misses, sums);
+    for (let step = (group + 1) * depth - 1; step >= group * depth; step--) {
+      if (networkAfter(shape, step) >= 0) networkBackward(gradients, parameters, step);
+      kernels.axpy({ out: misses, y: levels[(step % depth) + 1].sums, ...targets });
       kernels.axpy({ out: dSums, a: (2 * batch.earlyWeight) / rows, x: misses, y: dSums, rows, width });
-      const [{ outs }, picks] = [levels[level - 1] ?? root, batch.codes.data.subarray(step)];
-      kernels.linkBackward({
-        dLastOuts: dOuts,
-        dCodebook: d.codebooks,
-        dSums,
-        lastOuts: outs,
-        codebook: weights.codebooks,
-        picks,
-        pickStride: bytes,
-        rows,
-        width,
-      });
+      const dCodebook = entry(gradients.codebooks.data, step, bytes);
+      kernels.linkBackward({ dLastOuts: dOuts, dCodebook, dSums, ...linkOf(parameters, batch.codes, step) });
     }
     return error;
   }
@@ -138,7 +101,7 @@ export function nativeChainGradient(kernels: Kernels, shape: ChainShape, rows: n
   return (gradients, parameters, batch) => {
     let error = 0;
     for (let group = 0; group < groups; group++) {
-      forward(parameters, batch.codes, group);
+      for (let step = group * depth; step < (group + 1) * depth; step++) forward(parameters, batch.codes, step);
       error += backward(gradients, parameters, batch, group);
     }
     return error;

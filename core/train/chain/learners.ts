@@ -16,6 +16,7 @@ export interface ChainStep {
   readonly codes: Codes;
   /** As in `ChainBatch`. */
   readonly earlyWeight: number;
+  readonly guessWeight: number;
   /** How far the decoder's targets move from the vectors towards their additive reconstructions. */
   readonly shrinkage: number;
 }
@@ -39,12 +40,12 @@ export interface Learners {
 export function chainObjective(kernels: Kernels, shape: ChainShape, rows: number) {
   const chainGradient = nativeChainGradient(kernels, shape, rows);
   const fitAdditive = additiveGradient(kernels, shape, rows);
-  return (gradients: Tensors, parameters: Tensors, { vectors, codes, earlyWeight, shrinkage }: ChainStep): number => {
+  return (gradients: Tensors, parameters: Tensors, { vectors, codes, shrinkage, ...weights }: ChainStep): number => {
     const { data, dim: width } = vectors;
     const sums = fitAdditive(gradients, parameters, vectors, codes);
     kernels.scale({ out: data, a: 1 - shrinkage, x: data, rows, width });
     kernels.axpy({ out: data, a: shrinkage, x: sums.data, y: data, rows, width });
-    return chainGradient(gradients, parameters, { targets: vectors, codes, earlyWeight });
+    return chainGradient(gradients, parameters, { targets: vectors, codes, ...weights });
   };
 }
 

@@ -7,9 +7,13 @@ export interface ChainPlan extends Recovery {
   readonly depth: number;
   /** The width of every network's hidden layers. */
   readonly hidden: number;
+  /** The pairs of steps, at the end of each group's chain, that have one network between them. */
+  readonly pairs: number;
   /** The beam while training, and the model's default one. */
   readonly trainingBeam: number;
   readonly beam: number;
+  /** The training beam starts this narrow, and widens over the run. */
+  readonly firstBeam: number;
 
   readonly batch: number;
   /** Without --time and --epochs. */
@@ -46,6 +50,8 @@ export interface ChainPlan extends Recovery {
 
   /** The weight of the error after each byte, beside that of the final one. */
   readonly earlyWeight: number;
+  /** The weight of the last network's guess at the error that remains. With 0 the model has no `errorShare`. */
+  readonly guessWeight: number;
   /** How strongly each vector is mixed with its neighbours. */
   readonly mixup: number;
   /** How far the decoder's targets move towards the additive reconstructions, which the tables see. */
@@ -87,8 +93,10 @@ export function firstChainPlan(rows: number, bytes: number): ChainPlan {
   return {
     depth,
     hidden: rows >= 200_000 ? 256 : rows >= 50_000 ? 128 : 64,
+    pairs: 0,
     trainingBeam: 4,
     beam: 16,
+    firstBeam: 4,
     batch: Math.min(rows, 1024),
     epochs: 20,
     mostEpochs: 200,
@@ -112,6 +120,7 @@ export function firstChainPlan(rows: number, bytes: number): ChainPlan {
     mostRecoveries: 4,
     slowdown: 4,
     earlyWeight: 0.2,
+    guessWeight: 0,
     mixup: Math.min(0.35, 0.27 * scarcity ** 0.2),
     additiveShrinkage: 0.05,
     shrinkageFade: 0,

@@ -20,7 +20,8 @@ function widened(kernels: Kernels, { shape, data }: Tensor, depth: number): Tens
 }
 
 /** A chain that decodes exactly as `opq` does, since its networks' last layers are zero. */
-export function chainFromOpq(kernels: Kernels, opq: Model, { depth, hidden, beam }: ChainPlan, random: Random): Model {
+export function chainFromOpq(kernels: Kernels, opq: Model, plan: ChainPlan, random: Random): Model {
+  const { depth, hidden, beam, pairs } = plan;
   const { bytes, dim } = opq.settings;
   const groups = bytes / depth;
   const { centre, rotation } = opq.tensors;
@@ -31,12 +32,13 @@ export function chainFromOpq(kernels: Kernels, opq: Model, { depth, hidden, beam
     codebooks = tensor([bytes, CODEWORDS, dim], join(kernels, layoutOf(opq), rotated).data);
   }
   const width = codebooks.shape[2];
-  const shapes = chainTensorShapes({ bytes, groups, width, hidden });
+  const networks = bytes - groups * pairs;
+  const shapes = chainTensorShapes({ bytes, groups, width, hidden, networks });
   return {
     settings: { ...opq.settings, recipe: "fast", groups, refine: beam - 1 },
     tensors: {
       ...Object.fromEntries(Object.entries(shapes).map(([name, shape]) => [name, tensor(shape)])),
-      ...(hidden > 0 && { up: tensor(shapes.up, normals(bytes * width * hidden, width ** -0.5, random)) }),
+      ...(hidden > 0 && { up: tensor(shapes.up, normals(networks * width * hidden, width ** -0.5, random)) }),
       ...(groups > 1 && { rotation }),
       ...orthogonalTables(codebooks, opq.settings.metric),
       codebooks,

@@ -2,7 +2,7 @@
 // their reconstruction error. Additive codebooks, for the scan's look-up tables, are fitted to the same codes.
 
 import { type Metric, sliceRows } from "../../matrix.ts";
-import { createChainRunner } from "../../model/chain.ts";
+import { type ChainShape, createChainRunner, fastPrecisionOf } from "../../model/chain.ts";
 import { layoutOf, shapeOf } from "../../model/chain-model.ts";
 import { cut } from "../../model/layout.ts";
 import type { Model, Tensors } from "../../model/model.ts";
@@ -23,11 +23,15 @@ function rateAt(plan: ChainPlan, opqRmsError: number, step: number, done: number
   return plan.rate * (byError * bySteps) * oneCycle(done, plan.warmUp);
 }
 
+/** Early on, more steps are worth more than better codes. */
+const beamAt = ({ firstBeam, trainingBeam }: ChainPlan, done: number): number =>
+  Math.round(firstBeam * (trainingBeam / firstBeam) ** done);
+
 /** Shrinkage keeps the codes such that tables can rank them. Once those have settled, it would only bias the decoder. */
 const shrinkageAt = ({ additiveShrinkage, shrinkageFade }: ChainPlan, done: number): number =>
   additiveShrinkage * (shrinkageFade ? Math.min(1, (1 - done) / shrinkageFade) : 1);
 
-const optimiserSettings = (plan: ChainPlan, metric: Metric): OptimiserSettings => ({
+const optimiserSettings = (plan: ChainPlan, shape: ChainShape, metric: Metric): OptimiserSettings => ({
   betas: [plan.beta1, plan.beta2],
   nus: [1, 1],
   clip: Infinity,
@@ -38,6 +42,7 @@ const optimiserSettings = (plan: ChainPlan, metric: Metric): OptimiserSettings =
     "encoder.norms": metric === "ip" ? 0 : plan.normRate,
   },
   preconditioned: plan.preconditioned ? ["up", "down"] : [],
+  precision: fastPrecisionOf(shape),
 });
 
 /** Returns the tensors that did best on the held-out vectors. `opqRmsError` is OPQ's error a dimension. */
@@ -52,7 +57,7 @@ export async function* trainDecoder(
   const shape = shapeOf(start);
   const layout = layoutOf(start);
   const { normPenalty, metric } = start.settings;
-  const { batch } = plan;
+  const { batch, earlyWeight, guessWeight } = plan;
   const batchAt = createBatches(kernels, cut(kernels, layout, session.train), plan, session.seed);
   const heldOut = cut(kernels, layout, sliceRows(session.heldOut, 0, plan.checkRows));
   const runner = createChainRunner(kernels, shape);
@@ -60,7 +65,7 @@ export async function* trainDecoder(
   const steps = Math.ceil(epochs * Math.floor(session.train.rows / batch));
 
   const learnerFrom = (state: Tensors): Learner<ChainStep> =>
-    learners.chain(kernels, { shape, rows: batch, start: state, settings: optimiserSettings(plan, metric) });
+    learners.chain(kernels, { shape, rows: batch, start: state, settings: optimiserSettings(plan, shape, metric) });
   const errorOf = (tensors: Tensors): number =>
     meanSquaredError(
       kernels,
@@ -85,9 +90,9 @@ export async function* trainDecoder(
     for (let taken = 0; taken < learner.stride && count.step < steps; taken++) {
       const done = progress();
       const vectors = batchAt(count.step++, done);
-      const codes = encoder.encode(vectors, plan.trainingBeam, normPenalty);
+      const codes = encoder.encode(vectors, beamAt(plan, done), normPenalty);
       const rate = slowed(rateAt(plan, opqRmsError, count.step, done), plan, count.recoveries);
-      learner.step({ vectors, codes, earlyWeight: plan.earlyWeight, shrinkage: shrinkageAt(plan, done) }, rate);
+      learner.step({ vectors, codes, earlyWeight, guessWeight, shrinkage: shrinkageAt(plan, done) }, rate);
     }
   }
 

@@ -54,6 +54,8 @@ function fitLengthTerms({ kernels, train, heldOut }: Session, model: Model, rows
   return { lengthShare, pull: centre.data.map((value) => (-2 * (1 - lengthShare) * value) / scale) };
 }
 
+const CHOICE = { shares: [0.15, 0.3, 0.5, 0.7], leastGain: 0.005 };
+
 /** Gives the model its `errorPerGain`, `errorShare`, `encoder.norms` and `encoder.pull`. */
 export async function* fitNorms(session: Session, bare: Model, plan: NibblePlan): AsyncGenerator<Report, Model> {
   const { kernels } = session;
@@ -69,7 +71,8 @@ export async function* fitNorms(session: Session, bare: Model, plan: NibblePlan)
       tensors: { ...bare.tensors, errorPerGain: tensor([1], Float32Array.of(errorPerGain)) },
     },
   });
-  const model = bare.settings.metric === "ip" ? withShare(0).model : yield* chooseErrorShare(session, withShare);
+  const model =
+    bare.settings.metric === "ip" ? withShare(0).model : yield* chooseErrorShare(session, CHOICE, withShare);
 
   const { lengthShare, pull } = fitLengthTerms(session, model, codes.rows);
   const termOf = (x: Float32Array): number => lengthShare * dot(x, x) + dot(pull, x);

@@ -9,7 +9,8 @@ ROW_PASS(linkForward) {
   for (size_t j = 0; j < width; j += LANES) {
     size_t left = width - j;
     vf gated = (1 + vload_first(gate + j, left)) * vload_first(codeword + j, left);
-    vstore_first(sums + j, vload_first(last + j, left) + vload_first(shift + j, left) + gated, left);
+    vf point = vload_first(last + j, left) + (args->shifted ? vload_first(shift + j, left) : vsplat(0));
+    vstore_first(sums + j, point + gated, left);
   }
 }
 
@@ -34,8 +35,9 @@ static void link_backward_task(const void *context, size_t task) {
     for (size_t j = start; j < end; j += LANES) {
       size_t left = end - j;
       vf d = vload_first(d_sums + j, left), gate = 1 + vload_first(gates + j, left);
-      vstore_first(d_shift + j, d, left);
-      vstore_first(d_gate + j, d * vload_first(args.codebook.data + pick * width + j, left), left);
+      vf codeword = vload_first(args.codebook.data + pick * width + j, left);
+      if (args.shifted) vstore_first(d_shift + j, d, left);
+      vstore_first(d_gate + j, vload_first(d_gate + j, left) + d * codeword, left);
       vstore_first(d_codeword + j, vload_first(d_codeword + j, left) + d * gate, left);
     }
   }

@@ -1,26 +1,28 @@
 // Decoding a chain, and the beam search that encodes with it. Their twins, in plain/chain.ts, say what they compute.
-// A chain is a residual quantiser with a small network after each codebook. A node is a partial code's state: its
+// A chain is a residual quantiser with small networks between its codebooks. A node is a partial code's state: its
 // reconstruction so far, and a gate that scales each axis of the next codeword.
 #include "beam-choice.h"
 #include "product.h"
 
 // A task walks this many nodes through the chain together, so that each step's weights serve many.
-enum { TASK_NODES = 384, SCORED_NODES = MAX_BEAM + BLOCK };
+enum { TASK_NODES = 384, SCORED_NODES = MAX_BEAM + BLOCK, AHEAD = 4 };
+#define NO_NETWORK SIZE_MAX
 
 typedef struct {
   const float *codebooks, *up, *up_bias, *down, *down_bias;
   const float *scoring, *squares, *additive, *norms, *norm_scoring;
   float norm_penalty, margin;
-  float *vectors;
+  float *vectors, *deviations;
   uint8_t *codes;
-  size_t rows, bytes, groups, width, hidden, beam, task_rows;
+  size_t rows, bytes, groups, width, hidden, networks, beam, task_rows;
   size_t node; // floats from one node to the next; a node is its point, then its gate
   size_t flags;
 } Chain;
 
 // A task's share of the work, and its memory.
 typedef struct {
-  size_t rows, group, first_step, last_step;
+  size_t first_row, rows, group, first_step, last_step;
+  size_t network; // the one that follows the step in hand
   float *vectors;
   uint8_t *codes;
   float *nodes, *parents, *scores, *penalties, *errors, *inputs, *activations, *left, *bias;
@@ -35,6 +37,7 @@ static Work begin(const Chain *c, size_t index) {
   size_t floats = nodes * (2 * c->node + 1) + 2 * SCORED_NODES * CODEWORDS + BLOCK * (c->node + c->hidden) + left + c->node;
   float *cursor = scratch(PRIVATE, floats * sizeof(float));
   Work w = {
+      .first_row = first,
       .rows = min_size(c->task_rows, c->rows - first),
       .group = group,
       .first_step = group * (c->bytes / c->groups),
@@ -55,39 +58,50 @@ static Work begin(const Chain *c, size_t index) {
   return w;
 }
 
+// As in kernels/network-after.ts.
+static size_t network_after(const Chain *c, size_t step) {
+  size_t depth = c->bytes / c->groups, own = c->networks / c->groups;
+  size_t first = step / depth * own, level = step % depth, later = depth - 1 - level;
+  if (level < 2 * own - depth) return first + level;
+  return later % 2 ? NO_NETWORK : first + own - 1 - later / 2;
+}
+
 // The last step's nodes become the parents.
 static void begin_step(const Chain *c, Work *w, size_t step) {
   float *spare = w->parents;
   w->parents = w->nodes;
   w->nodes = spare;
-  if (!c->hidden) return;
-  const float *bias = c->down_bias + step * 2 * c->width;
+  w->network = c->hidden ? network_after(c, step) : NO_NETWORK;
+  if (w->network == NO_NETWORK) return;
+  const float *bias = c->down_bias + w->network * 2 * c->width;
   for (size_t j = 0; j < c->node; j++) w->bias[j] = j < 2 * c->width ? bias[j] + (j >= c->width) : 0;
 }
 
 // Makes nodes [first, first + count), count <= BLOCK, from their parents and codewords.
 static void advance(const Chain *c, const Work *w, size_t step, size_t first, size_t count, const uint16_t *parents,
                     const uint8_t *picks) {
-  size_t d = c->width, hidden = c->hidden;
+  size_t d = c->width, network = w->network, hidden = network == NO_NETWORK ? 0 : c->hidden;
   float *nodes = w->nodes + first * c->node, *sums = hidden ? w->inputs : nodes;
   for (size_t i = 0; i < count; i++) {
     const float *restrict parent = w->parents + parents[i] * c->node;
     const float *restrict codeword = c->codebooks + (step * CODEWORDS + picks[i]) * d;
+    const float *later = c->codebooks + (step * CODEWORDS + picks[min_size(i + AHEAD, count - 1)]) * d;
     float *restrict sum = sums + i * c->node;
     for (size_t j = 0; j < d; j += LANES) {
+      __builtin_prefetch(later + j);
       vf gated = vload_first(parent + d + j, d - j) * vload_first(codeword + j, d - j);
       vstore(sum + j, vload(parent + j) + gated);
     }
     if (!hidden)
-      for (size_t j = 0; j < d; j += LANES) vstore_first(sum + d + j, vsplat(1), d - j);
+      for (size_t j = 0; j < d; j += LANES) vstore_first(sum + d + j, vload_first(parent + d + j, d - j), d - j);
   }
   if (!hidden) return;
   pack_left(w->left, (Factor){sums, c->node, 0}, count, d, 0, c->flags);
-  multiply(w->activations, hidden, w->left, c->up + step * right_size(hidden, d, c->flags), c->up_bias + step * hidden,
-           count, hidden, d, c->flags);
+  multiply(w->activations, hidden, w->left, c->up + network * right_size(hidden, d, c->flags),
+           c->up_bias + network * hidden, count, hidden, d, c->flags);
   pack_left(w->left, (Factor){w->activations, hidden, 0}, count, hidden, 1, c->flags);
-  size_t outputs = step == w->last_step ? d : 2 * d; // the last gate is never used
-  multiply(nodes, c->node, w->left, c->down + step * right_size(2 * d, hidden, c->flags), w->bias, count, outputs,
+  size_t outputs = step == w->last_step ? d + !!c->deviations : 2 * d; // no codeword meets the last gate
+  multiply(nodes, c->node, w->left, c->down + network * right_size(2 * d, hidden, c->flags), w->bias, count, outputs,
            hidden, c->flags);
   for (size_t i = 0; i < count; i++)
     for (size_t j = 0; j < d; j += LANES) {
@@ -114,8 +128,11 @@ static void decode_task(const void *context, size_t index) {
     for (size_t first = 0; first < nodes; first += BLOCK)
       advance(c, &w, step, first, min_size(BLOCK, nodes - first), parents + first, picks + first);
   }
-  for (size_t row = 0; row < w.rows; row++)
-    memcpy(w.vectors + row * c->groups * c->width, w.nodes + node_of[row] * c->node, c->width * sizeof(float));
+  for (size_t row = 0; row < w.rows; row++) {
+    const float *node = w.nodes + node_of[row] * c->node;
+    memcpy(w.vectors + row * c->groups * c->width, node, c->width * sizeof(float));
+    if (c->deviations) c->deviations[(w.first_row + row) * c->groups + w.group] = node[c->width] - 1;
+  }
 }
 
 // Returns a node's squared error, and writes the features whose product with `scoring`, plus `stretch` times `squares`,
@@ -280,7 +297,7 @@ static size_t rows_a_task(size_t rows, size_t beam) {
     .down_bias = args->downBias.data, .vectors = args->vectors.data, .codes = args->codes.data, .rows = args->rows,    \
     .bytes = args->bytes, .groups = args->groups, .width = args->width, .hidden = args->hidden, .beam = beam_width,    \
     .task_rows = rows_a_task(args->rows, beam_width), .node = round_up(2 * args->width, BLOCK),                        \
-    .flags = args->flags,                                                                                              \
+    .networks = args->networks, .flags = args->flags,                                                                  \
   }
 
 #define REQUIRE_CHAIN(args, c)                                                                                         \
@@ -288,13 +305,16 @@ static size_t rows_a_task(size_t rows, size_t beam) {
   REQUIRE(c.width >= 1 && c.width <= 2 * MAX_MODEL_DIM && c.hidden <= MAX_CHAIN_HIDDEN && c.hidden % BLOCK == 0);      \
   REQUIRE(holds(args->vectors, c.rows, c.groups * c.width) && holds(args->codes, c.rows, c.bytes));                    \
   REQUIRE(holds(args->codebooks, c.bytes, CODEWORDS * c.width));                                                       \
-  REQUIRE(holds(args->up, c.bytes, right_size(c.hidden, c.width, c.flags)) && holds(args->upBias, c.bytes, c.hidden));  \
-  REQUIRE(holds(args->down, c.bytes, right_size(2 * c.width, c.hidden, c.flags)));                                      \
-  REQUIRE(holds(args->downBias, c.bytes, c.hidden ? 2 * c.width : 0))
+  REQUIRE(c.networks % c.groups == 0 && c.networks <= c.bytes && 2 * c.networks >= c.bytes);                           \
+  REQUIRE(holds(args->up, c.networks, right_size(c.hidden, c.width, c.flags)));                                        \
+  REQUIRE(holds(args->down, c.networks, right_size(2 * c.width, c.hidden, c.flags)));                                  \
+  REQUIRE(holds(args->upBias, c.networks, c.hidden) && holds(args->downBias, c.networks, c.hidden ? 2 * c.width : 0))
 
 KERNEL(chainDecode) {
   Chain c = CHAIN_OF(args, 1);
   REQUIRE_CHAIN(args, c);
+  if (args->deviations.length) c.deviations = args->deviations.data;
+  REQUIRE(!c.deviations || holds(args->deviations, c.rows, c.groups));
   parallel(c.groups * ceil_div(c.rows, c.task_rows), decode_task, &c);
   return NULL;
 }
