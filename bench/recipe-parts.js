@@ -4,7 +4,7 @@
 import { collect, readVectors } from "../dist/lib/cmds/library/index.js";
 import { loadKernels } from "../dist/lib/cmds/shell/kernels.js";
 import { sliceRows } from "../dist/lib/core/matrix.js";
-import { createCodec, createDecoder, createEncoder } from "../dist/lib/core/model/codec.js";
+import { createCodec, createCoordinates, createDecoder, createEncoder } from "../dist/lib/core/model/codec.js";
 import { exactNeighbours } from "../dist/lib/core/search/exact.js";
 import { scanCodes } from "../dist/lib/core/search/scan.js";
 import { chainObjective, nativeLearners } from "../dist/lib/core/train/chain/learners.js";
@@ -23,7 +23,7 @@ const base = sliceRows(all, TRAIN_ROWS, TRAIN_ROWS + BASE_ROWS);
 const queries = sliceRows(all, TRAIN_ROWS + BASE_ROWS);
 const truth = exactNeighbours(kernels, queries, base, 1).ids;
 
-/** Keeps each network's outputs at zero from column `first(width)` on: shifts come first, then gates. */
+/** Keeps each network's outputs at zero from column `first(width)` on: shifts come first, then gates, and so the guess. */
 function frozen(first) {
   function chain(_, { shape, rows, start, settings }) {
     const optimiser = createOptimiser(kernels, start, settings);
@@ -38,7 +38,7 @@ function frozen(first) {
       return loss;
     });
   }
-  return { learners: { ...nativeLearners, chain } };
+  return { plan: { guessWeight: 0 }, learners: { ...nativeLearners, chain } };
 }
 
 async function trained(recipe, fast) {
@@ -60,7 +60,8 @@ const withSettings = (model, changes) => ({ ...model, settings: { ...model.setti
 function row(name, model) {
   const codes = createEncoder(kernels, model)(base);
   const error = meanSquaredError(kernels, base, createDecoder(kernels, withSettings(model, { length: 0 }))(codes));
-  const byD1 = exactNeighbours(kernels, queries, createDecoder(kernels, model)(codes), 1);
+  const coordinates = createCoordinates(kernels, model);
+  const byD1 = exactNeighbours(kernels, coordinates.place(queries), coordinates.decode(codes), 1);
   const { place, tabulate, scannable } = createCodec(kernels, model);
   const byD2 = scanCodes(kernels, tabulate(place(queries)), scannable(codes), CANDIDATES);
   return [name, whole(error), recall(byD1), recall(byD2)];
@@ -88,6 +89,7 @@ const rows = [
   ),
   row("no preconditioning", await trained("fast", { plan: { preconditioned: 0 } })),
   row("no neighbour mixup", await trained("fast", { plan: { mixup: 0 } })),
+  row("no share of the error", withSettings(full, { errorShare: 0 })),
   row("no common length", withSettings(full, { length: 0 })),
   row("no implied norm", await trained("fast", { plan: { impliedNorm: 0, normPenalty: 0.4 } })),
   row("no additive shrinkage", await trained("fast", { plan: { additiveShrinkage: 0 } })),

@@ -31,16 +31,17 @@ for (const version of readdirSync(GOLDEN).filter((name) => /^\d+$/.test(name))) 
     assert.deepEqual(run("unq-merge exact.neighbours --to tsv"), run("knn-gt query.bvecs base.bvecs -k 5 --to tsv"));
   });
 
-  for (const recipe of `${shell.read("recipes")}`.trim().split("\n")) {
-    const [name, ...flags] = recipe.split(" ");
-
+  for (const name of files.filter((file) => file.endsWith(".unq")).map((file) => file.slice(0, -4))) {
     test(`version ${version}: the ${name} model and its codes`, () => {
       assertSameVectors(`unq-decode ${name}.codes`, `${name}.fvecs`);
       assertSameVectors(`unq-encode ${name}.unq base.bvecs | unq-decode`, `${name}.fvecs`);
       assert.equal(ids(`unq-lut-scan query.bvecs ${name}.codes --candidates 20`), ids(`unq-merge ${name}.candidates`));
       assert.equal(ids(`unq-rerank ${name}.candidates -k 5`), ids(`unq-merge ${name}.neighbours`));
     });
+  }
 
+  for (const recipe of `${shell.read("recipes")}`.trim().split("\n")) {
+    const [name, ...flags] = recipe.split(" ");
     test(`version ${version}: the ${name} checkpoint`, () => {
       const { status, stderr } = shell.run(
         `unq-fit learn.bvecs ${flags.join(" ")} --checkpoint ${name}.checkpoint -o resumed.unq`,

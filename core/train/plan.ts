@@ -37,7 +37,7 @@ export const firstPlan = ({ rows, bytes }: Task): Plan => ({
 
 /** Vectors up to this width are narrow. */
 const NARROW_DIM = 256;
-/** A chain runs a network for each byte, so longer codes than these are nibbles. */
+/** A chain's networks grow in number with its bytes, so longer codes than these are nibbles. */
 const MOST_NARROW_BYTES = 32;
 const MOST_WIDE_BYTES = 20;
 /** Over 16 bytes, a chain needs this many dimensions for each. */
