@@ -77,20 +77,25 @@ static void begin_step(const Chain *c, Work *w, size_t step) {
   for (size_t j = 0; j < c->node; j++) w->bias[j] = j < 2 * c->width ? bias[j] + (j >= c->width) : 0;
 }
 
-// Makes nodes [first, first + count), count <= BLOCK, from their parents and codewords.
-static void advance(const Chain *c, const Work *w, size_t step, size_t first, size_t count, const uint16_t *parents,
-                    const uint8_t *picks) {
+// Makes nodes [first, first + count), count <= BLOCK, from their parents and codewords. With `earlier` picks, the
+// parents are two steps back: both codewords of a pair meet the same gate.
+INLINE void advance(const Chain *c, const Work *w, size_t step, size_t first, size_t count, const uint16_t *parents,
+                    const uint8_t *restrict picks, const uint8_t *restrict earlier) {
   size_t d = c->width, network = w->network, hidden = network == NO_NETWORK ? 0 : c->hidden;
   float *nodes = w->nodes + first * c->node, *sums = hidden ? w->inputs : nodes;
+  const float *codebook = c->codebooks + step * CODEWORDS * d;
   for (size_t i = 0; i < count; i++) {
     const float *restrict parent = w->parents + parents[i] * c->node;
-    const float *restrict codeword = c->codebooks + (step * CODEWORDS + picks[i]) * d;
-    const float *later = c->codebooks + (step * CODEWORDS + picks[min_size(i + AHEAD, count - 1)]) * d;
+    size_t later = min_size(i + AHEAD, count - 1);
     float *restrict sum = sums + i * c->node;
     for (size_t j = 0; j < d; j += LANES) {
-      __builtin_prefetch(later + j);
-      vf gated = vload_first(parent + d + j, d - j) * vload_first(codeword + j, d - j);
-      vstore(sum + j, vload(parent + j) + gated);
+      __builtin_prefetch(codebook + picks[later] * d + j);
+      vf added = vload_first(codebook + picks[i] * d + j, d - j);
+      if (earlier) {
+        __builtin_prefetch(codebook - (CODEWORDS - earlier[later]) * d + j);
+        added += vload_first(codebook - (CODEWORDS - earlier[i]) * d + j, d - j);
+      }
+      vstore(sum + j, vload(parent + j) + vload_first(parent + d + j, d - j) * added);
     }
     if (!hidden)
       for (size_t j = 0; j < d; j += LANES) vstore_first(sum + d + j, vload_first(parent + d + j, d - j), d - j);
@@ -115,18 +120,22 @@ static void decode_task(const void *context, size_t index) {
   const Chain *c = context;
   Work w = begin(c, index);
   uint16_t node_of[TASK_NODES] = {0}, parents[TASK_NODES];
-  uint8_t picks[TASK_NODES];
+  uint8_t picks[TASK_NODES], earlier[TASK_NODES];
   for (size_t step = w.first_step; step <= w.last_step; step++) {
-    size_t nodes = 0;
+    size_t nodes = 0, paired = network_after(c, step) == NO_NETWORK;
+    step += paired;
     for (size_t row = 0; row < w.rows; row++) {
       parents[nodes] = node_of[row];
       picks[nodes] = w.codes[row * c->bytes + step];
-      nodes += nodes == 0 || parents[nodes] != parents[nodes - 1] || picks[nodes] != picks[nodes - 1];
+      earlier[nodes] = w.codes[row * c->bytes + step - paired];
+      nodes += nodes == 0 || parents[nodes] != parents[nodes - 1] || picks[nodes] != picks[nodes - 1] ||
+               earlier[nodes] != earlier[nodes - 1];
       node_of[row] = (uint16_t)(nodes - 1);
     }
     begin_step(c, &w, step);
     for (size_t first = 0; first < nodes; first += BLOCK)
-      advance(c, &w, step, first, min_size(BLOCK, nodes - first), parents + first, picks + first);
+      advance(c, &w, step, first, min_size(BLOCK, nodes - first), parents + first, picks + first,
+              paired ? earlier + first : NULL);
   }
   for (size_t row = 0; row < w.rows; row++) {
     const float *node = w.nodes + node_of[row] * c->node;
@@ -212,7 +221,7 @@ static void penalise(const Chain *c, const Work *w, float *scores, float *penalt
 // Makes the nodes [first, first + count) of a level, and measures their errors.
 static void grow(const Chain *c, Work *w, const Level *levels, size_t level, size_t first, size_t count) {
   const Level *own = levels + level;
-  if (level) advance(c, w, w->first_step + level - 1, first, count, own->parents + first, own->picks + first);
+  if (level) advance(c, w, w->first_step + level - 1, first, count, own->parents + first, own->picks + first, NULL);
   for (size_t i = first; i < first + count; i++)
     w->errors[i] = measure(w->inputs + (i - first) * c->node, w->stretches + (i - first),
                            w->nodes + (level ? i : 0) * c->node, w->vectors + own->rows[i] * c->groups * c->width, c->width);
