@@ -20,14 +20,22 @@ export interface ShareChoice {
   readonly shares: readonly number[];
   /** Without this much more recall, distances stay those to the plain reconstructions. */
   readonly leastGain: number;
+  /** Of R@K. A share can fill the top K better and yet push a badly coded nearest neighbour out of it. */
+  readonly mostLoss?: number;
 }
 
-/** For each query: mostly K-recall@K, and for a fifth R@1. */
-const recallsOf = (found: BigInt64Array, truth: BigInt64Array): Float64Array =>
-  new Float64Array(truth.length / K).map((_, query) => {
-    const [own, nearest] = [found, truth].map((ids) => ids.subarray(query * K, (query + 1) * K));
-    return (0.8 / K) * own.filter((id) => nearest.includes(id)).length + 0.2 * +(own[0] === nearest[0]);
-  });
+type Score = (own: BigInt64Array, nearest: BigInt64Array) => number;
+
+/** Mostly K-recall@K, and for a fifth R@1. */
+const recall: Score = (own, nearest) =>
+  (0.8 / K) * own.filter((id) => nearest.includes(id)).length + 0.2 * +(own[0] === nearest[0]);
+
+const holdsNearest: Score = (own, nearest) => +own.includes(nearest[0]);
+
+const forEachQuery = (score: Score, found: BigInt64Array, truth: BigInt64Array): Float64Array =>
+  new Float64Array(truth.length / K).map((_, query) =>
+    score(found.subarray(query * K, (query + 1) * K), truth.subarray(query * K, (query + 1) * K)),
+  );
 
 const mean = (values: Float64Array): number => values.reduce((sum, value) => sum + value, 0) / values.length;
 
@@ -53,7 +61,7 @@ export function* encodeSample<Part>(
 /** The model under which held-out vectors find their neighbours best. `withShare` gives one, and the sample's codes. */
 export function* chooseErrorShare(
   { kernels, train, heldOut }: Session,
-  { shares, leastGain }: ShareChoice,
+  { shares, leastGain, mostLoss = 1 }: ShareChoice,
   withShare: (errorShare: number) => { readonly model: Model; readonly codes: Codes },
 ): Generator<Report, Model> {
   const plain = withShare(0);
@@ -63,22 +71,19 @@ export function* chooseErrorShare(
   const asked = toUserSpace(kernels, plain.model, { ...queries, data: queries.data.slice() });
   function judge({ model, codes }: typeof plain) {
     const { place, decode } = createCoordinates(kernels, model);
-    const recalls = recallsOf(
-      exactNeighbours(kernels, place(asked), decode(codes), K, model.settings.metric).ids,
-      truth,
-    );
-    return { model, recalls };
+    const { ids } = exactNeighbours(kernels, place(asked), decode(codes), K, model.settings.metric);
+    return { model, recalls: forEachQuery(recall, ids, truth), held: mean(forEachQuery(holdsNearest, ids, truth)) };
   }
 
   const first = judge(plain);
   let best = first;
   for (const share of shares) {
     const next = judge(withShare(share));
-    if (mean(next.recalls) <= mean(best.recalls)) break;
+    if (mean(next.recalls) <= mean(best.recalls) || next.held < first.held - mostLoss) break;
     best = next;
     yield { phase: "norms", done: 0.5, samples: 0 };
   }
-  const gains = best.recalls.map((recall, query) => recall - first.recalls[query]);
+  const gains = best.recalls.map((value, query) => value - first.recalls[query]);
   const standardError = Math.sqrt(mean(gains.map((gain) => gain ** 2)) / gains.length);
   return mean(gains) > Math.max(leastGain, 2 * standardError) ? best.model : first.model;
 }

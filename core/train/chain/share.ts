@@ -6,7 +6,7 @@ import type { Report, Session } from "../session.ts";
 import type { ChainPlan } from "./plan.ts";
 
 /** Short codes serve bases far larger than the sample, where the best share is lower and its gain higher. */
-const CHOICE = { shares: [0.3, 0.5], leastGain: 0.002 };
+const CHOICE = { shares: [0.3, 0.5], leastGain: 0.002, mostLoss: 0.003 };
 
 /** A chain that has learned to guess its errors adds a share of them to its distances, where that raises recall. */
 export async function* withErrorShare(session: Session, model: Model, plan: ChainPlan): AsyncGenerator<Report, Model> {
