@@ -27,13 +27,13 @@ const symphony = (degree) => ({
 
 const rabitq = (lists, bits) => ({ name: "RaBitQ lists", peer: "rabitq", argument: [lists, bits], breadths: PROBES });
 
-/** scripts/make/bench.mk builds the files that these name. */
+/** scripts/make/bench.mk builds the files that these name. Each of Faiss's sizes is its fastest at one recall or more. */
 export const SETS = {
   sentences: {
     name: "Sentences384",
     entries: [
       ours("fast-48", "unq, nibbles, rescored"),
-      ...["PCAR192,IVF1024,PQ96x4fs", "PCAR256,IVF1024,PQ128x4fs", "IVF1024,PQ192x4fs-ip"].map(refined),
+      ...["PCAR192,IVF1024,PQ96x4fs", "PCAR256,IVF1024,PQ128x4fs"].map(refined),
       symphony(32),
       rabitq(1024, 7),
       scann(1024),
@@ -43,7 +43,7 @@ export const SETS = {
     name: "Images1280",
     entries: [
       ours("fast-64", "unq, nibbles, rescored"),
-      ...["PCAR192,IVF1024,PQ96x4fs", "PCAR256,IVF1024,PQ128x4fs", "PCAR384,IVF1024,PQ192x4fs"].map(refined),
+      ...["PCAR256,IVF1024,PQ128x4fs", "PCAR384,IVF1024,PQ192x4fs"].map(refined),
       symphony(32),
       rabitq(1024, 7),
     ],

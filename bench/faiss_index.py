@@ -1,6 +1,6 @@
 """Train a Faiss index and fill it: faiss_index.py FACTORY LEARN BASE OUT [ROUNDS]
 
-FACTORY is a Faiss factory string, such as LSQ8x8, with "-ip" after it for inner products. LEARN and BASE are fvecs or bvecs.
+FACTORY is a Faiss factory string, such as LSQ8x8. LEARN and BASE are fvecs or bvecs.
 ROUNDS, for LSQ alone, is the length of its search for each code, which the index remembers.
 """
 import os
@@ -20,9 +20,7 @@ def read_vectors(path: str, limit=None) -> np.ndarray:
 
 
 def trained(factory: str, learn: np.ndarray) -> faiss.Index:
-    by_inner_product = factory.endswith("-ip")
-    metric = faiss.METRIC_INNER_PRODUCT if by_inner_product else faiss.METRIC_L2
-    index = faiss.index_factory(learn.shape[1], factory.removesuffix("-ip"), metric)
+    index = faiss.index_factory(learn.shape[1], factory)
     if factory.startswith("RQ"):
         index.rq.max_beam_size = RQ_BEAM
     if factory.startswith("OPQ"):  # from its usual random rotation, it ends up behind plain PQ on SIFT

@@ -1,11 +1,12 @@
-"""The best recall that each family of peers gets from a budget of bytes: peer_recall.py SET_DIR BYTES OUT.json
+"""The best recall that each family of peers gets from a budget of bytes: peer_recall.py SET_DIR BYTES OUT.json [--climb]
 
 Every code is searched, and all that a peer keeps for a vector counts against the budget. Each family is tried with
 more and more axes or bits until its recall falls, and every trial is written out, so that the best can be taken.
+That is slow, so without --climb a set and budget that are in BEST run only the winners.
 """
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,14 @@ from tuned_faiss import faiss
 K = 100
 # PCA keeps this many dimensions for each byte of a PQ code, where the vectors have so many.
 DIMS_A_BYTE = (2, 3, 4, 6, 8, 12, 16)
+# What the climbs found: axes for PQ and for OPQ, bits for RaBitQ, and axes for ScaNN.
+BEST = {
+    ("sentences", 24): (192, 192, 1, 144),
+    ("sentences", 48): (192, 192, 1, 192),
+    ("sentences", 96): (288, 288, 3, 192),
+    ("sentences", 192): (384, 384, 5, 384),
+    ("images1280", 64): (192, 192, 1, 256),
+}
 
 
 def scores(found: np.ndarray, truth: np.ndarray) -> dict:
@@ -89,11 +98,11 @@ class Trials:
         yield f"PCA to {width}, score_ah", self.budget, searcher.search_batched_parallel(self.queries @ turn)[0]
 
 
-def main(folder: Path, budget: int, out: Path) -> None:
+def main(folder: Path, budget: int, out: Path, climbing: bool) -> None:
     trials, truth = Trials(folder, budget), read_vecs(folder / "truth.ivecs")
     rows = []
 
-    def climb(peer: str, runs: Callable[[int], Iterator[tuple]], choices: list[int]) -> int:
+    def climb(peer: str, runs: Callable[[int], Iterator[tuple]], choices: Sequence[int]) -> int:
         """Tries the choices in turn until the recall falls, and returns the best."""
         best, most = choices[0], 0.0
         for choice in choices:
@@ -107,13 +116,14 @@ def main(folder: Path, budget: int, out: Path) -> None:
         return best
 
     widths = trials.widths()
-    best = climb("Faiss PQ", trials.pq, widths)
+    known = None if climbing else BEST.get((folder.name, budget))
+    best = climb("Faiss PQ", trials.pq, known[:1] if known else widths)
     # OPQ is slow to train, and copes with at least as many axes as PQ does.
-    climb("Faiss OPQ", trials.opq, widths[widths.index(best) :])
-    climb("Faiss RaBitQ", trials.rabitq, list(range(1, 9)))
-    climb("ScaNN", trials.scann, [width for width in widths if width % (2 * budget) == 0])
+    climb("Faiss OPQ", trials.opq, known[1:2] if known else widths[widths.index(best) :])
+    climb("Faiss RaBitQ", trials.rabitq, known[2:3] if known else list(range(1, 9)))
+    climb("ScaNN", trials.scann, known[3:] if known else [width for width in widths if width % (2 * budget) == 0])
     out.write_text(json.dumps(rows))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]), Path(sys.argv[3]))
+    main(Path(sys.argv[1]), int(sys.argv[2]), Path(sys.argv[3]), "--climb" in sys.argv[4:])
