@@ -63,6 +63,7 @@ ${table(
       "500k / 1M / 10k",
       "the pictures in Debian's wallpaper packages",
     ],
+    ["PhotoSIFT10M", "the same, all distinct", "500k / 10M / 10k", "denser keypoints in those pictures, at four sizes"],
     ["GloVe340k", "100-d word vectors of unit length", "150k / 181k / 10k", "Stanford's GloVe (PDDL)"],
     [
       "Sentences384",

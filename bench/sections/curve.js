@@ -1,4 +1,3 @@
-import { existsSync } from "node:fs";
 import { linePlot } from "../../dist/lib/core/formats/plot.js";
 import { faissIndex, rerank, scan, timeFaissSearch } from "../commands.js";
 import { sh } from "../harness.js";
@@ -6,12 +5,11 @@ import { recalls, table, whole } from "../markdown.js";
 
 const CANDIDATES = [1, 3, 10, 30, 100, 500, 1000];
 const TABULATED = [10, 100, 500];
-const MODELS = { "fast-8": "UNQ", "paper-8": "UNQ, the paper's recipe" };
 const PEERS = { PQ8np: "Faiss PQ", "OPQ8,PQ8np": "Faiss OPQ", LSQ8x8: "Faiss LSQ" };
 
-function ourPoint(bench, model, candidates) {
+function ourPoint(bench, candidates) {
   const found = sh`${bench.scratch("found.ivecs")}`;
-  const { seconds } = bench.time([`${scan(bench, model)} --candidates ${candidates}`, `${rerank(bench)} -o ${found}`]);
+  const { seconds } = bench.time([`${scan(bench)} --candidates ${candidates}`, `${rerank(bench)} -o ${found}`]);
   const at = [1, 10, 100].filter((k) => k <= candidates);
   const { recall } = JSON.parse(bench.run(`${sh`recall-eval ${bench.sift.truth} --json --at ${at}`} ${found}`).stdout);
   return { candidates, seconds, recall };
@@ -25,11 +23,9 @@ function peerPoint(bench, factory) {
 }
 
 export function measure(bench) {
-  const ours = Object.entries(MODELS)
-    .filter(([model]) => existsSync(bench.sift.file(`${model}.codes`)))
-    .map(([model, name]) => ({ name, points: CANDIDATES.map((count) => ourPoint(bench, model, count)) }));
+  const ours = { name: "UNQ", points: CANDIDATES.map((count) => ourPoint(bench, count)) };
   const peers = Object.entries(PEERS).map(([factory, name]) => ({ name, points: [peerPoint(bench, factory)] }));
-  return { queries: bench.sift.rows(bench.sift.query), series: [...ours, ...peers] };
+  return { queries: bench.sift.rows(bench.sift.query), series: [ours, ...peers] };
 }
 
 export const plots = ({ queries, series }) => ({

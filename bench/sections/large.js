@@ -2,45 +2,56 @@ import { rmSync, statSync, writeFileSync } from "node:fs";
 import { discarded, rerank } from "../commands.js";
 import { sh } from "../harness.js";
 import { liveQueries, timeCoprocess, WARM_UP } from "../live.js";
-import { duration, figure, memory, table, whole } from "../markdown.js";
+import { duration, figure, memory, recalls, table, whole } from "../markdown.js";
 
-const CODES = 1e8;
-const BATCH = 2000;
+/** Times the lists that are probed by default. */
+const PROBE_FACTORS = [4, 1, 0.25];
 
 export async function measure(bench) {
-  const { sift, threads, shrink, time, scratch } = bench;
-  const index = scratch("large.index");
-  const repeated = sh`node bench/repeat-codes.js ${sift.file("fast-8.codes")} ${Math.ceil(CODES * shrink)}`;
-  const build = time([repeated, sh`unq-index --threads ${threads} -o ${index}`], { times: 1 });
-  const scan = (queries) => sh`unq-lut-scan ${queries} ${index} --from bvecs --threads ${threads}`;
-  const second = `${rerank(bench)} -k 10 --to jsonl`;
-  const queries = liveQueries(sift);
+  const { sift10m: set, threads, time, scratch } = bench;
+  const [codes, index, found] = [set.file("fast-8.codes"), scratch("large.index"), scratch("found.ivecs")];
+  const build = time([sh`unq-index ${codes} --threads ${threads} -o ${index}`], { times: 1 });
+  const info = JSON.parse(bench.run(sh`unq-info --json ${index}`).stdout);
+  const scan = (queries, file = index) => sh`unq-lut-scan ${queries} ${file} --from bvecs --threads ${threads}`;
+
+  function batch(probes) {
+    const first = probes ? `${scan(set.query)} --probes ${probes}` : scan(set.query, codes);
+    const { seconds, megabytes } = time([first, `${rerank(bench)} ${sh`-o ${found}`}`]);
+    const recall = bench.recall(set.truth, sh`cat ${found}`);
+    return { probes, seconds: seconds / set.rows(set.query), megabytes, recall };
+  }
+
+  const queries = liveQueries(set);
   writeFileSync(scratch("one.bvecs"), queries[0]);
+  const second = `${rerank(bench)} -k 10 --to jsonl`;
   const figures = {
-    ...JSON.parse(bench.run(sh`unq-info --json ${index}`).stdout),
+    ...info,
     size: statSync(index).size,
-    build: { seconds: build.seconds, megabytes: build.megabytes.slice(1) },
+    build,
+    batches: [0, ...PROBE_FACTORS].map((factor) => batch(Math.ceil(factor * info.probes))),
     cold: time(discarded(scan(scratch("one.bvecs")), second)),
     warm: await timeCoprocess(bench, `${scan("-")} | ${second}`, queries),
-    batch: time(discarded(`${scan(sift.query)} --limit ${BATCH}`, second), { times: 1 }),
   };
   rmSync(index);
   return figures;
 }
 
-export const report = ({ count, lists, probes, size, build, cold, warm, batch }) => `## A large index
+export function report({ count, lists, probes, size, build, batches, cold, warm }) {
+  const rows = batches.map((batch) => [
+    batch.probes ? `${batch.probes} lists${batch.probes === probes ? ", the default" : ""}` : "the plain codes",
+    recalls(batch.recall),
+    duration(batch.seconds),
+    `${figure(batches[0].seconds / batch.seconds)}x`,
+    memory(batch),
+  ]);
+  return `## A large index
 
-\`unq-index\` reads ${whole(count)} 8-byte codes from a pipe. They are PhotoSIFT1M's codes repeated, which says nothing of recall,
-and shortens the build, since equal codes in a batch are decoded once. The index has ${whole(lists)} lists and takes ${figure(size / count)} bytes a
-vector. The searches are for 10 neighbours with default flags, which probe ${probes} lists.
-Memory includes the pages of the index that were touched, which are the page cache's own.
+PhotoSIFT10M is encoded by PhotoSIFT1M's 8-byte model. \`unq-index\` sorts its ${whole(count)} codes into ${whole(lists)} lists in ${duration(build.seconds)} and ${memory(build)}, and
+the index takes ${figure(size / count)} bytes a vector. Each row is the scan and the rerank of all the queries. Memory includes the pages of the index that were
+touched, which are the page cache's own.
 
-${table(
-  ["work", "time", "memory"],
-  [
-    ["building it", duration(build.seconds), memory(build)],
-    ["one query, from a cold start of both commands", duration(cold.seconds), memory(cold)],
-    [`one query to a coprocess, after ${whole(WARM_UP)} others (median)`, duration(warm[0]), ""],
-    [`each of ${whole(BATCH)} queries in a batch`, duration(batch.seconds / BATCH), memory(batch)],
-  ],
-)}`;
+${table(["searching", "R@1 / 10 / 100", "a query", "speed-up", "memory"], rows)}
+
+One query for 10 neighbours takes ${duration(cold.seconds)} and ${memory(cold)} from a cold start of both commands. A coprocess that has answered ${whole(WARM_UP)} others takes
+a median of ${duration(warm[0])}.`;
+}

@@ -1,4 +1,4 @@
-import { existsSync, rmSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { discarded } from "../commands.js";
 import { onOneCore, sh } from "../harness.js";
 import { duration, figure, table, whole } from "../markdown.js";
@@ -10,19 +10,17 @@ export function measure({ sift, shrink, time, run, scratch, isa }) {
   const codes = Math.ceil(CODES * shrink);
   const file = scratch("many.codes");
   const scan = onOneCore(sh`unq-lut-scan ${sift.query} ${file} --limit 1 --threads 1`);
-  const rows = Object.keys(MODELS)
-    .filter((model) => existsSync(sift.file(`${model}.codes`)))
-    .map((model) => {
-      run(sh`node bench/repeat-codes.js ${sift.file(`${model}.codes`)} ${codes} > ${file} && sync ${file}`);
-      // The first reading of a new file is slow.
-      time(discarded(scan), { times: 1 });
-      const held = isa !== "avx2" && process.arch === "x64";
-      return {
-        model,
-        seconds: time(discarded(scan)).seconds,
-        avx2: held ? time(discarded(scan), { env: { UNQ_ISA: "avx2" } }).seconds : undefined,
-      };
-    });
+  const rows = Object.keys(MODELS).map((model) => {
+    run(sh`node bench/repeat-codes.js ${sift.file(`${model}.codes`)} ${codes} > ${file} && sync ${file}`);
+    // The first reading of a new file is slow.
+    time(discarded(scan), { times: 1 });
+    const held = isa !== "avx2" && process.arch === "x64";
+    return {
+      model,
+      seconds: time(discarded(scan)).seconds,
+      avx2: held ? time(discarded(scan), { env: { UNQ_ISA: "avx2" } }).seconds : undefined,
+    };
+  });
   rmSync(file);
   return { codes, rows };
 }

@@ -3,6 +3,7 @@ DATA ?= data
 SECTIONS ?= bytes index latency collections growth large search curve encode exact threads lone scale copy
 BENCH_FLAGS ?=
 SIFT := $(DATA)/photosift1m
+SIFT10M := $(DATA)/photosift10m
 SENTENCES := $(DATA)/sentences
 IMAGES := $(DATA)/images1280
 .PHONY: bench bench-inputs
@@ -12,8 +13,8 @@ WIDE_MODELS := $(subst %,fast,$(WIDE_ROWS))
 SIFT_MODELS := $(addprefix $(SIFT)/,fast-8 fast-16 nibbles-32 paper-8 pq-8)
 faiss = $(2:%=$1/faiss/%.faiss)
 # These have commas, which would end an argument of $(call). bench/entries.js names the same lists.
-SENTENCE_LISTS := PCAR192,IVF1024,PQ96x4fs PCAR256,IVF1024,PQ128x4fs IVF1024,PQ192x4fs-ip
-IMAGE_LISTS := PCAR192,IVF1024,PQ96x4fs PCAR256,IVF1024,PQ128x4fs PCAR384,IVF1024,PQ192x4fs
+SENTENCE_LISTS := PCAR192,IVF1024,PQ96x4fs PCAR256,IVF1024,PQ128x4fs
+IMAGE_LISTS := PCAR256,IVF1024,PQ128x4fs PCAR384,IVF1024,PQ192x4fs
 SIFT_LISTS := IVF1024,PQ64x4fs IVF2048,PQ64x4fs IVF2048,PQ16np
 FLAT_PEERS := PQ8np OPQ8,PQ8np LSQ8x8
 
@@ -23,16 +24,14 @@ needs.index := $(needs.latency) $(addprefix $(IMAGES)/,fast-64.index truth.ivecs
   $(addprefix $(SIFT)/,fast-8.index nibbles-32.index truth.ivecs) $(call faiss,$(SIFT),$(SIFT_LISTS))
 needs.collections := $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs) bench/stores/node_modules/.package-lock.json
 needs.growth := $(SENTENCES)/base.fvecs $(IMAGES)/base.fvecs
-needs.large := $(SIFT)/fast-8.codes
+needs.large := $(addprefix $(SIFT10M)/,fast-8.codes truth.ivecs)
 needs.search := $(addprefix $(SIFT)/,fast-8.codes fast-16.codes truth.ivecs) $(call faiss,$(SIFT),PQ8np PQ16np)
-# The paper's recipe joins in once its model has been made.
-PAPER_CODES := $(if $(wildcard $(SIFT)/paper-8.unq),paper-8.codes)
-needs.curve := $(addprefix $(SIFT)/,fast-8.codes truth.ivecs $(PAPER_CODES)) $(call faiss,$(SIFT),$(FLAT_PEERS))
+needs.curve := $(addprefix $(SIFT)/,fast-8.codes truth.ivecs) $(call faiss,$(SIFT),$(FLAT_PEERS))
 needs.encode := $(SIFT)/fast-8.unq $(SIFT)/fast-16.unq $(call faiss,$(SIFT),LSQ8x8)
 needs.exact := $(DATA)/glove/base.fvecs
 needs.threads := $(SIFT)/fast-8.codes $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs)
 needs.scale := $(SIFT)/fast-8.codes
-needs.lone := $(addprefix $(SIFT)/,fast-8.codes pq-8.codes $(PAPER_CODES))
+needs.lone := $(addprefix $(SIFT)/,fast-8.codes pq-8.codes paper-8.codes)
 
 bench: bench-inputs
 	node bench/run.js --data $(DATA) --python $(call python,peers) $(BENCH_FLAGS) $(SECTIONS)
@@ -48,7 +47,8 @@ bytes-of = $(lastword $(subst -, ,$(basename $@)))
 $(SIFT)/fast-8.unq $(SIFT)/fast-16.unq: RECIPE = --time 10m
 $(SIFT)/nibbles-32.unq: RECIPE = --recipe nibbles
 $(SIFT)/pq-8.unq: RECIPE = --recipe pq
-$(SIFT)/paper-8.unq: RECIPE = --recipe paper --time 30m
+# Only its scan is timed, which a longer fit would not change.
+$(SIFT)/paper-8.unq: RECIPE = --recipe paper --alpha 0 --time 1m
 $(WIDE_MODELS:=.unq): RECIPE = --metric $(if $(findstring $(SENTENCES),$@),cosine,l2)
 
 $(SIFT_MODELS:=.unq): $(SIFT)/learn.bvecs
@@ -65,6 +65,9 @@ $(BENCH_MODELS:=.unq): | build
 
 $(BENCH_MODELS:=.codes): %.codes: %.unq | build
 	$(BIN)/unq-encode $< $(filter-out $<,$^) -o $@
+
+$(SIFT10M)/fast-8.codes: $(SIFT)/fast-8.unq $(SIFT10M)/base.bvecs | build
+	$(BIN)/unq-encode $^ -o $@
 
 $(BENCH_MODELS:=.index): %.index: %.codes | build
 	$(BIN)/unq-index $< -o $@
