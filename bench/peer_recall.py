@@ -6,7 +6,7 @@ That is slow, so without --climb a set and budget that are in BEST run only the 
 """
 import json
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -100,13 +100,14 @@ class Trials:
 
 def main(folder: Path, budget: int, out: Path, climbing: bool) -> None:
     trials, truth = Trials(folder, budget), read_vecs(folder / "truth.ivecs")
+    peers = {"Faiss PQ": trials.pq, "Faiss OPQ": trials.opq, "Faiss RaBitQ": trials.rabitq, "ScaNN": trials.scann}
     rows = []
 
-    def climb(peer: str, runs: Callable[[int], Iterator[tuple]], choices: Sequence[int]) -> int:
+    def climb(peer: str, choices: list[int]) -> int:
         """Tries the choices in turn until the recall falls, and returns the best."""
         best, most = choices[0], 0.0
         for choice in choices:
-            own = [{"peer": peer, "settings": name, "bytes": size, **scores(found, truth)} for name, size, found in runs(choice)]
+            own = [{"peer": peer, "settings": name, "bytes": size, **scores(found, truth)} for name, size, found in peers[peer](choice)]
             rows.extend(own)
             print(*map(json.dumps, own), sep="\n", file=sys.stderr)
             recall = max((row["tenRecall"] for row in own), default=0.0)
@@ -115,13 +116,16 @@ def main(folder: Path, budget: int, out: Path, climbing: bool) -> None:
             best, most = choice, recall
         return best
 
-    widths = trials.widths()
-    known = None if climbing else BEST.get((folder.name, budget))
-    best = climb("Faiss PQ", trials.pq, known[:1] if known else widths)
-    # OPQ is slow to train, and copes with at least as many axes as PQ does.
-    climb("Faiss OPQ", trials.opq, known[1:2] if known else widths[widths.index(best) :])
-    climb("Faiss RaBitQ", trials.rabitq, known[2:3] if known else list(range(1, 9)))
-    climb("ScaNN", trials.scann, known[3:] if known else [width for width in widths if width % (2 * budget) == 0])
+    if climbing or (folder.name, budget) not in BEST:
+        widths = trials.widths()
+        best = climb("Faiss PQ", widths)
+        # OPQ is slow to train, and copes with at least as many axes as PQ does.
+        climb("Faiss OPQ", widths[widths.index(best) :])
+        climb("Faiss RaBitQ", list(range(1, 9)))
+        climb("ScaNN", [width for width in widths if width % (2 * budget) == 0])
+    else:
+        for peer, choice in zip(peers, BEST[folder.name, budget]):
+            climb(peer, [choice])
     out.write_text(json.dumps(rows))
 
 
