@@ -14,9 +14,13 @@ ROWS ?= pq opq $(if $(filter 8 16,$(BYTES)),catalyst-opq catalyst-lattice) $(if 
 # Budgets. The paper's recipe is given epochs, so that its results do not depend on the machine's load.
 # $(call epochs-for,SAMPLES), so that a smaller learn set gets as many steps.
 epochs-for = $(shell awk 'BEGIN { print $1 / $(learn_ROWS) }')
-PAPER_EPOCHS ?= $(call epochs-for,11000000)
+PAPER_SAMPLES_photosift1m-8 := 48000000
+PAPER_EPOCHS ?= $(call epochs-for,$(or $(PAPER_SAMPLES_$(DATASET)-$(BYTES)),11000000))
+# These override the alpha of the trials, because the gradient of so few triplets is noisier.
+QUICK_STEPS := --optimiser soap --batch 1024 --triplets 64 --alpha 0.0001
+PAPER_FLAGS_photosift1m-8 := $(QUICK_STEPS) --rate 0.006
 # Images96 has few tiles, which a long run learns by heart. Its mixup had the least error on the validation rows' own tiles.
-PAPER_FLAGS_images96-8 := --optimiser soap --rate 0.008 --batch 1024 --triplets 64 --mixup 0.8
+PAPER_FLAGS_images96-8 := $(QUICK_STEPS) --rate 0.008 --mixup 0.8
 PAPER_FLAGS ?= $(PAPER_FLAGS_$(DATASET)-$(BYTES))
 # Shorter runs than the table's, in millions of samples. Each has a whole schedule of its own.
 BUDGETS ?= 1 4
