@@ -16,7 +16,7 @@ ROWS ?= pq opq $(if $(filter 8 16,$(BYTES)),catalyst-opq catalyst-lattice) $(if 
 epochs-for = $(shell awk 'BEGIN { print $1 / $(learn_ROWS) }')
 PAPER_SAMPLES_photosift1m-8 := 48000000
 PAPER_EPOCHS ?= $(call epochs-for,$(or $(PAPER_SAMPLES_$(DATASET)-$(BYTES)),11000000))
-# These override the alpha of the trials, because the gradient of so few triplets is noisier.
+# The gradient of so few triplets is noisy, so they need a lower alpha than the trials below would choose.
 QUICK_STEPS := --optimiser soap --batch 1024 --triplets 64 --alpha 0.0001
 PAPER_FLAGS_photosift1m-8 := $(QUICK_STEPS) --rate 0.006
 # Images96 has few tiles, which a long run learns by heart. Its mixup had the least error on the validation rows' own tiles.
@@ -152,11 +152,15 @@ $(ALPHAS:%=$(OUT)/alpha-%.json): %.json: %.unq $(RESULTS)/validation.ivecs
 $(OUT)/alpha: $(if $(word 2,$(ALPHAS)),$(ALPHAS:%=$(OUT)/alpha-%.json)) | $(OUT)
 	node bench/reproduce/choose.js $@ $(ALPHAS) > $@.part && mv $@.part $@
 
-$(OUT)/paper.unq: $(TRIPLETS) $(OUT)/alpha | build
-	$(call train,--epochs $(PAPER_EPOCHS) --alpha $(ALPHA) $(PAPER_FLAGS))
+# Flags that give an alpha need no trials.
+TRIED_ALPHA := $(if $(filter --alpha,$(PAPER_FLAGS)),,$(OUT)/alpha)
+train-paper = $(call train,--epochs $1 $(if $(TRIED_ALPHA),--alpha $(ALPHA)) $(PAPER_FLAGS))
 
-$(BUDGETS:%=$(OUT)/budget-%.unq): $(OUT)/budget-%.unq: $(TRIPLETS) $(OUT)/alpha | build
-	$(call train,--epochs $(call epochs-for,$* * 1000000) --alpha $(ALPHA) $(PAPER_FLAGS))
+$(OUT)/paper.unq: $(TRIPLETS) $(TRIED_ALPHA) | build
+	$(call train-paper,$(PAPER_EPOCHS))
+
+$(BUDGETS:%=$(OUT)/budget-%.unq): $(OUT)/budget-%.unq: $(TRIPLETS) $(TRIED_ALPHA) | build
+	$(call train-paper,$(call epochs-for,$* * 1000000))
 
 # The first row of the ablation, and of the settings, is the trial that won.
 $(OUT)/full.unq $(OUT)/setting-ours.unq: %.unq: $(OUT)/alpha $(ALPHAS:%=$(OUT)/alpha-%.unq)
