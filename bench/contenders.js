@@ -13,9 +13,9 @@ function indexBytes(bench, set, index) {
   return (statSync(index).size - emptied) / count;
 }
 
-function commandOf(bench, set, { peer, argument, rescored }) {
+function commandOf(bench, set, { peer, argument }) {
   const folder = set.file(".");
-  if (!peer) return sh`node bench/index-speed.js ${folder} ${set.file(`${argument}.index`)} ${rescored ? "yes" : ""}`;
+  if (!peer) return sh`node bench/index-speed.js ${folder} ${set.file(`${argument}.index`)}`;
   const given = peer === "faiss" ? set.file(`faiss/${argument}.faiss`) : argument;
   return sh`${bench.python} bench/peer_speed.py ${folder} ${peer} ${JSON.stringify(given)}`;
 }

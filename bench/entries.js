@@ -4,19 +4,18 @@ import { ladder } from "./sweep.js";
 const PROBES = ladder(4, 1024);
 const CANDIDATES = ladder(10, 320, 1.35);
 
-const ours = (argument, name, rescored = true) => ({ name, argument, rescored, breadths: PROBES, depths: CANDIDATES });
+const ours = (argument) => ({ name: "unq, nibbles, rescored", argument, breadths: PROBES, depths: CANDIDATES });
 
 /** The depth is k_factor. */
 const refined = (argument) => ({
   name: "Faiss refined fast scan",
   peer: "faiss",
   argument,
-  rescored: true,
   breadths: PROBES,
   depths: CANDIDATES.map((count) => count / 10),
 });
 
-const scann = (leaves) => ({ ...ours(leaves, "ScaNN"), peer: "scann" });
+const scann = (leaves) => ({ ...ours(leaves), name: "ScaNN", peer: "scann" });
 
 const symphony = (degree) => ({
   name: "SymphonyQG",
@@ -32,7 +31,7 @@ export const SETS = {
   sentences: {
     name: "Sentences384",
     entries: [
-      ours("fast-48", "unq, nibbles, rescored"),
+      ours("fast-48"),
       ...["PCAR192,IVF1024,PQ96x4fs", "PCAR256,IVF1024,PQ128x4fs"].map(refined),
       symphony(32),
       rabitq(1024, 7),
@@ -42,7 +41,7 @@ export const SETS = {
   images: {
     name: "Images1280",
     entries: [
-      ours("fast-64", "unq, nibbles, rescored"),
+      ours("fast-64"),
       ...["PCAR256,IVF1024,PQ128x4fs", "PCAR384,IVF1024,PQ192x4fs"].map(refined),
       symphony(32),
       rabitq(1024, 7),
@@ -50,12 +49,6 @@ export const SETS = {
   },
   sift: {
     name: "PhotoSIFT1M",
-    entries: [
-      ours("nibbles-32", "unq, nibbles, rescored"),
-      { ...ours("fast-8", "unq, chain, codes alone", false), breadths: ladder(4, 64, 2) },
-      ...["IVF1024,PQ64x4fs", "IVF2048,PQ64x4fs"].map(refined),
-      { name: "Faiss IVF-PQ, codes alone", peer: "faiss", argument: "IVF2048,PQ16np", breadths: ladder(2, 32, 2) },
-      scann(2048),
-    ],
+    entries: [ours("nibbles-32"), ...["IVF1024,PQ64x4fs", "IVF2048,PQ64x4fs"].map(refined), scann(2048)],
   },
 };

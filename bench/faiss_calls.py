@@ -7,7 +7,6 @@ import json
 import sys
 import time
 
-import numpy as np
 from datasets.vecs import vecs_bytes
 from faiss_index import read_vectors
 from tuned_faiss import faiss, use_fastest_level
@@ -23,26 +22,18 @@ def decoded(index: faiss.Index):
         yield index.sa_decode(codes[start : start + 20_000])
 
 
-def with_stored_norms(index: faiss.Index) -> faiss.Index:
-    """An additive index decodes every code for every query, unless norms beside the codes let it use tables."""
-    if isinstance(index, faiss.IndexAdditiveQuantizer):
-        norms = np.concatenate([(rows**2).sum(1, keepdims=True) for rows in decoded(index)])
-        codes = np.hstack([faiss.vector_to_array(index.codes).reshape(index.ntotal, -1), norms.view(np.uint8)])
-        index.aq.search_type = faiss.AdditiveQuantizer.ST_norm_float
-        index.aq.set_derived_values()
-        index.code_size = index.aq.code_size
-        faiss.copy_array_to_vector(codes.ravel(), index.codes)
-    return index
-
-
 def search(index: str, queries: str, count: str, k=K):
-    index, queries = with_stored_norms(faiss.read_index(index)), read_vectors(queries, int(count))
+    index, queries = faiss.read_index(index), read_vectors(queries, int(count))
     use_fastest_level(lambda: index.search(queries[:TRIAL_QUERIES], int(k)))
     return lambda: index.search(queries, int(k))
 
 
-def encode(index: str, base: str, count: str):
-    index, base = faiss.read_index(index), read_vectors(base, int(count))
+def encode(base: str, count: str):
+    """LSQ's search for a code has a fixed length, so one round of training serves for timing it."""
+    base = read_vectors(base, int(count))
+    index = faiss.index_factory(base.shape[1], "LSQ8x8")
+    index.lsq.train_iters = 1
+    index.train(base)
     return lambda: index.sa_encode(base)
 
 

@@ -1,4 +1,4 @@
-// index-speed.js SET_DIR INDEX [rescored]: times the library's index object, as peer_speed.py times a peer.
+// index-speed.js SET_DIR INDEX: times the library's index object with rescoring, as peer_speed.py times a peer.
 // A setting is [probes, candidates].
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
@@ -8,7 +8,7 @@ import { sliceRows, splitRows } from "../dist/lib/core/matrix.js";
 import { timed } from "./harness.js";
 import { K, tenRecall } from "./sweep.js";
 
-const [folder, path, rescored] = process.argv.slice(2);
+const [folder, path] = process.argv.slice(2);
 const fileOf = (name) =>
   join(
     folder,
@@ -18,7 +18,7 @@ setThreads(Number(process.env.OMP_NUM_THREADS));
 const queries = await collect(readVectors(fileOf("query")));
 const truth = await readNeighbours(fileOf("truth"));
 const index = await openIndex(path);
-const vectors = rescored ? fileOf("base") : undefined;
+const vectors = fileOf("base");
 
 async function measure({ setting: [probes, candidates], lone }) {
   const seconds = [];

@@ -16,13 +16,15 @@ from tuned_faiss import faiss
 K = 100
 # PCA keeps this many dimensions for each byte of a PQ code, where the vectors have so many.
 DIMS_A_BYTE = (2, 3, 4, 6, 8, 12, 16)
-# What the climbs found: axes for PQ and for OPQ, bits for RaBitQ, and axes for ScaNN.
+# The peer that each method of Trials counts for.
+PEERS = {"pq": "Faiss PQ or OPQ", "opq": "Faiss PQ or OPQ", "rabitq": "Faiss RaBitQ", "scann": "ScaNN"}
+# What the climbs found for each peer: bits for RaBitQ, and axes for the others.
 BEST = {
-    ("sentences", 24): (192, 192, 1, 144),
-    ("sentences", 48): (192, 192, 1, 192),
-    ("sentences", 96): (288, 288, 3, 192),
-    ("sentences", 192): (384, 384, 5, 384),
-    ("images1280", 64): (192, 192, 1, 256),
+    ("sentences", 24): {"opq": 192, "rabitq": 1, "scann": 144},
+    ("sentences", 48): {"opq": 192, "rabitq": 1, "scann": 192},
+    ("sentences", 96): {"pq": 288, "rabitq": 3, "scann": 192},
+    ("sentences", 192): {"pq": 384, "rabitq": 5, "scann": 384},
+    ("images1280", 64): {"opq": 192, "rabitq": 1, "scann": 256},
 }
 
 
@@ -100,14 +102,14 @@ class Trials:
 
 def main(folder: Path, budget: int, out: Path, climbing: bool) -> None:
     trials, truth = Trials(folder, budget), read_vecs(folder / "truth.ivecs")
-    peers = {"Faiss PQ": trials.pq, "Faiss OPQ": trials.opq, "Faiss RaBitQ": trials.rabitq, "ScaNN": trials.scann}
     rows = []
 
-    def climb(peer: str, choices: list[int]) -> int:
+    def climb(method: str, choices: list[int]) -> int:
         """Tries the choices in turn until the recall falls, and returns the best."""
         best, most = choices[0], 0.0
         for choice in choices:
-            own = [{"peer": peer, "settings": name, "bytes": size, **scores(found, truth)} for name, size, found in peers[peer](choice)]
+            tried = getattr(trials, method)(choice)
+            own = [{"peer": PEERS[method], "settings": name, "bytes": size, **scores(found, truth)} for name, size, found in tried]
             rows.extend(own)
             print(*map(json.dumps, own), sep="\n", file=sys.stderr)
             recall = max((row["tenRecall"] for row in own), default=0.0)
@@ -118,14 +120,14 @@ def main(folder: Path, budget: int, out: Path, climbing: bool) -> None:
 
     if climbing or (folder.name, budget) not in BEST:
         widths = trials.widths()
-        best = climb("Faiss PQ", widths)
+        best = climb("pq", widths)
         # OPQ is slow to train, and copes with at least as many axes as PQ does.
-        climb("Faiss OPQ", widths[widths.index(best) :])
-        climb("Faiss RaBitQ", list(range(1, 9)))
-        climb("ScaNN", [width for width in widths if width % (2 * budget) == 0])
+        climb("opq", widths[widths.index(best) :])
+        climb("rabitq", list(range(1, 9)))
+        climb("scann", [width for width in widths if width % (2 * budget) == 0])
     else:
-        for peer, choice in zip(peers, BEST[folder.name, budget]):
-            climb(peer, [choice])
+        for method, choice in BEST[folder.name, budget].items():
+            climb(method, [choice])
     out.write_text(json.dumps(rows))
 
 

@@ -31,14 +31,14 @@ def saved_bytes(save) -> int:
 
 
 def faiss_searcher(path: str, base: np.ndarray):
-    """The depth is k_factor, or 0 for the codes alone."""
+    """The depth is k_factor."""
     index = faiss.read_index(path)
     lists = faiss.extract_index_ivf(index)
     refined = faiss.IndexRefineFlat(index, faiss.swig_ptr(base))
 
     def search(queries, nprobe, k_factor):
         lists.nprobe, refined.k_factor = nprobe, k_factor
-        return (refined if k_factor else index).search(queries, K)[1]
+        return refined.search(queries, K)[1]
 
     return search, lists.code_size + 8
 

@@ -51,7 +51,7 @@ const introduction = (setting) => `# Benchmarks
 
 - Commands are timed as whole processes, on files in the page cache. Library calls, ours and the peers', are timed alone. Memory is each process's peak resident size.
 - A time is ${setting.runs > 1 ? `the median of ${setting.runs} runs, but a run of ${LONG_RUN} s or more is not repeated` : "that of one run"}. On a shared machine, times can double within an hour, so compare them only within a section.
-- [Recall](inputs.md#truth-and-recall) is in percent. PhotoSIFT1M's chains are trained for ten minutes.
+- [Recall](inputs.md#truth-and-recall) is in percent. PhotoSIFT1M's chains are trained for five minutes, and [gain from more](training.md#chains).
 - \`scripts/python/peers.txt\` has the peers' versions. Faiss's OpenBLAS is told what the processor can do. \`docs/benchmarks/*.json\` has every figure and setting.
 
 ${table(
@@ -90,7 +90,7 @@ const RUNNING = `## Running it
 
 \`make bench\` builds the data sets and the models under \`DATA=data\`, and runs every section. With \`SECTIONS="search curve"\` the others keep their
 figures; \`bench/sections/\` names them. It needs Debian and Python 3.11 to 3.13. It installs packages as root, and otherwise names them. Each set of embeddings
-takes up to 35 core-minutes and several gigabytes.`;
+takes up to 45 core-minutes and several gigabytes.`;
 
 const folder = join(flags.docs, "benchmarks");
 const kept = (name) => join(folder, `${name}.json`);

@@ -67,11 +67,14 @@ export async function explore({ ask }, { breadths, depths = [0] }, top) {
   return points;
 }
 
-/** Times again the points that are on the frontier or might be, and keeps the best time of each. */
-export async function repeat({ ask }, points) {
+/** Times again the points that decide the time at one of these recalls, or might, and keeps the best time of each. */
+export async function repeat({ ask }, points, goals) {
+  const spans = goals.map((goal) => pointAt(points, goal)?.between).filter(Boolean);
+  const isNear = ({ tenRecall }) =>
+    spans.some(([below, above]) => below.tenRecall <= tenRecall && tenRecall <= above.tenRecall);
   const isBeaten = (point) =>
     points.some((other) => other.tenRecall > point.tenRecall && 1.1 * other.seconds < point.seconds);
-  for (const point of points.filter((point) => !isBeaten(point))) {
+  for (const point of points.filter((point) => isNear(point) && !isBeaten(point))) {
     point.seconds = Math.min(point.seconds, (await ask(point.setting)).seconds[0]);
   }
 }

@@ -104,13 +104,8 @@ $(OUT)/exhaustive.json: $(OUT)/full.codes $(TRUTH)
 $(OUT)/pq.unq $(OUT)/opq.unq: $(OUT)/%.unq: $(LEARN) | build $(OUT)
 	$(call timed,$(OUT)/$*.time,unq-fit $< --recipe $* --bytes $(BYTES) -o $@)
 
-# Where the benchmark shares this model, its rule in scripts/make/bench.mk makes it.
-$(SET)/fast-$(BYTES).unq: RECIPE := --time $(FAST_TIME)
-$(SET)/fast-%.unq: $(LEARN) | build
-	unq-fit $< --bytes $* $(RECIPE) -o $@
-
-$(OUT)/fast.unq: $(SET)/fast-$(BYTES).unq | $(OUT)
-	cp $< $@.part && mv $@.part $@
+$(OUT)/fast.unq: $(LEARN) | build $(OUT)
+	unq-fit $< --bytes $(BYTES) --time $(FAST_TIME) -o $@
 
 # The paper's recipe. Triplets are mined once, from all but the last learn vectors, which serve to choose alpha.
 

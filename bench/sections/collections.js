@@ -39,7 +39,7 @@ const median = ({ seconds }) => quantile(seconds, 0.5);
 /** A batch's time at the goal, and the settings to either side of it. */
 async function timeBatch(bench, ask, entry) {
   const points = await explore({ ask }, entry, GOAL);
-  for (let run = 1; run < bench.runs; run++) await repeat({ ask }, points);
+  for (let run = 1; run < bench.runs; run++) await repeat({ ask }, points, [GOAL]);
   return { points, ...pointAt(points, GOAL) };
 }
 

@@ -1,11 +1,11 @@
 import { linePlot } from "../../dist/lib/core/formats/plot.js";
 import { faissIndex, rerank, scan, timeFaissSearch } from "../commands.js";
 import { sh } from "../harness.js";
-import { recalls, table, whole } from "../markdown.js";
+import { figure, recalls, table } from "../markdown.js";
 
-const CANDIDATES = [1, 3, 10, 30, 100, 500, 1000];
-const TABULATED = [10, 100, 500];
-const PEERS = { PQ8np: "Faiss PQ", "OPQ8,PQ8np": "Faiss OPQ", LSQ8x8: "Faiss LSQ" };
+const CANDIDATES = [1, 3, 10, 100, 500];
+const TABULATED = [10, 100];
+const PEERS = { PQ8np: "Faiss PQ", "OPQ8,PQ8np": "Faiss OPQ" };
 
 function ourPoint(bench, candidates) {
   const found = sh`${bench.scratch("found.ivecs")}`;
@@ -40,18 +40,24 @@ export const plots = ({ queries, series }) => ({
   }),
 });
 
-export function report({ queries, series }) {
+export function report({ series }) {
+  const [pq] = series[1].points;
   const rows = series.flatMap(({ name, points }) =>
     points
       .filter(({ candidates }) => !candidates || TABULATED.includes(candidates))
-      .map(({ candidates, seconds, recall }) => [name, candidates ?? "", whole(queries / seconds), recalls(recall)]),
+      .map(({ candidates, seconds, recall }) => [
+        name,
+        candidates ?? "",
+        `${figure(pq.seconds / seconds)}x`,
+        recalls(recall),
+      ]),
   );
   return `## Recall against speed
 
 ![R@1 against queries a second](benchmarks/curve.svg)
 
-${table(["method, 8 bytes", "`--candidates`", "queries a second", "R@1 / 10 / 100"], rows)}
+${table(["method, 8 bytes", "`--candidates`", "speed-up over PQ", "R@1 / 10 / 100"], rows)}
 
-Faiss has its default settings and 100,000 learn vectors, but its OPQ starts from the identity, which suits SIFT. Its LSQ is timed with a float32 norm beside
-each code, and [gains two points](reproduce.md#results) from longer searches.`;
+[Search](#search) has the default of 500 candidates. Faiss has its default settings and 100,000 learn vectors, but its OPQ starts from the identity, which suits SIFT. [The reproduction](reproduce.md#results) has
+the recall of its slower quantisers, RQ and LSQ.`;
 }

@@ -1,5 +1,5 @@
 import { availableKernels } from "../../dist/lib/cmds/shell/kernels.js";
-import { ENCODED_ROWS, faissIndex, timeEncoding } from "../commands.js";
+import { ENCODED_ROWS, timeEncoding } from "../commands.js";
 import { againstFaiss, whole } from "../markdown.js";
 
 /** One of the chunks in which LSQ works, so that its set-up for a chunk is not overcounted. */
@@ -7,7 +7,7 @@ const FAISS_ROWS = 10_000;
 
 export function measure(bench) {
   const vectors = bench.sift.rows(bench.sift.base);
-  const theirs = bench.faiss(["encode", faissIndex(bench, "LSQ8x8"), bench.sift.base], vectors, FAISS_ROWS);
+  const theirs = bench.faiss(["encode", bench.sift.base], vectors, FAISS_ROWS);
   const row = (work, model, options) => ({ work, ours: timeEncoding(bench, model, options), theirs });
   const rows = [
     row("8 bytes", "fast-8"),
@@ -23,6 +23,6 @@ export function measure(bench) {
 export const report = ({ rows, vectors }) => `## Encoding
 
 \`unq-encode\` of ${whole(vectors)} vectors, timed on ${whole(Math.min(vectors, ENCODED_ROWS))} and scaled, start-up and all.
-The peer in every row is LSQ at 8 bytes (\`sa_encode\`), timed on ${whole(Math.min(vectors, FAISS_ROWS))} and scaled.
+The peer in every row is LSQ at 8 bytes (\`sa_encode\`) with its default of 16 rounds, timed on ${whole(Math.min(vectors, FAISS_ROWS))} and scaled.
 
 ${againstFaiss(rows)}`;

@@ -4,6 +4,7 @@ import { againstFaiss, duration, figure, memory, whole } from "../markdown.js";
 
 /** One of the blocks of queries in which faiss.knn works. */
 const FAISS_QUERIES = 4096;
+const MINED_ROWS = 200_000;
 
 export function measure(bench) {
   const { sift, glove, time, threads } = bench;
@@ -13,8 +14,9 @@ export function measure(bench) {
     theirs: bench.faiss(["knn", set.base, set.query], set.rows(set.query), FAISS_QUERIES),
   });
   const rows = [row("PhotoSIFT1M, bytes", sift), row("GloVe340k, floats", glove)];
-  const mining = time(discarded(sh`mine-triplets ${sift.learn} --threads ${threads}`));
-  return { rows, mining, learn: sift.rows(sift.learn), pairs: sift.rows(sift.query) * sift.rows(sift.base) };
+  const learn = Math.min(MINED_ROWS, sift.rows(sift.learn));
+  const mining = time(discarded(sh`mine-triplets ${sift.learn} --limit ${learn} --threads ${threads}`));
+  return { rows, mining, learn, pairs: sift.rows(sift.query) * sift.rows(sift.base) };
 }
 
 export function report({ rows, mining, learn, pairs }) {

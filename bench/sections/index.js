@@ -40,7 +40,7 @@ async function race(bench, set, entries, isa) {
     for (const runner of runners) runner.points = await explore(runner.contender, runner.entry, GOALS.at(-1));
     if (!isa) runners.splice(1, 0, pipelineRunner(bench, set, runners[0]));
     for (let run = 1; run < bench.runs; run++)
-      for (const { contender, points } of runners) await repeat(contender, points);
+      for (const { contender, points } of runners) await repeat(contender, points, GOALS);
   } finally {
     for (const { contender } of runners) await contender.close();
   }
@@ -106,10 +106,7 @@ function tableOf(series) {
     return seconds < Infinity ? `${figure(1 / seconds)}, **${(faiss / seconds).toFixed(2)}x**` : "";
   }
   const rows = families(series).map((each) => [each.name, each.bytes, ...GOALS.map((goal) => cell(each, goal))]);
-  return table(
-    ["index", "bytes", ...GOALS.map((goal) => `at ${100 * goal}`)],
-    rows.filter((row) => row.slice(2).some(Boolean)),
-  );
+  return table(["index", "bytes", ...GOALS.map((goal) => `at ${100 * goal}`)], rows);
 }
 
 export function report(sets) {
@@ -122,7 +119,7 @@ ${tableOf(series)}`,
   );
   return `## Indexes: recall against speed
 
-Each index is asked for the ${K} neighbours of all the set's queries in one call, on one thread. They take turns, and each setting keeps its best time. A cell gives
+Each index is asked for the ${K} neighbours of all the set's queries in one call, on one thread. They take turns at the settings around each recall, and keep their best times. A cell gives
 the queries a second at that 10-recall@10, interpolated, and their ratio to Faiss's at its best size. \`bench/entries.js\` lists the indexes.
 
 Bytes are all that an index keeps for a vector. Only SymphonyQG's include the originals, which Faiss and ScaNN also hold in memory and we read through the page

@@ -2,23 +2,18 @@ import { discarded, rerank } from "../commands.js";
 import { sh } from "../harness.js";
 import { duration, memory, table, whole } from "../markdown.js";
 
-const SIZES = [1e7, 1e8, 1e9];
+const SIZES = [1e8, 1e9];
 const BATCH = 100;
 const MANY = { codes: 20_000, candidates: 10 };
 
 export function measure(bench) {
   const { sift, threads, shrink, time, scratch } = bench;
   const repeated = (count) => sh`node bench/repeat-codes.js ${sift.file("fast-8.codes")} ${count}`;
-  function scanOf(codes, queries, threads) {
-    const scan = sh`unq-lut-scan ${sift.query} --limit ${queries} --threads ${threads}`;
-    const { seconds, megabytes } = time(discarded(repeated(codes), scan), { times: 1 });
-    return { seconds, megabytes: megabytes.slice(1) };
-  }
+  const batch = sh`unq-lut-scan ${sift.query} --limit ${BATCH} --threads ${threads}`;
   const rows = SIZES.map((size) => Math.ceil(size * shrink)).map((codes) => ({
     codes,
     source: time(discarded(repeated(codes), "cat"), { times: 1 }),
-    one: scanOf(codes, 1, 1),
-    batch: scanOf(codes, BATCH, threads),
+    batch: time(discarded(repeated(codes), batch), { times: 1 }),
   }));
   bench.run(`${repeated(MANY.codes)} > ${sh`${scratch("few.codes")}`}`);
   const scan = sh`unq-lut-scan ${sift.base} ${scratch("few.codes")} --candidates ${MANY.candidates} --threads ${threads}`;
@@ -26,15 +21,12 @@ export function measure(bench) {
 }
 
 export function report({ rows, queries, many }) {
-  const cells = rows.map(({ codes, source, one, batch }) => {
-    const peak = Math.max(...one.megabytes, ...batch.megabytes);
-    return [
-      whole(codes),
-      ...[source.seconds, one.seconds, batch.seconds, batch.seconds / BATCH].map(duration),
-      memory({ megabytes: [peak] }),
-    ];
-  });
-  const header = ["codes", "the pipe alone", "one query, one thread", `${BATCH} queries`, "each of those", "memory"];
+  const cells = rows.map(({ codes, source, batch }) => [
+    whole(codes),
+    ...[source.seconds, batch.seconds, batch.seconds / BATCH].map(duration),
+    memory({ megabytes: batch.megabytes.slice(1) }),
+  ]);
+  const header = ["codes", "the pipe alone", `${BATCH} queries`, "each of those", "memory"];
   return `## Scale
 
 \`unq-lut-scan\` reads 8-byte codes from a pipe, once for each figure. They are PhotoSIFT1M's codes repeated, which serves

@@ -42,6 +42,6 @@ The first row is the library's rescored search of the Sentences384 index, with $
 are the 8-byte work on PhotoSIFT1M of the sections above. With one thread, the two stages of the pipeline share one core.
 
 ${table(
-  ["work", "one thread", "two threads", "speed-up"],
-  rows.map(({ work, seconds }) => [`\`${work}\``, ...seconds.map(duration), `${figure(seconds[0] / seconds[1])}x`]),
+  ["work", "one thread", "speed-up with two"],
+  rows.map(({ work, seconds }) => [`\`${work}\``, duration(seconds[0]), `${figure(seconds[0] / seconds[1])}x`]),
 )}`;

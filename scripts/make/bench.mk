@@ -15,19 +15,19 @@ faiss = $(2:%=$1/faiss/%.faiss)
 # These have commas, which would end an argument of $(call). bench/entries.js names the same lists.
 SENTENCE_LISTS := PCAR192,IVF1024,PQ96x4fs PCAR256,IVF1024,PQ128x4fs
 IMAGE_LISTS := PCAR256,IVF1024,PQ128x4fs PCAR384,IVF1024,PQ192x4fs
-SIFT_LISTS := IVF1024,PQ64x4fs IVF2048,PQ64x4fs IVF2048,PQ16np
-FLAT_PEERS := PQ8np OPQ8,PQ8np LSQ8x8
+SIFT_LISTS := IVF1024,PQ64x4fs IVF2048,PQ64x4fs
+FLAT_PEERS := PQ8np OPQ8,PQ8np
 
 needs.bytes := $(WIDE_MODELS:=.codes) $(addsuffix .json,$(subst %,peers,$(WIDE_ROWS)))
 needs.latency := $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs) $(call faiss,$(SENTENCES),$(SENTENCE_LISTS))
 needs.index := $(needs.latency) $(addprefix $(IMAGES)/,fast-64.index truth.ivecs) $(call faiss,$(IMAGES),$(IMAGE_LISTS)) \
-  $(addprefix $(SIFT)/,fast-8.index nibbles-32.index truth.ivecs) $(call faiss,$(SIFT),$(SIFT_LISTS))
+  $(addprefix $(SIFT)/,nibbles-32.index truth.ivecs) $(call faiss,$(SIFT),$(SIFT_LISTS))
 needs.collections := $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs) bench/stores/node_modules/.package-lock.json
 needs.growth := $(SENTENCES)/base.fvecs $(IMAGES)/base.fvecs
 needs.large := $(addprefix $(SIFT10M)/,fast-8.codes truth.ivecs)
 needs.search := $(addprefix $(SIFT)/,fast-8.codes fast-16.codes truth.ivecs) $(call faiss,$(SIFT),PQ8np PQ16np)
 needs.curve := $(addprefix $(SIFT)/,fast-8.codes truth.ivecs) $(call faiss,$(SIFT),$(FLAT_PEERS))
-needs.encode := $(SIFT)/fast-8.unq $(SIFT)/fast-16.unq $(call faiss,$(SIFT),LSQ8x8)
+needs.encode := $(SIFT)/fast-8.unq $(SIFT)/fast-16.unq
 needs.exact := $(DATA)/glove/base.fvecs
 needs.threads := $(SIFT)/fast-8.codes $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs)
 needs.scale := $(SIFT)/fast-8.codes
@@ -44,7 +44,7 @@ bench/stores/node_modules/.package-lock.json: bench/stores/package-lock.json
 	touch $@
 
 bytes-of = $(lastword $(subst -, ,$(basename $@)))
-$(SIFT)/fast-8.unq $(SIFT)/fast-16.unq: RECIPE = --time 10m
+$(SIFT)/fast-8.unq $(SIFT)/fast-16.unq: RECIPE = --time 5m
 $(SIFT)/nibbles-32.unq: RECIPE = --recipe nibbles
 $(SIFT)/pq-8.unq: RECIPE = --recipe pq
 # Only its scan is timed, which a longer fit would not change.
