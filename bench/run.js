@@ -89,8 +89,8 @@ ${table(
 const RUNNING = `## Running it
 
 \`make bench\` builds the data sets and the models under \`DATA=data\`, and runs every section. With \`SECTIONS="search curve"\` the others keep their
-figures; \`bench/sections/\` names them. It needs Debian and Python 3.11 to 3.13. It installs packages as root, and otherwise names them. Each set of embeddings
-takes up to 45 core-minutes and several gigabytes.`;
+figures; \`bench/sections/\` names them. It needs Debian and Python 3.11 to 3.13. It installs packages as root, and otherwise names them. Each data set
+takes up to 45 core-minutes and several gigabytes. Once they are built, the rest takes about 100 minutes on two Zen 4 cores.`;
 
 const folder = join(flags.docs, "benchmarks");
 const kept = (name) => join(folder, `${name}.json`);
