@@ -13,13 +13,22 @@ const STARTS = 9;
 const GOAL = 0.95;
 const EDITS = 1000;
 
-/** At the entry's best setting for the goal. */
-async function timeLone(bench, entry) {
-  const contender = await startContender(bench, bench.sentences, entry);
-  const { setting } = pointAt(await explore(contender, entry, GOAL), GOAL);
-  const { seconds } = await contender.ask(setting, WARM_UP + LIVE_QUERIES);
-  await contender.close();
-  return { argument: entry.argument, setting, times: summary(seconds) };
+/** Each entry at its best setting for the goal. They take turns, and each keeps the turn with its least median. */
+async function timeLone(bench, entries) {
+  const runners = [];
+  for (const entry of entries) {
+    const contender = await startContender(bench, bench.sentences, entry);
+    const { setting } = pointAt(await explore(contender, entry, GOAL), GOAL);
+    runners.push({ contender, argument: entry.argument, setting, times: [Infinity] });
+  }
+  for (let run = 0; run < bench.runs; run++) {
+    for (const runner of runners) {
+      const times = summary((await runner.contender.ask(runner.setting, WARM_UP + LIVE_QUERIES)).seconds);
+      if (times[0] < runner.times[0]) runner.times = times;
+    }
+  }
+  for (const { contender } of runners) await contender.close();
+  return runners.map(({ contender, ...figures }) => figures);
 }
 
 /**
@@ -77,9 +86,7 @@ async function timeChanges({ sentences }, path, [probes, candidates]) {
 export async function measure(bench) {
   const { sentences, time, scratch } = bench;
   const [own, ...others] = SETS.sentences.entries;
-  const peers = [];
-  for (const entry of others.filter(({ peer }) => peer === "faiss")) peers.push(await timeLone(bench, entry));
-  const ours = await timeLone(bench, own);
+  const [ours, ...peers] = await timeLone(bench, [own, ...others.filter(({ peer }) => peer === "faiss")]);
   const index = sentences.file(`${own.argument}.index`);
   const [probes, candidates] = ours.setting;
   const stages = (asked) => [
@@ -114,7 +121,7 @@ export function report({ peer, ours, changes, coprocess, cold, node }) {
   return `## One query
 
 Queries are asked one at a time on Sentences384, on one thread, for ${K} rescored neighbours: ${whole(LIVE_QUERIES)} of them, after ${whole(WARM_UP)} to
-warm up. Each index has its fastest setting for a 10-recall@10 of ${100 * GOAL}. A coprocess is a running
+warm up. Each index has its fastest setting for a 10-recall@10 of ${100 * GOAL}. Faiss and the library take turns, and keep their best. A coprocess is a running
 \`unq-lut-scan - | unq-rerank --to jsonl\`, timed from the write of a query to the arrival of its answer.
 
 ${table(["way of asking", "median", "99th percentile", "median over Faiss's"], ways)}
