@@ -6,7 +6,7 @@ SHELL := bash -euo pipefail
 
 BIN := dist/bin
 TOOLS := node_modules/.bin
-SOURCES := $(shell find core cmds -name '*.ts')
+SOURCES := $(shell find core lib cmds -name '*.ts')
 ADDON_SOURCES := $(shell find core/kernels/c -name '*.[ch]') core/kernels/declarations.ts core/limits.ts \
   scripts/build-addon.js scripts/kernel-header.js node_modules/.package-lock.json
 

@@ -3,7 +3,7 @@ import { spawn, spawnSync } from "node:child_process";
 import { mkdtempSync, readFileSync, rmSync, statSync } from "node:fs";
 import { cpus, tmpdir, totalmem } from "node:os";
 import { join, resolve } from "node:path";
-import { availableKernels } from "../dist/lib/cmds/shell/kernels.js";
+import { availableKernels } from "../dist/lib/lib/io/kernels.js";
 
 /** A run of this many seconds is not repeated. */
 export const LONG_RUN = 8;

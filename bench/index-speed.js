@@ -3,8 +3,8 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { collect, openIndex, readNeighbours, readVectors, setThreads } from "../dist/lib/cmds/library/index.js";
 import { sliceRows, splitRows } from "../dist/lib/core/matrix.js";
+import { collect, openIndex, readNeighbours, readVectors, setThreads } from "../dist/lib/lib/api/index.js";
 import { timed } from "./harness.js";
 import { K, tenRecall } from "./sweep.js";
 

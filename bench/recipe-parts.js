@@ -1,8 +1,6 @@
 // recipe-parts.js LEARN: trains the default recipe without each of its parts in turn, and prints a Markdown table.
 // The vectors to train on, to search and to search for are three separate slices of LEARN.
 
-import { collect, readVectors } from "../dist/lib/cmds/library/index.js";
-import { loadKernels } from "../dist/lib/cmds/shell/kernels.js";
 import { sliceRows } from "../dist/lib/core/matrix.js";
 import { createCodec, createCoordinates, createDecoder, createEncoder } from "../dist/lib/core/model/codec.js";
 import { exactNeighbours } from "../dist/lib/core/search/exact.js";
@@ -12,6 +10,8 @@ import { fit } from "../dist/lib/core/train/fit.js";
 import { learnerOf } from "../dist/lib/core/train/learner.js";
 import { createOptimiser } from "../dist/lib/core/train/optimiser.js";
 import { meanSquaredError } from "../dist/lib/core/train/session.js";
+import { collect, readVectors } from "../dist/lib/lib/api/index.js";
+import { loadKernels } from "../dist/lib/lib/io/kernels.js";
 import { table, whole } from "./markdown.js";
 
 const [TRAIN_ROWS, BASE_ROWS, QUERY_ROWS, EPOCHS, CANDIDATES] = [55_000, 100_000, 10_000, 12, 50];

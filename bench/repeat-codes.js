@@ -1,8 +1,8 @@
 // repeat-codes.js CODES COUNT: writes a stream of COUNT codes, by repeating those of a file.
 import { readFileSync } from "node:fs";
-import { writeOutput } from "../dist/lib/cmds/shell/output.js";
 import { readCodes, writeCodes } from "../dist/lib/core/formats/codes-stream.js";
 import { sliceRows } from "../dist/lib/core/matrix.js";
+import { writeOutput } from "../dist/lib/lib/io/output.js";
 
 const [path, count] = process.argv.slice(2);
 const runs = [];

@@ -5,12 +5,20 @@ import { sampleRows, toUnitLength } from "../core/formats/vectors/select.ts";
 import { createFvecsCopier, encodeVectors, OUTPUT_FORMATS } from "../core/formats/vectors/write.ts";
 import type { Matrix } from "../core/matrix.ts";
 import { createRandom } from "../core/random.ts";
-import { runCommand } from "./shell/command.ts";
-import { choice, integer, seed, text, toggle } from "./shell/flags.ts";
-import { loadKernels } from "./shell/kernels.ts";
-import { checkWritable, formatOfOutput, refuseTerminal, type Sink, withOutput, writeEncoded } from "./shell/output.ts";
-import { note, withProgress } from "./shell/progress.ts";
-import { readerFlags, readRows, readVectors } from "./shell/vectors.ts";
+import { loadKernels } from "../lib/io/kernels.ts";
+import {
+  checkWritable,
+  formatOfOutput,
+  refuseTerminal,
+  type Sink,
+  withOutput,
+  writeEncoded,
+} from "../lib/io/output.ts";
+import { note } from "../lib/io/stderr.ts";
+import { runCommand } from "./cli/command.ts";
+import { choice, integer, seed, text, toggle } from "./cli/flags.ts";
+import { withProgress } from "./cli/progress.ts";
+import { readerFlags, readRows, readVectors } from "./cli/vectors.ts";
 
 await runCommand({
   name: "fvecs-cat",

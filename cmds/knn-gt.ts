@@ -6,13 +6,13 @@ import { inBlocks } from "../core/search/blocks.ts";
 import { streamExactNeighbours } from "../core/search/exact.ts";
 import { createLabelQueue } from "../core/search/query-labels.ts";
 import type { Answers } from "../core/types/results.ts";
-import { runCommand } from "./shell/command.ts";
-import { choice, integer, rowId, text, threads, withDefault } from "./shell/flags.ts";
-import { isStandardInput } from "./shell/input.ts";
-import { loadKernels } from "./shell/kernels.ts";
-import { resultFlags, writeNeighbours } from "./shell/neighbours.ts";
-import { withProgress } from "./shell/progress.ts";
-import { forQueries, queryFlags, readerFlags, readQueries, readVectors } from "./shell/vectors.ts";
+import { isStandardInput } from "../lib/io/input.ts";
+import { loadKernels } from "../lib/io/kernels.ts";
+import { runCommand } from "./cli/command.ts";
+import { choice, integer, rowId, text, threads, withDefault } from "./cli/flags.ts";
+import { resultFlags, writeNeighbours } from "./cli/neighbours.ts";
+import { withProgress } from "./cli/progress.ts";
+import { forQueries, queryFlags, readerFlags, readQueries, readVectors } from "./cli/vectors.ts";
 
 /** For the queries and lists of one pass over the base. A neighbour takes 24 bytes. */
 const BYTES_A_PASS = 1 << 27;

@@ -5,13 +5,13 @@ import { type Matrix, METRICS, sliceRows, zeros } from "../core/matrix.ts";
 import { createRandom } from "../core/random.ts";
 import { inBlocks } from "../core/search/blocks.ts";
 import { checkRanks, drawTriplets, minePools, PAPER_RANKS } from "../core/search/triplets.ts";
-import { runCommand } from "./shell/command.ts";
-import { blameEach } from "./shell/failure.ts";
-import { choice, flag, integer, seed, threads, withDefault } from "./shell/flags.ts";
-import { loadKernels } from "./shell/kernels.ts";
-import { isTerminal, refuseTerminal, writeOutput } from "./shell/output.ts";
-import { startProgress, withProgress } from "./shell/progress.ts";
-import { readerFlags, readVectors } from "./shell/vectors.ts";
+import { blameEach } from "../lib/io/failure.ts";
+import { loadKernels } from "../lib/io/kernels.ts";
+import { isTerminal, refuseTerminal, writeOutput } from "../lib/io/output.ts";
+import { runCommand } from "./cli/command.ts";
+import { choice, flag, integer, seed, threads, withDefault } from "./cli/flags.ts";
+import { startProgress, withProgress } from "./cli/progress.ts";
+import { readerFlags, readVectors } from "./cli/vectors.ts";
 
 function parseRanks(given: string): [number, number] | undefined {
   const [, first, last = first] = /^(\d+)(?:-(\d+))?$/.exec(given) ?? [];

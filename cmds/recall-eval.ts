@@ -3,11 +3,11 @@ import { type IdLists, readIdLists } from "../core/formats/id-lists.ts";
 import type { ReadOptions } from "../core/formats/vectors/read.ts";
 import { MAX_K } from "../core/limits.ts";
 import { measureRecall, type Recall } from "../core/search/recall.ts";
-import { runCommand } from "./shell/command.ts";
-import { choice, flag, text, toggle } from "./shell/flags.ts";
-import { inputName, readInput } from "./shell/input.ts";
-import { writeOutput } from "./shell/output.ts";
-import { note } from "./shell/progress.ts";
+import { inputName, readInput } from "../lib/io/input.ts";
+import { writeOutput } from "../lib/io/output.ts";
+import { note } from "../lib/io/stderr.ts";
+import { runCommand } from "./cli/command.ts";
+import { choice, flag, text, toggle } from "./cli/flags.ts";
 
 const USUAL_DEPTHS = [1, 10, 100];
 

@@ -2,16 +2,16 @@ import { countOf } from "../core/collection/state.ts";
 import { UsageError } from "../core/errors.ts";
 import { MAX_BYTES } from "../core/limits.ts";
 import { METRICS } from "../core/matrix.ts";
-import { changing, keepUpAfterWrite, recallFlag, rowsText } from "./collection/command-line.ts";
-import { readNewRows } from "./collection/row-input.ts";
-import { addRows } from "./collection/writer.ts";
-import { runCommand } from "./shell/command.ts";
-import { choice, integer, paths, text, threads } from "./shell/flags.ts";
-import { inputName } from "./shell/input.ts";
-import { loadKernels } from "./shell/kernels.ts";
-import { readLabels } from "./shell/labels.ts";
-import { note } from "./shell/progress.ts";
-import { readerFlags } from "./shell/vectors.ts";
+import { inputName } from "../lib/io/input.ts";
+import { loadKernels } from "../lib/io/kernels.ts";
+import { note } from "../lib/io/stderr.ts";
+import { addRows } from "../lib/store/writer.ts";
+import { changing, keepUpAfterWrite, recallFlag, rowsText } from "./cli/collection.ts";
+import { runCommand } from "./cli/command.ts";
+import { choice, integer, paths, text, threads } from "./cli/flags.ts";
+import { readLabels } from "./cli/labels.ts";
+import { readNewRows } from "./cli/row-input.ts";
+import { readerFlags } from "./cli/vectors.ts";
 
 await runCommand({
   name: "unq-add",

@@ -1,8 +1,8 @@
-import { changing, showingProgress } from "./collection/command-line.ts";
-import { compactNow } from "./collection/upkeep.ts";
-import { runCommand } from "./shell/command.ts";
-import { threads, toggle } from "./shell/flags.ts";
-import { loadKernels } from "./shell/kernels.ts";
+import { loadKernels } from "../lib/io/kernels.ts";
+import { compactNow } from "../lib/store/upkeep.ts";
+import { changing, showingProgress } from "./cli/collection.ts";
+import { runCommand } from "./cli/command.ts";
+import { threads, toggle } from "./cli/flags.ts";
 
 await runCommand({
   name: "unq-compact",

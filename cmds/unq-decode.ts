@@ -2,12 +2,12 @@ import { encodeVectors, OUTPUT_FORMATS } from "../core/formats/vectors/write.ts"
 import { codesInOrder } from "../core/indexing/in-order.ts";
 import { type Matrix, splitRows } from "../core/matrix.ts";
 import { createDecoder } from "../core/model/codec.ts";
-import { fractionRead, modelFlag, openCodes } from "./shell/codes.ts";
-import { runCommand } from "./shell/command.ts";
-import { choice, threads } from "./shell/flags.ts";
-import { loadKernels } from "./shell/kernels.ts";
-import { formatOfOutput, refuseTerminal, writeEncoded } from "./shell/output.ts";
-import { withProgress } from "./shell/progress.ts";
+import { fractionRead, openCodes } from "../lib/io/codes.ts";
+import { loadKernels } from "../lib/io/kernels.ts";
+import { formatOfOutput, refuseTerminal, writeEncoded } from "../lib/io/output.ts";
+import { runCommand } from "./cli/command.ts";
+import { choice, modelFlag, threads } from "./cli/flags.ts";
+import { withProgress } from "./cli/progress.ts";
 
 const FLOATS_A_BATCH = 1 << 20;
 

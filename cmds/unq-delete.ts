@@ -1,14 +1,14 @@
 import { countOf } from "../core/collection/state.ts";
 import { UsageError } from "../core/errors.ts";
-import { changing, keepUpAfterWrite, rowsText, whereFlag } from "./collection/command-line.ts";
-import { deleteRows } from "./collection/writer.ts";
-import { runCommand } from "./shell/command.ts";
-import { blameNow } from "./shell/failure.ts";
-import { text, threads } from "./shell/flags.ts";
-import { inputName } from "./shell/input.ts";
-import { loadKernels } from "./shell/kernels.ts";
-import { readLabels } from "./shell/labels.ts";
-import { note } from "./shell/progress.ts";
+import { blameNow } from "../lib/io/failure.ts";
+import { inputName } from "../lib/io/input.ts";
+import { loadKernels } from "../lib/io/kernels.ts";
+import { note } from "../lib/io/stderr.ts";
+import { deleteRows } from "../lib/store/writer.ts";
+import { changing, keepUpAfterWrite, rowsText, whereFlag } from "./cli/collection.ts";
+import { runCommand } from "./cli/command.ts";
+import { text, threads } from "./cli/flags.ts";
+import { readLabels } from "./cli/labels.ts";
 
 async function readKeys(path: string): Promise<string[]> {
   const labels = await readLabels([path]);

@@ -5,13 +5,14 @@ import type { Codes } from "../core/matrix.ts";
 import { createEncoder, inUserSpace } from "../core/model/codec.ts";
 import type { Encode, Model } from "../core/model/model.ts";
 import { inBlocks } from "../core/search/blocks.ts";
-import { readModel } from "./shell/codes.ts";
-import { runCommand } from "./shell/command.ts";
-import { choice, integer, rowId, threads, toggle, withDefault } from "./shell/flags.ts";
-import { loadKernels } from "./shell/kernels.ts";
-import { refuseTerminal, writeOutput } from "./shell/output.ts";
-import { note, withProgress } from "./shell/progress.ts";
-import { readerFlags, readVectors } from "./shell/vectors.ts";
+import { readModel } from "../lib/io/codes.ts";
+import { loadKernels } from "../lib/io/kernels.ts";
+import { refuseTerminal, writeOutput } from "../lib/io/output.ts";
+import { note } from "../lib/io/stderr.ts";
+import { runCommand } from "./cli/command.ts";
+import { choice, integer, rowId, threads, toggle, withDefault } from "./cli/flags.ts";
+import { withProgress } from "./cli/progress.ts";
+import { readerFlags, readVectors } from "./cli/vectors.ts";
 
 /** A pipe delivers a few rows at a time, too few to keep the threads busy. */
 const ROWS_A_BATCH = 4096;
@@ -21,7 +22,7 @@ async function createGpuEncoder(kernels: Kernels, model: Model, refine = model.s
     note("only models of --recipe paper encode on a GPU; using the CPU");
     return createEncoder(kernels, model, refine);
   }
-  const tf = await (await import("./shell/tensorflow.ts")).loadTensorflow();
+  const tf = await (await import("../lib/io/tensorflow.ts")).loadTensorflow();
   const { tfPaperEncoder } = await import("../core/tensorflow/paper-encoder.ts");
   return inUserSpace(kernels, model, tfPaperEncoder(tf, kernels, model, refine));
 }

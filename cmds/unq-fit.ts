@@ -6,21 +6,21 @@ import { MAX_BYTES } from "../core/limits.ts";
 import { METRICS } from "../core/matrix.ts";
 import { RECIPES } from "../core/model/model.ts";
 import { type FitOptions, fit } from "../core/train/fit.ts";
-import { runCommand } from "./shell/command.ts";
-import { choice, dashed, duration, integer, kebab, real, seed, text, threads, withDefault } from "./shell/flags.ts";
-import { loadKernels } from "./shell/kernels.ts";
-import { floatsThatFit, readLearnSet } from "./shell/learn.ts";
-import { checkWritable, refuseTerminal, writeOutput } from "./shell/output.ts";
-import { paperFlags } from "./shell/paper-flags.ts";
-import { note } from "./shell/progress.ts";
-import { surviveHangUp } from "./shell/signals.ts";
-import { advise, follow, readCheckpoint, summarise } from "./shell/training.ts";
-import { readerFlags } from "./shell/vectors.ts";
+import { loadKernels } from "../lib/io/kernels.ts";
+import { checkWritable, refuseTerminal, writeOutput } from "../lib/io/output.ts";
+import { surviveHangUp } from "../lib/io/signals.ts";
+import { note } from "../lib/io/stderr.ts";
+import { runCommand } from "./cli/command.ts";
+import { choice, dashed, duration, integer, kebab, real, seed, text, threads, withDefault } from "./cli/flags.ts";
+import { floatsThatFit, readLearnSet } from "./cli/learn.ts";
+import { paperFlags } from "./cli/paper-flags.ts";
+import { advise, follow, readCheckpoint, summarise } from "./cli/training.ts";
+import { readerFlags } from "./cli/vectors.ts";
 
 const USUAL_BYTES = 8;
 
 async function onTensorflow(): Promise<Pick<FitOptions, "paper" | "fast">> {
-  const tf = await (await import("./shell/tensorflow.ts")).loadTensorflow();
+  const tf = await (await import("../lib/io/tensorflow.ts")).loadTensorflow();
   const { tfPaperLearner } = await import("../core/tensorflow/paper.ts");
   const { tfLearners } = await import("../core/tensorflow/chain.ts");
   return { paper: { learner: tfPaperLearner(tf) }, fast: { learners: tfLearners(tf) } };

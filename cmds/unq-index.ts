@@ -2,15 +2,16 @@ import { writeIndex } from "../core/formats/index-file.ts";
 import { setOfIds, sizeOfSet } from "../core/id-set.ts";
 import { buildIndex } from "../core/indexing/build.ts";
 import { MAX_LISTS } from "../core/limits.ts";
-import { modelFlag, openCodes } from "./shell/codes.ts";
-import { runCommand } from "./shell/command.ts";
-import { identityOf } from "./shell/edit-guard.ts";
-import { integer, seed, text, threads } from "./shell/flags.ts";
-import { readIds } from "./shell/ids.ts";
-import { loadKernels } from "./shell/kernels.ts";
-import { refuseTerminal, writeOutput } from "./shell/output.ts";
-import { note, startProgress } from "./shell/progress.ts";
-import { openSpool } from "./shell/spool.ts";
+import { openCodes } from "../lib/io/codes.ts";
+import { identityOf } from "../lib/io/edit-guard.ts";
+import { readIds } from "../lib/io/ids.ts";
+import { loadKernels } from "../lib/io/kernels.ts";
+import { refuseTerminal, writeOutput } from "../lib/io/output.ts";
+import { openSpool } from "../lib/io/spool.ts";
+import { note } from "../lib/io/stderr.ts";
+import { runCommand } from "./cli/command.ts";
+import { integer, modelFlag, seed, text, threads } from "./cli/flags.ts";
+import { startProgress } from "./cli/progress.ts";
 
 await runCommand({
   name: "unq-index",

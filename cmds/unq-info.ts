@@ -6,15 +6,15 @@ import { isSafetensors, SIGNATURE_BYTES } from "../core/formats/safetensors.ts";
 import { readAll } from "../core/formats/source.ts";
 import { toMatrix } from "../core/formats/vectors/block.ts";
 import { isFramed, type ReadOptions, readBlocks, unzipped } from "../core/formats/vectors/read.ts";
-import { readIndex } from "./shell/codes.ts";
-import { runCommand } from "./shell/command.ts";
-import { blame, blameNow } from "./shell/failure.ts";
-import { toggle } from "./shell/flags.ts";
-import { type Input, openInput } from "./shell/input.ts";
-import { loadKernels } from "./shell/kernels.ts";
-import { writeOutput } from "./shell/output.ts";
-import { startProgress, withProgress } from "./shell/progress.ts";
-import { readerFlags } from "./shell/vectors.ts";
+import { readIndex } from "../lib/io/codes.ts";
+import { blame, blameNow } from "../lib/io/failure.ts";
+import { type Input, openInput } from "../lib/io/input.ts";
+import { loadKernels } from "../lib/io/kernels.ts";
+import { writeOutput } from "../lib/io/output.ts";
+import { runCommand } from "./cli/command.ts";
+import { toggle } from "./cli/flags.ts";
+import { startProgress, withProgress } from "./cli/progress.ts";
+import { readerFlags } from "./cli/vectors.ts";
 
 async function describeVectors(cursor: Cursor, options: ReadOptions, { fraction }: Input): Promise<Description> {
   const kernels = loadKernels(1);
@@ -54,8 +54,8 @@ function describeFile(path: string | undefined, options: ReadOptions): Promise<D
 }
 
 async function describeFolder(path: string): Promise<Description> {
-  const { openFolder } = await import("./collection/folder.ts");
-  const { describeCollection } = await import("./collection/describe.ts");
+  const { openFolder } = await import("../lib/store/folder.ts");
+  const { describeCollection } = await import("../lib/store/describe.ts");
   return { ...describeCollection(openFolder(path, "read")) };
 }
 

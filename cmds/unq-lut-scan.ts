@@ -9,16 +9,17 @@ import { type Base, findCandidates, unknownIds } from "../core/search/candidates
 import { createLabelQueue } from "../core/search/query-labels.ts";
 import { createSearcher, usualCandidates } from "../core/search/searcher.ts";
 import type { Candidates } from "../core/types/results.ts";
-import { firstAndAll } from "./shell/batches.ts";
-import { fractionRead, loadBase, modelFlag, type OpenCodes, openCodes } from "./shell/codes.ts";
-import { runCommand } from "./shell/command.ts";
-import { blame } from "./shell/failure.ts";
-import { integer, text, threads, withDefault } from "./shell/flags.ts";
-import { isStandardInput } from "./shell/input.ts";
-import { loadKernels, threadCount } from "./shell/kernels.ts";
-import { resultFlags, writeNeighbours } from "./shell/neighbours.ts";
-import { note, startProgress, withProgress } from "./shell/progress.ts";
-import { queryLabelColumn, readerFlags, readQueries } from "./shell/vectors.ts";
+import { firstAndAll } from "../lib/io/batches.ts";
+import { fractionRead, loadBase, type OpenCodes, openCodes } from "../lib/io/codes.ts";
+import { blame } from "../lib/io/failure.ts";
+import { isStandardInput } from "../lib/io/input.ts";
+import { loadKernels, threadCount } from "../lib/io/kernels.ts";
+import { note } from "../lib/io/stderr.ts";
+import { runCommand } from "./cli/command.ts";
+import { integer, modelFlag, text, threads, withDefault } from "./cli/flags.ts";
+import { resultFlags, writeNeighbours } from "./cli/neighbours.ts";
+import { startProgress, withProgress } from "./cli/progress.ts";
+import { queryLabelColumn, readerFlags, readQueries } from "./cli/vectors.ts";
 
 /** Shows progress through codes that are read while they are scanned. */
 function countCodes(base: Base, { inputs }: OpenCodes): Base {
@@ -54,7 +55,7 @@ async function* withNotes(
 
 async function readFilter({ only, except }: { only?: string; except?: string }): Promise<IdFilter | undefined> {
   if (only === undefined && except === undefined) return undefined;
-  const { readIds } = await import("./shell/ids.ts");
+  const { readIds } = await import("../lib/io/ids.ts");
   return { only: only ? await readIds(only) : undefined, except: except ? await readIds(except) : undefined };
 }
 

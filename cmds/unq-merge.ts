@@ -1,12 +1,13 @@
 import { readResults, writeResults } from "../core/formats/results-stream.ts";
 import { merge } from "../core/search/merge.ts";
 import { createLabelQueue } from "../core/search/query-labels.ts";
-import { countQueries, firstAndAll } from "./shell/batches.ts";
-import { runCommand } from "./shell/command.ts";
-import { integer, toggle } from "./shell/flags.ts";
-import { inputName, readInput } from "./shell/input.ts";
-import { resultFlags, writeNeighbours } from "./shell/neighbours.ts";
-import { note } from "./shell/progress.ts";
+import { firstAndAll } from "../lib/io/batches.ts";
+import { inputName, readInput } from "../lib/io/input.ts";
+import { note } from "../lib/io/stderr.ts";
+import { runCommand } from "./cli/command.ts";
+import { integer, toggle } from "./cli/flags.ts";
+import { resultFlags, writeNeighbours } from "./cli/neighbours.ts";
+import { countQueries } from "./cli/progress.ts";
 
 await runCommand({
   name: "unq-merge",

@@ -6,15 +6,16 @@ import { createLabelQueue } from "../core/search/query-labels.ts";
 import { rerank } from "../core/search/rerank.ts";
 import { createSearcher } from "../core/search/searcher.ts";
 import { sizeOfBase } from "../core/types/results.ts";
-import { countQueries, firstAndAll } from "./shell/batches.ts";
-import { runCommand } from "./shell/command.ts";
-import { integer, paths, text, threads, withDefault } from "./shell/flags.ts";
-import { readInput } from "./shell/input.ts";
-import { loadKernels } from "./shell/kernels.ts";
-import { resultFlags, writeNeighbours } from "./shell/neighbours.ts";
-import { note } from "./shell/progress.ts";
-import { openRescoring } from "./shell/rescoring.ts";
-import { readerFlags } from "./shell/vectors.ts";
+import { firstAndAll } from "../lib/io/batches.ts";
+import { readInput } from "../lib/io/input.ts";
+import { loadKernels } from "../lib/io/kernels.ts";
+import { note } from "../lib/io/stderr.ts";
+import { runCommand } from "./cli/command.ts";
+import { integer, paths, text, threads, withDefault } from "./cli/flags.ts";
+import { resultFlags, writeNeighbours } from "./cli/neighbours.ts";
+import { countQueries } from "./cli/progress.ts";
+import { openRescoring } from "./cli/rescoring.ts";
+import { readerFlags } from "./cli/vectors.ts";
 
 await runCommand({
   name: "unq-rerank",

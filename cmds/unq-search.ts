@@ -14,16 +14,16 @@ import { writeResults } from "../core/formats/results-stream.ts";
 import { MAX_K } from "../core/limits.ts";
 import { type Matrix, zeros } from "../core/matrix.ts";
 import { fingerprintRows, type QueryLabels } from "../core/types/results.ts";
-import { recallFlag, whereFlag } from "./collection/command-line.ts";
-import { openFolder } from "./collection/folder.ts";
-import { createReader, type Reader, type Request } from "./collection/reader.ts";
-import { runCommand } from "./shell/command.ts";
-import { flag, integer, threads, toggle } from "./shell/flags.ts";
-import { loadKernels } from "./shell/kernels.ts";
-import { resultFlags, resultFormat, writeNeighbours } from "./shell/neighbours.ts";
-import { refuseTerminal, writeOutput } from "./shell/output.ts";
-import { withProgress } from "./shell/progress.ts";
-import { queryLabelColumn, type ReaderFlags, readerFlags, readQueries } from "./shell/vectors.ts";
+import { loadKernels } from "../lib/io/kernels.ts";
+import { refuseTerminal, writeOutput } from "../lib/io/output.ts";
+import { openFolder } from "../lib/store/folder.ts";
+import { createReader, type Reader, type Request } from "../lib/store/reader.ts";
+import { recallFlag, whereFlag } from "./cli/collection.ts";
+import { runCommand } from "./cli/command.ts";
+import { flag, integer, threads, toggle } from "./cli/flags.ts";
+import { resultFlags, resultFormat, writeNeighbours } from "./cli/neighbours.ts";
+import { withProgress } from "./cli/progress.ts";
+import { queryLabelColumn, type ReaderFlags, readerFlags, readQueries } from "./cli/vectors.ts";
 
 /** Some queries, with their answers. */
 interface Answered extends Matrix, QueryLabels {

@@ -1,4 +1,4 @@
-// The library's pure half. cmds/library/index.ts, the package's entry, gives it kernels, files and a clock.
+// The library's pure half. lib/api/index.ts, the package's entry, gives it kernels, files and a clock.
 export { DataError, UsageError } from "./errors.ts";
 export { collect } from "./library/checks.ts";
 export { decode, encode, fit } from "./library/codec.ts";

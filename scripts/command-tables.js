@@ -11,7 +11,7 @@ export const commandNames = readdirSync(join(root, "cmds"))
   .map((file) => file.slice(0, -".ts".length))
   .sort();
 
-/** Stands in for cmds/shell/command.ts: importing a command then records it instead of running it. */
+/** Stands in for cmds/cli/command.ts: importing a command then records it instead of running it. */
 const RECORDER = `
   import { allFlags, dashed, kebab } from "./flags.ts";
   import { readerFlags } from "./vectors.ts";
@@ -31,7 +31,7 @@ export async function describeCommands() {
   const outfile = join(root, `build/command-tables-${process.pid}.mjs`);
   mkdirSync(join(root, "build"), { recursive: true });
   await build({
-    stdin: { contents: `${imports} export { commands } from "./shell/command.ts";`, resolveDir: join(root, "cmds") },
+    stdin: { contents: `${imports} export { commands } from "./cli/command.ts";`, resolveDir: join(root, "cmds") },
     outfile,
     bundle: true,
     format: "esm",
@@ -40,7 +40,7 @@ export async function describeCommands() {
     plugins: [
       {
         name: "recorder",
-        setup: ({ onLoad }) => onLoad({ filter: /shell.command\.ts$/ }, () => ({ contents: RECORDER })),
+        setup: ({ onLoad }) => onLoad({ filter: /cli.command\.ts$/ }, () => ({ contents: RECORDER })),
       },
     ],
   });

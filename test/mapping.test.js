@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { openSync, truncateSync } from "node:fs";
 import { test } from "node:test";
-import { viewsOf } from "../dist/lib/cmds/shell/mapping.js";
+import { viewsOf } from "../dist/lib/lib/io/mapping.js";
 import { kernels } from "./support/kernels.js";
 import { workspace } from "./support/shell.js";
 

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { test } from "node:test";
-import { cpuQuota } from "../dist/lib/cmds/shell/cores.js";
+import { cpuQuota } from "../dist/lib/lib/io/cores.js";
 import { npy } from "./support/files.js";
 import { randomMatrix, signalledAt, toVecs, workspace } from "./support/shell.js";
 

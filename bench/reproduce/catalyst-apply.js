@@ -1,11 +1,11 @@
 // catalyst-apply.js NETWORK [BYTES] < vectors > fvecs
 // Writes the network's outputs; with BYTES, the nearest points to them of the lattice for codes of that size.
 import { readFileSync } from "node:fs";
-import { loadKernels } from "../../dist/lib/cmds/shell/kernels.js";
-import { writeEncoded } from "../../dist/lib/cmds/shell/output.js";
-import { readVectors } from "../../dist/lib/cmds/shell/vectors.js";
+import { readVectors } from "../../dist/lib/cmds/cli/vectors.js";
 import { decodeSafetensors } from "../../dist/lib/core/formats/safetensors.js";
 import { encodeVectors } from "../../dist/lib/core/formats/vectors/write.js";
+import { loadKernels } from "../../dist/lib/lib/io/kernels.js";
+import { writeEncoded } from "../../dist/lib/lib/io/output.js";
 import { applyCatalyst } from "./catalyst.js";
 import { createLatticeQuantiser, SPHERES } from "./lattice.js";
 

@@ -2,10 +2,10 @@
 // TRIPLETS is mine-triplets' output, of which only the vectors and the positives are used.
 import { createReadStream } from "node:fs";
 import { parseArgs } from "node:util";
-import { loadKernels } from "../../dist/lib/cmds/shell/kernels.js";
 import { encodeSafetensors } from "../../dist/lib/core/formats/safetensors.js";
 import { readTriplets } from "../../dist/lib/core/formats/triplets-stream.js";
 import { concatRows } from "../../dist/lib/core/matrix.js";
+import { loadKernels } from "../../dist/lib/lib/io/kernels.js";
 import { trainCatalyst } from "./catalyst.js";
 
 const names = ["dim", "lambda", "epochs", "hidden", "precision", "threads"];

@@ -1,9 +1,9 @@
 // lsq-rerank.js LEARN APPROXIMATED QUERIES CANDIDATES EPOCHS < base approximations > neighbours.ivecs
 // Trains a decoder from APPROXIMATED to LEARN, row by row, and reorders each query's CANDIDATES (ivecs) by it.
 import { readFileSync } from "node:fs";
-import { loadKernels } from "../../dist/lib/cmds/shell/kernels.js";
-import { readVectors } from "../../dist/lib/cmds/shell/vectors.js";
+import { readVectors } from "../../dist/lib/cmds/cli/vectors.js";
 import { concatRows } from "../../dist/lib/core/matrix.js";
+import { loadKernels } from "../../dist/lib/lib/io/kernels.js";
 import { trainCorrector } from "./corrector.js";
 
 async function readAll(path) {

@@ -1,4 +1,4 @@
-import { availableKernels } from "../../dist/lib/cmds/shell/kernels.js";
+import { availableKernels } from "../../dist/lib/lib/io/kernels.js";
 import { ENCODED_ROWS, timeEncoding } from "../commands.js";
 import { againstFaiss, whole } from "../markdown.js";
 

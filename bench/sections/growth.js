@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
-import { collect, openCollection, readVectors, setThreads } from "../../dist/lib/cmds/library/index.js";
 import { sliceRows, splitRows, takeColumns } from "../../dist/lib/core/matrix.js";
 import { createRandom, normals } from "../../dist/lib/core/random.js";
+import { collect, openCollection, readVectors, setThreads } from "../../dist/lib/lib/api/index.js";
 import { quantile, sh, timed } from "../harness.js";
 import { duration, points, table, whole } from "../markdown.js";
 

@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
-import { collect, openIndex, readVectors, setThreads } from "../../dist/lib/cmds/library/index.js";
 import { sliceRows, splitRows } from "../../dist/lib/core/matrix.js";
+import { collect, openIndex, readVectors, setThreads } from "../../dist/lib/lib/api/index.js";
 import { discarded } from "../commands.js";
 import { startContender } from "../contenders.js";
 import { SETS } from "../entries.js";

@@ -1,4 +1,4 @@
-import { availableKernels } from "../../dist/lib/cmds/shell/kernels.js";
+import { availableKernels } from "../../dist/lib/lib/io/kernels.js";
 import { discarded, FAISS_QUERIES, rerank, scan, timeFaissSearch } from "../commands.js";
 import { againstFaiss, recalls, whole } from "../markdown.js";
 

@@ -1,4 +1,4 @@
-import { openCollection, setThreads } from "../../dist/lib/cmds/library/index.js";
+import { openCollection, setThreads } from "../../dist/lib/lib/api/index.js";
 
 export async function load(folder, rows) {
   const collection = await openCollection(folder, { metric: "cosine" });

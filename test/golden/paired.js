@@ -1,6 +1,7 @@
 // Writes a chain with paired steps and a share of its error, which the defaults choose only for far larger learn sets.
-import { collect, readVectors } from "../../dist/lib/cmds/library/index.js";
+
 import { encodeModel } from "../../dist/lib/core/formats/model-file.js";
+import { collect, readVectors } from "../../dist/lib/lib/api/index.js";
 import { fitted } from "../support/fitting.js";
 
 const plan = { depth: 3, pairs: 1, hidden: 32 };

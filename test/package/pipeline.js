@@ -23,7 +23,7 @@ test(`Node ${run("node -p 'process.version + \" on \" + process.arch'")} fits, i
 });
 
 test("its library and its readers of other formats load", () => {
-  const program = `const { openIndex, collect, readVectors } = await import("${inRoot("dist/lib/cmds/library/index.js")}");
+  const program = `const { openIndex, collect, readVectors } = await import("${inRoot("dist/lib/lib/api/index.js")}");
     const index = await openIndex("base.index");
     console.log((await index.search(await collect(readVectors("query.npy")), { k: 3 })).ids.length);
     await index.close();`;

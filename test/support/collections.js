@@ -1,13 +1,14 @@
 // Rows for collections, and a collection in this thread whose chores fall due early.
-import { describeCollection } from "../../dist/lib/cmds/collection/describe.js";
-import { openFolder } from "../../dist/lib/cmds/collection/folder.js";
-import { createReader } from "../../dist/lib/cmds/collection/reader.js";
-import { keepUp } from "../../dist/lib/cmds/collection/upkeep.js";
-import { addRows, deleteRows } from "../../dist/lib/cmds/collection/writer.js";
-import { loadKernels } from "../../dist/lib/cmds/shell/kernels.js";
+
 import { vectorsIn } from "../../dist/lib/core/library/arrays.js";
 import { batchOf, hitsOf } from "../../dist/lib/core/library/collection-rows.js";
 import { createRandom, normals } from "../../dist/lib/core/random.js";
+import { loadKernels } from "../../dist/lib/lib/io/kernels.js";
+import { describeCollection } from "../../dist/lib/lib/store/describe.js";
+import { openFolder } from "../../dist/lib/lib/store/folder.js";
+import { createReader } from "../../dist/lib/lib/store/reader.js";
+import { keepUp } from "../../dist/lib/lib/store/upkeep.js";
+import { addRows, deleteRows } from "../../dist/lib/lib/store/writer.js";
 
 export const EARLY = { train: 400, seal: 20, measure: 150, compact: 200 };
 

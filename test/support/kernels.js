@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { availableKernels } from "../../dist/lib/cmds/shell/kernels.js";
 import { createRandom, normals } from "../../dist/lib/core/random.js";
+import { availableKernels } from "../../dist/lib/lib/io/kernels.js";
 import { recording } from "../fuzz/recording.js";
 import { remoteKernels } from "./kernel-client.js";
 

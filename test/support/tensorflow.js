@@ -1,5 +1,5 @@
 // TensorFlow.js, on the back end that the tests are to use, and a count of what passes to and from its device.
-import { loadTensorflow } from "../../dist/lib/cmds/shell/tensorflow.js";
+import { loadTensorflow } from "../../dist/lib/lib/io/tensorflow.js";
 
 export const BACKEND = process.env.UNQ_TEST_BACKEND ?? "wasm";
 export const tf = await loadTensorflow(BACKEND);

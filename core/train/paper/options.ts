@@ -1,7 +1,7 @@
 import { UsageError } from "../../errors.ts";
 import { checkRanks, PAPER_RANKS, type PoolRanks } from "../../search/triplets.ts";
 
-/** cmds/shell/paper-flags.ts describes each of these. */
+/** cmds/cli/paper-flags.ts describes each of these. */
 export interface Hyperparameters extends PoolRanks {
   readonly hidden: number;
   readonly encoderLayers: number;
