@@ -12,6 +12,10 @@ export interface NewRows {
   readonly vectors: Matrix;
   /** Without these, the rows are numbered on. */
   readonly keys?: readonly Key[];
+  /** The column that the keys come from, if it is only our guess: none of them may repeat, or be stored already. */
+  readonly guessed?: string;
+  /** The same for a column that is plainly named as a key: they may replace stored rows, but not each other. */
+  readonly distinct?: string;
   /** Each row's, as a JSON object. */
   readonly fields?: readonly string[];
   /** The names in those objects. */
