@@ -1,4 +1,4 @@
-import { DataError } from "./errors.ts";
+import { DataError, option, phrase } from "./errors.ts";
 
 /** One past the largest id: ids are signed 64-bit numbers, so that NumPy and Faiss take them as they are. */
 export const ID_LIMIT = 2n ** 63n;
@@ -18,10 +18,13 @@ export function joinRanges(ranges: readonly IdRange[]): IdRange[] {
   const joined: [bigint, bigint][] = [];
   for (const [start, end] of ranges.filter(([start, end]) => start < end).sort(([a], [b]) => Number(a - b))) {
     const last = joined.at(-1);
-    if (end > ID_LIMIT) throw new DataError(`ids pass the limit of ${ID_LIMIT - 1n}; use a smaller --first-id`);
+    if (end > ID_LIMIT)
+      throw new DataError(phrase`ids pass the limit of ${ID_LIMIT - 1n}; use a smaller ${option("firstId")}`);
     if (last && start < last[1]) {
       const shared = describeRange(last[1] <= end ? [start, last[1]] : [start, end]);
-      throw new DataError(`ids ${shared} overlap between shards; give each shard once, with its own --first-id`);
+      throw new DataError(
+        phrase`ids ${shared} overlap between shards; give each shard once, with its own ${option("firstId")}`,
+      );
     }
     if (last?.[1] === start) last[1] = end;
     else joined.push([start, end]);

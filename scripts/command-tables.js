@@ -13,7 +13,8 @@ export const commandNames = readdirSync(join(root, "cmds"))
 
 /** Stands in for cmds/cli/command.ts: importing a command then records it instead of running it. */
 const RECORDER = `
-  import { allFlags, dashed, kebab } from "./flags.ts";
+  import { kebab } from "../../lib/io/stderr.ts";
+  import { allFlags, dashed } from "./flags.ts";
   import { readerFlags } from "./vectors.ts";
   export const commands = [];
   export const runCommand = (command) => commands.push({

@@ -2,9 +2,9 @@ import { UsageError } from "../../core/errors.ts";
 import { explain } from "../../lib/io/failure.ts";
 import { ClosedPipe, checkWritable, writeOutput } from "../../lib/io/output.ts";
 import { takeSignals } from "../../lib/io/signals.ts";
-import { clearProgress, speakAs, warn } from "../../lib/io/stderr.ts";
+import { clearProgress, kebab, speakAs, warn } from "../../lib/io/stderr.ts";
 import { splitArguments } from "./arguments.ts";
-import { allFlags, dashed, type Flag, type Flags, kebab, type sharedFlags, type Values } from "./flags.ts";
+import { allFlags, dashed, type Flag, type Flags, type sharedFlags, type Values } from "./flags.ts";
 
 export interface Command<Declared extends Flags> {
   readonly name: string;

@@ -115,7 +115,6 @@ export const allFlags = (own: Flags): Flags => ({
   version: toggle("show the version"),
 });
 
-export const kebab = (key: string): string => key.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
 export const dashed = (name: string): string => (name.length === 1 ? `-${name}` : `--${name}`);
 
 export const modelFlag = text("the model, for codes written with --no-model");

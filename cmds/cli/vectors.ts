@@ -1,5 +1,5 @@
 import { setTimeout as wait } from "node:timers/promises";
-import { DataError } from "../../core/errors.ts";
+import { DataError, type Message } from "../../core/errors.ts";
 import { isStream, STREAM_MAGIC } from "../../core/formats/frames.ts";
 import { CHUNK_BYTES, isRandomAccess, joinBytes } from "../../core/formats/source.ts";
 import { type Block, type ReadOptions, toMatrix } from "../../core/formats/vectors/block.ts";
@@ -12,7 +12,7 @@ import type { QueryLabels } from "../../core/types/results.ts";
 import { type Input, inputName, readInput } from "../../lib/io/input.ts";
 import { currentKernels } from "../../lib/io/kernels.ts";
 import { heedSignals } from "../../lib/io/signals.ts";
-import { note } from "../../lib/io/stderr.ts";
+import { note, withFlags } from "../../lib/io/stderr.ts";
 import { choice, flag, integer, text, toggle, type Values } from "./flags.ts";
 
 /** The flags of every command that reads vectors. */
@@ -121,7 +121,8 @@ async function* gathered(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint
 const noted = new Set<string>();
 
 /** A file may be read many times, and shards give the same note one after another. */
-export function noteOnce(name: string, line: string): void {
+export function noteOnce(name: string, message: Message): void {
+  const line = withFlags(message);
   if (!noted.has(line)) note(`${name}: ${line}`);
   noted.add(line);
 }

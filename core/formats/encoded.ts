@@ -1,7 +1,7 @@
 // What the writers of vectors and of neighbours share.
 
 import { bytesOf } from "../bytes.ts";
-import { DataError } from "../errors.ts";
+import { DataError, option, phrase } from "../errors.ts";
 
 /** A file in the making. Strings are text and bytes are binary. */
 export interface Encoded {
@@ -19,7 +19,8 @@ export function npyHeader(descr: string, rows: number, dim: number): Uint8Array 
 }
 
 export function binHeader(rows: number, dim: number): Uint8Array {
-  if (rows >= 2 ** 32) throw new DataError(`${rows} rows are too many for a 32-bit count; use --to npy`);
+  if (rows >= 2 ** 32)
+    throw new DataError(phrase`${rows} rows are too many for a 32-bit count; use ${option("to", "npy")}`);
   return bytesOf(Uint32Array.of(rows, dim));
 }
 

@@ -1,7 +1,7 @@
 // Neighbours in the formats that other programs read.
 
 import { bytesOf } from "../bytes.ts";
-import { DataError } from "../errors.ts";
+import { DataError, option, phrase } from "../errors.ts";
 import { wordsOf } from "../ids.ts";
 import type { Batches, Metric, Neighbours } from "../matrix.ts";
 import { countOf, type QueryLabels } from "../types/results.ts";
@@ -32,7 +32,9 @@ function narrowIds(ids: BigInt64Array, format: ResultFormat): Uint8Array {
   for (let i = 0; i < ids.length; i++) {
     narrow[i] = words[2 * i];
     if (words[2 * i + 1] === narrow[i] >> 31) continue;
-    throw new DataError(`id ${ids[i]} is too large for ${format}, which holds 32 bits; use --to npy, tsv or jsonl`);
+    throw new DataError(
+      phrase`id ${ids[i]} is too large for ${format}, which holds 32 bits; use ${option("to", "npy")}, tsv or jsonl`,
+    );
   }
   return bytesOf(narrow);
 }

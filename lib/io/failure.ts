@@ -1,4 +1,4 @@
-import { DataError, UsageError } from "../../core/errors.ts";
+import { DataError, type Message, phrase, UsageError } from "../../core/errors.ts";
 import type { Batches } from "../../core/matrix.ts";
 
 /** A DataError that already names its file. */
@@ -21,7 +21,7 @@ export const codeOf = (error: unknown): string | undefined => (error as NodeJS.E
 /** Puts the file's name on a data or system error. The innermost name wins. */
 export function blamed(name: string, error: unknown): unknown {
   if (error instanceof FileError || !(error instanceof Error)) return error;
-  if (error instanceof DataError) return new FileError(`${name}: ${error.message}`);
+  if (error instanceof DataError) return new FileError(phrase`${name}: ${error.parts}`);
   if ("syscall" in error) return new FileError(`${name}: ${CAUSES[codeOf(error) ?? ""] ?? error.message}`);
   return error;
 }
@@ -54,10 +54,10 @@ export async function* blameEach<Batch>(name: string, batches: Batches<Batch>): 
 }
 
 /** The line to print and the exit status. */
-export function explain(error: unknown): { line: string; status: number } {
+export function explain(error: unknown): { line: Message; status: number } {
+  if (error instanceof UsageError) return { line: error.parts, status: 2 };
+  if (error instanceof DataError) return { line: error.parts, status: 1 };
   const line = error instanceof Error ? error.message : String(error);
-  if (error instanceof UsageError) return { line, status: 2 };
-  if (error instanceof DataError) return { line, status: 1 };
   if (/allocation failed|out of memory/i.test(line)) return { line: "out of memory; use a smaller input", status: 1 };
   return { line: `internal error: ${line}; set UNQ_DEBUG=1 to see where, and please report it`, status: 1 };
 }

@@ -1,6 +1,6 @@
 // The files of --vectors.
 import { bytesOf } from "../../core/bytes.ts";
-import { UsageError } from "../../core/errors.ts";
+import { type Message, UsageError } from "../../core/errors.ts";
 import { type ReadOptions, toMatrix } from "../../core/formats/vectors/block.ts";
 import { joinOriginals, type OriginalsFile, openOriginals } from "../../core/formats/vectors/originals.ts";
 import { readBlocks, unzipped } from "../../core/formats/vectors/read.ts";
@@ -14,7 +14,7 @@ import { openSpool } from "./spool.ts";
 
 /** `dim` is the model's, for raw arrays. */
 type Options = Pick<ReadOptions, "from" | "dataset" | "column" | "binary" | "dim" | "labels" | "labelColumn"> & {
-  readonly note?: (name: string, line: string) => void;
+  readonly note?: (name: string, line: Message) => void;
 };
 
 export interface OpenOriginals extends Originals {
@@ -58,7 +58,7 @@ async function readOne(kernels: Kernels, path: string, given: Options): Promise<
   if (isStandardInput(path)) throw new UsageError("--vectors needs a file that can seek, not standard input; name one");
   const input = openInput(path);
   const { name } = input;
-  const options = { ...given, name: path, note: (line: string) => given.note?.(name, line) };
+  const options = { ...given, name: path, note: (line: Message) => given.note?.(name, line) };
   const labels: (string | undefined)[] = [];
   const opening = async () =>
     (await openOriginals(kernels, input.source, options)) ?? copyRows(kernels, input, options, labels);

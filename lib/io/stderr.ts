@@ -1,6 +1,7 @@
 // Lines on standard error, which take turns with the progress line.
 import { writeSync } from "node:fs";
 import { isatty } from "node:tty";
+import { type Message, type NamedOption, spell } from "../../core/errors.ts";
 
 const voice = { command: "unq", quiet: false, drawn: false };
 
@@ -23,15 +24,27 @@ export function clearProgress(): void {
   voice.drawn = false;
 }
 
+export const kebab = (key: string): string => key.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+
+function asFlag({ name, value }: NamedOption): string {
+  const flag = `--${kebab(name)}`;
+  if (value === undefined) return flag;
+  if (typeof value === "boolean") return `${flag} ${value ? "yes" : "no"}`;
+  return `${flag} ${value}`;
+}
+
+/** A message as a command's user reads it. */
+export const withFlags = (message: Message): string => spell(message, asFlag);
+
 /** One line on standard error, even under --quiet. */
-export function warn(line: string): void {
+export function warn(line: Message): void {
   clearProgress();
   // Messages quote users' files, whose control characters must not reach a terminal.
-  print(`${voice.command}: ${line.replace(/\p{Cc}+/gu, " ")}\n`);
+  print(`${voice.command}: ${withFlags(line).replace(/\p{Cc}+/gu, " ")}\n`);
 }
 
 /** One line on standard error, unless --quiet. */
-export function note(line: string): void {
+export function note(line: Message): void {
   if (!voice.quiet) warn(line);
 }
 

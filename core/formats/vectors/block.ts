@@ -1,7 +1,7 @@
 // What every parser yields, and how it becomes vectors or ids.
 
 import { allocate, type RandomAccess } from "../../bytes.ts";
-import { DataError } from "../../errors.ts";
+import { DataError, type Message } from "../../errors.ts";
 import type { Kernels } from "../../kernels/index.ts";
 import { half } from "../../kernels/plain/rows.ts";
 import { MAX_ROW_DIM } from "../../limits.ts";
@@ -91,7 +91,7 @@ export interface ReadOptions {
   /** Whether rows of ids are expected, rather than vectors. */
   readonly ids?: boolean;
   /** Hears of each guess that a user may want to check. */
-  readonly note?: (line: string) => void;
+  readonly note?: (line: Message) => void;
 }
 
 export const AGAIN = "download or copy it again";
