@@ -28,7 +28,7 @@ const shell = workspace({
 mkdirSync(shell.path("node_modules"));
 symlinkSync(inRoot("."), shell.path("node_modules/unq"));
 const runJs = (code) => String(shell.ok("node --input-type=module", code));
-const runSh = (code) => String(shell.ok(`set -e; unset MAKEFLAGS\n${code}`));
+const runSh = (code) => String(shell.ok(`unset MAKEFLAGS\n${code}`));
 const oneProcess = (format) => shell.ok(`unq-lut-scan query.bvecs base.codes | unq-rerank ${format}`);
 
 test("the library's examples find neighbours, and leave the files that the rest use", () => {

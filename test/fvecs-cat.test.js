@@ -79,7 +79,7 @@ test("-o writes through links, into FIFOs and over its own input", () => {
   assert.ok(lstatSync(space.path("link")).isSymbolicLink());
   assert.equal(statSync(space.path("b.bvecs")).mode & 0o777, 0o600);
   assert.deepEqual(fromVecs(space.read("b.bvecs"), Uint8Array), BYTES.slice(0, 2));
-  assert.deepEqual(space.ok("mkfifo fifo; cat fifo & fvecs-cat <(cat a.fvecs) -o fifo; wait"), files["a.fvecs"]);
+  assert.deepEqual(space.ok("mkfifo fifo; cat fifo & fvecs-cat <(cat a.fvecs) -o fifo; wait $!"), files["a.fvecs"]);
 });
 
 test("a closed pipe ends it quietly, and a full disk does not", { skip: process.platform !== "linux" }, () => {

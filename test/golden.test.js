@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
+import { STREAM_VERSION } from "../dist/lib/core/formats/frames.js";
 import { assertClose } from "./support/kernels.js";
 import { fromVecs, workspace } from "./support/shell.js";
 
@@ -15,7 +16,7 @@ function meanSquaredError(rows, decodedFvecs) {
   return rows.flat().reduce((sum, value, i) => sum + (value - decoded[i]) ** 2, 0) / rows.length;
 }
 
-for (const version of readdirSync(GOLDEN).filter((name) => /^\d+$/.test(name))) {
+for (let version = 1; version <= STREAM_VERSION; version++) {
   const files = readdirSync(`${GOLDEN}/${version}`);
   const shell = workspace(
     Object.fromEntries(files.map((name) => [name, readFileSync(`${GOLDEN}/${version}/${name}`)])),
@@ -62,7 +63,7 @@ for (const version of readdirSync(GOLDEN).filter((name) => /^\d+$/.test(name))) 
     });
   }
 
-  if (!files.includes("fast.index")) continue;
+  if (version === 1) continue;
   test(`version ${version}: an index, and results of different lengths`, () => {
     const search = "unq-lut-scan query.bvecs fast.index --candidates 35";
     assert.equal(

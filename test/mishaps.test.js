@@ -33,15 +33,15 @@ test("the draft that a kill leaves is removed by the next write, but one that ma
 
 test("no flag is ignored or overridden in silence", () => {
   const shell = workspace({ "learn.fvecs": learn });
-  const noted = (line, pattern) => assert.match(shell.run(`${line} > /dev/null && echo done >&2`).stderr, pattern);
+  const noted = (line, pattern) => assert.match(shell.notes(`${line} > /dev/null`), pattern);
   noted(
     "fvecs-cat learn.fvecs --limit 1 --limit 2 -q",
-    /--limit is given more than once, and only its last value, 2, counts\ndone/,
+    /--limit is given more than once, and only its last value, 2, counts\n$/,
   );
-  noted("fvecs-cat learn.fvecs --limit 1 --limit 1 --normalize=true", /^done/);
+  noted("fvecs-cat learn.fvecs --limit 1 --limit 1 --normalize=true", /^$/);
   noted(
     "fvecs-cat learn.fvecs --column v --dataset d --seed 1",
-    /--seed does nothing.*--column does not apply to fvecs.*--dataset .*done/s,
+    /--seed does nothing.*--column does not apply to fvecs.*--dataset /s,
   );
   shell.fails("fvecs-cat learn.fvecs -o a.fvecs --output b.fvecs", 2, /--output is given more than once/);
   for (const flag of ["--json=1", "--json=yes", "-q=0", "--json --json=false"])
@@ -67,9 +67,9 @@ test("a checkpoint goes on with its own sample after the memory limit has change
   const shell = workspace({ "learn.fvecs": learn });
   const limited = (bytes) =>
     `NODE_OPTIONS='--import=data:text/javascript,process.constrainedMemory=()=>${bytes}' ${FIT} --epochs 2`;
-  assert.match(shell.run(limited(32 * 8 * 900)).stderr, /random 900 of the 2000/);
+  assert.match(shell.notes(limited(32 * 8 * 900)), /random 900 of the 2000/);
   const model = shell.read("model.unq");
-  assert.match(shell.run(limited(2 ** 33)).stderr, /random 900 of.*going on from/s);
+  assert.match(shell.notes(limited(2 ** 33)), /random 900 of.*going on from/s);
   assert.deepEqual(shell.read("model.unq"), model);
 });
 
@@ -105,7 +105,7 @@ test("labels that do not fit the ids are refused or noted", () => {
     1,
     /two: has 2 labels.*none for id 2.*without --skip/,
   );
-  assert.match(shell.run("echo 1.5 | knn-gt - base.csv --labels four").stderr, /has 4 labels for 3 ids/);
+  assert.match(shell.notes("echo 1.5 | knn-gt - base.csv --labels four"), /has 4 labels for 3 ids/);
 });
 
 test("duplicate labels, shards out of order and an empty shard are noted", () => {
@@ -120,7 +120,7 @@ test("duplicate labels, shards out of order and an empty shard are noted", () =>
     stderr,
     /p_10.csv: comes before p_2.csv.*column "id".*p_3.csv: holds no vectors.*1 of the labels are duplicates/s,
   );
-  assert.equal(shell.run("fvecs-cat p_2.csv p_10.csv").stderr, "");
+  assert.equal(shell.notes("fvecs-cat p_2.csv p_10.csv"), "");
 });
 
 test("a header that promises endless empty rows is refused at once", () => {

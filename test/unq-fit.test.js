@@ -43,7 +43,7 @@ test("after kill -9, the same command goes on to the same model", () => {
   shell.run(`${signalledAt(3, "SIGKILL", STILL)} ${line}`);
   assert.ok(decodeCheckpoint(shell.read("run.checkpoint")).counters["fast.state.chain.state.step"] > 0);
   assert.ok(!shell.list().includes("resumed.unq"));
-  assert.match(shell.run(line).stderr, /going on from run.checkpoint/);
+  assert.match(shell.notes(line), /going on from run.checkpoint/);
   assert.ok(shell.read("resumed.unq").equals(shell.read("fast.unq")));
   shell.fails(`${line} --seed 5`, 1, /other vectors or flags/);
   shell.fails("unq-fit learn.bvecs --checkpoint resumed.unq -o other.unq", 1, /not a checkpoint/);
@@ -59,7 +59,7 @@ test("--time ends a run that has far more epochs to go, and uses most of that ti
 
 test("it says what would serve better than its defaults, and keeps the paper's flags out of the way", () => {
   const unit = shell.ok("fvecs-cat --normalize", toVecs(randomMatrix(300, 256)));
-  const notes = (flags) => shell.run(`unq-fit --recipe pq --epochs 1 ${flags} -o advised.unq`, unit).stderr;
+  const notes = (flags) => shell.notes(`unq-fit --recipe pq --epochs 1 ${flags} -o advised.unq`, unit);
   assert.match(notes(""), /--bytes 32 would.*\n.*--metric cosine/);
   assert.doesNotMatch(notes("--bytes 8 --metric l2"), /--bytes|--metric/);
   assert.doesNotMatch(`${shell.ok("unq-fit --help")}`, /--alpha/);

@@ -47,11 +47,13 @@ test("filters work on codes and indexes alike, and count the ids that are not th
   shell.write("one.txt", Buffer.from("\ufeff300\r\n", "utf16le"));
   for (const base of ["base.codes", "base.index --probes 1"]) {
     const line = `unq-lut-scan query.fvecs ${base} --only few.txt --except one.txt | unq-rerank -k 3`;
-    assert.ok(idsOf(line).every((row) => `${row.toSorted()}` === "-1,599,7"));
-    assert.match(shell.run(line).stderr, /^unq-lut-scan: 2 of the 5 ids of --only are not in the index\n$/);
-    assert.ok(
-      idsOf(`unq-lut-scan query.fvecs ${base} --only /dev/null | unq-rerank -k 2`).every((row) => `${row}` === "-1,-1"),
+    assert.deepEqual(
+      idsOf(line).map((row) => row.toSorted()),
+      Array(7).fill([-1, 599, 7]),
     );
+    assert.match(shell.notes(line), /^unq-lut-scan: 2 of the 5 ids of --only are not in the index\n$/);
+    const none = idsOf(`unq-lut-scan query.fvecs ${base} --only /dev/null | unq-rerank -k 2`);
+    assert.deepEqual(none, Array(7).fill([-1, -1]));
   }
   shell.fails("unq-lut-scan query.fvecs base.index --only <(printf '1\\n2.5\\n')", 1, /line 2: "2.5" is not an id/);
   shell.fails("unq-lut-scan query.fvecs base.index --except base.codes", 1, /line 1: .*one id a line/);
@@ -67,7 +69,7 @@ test("adding, deleting and updating keep the lists, and --lists makes new ones",
   assert.deepEqual([info("live.index").ids, info("live.index").lists], [[["3", "599"]], 16]);
   assert.deepEqual(idsOf("unq-lut-scan query.fvecs live.index | unq-rerank -k 1").flat(), [3, 4, 5, 6, 7, 8, 9]);
   assert.match(
-    shell.run("unq-index live.index --delete ten.txt --lists 4 -o fresh.index").stderr,
+    shell.notes("unq-index live.index --delete ten.txt --lists 4 -o fresh.index"),
     /3 of the 10 ids of --delete/,
   );
   assert.deepEqual([info("fresh.index").count, info("fresh.index").lists], [590, 4]);

@@ -22,7 +22,7 @@ test("a missing shard is never a smaller answer", () => {
   shell.fails("unq-merge 0 2", 1, /ids 200 to 399 are in no shard.*--allow-gaps/);
   shell.fails("unq-merge 0 1 --expect 600", 1, /400 vectors, not 600/);
   shell.fails("unq-merge 0 <(head -c -1 1)", 1, /truncated/);
-  assert.match(shell.run("unq-merge 1 2").stderr, /start at 200/);
+  assert.match(shell.notes("unq-merge 1 2"), /start at 200/);
 });
 
 test("shards that do not belong together are refused", () => {

@@ -19,7 +19,8 @@ export function workspace(files = {}) {
   // Loading extra certificates can double the time that Node takes to start, and no command here uses the network.
   const env = { ...process.env, PATH: `${BIN}:${process.env.PATH}`, NODE_EXTRA_CA_CERTS: undefined };
   const options = { cwd: folder, env };
-  const bash = (line) => ["--norc", "-o", "pipefail", "-c", line];
+  // Without -e, only the last command of a line could fail a test.
+  const bash = (line) => ["--norc", "-euo", "pipefail", "-c", line];
 
   /** Gives { status, stdout (a Buffer), text (the same as a string), stderr }. */
   function run(line, input = "") {
@@ -32,6 +33,12 @@ export function workspace(files = {}) {
     return { status, stdout, text: stdout.toString(), stderr: stderr.toString() };
   }
 
+  function succeed(line, input) {
+    const result = run(line, input);
+    assert.equal(result.status, 0, `${line}: ${result.stderr}`);
+    return result;
+  }
+
   return {
     path,
     write,
@@ -39,11 +46,9 @@ export function workspace(files = {}) {
     list: () => readdirSync(folder).sort(),
     run,
     /** Asserts success, and gives standard output as a Buffer. */
-    ok(line, input) {
-      const { status, stdout, stderr } = run(line, input);
-      assert.equal(status, 0, `${line}: ${stderr}`);
-      return stdout;
-    },
+    ok: (line, input) => succeed(line, input).stdout,
+    /** Asserts success, and gives standard error. */
+    notes: (line, input) => succeed(line, input).stderr,
     /** Asserts the exit status and a one-line error that matches. */
     fails(line, status, pattern, input) {
       const result = run(line, input);

@@ -24,6 +24,6 @@ test("--device gpu writes nothing but a model, which either device encodes with"
 test("a run that began on the device goes on without it", () => {
   const fit = "unq-fit learn.fvecs --bytes 2 --epochs 20 --checkpoint fit.checkpoint -o fast.unq";
   shell.ok(`${ON_DEVICE} ${fit} --device gpu`);
-  assert.match(shell.run(fit).stderr, /going on from/);
+  assert.match(shell.notes(fit), /going on from/);
   assertSearches(shell, "unq-encode fast.unq");
 });

@@ -49,9 +49,9 @@ test("a wild value is named, and costs no recall", () => {
   shell.write("clean.fvecs", toVecs(rows.slice(200)));
   shell.write("probes.fvecs", toVecs(rows.slice(0, 200)));
   rows[277][4] = -999999;
-  const { stderr } = shell.run("unq-fit --skip 50 --epochs 1 -o wild.unq", toVecs(rows.slice(200)));
+  const stderr = shell.notes("unq-fit --skip 50 --epochs 1 -o wild.unq", toVecs(rows.slice(200)));
   assert.match(stderr, /left out row 77, as far outside/);
-  assert.doesNotMatch(shell.run("unq-fit clean.fvecs --skip 50 --epochs 1 -o clean.unq").stderr, /left out/);
+  assert.doesNotMatch(shell.notes("unq-fit clean.fvecs --skip 50 --epochs 1 -o clean.unq"), /left out/);
   const [wild, clean] = ["wild", "clean"].map((name) => recall(`${name}.unq`, "clean.fvecs", "probes.fvecs")[1]);
   assert.ok(wild > clean - 0.1 && wild > 0.4, `${wild} against ${clean}`);
 });
