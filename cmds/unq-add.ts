@@ -8,7 +8,7 @@ import { note } from "../lib/io/stderr.ts";
 import { addRows } from "../lib/store/writer.ts";
 import { changing, keepUpAfterWrite, recallFlag, rowsText } from "./cli/collection.ts";
 import { runCommand } from "./cli/command.ts";
-import { choice, integer, paths, text, threads } from "./cli/flags.ts";
+import { choice, integer, paths, text, threads, toggle } from "./cli/flags.ts";
 import { readLabels } from "./cli/labels.ts";
 import { readNewRows } from "./cli/row-input.ts";
 import { readerFlags } from "./cli/vectors.ts";
@@ -18,9 +18,10 @@ await runCommand({
   usage: "DIR [VECTORS...]",
   summary: "Adds rows to the collection in the folder DIR, which it creates if there is none.",
   about:
-    "All the rows are added, or none is. A row's key is its label, which is found as fvecs-cat finds it, and a row " +
-    "takes the place of any that has the same key. Rows without labels are numbered on from 0. Once the rows are on " +
-    "the disk, the collection trains itself if it has grown enough to gain by that.",
+    "All the rows are added, or none is. A row's key is its label, which is found as fvecs-cat finds it. A row takes " +
+    "the place of any that has the same key, unless that key is only a guess, such as a url: then the rows are " +
+    "refused. Rows without labels, or with only a row counter, are numbered on from 0. Once the rows are on the disk, " +
+    "the collection trains itself if it has grown enough to gain by that.",
   examples: ["unq-add notes documents.jsonl --metric cosine --keep title,year", "unq-add pictures < base.bvecs"],
   flags: {
     keep: {
@@ -29,6 +30,7 @@ await runCommand({
     },
     labelColumn: text("the column or JSON field that holds the keys (default: one named like id)"),
     labels: paths("take the keys from these files, one a line"),
+    noKeys: toggle("number the rows on, whatever labels they have"),
     metric: choice("at creation, the distance (default: l2)", METRICS),
     recall: recallFlag("at creation, the share of the true neighbours that a search should find (default: 0.95)"),
     bytes: integer("at creation, the bytes in a code (default: from the dimension)", 1, MAX_BYTES),
@@ -37,7 +39,8 @@ await runCommand({
   },
   async run(flags, [path, ...files]) {
     const { metric, recall, bytes, labels } = flags;
-    if (labels && flags.labelColumn) throw new UsageError("--labels and --label-column both give the keys; pick one");
+    if ([labels, flags.labelColumn, flags.noKeys].filter(Boolean).length > 1)
+      throw new UsageError("--labels, --label-column and --no-keys each say what the keys are; pick one");
     const keep = flags.keep?.split(",");
     loadKernels(flags.threads);
     const listed = labels && { name: inputName(labels[0]), labels: await readLabels(labels) };

@@ -1,63 +1,134 @@
 // Reads a collection's new rows from files of vectors.
+import { deserialize, serialize } from "node:v8";
 import type { NewRows } from "../../core/collection/rows.ts";
 import type { State } from "../../core/collection/state.ts";
 import { DataError } from "../../core/errors.ts";
 import type { Labels } from "../../core/formats/labels.ts";
-import { type Block, type Kept, quote } from "../../core/formats/vectors/block.ts";
+import { readAt } from "../../core/formats/source.ts";
+import { type Block, type Cell, type Kept, quote } from "../../core/formats/vectors/block.ts";
+import { createColumnTyper } from "../../core/formats/vectors/cell-types.ts";
+import { judgeLabels } from "../../core/formats/vectors/column-names.ts";
 import { blamed, blameNow } from "../../lib/io/failure.ts";
+import { openSpool } from "../../lib/io/spool.ts";
 import { withProgress } from "./progress.ts";
-import { type ReaderFlags, readRows, vectorsIn } from "./vectors.ts";
+import { noteOnce, type ReaderFlags, readRows, vectorsIn } from "./vectors.ts";
 
 export interface RowFlags extends ReaderFlags {
+  /** The column or field that holds the keys. */
   readonly labelColumn?: string;
+  /** Whether to number the rows, whatever labels they have. */
+  readonly noKeys?: boolean;
+  /** The columns or fields to store. */
   readonly keep?: readonly string[];
 }
 
-const objectJson = (fields: Kept): string =>
-  `{${Array.from(fields, ([name, json]) => `${JSON.stringify(name)}:${json}`)}}`;
+/** The keys of --labels. */
+export interface ListedKeys {
+  /** Of the file, for messages. */
+  readonly name: string;
+  /** Line N names row N of the files. */
+  readonly labels: Labels;
+}
 
-/** `listed` are the keys of --labels, where line N names row N of the files. */
+type Keys = Pick<NewRows, "keys" | "guessed" | "distinct">;
+/** Rows whose cells have no types yet. */
+type Untyped = Omit<NewRows, "fields"> & { readonly kept?: readonly Kept[] };
+
+/** Gives the keys among each block's labels, where `row` numbers its first row among all files. */
+function createKeyFinder(isPicked: boolean): (block: Block, row: number) => Keys {
+  let keyed: boolean | undefined;
+  /** What the first block of the file at hand showed. */
+  let file: { start: number; name?: string; kind: string } | undefined;
+  return ({ rows, first, labels = [], labelSources = [] }, row) => {
+    if (file?.start !== row - first) {
+      const source = isPicked ? undefined : labelSources[0];
+      file = { start: row - first, name: source?.name, kind: source ? judgeLabels(source, labels, first) : "key" };
+    }
+    const { name, kind } = file;
+    const keys = kind === "counter" ? [] : labels;
+    keyed ??= keys[0] !== undefined;
+    for (let at = 0; at < rows; at++) {
+      // A record that lacks the others' field has some lesser one for its label.
+      const hasKey = keys[at] && (name === undefined || labelSources[at]?.name === name);
+      if (keyed ? hasKey : keys[at] === undefined) continue;
+      const fault = keyed ? `has no key${name ? ` in ${quote(name)}` : ""}` : "has a key, unlike the rows before it";
+      throw new DataError(
+        `row ${first + at} ${fault}; give every row one, pick another with --label-column, or pass --no-keys`,
+      );
+    }
+    return keyed ? { keys: keys as string[], [kind === "key" ? "distinct" : "guessed"]: name } : {};
+  };
+}
+
+/** The last cell of all may decide a column's type, so rows wait in a temporary file from the first cell on. */
+async function* typed(
+  batches: AsyncIterable<Untyped>,
+  names: readonly string[],
+  input: string,
+): AsyncGenerator<NewRows> {
+  const typers = new Map(names.map((name) => [name, createColumnTyper(name, (line) => noteOnce(input, line))]));
+  const cellJson = new Map<string, (cell: Cell) => string>();
+  const memberJson = ([name, value]: [string, string | Cell]): string =>
+    `${JSON.stringify(name)}:${typeof value === "string" ? value : cellJson.get(name)?.(value)}`;
+  const finished = ({ kept, ...rows }: Untyped): NewRows => ({
+    ...rows,
+    fields: kept?.map((fields) => `{${Array.from(fields, memberJson)}}`),
+  });
+  const spool = openSpool("the rows");
+  const starts = [0];
+  try {
+    for await (const batch of batches) {
+      let waits = spool.size > 0;
+      for (const [name, value] of (batch.kept ?? []).flatMap((fields) => [...fields])) {
+        if (typeof value === "string") continue;
+        typers.get(name)?.see(value);
+        waits = true;
+      }
+      if (waits) {
+        spool.append(serialize(batch));
+        starts.push(spool.size);
+      } else yield finished(batch);
+    }
+    for (const [name, typer] of typers) cellJson.set(name, blameNow(input, typer.settle));
+    for (let at = 1; at < starts.length; at++)
+      yield finished(deserialize(readAt(spool, starts[at - 1], starts[at] - starts[at - 1])));
+  } finally {
+    spool.close();
+  }
+}
+
 export async function* readNewRows(
   paths: readonly string[],
   flags: RowFlags,
   { metric, dim }: State,
-  listed?: { readonly name: string; readonly labels: Labels },
+  listed?: ListedKeys,
 ): AsyncGenerator<NewRows> {
-  const { labelColumn, keep } = flags;
+  const { labelColumn, noKeys, keep } = flags;
+  const findKeys = createKeyFinder(labelColumn !== undefined);
   const unseen = new Set(keep);
-  let keyed: boolean | undefined;
   let end = 0;
 
-  function keysOf({ rows, first, labels = [] }: Block, row: number): string[] | undefined {
-    if (listed)
-      return Array.from({ length: rows }, (_, at) => blameNow(listed.name, () => listed.labels(BigInt(row + at))));
-    keyed ??= labels[0] !== undefined;
-    for (let at = 0; at < rows; at++) {
-      if (keyed ? labels[at] : labels[at] === undefined) continue;
-      const fault = keyed ? "has no key" : "has a key, unlike the rows before it";
-      throw new DataError(`row ${first + at} ${fault}; give every row one, or pick another with --label-column`);
-    }
-    return keyed ? (labels as string[]) : undefined;
+  function keysOf(block: Block, row: number): Keys {
+    if (!listed) return findKeys(block, row);
+    const keyAt = (at: number): string => blameNow(listed.name, () => listed.labels(BigInt(row + at)));
+    return { keys: Array.from({ length: block.rows }, (_, at) => keyAt(at)) };
   }
 
-  function convert(block: Block, row: number) {
+  function convert(block: Block, row: number): Untyped & { rows: number } {
     const names = keep?.filter((name) => block.fields?.some((fields) => fields.has(name)));
     for (const name of names ?? []) unseen.delete(name);
     end = row + block.rows;
-    const fields = block.fields?.map(objectJson);
-    return { rows: block.rows, vectors: vectorsIn(block, metric), keys: keysOf(block, row), fields, names };
+    return { rows: block.rows, vectors: vectorsIn(block, metric), ...keysOf(block, row), kept: block.fields, names };
   }
 
-  const expected = {
-    role: "base",
-    dim,
-    dimOf: "the collection",
-    labels: !listed || !!keep,
-    labelColumn,
-    keep,
-  } as const;
-  const batches = readRows(paths, flags, expected, convert);
-  yield* withProgress(batches, "rows");
+  const labels = !listed && !noKeys;
+  const batches = readRows(
+    paths,
+    flags,
+    { role: "base", dim, dimOf: "the collection", labels, labelColumn, keep },
+    convert,
+  );
+  yield* typed(withProgress(batches, "rows"), keep ?? [], batches.name);
   const [missing] = unseen;
   if (missing !== undefined && end > 0)
     throw blamed(batches.name, new DataError(`no row has a field ${quote(missing)} beside its vector; check --keep`));

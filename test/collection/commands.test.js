@@ -50,7 +50,7 @@ test("fields are read from tables, side-by-side JSON, Parquet and Arrow", () => 
   assert.equal(
     fieldsOf(
       "a.csv",
-      "id,zip,price,ok,note,v0,v1\na,007,1.50,true,,0.5,1.5\nb,1,2.5,no,x,9.5,1.5\n",
+      "id,zip,price,ok,note,v0,v1\na,007,1.50,true,,0.5,1.5\nb,1,2.5,False,x,9.5,1.5\n",
       "zip,price,ok,note",
     ),
     '{"zip":"007","price":1.50,"ok":true,"note":null}',

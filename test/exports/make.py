@@ -77,6 +77,39 @@ def with_features() -> None:
         file["train"] = X
 
 
+def with_types() -> None:
+    """For test/collection/values.test.js: a value of each type, alone and nested, and then a row of nulls."""
+    values = {
+        "decimal": (decimal.Decimal("-12345678901234567890.25"), pa.decimal128(30, 3)),
+        "single": (19.99, pa.float32()),
+        "half": (np.float16(0.1), pa.float16()),
+        "signed": (-(2**63) + 1, pa.int64()),
+        "unsigned": (2**64 - 1, pa.uint64()),
+        "day": (datetime.date(1969, 7, 20), pa.date32()),
+        "minute": (datetime.time(9, 5), pa.time32("s")),
+        "tick": (86_399_000_000_001, pa.time64("ns")),
+        "moment": (-1_500, pa.timestamp("ms", "Asia/Tokyo")),
+        "duration": (90_500, pa.duration("ms")),
+        "bytes": (b"\xff\x00", pa.binary()),
+        "text": ("été", pa.string()),
+    }
+    record = {name: value for name, (value, _) in values.items()}
+    struct = pa.struct({name: kind for name, (_, kind) in values.items()})
+    columns = {
+        **values,
+        "struct": ({"inner": record}, pa.struct({"inner": struct})),
+        "list": ([[record, None], []], pa.list_(pa.list_(struct))),
+        "map": ([(record["day"], record)], pa.map_(pa.date32(), struct)),
+        "json": ('{"n":\n 12345678901234567891}', pa.json_()),
+    }
+    arrays = {name: pa.array([value, None], kind) for name, (value, kind) in columns.items()}
+    table = pa.table({"id": IDS[:2], **arrays, "embedding": LISTS[:2]})
+    pq.write_table(table, "types.parquet", write_statistics=False)
+    feather.write_feather(table, "types.feather", "zstd")
+    # A frame that was filtered keeps its row numbers in a column.
+    pd.DataFrame({"embedding": LISTS[:4]}).iloc[[0, 1, 3]].to_parquet("counter.parquet")
+
+
 def from_pandas() -> None:
     frame = pd.DataFrame({"text": ["# Setup", "% done", '"so', "a, b\nc", *IDS[4:]], "id": IDS, "embedding": LISTS})
     frame.to_parquet("pandas.parquet")
@@ -117,5 +150,5 @@ def from_others() -> None:
     words.save_word2vec_format("glove.txt", write_header=False)
 
 
-for write in [from_pyarrow, with_features, from_pandas, from_h5py, from_others]:
+for write in [from_pyarrow, with_features, with_types, from_pandas, from_h5py, from_others]:
     write()

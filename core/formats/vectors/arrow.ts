@@ -1,23 +1,16 @@
 // Arrow's file and stream formats, which Feather and Hugging Face's data sets use, through Flechette.
-import {
-  CompressionType,
-  type DataType,
-  type Field,
-  setCompressionCodec,
-  type Table,
-  Type,
-  tableFromIPC,
-} from "@uwdata/flechette";
+import { CompressionType, type Field, setCompressionCodec, type Table, Type, tableFromIPC } from "@uwdata/flechette";
 import { decompressZstd } from "hyparquet-compressors";
 import { DataError } from "../../errors.ts";
 import type { Cursor } from "../cursor.ts";
 import { unpackLz4 } from "../lz4.ts";
 import { arrowGroups } from "./arrow-messages.ts";
+import { childrenOf, decoded, LISTS, meaningOf } from "./arrow-values.ts";
 import { type Block, corrupted, type ReadOptions } from "./block.ts";
 import { pickKept } from "./column-names.ts";
-import { type Choice, type Column, chooseColumns, fieldJson, valuesOf } from "./columnar.ts";
-import { bytesText, dateText, decimalText, timestampText, uuidText } from "./label-text.ts";
+import { type Choice, type Column, chooseColumns, valuesOf } from "./columnar.ts";
 import { type Row, rowsToBlocks } from "./rows.ts";
+import { fieldJson, labelText } from "./typed-values.ts";
 
 const neverWritten = (): never => {
   throw new Error("Arrow is written without compression");
@@ -28,40 +21,41 @@ setCompressionCodec(CompressionType.LZ4_FRAME, { decode: unpackLz4, encode: neve
 
 /** Nothing is rounded on the way out. */
 const EXACT = { useBigInt: true, useBigIntTimestamp: true, useDecimalInt: true };
-const LISTS: readonly number[] = [Type.List, Type.LargeList, Type.FixedSizeList, Type.ListView, Type.LargeListView];
 const TEXTS: readonly number[] = [Type.Utf8, Type.LargeUtf8, Type.Utf8View];
 
-interface Leaf extends Column {
-  /** The column's name, and then those of the fields within it. */
+/** A column, or a field within one. */
+interface Member {
+  /** Dotted, as in order.total. */
+  readonly name: string;
+  /** The column's name, and then those of the fields that lead here. */
   readonly path: readonly string[];
-  readonly type: DataType;
+  readonly field: Field;
+}
+type Leaf = Column & Member;
+
+function contentsOf({ type: { typeId } }: Field): Column["holds"] {
+  if (typeId === Type.Float) return "floats";
+  if (typeId === Type.Int) return "integers";
+  return TEXTS.includes(typeId) ? "text" : "other";
 }
 
-/** A field's type, marked if it is Arrow's extension for UUIDs. */
-const typeOf = ({ type, metadata }: Field): DataType & { isUuid?: boolean } =>
-  metadata?.get("ARROW:extension:name") === "arrow.uuid" ? { ...type, isUuid: true } : type;
-
-function* leavesOf(type: DataType, path: readonly string[], isList = false): Generator<Leaf> {
-  const { children = [] } = type as { children?: Field[] };
-  if (type.typeId === Type.Dictionary) yield* leavesOf(type.dictionary, path, isList);
-  else if (LISTS.includes(type.typeId)) yield* leavesOf(children[0].type, path, true);
-  else if (type.typeId === Type.Struct)
-    for (const field of children) yield* leavesOf(typeOf(field), [...path, field.name], isList);
-  else {
-    const holds =
-      type.typeId === Type.Float
-        ? "floats"
-        : type.typeId === Type.Int
-          ? "integers"
-          : TEXTS.includes(type.typeId)
-            ? "text"
-            : "other";
-    yield { name: path.join("."), holds, isList, path, type };
-  }
+function leavesOf(given: Field, path: readonly string[], isList = false): Leaf[] {
+  const field = decoded(given);
+  const { typeId } = field.type;
+  const children = childrenOf(field.type);
+  if (LISTS.includes(typeId)) return leavesOf(children[0], path, true);
+  if (typeId === Type.Struct) return children.flatMap((child) => leavesOf(child, [...path, child.name], isList));
+  return [{ name: path.join("."), holds: contentsOf(field), isList: isList || typeId === Type.Map, path, field }];
 }
 
-const columnsOf = ({ schema }: Table): Leaf[] =>
-  schema.fields.flatMap((field) => [...leavesOf(typeOf(field), [field.name])]);
+/** The fields, and those within their structs. */
+function membersOf(fields: readonly Field[], above: readonly string[] = []): Member[] {
+  return fields.flatMap((field) => {
+    const path = [...above, field.name];
+    const inner = field.type.typeId === Type.Struct ? membersOf(field.type.children, path) : [];
+    return [{ name: path.join("."), path, field }, ...inner];
+  });
+}
 
 function fieldOf(cell: unknown, path: readonly string[]): unknown {
   if (!path.length || cell === null || cell === undefined) return cell;
@@ -69,52 +63,19 @@ function fieldOf(cell: unknown, path: readonly string[]): unknown {
   return fieldOf((cell as Record<string, unknown>)[path[0]], path.slice(1));
 }
 
-const cellAt = (table: Table, { path }: Pick<Leaf, "path">, row: number): unknown =>
+const cellAt = (table: Table, { path }: Member, row: number): unknown =>
   fieldOf(table.getChild(path[0]).at(row), path.slice(1));
 
-const DAY_MS = 86_400_000;
-
-function labelText({ type }: Pick<Leaf, "type">, value: unknown): string | undefined {
-  if (value === null || value === undefined) return undefined;
-  if (type.typeId === Type.Decimal) return decimalText(BigInt(value as bigint), type.scale);
-  if (type.typeId === Type.Timestamp) return timestampText(value as bigint, 3 * type.unit);
-  if (type.typeId === Type.Date) return dateText(Math.floor((value as number) / DAY_MS));
-  if ("isUuid" in type) return uuidText(value as Uint8Array);
-  return value instanceof Uint8Array ? bytesText(value) : String(value);
-}
-
-/** A cell with its times, dates and decimals as a label would have them. */
-function readable(type: DataType, value: unknown): unknown {
-  const { children = [] } = type as { children?: Field[] };
-  if (value === null || value === undefined) return null;
-  if (type.typeId === Type.Dictionary) return readable(type.dictionary, value);
-  if (LISTS.includes(type.typeId)) return Array.from(value as unknown[], (item) => readable(children[0].type, item));
-  if (type.typeId === Type.Struct)
-    return Object.fromEntries(
-      children.map((field) => [field.name, readable(typeOf(field), fieldOf(value, [field.name]))]),
-    );
-  if (type.typeId === Type.Map) return Object.fromEntries(value as [string, unknown][]);
-  if (type.typeId === Type.Decimal) return Number(labelText({ type }, value));
-  return type.typeId === Type.Timestamp || type.typeId === Type.Date || "isUuid" in type
-    ? labelText({ type }, value)
-    : value;
-}
-
-function keptColumns(table: Table, options: ReadOptions): Pick<Leaf, "name" | "path" | "type">[] {
-  const whole = table.schema.fields.map((field) => ({ name: field.name, type: typeOf(field), path: [field.name] }));
-  const all = [...whole, ...columnsOf(table).filter(({ path, isList }) => path.length > 1 && !isList)];
-  const names = all.map(({ name }) => name);
-  return pickKept(names, options).map((at) => all[at]);
-}
-
 function* rowsOf(table: Table, choice: Choice<Leaf>, options: ReadOptions): Generator<Row> {
-  const kept = keptColumns(table, options);
+  const kept = pickKept(membersOf(table.schema.fields), options);
   const { vector, indices, label } = choice;
+  const labelSource = label && { name: label.name };
+  const meantAt = (member: Member, row: number): unknown => meaningOf(member.field, cellAt(table, member, row));
   for (let row = 0; row < table.numRows; row++) {
     const cells = vector.map((leaf) => cellAt(table, leaf, row));
     const values = valuesOf(choice, cells, indices && cellAt(table, indices, row));
-    const fields = new Map(kept.map((each) => [each.name, fieldJson(readable(each.type, cellAt(table, each, row)))]));
-    yield { values, label: label && labelText(label, cellAt(table, label, row)), fields };
+    const fields = new Map(kept.map((member) => [member.name, fieldJson(meantAt(member, row))]));
+    yield { values, label: label && labelText(meantAt(label, row)), labelSource, fields };
   }
 }
 
@@ -124,7 +85,8 @@ export async function* readArrow(cursor: Cursor, options: ReadOptions): AsyncGen
     for await (const messages of arrowGroups(cursor, options)) {
       const table = tableFromIPC(messages, EXACT);
       if (!table.numRows) continue;
-      choice ??= chooseColumns(columnsOf(table), (leaf) => cellAt(table, leaf, 0), options);
+      const leaves = table.schema.fields.flatMap((field) => leavesOf(field, [field.name]));
+      choice ??= chooseColumns(leaves, (leaf) => cellAt(table, leaf, 0), options);
       yield rowsOf(table, choice, options);
     }
   }

@@ -45,8 +45,24 @@ export interface Seekable {
   readonly packed?: RandomAccess;
 }
 
-/** Values by name, each as JSON. */
-export type Kept = ReadonlyMap<string, string>;
+/** A text table's cell, whose type only its whole column can tell. */
+export interface Cell {
+  /** Trimmed and unquoted. */
+  readonly text: string;
+  /** The table's decimal mark, where that is known. */
+  readonly mark?: "." | ",";
+}
+
+/** Values by name, each as JSON unless it is a cell. */
+export type Kept = ReadonlyMap<string, string | Cell>;
+
+/** Where labels come from. */
+export interface LabelSource {
+  /** What picks it as the `labelColumn`. */
+  readonly name: string;
+  /** Whether it has an empty name in a header, as the index of pandas has. */
+  readonly isUnnamed?: boolean;
+}
 
 /** Rows as a file stores them, valid until the next block is asked for. An empty block tells how far a skip got. */
 export interface Block extends Layout {
@@ -55,6 +71,8 @@ export interface Block extends Layout {
   /** The number of its first row in the file. */
   readonly first: number;
   readonly labels?: readonly (string | undefined)[];
+  /** Each label's, unless the format has just one place for labels. */
+  readonly labelSources?: readonly (LabelSource | undefined)[];
   /** Those that were asked for, and that each row has. */
   readonly fields?: readonly Kept[];
   /** Whether the rows were parsed one by one, as those of text, Parquet and Arrow are. */

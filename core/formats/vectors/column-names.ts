@@ -1,6 +1,6 @@
 // What the name of a column or a field says of its contents.
 import { DataError } from "../../errors.ts";
-import { listNames, quote, type ReadOptions } from "./block.ts";
+import { type LabelSource, listNames, quote, type ReadOptions } from "./block.ts";
 
 const words = (name: string): string[] => name.match(/[A-Z]+(?![a-z])|[A-Z]?[a-z]+/g) ?? [];
 const VECTOR_WORD = /^(emb(ed(d(ing|ed))?)?|vec(tor)?)s?$|(embedding|vector)s?$/i;
@@ -29,9 +29,16 @@ const ID_NAMES: readonly ((name: string) => boolean)[] = [
   (name) => ANY_ID.test(name),
   (name) => /^(name|label|title)$/i.test(name),
 ];
-/** Names of those that number or classify it. */
-const OTHER_NAMES =
-  /^(|unnamed: ?\d+|(row|line)[_ .]?(n(o|r|um|umber|ames?)|id)?|index|idx|__index_level_\d+__|level_\d|\.\.\.1|#|no\.?|nr\.?|labels|class|target|category|cluster|timestamp|\w+id)$/i;
+/** Names of those that number it. */
+const COUNTER_NAMES =
+  /^(|unnamed: ?\d+(\.\d+)?|(row|line)[_ .]?(n(o|r|um|umber|ames?)|index)?|index|idx|__(index_level_\d+|null_dask_index)__|level_\d|\.\.\.1|#)$/i;
+/** Names of those that classify it, or that may be its number or its id. */
+const OTHER_NAMES = /^((row|line)[_ .]?id|no\.?|nr\.?|labels|class|target|category|cluster|timestamp|\w+id)$/i;
+
+/** Stands for the name of a label that has none in JSON: an object's key, or the first of a pair. */
+export const OWN_KEY = "*";
+/** The name that pandas gives its row counter. */
+export const ROW_COUNTER = "__index_level_0__";
 
 /** How well the name suits a row's label: 0 is best, and Infinity not at all. */
 export function idRank(name: string): number {
@@ -39,7 +46,23 @@ export function idRank(name: string): number {
   return rank < 0 ? Infinity : rank;
 }
 
-export const isLabelName = (name: string): boolean => OTHER_NAMES.test(name) || idRank(name) < Infinity;
+export const isLabelName = (name: string): boolean =>
+  COUNTER_NAMES.test(name) || OTHER_NAMES.test(name) || idRank(name) < Infinity;
+
+export const isKeyName = (name: string): boolean => idRank(name) <= 1;
+
+/** How far labels that nobody picked can serve as keys, judging by those of the rows from number `first` on. */
+export function judgeLabels(
+  { name, isUnnamed }: LabelSource,
+  labels: readonly (string | undefined)[],
+  first: number,
+): "key" | "guess" | "counter" {
+  if (isKeyName(name)) return "key";
+  if (!labels.every((label) => /^\d+$/.test(label ?? ""))) return name === OWN_KEY ? "key" : "guess";
+  if (isUnnamed || COUNTER_NAMES.test(name)) return "counter";
+  const isNameless = name === OWN_KEY || /^\d+$/.test(name);
+  return isNameless && labels.every((label, at) => label === `${first + at}`) ? "counter" : "guess";
+}
 
 /** The index among `names`, which lie outside the vector, of the column that labels the rows; -1 if there is none. */
 export function pickLabel(names: readonly string[], { labels, labelColumn, note }: ReadOptions): number {
@@ -57,13 +80,19 @@ export function pickLabel(names: readonly string[], { labels, labelColumn, note 
   return best;
 }
 
-/** The index among `names` of each column that is to be kept. */
-export const pickKept = (names: readonly string[], { keep = [] }: ReadOptions): number[] =>
-  keep.map((name) => {
-    if (names.includes(name)) return names.indexOf(name);
-    const way = names.length ? `give --keep some of ${listNames(names)}` : "give it a header, or leave --keep out";
-    throw new DataError(`has no column ${quote(name)}; ${way}`);
+/** The columns that are to be kept. */
+export function pickKept<Named extends { readonly name: string }>(
+  columns: readonly Named[],
+  { keep = [] }: ReadOptions,
+): Named[] {
+  return keep.map((wanted) => {
+    const found = columns.find(({ name }) => name === wanted);
+    if (found) return found;
+    const names = listNames(columns.map(({ name }) => name));
+    const way = names ? `give --keep some of ${names}` : "give it a header, or leave --keep out";
+    throw new DataError(`has no column ${quote(wanted)}; ${way}`);
   });
+}
 
 /** So many numeric columns are a vector, whatever lies beside them. */
 export const MANY_COLUMNS = 8;

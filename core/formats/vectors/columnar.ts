@@ -1,11 +1,9 @@
 // What Parquet and Arrow have in common: typed columns, of which one is the vector and another the label.
 import { DataError } from "../../errors.ts";
-import { exactJson } from "../exact-json.ts";
 import { binary, fromBase64 } from "./binary-values.ts";
 import { listNames, quote, type ReadOptions } from "./block.ts";
 import { faultOfList, listItems, listLength, toValues } from "./cells.ts";
 import { isVectorName, largestFamily, pickLabel, promisesVector } from "./column-names.ts";
-import { bytesText } from "./label-text.ts";
 import { MISSING, NESTED, type Row, SPARSE } from "./rows.ts";
 
 /** A column, or a field within one. */
@@ -89,18 +87,6 @@ export function chooseColumns<Own extends Column>(
     each.name.split(".")[0] === name.split(".")[0] && each.name !== options.labelColumn;
   const others = columns.filter((each) => !each.isList && !vector.includes(each) && !isBeside(each));
   return { vector, indices, label: others[pickLabel(namesOf(others), options)] };
-}
-
-/** A cell as JSON. NaN, which pandas writes for a missing number, and infinity become null. */
-export function fieldJson(cell: unknown): string {
-  const plain = (value: unknown): unknown => {
-    if (typeof value === "number") return Number.isFinite(value) ? value : null;
-    if (value instanceof Uint8Array) return bytesText(value);
-    if (isList(value)) return Array.from(value, plain);
-    if (typeof value !== "object" || !value || value instanceof Date) return value;
-    return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, plain(item)]));
-  };
-  return exactJson(plain(cell));
 }
 
 const isList = (value: unknown): value is ArrayLike<unknown> => Array.isArray(value) || ArrayBuffer.isView(value);

@@ -1,6 +1,6 @@
 // Tells a table's vector from its labels and row numbers.
 import { DataError } from "../../errors.ts";
-import { listNames, quote, type ReadOptions } from "./block.ts";
+import { type LabelSource, listNames, quote, type ReadOptions } from "./block.ts";
 import { isFraction, isGarbled, isMissing, isNumeric, isSparse, isWhole, listLength, toNumber } from "./cells.ts";
 import {
   isLabelName,
@@ -19,9 +19,12 @@ export interface Columns {
   readonly list: boolean;
   /** Whether its name says so. */
   readonly named: boolean;
+  /** The column of the labels. */
   readonly label?: number;
+  /** What that column is called. */
+  readonly labelSource?: LabelSource;
   /** The names and the columns of the fields to keep. */
-  readonly kept: readonly (readonly [string, number])[];
+  readonly kept: readonly { readonly name: string; readonly column: number }[];
 }
 
 export interface Sample {
@@ -185,10 +188,10 @@ export function chooseColumns(sample: Sample, options: ReadOptions): Columns | u
     names,
   } = sample;
   const all = between(0, row.length - 1);
-  const kept = pickKept(names ?? [], options);
+  const kept = pickKept(names?.map((name, column) => ({ name, column })) ?? [], options);
+  const isKept = (column: number): boolean => kept.some((each) => each.column === column);
   const numeric = all.filter(
-    (column) =>
-      (isNumeric(row[column]) || isGarbled(row[column])) && !isNamedLabel(names, column) && !kept.includes(column),
+    (column) => (isNumeric(row[column]) || isGarbled(row[column])) && !isNamedLabel(names, column) && !isKept(column),
   );
   const list = options.column === undefined ? listColumn(sample, numeric.length) : undefined;
   const vector =
@@ -202,19 +205,16 @@ export function chooseColumns(sample: Sample, options: ReadOptions): Columns | u
   const others = all.filter((column) => !used.has(column) && (row[column] !== "" || names?.[column]));
   // --label-column takes a number from 1 too.
   const asked = (column: number): boolean => options.labelColumn === `${column + 1}`;
-  const label =
-    others[
-      pickLabel(
-        others.map((column) => (!asked(column) && names?.[column]) || `${column + 1}`),
-        options,
-      )
-    ];
+  const nameOf = (column: number): string => (!asked(column) && names?.[column]) || `${column + 1}`;
+  const label: number | undefined = others[pickLabel(others.map(nameOf), options)];
+  const labelSource = label === undefined ? undefined : { name: nameOf(label), isUnnamed: names?.[label] === "" };
   const named = isVectorName(names?.[vector[0]] ?? "") || (!!names && vector.length >= MANY_COLUMNS);
   return {
     vector,
     label,
+    labelSource,
     named,
-    kept: kept.map((column) => [names?.[column] ?? "", column]),
+    kept,
     list: vector.length === 1 && (isMissing(row[vector[0]]) || !isNumeric(row[vector[0]])),
   };
 }

@@ -13,26 +13,23 @@ function memberOf(value: unknown, name: string): unknown {
 }
 
 /**
- * Gives `rows` the record's fields, unless they have nearer ones of their own. `under` is the list or the object of their
- * vectors, if the record is a table: a field of the same shape then has a value for each row.
+ * Gives `rows` the record's fields, unless they have nearer ones of their own. `keys` are those of their vectors, if the
+ * record is a table: a field with the same keys then has a value for each row.
  */
-export function withFields(rows: Found[], record: Fields, names: readonly string[], under?: unknown): Found[] {
-  const valuesOf = (value: unknown): unknown[] | undefined => {
-    if (Array.isArray(under)) return Array.isArray(value) && value.length === rows.length ? value : undefined;
-    const keys = isFields(under) ? Object.keys(under) : [];
-    return isFields(value) && keys.length && keys.every((key) => key in value)
-      ? keys.map((key) => value[key])
-      : undefined;
-  };
-  const present = names
-    .map((name) => [name, memberOf(record, name)] as const)
-    .filter(([, value]) => value !== undefined);
-  const columns = present.map(([, value]) => valuesOf(value));
+export function withFields(rows: Found[], record: Fields, names: readonly string[], keys?: readonly string[]): Found[] {
+  const isColumn = (value: unknown): boolean =>
+    Array.isArray(value)
+      ? value.length === keys?.length && keys[0] === "0"
+      : isFields(value) && !!keys?.some((key) => Object.hasOwn(value, key));
+  const columns = keys ? Object.entries(record).filter(([, value]) => isColumn(value)) : [];
   return rows.map((found, row) => {
-    const own = present.map(([name, value], at) => {
-      const json = JSON.stringify((columns[at] ? columns[at][row] : value) ?? null);
-      return [name, json.replace(MARKED, "$1")] as const;
-    });
-    return { ...found, fields: new Map([...own, ...(found.fields ?? [])]) };
+    const cells = columns.map(([name, column]) => [name, Object(column)[keys?.[row] ?? row] ?? null]);
+    const own = cells.length ? { ...record, ...Object.fromEntries(cells) } : record;
+    const fields = new Map(found.fields);
+    for (const name of names) {
+      const value = memberOf(own, name);
+      if (value !== undefined && !fields.has(name)) fields.set(name, JSON.stringify(value).replace(MARKED, "$1"));
+    }
+    return { ...found, fields };
   });
 }

@@ -1,12 +1,12 @@
 // Which of a JSON record's fields labels its vectors.
-import { idRank } from "./column-names.ts";
+import { idRank, isKeyName, OWN_KEY, ROW_COUNTER } from "./column-names.ts";
 import { type Fields, isFields, isScalar, textOf } from "./json-shapes.ts";
 import type { Row } from "./rows.ts";
 
 export interface Label {
   readonly text: string;
-  /** The field that it comes from; absent for the key of an object or the first of a pair. */
-  readonly field?: string;
+  /** The field that it comes from. */
+  readonly name: string;
   /** The least wins, and among equals the one nearest to the vector. */
   readonly rank: number;
 }
@@ -21,24 +21,31 @@ export interface Found {
 export type RankField = (name: string) => number;
 
 /** An object's key comes just after a field named id, and the embedded text after any name. */
-export const KEY_RANK = 1.5;
-export const TEXT_RANK = 100;
+const KEY_RANK = 1.5;
+const TEXT_RANK = 100;
 
-export const usualRank: RankField = (name) => (/^(texts?|content|input)$/.test(name) ? TEXT_RANK : idRank(name));
+export function usualRank(name: string): number {
+  if (name === OWN_KEY) return KEY_RANK;
+  if (name === ROW_COUNTER) return TEXT_RANK - 1;
+  return /^(texts?|content|input)$/.test(name) ? TEXT_RANK : idRank(name);
+}
 
-/** MongoDB wraps an id, as in {"$oid": "..."}. */
+/** A database puts its key beside such a field, and what the user stored within it. */
+const ENVELOPE = /^(_source|fields|payload|metadata|properties)$/;
+
+/** MongoDB and Qdrant wrap an id, as in {"$oid": "..."}. */
 function labelText(value: unknown): string | undefined {
   const keys = isFields(value) ? Object.keys(value) : [];
-  const inner = keys.length === 1 && keys[0].startsWith("$") ? (value as Fields)[keys[0]] : value;
+  const inner = keys.length === 1 && /^(\$|uuid$|num$)/.test(keys[0]) ? (value as Fields)[keys[0]] : value;
   return isScalar(inner) ? textOf(inner) : undefined;
 }
 
 export const withLabel = (found: Found, label?: Label): Found =>
-  label && !(found.label && found.label.rank <= label.rank) ? { ...found, label } : found;
+  label && label.rank < Infinity && !(found.label && found.label.rank <= label.rank) ? { ...found, label } : found;
 
 /** Its id names the request, and not what was embedded. */
 const isResponse = (fields: Fields): boolean =>
-  fields.object === "list" || ["usage", "status_code", "response_type"].some((key) => key in fields);
+  fields.object === "list" || isFields(fields.usage) || "status_code" in fields || "response_type" in fields;
 
 /** The record's fields, and those within the objects that are off the path, by dotted name. */
 function* fieldsBeside(
@@ -76,9 +83,11 @@ export function labelled(rows: Found[], fields: Fields, onPath: string | undefin
     if (own === undefined && column.length !== rows.length) continue;
     // A label that all the rows share gives way to any that they have of their own.
     const shared = own !== undefined && rows.length > 1 && rank > 0;
+    const ownRank = isKeyName(field) && ENVELOPE.test(onPath ?? "") ? -1 : rank;
+    const place = shared ? rank + 2 * TEXT_RANK : ownRank;
     result = result.map((found, i) => {
       const text = labelAt(i);
-      return text === undefined ? found : withLabel(found, { text, field, rank: shared ? rank + 2 * TEXT_RANK : rank });
+      return text === undefined ? found : withLabel(found, { text, name: field, rank: place });
     });
   }
   return result;

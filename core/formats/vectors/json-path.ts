@@ -63,7 +63,7 @@ function childrenOf(
   if (!isFields(value)) return [];
   if (isKeyedByLabel(value, column) && !(inRecord && Object.keys(value).length < 8))
     return Object.values(value).map((item) => [item, [...path, EACH]]);
-  // pandas' "split" has its row and column names in lists.
+  // A table may have its row and column names in lists.
   const names = Object.keys(value).filter((name) => name === column || !/^(ids|index|columns)$/.test(name));
   return names.map((name) => [value[name], [...path, name]]);
 }

@@ -1,8 +1,9 @@
 // Follows a path through a JSON record. Every element on the way gives a row, with its label, even if it has no vector.
 import { quote } from "./block.ts";
 import { faultOfList } from "./cells.ts";
+import { OWN_KEY } from "./column-names.ts";
 import { withFields } from "./json-fields.ts";
-import { type Found, KEY_RANK, labelled, type RankField, usualRank, withLabel } from "./json-labels.ts";
+import { type Found, labelled, type RankField, withLabel } from "./json-labels.ts";
 import { withoutTensor } from "./json-layouts.ts";
 import { asVector, EACH, type Fields, isFields, isPair, isSparseFields, textOf } from "./json-shapes.ts";
 import { MISSING, NESTED, SPARSE } from "./rows.ts";
@@ -31,12 +32,14 @@ export interface Beside {
   readonly keep?: readonly string[];
 }
 
-/** Gives `rows`, which lie under the key `onPath`, what the record's other fields hold for them. */
-export function withBeside(rows: Found[], record: Fields, { rankOf, keep }: Beside, onPath?: string): Found[] {
+/** Gives `rows`, which lie at the end of `path`, what the record's other fields hold for them. */
+export function withBeside(rows: Found[], record: Fields, { rankOf, keep }: Beside, path: readonly string[]): Found[] {
+  const [onPath, next] = path;
   const named = rankOf ? labelled(rows, record, onPath, rankOf) : rows;
-  const under = onPath === undefined ? undefined : record[onPath];
-  const isTable = Array.isArray(under) ? !asVector(under, true) : rows.length > 1;
-  return keep ? withFields(named, record, keep, isTable ? under : undefined) : named;
+  if (!keep) return named;
+  const under = onPath === undefined ? undefined : withoutTensor(record[onPath]);
+  const isTable = Array.isArray(under) ? next === undefined && !asVector(under, true) : next === EACH;
+  return withFields(named, record, keep, isTable ? Object.keys(Object(under)) : undefined);
 }
 
 /** `lists` counts the arrays that have been entered since the last key. */
@@ -46,7 +49,7 @@ export function follow(given: unknown, path: readonly string[], beside: Beside, 
   if (vector) return [{ values: vector }];
   const keyed = (item: unknown, rest: readonly string[], text: string): Found[] =>
     follow(item, rest, beside).map((found) =>
-      beside.rankOf === usualRank ? withLabel(found, { text, rank: KEY_RANK }) : found,
+      withLabel(found, beside.rankOf && { text, name: OWN_KEY, rank: beside.rankOf(OWN_KEY) }),
     );
   if (Array.isArray(value) && value.length) {
     if (isPair(value)) return keyed(value[1], path, textOf(value[0]));
@@ -61,5 +64,5 @@ export function follow(given: unknown, path: readonly string[], beside: Beside, 
   if (Array.isArray(value.ids) && rows.length > 1 && value.ids.length !== rows.length) {
     return [{ values: `list has ${rows.length} entries beside ${value.ids.length} ids; make the file again` }];
   }
-  return withBeside(rows, value, beside, key);
+  return withBeside(rows, value, beside, path);
 }

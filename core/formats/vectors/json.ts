@@ -2,19 +2,20 @@
 import { DataError } from "../../errors.ts";
 import { LONG_INTEGER, outsideStrings } from "../exact-json.ts";
 import { AGAIN, quote, type ReadOptions } from "./block.ts";
-import { isLabelName, largestFamily, MANY_COLUMNS } from "./column-names.ts";
+import { isLabelName, largestFamily, MANY_COLUMNS, OWN_KEY } from "./column-names.ts";
 import { type Found, type RankField, usualRank } from "./json-labels.ts";
 import { bulkKey } from "./json-layouts.ts";
 import { isNamedAsVector, nameOf, type Place, pickPlace, placesIn, refuseSeveral } from "./json-path.ts";
 import { type Beside, follow, withBeside } from "./json-rows.ts";
-import { asNumber, EACH, EXACT, isFields } from "./json-shapes.ts";
+import { asNumber, EACH, EXACT, isFields, isScalar } from "./json-shapes.ts";
+import { recordsIn } from "./json-tables.ts";
 import { type JsonText, splitJson } from "./json-values.ts";
 import { MISSING, type Row } from "./rows.ts";
 
 /** The keys of a record that has a field for each value, as pandas writes a wide table. */
-function valueFields(record: unknown): string[] | undefined {
+function valueFields(record: unknown, keep: readonly string[] = []): string[] | undefined {
   if (!isFields(record)) return undefined;
-  const keys = Object.keys(record);
+  const keys = Object.keys(record).filter((key) => key !== OWN_KEY && !keep.includes(key));
   const family = largestFamily(keys).map((index) => keys[index]);
   const strays = keys.filter((key) => typeof record[key] === "number" && !isLabelName(key)).length - family.length;
   return family.length >= 2 && strays <= 0 && family.some((key) => typeof record[key] === "number")
@@ -23,10 +24,10 @@ function valueFields(record: unknown): string[] | undefined {
 }
 
 function acrossFields(record: unknown, beside: Beside): Found[] {
-  const keys = valueFields(record);
+  const keys = valueFields(record, beside.keep);
   if (!keys || !isFields(record)) return [{ values: MISSING }];
   const rows = [{ values: keys.map((key) => asNumber(record[key])) }];
-  return withBeside(rows, record, beside);
+  return withBeside(rows, record, beside, []);
 }
 
 function tryParse(text: string): unknown {
@@ -41,25 +42,23 @@ function tryParse(text: string): unknown {
 const LONG_NUMBER = `${LONG_INTEGER}|${/(?<="[^"\d]{1,40}": ?)-?\d+\.\d+(?<=[\d.]{17})(?=\s*[,}])/.source}`;
 const [LONG_NUMBERS, NOT_FINITE] = [LONG_NUMBER, "-?(?:NaN|Infinity)"].map(outsideStrings);
 
-function parse({ text, line }: JsonText, labels?: boolean): unknown {
-  const exact = labels ? text.replace(LONG_NUMBERS, (all, number) => (number ? `"${EXACT}${number}"` : all)) : text;
+function parse({ text, line }: JsonText, isExact: boolean): unknown {
+  const exact = isExact ? text.replace(LONG_NUMBERS, (all, number) => (number ? `"${EXACT}${number}"` : all)) : text;
   // Python writes NaN and Infinity though JSON has neither; as nulls they are refused with their row's number.
   const value = tryParse(exact) ?? tryParse(exact.replace(NOT_FINITE, (all, word) => (word ? "null" : all)));
   if (value === undefined) throw new DataError(`line ${line}: this is not valid JSON; repair it, or ${AGAIN}`);
   return value;
 }
 
-/** Returns a function from each record to its vectors, which throws if a record shows that the first one misled. */
-function createExtractor(
-  first: unknown,
-  firstLine: number,
-  options: ReadOptions,
-): (record: unknown, line: number) => Found[] {
+/** Gives a record's vectors, and throws if it shows that the first record misled. */
+type Extractor = (record: unknown, line: number) => Found[];
+
+function createExtractor(first: unknown, firstLine: number, options: ReadOptions): Extractor {
   const { column, labels, labelColumn, keep } = options;
   const asked: RankField = (name) => (name === labelColumn ? 0 : Infinity);
   const beside = { rankOf: labels ? (labelColumn === undefined ? usualRank : asked) : undefined, keep };
   const places = placesIn(first, column);
-  const numbered = places.some(({ dim }) => dim) ? 0 : (valueFields(first)?.length ?? 0);
+  const numbered = places.some(({ dim }) => dim) ? 0 : (valueFields(first, keep)?.length ?? 0);
   const isWide = numbered >= (places.length ? MANY_COLUMNS : 1);
   const place: Place | undefined = isWide ? undefined : pickPlace(places, firstLine, options);
   const isGuess = column === undefined && !(place && (isNamedAsVector(place) || !place.path.length));
@@ -90,8 +89,8 @@ function createExtractor(
 
 /** A group of rows for each piece of text. */
 export async function* readJson(pieces: AsyncIterable<string>, options: ReadOptions): AsyncGenerator<Iterable<Row>> {
-  const { labelColumn, labels, note } = options;
-  let extract: ReturnType<typeof createExtractor> | undefined;
+  const { labelColumn, labels, keep, note } = options;
+  let extract: Extractor | undefined;
   /** An empty list is a file without vectors, unless a record follows it. */
   let emptyLine: number | undefined;
   let announced: unknown;
@@ -102,8 +101,8 @@ export async function* readJson(pieces: AsyncIterable<string>, options: ReadOpti
     if (labelColumn !== undefined && !label) {
       throw new DataError(`line ${line}: no field ${quote(labelColumn)} lies beside the vector; check --label-column`);
     }
-    if (labelColumn === undefined && labels === true && label?.field)
-      note?.(`the labels come from the field ${quote(label.field)}; --label-column picks another`);
+    if (labelColumn === undefined && labels === true && label && label.name !== OWN_KEY)
+      note?.(`the labels come from the field ${quote(label.name)}; --label-column picks another`);
   }
 
   /** Records stream, so they cannot be put in order as the items of one response are. */
@@ -115,22 +114,27 @@ export async function* readJson(pieces: AsyncIterable<string>, options: ReadOpti
     } else if (lastIndex < Infinity) lastIndex = record.index;
   }
 
+  function* rowsOf(record: unknown, line: number): Generator<Row> {
+    extract ??= createExtractor(record, line, options);
+    watchOrder(record, line);
+    for (const found of extract(record, line)) {
+      const { values, label, fields } = found;
+      if (count++ === 0 && labels && typeof values !== "string") announce(found, line);
+      yield { values, label: label?.text, labelSource: label, fields, line };
+    }
+  }
+
   function* rowsIn(texts: Iterable<JsonText>): Generator<Row> {
     for (const text of texts) {
       const { line } = text;
-      const parsed = parse(text, !!labels);
-      const record = announced && isFields(parsed) ? { _id: announced, ...parsed } : parsed;
+      const parsed = parse(text, !!(labels || keep));
+      const value = isScalar(announced) && isFields(parsed) ? { _id: announced, ...parsed } : parsed;
       announced = announced === undefined ? bulkKey(parsed) : undefined;
       if (announced !== undefined) continue;
       if (emptyLine) yield { values: MISSING, line: emptyLine };
-      emptyLine = !extract && Array.isArray(record) && !record.length ? line : undefined;
+      emptyLine = !extract && Array.isArray(value) && !value.length ? line : undefined;
       if (emptyLine) continue;
-      extract ??= createExtractor(record, line, options);
-      watchOrder(record, line);
-      for (const found of extract(record, line)) {
-        if (count++ === 0 && labels && typeof found.values !== "string") announce(found, line);
-        yield { values: found.values, label: found.label?.text, fields: found.fields, line };
-      }
+      for (const record of recordsIn(value, options)) yield* rowsOf(record, line);
     }
   }
   for await (const texts of splitJson(pieces)) yield rowsIn(texts);

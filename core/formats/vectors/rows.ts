@@ -5,12 +5,13 @@ import { DataError } from "../../errors.ts";
 import { MAX_ROW_DIM } from "../../limits.ts";
 import type { Batches } from "../../matrix.ts";
 import { type Binary, valuesOfBinary } from "./binary-values.ts";
-import { type Block, emptyBlock, type Kept, quote, type ReadOptions, rowsPerBlock } from "./block.ts";
+import { type Block, emptyBlock, type Kept, type LabelSource, quote, type ReadOptions, rowsPerBlock } from "./block.ts";
 
 export interface Row {
   /** Or else what is wrong with them, to follow "the vector". */
   readonly values: ArrayLike<number> | Binary | string;
   readonly label?: string;
+  readonly labelSource?: LabelSource;
   readonly fields?: Kept;
   /** Counted from 1, in text. */
   readonly line?: number;
@@ -51,8 +52,19 @@ function toBlock(rows: readonly Checked[], dim: number, first: number, options: 
   const data = new Float64Array(rows.length * dim);
   for (const [i, { values }] of rows.entries()) data.set(values, i * dim);
   const labels = options.labels ? rows.map(({ label }) => label) : undefined;
+  const labelSources = labels && rows.map(({ labelSource }) => labelSource);
   const fields = options.keep && rows.map((row) => row.fields ?? new Map());
-  return { type: "f64", dim, bytes: bytesOf(data), rows: rows.length, first, labels, fields, parsed: true };
+  return {
+    type: "f64",
+    dim,
+    bytes: bytesOf(data),
+    rows: rows.length,
+    first,
+    labels,
+    labelSources,
+    fields,
+    parsed: true,
+  };
 }
 
 /** Each group, which starts at row `row`, is yielded before the next is awaited. Nothing past the limit is parsed. */

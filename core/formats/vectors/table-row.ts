@@ -1,5 +1,5 @@
 // One line of a table whose layout is known.
-import { quote } from "./block.ts";
+import { type Cell, quote } from "./block.ts";
 import {
   faultOfList,
   isFraction,
@@ -49,25 +49,18 @@ function refuseSwallowedRows(line: Line, table: Table): void {
   }
 }
 
-/** A cell has no type. Only what reads back the same as a number or a boolean is taken for one, so 007 stays text. */
-const cellJson = (cell: string): string =>
-  /^(-?(0|[1-9]\d*)(\.\d+(e[-+]?\d\d?)?|e-\d\d?)?|true|false)$/.test(cell)
-    ? cell
-    : cell
-      ? JSON.stringify(cell)
-      : "null";
-
 /** `picked`: whether the user named the vector's columns. */
 export function createRowParser(table: Table, picked: boolean): (line: Line) => Row {
-  const { vector, list, label, kept, width } = table;
+  const { vector, list, label, labelSource, kept, width } = table;
   /** Columns that were taken for labels on the word of the first row alone. */
   const beside =
     list || table.header || table.separator === SPACE || picked ? [] : [vector[0] - 1, vector[vector.length - 1] + 1];
+  const usualMark = table.separator === "," ? "." : undefined;
   let first: string[] = [];
   /** Columns of which the first row said nothing. */
   let unknown: number[] = [];
   let rows = 0;
-  let mark: string | undefined;
+  let mark: Cell["mark"];
 
   /** Throws if this row shows that the first one misled the choice of columns. */
   function checkChoice(line: Line, cells: string[], dim: number): void {
@@ -84,7 +77,7 @@ export function createRowParser(table: Table, picked: boolean): (line: Line) => 
   }
 
   function checkDecimalMark(line: Line, items: string[]): void {
-    for (const sign of [".", ","]) {
+    for (const sign of [".", ","] as const) {
       if (sign === mark || !items.some((item) => item.includes(sign))) continue;
       if (mark)
         throw refuse(line, 'numbers use both "." and ","; save them with one decimal mark and no thousands separator');
@@ -115,7 +108,10 @@ export function createRowParser(table: Table, picked: boolean): (line: Line) => 
     checkChoice(line, cells, items.length);
     const values = fault ?? toValues(items);
     if (typeof values !== "string") checkDecimalMark(line, items);
-    const fields = kept.length ? new Map(kept.map(([name, column]) => [name, cellJson(cells[column])])) : undefined;
-    return { values, label: label === undefined ? undefined : cells[label], fields, line: line.number };
+    // A list is text to a spreadsheet, so it keeps its points beside numbers that have commas.
+    const tableMark = list && mark !== "," ? undefined : mark;
+    const cellAt = (column: number): Cell => ({ text: cells[column], mark: tableMark ?? usualMark });
+    const fields = kept.length ? new Map(kept.map(({ name, column }) => [name, cellAt(column)])) : undefined;
+    return { values, label: label === undefined ? undefined : cells[label], labelSource, fields, line: line.number };
   };
 }
