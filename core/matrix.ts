@@ -42,6 +42,10 @@ export function sliceRows<Data extends Numbers>(matrix: Matrix<Data>, start: num
   return { data: data.subarray(start * dim, (start + rows) * dim) as Data, rows, dim };
 }
 
+/** One row, as a view. */
+export const rowOf = <Data extends Numbers>({ data, dim }: Matrix<Data>, row: number): Data =>
+  data.subarray(row * dim, (row + 1) * dim) as Data;
+
 /** Views of at most `size` rows each. */
 export function* splitRows<Data extends Numbers>(matrix: Matrix<Data>, size: number): Generator<Matrix<Data>> {
   for (let start = 0; start < matrix.rows; start += size) yield sliceRows(matrix, start, start + size);
@@ -90,14 +94,6 @@ export function takeColumns({ data, rows, dim }: Matrix, columns: readonly numbe
     for (let j = 0; j < columns.length; j++) taken.data[at++] = data[row * dim + columns[j]];
   }
   return taken;
-}
-
-/** A copy of rows as long as `factors`, with each column times its factor. */
-export function scaleColumns(data: Float32Array, factors: ArrayLike<number>): Float32Array {
-  const scaled = new Float32Array(data.length);
-  for (let at = 0; at < data.length; )
-    for (let j = 0; j < factors.length; j++, at++) scaled[at] = data[at] * factors[j];
-  return scaled;
 }
 
 export function transposed({ data, rows, dim }: Matrix): Matrix {

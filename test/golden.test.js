@@ -1,4 +1,5 @@
 // Files of every released format version must keep opening, and keep their meaning.
+// In version 2, trellis.unq fell back to OPQ. linked.unq is a true trellis, with random weights.
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { test } from "node:test";

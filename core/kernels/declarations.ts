@@ -68,18 +68,6 @@ const chain = {
   flags: "size",
 } as const;
 
-const trellis = {
-  codes: "bytes",
-  vectors: "floats",
-  rows: "size",
-  bytes: "size",
-  layers: "size",
-  heads: "floats",
-  tails: "floats",
-  ends: "ints",
-  width: "size",
-} as const;
-
 const nibbles = { codewords: "floats", starts: "ints", rows: "size", width: "size" } as const;
 
 const nibbleCodes = { ...nibbles, codes: "bytes", bytes: "size", cells: "floats", gains: "bytes" } as const;
@@ -186,18 +174,6 @@ export const DECLARATIONS = {
   },
   linkForward: { sums: "floats", lastSums: "floats", ...link },
   linkBackward: { dLastOuts: "floats", dCodebook: "floats", dSums: "floats", ...link },
-
-  trellisDecode: { ...trellis, codebooks: "floats" },
-  trellisEncode: { ...trellis, beam: "size" },
-  windowTables: {
-    tables: "floats",
-    queries: "floats",
-    rows: "size",
-    width: "size",
-    windows: "ints",
-    codewords: "floats",
-    norms: "floats",
-  },
 
   nibbleEncode: { ...nibbles, codes: "bytes", bytes: "size", vectors: "floats", shares: "floats", beam: "size" },
   nibbleDecode: { vectors: "floats", ...nibbleCodes },

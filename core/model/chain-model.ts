@@ -10,8 +10,8 @@ import {
   fastPrecisionOf,
   precisionOf,
 } from "./chain.ts";
-import { createCutter, joined, type Layout } from "./layout.ts";
-import type { Decode, Decoded, Encode, Model, Tabulate } from "./model.ts";
+import { createCutter, joined } from "./layout.ts";
+import type { Architecture, Decode, Decoded, Encode, Layout, Model, Shapes } from "./model.ts";
 import { chainTabulator, layerWidths, orthogonalTables, tableTensorShapes } from "./tables.ts";
 
 export function shapeOf({ settings, tensors }: Model): ChainShape {
@@ -26,8 +26,7 @@ export function layoutOf(model: Model): Layout {
   return { dim: model.settings.dim, groups, width, rotation: model.tensors.rotation?.data };
 }
 
-/** The shape that each tensor must have, or undefined if the sizes do not make a chain. */
-export function chainShapes(model: Model, decoderOnly: boolean): Record<string, number[]> | undefined {
+function chainShapes(model: Model, decoderOnly: boolean): Shapes | undefined {
   const { settings, tensors } = model;
   const shape = shapeOf(model);
   const { bytes, groups, width, hidden, networks = bytes } = shape;
@@ -88,5 +87,11 @@ export const chainDecoder = (kernels: Kernels, model: Model): Decode =>
 const tableTensorsOf = ({ settings, tensors }: Model): Model["tensors"] =>
   tensors["encoder.norms"] ? tensors : orthogonalTables(tensors.codebooks, settings.metric);
 
-export const chainModelTabulator = (kernels: Kernels, model: Model): Tabulate =>
-  chainTabulator(kernels, shapeOf(model), tableTensorsOf(model));
+export const chain: Architecture = {
+  shapes: chainShapes,
+  layout: layoutOf,
+  encoder: chainEncoder,
+  tabulator: (kernels, model) => chainTabulator(kernels, shapeOf(model), tableTensorsOf(model)),
+  decoder: chainAxisDecoder,
+  errors: (_kernels, model, _codes, decoded) => chainErrors(model, decoded),
+};

@@ -4,88 +4,17 @@ import type { Kernels } from "../kernels/index.ts";
 import { lazy } from "../lazy.ts";
 import { CODEWORDS, NIBBLE_WORDS } from "../limits.ts";
 import type { Codes, Matrix } from "../matrix.ts";
-import {
-  chainAxisDecoder,
-  chainEncoder,
-  chainErrors,
-  chainModelTabulator,
-  chainShapes,
-  layoutOf,
-  shapeOf,
-} from "./chain-model.ts";
+import { chain, shapeOf } from "./chain-model.ts";
 import { axisCoordinates, type Coordinates } from "./coordinates.ts";
 import { createNormAppender } from "./implied-norm.ts";
-import { createCutter, joined, type Layout } from "./layout.ts";
-import { type Decode, type Decoded, type Encode, type Model, RECIPES, type Settings, type Tabulate } from "./model.ts";
-import {
-  createNormWriter,
-  nibbleCount,
-  nibbleDecoder,
-  nibbleEncoder,
-  nibbleErrors,
-  nibbleLayout,
-  nibbleShapes,
-  nibbleTabulator,
-  nibbleTerms,
-} from "./nibbles.ts";
-import { storedErrors } from "./norm-byte.ts";
-import { paperDecoder, paperEncoder, paperShapes, paperTabulator } from "./paper.ts";
+import { createCutter, joined } from "./layout.ts";
+import { type Architecture, type Decode, type Encode, type Model, RECIPES, type Settings } from "./model.ts";
+import { createNormWriter, linkedNibbles, nibbleCount, nibbleTerms } from "./nibbles.ts";
+import { paper } from "./paper.ts";
 import { toModelSpace, toQuerySpace, toUserSpace } from "./space.ts";
-import {
-  createTrellisDecoder,
-  trellisEncoder,
-  trellisLayout,
-  trellisOf,
-  trellisShapes,
-  trellisTabulator,
-} from "./trellis.ts";
+import { trellis } from "./trellis.ts";
 
-/** An architecture works in the model's space, except that its decoder and its tables are on the axes of its layout. */
-interface Architecture {
-  /** The shape that each tensor must have, or undefined if the sizes do not fit each other. */
-  shapes(model: Model, decoderOnly: boolean): Record<string, number[]> | undefined;
-  layout(model: Model): Layout;
-  encoder(kernels: Kernels, model: Model, refine: number): Encode;
-  tabulator(kernels: Kernels, model: Model): Tabulate;
-  /** A `fast` one may be less exact. */
-  decoder(kernels: Kernels, model: Model, fast?: boolean): Decode;
-  /** The part of each code's squared error that its distances include, if the model has an `errorShare`. */
-  errors?(kernels: Kernels, model: Model, codes: Codes, decoded: Decoded): Float32Array;
-}
-
-const ARCHITECTURES: Record<Settings["architecture"], Architecture> = {
-  chain: {
-    shapes: chainShapes,
-    layout: layoutOf,
-    encoder: chainEncoder,
-    tabulator: chainModelTabulator,
-    decoder: chainAxisDecoder,
-    errors: (_, model, __, decoded) => chainErrors(model, decoded),
-  },
-  nibbles: {
-    shapes: nibbleShapes,
-    layout: nibbleLayout,
-    encoder: nibbleEncoder,
-    tabulator: nibbleTabulator,
-    decoder: nibbleDecoder,
-    errors: (_, model, codes) => nibbleErrors(model, codes),
-  },
-  trellis: {
-    shapes: trellisShapes,
-    layout: trellisLayout,
-    encoder: trellisEncoder,
-    tabulator: trellisTabulator,
-    decoder: (kernels, { settings, tensors }) => createTrellisDecoder(kernels, trellisOf(tensors, settings.bytes)),
-    errors: (kernels, { tensors }, codes, decoded) => storedErrors(kernels, tensors.norms.data, codes, decoded),
-  },
-  paper: {
-    shapes: paperShapes,
-    layout: ({ settings: { dim } }) => ({ dim, groups: 1, width: dim }),
-    encoder: paperEncoder,
-    tabulator: paperTabulator,
-    decoder: paperDecoder,
-  },
-};
+const ARCHITECTURES: Record<Settings["architecture"], Architecture> = { chain, nibbles: linkedNibbles, trellis, paper };
 
 /** Throws unless the tensors are those that the settings call for. */
 export function checkModel(model: Model, decoderOnly = false): void {

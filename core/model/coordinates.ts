@@ -1,8 +1,8 @@
 // Rotating a reconstruction back into the user's space costs more than decoding it, so a search rotates the queries.
 import type { Kernels } from "../kernels/index.ts";
 import { type Codes, dot, type Matrix, within, zeros } from "../matrix.ts";
-import { createCutter, join, type Layout } from "./layout.ts";
-import type { Decode, Decoded, Model } from "./model.ts";
+import { createCutter, join } from "./layout.ts";
+import type { Decode, Decoded, Layout, Model } from "./model.ts";
 
 /** Coordinates that keep every distance between a query and a reconstruction, under the model's metric. */
 export interface Coordinates {

@@ -1,15 +1,7 @@
-import { packed } from "../kernels/buffers.ts";
+import { packed, squaredLengths } from "../kernels/buffers.ts";
 import { type Kernels, TRANSPOSE_B } from "../kernels/index.ts";
 import { type Matrix, within, zeros } from "../matrix.ts";
-
-/** How `dim` coordinates become `groups` parts of `width`: by a rotation, or else in their own order, padded with zeros. */
-export interface Layout {
-  readonly dim: number;
-  readonly groups: number;
-  readonly width: number;
-  /** (dim, groups * width), orthonormal along its shorter side. With fewer columns than rows, it drops some axes. */
-  readonly rotation?: Float32Array;
-}
+import type { Layout } from "./model.ts";
 
 const isIdentity = ({ dim, groups, width, rotation }: Layout): boolean => !rotation && dim === groups * width;
 
@@ -62,3 +54,12 @@ export const joined =
   <Codes>(kernels: Kernels, layout: Layout, decode: (codes: Codes, into?: Float32Array) => Matrix) =>
   (codes: Codes, into?: Float32Array): Matrix =>
     isIdentity(layout) ? decode(codes, into) : join(kernels, layout, decode(codes), into);
+
+/** Each vector's squared error, with what the axes drop. `projected` is its part on them, and is overwritten. */
+export function squaredErrors(kernels: Kernels, vectors: Matrix, projected: Matrix, decoded: Matrix): Float32Array {
+  const whole = squaredLengths(kernels, vectors);
+  const kept = squaredLengths(kernels, projected);
+  const { data, rows, dim } = projected;
+  kernels.axpy({ out: data, a: -1, x: decoded.data, y: data, rows, width: dim });
+  return squaredLengths(kernels, projected).map((error, row) => error + Math.max(0, whole[row] - kept[row]));
+}

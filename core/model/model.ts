@@ -1,3 +1,4 @@
+import type { Kernels } from "../kernels/index.ts";
 import type { Codes, Matrix, Metric } from "../matrix.ts";
 
 export interface Tensor {
@@ -56,6 +57,37 @@ export type Decode = (codes: Codes, into?: Float32Array) => Decoded;
 export interface Decoded extends Matrix {
   /** From a chain: its guess at each group's root mean square error a dimension, (rows, groups). Valid until the next call. */
   readonly deviations?: Float32Array;
+}
+
+/** How `dim` coordinates become `groups` parts of `width`: by a rotation, or else in their own order, padded with zeros. */
+export interface Layout {
+  /** The coordinates in the model's space. */
+  readonly dim: number;
+  /** The subvectors, as in product quantisation. */
+  readonly groups: number;
+  /** The axes in each. */
+  readonly width: number;
+  /** (dim, groups * width), orthonormal along its shorter side. With fewer columns than rows, it drops some axes. */
+  readonly rotation?: Float32Array;
+}
+
+/** By the tensors' names. */
+export type Shapes = Record<string, number[]>;
+
+/** An architecture works in the model's space, except that its decoder and its tables are on the axes of its layout. */
+export interface Architecture {
+  /** The shape that each tensor must have, or undefined if the sizes do not fit each other. */
+  shapes(model: Model, decoderOnly: boolean): Shapes | undefined;
+  /** The model's axes. */
+  layout(model: Model): Layout;
+  /** `refine` says how hard to search for a better code. */
+  encoder(kernels: Kernels, model: Model, refine: number): Encode;
+  /** Makes the look-up tables of asymmetric distance computation (ADC). */
+  tabulator(kernels: Kernels, model: Model): Tabulate;
+  /** A `fast` one may be less exact. */
+  decoder(kernels: Kernels, model: Model, fast?: boolean): Decode;
+  /** The part of each code's squared error that its distances include, if the model has an `errorShare`. */
+  errors?(kernels: Kernels, model: Model, codes: Codes, decoded: Decoded): Float32Array;
 }
 
 export const tensor = (shape: readonly number[], data?: Float32Array): Tensor => ({

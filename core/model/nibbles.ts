@@ -7,8 +7,8 @@ import { MAX_BEAM, MAX_CELLS, NIBBLE_SPAN, NIBBLE_WORDS } from "../limits.ts";
 import { type Codes, type Matrix, within } from "../matrix.ts";
 import { assign, subtractCentroids } from "./centroids.ts";
 import { beamOf } from "./chain.ts";
-import { createCutter, type Layout } from "./layout.ts";
-import type { Decode, Encode, Model, Tabulate, Tensors } from "./model.ts";
+import { createCutter } from "./layout.ts";
+import type { Architecture, Decode, Encode, Layout, Model, Shapes, Tabulate, Tensors } from "./model.ts";
 
 /** The bytes of a code that name its cell and its gain. The shortest codes cannot spare them. */
 export const trailerBytes = (bytes: number): number => (bytes < 4 ? 0 : 2);
@@ -27,8 +27,7 @@ export const nibbleLayout = ({ settings, tensors }: Model): Layout => ({
   rotation: tensors.rotation.data,
 });
 
-/** The shape that each tensor must have, or undefined if the sizes do not make linked nibbles. */
-export function nibbleShapes({ settings, tensors }: Model, decoderOnly: boolean): Record<string, number[]> | undefined {
+function nibbleShapes({ settings, tensors }: Model, decoderOnly: boolean): Shapes | undefined {
   const { dim, bytes, refine, errorShare = 0 } = settings;
   const [cells, width] = tensors.cells?.shape ?? [];
   const nibbles = nibbleCount(bytes);
@@ -178,10 +177,6 @@ const errorPerGainOf = ({ settings, tensors }: Model): number =>
 export const gainsOfCodes = ({ tensors }: Model, codes: Codes): Float32Array =>
   new Float32Array(codes.rows).map((_, row) => tensors.gains.data[trailerOf(codes, row) & 15]);
 
-/** The part of each code's likely squared error that its distances include. */
-export const nibbleErrors = (model: Model, codes: Codes): Float32Array =>
-  gainsOfCodes(model, codes).map((gain) => errorPerGainOf(model) * gain ** 2);
-
 /** For queries on the model's axes: (nibbles, 16) entries, each -2 times the query's product with a codeword. */
 export function nibbleTabulator(kernels: Kernels, model: Model): Tabulate {
   const { width, starts, codewords: stored } = nibblesOf(kernels, model);
@@ -233,3 +228,12 @@ export function nibbleTerms(kernels: Kernels, model: Model) {
   const gains = Uint8Array.from(model.tensors.gains.data);
   return { cells: aligned, width: cells.dim, cellTerms, gains, normMiddle, normStep };
 }
+
+export const linkedNibbles: Architecture = {
+  shapes: nibbleShapes,
+  layout: nibbleLayout,
+  encoder: nibbleEncoder,
+  tabulator: nibbleTabulator,
+  decoder: nibbleDecoder,
+  errors: (_, model, codes) => gainsOfCodes(model, codes).map((gain) => errorPerGainOf(model) * gain ** 2),
+};

@@ -7,7 +7,7 @@ import { alignedFloats, packed } from "../kernels/buffers.ts";
 import { BF16, type Kernels, RELU } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
 import { type Codes, splitRows, within } from "../matrix.ts";
-import type { Decode, Encode, Model, Tabulate, Tensor, Tensors } from "./model.ts";
+import type { Architecture, Decode, Encode, Model, Shapes, Tabulate, Tensor, Tensors } from "./model.ts";
 import { withSwaps } from "./swaps.ts";
 
 /** Rows that go through a network together. */
@@ -22,7 +22,7 @@ export function layersOf(tensors: Tensors, network: "encoder" | "decoder"): { we
 }
 
 /** The shape that each of the architecture's tensors must have. Depths and widths are the model's own. */
-export function paperShapes({ settings, tensors }: Model, decoderOnly = false): Record<string, number[]> {
+export function paperShapes({ settings, tensors }: Model, decoderOnly = false): Shapes {
   const { dim, bytes } = settings;
   const network = (name: "encoder" | "decoder", inputs: number, outputs: number): [string, number[]][] => {
     const hidden = layersOf(tensors, name).slice(0, -1);
@@ -118,3 +118,11 @@ export function paperDecoder(kernels: Kernels, model: Model): Decode {
     return { data: into.subarray(0, at), rows: codes.rows, dim };
   };
 }
+
+export const paper: Architecture = {
+  shapes: paperShapes,
+  layout: ({ settings: { dim } }) => ({ dim, groups: 1, width: dim }),
+  encoder: paperEncoder,
+  tabulator: paperTabulator,
+  decoder: paperDecoder,
+};

@@ -1,44 +1,35 @@
-// The trellis architecture, for wide vectors and long codes. It works on `width` principal axes. A code is a few layers
-// of a residual quantiser (layers.ts), then linked bytes (kernels/plain/trellis.ts), and then, unless the metric is ip,
-// a byte for the reconstruction's length (norm-byte.ts).
-import { alignedFloats } from "../kernels/buffers.ts";
-import { type Kernels, NONE, TRANSPOSE_B } from "../kernels/index.ts";
+// Trellis-coded quantisation on `width` principal axes. No recipe trains it, so it is plain rather than fast.
+//
+// A code's first `layers` bytes are a residual quantiser, with `codebooks` (layers, 256, width). Each of the next bytes
+// has a block of the axes, which ends at ends[m]. There the reconstruction adds the byte's row of `heads` (256, width),
+// and the row of `tails` (256, width) that the byte before names, or row 0 in the first block.
+//
+// Unless the metric is ip, a last byte stands for |reconstruction|² + errorShare * |vector - reconstruction|².
+// `norms` (layers + 1, 256) holds a share of that sum for each layer's byte, and then the last byte's levels.
+import { squaredLengths } from "../kernels/buffers.ts";
+import { type Kernels, NONE } from "../kernels/index.ts";
+import { nearestLevel } from "../kernels/plain/implied-norms.ts";
 import { CODEWORDS, MAX_BEAM, MAX_CHAIN_DEPTH } from "../limits.ts";
-import { type Codes, type Matrix, scaleColumns, within, zeros } from "../matrix.ts";
+import { type Codes, type Matrix, rowOf, takeColumns, within } from "../matrix.ts";
+import { assign, subtractCentroids } from "./centroids.ts";
 import { beamOf, entry } from "./chain.ts";
-import { createLayerEncoder } from "./layers.ts";
-import { createCutter, type Layout } from "./layout.ts";
-import type { Decode, Encode, Model, Tabulate, Tensors } from "./model.ts";
-import { measureSquares, type Squares, setNormBytes } from "./norm-byte.ts";
+import { createCutter, squaredErrors } from "./layout.ts";
+import type { Architecture, Decode, Encode, Layout, Model, Shapes, Tabulate } from "./model.ts";
 
-export const trellisLayout = ({ settings, tensors }: Model): Layout => ({
+const layersOf = ({ tensors }: Model): number => tensors.codebooks?.shape[0] ?? 0;
+
+const layout = ({ settings, tensors }: Model): Layout => ({
   dim: settings.dim,
   groups: 1,
   width: tensors.heads.shape[1],
   rotation: tensors.rotation.data,
 });
 
-/** What the kernels are told about these tensors. */
-export const trellisOf = ({ codebooks, heads, tails, ends }: Tensors, bytes: number) => ({
-  bytes,
-  layers: codebooks?.shape[0] ?? 0,
-  codebooks: codebooks?.data ?? NONE,
-  heads: heads.data,
-  tails: tails.data,
-  ends: Int32Array.from(ends.data),
-  width: heads.shape[1],
-});
-export type Trellis = ReturnType<typeof trellisOf>;
-
-/** The shape that each tensor must have, or undefined if the sizes do not make a trellis. */
-export function trellisShapes(
-  { settings, tensors }: Model,
-  decoderOnly: boolean,
-): Record<string, number[]> | undefined {
-  const { dim, bytes, metric, refine, errorShare = 0 } = settings;
-  const width = tensors.heads?.shape[1];
-  const layers = tensors.codebooks?.shape[0] ?? 0;
-  const ends = tensors.ends?.data ?? NONE;
+function shapes(model: Model, decoderOnly: boolean): Shapes | undefined {
+  const { dim, bytes, metric, refine, errorShare = 0 } = model.settings;
+  const width = model.tensors.heads?.shape[1];
+  const layers = layersOf(model);
+  const ends = model.tensors.ends?.data ?? NONE;
   const rising = ends.every((end, m) => Number.isInteger(end) && end >= (ends[m - 1] ?? 0)) && ends.at(-1) === width;
   if (!rising || !(width <= dim) || layers > MAX_CHAIN_DEPTH || refine >= MAX_BEAM) return undefined;
   if (!(errorShare >= 0 && errorShare <= (metric === "ip" ? 0 : 1))) return undefined;
@@ -53,103 +44,186 @@ export function trellisShapes(
   };
 }
 
-/** Onto the model's axes. */
-export const createTrellisDecoder =
-  (kernels: Kernels, trellis: Trellis): Decode =>
-  ({ data: codes, rows }, into = new Float32Array(rows * trellis.width)) => {
-    kernels.trellisDecode({ vectors: into, codes, rows, ...trellis });
-    return { data: into.subarray(0, rows * trellis.width), rows, dim: trellis.width };
-  };
+/** One term of a reconstruction: a row of `codewords` (256, width), on the axes from `start` up to `end`. */
+interface Term {
+  readonly codewords: Float32Array;
+  readonly start: number;
+  readonly end: number;
+  /** The place in the code of the byte that picks the row, or -1 for row 0. */
+  readonly byte: number;
+}
 
-/** Gives all but the norm byte, and what that byte needs to know. */
-export function createTrellisSearch(kernels: Kernels, model: Model, beam: number) {
-  const trellis = trellisOf(model.tensors, model.settings.bytes);
-  const { bytes, layers, width } = trellis;
-  const project = createCutter(kernels, trellisLayout(model));
-  const decode = createTrellisDecoder(kernels, trellis);
-  // The search is for the least weighted error, so it sees every axis times its weight.
-  const weighted = (data: Float32Array) => scaleColumns(data, model.tensors["encoder.weights"].data);
-  const links = { ...trellis, heads: weighted(trellis.heads), tails: weighted(trellis.tails) };
-  const subtractLayers = createLayerEncoder(kernels, weighted(trellis.codebooks), width);
+function termsOf(model: Model): Term[] {
+  const { codebooks, heads, tails, ends } = model.tensors;
+  const layers = layersOf(model);
+  const terms: Term[] = [];
+  ends.data.forEach((end, m) => {
+    const start = ends.data[m - 1] ?? 0;
+    terms.push({ codewords: heads.data, start, end, byte: layers + m });
+    terms.push({ codewords: tails.data, start, end, byte: m ? layers + m - 1 : -1 });
+  });
+  for (let byte = 0; byte < layers; byte++) {
+    terms.push({ codewords: entry(codebooks.data, byte, layers), start: 0, end: heads.shape[1], byte });
+  }
+  return terms;
+}
 
-  return (vectors: Matrix): Squares & { codes: Codes } => {
-    const { rows } = vectors;
-    const codes = { data: new Uint8Array(rows * bytes), rows, dim: bytes };
-    const projected = project(vectors);
-    const residuals = weighted(projected.data);
-    subtractLayers({ ...projected, data: residuals }).data.forEach((byte, at) => {
-      codes.data[Math.floor(at / layers) * bytes + (at % layers)] = byte;
-    });
-    kernels.trellisEncode({ codes: codes.data, vectors: residuals, rows, beam, ...links });
-    return { codes, ...measureSquares(kernels, vectors, projected, decode(codes, residuals)) };
+function decoder(_: Kernels, model: Model): Decode {
+  const { width } = layout(model);
+  const terms = termsOf(model);
+  return (codes, into) => {
+    const vectors = within(into, codes.rows, width);
+    const sums = vectors.data.fill(0);
+    for (let row = 0; row < codes.rows; row++) {
+      for (const { codewords, start, end, byte } of terms) {
+        const pick = byte < 0 ? 0 : codes.data[row * codes.dim + byte];
+        for (let j = start; j < end; j++) sums[row * width + j] += codewords[pick * width + j];
+      }
+    }
+    return vectors;
   };
 }
 
-export function trellisEncoder(kernels: Kernels, model: Model, refine: number): Encode {
-  const search = createTrellisSearch(kernels, model, beamOf(refine));
-  const { norms } = model.tensors;
+function tabulator(_: Kernels, model: Model): Tabulate {
+  const { bytes } = model.settings;
+  const { width } = layout(model);
+  const terms = termsOf(model);
+  const stored = model.tensors.norms?.data ?? NONE;
+  const norms = new Float32Array(bytes * CODEWORDS);
+  norms.set(stored.subarray(0, -CODEWORDS));
+  norms.set(stored.subarray(-CODEWORDS), (bytes - 1) * CODEWORDS);
+  return (queries, into) => {
+    const tables = within(into, queries.rows, bytes * CODEWORDS);
+    for (let row = 0; row < queries.rows; row++) {
+      const query = rowOf(queries, row);
+      const entries = rowOf(tables, row);
+      entries.set(norms);
+      for (const { codewords, start, end, byte } of terms) {
+        // The first block's tail is the same for every code, so it goes into each entry of that block's table.
+        const table = byte < 0 ? layersOf(model) : byte;
+        for (let k = 0; k < CODEWORDS; k++) {
+          const pick = byte < 0 ? 0 : k;
+          let product = 0;
+          for (let j = start; j < end; j++) product += query[j] * codewords[pick * width + j];
+          entries[table * CODEWORDS + k] -= 2 * product;
+        }
+      }
+    }
+    return tables;
+  };
+}
+
+/** `dim` axes from `start` on, with their columns of the heads and the tails. */
+interface Block {
+  readonly start: number;
+  readonly dim: number;
+  readonly heads: Float32Array;
+  readonly tails: Float32Array;
+}
+
+interface Path {
+  readonly byte: number;
+  readonly error: number;
+  readonly parent?: Path;
+}
+
+/** For each of the block's bytes, the best of these paths with that byte after it. */
+function extend(parents: readonly Path[], { start, dim, heads, tails }: Block, residual: Float32Array): Path[] {
+  const errors = new Float64Array(CODEWORDS).fill(Infinity);
+  const from = new Int32Array(CODEWORDS);
+  const rest = new Float32Array(dim);
+  for (let at = 0; at < parents.length; at++) {
+    const parent = parents[at];
+    for (let j = 0; j < dim; j++) rest[j] = residual[start + j] - tails[parent.byte * dim + j];
+    for (let byte = 0; byte < CODEWORDS; byte++) {
+      let error = parent.error;
+      for (let j = 0; j < dim; j++) {
+        const miss = rest[j] - heads[byte * dim + j];
+        error += miss * miss;
+      }
+      if (error >= errors[byte]) continue;
+      errors[byte] = error;
+      from[byte] = at;
+    }
+  }
+  return Array.from(errors, (error, byte) => ({ byte, error, parent: parents[from[byte]] }));
+}
+
+/** The linked bytes for a residual: the Viterbi algorithm, cut down to the `beam` best states after each block. */
+function viterbi(residual: Float32Array, blocks: readonly Block[], beam: number): number[] {
+  let paths: Path[] = [{ byte: 0, error: 0, parent: undefined }];
+  for (const block of blocks) {
+    const states = extend(paths, block, residual);
+    paths = states.sort((a, b) => a.error - b.error).slice(0, beam);
+  }
+  const bytes: number[] = [];
+  for (let path = paths[0]; path.parent; path = path.parent) bytes.unshift(path.byte);
+  return bytes;
+}
+
+function layersShare(norms: Float32Array, code: Uint8Array): number {
+  let sum = 0;
+  for (let m = 0; (m + 1) * CODEWORDS < norms.length; m++) sum += norms[m * CODEWORDS + code[m]];
+  return sum;
+}
+
+function encoder(kernels: Kernels, model: Model, refine: number): Encode {
+  const { bytes, errorShare = 0 } = model.settings;
+  const { tensors } = model;
+  const { width } = layout(model);
+  const layers = layersOf(model);
+  const beam = beamOf(refine);
+  const project = createCutter(kernels, layout(model));
+  const decode = decoder(kernels, model);
+  // The search is for the least weighted error, so it sees every axis times its weight.
+  const weights = tensors["encoder.weights"].data;
+  const weighted = (data: Float32Array) => data.map((value, at) => value * weights[at % width]);
+  const codebooks = weighted(tensors.codebooks?.data ?? NONE);
+  const heads = within(weighted(tensors.heads.data), CODEWORDS, width);
+  const tails = within(weighted(tensors.tails.data), CODEWORDS, width);
+  const blocks = Array.from(tensors.ends.data, (end, m): Block => {
+    const start = tensors.ends.data[m - 1] ?? 0;
+    const axes = Array.from({ length: end - start }, (_, j) => start + j);
+    return { start, dim: axes.length, heads: takeColumns(heads, axes).data, tails: takeColumns(tails, axes).data };
+  });
+
+  function setNormBytes(codes: Codes, norms: Float32Array, vectors: Matrix, projected: Matrix): void {
+    const decoded = decode(codes);
+    const errors = squaredErrors(kernels, vectors, projected, decoded);
+    squaredLengths(kernels, decoded).forEach((length, row) => {
+      const code = rowOf(codes, row);
+      const rest = length + errorShare * errors[row] - layersShare(norms, code);
+      code[bytes - 1] = nearestLevel(norms.subarray(-CODEWORDS), rest);
+    });
+  }
+
   return (vectors) => {
-    const { codes, ...squares } = search(vectors);
-    if (norms) setNormBytes(codes, norms.data, squares, model.settings.errorShare ?? 0);
+    const { rows } = vectors;
+    const codes = { data: new Uint8Array(rows * bytes), rows, dim: bytes };
+    const projected = project(vectors);
+    const residuals = within(weighted(projected.data), rows, width);
+    for (let m = 0; m < layers; m++) {
+      const codebook = within(entry(codebooks, m, layers), CODEWORDS, width);
+      const picks = assign(kernels, codebook, residuals);
+      subtractCentroids(residuals, codebook, picks);
+      for (let row = 0; row < rows; row++) codes.data[row * bytes + m] = picks[row];
+    }
+    for (let row = 0; row < rows; row++) {
+      rowOf(codes, row).set(viterbi(rowOf(residuals, row), blocks, beam), layers);
+    }
+    if (tensors.norms) setNormBytes(codes, tensors.norms.data, vectors, projected);
     return codes;
   };
 }
 
-/** For each byte, what it adds to the reconstruction: codewords (256, width) on the axes from `start` on. */
-function* windowsOf(kernels: Kernels, { bytes, layers, codebooks, heads, tails, ends, width }: Trellis) {
-  for (let m = 0; m < layers; m++) yield { start: 0, codewords: within(entry(codebooks, m, layers), CODEWORDS, width) };
-  for (let m = 0; m < ends.length; m++) {
-    const start = ends[m - 1] ?? 0;
-    const middle = ends[m];
-    const end = ends[m + 1] ?? width;
-    const codewords = zeros(CODEWORDS, end - start);
-    const window = { outStride: codewords.dim, xStride: width, rows: CODEWORDS };
-    kernels.copy({ out: codewords.data, x: heads.subarray(start), width: middle - start, ...window });
-    kernels.copy({
-      out: codewords.data.subarray(middle - start),
-      x: tails.subarray(middle),
-      width: end - middle,
-      ...window,
-    });
-    // The first block always has tail 0.
-    if (m === 0)
-      kernels.axpy({
-        ...window,
-        out: codewords.data,
-        a: 1,
-        x: codewords.data,
-        xStride: codewords.dim,
-        y: tails,
-        repeatY: 1,
-        width: middle,
-      });
-    yield { start, codewords };
-  }
-  if (layers + ends.length < bytes) yield { start: 0, codewords: zeros(CODEWORDS, 0) };
+/** What the norm byte holds beyond the reconstruction's squared length. */
+function errors(kernels: Kernels, { tensors }: Model, codes: Codes, decoded: Matrix): Float32Array {
+  const norms = tensors.norms.data;
+  const levels = norms.subarray(-CODEWORDS);
+  return squaredLengths(kernels, decoded).map((length, row) => {
+    const code = rowOf(codes, row);
+    return Math.max(0, layersShare(norms, code) + levels[code[codes.dim - 1]] - length);
+  });
 }
 
-/** A code's entries add up to its squared distance from the query, less a constant, as nearly as the norm byte allows. */
-export function trellisTabulator(kernels: Kernels, model: Model): Tabulate {
-  const trellis = trellisOf(model.tensors, model.settings.bytes);
-  const { bytes, layers, width } = trellis;
-  const windows = new Int32Array(2 * bytes);
-  const codewords = alignedFloats(kernels, (layers + 2) * width * CODEWORDS);
-  let m = 0;
-  let filled = 0;
-  for (const { start, codewords: own } of windowsOf(kernels, trellis)) {
-    windows.set([start, start + own.dim], 2 * m++);
-    kernels.pack({ packed: codewords.subarray(filled), b: own.data, n: CODEWORDS, k: own.dim, flags: TRANSPOSE_B });
-    filled += CODEWORDS * own.dim;
-  }
-  const norms = new Float32Array(bytes * CODEWORDS);
-  const stored = model.tensors.norms?.data ?? NONE;
-  norms.set(stored.subarray(0, layers * CODEWORDS));
-  norms.set(stored.subarray(layers * CODEWORDS), (bytes - 1) * CODEWORDS);
-  return ({ data, rows }, into) => {
-    const queries = new Float32Array(data.length);
-    const tables = within(into, rows, bytes * CODEWORDS);
-    kernels.scale({ out: queries, a: -2, x: data, rows, width });
-    kernels.windowTables({ tables: tables.data, queries, rows, width, windows, codewords, norms });
-    return tables;
-  };
-}
+export const trellis: Architecture = { shapes, layout, encoder, tabulator, decoder, errors };

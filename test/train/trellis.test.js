@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { METRICS } from "../../dist/lib/core/matrix.js";
+import { METRICS, sliceRows } from "../../dist/lib/core/matrix.js";
 import {
   checkModel,
   createCodec,
@@ -52,6 +52,17 @@ test("under ip, a trellis's tables rank exactly as its reconstructions do", () =
     const byD1 = exactNeighbours(kernels, queries, createDecoder(kernels, model)(codes), 9, "ip");
     assert.deepEqual(scanCodes(kernels, tablesOf(model, queries), codes, 9).ids, byD1.ids);
   }));
+
+test("a row's trellis code does not depend on its batch", () =>
+  holds(
+    trellises({ rows: 30 }),
+    (shape) => {
+      const encode = createEncoder(kernels, randomTrellis(shape));
+      const vectors = randomMatrix(shape.rows, shape.width + 2);
+      assert.deepEqual(encode(sliceRows(vectors, shape.rows - 1)), sliceRows(encode(vectors), shape.rows - 1));
+    },
+    5,
+  ));
 
 test("water-filling spends every bit, and blocks take every axis once", () =>
   holds(

@@ -17,5 +17,4 @@ export * from "./rerank.ts";
 export { rowDistances } from "./rows.ts";
 export { codesWithin, scanTables } from "./scan.ts";
 export { scanPieces } from "./scan-pieces.ts";
-export * from "./trellis.ts";
 export * from "./vecs.ts";

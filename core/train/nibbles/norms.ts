@@ -1,6 +1,6 @@
 // Fits what the scan adds to a code's entries, so that d2 ranks as d1 does. The kernel `nibbleNorms` defines the terms.
-import { type Codes, concatRows, dot, type Matrix, sliceRows, takeRows, within } from "../../matrix.ts";
-import { createCutter } from "../../model/layout.ts";
+import { type Codes, concatRows, dot, rowOf, sliceRows, takeRows, within } from "../../matrix.ts";
+import { createCutter, squaredErrors } from "../../model/layout.ts";
 import { type Model, tensor } from "../../model/model.ts";
 import {
   cellsOf,
@@ -10,7 +10,6 @@ import {
   nibbleEncoder,
   nibbleLayout,
 } from "../../model/nibbles.ts";
-import { measureSquares } from "../../model/norm-byte.ts";
 import { exactNeighbours } from "../../search/exact.ts";
 import { chooseErrorShare, encodeSample } from "../error-share.ts";
 import type { Report, Session } from "../session.ts";
@@ -23,13 +22,11 @@ const NEIGHBOUR_RANK = 10;
 const NORM_LEVELS = 4096;
 const HEADROOM = 2;
 
-const rowOf = (matrix: Matrix, row: number): Float32Array => sliceRows(matrix, row, row + 1).data;
-
 /** The least-squares factor from a code's squared gain to its squared error. */
 function fitErrorPerGain({ kernels, train }: Session, model: Model, codes: Codes): number {
   const vectors = sliceRows(train, 0, codes.rows);
   const projected = createCutter(kernels, nibbleLayout(model))(vectors);
-  const { errors } = measureSquares(kernels, vectors, projected, nibbleDecoder(kernels, model)(codes));
+  const errors = squaredErrors(kernels, vectors, projected, nibbleDecoder(kernels, model)(codes));
   const squares = gainsOfCodes(model, codes).map((gain) => gain ** 2);
   return dot(errors, squares) / dot(squares, squares);
 }
