@@ -16,6 +16,8 @@ interface Addon {
   widenPipe(fd: number): void;
   /** A read-only view of part of a file, if the system allows one. `position` is a multiple of the page size. */
   mapFile(fd: number, position: number, length: number): ArrayBuffer | undefined;
+  /** Unmaps such a view now, and detaches it. Otherwise it stays mapped until it is collected. */
+  unmapFile(view: ArrayBuffer): void;
   /** Whether a page of such a view could not be read, and so shows zeros. */
   hasFaulted(view: ArrayBuffer): boolean;
   /** Best first. */

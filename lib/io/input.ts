@@ -17,6 +17,7 @@ export interface Input {
   readonly source: Source;
   /** How far into a regular file reading has got. */
   fraction(): number | undefined;
+  /** Also unmaps the source's views, which are then empty. */
   close(): void;
 }
 
@@ -66,13 +67,12 @@ function open(path: string | undefined, name: string): Input {
     reached = position + count;
     return count;
   };
-  const close = (): void => void (fd === 0 || closeSync(fd));
-  return {
-    name,
-    source: { size, read, ...viewsOf(fd, start, () => stat.size) },
-    fraction: () => reached / size,
-    close,
-  };
+  const { view, stamp, release } = viewsOf(fd, start, () => stat.size);
+  function close(): void {
+    release();
+    if (fd !== 0) closeSync(fd);
+  }
+  return { name, source: { size, read, view, stamp }, fraction: () => reached / size, close };
 }
 
 /** An omitted path, or "-", is standard input. */

@@ -7,8 +7,13 @@ import { loadedAddon } from "./kernels.ts";
 /** A multiple of every system's page size. */
 const PAGE_BYTES = 1 << 16;
 
+export interface Views extends Required<Pick<RandomAccess, "view" | "stamp">> {
+  /** Unmaps every view so far, each of which is then empty. A removed file keeps its disk for as long as it is mapped. */
+  release(): void;
+}
+
 /** For the bytes from `start` on of a file that must stay `end` bytes long. Without the addon there are no views. */
-export function viewsOf(fd: number, start: number, end: () => number): Required<Pick<RandomAccess, "view" | "stamp">> {
+export function viewsOf(fd: number, start: number, end: () => number): Views {
   const mapped: ArrayBuffer[] = [];
   return {
     view(position, length) {
@@ -24,6 +29,9 @@ export function viewsOf(fd: number, start: number, end: () => number): Required<
       throw new DataError(
         "was truncated, or could not be read, during the search; replace a file in use by renaming another over it",
       );
+    },
+    release() {
+      for (const buffer of mapped.splice(0)) loadedAddon()?.unmapFile(buffer);
     },
   };
 }

@@ -95,21 +95,37 @@ export async function readOriginals(
   }
 }
 
+interface Followed {
+  readonly originals: OpenOriginals;
+  /** Whether none of the files has grown, or been replaced or removed, since it was opened. */
+  isCurrent(): boolean;
+}
+
 /** Keeps the originals open, and opens them again once one of their files has grown or been replaced. */
 export function followOriginals(
   kernels: Kernels,
   dim: number,
 ): (paths: readonly string[], column?: string) => Promise<Originals> {
-  const open = new Map<string, { identity: string; originals: OpenOriginals }>();
+  const open = new Map<string, Followed>();
+
+  /** An open file keeps its disk, even once it has been removed. */
+  async function closeStale(): Promise<void> {
+    for (const [name, followed] of open) {
+      if (followed.isCurrent()) continue;
+      open.delete(name);
+      await followed.originals.close();
+    }
+  }
+
   return async (paths, column) => {
-    const identity = paths.map((path) => blameNow(path, () => identityOf(path))).join();
     const name = [column, ...paths].join("\0");
     const known = open.get(name);
-    if (known?.identity === identity) return known.originals;
-    open.delete(name);
-    await known?.originals.close();
+    if (known?.isCurrent()) return known.originals;
+    await closeStale();
+    const identify = (): string => paths.map((path) => blameNow(path, () => identityOf(path))).join();
+    const identity = identify();
     const originals = await readOriginals(kernels, paths, { dim, column });
-    open.set(name, { identity, originals });
+    open.set(name, { originals, isCurrent: () => identify() === identity });
     return originals;
   };
 }

@@ -4,17 +4,19 @@ import { join } from "node:path";
 import type { Spool } from "../../core/bytes.ts";
 import { DataError } from "../../core/errors.ts";
 import { blamed } from "./failure.ts";
-import { viewsOf } from "./mapping.ts";
+import { type Views, viewsOf } from "./mapping.ts";
 
 /** A temporary file for `what`. It is made on the first write and unlinked at once, so that nothing is left behind. */
 export function openSpool(what: string): Spool {
   const name = `a temporary copy of ${what} in ${tmpdir()} (set by TMPDIR)`;
   let fd: number | undefined;
+  let views: Views | undefined;
 
   function create(): number {
     const folder = fs.mkdtempSync(join(tmpdir(), "unq-"));
     const opened = fs.openSync(join(folder, "spool"), "wx+");
     fs.rmSync(folder, { recursive: true });
+    views = viewsOf(opened, 0, () => 0);
     return opened;
   }
 
@@ -34,11 +36,12 @@ export function openSpool(what: string): Spool {
       if (fd === undefined || fs.readSync(fd, into, 0, count, position) === count) return count;
       throw new DataError(`${name} was cut short; check that disk`);
     },
-    view: (position: number, length: number) =>
-      fd === undefined ? undefined : viewsOf(fd, 0, () => 0).view(position, length),
+    view: (position: number, length: number) => views?.view(position, length),
     close(): void {
+      views?.release();
       if (fd !== undefined) fs.closeSync(fd);
       fd = undefined;
+      views = undefined;
     },
   };
   return spool;

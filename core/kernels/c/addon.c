@@ -1,4 +1,4 @@
-// The Node-API face of the kernels: { setThreads, widenPipe, mapFile, hasFaulted, isas: { [isa]: { [kernel]: function } } }.
+// The Node-API face of the kernels. `Addon` in lib/io/addon.ts describes what it exports.
 #define _GNU_SOURCE
 #define NAPI_VERSION 8
 #include "kernel.h"
@@ -7,6 +7,8 @@
 #include <node_api.h>
 #include <stdio.h>
 #include <string.h>
+
+#define UNUSED __attribute__((unused))
 
 static int read_array(napi_env env, napi_value value, napi_typedarray_type wanted, void *field) {
   napi_typedarray_type type;
@@ -69,21 +71,40 @@ static const char *set_threads_run(const void *count, double *result) {
   return NULL;
 }
 
-static void release_mapping(napi_env env, void *start, void *hint) { (void)env, (void)hint, unmap_file(start); }
+static void unmap_collected(UNUSED napi_env env, void *start, UNUSED void *hint) { unmap_file(start); }
 
-// (fd, position, length) gives an ArrayBuffer that must not be written to, or undefined.
+// The buffer is given its finaliser last, as a wrap that can be taken off again. One given at its creation could not
+// be, and Node runs that for some of its refusals and not for others.
 static napi_value call_map_file(napi_env env, napi_callback_info info) {
-  napi_value values[3], buffer = NULL;
+  napi_value values[3];
   int64_t numbers[3];
   size_t count = 3;
   if (napi_get_cb_info(env, info, &count, values, NULL, NULL) != napi_ok) return NULL;
   for (size_t i = 0; i < 3; i++)
     if (napi_get_value_int64(env, values[i], numbers + i) != napi_ok || numbers[i] < 0) return NULL;
-  void *start = map_file((int)numbers[0], numbers[1], (size_t)numbers[2]);
-  // Electron allows no memory from outside.
-  if (start && napi_create_external_arraybuffer(env, start, (size_t)numbers[2], release_mapping, NULL, &buffer) != napi_ok)
-    return unmap_file(start), NULL;
-  return buffer;
+  size_t length = (size_t)numbers[2];
+  void *start = map_file((int)numbers[0], numbers[1], length);
+  if (!start) return NULL;
+  napi_value buffer;
+  napi_status status = napi_create_external_arraybuffer(env, start, length, NULL, NULL, &buffer);
+  if (status == napi_ok) status = napi_wrap(env, buffer, start, unmap_collected, NULL, NULL);
+  if (status == napi_ok) return buffer;
+  // Node 20 refuses more than 4 GiB, and Electron any memory from outside. The caller then reads the file instead.
+  napi_value refusal;
+  napi_get_and_clear_last_exception(env, &refusal);
+  unmap_file(start);
+  return NULL;
+}
+
+static napi_value call_unmap_file(napi_env env, napi_callback_info info) {
+  napi_value buffer;
+  size_t count = 1;
+  void *start;
+  if (napi_get_cb_info(env, info, &count, &buffer, NULL, NULL) != napi_ok) return NULL;
+  if (napi_unwrap(env, buffer, &start) != napi_ok) return NULL;
+  if (napi_detach_arraybuffer(env, buffer) != napi_ok) return NULL;
+  if (napi_remove_wrap(env, buffer, &start) == napi_ok) unmap_file(start);
+  return NULL;
 }
 
 static napi_value call_has_faulted(napi_env env, napi_callback_info info) {
@@ -128,7 +149,8 @@ NAPI_MODULE_INIT() {
   attach(env, exports, &threads);
   attach(env, exports, &pipe);
   const napi_property_descriptor files[] = {{.utf8name = "mapFile", .method = call_map_file},
+                                            {.utf8name = "unmapFile", .method = call_unmap_file},
                                             {.utf8name = "hasFaulted", .method = call_has_faulted}};
-  napi_define_properties(env, exports, 2, files);
+  napi_define_properties(env, exports, sizeof files / sizeof *files, files);
   return exports;
 }
