@@ -17,7 +17,7 @@ await runCommand({
   name: "unq-index",
   usage: "[CODES|INDEX...]",
   summary:
-    "Deals codes into lists, so that a search need read only a few of them. Given an index and codes, it adds the codes " +
+    "Sorts codes into lists, so that a search need read only a few of them. Given an index and codes, it adds the codes " +
     "to that index's lists.",
   about:
     "The lists are clusters of the codes themselves, so it needs no original vectors. unq-lut-scan then reads " +

@@ -19,10 +19,10 @@ export const MAX_ROW_DIM = 1 << 20;
 export const MAX_K = 1 << 20;
 /** The codes that a scan takes together, one to each byte of a cache line. */
 export const COLUMN_ROWS = 64;
-/** The most rows in one piece of a list. */
-export const PIECE_ROWS = 1 << 16;
-/** A scan reads whole cache lines, and so up to this many bytes past a piece. */
-export const PIECE_SLACK = 64;
+/** The most rows in one sublist of a list. */
+export const SUBLIST_ROWS = 1 << 16;
+/** A scan reads whole cache lines, and so up to this many bytes past a sublist. */
+export const SUBLIST_SLACK = 64;
 /** The widest ordinal, which is the place of a code's id among those of its segment. */
 export const MAX_ORDINAL_BITS = 48;
 /** An index's lists, and all their centroids' values together. */

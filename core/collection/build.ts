@@ -4,7 +4,7 @@ import { nameModel } from "../formats/model-file.ts";
 import { setOfIds, setOfRanges } from "../id-set.ts";
 import { idRange, idsOfNumbers } from "../ids.ts";
 import { cluster, sampleSize, usualLists } from "../indexing/cluster.ts";
-import { type Dealt, deal, emptyIndex, joinedIndex, withBatches } from "../indexing/edit.ts";
+import { type AssignedBatch, assignBatch, emptyIndex, joinedIndex, withBatches } from "../indexing/edit.ts";
 import { type Codec, createCodec } from "../model/codec.ts";
 import type { NamedModel } from "../model/model.ts";
 import { cellsOf } from "../model/nibbles.ts";
@@ -75,14 +75,14 @@ export function* sealRows(
   rows: Rows,
   spool: Spool,
 ): Generator<Progress, Index> {
-  const batches: Dealt[] = [];
+  const batches: AssignedBatch[] = [];
   const encoded = function* () {
     for (const block of readRows(contents, rows))
       yield { ids: idsOfNumbers(block.rows), codes: codec.encode(block.vectors) };
   };
   let done = 0;
   for (const entries of inBatches(encoded(), ROWS_A_BATCH)) {
-    batches.push(deal(codec, clustering, entries, spool));
+    batches.push(assignBatch(codec, clustering, entries, spool));
     done += entries.ids.length;
     yield { phase: "encoding", done: done / rows.length };
   }

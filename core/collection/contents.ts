@@ -10,7 +10,7 @@ import type { Originals } from "../types/originals.ts";
 import type { Shape } from "./curve.ts";
 import type { Rows } from "./view.ts";
 
-/** Segments of one model, dealt into the same lists. */
+/** Segments of one model, assigned to the same lists. */
 export interface Lists {
   readonly searcher: Searcher;
   readonly prober: Prober;

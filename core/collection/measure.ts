@@ -1,7 +1,7 @@
 // Measures what each recall takes, with some of the collection's own rows as the queries. A true neighbour is found if
 // its list is probed and its code is among the candidates. So its two ranks tell its fate under every setting at once.
 import { numberAt, wordsOf } from "../ids.ts";
-import { dealCodes } from "../indexing/deal.ts";
+import { assignLists } from "../indexing/assign.ts";
 import { type Matrix, sliceRows, takeRows } from "../matrix.ts";
 import { createListRanker } from "../search/probes.ts";
 import type { Setting } from "../types/tuning.ts";
@@ -45,12 +45,12 @@ function ranksOf(contents: Contents, lists: Lists, view: View, queries: Matrix, 
     const exactRanks = new Map(neighbours.map((row, rank) => [row, rank]));
     const candidates = rowsIn(foundWords, found.k);
     const places = [...candidates.keys()].filter((place) => exactRanks.has(candidates[place]));
-    const homes = dealCodes(codec, clustering, takeRows(sliceRows(found.codes, query * found.k), places));
+    const assignments = assignLists(codec, clustering, takeRows(sliceRows(found.codes, query * found.k), places));
     for (let rank = 0; rank < probes; rank++) listRanks[orders[query * probes + rank]] = rank;
     const own = candidates.indexOf(self);
     return places.map((place, at) => ({
       exact: exactRanks.get(candidates[place]) as number,
-      list: listRanks[homes[at]],
+      list: listRanks[assignments[at]],
       code: own >= 0 && own < place ? place - 1 : place,
     }));
   });

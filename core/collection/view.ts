@@ -81,7 +81,7 @@ export function sharesOf(codec: Codec, filtered: View, all: View): Shares {
   const [some, whole] = [filtered, all].map(({ parts }) => parts[0]);
   const overall = filtered.count() / all.count();
   const share = some.live / whole.live;
-  const lists = whole.segment.directory.listPieces.length - 1;
+  const lists = whole.segment.directory.listOffsets.length - 1;
   let excess = 0;
   let pairs = 0;
   for (let list = 0; list < lists; list += Math.ceil(lists / SAMPLE_LISTS)) {

@@ -1,15 +1,15 @@
-// An index as a stream, with a directory at its end. Its pieces lie in the file as the scan reads them, and a search
+// An index as a stream, with a directory at its end. Its sublists lie in the file as the scan reads them, and a search
 // reads and checks only those that it probes.
 import { type RandomAccess, viewOf } from "../bytes.ts";
 import type { Kernels } from "../kernels/index.ts";
-import { pieceBytes } from "../kernels/plain/pieces.ts";
+import { sublistBytes } from "../kernels/plain/sublists.ts";
 import { lazy } from "../lazy.ts";
-import { MAX_BYTES, MAX_K, MAX_LISTS, MAX_ORDINAL_BITS, PIECE_ROWS, PIECE_SLACK } from "../limits.ts";
+import { MAX_BYTES, MAX_K, MAX_LISTS, MAX_ORDINAL_BITS, SUBLIST_ROWS, SUBLIST_SLACK } from "../limits.ts";
 import { type Codec, createCodec, hasNibbles } from "../model/codec.ts";
 import type { NamedModel } from "../model/model.ts";
 import { type IdTable, idTableOf } from "../segments/id-table.ts";
-import { alignedBytes, pack, pieceStart } from "../segments/pack.ts";
-import { createWindows, listPiecesOf, ordinalBitsFor, type Segment } from "../segments/segment.ts";
+import { alignedBytes, pack, sublistStart } from "../segments/pack.ts";
+import { createWindows, listOffsetsOf, ordinalBitsFor, type Segment } from "../segments/segment.ts";
 import { type StoredIndex, storedIndex } from "../segments/stored.ts";
 import { inBatches } from "../types/codes.ts";
 import type { Index } from "../types/index.ts";
@@ -38,12 +38,12 @@ import {
   wrongKind,
 } from "./stream.ts";
 
-/** The format version that brought pieces. */
+/** The format version that brought sublists. */
 const VERSION = 3;
 const OPENING = '{"kind":"index"';
 /** How much of a file's start `isIndex` needs. */
 export const INDEX_SIGNATURE_BYTES = FIRST_FRAME + FRAME_PREFIX + OPENING.length;
-/** The directory ends with three uint32: the number of pieces, and the lengths of the id table's two arrays. */
+/** The directory ends with three uint32: the number of sublists, and the lengths of the id table's two arrays. */
 const COUNTS_BYTES = 12;
 
 export const isIndex = (start: Uint8Array): boolean =>
@@ -77,15 +77,15 @@ export function* writeIndex(kernels: Kernels, index: Index): Generator<Uint8Arra
   const ordinalBits = ordinalBitsFor(count);
   const directory: number[] = [];
   for (let list = 0; list < lists; list++) {
-    for (const entries of inBatches(index.read(list), PIECE_ROWS)) {
-      const { store, pieceStarts, pieceRows, pieceCells } = pack(codec, entries, table, ordinalBits);
-      for (const [piece, rows] of pieceRows.entries()) {
+    for (const entries of inBatches(index.read(list), SUBLIST_ROWS)) {
+      const { store, sublistStarts, sublistRows, sublistCells } = pack(codec, entries, table, ordinalBits);
+      for (const [sublist, rows] of sublistRows.entries()) {
         const packed = store.subarray(
-          pieceStarts[piece],
-          pieceStarts[piece] + pieceBytes(rows, codec.columns, ordinalBits),
+          sublistStarts[sublist],
+          sublistStarts[sublist] + sublistBytes(rows, codec.columns, ordinalBits),
         );
-        yield* frame("PIEC", paddingTo(pieceStart(position + FRAME_PREFIX, rows)), packed);
-        directory.push(list, pieceCells[piece], rows);
+        yield* frame("PIEC", paddingTo(sublistStart(position + FRAME_PREFIX, rows)), packed);
+        directory.push(list, sublistCells[sublist], rows);
       }
     }
   }
@@ -95,39 +95,39 @@ export function* writeIndex(kernels: Kernels, index: Index): Generator<Uint8Arra
   yield writer.end(count);
 }
 
-/** Checks the directory, and works out from it where each piece's frame lies. */
+/** Checks the directory, and works out from it where each sublist's frame lies. */
 function readDirectory({ file, codec, lists, count, start }: IndexFile) {
   const countsAt = file.size - END_FRAME_BYTES - FRAME_CHECK - COUNTS_BYTES;
   if (countsAt < start) throw misplaced();
-  const [pieces, idCount, ordinalCount] = new Uint32Array(readAt(file, countsAt, COUNTS_BYTES).buffer);
-  const directoryAt = countsAt - 12 * pieces - FRAME_PREFIX;
+  const [sublists, idCount, ordinalCount] = new Uint32Array(readAt(file, countsAt, COUNTS_BYTES).buffer);
+  const directoryAt = countsAt - 12 * sublists - FRAME_PREFIX;
   const numbers = new Int32Array(readEnd({ file, codec, count, start }, directoryAt).slice().buffer);
-  const [pieceLists, pieceCells, pieceRows] = [0, 1, 2].map((field) =>
-    new Int32Array(pieces).map((_, piece) => numbers[3 * piece + field]),
+  const [sublistLists, sublistCells, sublistRows] = [0, 1, 2].map((field) =>
+    new Int32Array(sublists).map((_, sublist) => numbers[3 * sublist + field]),
   );
   const cells = codec.model.tensors.cells?.shape[0] ?? 1;
   const { columns } = codec;
   const ordinalBits = ordinalBitsFor(count);
-  const pieceStarts = new Float64Array(pieces);
-  const frames = new Float64Array(pieces + 1).fill(start);
+  const sublistStarts = new Float64Array(sublists);
+  const frames = new Float64Array(sublists + 1).fill(start);
   let total = 0;
-  pieceRows.forEach((rows, piece) => {
-    const inOrder = pieceLists[piece] >= (pieceLists[piece - 1] ?? 0) && pieceLists[piece] < lists;
-    if (!inOrder || rows < 1 || rows > PIECE_ROWS || pieceCells[piece] >>> 0 >= cells) {
+  sublistRows.forEach((rows, sublist) => {
+    const inOrder = sublistLists[sublist] >= (sublistLists[sublist - 1] ?? 0) && sublistLists[sublist] < lists;
+    if (!inOrder || rows < 1 || rows > SUBLIST_ROWS || sublistCells[sublist] >>> 0 >= cells) {
       throw malformed("the index's directory does not fit its header");
     }
-    pieceStarts[piece] = pieceStart(frames[piece] + FRAME_PREFIX, rows);
-    frames[piece + 1] = pieceStarts[piece] + pieceBytes(rows, columns, ordinalBits) + FRAME_CHECK;
+    sublistStarts[sublist] = sublistStart(frames[sublist] + FRAME_PREFIX, rows);
+    frames[sublist + 1] = sublistStarts[sublist] + sublistBytes(rows, columns, ordinalBits) + FRAME_CHECK;
     total += rows;
   });
-  if (idsStart(frames[pieces]) + 8 * (idCount + ordinalCount) + FRAME_CHECK !== directoryAt) throw misplaced();
+  if (idsStart(frames[sublists]) + 8 * (idCount + ordinalCount) + FRAME_CHECK !== directoryAt) throw misplaced();
   if (total !== count || ordinalBits > MAX_ORDINAL_BITS) throw malformed("the index's counts disagree");
-  const listPieces = listPiecesOf(pieceLists, lists);
-  const directory = { listPieces, pieceStarts, pieceRows, pieceCells, columns, ordinalBits };
+  const listOffsets = listOffsetsOf(sublistLists, lists);
+  const directory = { listOffsets, sublistStarts, sublistRows, sublistCells, columns, ordinalBits };
   return { directory, frames, idCount, ordinalCount, directoryAt };
 }
 
-function openPieces(opened: IndexFile, memory: number): Segment {
+function openSublists(opened: IndexFile, memory: number): Segment {
   const { file, codec, count } = opened;
   const { directory, frames, idCount, ordinalCount, directoryAt } = readDirectory(opened);
 
@@ -157,14 +157,14 @@ function openPieces(opened: IndexFile, memory: number): Segment {
   const windows = createWindows(
     directory,
     {
-      extentOf: (piece) => [frames[piece] - FRAME_CHECK, frames[piece + 1] + PIECE_SLACK - FRAME_CHECK],
+      extentOf: (sublist) => [frames[sublist] - FRAME_CHECK, frames[sublist + 1] + SUBLIST_SLACK - FRAME_CHECK],
       view: file.view,
       stamp: file.stamp,
-      fill(piece, store, storeStart) {
-        const from = frames[piece] - FRAME_CHECK;
-        file.read(store.subarray(from - storeStart, frames[piece + 1] - storeStart), from);
+      fill(sublist, store, storeStart) {
+        const from = frames[sublist] - FRAME_CHECK;
+        file.read(store.subarray(from - storeStart, frames[sublist + 1] - storeStart), from);
       },
-      check: (piece, store, storeStart) => checked("PIEC", frames[piece], frames[piece + 1], store, storeStart),
+      check: (sublist, store, storeStart) => checked("PIEC", frames[sublist], frames[sublist + 1], store, storeStart),
     },
     memory,
   );
@@ -189,13 +189,13 @@ function readCellLists({ tensors }: NamedModel, payload: Uint8Array, lists: numb
 }
 
 export interface Opening {
-  /** Bytes for the pieces of a file that cannot be scanned in place. */
+  /** Bytes for the sublists of a file that cannot be scanned in place. */
   readonly memory?: number;
   /** Of the index's model, if that is at hand. The file's copy is then passed over. */
   readonly codec?: Codec<NamedModel>;
 }
 
-/** Checks the model, the centroids and the directory now, and each piece when it is first read. */
+/** Checks the model, the centroids and the directory now, and each sublist when it is first read. */
 export function openIndex(kernels: Kernels, file: RandomAccess, opening: Opening = {}): StoredIndex {
   const frameAt = (position: number, type: string) => readFrameAt(kernels, readAt.bind(null, file), position, type);
   const start = readAt(file, 0, FIRST_FRAME);
@@ -220,7 +220,7 @@ export function openIndex(kernels: Kernels, file: RandomAccess, opening: Opening
     ranges: parseRanges(header.ranges),
   };
   const version = viewOf(start).getUint32(8, true);
-  const open = version < VERSION ? openRowLists : openPieces;
+  const open = version < VERSION ? openRowLists : openSublists;
   return storedIndex(
     codec,
     about,

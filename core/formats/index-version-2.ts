@@ -1,17 +1,17 @@
-// Indexes of format version 2 hold their codes row by row. Each piece is repacked when a search first needs it.
+// Indexes of format version 2 hold their codes row by row. Each sublist is repacked when a search first needs it.
 //   LIST  uint32 list, uint32 rows, codes uint8[rows, bytes], then the rising ids as LEB128 gaps
 //   IDS.  uint64 n, then n such gaps: the first and the last id of each run
 //   DIRE  uint64[lists + 2], where each list, IDS. and DIRE start in the file; then uint64[lists], each list's rows
 import { viewOf } from "../bytes.ts";
 import { sizeOfSet } from "../id-set.ts";
 import type { Kernels } from "../kernels/index.ts";
-import { pieceBytes } from "../kernels/plain/pieces.ts";
+import { sublistBytes } from "../kernels/plain/sublists.ts";
 import { lazy } from "../lazy.ts";
-import { PIECE_ROWS, PIECE_SLACK } from "../limits.ts";
+import { SUBLIST_ROWS, SUBLIST_SLACK } from "../limits.ts";
 import { hasNibbles } from "../model/codec.ts";
 import { idTableOf } from "../segments/id-table.ts";
-import { pack, pieceStart } from "../segments/pack.ts";
-import { createWindows, listPiecesOf, ordinalBitsFor, type Segment } from "../segments/segment.ts";
+import { pack, sublistStart } from "../segments/pack.ts";
+import { createWindows, listOffsetsOf, ordinalBitsFor, type Segment } from "../segments/segment.ts";
 import { FRAME_OVERHEAD, readFrameAt } from "./frames.ts";
 import { END_FRAME_BYTES, type IndexFile, misplaced, readEnd } from "./index-parts.ts";
 import { readAt } from "./source.ts";
@@ -45,19 +45,19 @@ export function openRowLists(opened: IndexFile, memory: number): Segment {
   const frameAt = (position: number, type: string) => readFrameAt(kernels, readAt.bind(null, file), position, type);
 
   // Every frame of a list but its last is full.
-  const pieces = [...sizes].flatMap((size, list) =>
-    Array.from({ length: Math.ceil(size / PIECE_ROWS) }, (_, place) => ({
+  const sublists = [...sizes].flatMap((size, list) =>
+    Array.from({ length: Math.ceil(size / SUBLIST_ROWS) }, (_, place) => ({
       list,
-      rows: Math.min(PIECE_ROWS, size - place * PIECE_ROWS),
-      /** That of a later piece is known once the one before has been read. */
+      rows: Math.min(SUBLIST_ROWS, size - place * SUBLIST_ROWS),
+      /** That of a later sublist is known once the one before has been read. */
       frame: place ? 0 : positions[list],
     })),
   );
   const ordinalBits = ordinalBitsFor(count);
-  const sizeOf = (piece: number): number => pieceBytes(pieces[piece].rows, columns, ordinalBits);
-  const pieceStarts = new Float64Array(pieces.length);
-  for (let piece = 1; piece < pieces.length; piece++) {
-    pieceStarts[piece] = pieceStart(pieceStarts[piece - 1] + sizeOf(piece - 1), pieces[piece].rows);
+  const sizeOf = (sublist: number): number => sublistBytes(sublists[sublist].rows, columns, ordinalBits);
+  const sublistStarts = new Float64Array(sublists.length);
+  for (let sublist = 1; sublist < sublists.length; sublist++) {
+    sublistStarts[sublist] = sublistStart(sublistStarts[sublist - 1] + sizeOf(sublist - 1), sublists[sublist].rows);
   }
 
   const idTable = lazy(() => {
@@ -68,27 +68,28 @@ export function openRowLists(opened: IndexFile, memory: number): Segment {
     return idTableOf(set);
   });
 
-  function fill(piece: number, store: Uint8Array, storeStart: number): void {
-    const { list, rows, frame } = pieces[piece];
+  function fill(sublist: number, store: Uint8Array, storeStart: number): void {
+    const { list, rows, frame } = sublists[sublist];
     const { payload, end } = frameAt(frame, "LIST");
     const stated = payload.length < 8 + rows * bytes ? [] : [0, 4].map((at) => viewOf(payload).getUint32(at, true));
     if (stated[0] !== list || stated[1] !== rows) throw malformed(`list ${list} does not fit the directory`);
-    if (pieces[piece + 1]?.list === list) pieces[piece + 1].frame = end;
+    if (sublists[sublist + 1]?.list === list) sublists[sublist + 1].frame = end;
     const codes = { data: payload.subarray(8, 8 + rows * bytes), rows, dim: bytes };
     const ids = unpackIds(kernels, payload.subarray(8 + rows * bytes), rows);
     const packed = pack(codec, { ids, codes }, idTable(), ordinalBits).store;
-    store.set(packed.subarray(0, sizeOf(piece)), pieceStarts[piece] - storeStart);
+    store.set(packed.subarray(0, sizeOf(sublist)), sublistStarts[sublist] - storeStart);
   }
 
-  const pieceLists = Int32Array.from(pieces, ({ list }) => list);
+  const sublistLists = Int32Array.from(sublists, ({ list }) => list);
   const directory = {
-    listPieces: listPiecesOf(pieceLists, lists),
-    pieceStarts,
-    pieceRows: Int32Array.from(pieces, ({ rows }) => rows),
-    pieceCells: new Int32Array(pieces.length),
+    listOffsets: listOffsetsOf(sublistLists, lists),
+    sublistStarts,
+    sublistRows: Int32Array.from(sublists, ({ rows }) => rows),
+    sublistCells: new Int32Array(sublists.length),
     columns,
     ordinalBits,
   };
-  const extentOf = (piece: number) => [pieceStarts[piece], pieceStarts[piece] + sizeOf(piece) + PIECE_SLACK] as const;
+  const extentOf = (sublist: number) =>
+    [sublistStarts[sublist], sublistStarts[sublist] + sizeOf(sublist) + SUBLIST_SLACK] as const;
   return { count, directory, idTable, windows: createWindows(directory, { extentOf, fill }, memory) };
 }

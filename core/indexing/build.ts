@@ -1,4 +1,4 @@
-// From codes and indexes to one index, in memory that does not grow with them.
+// Builds one IVF index from codes and indexes, in memory that does not grow with them.
 import type { Spool } from "../bytes.ts";
 import { UsageError } from "../errors.ts";
 import { difference, type IdSet, NO_IDS, rangesOfSet, setOfRanges, sizeOfSet, union } from "../id-set.ts";
@@ -12,7 +12,7 @@ import { createRandom, createReservoir } from "../random.ts";
 import { type CodeRun, type Entries, entriesOfRun, inBatches, selectRun } from "../types/codes.ts";
 import type { Index } from "../types/index.ts";
 import { cluster, sampleSize, usualLists } from "./cluster.ts";
-import { type Dealt, deal, disjointUnion, emptyIndex, withBatches, without } from "./edit.ts";
+import { type AssignedBatch, assignBatch, disjointUnion, emptyIndex, withBatches, without } from "./edit.ts";
 import { restore, type Stored, store } from "./store.ts";
 
 export type Part = Index | Batches<CodeRun>;
@@ -32,7 +32,7 @@ export interface BuildReport {
   readonly done?: number;
 }
 
-/** Of ids and codes, in a batch that is dealt into lists. */
+/** Of ids and codes, in a batch that is assigned to lists at once. */
 const BATCH_BYTES = 1 << 26;
 
 const isIndex = (part: Part): part is Index => "centroids" in part;
@@ -130,12 +130,12 @@ export async function* buildIndex(
     for (; !step.done; step = clustering.next()) yield { phase: "clustering", done: step.value };
     host = emptyIndex(model, step.value);
   }
-  const batches: Dealt[] = [];
-  let dealt = 0;
+  const batches: AssignedBatch[] = [];
+  let assigned = 0;
   for (const entries of inBatches(arriving(), Math.floor(BATCH_BYTES / (8 + bytes)))) {
-    batches.push(deal(codec, host, entries, spool));
-    dealt += entries.ids.length;
-    yield { phase: "assigning", done: dealt / count };
+    batches.push(assignBatch(codec, host, entries, spool));
+    assigned += entries.ids.length;
+    yield { phase: "assigning", done: assigned / count };
   }
   return { index: withBatches({ ...host, ranges: rangesOfSet(had) }, batches, added, spool), notFound };
 }

@@ -1,4 +1,4 @@
-// Makes an index's lists from a sample of its codes.
+// Trains an IVF index's coarse quantizer, by k-means on a sample of its codes, and picks its default nprobe.
 import { MAX_CENTROID_FLOATS } from "../limits.ts";
 import { type Codes, concatRows, type Matrix, sliceRows, takeRows, zeros } from "../matrix.ts";
 import { assign, meansOf } from "../model/centroids.ts";
@@ -9,7 +9,7 @@ import { createRandom, permutation, type Random } from "../random.ts";
 import { createExactSearch } from "../search/exact.ts";
 import { createListRanker } from "../search/probes.ts";
 import type { Clustering } from "../types/index.ts";
-import { dealCodes, type Lists, rowsByGroup } from "./deal.ts";
+import { assignLists, type Lists, rowsByGroup } from "./assign.ts";
 
 const ROUNDS = 12;
 const ROWS_A_LIST = 96;
@@ -59,8 +59,8 @@ function usualProbes(codec: Codec, codes: Codes, vectors: Matrix, lists: Lists):
     (_, query) => ids[query * k + (ids[query * k] === query ? k - 1 : 0)],
   );
   const rank = createListRanker(codec, lists.centroids);
-  const needed = dealCodes(codec, lists, takeRows(codes, others)).map(
-    (home, query) => 1 + rank(sliceRows(queries, query, query + 1), lists.centroids.rows).data.indexOf(home),
+  const needed = assignLists(codec, lists, takeRows(codes, others)).map(
+    (list, query) => 1 + rank(sliceRows(queries, query, query + 1), lists.centroids.rows).data.indexOf(list),
   );
   return needed.sort()[Math.floor(COVERAGE * needed.length)];
 }
@@ -78,8 +78,8 @@ function* kMeans({ kernels }: Codec, vectors: Matrix, count: number, random: Ran
 /** Fewer lists than cells: each holds the cells that are nearest to it. */
 function* groupCells(codec: Codec, cells: Matrix, count: number, random: Random): Generator<number, Lists> {
   const centroids = yield* kMeans(codec, takeRows(cells, permutation(cells.rows, random)), count, random);
-  const homes = assign(codec.kernels, centroids, cells);
-  return { centroids, cellLists: new Int32Array(2 * cells.rows).map((_, at) => (at % 2 ? 1 : homes[at / 2])) };
+  const assignments = assign(codec.kernels, centroids, cells);
+  return { centroids, cellLists: new Int32Array(2 * cells.rows).map((_, at) => (at % 2 ? 1 : assignments[at / 2])) };
 }
 
 /** For each cell, its lists: one, and a share of the rest that follows its size, but no more than it has rows. */
@@ -93,16 +93,16 @@ function shareLists(sizes: readonly number[], lists: number): number[] {
   return shares;
 }
 
-/** At least as many lists as cells: the larger cells are cut up. `homes` gives the cell of each vector. */
+/** At least as many lists as cells: the larger cells are cut up. `vectorCells` gives the cell of each vector. */
 function* splitCells(
   codec: Codec,
   vectors: Matrix,
-  homes: Int32Array,
+  vectorCells: Int32Array,
   count: number,
   random: Random,
 ): Generator<number, Lists> {
   const cells = cellsOf(codec.model.tensors);
-  const members = rowsByGroup(homes, cells.rows);
+  const members = rowsByGroup(vectorCells, cells.rows);
   const shares = shareLists(
     members.map((rows) => rows.length),
     count,

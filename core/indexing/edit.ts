@@ -4,14 +4,14 @@ import { DataError } from "../errors.ts";
 import { coverOf, difference, type IdSet, intersection, NO_IDS, setOfRanges, sizeOfSet, union } from "../id-set.ts";
 import type { IdRange } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
-import { PIECE_ROWS } from "../limits.ts";
+import { SUBLIST_ROWS } from "../limits.ts";
 import type { Codec } from "../model/codec.ts";
 import type { NamedModel } from "../model/model.ts";
 import { idTableOf, ordinalsOf } from "../segments/id-table.ts";
 import { type Masked, readList, shownIds } from "../segments/masked.ts";
 import { type Entries, takeEntries } from "../types/codes.ts";
 import type { Clustering, Index } from "../types/index.ts";
-import { dealCodes, sortByGroup } from "./deal.ts";
+import { assignLists, sortByGroup } from "./assign.ts";
 import { restore, type Stored, store } from "./store.ts";
 
 /** An index names the ids that it has had in at most this many ranges, since every search's header repeats them. */
@@ -71,18 +71,18 @@ export function without(kernels: Kernels, index: Index, deleted: IdSet): Index {
 }
 
 /** A batch in order of list: list l has its rows from starts[l] up to starts[l + 1]. */
-export interface Dealt extends Stored {
+export interface AssignedBatch extends Stored {
   readonly starts: Int32Array;
 }
 
-/** Deals the entries into the lists, and sets them aside in `spool`. */
-export function deal(codec: Codec, clustering: Clustering, entries: Entries, spool: Spool): Dealt {
-  const { order, starts } = sortByGroup(dealCodes(codec, clustering, entries.codes), clustering.centroids.rows);
+/** Assigns the entries to their lists, and sets them aside in `spool`. */
+export function assignBatch(codec: Codec, clustering: Clustering, entries: Entries, spool: Spool): AssignedBatch {
+  const { order, starts } = sortByGroup(assignLists(codec, clustering, entries.codes), clustering.centroids.rows);
   return { ...store(spool, takeEntries(entries, order)), starts };
 }
 
 /** The index with these batches, whose ids are `added`, at the ends of its lists. */
-export function withBatches(index: Index, batches: readonly Dealt[], added: IdSet, spool: Spool): Index {
+export function withBatches(index: Index, batches: readonly AssignedBatch[], added: IdSet, spool: Spool): Index {
   const ids = disjointUnion(index.ids(), added);
   return {
     ...index,
@@ -93,8 +93,8 @@ export function withBatches(index: Index, batches: readonly Dealt[], added: IdSe
       yield* index.read(list);
       for (const batch of batches) {
         const end = batch.starts[list + 1];
-        for (let start = batch.starts[list]; start < end; start += PIECE_ROWS) {
-          yield restore(spool, batch, start, Math.min(end, start + PIECE_ROWS));
+        for (let start = batch.starts[list]; start < end; start += SUBLIST_ROWS) {
+          yield restore(spool, batch, start, Math.min(end, start + SUBLIST_ROWS));
         }
       }
     },

@@ -1,5 +1,5 @@
-// An index that is edited in memory. A deletion sets bits in a mask, and an addition makes a small segment. Small
-// segments are merged, so that a search meets only a few; the stored one is rewritten only when all is written out.
+// An index that is edited in memory, as in Lucene. A deletion sets tombstones in a mask, and an addition makes a small
+// segment. Small segments are merged, so that a search meets only a few; the stored one is rewritten only when saved.
 import { DataError } from "../errors.ts";
 import { setOfIds, sizeOfSet } from "../id-set.ts";
 import { countIds } from "../ids.ts";
@@ -9,38 +9,38 @@ import { packSegment, unpack } from "../segments/pack.ts";
 import type { StoredIndex } from "../segments/stored.ts";
 import { concatEntries, type Entries, sliceEntries, takeEntries } from "../types/codes.ts";
 import type { Index } from "../types/index.ts";
-import { dealCodes } from "./deal.ts";
+import { assignLists } from "./assign.ts";
 import { joinedIndex, rangesWith, repeatedId } from "./edit.ts";
 
-/** A segment takes in the next newer one while it has fewer rows than this, or than this many times that one's. */
+/** A segment is merged with the next newer one while it has fewer rows than this, or than this many times that one's. */
 const LEAST_ROWS = 256;
 const GROWTH = 4;
 const MOST_SEGMENT_BYTES = 2 ** 28;
 
-interface Homed extends Entries {
+interface Assigned extends Entries {
   /** The list of each row. */
-  readonly homes: Int32Array;
+  readonly assignments: Int32Array;
 }
 
 /** The rows that a segment in memory shows. */
-function rowsOf(codec: Codec, { segment, mask }: Masked): Homed {
+function rowsOf(codec: Codec, { segment, mask }: Masked): Assigned {
   const [window] = segment.windows([]);
-  const { listPieces, pieceRows } = window;
-  const all = unpack(codec, segment.idTable(), window, 0, pieceRows.length);
-  const homes = new Int32Array(segment.count);
-  for (let piece = 0, list = 0, row = 0; piece < pieceRows.length; row += pieceRows[piece++]) {
-    while (listPieces[list + 1] <= piece) list++;
-    homes.fill(list, row, row + pieceRows[piece]);
+  const { listOffsets, sublistRows } = window;
+  const all = unpack(codec, segment.idTable(), window, 0, sublistRows.length);
+  const assignments = new Int32Array(segment.count);
+  for (let sublist = 0, list = 0, row = 0; sublist < sublistRows.length; row += sublistRows[sublist++]) {
+    while (listOffsets[list + 1] <= sublist) list++;
+    assignments.fill(list, row, row + sublistRows[sublist]);
   }
   const shown = shownRows(all, mask);
-  return { ...takeEntries(all, shown), homes: shown.map((row) => homes[row]) };
+  return { ...takeEntries(all, shown), assignments: shown.map((row) => assignments[row]) };
 }
 
-function joined(older: Homed, newer: Homed): Homed {
-  const homes = new Int32Array(older.homes.length + newer.homes.length);
-  homes.set(older.homes);
-  homes.set(newer.homes, older.homes.length);
-  return { ...concatEntries([older, newer]), homes };
+function merged(older: Assigned, newer: Assigned): Assigned {
+  const assignments = new Int32Array(older.assignments.length + newer.assignments.length);
+  assignments.set(older.assignments);
+  assignments.set(newer.assignments, older.assignments.length);
+  return { ...concatEntries([older, newer]), assignments };
 }
 
 /** A call that fails changes nothing. */
@@ -57,11 +57,12 @@ export function createGrowingIndex(stored: StoredIndex) {
 
   function withRows(held: readonly Masked[], entries: Entries): Masked[] {
     const kept = [...held];
-    let rows: Homed = { ...entries, homes: dealCodes(codec, stored, entries.codes) };
-    const takesIn = ({ live }: Masked): boolean =>
+    let rows: Assigned = { ...entries, assignments: assignLists(codec, stored, entries.codes) };
+    const shouldMerge = ({ live }: Masked): boolean =>
       live < Math.max(LEAST_ROWS, GROWTH * rows.ids.length) && live + rows.ids.length <= mostRows;
-    while (kept.length > 1 && takesIn(kept[kept.length - 1])) rows = joined(rowsOf(codec, kept.pop() as Masked), rows);
-    return [...kept, unmasked(packSegment(codec, rows, setOfIds(rows.ids), { lists, homes: rows.homes }))];
+    while (kept.length > 1 && shouldMerge(kept[kept.length - 1]))
+      rows = merged(rowsOf(codec, kept.pop() as Masked), rows);
+    return [...kept, unmasked(packSegment(codec, rows, setOfIds(rows.ids), { lists, assignments: rows.assignments }))];
   }
 
   return {

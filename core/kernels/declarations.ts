@@ -74,11 +74,11 @@ const nibbleCodes = { ...nibbles, codes: "bytes", bytes: "size", cells: "floats"
 
 const idTable = { firstIds: "longs", firstOrdinals: "longs?" } as const;
 
-const pieces = {
+const sublists = {
   store: "bytes",
   storeStart: "real",
-  pieceStarts: "doubles",
-  pieceRows: "ints",
+  sublistStarts: "doubles",
+  sublistRows: "ints",
   columns: "size",
   ordinalBits: "size",
 } as const;
@@ -231,9 +231,9 @@ export const DECLARATIONS = {
     bound: "real",
   },
   rankLists: { probed: "ints", scores: "floats", queryCount: "size", lists: "size", probes: "size" },
-  packPieces: { ...pieces, codes: "bytes", ordinals: "doubles", order: "ints" },
-  unpackPieces: { ids: "longs", ordinals: "doubles", codes: "bytes", ...pieces, ...idTable },
-  scanPieces: {
+  packSublists: { ...sublists, codes: "bytes", ordinals: "doubles", order: "ints" },
+  unpackSublists: { ids: "longs", ordinals: "doubles", codes: "bytes", ...sublists, ...idTable },
+  scanLists: {
     ids: "longs",
     distances: "doubles",
     picked: "bytes",
@@ -243,10 +243,10 @@ export const DECLARATIONS = {
     tables: "floats",
     probed: "ints",
     probes: "size",
-    listPieces: "ints",
-    firstPiece: "size",
-    ...pieces,
-    pieceCells: "ints",
+    listOffsets: "ints",
+    firstSublist: "size",
+    ...sublists,
+    sublistCells: "ints",
     ...idTable,
     mask: "bytes?",
     queries: "floats?",

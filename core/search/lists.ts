@@ -1,4 +1,4 @@
-// The scan of segments: of an index's nearest lists, or of the one list of plain nibble codes.
+// IVF search: the scan of a query's nprobe nearest lists in each segment. Plain nibble codes are a segment of one list.
 import { lazy } from "../lazy.ts";
 import { type Matrix, takeRows } from "../matrix.ts";
 import type { Codec } from "../model/codec.ts";
@@ -29,7 +29,7 @@ export function scanSegments(
     const table = segment.idTable();
     for (const window of segment.windows(probed.data)) {
       // Spreading these would slow a lone query by a tenth: V8 makes a new shape for the result each time.
-      if (codec.kernels.scanPieces(Object.assign({ mask }, shortlists, asked, window, table, terms))) refuseTables();
+      if (codec.kernels.scanLists(Object.assign({ mask }, shortlists, asked, window, table, terms))) refuseTables();
     }
   }
 }
@@ -50,7 +50,7 @@ export interface Probing {
   readonly idsOnly?: boolean;
 }
 
-/** An index's lists, ready to be probed in any segments that were dealt into them. */
+/** An index's lists, ready to be probed in any segments that were assigned to them. */
 export function createProber(codec: Codec, { centroids, probes: usual }: Clustering) {
   const lists = centroids.rows;
   const ranker = lazy(() => createListRanker(codec, centroids));

@@ -1,4 +1,4 @@
-// The scan of a few queries over codes whose norms are implied. A norm costs far more than a look at a code, so it is
+// ADC for a few queries over codes whose norms are implied. A norm costs far more than a look at a code, so it is
 // worked out only for the codes that would get in with the least norm there is. The results are those of `shortlist`.
 import { allocate } from "../bytes.ts";
 import { CODEWORDS, MAX_TABLE_ENTRY } from "../limits.ts";

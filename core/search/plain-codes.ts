@@ -1,4 +1,4 @@
-// The scan of codes that are in no index.
+// The exhaustive ADC scan of codes that are in no index.
 import { difference, type IdSet, intersection, setOfRanges, sizeOfSet } from "../id-set.ts";
 import { idRange } from "../ids.ts";
 import { lazy } from "../lazy.ts";

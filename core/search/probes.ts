@@ -1,4 +1,4 @@
-// Which of an index's lists each query reads.
+// The coarse search of IVF: which of an index's lists each query probes.
 import { reusable } from "../bytes.ts";
 import { packed, squaredLengths } from "../kernels/buffers.ts";
 import { BF16, INT8, TRANSPOSE_B } from "../kernels/index.ts";

@@ -1,4 +1,4 @@
-// The second stage of a search: candidates are ranked again.
+// The second stage of a search, which Faiss calls refinement: candidates are ranked again.
 import { type Batches, type Matrix, within } from "../matrix.ts";
 import { hasNibbles } from "../model/codec.ts";
 import { type Answers, type Candidates, fingerprintRows, sliceResults } from "../types/results.ts";

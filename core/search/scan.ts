@@ -1,3 +1,5 @@
+// The first stage of a search: asymmetric distance computation (ADC), which sums a query's table entries for each code.
+// The paper calls that sum d2.
 import { allocate } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import { wordsOf } from "../ids.ts";

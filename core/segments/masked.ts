@@ -1,4 +1,4 @@
-// A segment under a mask, which has a bit for each ordinal. A deletion and a filter both hide rows by setting theirs.
+// Tombstones and filters. A segment's mask has a bit for each ordinal, and both hide a row by setting its bit.
 import { difference, type IdFilter, type IdSet, setOfIds } from "../id-set.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { idOf } from "../kernels/plain/ids.ts";
@@ -89,23 +89,23 @@ export function shownIds({ segment, mask, live }: Masked): IdSet {
 export const shownRows = ({ ordinals }: Unpacked, mask?: Uint8Array): Int32Array =>
   new Int32Array(ordinals.length).map((_, row) => row).filter((row) => !isHidden(mask, ordinals[row]));
 
-function* piecesIn(codec: Codec, segment: Segment, list: number): Generator<Unpacked> {
-  const { listPieces } = segment.directory;
+function* sublistsIn(codec: Codec, segment: Segment, list: number): Generator<Unpacked> {
+  const { listOffsets } = segment.directory;
   for (const window of segment.windows([list])) {
-    const end = Math.min(window.pieceRows.length, listPieces[list + 1] - window.firstPiece);
-    for (let piece = Math.max(0, listPieces[list] - window.firstPiece); piece < end; piece++) {
-      yield unpack(codec, segment.idTable(), window, piece, piece + 1);
+    const end = Math.min(window.sublistRows.length, listOffsets[list + 1] - window.firstSublist);
+    for (let sublist = Math.max(0, listOffsets[list] - window.firstSublist); sublist < end; sublist++) {
+      yield unpack(codec, segment.idTable(), window, sublist, sublist + 1);
     }
   }
 }
 
-/** The rows of one list that are shown, a piece at a time. */
+/** The rows of one list that are shown, a sublist at a time. */
 export function* readList(codec: Codec, { segment, mask }: Masked, list: number): Generator<Entries> {
-  for (const rows of piecesIn(codec, segment, list)) yield mask ? takeEntries(rows, shownRows(rows, mask)) : rows;
+  for (const rows of sublistsIn(codec, segment, list)) yield mask ? takeEntries(rows, shownRows(rows, mask)) : rows;
 }
 
 /** How many rows of one list each of these masks shows. */
 export function shownInList(codec: Codec, segment: Segment, list: number, masks: readonly Masked["mask"][]): number[] {
-  const pieces = [...piecesIn(codec, segment, list)];
-  return masks.map((mask) => pieces.reduce((sum, rows) => sum + shownRows(rows, mask).length, 0));
+  const sublists = [...sublistsIn(codec, segment, list)];
+  return masks.map((mask) => sublists.reduce((sum, rows) => sum + shownRows(rows, mask).length, 0));
 }

@@ -1,27 +1,27 @@
-// From codes to the pieces of a segment, and back.
+// From codes to the sublists of a segment, and back.
 import { bytesOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import type { IdSet } from "../id-set.ts";
 import { numberAt, wordsOf } from "../ids.ts";
 import { alignedFloats, groupIds } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";
-import { pieceBytes } from "../kernels/plain/pieces.ts";
-import { COLUMN_ROWS, MAX_CELLS, PIECE_ROWS, PIECE_SLACK } from "../limits.ts";
+import { sublistBytes } from "../kernels/plain/sublists.ts";
+import { COLUMN_ROWS, MAX_CELLS, SUBLIST_ROWS, SUBLIST_SLACK } from "../limits.ts";
 import { type Codec, hasNibbles } from "../model/codec.ts";
 import { cellsOfCodes, setTrailer, trailerBytes } from "../model/nibbles.ts";
 import type { Entries } from "../types/codes.ts";
 import { type IdTable, idTableOf, ordinalsOf } from "./id-table.ts";
-import { listPiecesOf, ordinalBitsFor, type Pieces, type Segment, slicePieces, type Window } from "./segment.ts";
+import { listOffsetsOf, ordinalBitsFor, type Segment, type Sublists, sliceSublists, type Window } from "./segment.ts";
 
 /** Zeros that start on a cache line. */
 export const alignedBytes = (kernels: Kernels, length: number): Uint8Array =>
   bytesOf(alignedFloats(kernels, Math.ceil(length / 4))).subarray(0, length);
 
-/** Where a piece starts, given the first place that is free. Whole blocks are read fastest from whole cache lines. */
-export const pieceStart = (free: number, rows: number): number =>
+/** Where a sublist starts, given the first place that is free. Whole blocks are read fastest from whole cache lines. */
+export const sublistStart = (free: number, rows: number): number =>
   rows < COLUMN_ROWS ? free : COLUMN_ROWS * Math.ceil(free / COLUMN_ROWS);
 
-/** The rows in order of list, cell and id, cut into pieces. */
+/** The rows in order of list, cell and id, cut into sublists. */
 function arrange({ kernels, model }: Codec, { ids, codes }: Entries, lists?: Int32Array) {
   const byId = groupIds(kernels, ids).order;
   const cells = hasNibbles(model) ? cellsOfCodes(model, codes) : undefined;
@@ -32,60 +32,70 @@ function arrange({ kernels, model }: Codec, { ids, codes }: Entries, lists?: Int
     words[2 * at] = (lists?.[byId[at]] ?? 0) * MAX_CELLS + (cells?.[byId[at]] ?? 0);
   const { order, starts, distinct, groups } = groupIds(kernels, keys);
   for (let at = 0; at < order.length; at++) order[at] = byId[order[at]];
-  const pieceKeys: number[] = [];
+  const sublistKeys: number[] = [];
   const rows: number[] = [];
   const distinctWords = wordsOf(distinct);
   for (let group = 0; group < groups; group++) {
-    for (let first = starts[group]; first < starts[group + 1]; first += PIECE_ROWS) {
-      pieceKeys.push(numberAt(distinctWords, group));
-      rows.push(Math.min(PIECE_ROWS, starts[group + 1] - first));
+    for (let first = starts[group]; first < starts[group + 1]; first += SUBLIST_ROWS) {
+      sublistKeys.push(numberAt(distinctWords, group));
+      rows.push(Math.min(SUBLIST_ROWS, starts[group + 1] - first));
     }
   }
   return {
     order,
-    pieceRows: Int32Array.from(rows),
-    pieceLists: Int32Array.from(pieceKeys.map((key) => key / MAX_CELLS)),
-    pieceCells: Int32Array.from(pieceKeys.map((key) => key % MAX_CELLS)),
+    sublistRows: Int32Array.from(rows),
+    sublistLists: Int32Array.from(sublistKeys.map((key) => key / MAX_CELLS)),
+    sublistCells: Int32Array.from(sublistKeys.map((key) => key % MAX_CELLS)),
   };
 }
 
-export interface Packed extends Pieces {
+export interface Packed extends Sublists {
   readonly store: Uint8Array;
-  readonly pieceLists: Int32Array;
+  readonly sublistLists: Int32Array;
 }
 
 /** Some or all of the entries of a segment that has these ids. `lists` gives each one's list, which is otherwise 0. */
 export function pack(codec: Codec, entries: Entries, table: IdTable, ordinalBits: number, lists?: Int32Array): Packed {
   const { kernels, columns } = codec;
-  const { order, ...pieces } = arrange(codec, entries, lists);
-  const pieceStarts = new Float64Array(pieces.pieceRows.length);
+  const { order, ...sublists } = arrange(codec, entries, lists);
+  const sublistStarts = new Float64Array(sublists.sublistRows.length);
   let free = 0;
-  pieces.pieceRows.forEach((rows, piece) => {
-    pieceStarts[piece] = pieceStart(free, rows);
-    free = pieceStarts[piece] + pieceBytes(rows, columns, ordinalBits);
+  sublists.sublistRows.forEach((rows, sublist) => {
+    sublistStarts[sublist] = sublistStart(free, rows);
+    free = sublistStarts[sublist] + sublistBytes(rows, columns, ordinalBits);
   });
-  const store = alignedBytes(kernels, free + PIECE_SLACK);
+  const store = alignedBytes(kernels, free + SUBLIST_SLACK);
   const ordinals = ordinalsOf(kernels, table, entries.ids);
   if (ordinals.includes(-1)) throw new DataError("a list holds an id that its index does not; make the index again");
   const codes = codec.scannable(entries.codes).data;
-  kernels.packPieces({ store, storeStart: 0, pieceStarts, ...pieces, columns, ordinalBits, codes, ordinals, order });
-  return { store, pieceStarts, ...pieces };
+  kernels.packSublists({
+    store,
+    storeStart: 0,
+    sublistStarts,
+    ...sublists,
+    columns,
+    ordinalBits,
+    codes,
+    ordinals,
+    order,
+  });
+  return { store, sublistStarts, ...sublists };
 }
 
-/** A segment in memory. `ids` is the set of the entries' ids. Without `dealt`, it has one list. */
+/** A segment in memory. `ids` is the set of the entries' ids. Without `assigned`, it has one list. */
 export function packSegment(
   codec: Codec,
   entries: Entries,
   ids: IdSet,
-  dealt?: { readonly lists: number; readonly homes: Int32Array },
+  assigned?: { readonly lists: number; readonly assignments: Int32Array },
 ): Segment {
   const count = entries.ids.length;
   const table = idTableOf(ids);
   const ordinalBits = ordinalBitsFor(count);
-  const { store, pieceLists, ...pieces } = pack(codec, entries, table, ordinalBits, dealt?.homes);
-  const listPieces = listPiecesOf(pieceLists, dealt?.lists ?? 1);
-  const directory = { ...pieces, listPieces, columns: codec.columns, ordinalBits };
-  const windows = [{ ...directory, store, storeStart: 0, firstPiece: 0 }];
+  const { store, sublistLists, ...sublists } = pack(codec, entries, table, ordinalBits, assigned?.assignments);
+  const listOffsets = listOffsetsOf(sublistLists, assigned?.lists ?? 1);
+  const directory = { ...sublists, listOffsets, columns: codec.columns, ordinalBits };
+  const windows = [{ ...directory, store, storeStart: 0, firstSublist: 0 }];
   return { count, directory, idTable: () => table, windows: () => windows };
 }
 
@@ -93,7 +103,7 @@ export interface Unpacked extends Entries {
   readonly ordinals: Float64Array;
 }
 
-/** The window's pieces [first, end), counted within it, with their codes as a stream holds them. */
+/** The window's sublists [first, end), counted within it, with their codes as a stream holds them. */
 export function unpack(
   { kernels, model }: Codec,
   table: IdTable,
@@ -101,21 +111,21 @@ export function unpack(
   first: number,
   end: number,
 ): Unpacked {
-  const pieces = slicePieces(window, first, end);
-  const rows = pieces.pieceRows.reduce((sum, own) => sum + own, 0);
+  const sublists = sliceSublists(window, first, end);
+  const rows = sublists.sublistRows.reduce((sum, own) => sum + own, 0);
   const { columns } = window;
   const { bytes } = model.settings;
   const out = { ids: new BigInt64Array(rows), ordinals: new Float64Array(rows), codes: new Uint8Array(rows * columns) };
-  kernels.unpackPieces({ ...out, ...window, ...pieces, ...table });
+  kernels.unpackSublists({ ...out, ...window, ...sublists, ...table });
   const data = out.codes;
   if (out.ids.includes(-1n)) throw new DataError("a list holds an id that its index does not; make the index again");
   for (let row = 0, at = 0; row < rows && bytes < columns; row++) {
     for (let m = 0; m < bytes; m++) data[at++] = data[row * columns + m];
   }
-  for (let piece = 0, at = 0; piece < end - first && hasNibbles(model) && trailerBytes(bytes); piece++) {
-    for (let row = 0; row < pieces.pieceRows[piece]; row++) {
+  for (let sublist = 0, at = 0; sublist < end - first && hasNibbles(model) && trailerBytes(bytes); sublist++) {
+    for (let row = 0; row < sublists.sublistRows[sublist]; row++) {
       at += bytes;
-      setTrailer(data, at, pieces.pieceCells[piece], data[at - 2] & 15);
+      setTrailer(data, at, sublists.sublistCells[sublist], data[at - 2] & 15);
     }
   }
   return { ...out, codes: { data: data.subarray(0, rows * bytes), rows, dim: bytes } };

@@ -1,27 +1,27 @@
-// A segment is an immutable set of lists, stored as the scan reads them (kernels/plain/pieces.ts). Its rows name their
-// ids by ordinal, which is an id's place among all those of the segment.
+// A segment is an immutable set of inverted lists, stored as the scan reads them (kernels/plain/sublists.ts). Its rows
+// name their ids by ordinal, which is an id's place among all those of the segment.
 import { allocate } from "../bytes.ts";
 import type { IdTable } from "./id-table.ts";
 
-/** Where the pieces lie, in order. A piece is some rows of one list, which for linked nibbles are all in one cell. */
-export interface Pieces {
-  readonly pieceStarts: Float64Array;
-  readonly pieceRows: Int32Array;
-  readonly pieceCells: Int32Array;
+/** Where the sublists lie, in order. A sublist is some rows of one list, which for linked nibbles are all in one cell. */
+export interface Sublists {
+  readonly sublistStarts: Float64Array;
+  readonly sublistRows: Int32Array;
+  readonly sublistCells: Int32Array;
 }
 
-export interface Directory extends Pieces {
-  /** (lists + 1): the first piece of each list. */
-  readonly listPieces: Int32Array;
+export interface Directory extends Sublists {
+  /** (lists + 1): the first sublist of each list. */
+  readonly listOffsets: Int32Array;
   readonly columns: number;
   readonly ordinalBits: number;
 }
 
-/** Some pieces in a row, as the kernels take them. `store` begins at the position `storeStart`. */
+/** Some sublists in a row, as the kernels take them. `store` begins at the position `storeStart`. */
 export interface Window extends Directory {
   readonly store: Uint8Array;
   readonly storeStart: number;
-  readonly firstPiece: number;
+  readonly firstSublist: number;
 }
 
 export interface Segment {
@@ -34,31 +34,35 @@ export interface Segment {
 
 export const ordinalBitsFor = (count: number): number => (count > 1 ? (count - 1).toString(2).length : 0);
 
-/** For pieces whose lists rise. */
-export function listPiecesOf(pieceLists: Int32Array, lists: number): Int32Array {
-  const listPieces = new Int32Array(lists + 1);
-  for (const list of pieceLists) listPieces[list + 1]++;
-  for (let list = 0; list < lists; list++) listPieces[list + 1] += listPieces[list];
-  return listPieces;
+/** For sublists whose lists rise. */
+export function listOffsetsOf(sublistLists: Int32Array, lists: number): Int32Array {
+  const listOffsets = new Int32Array(lists + 1);
+  for (const list of sublistLists) listOffsets[list + 1]++;
+  for (let list = 0; list < lists; list++) listOffsets[list + 1] += listOffsets[list];
+  return listOffsets;
 }
 
-/** Pieces [first, end), as views. */
-export const slicePieces = ({ pieceStarts, pieceRows, pieceCells }: Pieces, first: number, end: number): Pieces => ({
-  pieceStarts: pieceStarts.subarray(first, end),
-  pieceRows: pieceRows.subarray(first, end),
-  pieceCells: pieceCells.subarray(first, end),
+/** Sublists [first, end), as views. */
+export const sliceSublists = (
+  { sublistStarts, sublistRows, sublistCells }: Sublists,
+  first: number,
+  end: number,
+): Sublists => ({
+  sublistStarts: sublistStarts.subarray(first, end),
+  sublistRows: sublistRows.subarray(first, end),
+  sublistCells: sublistCells.subarray(first, end),
 });
 
-/** Where a stored segment's pieces come from. */
+/** Where a stored segment's sublists come from. */
 export interface Storage {
-  /** The positions [start, end) that a window must hold for this piece. Both rise from piece to piece. */
-  extentOf(piece: number): readonly [start: number, end: number];
+  /** The positions [start, end) that a window must hold for this sublist. Both rise from sublist to sublist. */
+  extentOf(sublist: number): readonly [start: number, end: number];
   /** These bytes without a copy, where that can be had. */
   view?(start: number, length: number): Uint8Array | undefined;
-  /** Puts a piece into a window that is no view. The pieces of a list are asked for in order. */
-  fill(piece: number, store: Uint8Array, storeStart: number): void;
-  /** Throws if a piece is damaged. */
-  check?(piece: number, store: Uint8Array, storeStart: number): void;
+  /** Puts a sublist into a window that is no view. The sublists of a list are asked for in order. */
+  fill(sublist: number, store: Uint8Array, storeStart: number): void;
+  /** Throws if a sublist is damaged. */
+  check?(sublist: number, store: Uint8Array, storeStart: number): void;
   /** Changes whenever the bytes may have, and throws if some are gone. */
   stamp?(): number;
 }
@@ -73,35 +77,35 @@ interface Span {
   readonly length: number;
 }
 
-/** Cuts the pieces into spans of at most `most` bytes, or else of one piece. */
-function spansOf({ extentOf }: Storage, pieces: number, most: number): Span[] {
+/** Cuts the sublists into spans of at most `most` bytes, or else of one sublist. */
+function spansOf({ extentOf }: Storage, sublists: number, most: number): Span[] {
   const spans: Span[] = [];
-  for (let first = 0, end = 1; first < pieces; first = end++) {
+  for (let first = 0, end = 1; first < sublists; first = end++) {
     const [start] = extentOf(first);
-    while (end < pieces && extentOf(end)[1] - start <= most) end++;
+    while (end < sublists && extentOf(end)[1] - start <= most) end++;
     spans.push({ first, end, start, length: extentOf(end - 1)[1] - start });
   }
   return spans;
 }
 
 /**
- * The windows of a stored segment. Each piece is checked when it is first wanted. Without views, the pieces are copied
+ * The windows of a stored segment. Each sublist is checked when it is first wanted. Without views, the sublists are copied
  * into one buffer of `memory` bytes, where they stay until another window needs it.
  */
 export function createWindows(directory: Directory, storage: Storage, memory: number): Segment["windows"] {
-  const { listPieces, pieceRows } = directory;
-  let spans = spansOf(storage, pieceRows.length, MOST_WINDOW_BYTES);
+  const { listOffsets, sublistRows } = directory;
+  let spans = spansOf(storage, sublistRows.length, MOST_WINDOW_BYTES);
   const views = spans.map(({ start, length }) => storage.view?.(start, length));
   const copied = views.includes(undefined);
-  if (copied) spans = spansOf(storage, pieceRows.length, Math.min(memory, MOST_WINDOW_BYTES));
+  if (copied) spans = spansOf(storage, sublistRows.length, Math.min(memory, MOST_WINDOW_BYTES));
   const buffer = allocate(copied ? spans.reduce((most, { length }) => Math.max(most, length), 0) : 0);
-  const ready = new Uint8Array(pieceRows.length);
-  const lastTurns = new Float64Array(listPieces.length);
+  const ready = new Uint8Array(sublistRows.length);
+  const lastTurns = new Float64Array(listOffsets.length);
   let turn = 1;
   let buffered: Span | undefined;
   let stamp = storage.stamp?.();
 
-  /** Makes these lists' pieces in the span ready, and says whether it has any. */
+  /** Makes these lists' sublists in the span ready, and says whether it has any. */
   function prepare(span: Span, store: Uint8Array, lists: ArrayLike<number>): boolean {
     // With one span, a list stays ready from call to call.
     let any = spans.length === 1;
@@ -109,15 +113,15 @@ export function createWindows(directory: Directory, storage: Storage, memory: nu
     for (let at = 0; at < lists.length; at++) {
       // The queries of a batch name each list many times.
       if (lastTurns[lists[at]] === turn) continue;
-      const end = Math.min(span.end, listPieces[lists[at] + 1]);
-      for (let piece = Math.max(span.first, listPieces[lists[at]]); piece < end; piece++) {
+      const end = Math.min(span.end, listOffsets[lists[at] + 1]);
+      for (let sublist = Math.max(span.first, listOffsets[lists[at]]); sublist < end; sublist++) {
         if (copied && buffered !== span) ready.fill(0, span.first, span.end);
         buffered = span;
         any = true;
-        if (ready[piece]) continue;
-        if (copied) storage.fill(piece, store, span.start);
-        storage.check?.(piece, store, span.start);
-        ready[piece] = 1;
+        if (ready[sublist]) continue;
+        if (copied) storage.fill(sublist, store, span.start);
+        storage.check?.(sublist, store, span.start);
+        ready[sublist] = 1;
       }
       lastTurns[lists[at]] = turn;
     }
@@ -126,10 +130,10 @@ export function createWindows(directory: Directory, storage: Storage, memory: nu
 
   const windows = spans.map(({ first, end, start }, place) => ({
     ...directory,
-    ...slicePieces(directory, first, end),
+    ...sliceSublists(directory, first, end),
     store: copied ? buffer : (views[place] as Uint8Array),
     storeStart: start,
-    firstPiece: first,
+    firstSublist: first,
   }));
 
   /** What was read may have been cut off or written over, before the scan or during it. */

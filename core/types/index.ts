@@ -4,7 +4,7 @@ import type { Matrix } from "../matrix.ts";
 import type { NamedModel } from "../model/model.ts";
 import type { Entries } from "./codes.ts";
 
-/** How codes are dealt into lists: each goes to the centroid that is nearest to its reconstruction. */
+/** An IVF index's coarse quantizer. Each code goes to the list of the centroid that is nearest to its reconstruction. */
 export interface Clustering {
   /** One row for each list, on the model's axes. */
   readonly centroids: Matrix;
@@ -13,7 +13,7 @@ export interface Clustering {
    * lies within one cell, or holds whole cells.
    */
   readonly cellLists?: Int32Array;
-  /** The lists that a search reads by default. */
+  /** The lists that a search reads by default: Faiss's nprobe. */
   readonly probes: number;
   /** The candidates that it keeps by default, where those are not the model's. */
   readonly candidates?: number;
@@ -26,6 +26,6 @@ export interface Index extends Clustering {
   /** Ranges that hold every id that the index has or has had. */
   readonly ranges: readonly IdRange[];
   ids(): IdSet;
-  /** In parts of at most PIECE_ROWS. */
+  /** In parts of at most SUBLIST_ROWS. */
   read(list: number): Iterable<Entries>;
 }

@@ -23,7 +23,7 @@ async function metered(model, rows) {
     name,
     (args) => {
       cost.calls++;
-      if (name === "packPieces") cost.packed += args.order.length;
+      if (name === "packSublists") cost.packed += args.order.length;
       return kernel(args);
     },
   ];

@@ -110,7 +110,7 @@ for (const [kind, model] of Object.entries(MODELS)) {
       }
     }));
 
-  test(`lists of several pieces give the same answer, in place or copied into too little memory (${kind})`, async () => {
+  test(`lists of several sublists give the same answer, in place or copied into too little memory (${kind})`, async () => {
     const whole = [{ firstId: 0n, codes: randomCodes(model, 200_000, 1, 256) }];
     const expected = await bytesOf(writeResults(scan(whole, { candidates: 30 })));
     for (const lists of [1, 7]) {

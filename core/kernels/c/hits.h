@@ -6,16 +6,16 @@
 
 enum { FEW_HITS = 1024 };
 
-// From the top: a distance's key (32 bits), then the code's ordinal (48), piece (32) and row (16). So hits order by
+// From the top: a distance's key (32 bits), then the code's ordinal (48), sublist (32) and row (16). So hits order by
 // distance, with ties to the lower id.
 typedef unsigned __int128 Hit;
 
-static inline Hit hit_of(float distance, uint64_t ordinal, size_t piece, size_t row) {
-  return (Hit)((uint64_t)key_of(distance) << 32 | ordinal >> 16) << 64 | (ordinal << 48 | (uint64_t)piece << 16 | row);
+static inline Hit hit_of(float distance, uint64_t ordinal, size_t sublist, size_t row) {
+  return (Hit)((uint64_t)key_of(distance) << 32 | ordinal >> 16) << 64 | (ordinal << 48 | (uint64_t)sublist << 16 | row);
 }
 static inline float hit_distance(Hit hit) { return distance_of((uint64_t)(hit >> 64)); }
 static inline uint64_t hit_ordinal(Hit hit) { return (uint64_t)(hit >> 48) & ((1ull << 48) - 1); }
-static inline size_t hit_piece(Hit hit) { return (uint32_t)(hit >> 16); }
+static inline size_t hit_sublist(Hit hit) { return (uint32_t)(hit >> 16); }
 static inline size_t hit_row(Hit hit) { return (uint16_t)hit; }
 
 typedef struct {

@@ -1,4 +1,4 @@
-// A query's tables of 16 entries, in integers, and their look-up. plain/scan-pieces.ts defines the rounding.
+// A query's tables of 16 entries, in integers, and their look-up. plain/scan-lists.ts defines the rounding.
 #ifndef UNQ_NIBBLE_TABLES_H
 #define UNQ_NIBBLE_TABLES_H
 #include "byte-lines.h"

@@ -1,7 +1,7 @@
-// The table scan through sieves, for codes too long, or tables too fine, for 8-bit totals.
+// The table scan through pruners, for codes too long, or tables too fine, for 8-bit totals.
 #ifndef UNQ_SCAN_LONG_H
 #define UNQ_SCAN_LONG_H
-#include "sieve.h"
+#include "pruner.h"
 
 // The rounded tables of this many bytes, for 64 queries, should stay in the L2 cache while a block of codes passes.
 enum { PASS_BYTES = 24, PASS_ROWS = 4096, CODES_AT_ONCE = PARTS == 1 ? 8 : 2 };
@@ -13,7 +13,7 @@ enum { LANE_QUERIES = 6 };
 #endif
 
 // A few queries, each on 64 codes at a time.
-static void sieve_columns(Sieve *sieves, size_t count, uint8_t *rounded, const uint8_t *weights, Part *columns,
+static void prune_columns(Pruner *pruners, size_t count, uint8_t *rounded, const uint8_t *weights, Part *columns,
                           const Codes *from) {
   size_t bytes = from->bytes, rows = from->rows;
   for (size_t m = 0; m < count * bytes; m++) prepare_lookup(rounded + m * CODEWORDS);
@@ -22,7 +22,7 @@ static void sieve_columns(Sieve *sieves, size_t count, uint8_t *rounded, const u
     for (size_t q = 0; q < count; q++) {
       Totals totals;
       total_columns(&totals, rounded + q * bytes * CODEWORDS, weights + q * bytes, (uint8_t *)columns, LINE, bytes, LINE);
-      if (queue_rows(sieves + q, &totals, first, min_size(LINE, rows - first))) make_room(sieves + q, from);
+      if (queue_rows(pruners + q, &totals, first, min_size(LINE, rows - first))) make_room(pruners + q, from);
     }
   }
 }
@@ -46,7 +46,7 @@ INLINE void total_lanes(Totals *totals, const Part *lines, const Totals *weights
 }
 
 // Up to 64 queries at once, one code at a time: a line holds one table entry for each of them.
-static void sieve_lanes(Sieve *sieves, size_t count, const uint8_t *rounded, const uint8_t *weights, Part *lines,
+static void prune_lanes(Pruner *pruners, size_t count, const uint8_t *rounded, const uint8_t *weights, Part *lines,
                         const Codes *from) {
   size_t bytes = from->bytes, pass = ceil_div(bytes, ceil_div(bytes, PASS_BYTES));
   size_t block = pass < bytes ? PASS_ROWS : LINE;
@@ -83,11 +83,11 @@ static void sieve_lanes(Sieve *sieves, size_t count, const uint8_t *rounded, con
       }
       for (size_t i = 0; i < found; i++) {
         size_t q = hits[i] % LINE, row = at + hits[i] / LINE;
-        Sieve *sieve = sieves + q;
-        sieve->waiting[sieve->count++] = (Waiting){(uint32_t)(first + row), *total_at(totals + row, q)};
-        if (sieve->count < sieve->room) continue;
-        make_room(sieve, from);
-        *total_at(&limits, q) = (uint16_t)sieve->limit;
+        Pruner *pruner = pruners + q;
+        pruner->waiting[pruner->count++] = (Waiting){(uint32_t)(first + row), *total_at(totals + row, q)};
+        if (pruner->count < pruner->room) continue;
+        make_room(pruner, from);
+        *total_at(&limits, q) = (uint16_t)pruner->limit;
       }
     }
   }
@@ -96,25 +96,25 @@ static void sieve_lanes(Sieve *sieves, size_t count, const uint8_t *rounded, con
 // Searches the codes with up to 64 tables, one after another in memory. Returns 0 if one of them is out of range.
 static int scan_long(const float *tables, size_t count, const Codes *from, size_t k, Finish *finish, const void *context) {
   size_t bytes = from->bytes, lanes = count >= LANE_QUERIES, table_size = bytes * CODEWORDS;
-  size_t rounded_size = (lanes ? LINE : count) * table_size, entries = sieve_entries(k);
+  size_t rounded_size = (lanes ? LINE : count) * table_size, entries = pruner_entries(k);
   size_t work_size = lanes ? table_size * LINE + (bytes + PASS_ROWS) * sizeof(Totals) : 2 * (bytes + 16) * LINE;
-  size_t lists_size = ((count + 1) * entries + count * (sieve_room(k) + LINE)) * sizeof(uint64_t);
+  size_t lists_size = ((count + 1) * entries + count * (pruner_room(k) + LINE)) * sizeof(uint64_t);
   uint8_t *work = scratch(PRIVATE, work_size + rounded_size + lists_size + count * bytes), *rounded = work + work_size;
   uint64_t *lists = (uint64_t *)(rounded + rounded_size);
   uint8_t *weights = rounded + rounded_size + lists_size;
-  Sieve sieves[LINE];
+  Pruner pruners[LINE];
   for (size_t q = 0; q < count; q++) {
-    sieves[q] = (Sieve){.table = tables + q * table_size, .k = k, .room = sieve_room(k), .spare = lists,
+    pruners[q] = (Pruner){.table = tables + q * table_size, .k = k, .room = pruner_room(k), .spare = lists,
                         .entries = lists + (q + 1) * entries,
-                        .waiting = (Waiting *)(lists + (count + 1) * entries) + q * (sieve_room(k) + LINE)};
-    if (!open_sieve(sieves + q, rounded + q * table_size, weights + q * bytes, bytes)) return 0;
+                        .waiting = (Waiting *)(lists + (count + 1) * entries) + q * (pruner_room(k) + LINE)};
+    if (!open_pruner(pruners + q, rounded + q * table_size, weights + q * bytes, bytes)) return 0;
   }
   if (k == 0) return 1;
-  if (lanes) sieve_lanes(sieves, count, rounded, weights, (Part *)work, from);
-  else sieve_columns(sieves, count, rounded, weights, (Part *)work, from);
+  if (lanes) prune_lanes(pruners, count, rounded, weights, (Part *)work, from);
+  else prune_columns(pruners, count, rounded, weights, (Part *)work, from);
   for (size_t q = 0; q < count; q++) {
-    close_sieve(sieves + q, from);
-    finish(context, q, sieves[q].entries);
+    close_pruner(pruners + q, from);
+    finish(context, q, pruners[q].entries);
   }
   return 1;
 }

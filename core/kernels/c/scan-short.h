@@ -3,7 +3,7 @@
 // hits, and only those get a float sum.
 #ifndef UNQ_SCAN_SHORT_H
 #define UNQ_SCAN_SHORT_H
-#include "sieve.h"
+#include "pruner.h"
 
 enum { BLOCK = 2048, FIRST_BLOCK = 256 };
 enum { SHORT_BYTES = 17, STRETCH = 64 };

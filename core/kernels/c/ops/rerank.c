@@ -74,7 +74,7 @@ static void group_bucket(const void *context, size_t index) {
   else group_rows(job->order + start, count, job->codes, job->bytes);
 }
 
-// Rows are first dealt into buckets by their first byte. Each bucket's table then stays in the cache, and so do the
+// Rows are first sorted into buckets by their first byte. Each bucket's table then stays in the cache, and so do the
 // queries that its codes are later measured against, since similar codes answer the same queries.
 KERNEL(groupCodes) {
   size_t rows = args->rows, bytes = args->bytes, groups = 0, next[CODEWORDS] = {0};

@@ -1,4 +1,4 @@
-// Finds the list that each code belongs to.
+// Assigns codes to the inverted lists of an IVF index, as Faiss's coarse quantizer does for vectors.
 import { type Codes, type Matrix, sliceRows, takeRows } from "../matrix.ts";
 import { assign } from "../model/centroids.ts";
 import type { Codec } from "../model/codec.ts";
@@ -49,7 +49,7 @@ function nearestCentroids(codec: Codec, centroids: Matrix, { data: codes, rows, 
 }
 
 /** The list whose centroid is nearest to each code's reconstruction, among those that its cell allows. */
-export function dealCodes(codec: Codec, { centroids, cellLists }: Lists, codes: Codes): Int32Array {
+export function assignLists(codec: Codec, { centroids, cellLists }: Lists, codes: Codes): Int32Array {
   if (!cellLists) return nearestCentroids(codec, centroids, codes);
   const cells = cellsOfCodes(codec.model, codes);
   const lists = cells.map((cell) => cellLists[2 * cell]);

@@ -2,9 +2,9 @@ import { CODEWORDS, MAX_TABLE_ENTRY, NIBBLE_WORDS } from "../../limits.ts";
 import type { Args } from "../declarations.ts";
 import { idOf } from "./ids.ts";
 import { nibbleAt } from "./nibbles.ts";
-import { readRow } from "./pieces.ts";
+import { readRow } from "./sublists.ts";
 
-type Scan = Args<"scanPieces">;
+type Scan = Args<"scanLists">;
 type Measure = (code: Uint8Array, cell: number) => number;
 
 /** The float32 sum of a code's entries, taken in order. */
@@ -48,17 +48,18 @@ function nibbleMeasure(scan: Required<Scan>, table: Float32Array, query: Float32
  * row of `ids` and `distances` (queryCount, k), nearest first, ties to the lower id, and of `picked`
  * (queryCount, k, pickedBytes), which has each code as a stream holds it. Empty places have the id -1 and no finite distance.
  *
- * List l has the pieces from listPieces[l] up to the next entry. The pieces given (see pieces.ts) are those from
- * `firstPiece` on, and others are passed over. So are the codes whose ordinals have their bits set in `mask`.
+ * List l has the sublists from listOffsets[l] up to the next entry. The sublists given (see sublists.ts) are those from
+ * `firstSublist` on, and others are passed over. So are the codes whose ordinals have their bits set in `mask`.
  *
  * `tables` is (queryCount, columns, 256). With `gains` the codes are linked nibbles instead, as `nibbleNorms` leaves them,
- * and it is (queryCount, nibbles, 16). All the codes of a piece are then in one of the `cells` (cells, width).
+ * and it is (queryCount, nibbles, 16). All the codes of a sublist are then in one of the `cells` (cells, width).
  *
  * Returns 0, or 1 if some entry is NaN or too large, and then the outputs mean nothing.
  */
-export function scanPieces(scan: Scan): number {
-  const { ids, distances, picked, pickedBytes, queryCount, k, tables, probed, probes, listPieces, firstPiece } = scan;
-  const { pieceRows, pieceCells, columns, mask, queries, width = 0 } = scan;
+export function scanLists(scan: Scan): number {
+  const { ids, distances, picked, pickedBytes, queryCount, k, tables, probed, probes, listOffsets, firstSublist } =
+    scan;
+  const { sublistRows, sublistCells, columns, mask, queries, width = 0 } = scan;
   const hasNibbles = !!scan.gains?.length;
   const size = hasNibbles ? 2 * (columns - 2) * NIBBLE_WORDS : columns * CODEWORDS;
   if (!tables.subarray(0, queryCount * size).every((entry) => Math.abs(entry) <= MAX_TABLE_ENTRY)) return 1;
@@ -79,12 +80,12 @@ export function scanPieces(scan: Scan): number {
         code: picked.slice(at * pickedBytes, (at + 1) * pickedBytes),
       }));
     for (const list of probed.subarray(query * probes, (query + 1) * probes)) {
-      const end = Math.min(pieceRows.length, listPieces[list + 1] - firstPiece);
-      for (let piece = Math.max(0, listPieces[list] - firstPiece); piece < end; piece++) {
-        for (let row = 0; row < pieceRows[piece]; row++) {
-          const { code, ordinal } = readRow(scan, piece, row);
+      const end = Math.min(sublistRows.length, listOffsets[list + 1] - firstSublist);
+      for (let sublist = Math.max(0, listOffsets[list] - firstSublist); sublist < end; sublist++) {
+        for (let row = 0; row < sublistRows[sublist]; row++) {
+          const { code, ordinal } = readRow(scan, sublist, row);
           if (((mask?.[Math.floor(ordinal / 8)] ?? 0) >> (ordinal % 8)) & 1) continue;
-          const cell = pieceCells[piece];
+          const cell = sublistCells[sublist];
           const distance = measure(code, cell);
           if (hasNibbles) code.set([(cell << 4) | (code[columns - 2] & 15), cell >> 4], columns - 2);
           found.push({ id: idOf(scan, ordinal), distance, code: code.slice(0, pickedBytes) });

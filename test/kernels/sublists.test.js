@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { pieceBytes } from "../../dist/lib/core/kernels/plain/pieces.js";
+import { sublistBytes } from "../../dist/lib/core/kernels/plain/sublists.js";
 import { createRandom, permutation } from "../../dist/lib/core/random.js";
 import { onEveryIsa, plain } from "../support/kernels.js";
 
@@ -16,18 +16,18 @@ const layouts = fc.record({
 });
 
 /** Random rows, and the arguments that pack them. Their ids are 2^40 + their ordinals. */
-function randomPieces({ sizes, columns, words, ordinalBits }, random) {
+function randomSublists({ sizes, columns, words, ordinalBits }, random) {
   const rows = sizes.reduce((sum, size) => sum + size);
   let end = 1000;
-  const pieceStarts = Float64Array.from(sizes, (size) => {
+  const sublistStarts = Float64Array.from(sizes, (size) => {
     const start = end + random.below(9);
-    end = start + pieceBytes(size, columns, ordinalBits);
+    end = start + sublistBytes(size, columns, ordinalBits);
     return start;
   });
   return {
     store: new Uint8Array(end - 1000 + 64),
     storeStart: 1000,
-    pieceRows: Int32Array.from(sizes),
+    sublistRows: Int32Array.from(sizes),
     codes: new Uint8Array(rows * columns).map(() => random.below(words)),
     ordinals: Float64Array.from(
       permutation(rows, random),
@@ -36,30 +36,30 @@ function randomPieces({ sizes, columns, words, ordinalBits }, random) {
     order: permutation(rows, random),
     firstIds: BigInt64Array.of(2n ** 40n),
     firstOrdinals: BigInt64Array.of(0n, 2n ** 48n),
-    ...{ pieceStarts, columns, ordinalBits },
+    ...{ sublistStarts, columns, ordinalBits },
   };
 }
 
 onEveryIsa(
-  "pieces are their twin's, and unpack to the rows that went in",
+  "sublists are their twin's, and unpack to the rows that went in",
   layouts,
   (kernels, layout) => {
-    const given = randomPieces(layout, createRandom(layout.seed));
+    const given = randomSublists(layout, createRandom(layout.seed));
     const { order, columns } = given;
-    const [store, expected] = [kernels, plain].map(({ packPieces }) => {
+    const [store, expected] = [kernels, plain].map(({ packSublists }) => {
       const own = given.store.slice();
-      packPieces({ ...given, store: own });
+      packSublists({ ...given, store: own });
       return own;
     });
     assert.deepEqual(store, expected);
-    assert.throws(() => kernels.packPieces({ ...given, store: store.slice(1) }), RangeError);
-    for (const { unpackPieces } of [kernels, plain]) {
+    assert.throws(() => kernels.packSublists({ ...given, store: store.slice(1) }), RangeError);
+    for (const { unpackSublists } of [kernels, plain]) {
       const out = {
         ids: new BigInt64Array(order.length),
         ordinals: new Float64Array(order.length),
         codes: given.codes.slice(),
       };
-      unpackPieces({ ...given, store, ...out });
+      unpackSublists({ ...given, store, ...out });
       assert.deepEqual(
         [...out.ids],
         Array.from(order, (row) => 2n ** 40n + BigInt(given.ordinals[row])),
@@ -94,9 +94,9 @@ const scans = fc.record({
 function randomScan({ layout, queryCount, k, kind, nibbles, masked }) {
   const random = createRandom(layout.seed);
   const { sizes, columns } = layout;
-  const pieces = randomPieces(layout, random);
-  plain.packPieces(pieces);
-  const listPieces = Int32Array.of(0, 0, sizes.length >> 1, sizes.length - 1, sizes.length);
+  const sublists = randomSublists(layout, random);
+  plain.packSublists(sublists);
+  const listOffsets = Int32Array.of(0, 0, sizes.length >> 1, sizes.length - 1, sizes.length);
   const probes = 1 + random.below(4);
   const [count, words] = nibbles ? [2 * (columns - 2), 16] : [columns, 256];
   // Small whole numbers, whose products are the same in any order.
@@ -111,9 +111,9 @@ function randomScan({ layout, queryCount, k, kind, nibbles, masked }) {
     normStep: random.below(2) / 1000,
   };
   return {
-    ...pieces,
+    ...sublists,
     ...(nibbles && terms),
-    pieceCells: Int32Array.from(sizes, () => random.below(300)),
+    sublistCells: Int32Array.from(sizes, () => random.below(300)),
     probed: Int32Array.from(
       Array.from({ length: queryCount }, () => [...permutation(4, random)].slice(0, probes)).flat(),
     ),
@@ -122,12 +122,12 @@ function randomScan({ layout, queryCount, k, kind, nibbles, masked }) {
     ),
     mask: masked ? new Uint8Array(200).map(() => random.below(256)) : undefined,
     pickedBytes: columns - (nibbles ? 2 : 1) * random.below(2),
-    ...{ listPieces, probes, queryCount, k },
+    ...{ listOffsets, probes, queryCount, k },
   };
 }
 
-/** Scans the pieces in windows that end at `cuts`, each into the shortlists of the ones before. */
-function scanned({ scanPieces }, scan, cuts) {
+/** Scans the sublists in windows that end at `cuts`, each into the shortlists of the ones before. */
+function scanned({ scanLists }, scan, cuts) {
   const size = scan.queryCount * scan.k;
   const lists = {
     ids: new BigInt64Array(size).fill(-1n),
@@ -135,12 +135,12 @@ function scanned({ scanPieces }, scan, cuts) {
     picked: new Uint8Array(size * scan.pickedBytes),
   };
   cuts.forEach((end, at) => {
-    const firstPiece = cuts[at - 1] ?? 0;
-    const window = ["pieceStarts", "pieceRows", "pieceCells"].map((name) => [
+    const firstSublist = cuts[at - 1] ?? 0;
+    const window = ["sublistStarts", "sublistRows", "sublistCells"].map((name) => [
       name,
-      scan[name].subarray(firstPiece, end),
+      scan[name].subarray(firstSublist, end),
     ]);
-    assert.equal(scanPieces({ ...scan, ...lists, ...Object.fromEntries(window), firstPiece }), 0);
+    assert.equal(scanLists({ ...scan, ...lists, ...Object.fromEntries(window), firstSublist }), 0);
   });
   return { ...lists, distances: lists.distances.map((distance) => distance + 0) };
 }
@@ -148,21 +148,21 @@ function scanned({ scanPieces }, scan, cuts) {
 const expectations = new Map();
 
 onEveryIsa(
-  "scanPieces is its twin, with ties to the lower id, in one window or in several",
+  "scanLists is its twin, with ties to the lower id, in one window or in several",
   scans,
   (kernels, shape) => {
     const key = JSON.stringify(shape);
     const scan = randomScan(shape);
-    const pieces = scan.pieceRows.length;
-    if (!expectations.has(key)) expectations.set(key, scanned(plain, scan, [pieces]));
-    assert.deepEqual(scanned(kernels, scan, [pieces]), expectations.get(key));
-    assert.deepEqual(scanned(kernels, scan, [pieces >> 1, pieces]), expectations.get(key));
+    const sublists = scan.sublistRows.length;
+    if (!expectations.has(key)) expectations.set(key, scanned(plain, scan, [sublists]));
+    assert.deepEqual(scanned(kernels, scan, [sublists]), expectations.get(key));
+    assert.deepEqual(scanned(kernels, scan, [sublists >> 1, sublists]), expectations.get(key));
   },
   40,
 );
 
 onEveryIsa(
-  "scanPieces refuses a piece outside its store, and reports a table out of range",
+  "scanLists refuses a sublist outside its store, and reports a table out of range",
   scans,
   (kernels, shape) => {
     const scan = { ...randomScan({ ...shape, queryCount: 1 }), probed: Int32Array.of(3), probes: 1 };
@@ -171,8 +171,8 @@ onEveryIsa(
     const lists = scanned(kernels, scan, [9]);
     for (const bad of [Number.NaN, 3e36]) {
       const tables = scan.tables.slice().fill(bad, -1);
-      for (const { scanPieces } of [kernels, plain])
-        assert.equal(scanPieces({ ...scan, ...lists, tables, firstPiece: 0 }), 1);
+      for (const { scanLists } of [kernels, plain])
+        assert.equal(scanLists({ ...scan, ...lists, tables, firstSublist: 0 }), 1);
     }
   },
   6,

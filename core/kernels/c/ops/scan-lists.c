@@ -1,10 +1,10 @@
-// The scan of a segment. A group of queries is dealt among the lists that they probe, so that each list comes from
-// memory once for all of them. The twin, in plain/scan-pieces.ts, says what it computes.
+// The scan of a segment. A group of queries is sorted by the lists that they probe, so that each list comes from
+// memory once for all of them. The twin, in plain/scan-lists.ts, says what it computes.
 #include "byte-tables.h"
 #include "hits.h"
 #include "id-table.h"
 #include "nibble-tables.h"
-#include "pieces.h"
+#include "sublists.h"
 
 // A group's rounded tables should stay near at hand, and a stretch of codes in the first-level cache.
 enum { GROUP_BYTES = 1 << 19, LEAST_GROUP = 32, STRETCH_BYTES = 12 << 10 };
@@ -19,26 +19,26 @@ typedef struct {
   uint8_t *rounded; // quads; or a byte for each entry, and then the weights
   Rounding bytes;
   NibbleRounding nibbles;
-  float base; // the part of d2 that the codes of this piece share
+  float base; // the part of d2 that the codes of this sublist share
 } Query;
 
 typedef struct {
-  const scanPieces_args *args;
-  Pieces pieces;
+  const scanLists_args *args;
+  Sublists sublists;
   size_t nibbles, table_size, rounded_size, group;
-  _Atomic int bad_table, bad_piece;
+  _Atomic int bad_table, bad_sublist;
 } Scan;
 
-// The rows [first, end) of a piece, and the bytes to fetch while they are scanned.
+// The rows [first, end) of a sublist, and the bytes to fetch while they are scanned.
 typedef struct {
-  Piece piece;
+  Sublist sublist;
   size_t index, first, end;
   const uint8_t *ahead, *ahead_end;
 } Stretch;
 
 INLINE void offer_row(const Scan *scan, Query *query, const Stretch *stretch, size_t row, float distance) {
   if (!(distance <= query->hits.bound)) return;
-  uint64_t ordinal = ordinal_at(&stretch->piece, row);
+  uint64_t ordinal = ordinal_at(&stretch->sublist, row);
   const Bytes mask = scan->args->mask;
   if (ordinal / 8 < mask.length && mask.data[ordinal / 8] >> ordinal % 8 & 1) return;
   add_hit(&query->hits, hit_of(distance, ordinal, stretch->index, row));
@@ -46,14 +46,14 @@ INLINE void offer_row(const Scan *scan, Query *query, const Stretch *stretch, si
 
 // The next `size` bytes to fetch, or, once there are none, some that are at hand.
 INLINE const uint8_t *next_ahead(Stretch *stretch, size_t size) {
-  if (stretch->ahead >= stretch->ahead_end) return code_at(&stretch->piece, stretch->first);
+  if (stretch->ahead >= stretch->ahead_end) return code_at(&stretch->sublist, stretch->first);
   return (stretch->ahead += size) - size;
 }
 
 INLINE void scan_bytes(const Scan *scan, Query *query, Stretch *stretch, const size_t columns) {
   for (size_t first = stretch->first; first < stretch->end; first += LINE) {
-    const uint8_t *block = code_at(&stretch->piece, first), *ahead = next_ahead(stretch, LINE * columns);
-    size_t rows = stride_at(&stretch->piece, first);
+    const uint8_t *block = code_at(&stretch->sublist, first), *ahead = next_ahead(stretch, LINE * columns);
+    size_t rows = stride_at(&stretch->sublist, first);
     Totals totals;
     for (size_t m = 0; m < columns; m++) __builtin_prefetch(ahead + m * LINE, 0, 2);
     total_columns(&totals, query->rounded, query->rounded + columns * CODEWORDS, block, rows, columns, rows);
@@ -89,8 +89,8 @@ INLINE void scan_nibbles(const Scan *scan, Query *const *queries, const size_t c
   for (size_t q = 0; q < count; q++) weights[q] = (const Words *const *)((const Quad *)queries[q]->rounded + quads_of(scan->nibbles));
   for (size_t q = 0; q < count; q++) quads[q] = (const Quad *)queries[q]->rounded, limits[q] = nibble_limit(queries[q]);
   for (size_t first = stretch->first; first < stretch->end; first += PART) {
-    const uint8_t *columns = code_at(&stretch->piece, first);
-    size_t stride = stride_at(&stretch->piece, first);
+    const uint8_t *columns = code_at(&stretch->sublist, first);
+    size_t stride = stride_at(&stretch->sublist, first);
     Words totals[TILE][2];
     for (size_t q = 0; q < count; q++) totals[q][0] = totals[q][1] = (Words){0} + (uint16_t)queries[q]->nibbles.start;
     total_nibbles(totals, quads, weights, count, columns, stride, quads_of(scan->nibbles), next_ahead(stretch, PART * (pairs + 2)));
@@ -117,7 +117,7 @@ INLINE void scan_nibbles(const Scan *scan, Query *const *queries, const size_t c
 }
 
 static void scan_stretch(const Scan *scan, Query *const *visitors, size_t count, Stretch *stretch) {
-  size_t columns = scan->pieces.columns, at = 0;
+  size_t columns = scan->sublists.columns, at = 0;
   for (; !scan->nibbles && at < count; at++) {
     if (columns == 8) scan_bytes(scan, visitors[at], stretch, 8);
     else if (columns == 9) scan_bytes(scan, visitors[at], stretch, 9);
@@ -130,7 +130,7 @@ static void scan_stretch(const Scan *scan, Query *const *visitors, size_t count,
 }
 
 // Gives `count` queries their terms for the codes of this cell.
-INLINE void enter_cell(const scanPieces_args *args, Query *const *queries, const size_t count, size_t cell) {
+INLINE void enter_cell(const scanLists_args *args, Query *const *queries, const size_t count, size_t cell) {
   size_t width = args->width, j = 0;
   const float *centroid = args->cells.data + cell * width;
   vf sums[TILE][2] = {0};
@@ -143,22 +143,22 @@ INLINE void enter_cell(const scanPieces_args *args, Query *const *queries, const
   for (size_t q = 0; q < count; q++) queries[q]->base = args->cellTerms.data[cell] - 2 * vsum(sums[q][0] + sums[q][1]);
 }
 
-// The pieces of a list that were given: [*first, the result).
-static size_t pieces_of(const scanPieces_args *args, size_t list, size_t *first) {
-  size_t end = (size_t)args->listPieces.data[list + 1];
-  *first = max_size((size_t)args->listPieces.data[list], args->firstPiece) - args->firstPiece;
-  return min_size(max_size(end, args->firstPiece) - args->firstPiece, args->pieceRows.length);
+// The sublists of a list that were given: [*first, the result).
+static size_t sublists_of(const scanLists_args *args, size_t list, size_t *first) {
+  size_t end = (size_t)args->listOffsets.data[list + 1];
+  *first = max_size((size_t)args->listOffsets.data[list], args->firstSublist) - args->firstSublist;
+  return min_size(max_size(end, args->firstSublist) - args->firstSublist, args->sublistRows.length);
 }
 
-// `next` is the piece that follows, or else this one.
-static void scan_piece(Scan *scan, Query *const *visitors, size_t count, size_t index, size_t next) {
-  const scanPieces_args *args = scan->args;
-  Stretch stretch = {.piece = piece_at(&scan->pieces, index), .index = index};
-  Piece coming = piece_at(&scan->pieces, next);
-  size_t cell = (size_t)args->pieceCells.data[index], next_cell = (size_t)args->pieceCells.data[next];
+// `next` is the sublist that follows, or else this one.
+static void scan_sublist(Scan *scan, Query *const *visitors, size_t count, size_t index, size_t next) {
+  const scanLists_args *args = scan->args;
+  Stretch stretch = {.sublist = sublist_at(&scan->sublists, index), .index = index};
+  Sublist coming = sublist_at(&scan->sublists, next);
+  size_t cell = (size_t)args->sublistCells.data[index], next_cell = (size_t)args->sublistCells.data[next];
   size_t width = args->width, columns = args->columns, step = round_up(STRETCH_BYTES / columns, LINE);
-  if (!stretch.piece.blocks || !coming.blocks || (scan->nibbles && max_size(cell, next_cell) >= args->cellTerms.length)) {
-    scan->bad_piece = 1;
+  if (!stretch.sublist.blocks || !coming.blocks || (scan->nibbles && max_size(cell, next_cell) >= args->cellTerms.length)) {
+    scan->bad_sublist = 1;
     return;
   }
   for (size_t q = 0; scan->nibbles && q < count;) {
@@ -166,17 +166,17 @@ static void scan_piece(Scan *scan, Query *const *visitors, size_t count, size_t 
     else enter_cell(args, visitors + q++, 1, cell);
   }
   for (size_t j = 0; scan->nibbles && j < width; j += 16) __builtin_prefetch(args->cells.data + next_cell * width + j, 0, 2);
-  for (; stretch.first < stretch.piece.rows; stretch.first = stretch.end) {
-    stretch.end = min_size(stretch.first + step, stretch.piece.rows);
-    int is_last = stretch.end == stretch.piece.rows;
-    stretch.ahead = is_last ? coming.blocks : code_at(&stretch.piece, stretch.end);
-    stretch.ahead_end = stretch.ahead + min_size(step, is_last ? coming.rows : stretch.piece.rows - stretch.end) * columns;
+  for (; stretch.first < stretch.sublist.rows; stretch.first = stretch.end) {
+    stretch.end = min_size(stretch.first + step, stretch.sublist.rows);
+    int is_last = stretch.end == stretch.sublist.rows;
+    stretch.ahead = is_last ? coming.blocks : code_at(&stretch.sublist, stretch.end);
+    stretch.ahead_end = stretch.ahead + min_size(step, is_last ? coming.rows : stretch.sublist.rows - stretch.end) * columns;
     scan_stretch(scan, visitors, count, &stretch);
   }
 }
 
 static int open_query(const Scan *scan, Query *query, size_t number) {
-  const scanPieces_args *args = scan->args;
+  const scanLists_args *args = scan->args;
   size_t last = (number + 1) * args->k - 1, columns = args->columns;
   query->hits.bound = args->ids.data[last] < 0 ? INFINITY : (float)args->distances.data[last];
   query->table = args->tables.data + number * scan->table_size;
@@ -190,16 +190,16 @@ static int open_query(const Scan *scan, Query *query, size_t number) {
 
 static void pick_code(const Scan *scan, uint8_t *code, Hit hit) {
   if (scan->args->pickedBytes == 0) return;
-  Piece piece = piece_at(&scan->pieces, hit_piece(hit));
-  size_t bytes = scan->args->pickedBytes, cell = (size_t)scan->args->pieceCells.data[hit_piece(hit)];
-  if (piece.blocks) copy_code(code, &piece, hit_row(hit), bytes);
-  if (!scan->nibbles || bytes < piece.columns) return;
+  Sublist sublist = sublist_at(&scan->sublists, hit_sublist(hit));
+  size_t bytes = scan->args->pickedBytes, cell = (size_t)scan->args->sublistCells.data[hit_sublist(hit)];
+  if (sublist.blocks) copy_code(code, &sublist, hit_row(hit), bytes);
+  if (!scan->nibbles || bytes < sublist.columns) return;
   code[bytes - 2] = (uint8_t)(cell << 4 | (code[bytes - 2] & 15)), code[bytes - 1] = (uint8_t)(cell >> 4);
 }
 
 // Merges the query's hits into its shortlist, in place.
 static void close_query(const Scan *scan, Hits *hits, size_t number) {
-  const scanPieces_args *args = scan->args;
+  const scanLists_args *args = scan->args;
   IdTable table = {args->firstIds, args->firstOrdinals};
   size_t k = args->k, bytes = args->pickedBytes, held = 0;
   int64_t *ids = args->ids.data + number * k;
@@ -234,9 +234,9 @@ static void plan_visits(uint64_t *visits, const int32_t *probed, size_t count, s
 
 static void scan_task(const void *context, size_t task) {
   Scan *scan = (Scan *)context;
-  const scanPieces_args *args = scan->args;
+  const scanLists_args *args = scan->args;
   size_t first = task * scan->group, count = min_size(scan->group, args->queryCount - first);
-  size_t room = hits_room(args->k), visit_count = count * args->probes, lists = args->listPieces.length - 1;
+  size_t room = hits_room(args->k), visit_count = count * args->probes, lists = args->listOffsets.length - 1;
   size_t each = scan->rounded_size + room * sizeof(Hit) + sizeof(Query) + sizeof(Query *) + 2 * args->probes * sizeof(uint64_t);
   uint8_t *rounded = scratch(PRIVATE, count * each);
   Hit *hits = (Hit *)(rounded + count * scan->rounded_size);
@@ -250,19 +250,19 @@ static void scan_task(const void *context, size_t task) {
   }
   plan_visits(visits, args->probed.data + first * args->probes, count, args->probes, lists);
   for (size_t at = 0; at < visit_count;) {
-    size_t key = visits[at] >> 32, present = 0, piece, end = pieces_of(args, key % lists, &piece), next = 0, next_end = 0;
+    size_t key = visits[at] >> 32, present = 0, sublist, end = sublists_of(args, key % lists, &sublist), next = 0, next_end = 0;
     for (; at < visit_count && visits[at] >> 32 == key && present < count; at++) visitors[present++] = queries + (uint32_t)visits[at];
-    if (at < visit_count) next_end = pieces_of(args, (visits[at] >> 32) % lists, &next);
-    for (; piece < end; piece++)
-      scan_piece(scan, visitors, present, piece, piece + 1 < end ? piece + 1 : next < next_end ? next : piece);
+    if (at < visit_count) next_end = sublists_of(args, (visits[at] >> 32) % lists, &next);
+    for (; sublist < end; sublist++)
+      scan_sublist(scan, visitors, present, sublist, sublist + 1 < end ? sublist + 1 : next < next_end ? next : sublist);
   }
   for (size_t q = 0; q < count; q++) close_query(scan, &queries[q].hits, first + q);
 }
 
-KERNEL(scanPieces) {
-  size_t queries = args->queryCount, k = args->k, columns = args->columns, lists = args->listPieces.length - 1;
-  Scan scan = {.args = args, .pieces = PIECES(args), .nibbles = args->gains.length ? 2 * (columns - 2) : 0};
-  REQUIRE(are_pieces(scan.pieces) && args->pieceCells.length == args->pieceRows.length && lists <= MAX_LISTS);
+KERNEL(scanLists) {
+  size_t queries = args->queryCount, k = args->k, columns = args->columns, lists = args->listOffsets.length - 1;
+  Scan scan = {.args = args, .sublists = SUBLISTS(args), .nibbles = args->gains.length ? 2 * (columns - 2) : 0};
+  REQUIRE(are_sublists(scan.sublists) && args->sublistCells.length == args->sublistRows.length && lists <= MAX_LISTS);
   REQUIRE(is_id_table((IdTable){args->firstIds, args->firstOrdinals}) && k >= 1 && k <= MAX_K);
   REQUIRE(holds(args->ids, queries, k) && holds(args->distances, queries, k));
   REQUIRE(args->pickedBytes <= columns && holds(args->picked, queries, k * args->pickedBytes));
@@ -281,7 +281,7 @@ KERNEL(scanPieces) {
   size_t groups = ceil_div(queries, max_size(LEAST_GROUP, GROUP_BYTES / scan.rounded_size));
   scan.group = ceil_div(queries, round_up(groups, thread_count()));
   parallel(ceil_div(queries, scan.group), scan_task, &scan);
-  REQUIRE(!scan.bad_piece);
+  REQUIRE(!scan.bad_sublist);
   *result = scan.bad_table;
   return NULL;
 }
