@@ -91,7 +91,6 @@ const rows = [
   row("no neighbour mixup", await trained("fast", { plan: { mixup: 0 } })),
   row("no share of the error", withSettings(full, { errorShare: 0 })),
   row("no common length", withSettings(full, { length: 0 })),
-  row("no implied norm", await trained("fast", { plan: { impliedNorm: 0, normPenalty: 0.4 } })),
   row("no additive shrinkage", await trained("fast", { plan: { additiveShrinkage: 0 } })),
   row("no query network", { ...full, tensors }),
   row("OPQ", await trained("opq")),

@@ -1,7 +1,6 @@
 import { DataError, UsageError } from "../core/errors.ts";
 import { nameRun } from "../core/formats/checkpoint.ts";
 import { encodeModel } from "../core/formats/model-file.ts";
-import { withCodeNames } from "../core/formats/released-names.ts";
 import { MAX_BYTES } from "../core/limits.ts";
 import { METRICS } from "../core/matrix.ts";
 import { RECIPES } from "../core/model/model.ts";
@@ -13,7 +12,7 @@ import { kebab, note } from "../lib/io/stderr.ts";
 import { runCommand } from "./cli/command.ts";
 import { choice, dashed, duration, integer, real, seed, text, threads, withDefault } from "./cli/flags.ts";
 import { floatsThatFit, readLearnSet } from "./cli/learn.ts";
-import { paperFlags } from "./cli/paper-flags.ts";
+import { paperFlags, paperOptions } from "./cli/paper-flags.ts";
 import { advise, follow, readCheckpoint, summarise } from "./cli/training.ts";
 import { readerFlags } from "./cli/vectors.ts";
 
@@ -85,7 +84,7 @@ await runCommand({
       throw new DataError(`${flags.checkpoint}: this checkpoint is of other vectors or flags; ${way}`);
     }
     if (resume) note(`going on from ${flags.checkpoint}, ${Math.round(resume.seconds)} s into the run`);
-    if (resume?.migrated) note("it was training a trellis, so linked nibbles take the place of that part");
+    if (resume?.notice) note(resume.notice);
     // Reading the vectors counts once, however often the run is resumed.
     const offset = resume ? resume.seconds - process.uptime() : 0;
     const seconds = (): number => offset + process.uptime();
@@ -94,7 +93,7 @@ await runCommand({
     const training = fit(kernels, learn, {
       ...settings,
       ...device,
-      paper: { ...withCodeNames(paper), ...device.paper },
+      paper: { ...paperOptions(paper), ...device.paper },
       spent,
       seconds: time,
       resume,

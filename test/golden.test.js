@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
-import { STREAM_VERSION } from "../dist/lib/core/formats/frames.js";
+import { FORMAT_VERSION } from "../dist/lib/core/formats/version.js";
 import { assertClose } from "./support/kernels.js";
 import { fromVecs, workspace } from "./support/shell.js";
 
@@ -17,7 +17,7 @@ function meanSquaredError(rows, decodedFvecs) {
   return rows.flat().reduce((sum, value, i) => sum + (value - decoded[i]) ** 2, 0) / rows.length;
 }
 
-for (let version = 1; version <= STREAM_VERSION; version++) {
+for (let version = 1; version <= FORMAT_VERSION; version++) {
   const files = readdirSync(`${GOLDEN}/${version}`);
   const shell = workspace(
     Object.fromEntries(files.map((name) => [name, readFileSync(`${GOLDEN}/${version}/${name}`)])),

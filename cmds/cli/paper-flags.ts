@@ -1,4 +1,3 @@
-import { withReleasedNames } from "../../core/formats/released-names.ts";
 import { type Hyperparameters, PAPER_BATCH, PAPER_DEFAULTS } from "../../core/train/paper/options.ts";
 import { choice, type Flag, type Flags, flag, integer, real } from "./flags.ts";
 
@@ -49,17 +48,21 @@ const described: { readonly [Key in keyof Hyperparameters]: Flag<Hyperparameters
 
 const shownDefaults: Record<string, unknown> = { ...PAPER_DEFAULTS, negatives: PAPER_DEFAULTS.negatives.join("-") };
 
-/** The flags of --recipe paper. Each is undefined unless given, and `withCodeNames` makes them `trainPaper`'s options. */
-export const paperFlags: Flags = withReleasedNames(
-  Object.fromEntries(
-    Object.entries(described).map(([key, entry]) => [
-      key,
-      {
-        ...entry,
-        describe: `paper: ${entry.describe}`,
-        shownWith: ["recipe", "paper"] as const,
-        fallback: shownDefaults[key]?.toString(),
-      },
-    ]),
-  ),
+/** The options whose flags have shorter names. */
+const FLAG_NAMES: Record<string, string> = { gumbelTemperature: "softness", finalGumbelTemperature: "finalSoftness" };
+const flagName = (key: string): string => FLAG_NAMES[key] ?? key;
+
+/** The flags of --recipe paper. Each is undefined unless given. */
+export const paperFlags: Flags = Object.fromEntries(
+  Object.entries(described).map(([key, entry]) => {
+    const describe = `paper: ${entry.describe}`;
+    const fallback = shownDefaults[key]?.toString();
+    return [flagName(key), { ...entry, describe, fallback, shownWith: ["recipe", "paper"] }];
+  }),
 );
+
+/** From the flags that were given. */
+export function paperOptions(given: Readonly<Record<string, unknown>>): Partial<Hyperparameters> {
+  const keys = Object.keys(described).filter((key) => flagName(key) in given);
+  return Object.fromEntries(keys.map((key) => [key, given[flagName(key)]]));
+}

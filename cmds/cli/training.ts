@@ -1,11 +1,12 @@
 // What a training run shows and saves as it goes: the progress line, the log and the checkpoint.
 import { appendFileSync, existsSync, writeFileSync } from "node:fs";
-import { type Checkpoint, decodeCheckpoint, encodeCheckpoint } from "../../core/formats/checkpoint.ts";
+import { decodeCheckpoint, encodeCheckpoint } from "../../core/formats/checkpoint.ts";
 import { dot, type Matrix, sliceRows, splitRows } from "../../core/matrix.ts";
 import { DEFAULT_CANDIDATES } from "../../core/search/searcher.ts";
 import { RECALL_AT } from "../../core/train/evaluate.ts";
 import type { Fitted } from "../../core/train/fit.ts";
 import type { Report } from "../../core/train/session.ts";
+import type { Checkpoint } from "../../core/types/snapshot.ts";
 import { blame } from "../../lib/io/failure.ts";
 import { readWhole } from "../../lib/io/input.ts";
 import { writeOutput } from "../../lib/io/output.ts";

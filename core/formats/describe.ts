@@ -8,7 +8,6 @@ import { areCandidates, sizeOfBase } from "../types/results.ts";
 import { readCodes } from "./codes-stream.ts";
 import { readFrames } from "./frames.ts";
 import { decodeModel, hashModel } from "./model-file.ts";
-import { withReleasedNames } from "./released-names.ts";
 import { readResults } from "./results-stream.ts";
 import { decodeSafetensors } from "./safetensors.ts";
 import { type Kind, malformed, parseHeader } from "./stream.ts";
@@ -31,7 +30,7 @@ export function describeSafetensors(file: Uint8Array): Description {
   if (metadata.unq !== "model") return { kind: metadata.unq ?? "checkpoint", parameters };
   const model = decodeModel(file);
   checkHash(model);
-  return { kind: "model", model: model.hash, ...withReleasedNames({ ...model.settings }), parameters };
+  return { kind: "model", model: model.hash, ...model.settings, parameters };
 }
 
 async function describeCodes(chunks: Batches<Uint8Array>): Promise<Description> {

@@ -1,32 +1,33 @@
 // The container of every stream; docs/streams.md has the byte layout.
 import { allocate, bytesOf, uint32At } from "../bytes.ts";
-import { DataError } from "../errors.ts";
+import { DataError, option, phrase } from "../errors.ts";
 import { type Kernels, plainKernels } from "../kernels/index.ts";
 import { MAX_HEADER_BYTES } from "../limits.ts";
 import type { Batches } from "../matrix.ts";
+import { FORMAT_VERSION, refuseNewer } from "./version.ts";
 
 export const STREAM_MAGIC = Uint8Array.of(0x89, 0x55, 0x4e, 0x51, 0x0d, 0x0a, 0x1a, 0x0a);
-/** The newest. A stream states the oldest version that can hold it, so that older readers open all that they can. */
-export const STREAM_VERSION = 3;
 export const MAX_FRAME_BYTES = 2 ** 30;
-const PREAMBLE = 12;
-const PREFIX = 12;
-const CHECK = 4;
+/** The magic and the version come before it. */
+export const FIRST_FRAME = 12;
+/** A frame's type, its length and their check. */
+export const FRAME_PREFIX = 12;
+export const FRAME_CHECK = 4;
+export const FRAME_OVERHEAD = FRAME_PREFIX + FRAME_CHECK;
+/** The payload of the end frame. */
 const COUNT = 8;
-export const FIRST_FRAME = PREAMBLE;
-export const FRAME_PREFIX = PREFIX;
-export const FRAME_CHECK = CHECK;
-export const FRAME_OVERHEAD = PREFIX + CHECK;
 /** About what a pipe holds. A reader that shares the writer's core wakes for each chunk. */
 const BYTES_A_CHUNK = 15 << 16;
 
 /** A type that starts with a capital must be understood; any other may be skipped. */
 export interface Frame {
+  /** Four ASCII letters. */
   readonly type: string;
+  /** Its check has passed. */
   readonly payload: Uint8Array;
 }
 
-/** The label of the item that follows, in UTF-8. Older readers skip it. */
+/** The label of the item that follows, in UTF-8. */
 export const LABEL_FRAME = "labl";
 
 /** Whether a file that starts with these bytes (8 are needed) is a stream. */
@@ -41,14 +42,16 @@ export interface FrameWriter {
 }
 
 /** Each check continues the one before, so what the calls return must be written in their order. */
-export function createFrameWriter(version = 1, { checksum, packFrames } = plainKernels): FrameWriter {
-  const preamble = Uint8Array.of(...STREAM_MAGIC, version, 0, 0, 0);
+export function createFrameWriter({ checksum, packFrames } = plainKernels): FrameWriter {
+  const preamble = Uint8Array.of(...STREAM_MAGIC, FORMAT_VERSION, 0, 0, 0);
   let check = checksum({ bytes: preamble, check: 0 });
   function* frames(type: string, count: number, ...fields: ArrayBufferView[]): Generator<Uint8Array> {
     const parts = fields.map(bytesOf);
     const length = parts.reduce((sum, part) => sum + part.length / count, 0);
     if (length > MAX_FRAME_BYTES) {
-      throw new DataError(`a ${type} frame would pass the limit of 1 GiB; use a smaller model, or --no-model`);
+      throw new DataError(
+        phrase`a ${type} frame would pass the limit of 1 GiB; use a smaller model, or ${option("noModel")}`,
+      );
     }
     const opening = Buffer.alloc(8, type, "latin1");
     opening.writeUInt32LE(count && length, 4);
@@ -73,11 +76,7 @@ export function createFrameWriter(version = 1, { checksum, packFrames } = plainK
 const damaged = (what: string, at: number): DataError =>
   new DataError(`byte ${at}: ${what}, so the stream is damaged; copy or make it again`);
 
-function checkVersion(preamble: Uint8Array): void {
-  const version = uint32At(preamble, 8);
-  if (version > STREAM_VERSION)
-    throw new DataError(`stream format version ${version} is newer than this unq reads; upgrade unq`);
-}
+const checkVersion = (preamble: Uint8Array): void => refuseNewer("stream", uint32At(preamble, 8));
 
 /** The checked frame at one place in a file, and where it ends. Its checks go on from the one just before it. */
 export function readFrameAt(
@@ -87,9 +86,9 @@ export function readFrameAt(
   type: string,
   refuse = (): DataError => damaged("a frame is cut short or its checksum is wrong", position),
 ): { payload: Uint8Array; end: number } {
-  const before = position === FIRST_FRAME ? PREAMBLE : CHECK;
-  const opening = bytesAt(position - before, before + PREFIX);
-  if (opening.length < before + PREFIX) throw refuse();
+  const before = position === FIRST_FRAME ? FIRST_FRAME : FRAME_CHECK;
+  const opening = bytesAt(position - before, before + FRAME_PREFIX);
+  if (opening.length < before + FRAME_PREFIX) throw refuse();
   if (position === FIRST_FRAME) checkVersion(opening);
   const prefix = opening.subarray(before);
   const earlier =
@@ -97,16 +96,16 @@ export function readFrameAt(
   const check = checksum({ bytes: prefix.subarray(0, 8), check: earlier });
   const length = uint32At(prefix, 4);
   if (uint32At(prefix, 8) !== check || length > MAX_FRAME_BYTES) throw refuse();
-  const body = bytesAt(position + PREFIX, length + CHECK);
+  const body = bytesAt(position + FRAME_PREFIX, length + FRAME_CHECK);
   const payload = body.subarray(0, length);
-  const sound = body.length === length + CHECK && uint32At(body, length) === checksum({ bytes: payload, check });
+  const sound = body.length === length + FRAME_CHECK && uint32At(body, length) === checksum({ bytes: payload, check });
   if (!sound || String.fromCharCode(...prefix.subarray(0, 4)) !== type) throw refuse();
   return { payload, end: position + FRAME_OVERHEAD + length };
 }
 
 /** For the frame at `position`, which starts with these bytes. It is unchecked, until the next frame is read there. */
 export const frameEnd = (prefix: Uint8Array, position: number): number =>
-  position + FRAME_OVERHEAD + (prefix.length < PREFIX ? 0 : uint32At(prefix, 4));
+  position + FRAME_OVERHEAD + (prefix.length < FRAME_PREFIX ? 0 : uint32At(prefix, 4));
 
 /** The error for input that starts with these 12 bytes, which are not a stream's. */
 type Foreign = (start: Uint8Array) => DataError;
@@ -120,14 +119,14 @@ function* parse(
 ): Generator<number | Frame, never, Uint8Array> {
   for (;;) {
     const start = position();
-    const preamble = yield PREAMBLE;
+    const preamble = yield FIRST_FRAME;
     if (!isStream(preamble)) throw start ? damaged("other data follows the end frame", start) : foreign(preamble);
     checkVersion(preamble);
     let check = checksum({ bytes: preamble, check: 0 });
     for (let type = ""; type !== "END."; ) {
       const at = position();
       const first = type === "";
-      const prefix = yield PREFIX;
+      const prefix = yield FRAME_PREFIX;
       check = checksum({ bytes: prefix.subarray(0, 8), check });
       if (uint32At(prefix, 8) !== check) throw damaged("a frame's checksum is wrong", at);
       type = String.fromCharCode(prefix[0], prefix[1], prefix[2], prefix[3]);
@@ -136,7 +135,7 @@ function* parse(
       if (length > (first ? MAX_HEADER_BYTES : MAX_FRAME_BYTES) || (type === "END." && length !== COUNT)) {
         throw damaged(`a frame claims ${length} bytes, which is past the limit`, at);
       }
-      const body = yield length + CHECK;
+      const body = yield length + FRAME_CHECK;
       const payload = body.subarray(0, length);
       check = checksum({ bytes: payload, check });
       if (uint32At(body, length) !== check) throw damaged("a frame's checksum is wrong", at);
@@ -178,7 +177,9 @@ export async function* readFrames(
         partial.set(piece, filled);
         filled += piece.length;
         if (filled < needed) break;
-        [piece, partial, filled] = [partial, undefined, 0];
+        piece = partial;
+        partial = undefined;
+        filled = 0;
       }
       position += needed;
       let step = parser.next(piece).value;

@@ -23,8 +23,8 @@ import {
   readFrameAt,
 } from "./frames.ts";
 import { END_FRAME_BYTES, type IndexFile, misplaced, readEnd } from "./index-parts.ts";
-import { openRowLists } from "./index-version-2.ts";
 import { decodeModel, packModel } from "./model-file.ts";
+import { OLDER_LAYOUTS } from "./older/indexes.ts";
 import { inMemory, readAt } from "./source.ts";
 import {
   allFinite,
@@ -38,8 +38,6 @@ import {
   wrongKind,
 } from "./stream.ts";
 
-/** The format version that brought sublists. */
-const VERSION = 3;
 const OPENING = '{"kind":"index"';
 /** How much of a file's start `isIndex` needs. */
 export const INDEX_SIGNATURE_BYTES = FIRST_FRAME + FRAME_PREFIX + OPENING.length;
@@ -56,7 +54,7 @@ export function* writeIndex(kernels: Kernels, index: Index): Generator<Uint8Arra
   const { model, centroids, cellLists, probes, candidates, count, ranges } = index;
   const codec = createCodec(kernels, model);
   const lists = centroids.rows;
-  const writer = createFrameWriter(VERSION, kernels);
+  const writer = createFrameWriter(kernels);
   let position = 0;
   function* counted(chunks: Iterable<Uint8Array>): Generator<Uint8Array> {
     for (const chunk of chunks) {
@@ -220,7 +218,7 @@ export function openIndex(kernels: Kernels, file: RandomAccess, opening: Opening
     ranges: parseRanges(header.ranges),
   };
   const version = viewOf(start).getUint32(8, true);
-  const open = version < VERSION ? openRowLists : openSublists;
+  const open = OLDER_LAYOUTS[version] ?? openSublists;
   return storedIndex(
     codec,
     about,

@@ -1,4 +1,4 @@
-// What the readers of both layouts of an index share.
+// What any layout of an index's lists starts from, and ends with.
 import { type RandomAccess, viewOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import type { Codec } from "../model/codec.ts";
@@ -6,12 +6,17 @@ import { FRAME_OVERHEAD, readFrameAt } from "./frames.ts";
 import { readAt } from "./source.ts";
 import { malformed } from "./stream.ts";
 
-/** An index that has been read as far as its lists, which begin at `start`. */
+/** An index that has been read as far as its lists. */
 export interface IndexFile {
+  /** The whole file. */
   readonly file: RandomAccess;
+  /** Of the model that it carries. */
   readonly codec: Codec;
+  /** The number of IVF lists. */
   readonly lists: number;
+  /** The number of codes in them all. */
   readonly count: number;
+  /** The place in the file where the lists begin. */
   readonly start: number;
 }
 

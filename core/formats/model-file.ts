@@ -3,21 +3,15 @@ import { createHash } from "node:crypto";
 import { DataError } from "../errors.ts";
 import { MAX_BYTES, MAX_K, MAX_MODEL_DIM } from "../limits.ts";
 import { METRICS } from "../matrix.ts";
-import { checkModel, formatVersionOf } from "../model/codec.ts";
+import { checkModel } from "../model/codec.ts";
 import { decoderOnly, type Model, type NamedModel, type Settings } from "../model/model.ts";
-import { withCodeNames, withReleasedNames } from "./released-names.ts";
 import { decodeSafetensors, encodeSafetensors, isSafetensors } from "./safetensors.ts";
 import { allFinite, malformed, parseObject, quoted } from "./stream.ts";
-
-/** The newest. */
-export const MODEL_VERSION = 3;
+import { FORMAT_VERSION, refuseNewer } from "./version.ts";
 
 export type Part = "model" | "decoder";
 
-function settingsText(settings: Settings): string {
-  const stored = withReleasedNames({ ...settings });
-  return JSON.stringify(stored, Object.keys(stored).sort());
-}
+const settingsText = (settings: Settings): string => JSON.stringify(settings, Object.keys(settings).sort());
 
 /** SHA-256 of the settings, then of each tensor's name, shape and data, in order of name. */
 export function hashModel({ settings, tensors }: Model): string {
@@ -59,7 +53,7 @@ export function packModel(model: NamedModel, part: Part): Uint8Array {
   const { settings, tensors } = part === "decoder" ? decoderOnly(model) : model;
   const metadata = {
     unq: part,
-    version: String(formatVersionOf({ settings, tensors })),
+    version: String(FORMAT_VERSION),
     hash: model.hash,
     settings: settingsText(settings),
   };
@@ -78,13 +72,10 @@ export function decodeModel(file: Uint8Array, part: Part = "model"): NamedModel 
   if (metadata.unq !== part) {
     throw new DataError(`this holds a ${quoted(metadata.unq ?? "checkpoint")}, not a ${part}; give what unq-fit wrote`);
   }
-  if (Number(metadata.version) > MODEL_VERSION) {
-    throw new DataError(`model format version ${Number(metadata.version)} is newer than this unq reads; upgrade unq`);
-  }
-  const stored = parseObject(Buffer.from(metadata.settings ?? ""));
-  if (!stored || !/^[1-9]$/.test(metadata.version) || !/^[0-9a-f]{64}$/.test(metadata.hash)) {
+  refuseNewer("model", Number(metadata.version));
+  const settings = parseObject(Buffer.from(metadata.settings ?? "")) as Settings | undefined;
+  if (!settings || !/^[1-9]$/.test(metadata.version) || !/^[0-9a-f]{64}$/.test(metadata.hash)) {
     throw malformed("the model lacks its version, settings or hash");
   }
-  const settings = withCodeNames(stored) as unknown as Settings;
   return { ...check({ settings, tensors }, part), hash: metadata.hash };
 }

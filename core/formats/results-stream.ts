@@ -41,9 +41,6 @@ const headerText = (kind: string, { metric, model, wanted, ranges, count, ragged
   ragged,
 });
 
-/** Version 2 brought bases that lack some ids, and queries with fewer results. */
-const versionOf = ({ count, ragged }: Origin): number => (count === undefined && !ragged ? 1 : 2);
-
 /** One query, without its padding. */
 function trimmed(batch: Answers | Candidates, query: number): Answers | Candidates {
   const one = sliceResults(batch, query, query + 1);
@@ -83,7 +80,7 @@ export async function* writeResults(
   for await (const batch of batches) {
     const [kind, type] = areCandidates(batch) ? ["candidates", "CAND"] : ["neighbours", "NEAR"];
     if (!writer) {
-      writer = createFrameWriter(versionOf(batch.origin), kernels);
+      writer = createFrameWriter(kernels);
       yield writer.begin(headerText(kind, batch.origin));
       if (areCandidates(batch)) yield* writer.frames("MODL", 1, packModel(batch.decoder, "decoder"));
     }

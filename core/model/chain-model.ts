@@ -35,7 +35,7 @@ function chainShapes(model: Model, decoderOnly: boolean): Shapes | undefined {
   if (!divides || !fits || hidden % 32 !== 0 || hidden > MAX_CHAIN_HIDDEN || settings.refine >= MAX_BEAM)
     return undefined;
   if (networks % groups !== 0 || networks > bytes || 2 * networks < bytes) return undefined;
-  const { normPenalty = 0, errorShare = 0 } = settings;
+  const { strayWeight: normPenalty = 0, errorShare = 0 } = settings;
   if (!(errorShare >= 0 && errorShare <= (hidden && settings.metric !== "ip" ? 1 : 0))) return undefined;
   if (
     !(Number.isFinite(normPenalty) && normPenalty >= 0) ||
@@ -54,7 +54,7 @@ export function chainEncoder(kernels: Kernels, model: Model, refine: number): En
   const beam = beamOf(refine);
   const cut = createCutter(kernels, layoutOf(model));
   const runner = createChainRunner(kernels, shapeOf(model)).load(model.tensors);
-  return (vectors) => runner.encode(cut(vectors), beam, model.settings.normPenalty);
+  return (vectors) => runner.encode(cut(vectors), beam, model.settings.strayWeight);
 }
 
 /** Onto the model's axes, as `layoutOf` gives them. */

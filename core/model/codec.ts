@@ -115,11 +115,3 @@ export function createCodec<Own extends Model>(kernels: Kernels, model: Own) {
 }
 
 export type Codec<Own extends Model = Model> = ReturnType<typeof createCodec<Own>>;
-
-/** The oldest version of the file format that can hold the model. */
-export function formatVersionOf(model: Model): number {
-  const { architecture, dim, bytes, candidates, errorShare } = model.settings;
-  if (hasNibbles(model) || candidates) return 3;
-  if (architecture === "chain" && (errorShare || shapeOf(model).networks !== bytes)) return 3;
-  return architecture === "trellis" || hasImpliedNorm(model) || widthOfAxes(model) < dim ? 2 : 1;
-}

@@ -26,8 +26,8 @@ export interface Settings {
   readonly refine: number;
   /** For a chain: the parts that a vector is cut into. */
   readonly groups?: number;
-  /** For a chain: how much error the encoder accepts to make a code's d2 true. See the kernel `chainEncode`. */
-  readonly normPenalty?: number;
+  /** For a chain whose tables hold its norms: the norm penalty of the kernel `chainEncode`. No recipe trains one. */
+  readonly strayWeight?: number;
   /** The share of a code's squared error, as far as that is known, that is added to its distances. */
   readonly errorShare?: number;
   /** The default of --candidates, where training measured one. */

@@ -1,7 +1,7 @@
 // A chain model's query side. Each byte has a head: -2 times the query's part, plus a correction by a network that sees
 // the whole query. A table entry is norm + <head, codeword>, with the encoder's own codebooks and norms. Uncorrected,
 // a code's entries therefore add up to |query - sum of codewords|², less a constant, give or take the error of the
-// code's norm: an implied one's is slight (implied-norm.ts), and a released model's encoder holds it down by a penalty.
+// code's norm: an implied one's is slight (implied-norm.ts), and otherwise the encoder holds it down by a penalty.
 import { alignedFloats } from "../kernels/buffers.ts";
 import { ACCUMULATE, BF16, type Kernels, NONE, RELU, TRANSPOSE_B } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";

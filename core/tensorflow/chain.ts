@@ -30,7 +30,7 @@ const chainLoss =
   (parameters, { vectors, codes, earlyWeight, guessWeight, shrinkage }, report) => {
     const { bytes, groups, width } = shape;
     const layers = mapValues(parameters, (values) => tf.unstack(values));
-    const { codebooks, up, upBias, down, downBias, "encoder.codebooks": additive, "encoder.norms": norms } = layers;
+    const { codebooks, up, upBias, down, downBias, "encoder.codebooks": additive } = layers;
     const picks = oneHots(tf, codes);
     const errorOf = (points: TfTensor, targets: TfTensor): TfTensor =>
       tf.div(sum(tf, tf.square(tf.sub(points, targets))), vectors.rows);
@@ -41,10 +41,6 @@ const chainLoss =
       const added = tf.addN(steps.map((step) => tf.matMul(picks[step], additive[step])));
       const seen = constant(tf, added);
       otherTerms.push(errorOf(added, part));
-      if (norms) {
-        const shares = tf.addN(steps.map((step) => sum(tf, tf.mul(picks[step], norms[step]), [1])));
-        otherTerms.push(errorOf(shares, sum(tf, tf.square(seen), [1])));
-      }
 
       const targets = tf.add(tf.mul(part, 1 - shrinkage), tf.mul(seen, shrinkage));
       let point = tf.zerosLike(part);
@@ -56,7 +52,8 @@ const chainLoss =
         if (network < 0) continue;
         const hidden = relu(tf, tf.add(tf.matMul(point, up[network]), upBias[network]));
         const [shift, next] = tf.split(tf.add(tf.matMul(hidden, down[network]), downBias[network]), 2, 1);
-        [point, stretch] = [tf.add(point, shift), next];
+        point = tf.add(point, shift);
+        stretch = next;
       }
       errors.push(errorOf(point, targets));
       const squares = sum(tf, tf.square(tf.sub(point, targets)), [1]);

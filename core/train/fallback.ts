@@ -13,16 +13,12 @@ function findsFewer(own: number[], ownLimit: number, other: number[], otherLimit
 }
 
 /** What the first model does worse than the second, if anything. */
-export function weakness(
-  { scores, depth }: Evaluation,
-  [own, opq]: readonly Ranks[],
-  judgeShortlist = true,
-): string | undefined {
+export function weakness({ scores, depth }: Evaluation, [own, opq]: readonly Ranks[]): string | undefined {
   const rank = [1, 10].find((k) => findsFewer(own.reranked, k, opq.reranked, k));
   if (rank) return `R@${rank}`;
   // What is not among the candidates cannot be among the first 100, which OPQ's are scaled to here.
   const hundred = Math.ceil((depth * 100) / DEFAULT_CANDIDATES);
-  if (judgeShortlist && findsFewer(own.scanned, depth, opq.reranked, hundred)) return "shortlist";
+  if (findsFewer(own.scanned, depth, opq.reranked, hundred)) return "shortlist";
   // Nibbles accept more error on the axes that matter less, so the error alone does not condemn it.
   return scores[0].error <= scores[1].error || scores[0].recall[0] > scores[1].recall[0] ? undefined : "error";
 }

@@ -14,7 +14,7 @@ import { heldOutRows, poolsOfTrain, splitLearnSet } from "./learn-set.ts";
 import { trainNibbles } from "./nibbles/train.ts";
 import { type PaperOptions, trainPaper } from "./paper/train.ts";
 import { createPhases } from "./phases.ts";
-import { firstPlan, type Plan, planFor } from "./plan.ts";
+import { type Plan, planFor } from "./plan.ts";
 import { productModel, trainProduct } from "./product/train.ts";
 import type { Report, Session, Training } from "./session.ts";
 
@@ -65,7 +65,7 @@ const MOST_EVALUATION = 0.3;
 export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions): AsyncGenerator<Report, Fitted> {
   const { recipe, bytes, seed, epochs, spent, seconds, resume, pools } = options;
   const task = { rows: learn.rows - heldOutRows(learn.rows), dim: learn.dim, bytes, seconds, recipe };
-  const plan = { ...(resume ? firstPlan : planFor)(task), ...resume?.plan, ...options.fast?.plan };
+  const plan = { ...planFor(task), ...resume?.plan, ...options.fast?.plan };
   const learnSet = splitLearnSet(kernels, learn, options, plan.outlierFactor);
   const { blank, train, heldOut, order, outliers } = learnSet;
   const session: Session = { kernels, blank, train, heldOut, seed, epochs, spent, resume };
@@ -126,7 +126,7 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
     yield { phase: "evaluating", done: until + (1 - until) * step.value, samples: last.samples };
   }
   const { evaluation, ranks } = step.value;
-  const fellBack = recipe === "fast" ? weakness(evaluation, ranks, !!plan.judgeShortlist) : undefined;
+  const fellBack = recipe === "fast" ? weakness(evaluation, ranks) : undefined;
   const { settings, tensors } = next.value[fellBack ? 1 : 0];
   const measured = settings.architecture === "nibbles" && { candidates: candidatesFor(ranks[0], evaluation.base) };
   return { model: { settings: { ...settings, ...measured }, tensors }, evaluation, fellBack, outliers };

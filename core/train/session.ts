@@ -1,7 +1,21 @@
 import type { Kernels } from "../kernels/index.ts";
 import type { Matrix } from "../matrix.ts";
-import type { Model, Tensors } from "../model/model.ts";
+import type { Model, Recipe, Tensors } from "../model/model.ts";
 import type { Snapshot } from "../types/snapshot.ts";
+
+/** What a plan follows from. */
+export interface Task {
+  /** The vectors to train on. */
+  readonly rows: number;
+  /** Their dimension. */
+  readonly dim: number;
+  /** The size of a code. */
+  readonly bytes: number;
+  /** The time limit, if there is one. */
+  readonly seconds?: number;
+  /** The default is "fast". */
+  readonly recipe?: Recipe;
+}
 
 /** What a recipe is given. Vectors are in the model's space: centred and scaled. */
 export interface Session {
@@ -14,7 +28,7 @@ export interface Session {
   readonly seed: number;
   /** Passes over `train`, if the user gave a number. */
   readonly epochs?: number;
-  /** The share of the recipe's time that is used up, earlier runs included; absent without --time. */
+  /** The share of the recipe's time that is used up, earlier runs included; absent without a time limit. */
   readonly spent?: () => number;
   readonly resume?: Snapshot;
 }

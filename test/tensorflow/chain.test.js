@@ -43,7 +43,7 @@ async function assertSameGradients(kind, names, createStep) {
 
 test("the chain's hand-derived gradients are TensorFlow.js's automatic ones, which stay on the device", () => {
   const codes = codesOf(rows);
-  const names = ["codebooks", "up", "upBias", "down", "downBias", "encoder.codebooks", "encoder.norms"];
+  const names = ["codebooks", "up", "upBias", "down", "downBias", "encoder.codebooks"];
   return assertSameGradients("chain", names, () => ({
     vectors: randomMatrix(rows, 10),
     codes,

@@ -1,14 +1,11 @@
+// The scan's codebooks, as in additive quantisation: their plain sums should come close to the vectors.
 import { alignedFloats } from "../../kernels/buffers.ts";
 import type { Kernels } from "../../kernels/index.ts";
-import { CODEWORDS } from "../../limits.ts";
 import type { Codes, Matrix } from "../../matrix.ts";
 import { type ChainShape, createChainRunner, entry } from "../../model/chain.ts";
 import type { Tensors } from "../../model/model.ts";
 
-/**
- * Fills the gradients of the encoder's codebooks, whose plain sums should come close to the vectors, and of its norms
- * if it has any, which should add up to those sums' squared lengths. Returns the sums, valid until the next call.
- */
+/** Fills the gradients of the encoder's codebooks, and gives their sums, which are valid until the next call. */
 export type AdditiveGradient = (gradients: Tensors, parameters: Tensors, vectors: Matrix, codes: Codes) => Matrix;
 
 /** For batches of exactly `rows`. */
@@ -36,18 +33,6 @@ export function additiveGradient(kernels: Kernels, shape: ChainShape, rows: numb
         rows,
         width,
       });
-    }
-
-    if (!parameters["encoder.norms"]) return sums;
-    const norms = parameters["encoder.norms"].data;
-    const dNorms = gradients["encoder.norms"].data.fill(0);
-    for (let part = 0; part < rows * groups; part++) {
-      const picks = part * depth;
-      const first = (part % groups) * depth;
-      let normError = 0;
-      for (let j = part * width; j < (part + 1) * width; j++) normError -= memory[j] * memory[j];
-      for (let i = 0; i < depth; i++) normError += norms[(first + i) * CODEWORDS + codes.data[picks + i]];
-      for (let i = 0; i < depth; i++) dNorms[(first + i) * CODEWORDS + codes.data[picks + i]] += (2 * normError) / rows;
     }
     return sums;
   };

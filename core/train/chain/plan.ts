@@ -1,5 +1,6 @@
 import { CODEWORDS } from "../../limits.ts";
 import type { Recovery } from "../recovery.ts";
+import type { Task } from "../session.ts";
 
 /** The default recipe's choices for a chain. docs/training.md gives the reasons. */
 export interface ChainPlan extends Recovery {
@@ -16,9 +17,9 @@ export interface ChainPlan extends Recovery {
   readonly firstBeam: number;
 
   readonly batch: number;
-  /** Without --time and --epochs. */
+  /** Where the user limits neither the time nor the epochs. */
   readonly epochs: number;
-  /** With --time: more than this would only learn the sample by heart. */
+  /** With a time limit: more than this would only learn the sample by heart. */
   readonly mostEpochs: number;
   /** Of the recipe's time; the query network has the rest. */
   readonly chainShare: number;
@@ -32,7 +33,6 @@ export interface ChainPlan extends Recovery {
   /** The other tensors' rates, as multiples of it. */
   readonly codebookRate: number;
   readonly additiveRate: number;
-  readonly normRate: number;
   /** The rate is lower in proportion where OPQ's root mean square error a dimension is under this. */
   readonly fullRateError: number;
   /** The rate rises over this share of the run, and over at least this many steps. */
@@ -58,10 +58,6 @@ export interface ChainPlan extends Recovery {
   readonly additiveShrinkage: number;
   /** It fades to nothing over this last share of the run. */
   readonly shrinkageFade: number;
-  /** The norm error's weight, at an OPQ error as large as the gap between near and far neighbours. */
-  readonly normPenalty: number;
-  /** 1 if the scan works out each code's norm instead, so that the encoder need pay nothing for it. */
-  readonly impliedNorm: number;
   /** The most passes of least squares over the additive codebooks, once the chain is trained. */
   readonly refitPasses: number;
 
@@ -82,21 +78,38 @@ export interface ChainPlan extends Recovery {
 /** A chain's codebooks all span its group, so a longer one needs more vectors for each codeword. */
 const ROWS_A_CODEWORD = 12;
 const USUAL_DEPTH = 16;
-export const depthAllowed = (rows: number): number => Math.floor(rows / (CODEWORDS * ROWS_A_CODEWORD));
 
-/** The plan of format version 1, whose checkpoints do not store theirs. It must stay as it is. */
-export function firstChainPlan(rows: number, bytes: number): ChainPlan {
-  let depth = Math.max(1, Math.min(bytes, USUAL_DEPTH, depthAllowed(rows)));
+/** The bytes in each chain, or 0 if no depth that divides the code suits the learn set. */
+function depthFor({ rows, bytes }: Task): number {
+  const allowed = Math.floor(rows / (CODEWORDS * ROWS_A_CODEWORD));
+  const wanted = Math.min(bytes, allowed, USUAL_DEPTH);
+  let depth = Math.max(1, wanted);
   while (bytes % depth !== 0) depth--;
+  if (2 * depth >= wanted) return depth;
+  return 1.5 * allowed >= bytes ? bytes : 0;
+}
+
+/** Wider networks end up better, but only once they have had enough steps, and enough vectors not to learn by heart. */
+function hiddenFor({ rows, bytes, seconds }: Task): number {
+  const usual = rows >= 200_000 ? 256 : rows >= 50_000 ? 128 : 64;
+  if (seconds === undefined) return usual;
+  const secondsAByte = seconds / bytes;
+  if (secondsAByte >= 150 && rows >= 50_000) return 1.5 * usual;
+  return secondsAByte < 2 ? Math.min(usual, 128) : usual;
+}
+
+export function chainPlan(task: Task): ChainPlan {
+  const { rows } = task;
+  const depth = depthFor(task);
   // Fewer vectors call for more of whatever holds overfitting back.
   const scarcity = 100_000 / rows;
   return {
     depth,
-    hidden: rows >= 200_000 ? 256 : rows >= 50_000 ? 128 : 64,
+    hidden: hiddenFor(task),
     pairs: 0,
     trainingBeam: 4,
     beam: 16,
-    firstBeam: 4,
+    firstBeam: 1,
     batch: Math.min(rows, 1024),
     epochs: 20,
     mostEpochs: 200,
@@ -104,15 +117,14 @@ export function firstChainPlan(rows: number, bytes: number): ChainPlan {
     beta1: 0.9,
     beta2: 0.99,
     rate: Math.min(0.012, 0.008 * scarcity ** 0.2),
-    preconditioned: 0,
+    preconditioned: 1,
     codebookRate: 5,
     additiveRate: 2,
-    normRate: 10,
     fullRateError: 0.2,
     warmUp: 0.02,
     warmUpSteps: 30,
     fullRateSteps: 2500,
-    weightDecay: 0.05,
+    weightDecay: 0.15,
     biasDecay: 0.5,
     checks: 20,
     checkRows: 4096,
@@ -120,13 +132,13 @@ export function firstChainPlan(rows: number, bytes: number): ChainPlan {
     mostRecoveries: 4,
     slowdown: 4,
     earlyWeight: 0.2,
-    guessWeight: 0,
-    mixup: Math.min(0.35, 0.27 * scarcity ** 0.2),
-    additiveShrinkage: 0.05,
-    shrinkageFade: 0,
-    normPenalty: 0.4,
-    impliedNorm: 0,
-    refitPasses: 0,
+    guessWeight: 8,
+    // A large learn set is not learned by heart, and mixup then only blurs it.
+    mixup: Math.min(0.35, 0.27 * scarcity ** 0.2) * Math.min(1, scarcity) ** 0.4,
+    // The longer the chain, the further its codes drift from what tables can rank.
+    additiveShrinkage: Math.max(0.05, 0.01 * (Math.min(depth, USUAL_DEPTH) - 1)),
+    shrinkageFade: 0.3,
+    refitPasses: 4,
     tableEpochs: 3,
     tableBatch: 512,
     tableRate: 1.5e-3,

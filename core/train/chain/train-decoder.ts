@@ -1,7 +1,8 @@
 // Trains a chain as k-means is trained, but batch by batch: a beam search assigns the codes, and an Adam step lowers
 // their reconstruction error. Additive codebooks, for the scan's look-up tables, are fitted to the same codes.
 
-import { type Metric, sliceRows } from "../../matrix.ts";
+import { option, phrase } from "../../errors.ts";
+import { sliceRows } from "../../matrix.ts";
 import { type ChainShape, createChainRunner, fastPrecisionOf } from "../../model/chain.ts";
 import { layoutOf, shapeOf } from "../../model/chain-model.ts";
 import { cut } from "../../model/layout.ts";
@@ -16,6 +17,8 @@ import { createBatches } from "./batches.ts";
 import type { ChainStep, Learners } from "./learners.ts";
 import type { ChainPlan } from "./plan.ts";
 
+const IF_IT_DIVERGES = phrase`look for wild values, or use ${option("recipe", "opq")}`;
+
 /** The learning rate at `step`, with the share `done` of the run behind it. Fine cells and long runs call for fine steps. */
 function rateAt(plan: ChainPlan, opqRmsError: number, step: number, done: number): number {
   const byError = Math.min(1, opqRmsError / plan.fullRateError);
@@ -29,18 +32,14 @@ const beamAt = ({ firstBeam, trainingBeam }: ChainPlan, done: number): number =>
 
 /** Shrinkage keeps the codes such that tables can rank them. Once those have settled, it would only bias the decoder. */
 const shrinkageAt = ({ additiveShrinkage, shrinkageFade }: ChainPlan, done: number): number =>
-  additiveShrinkage * (shrinkageFade ? Math.min(1, (1 - done) / shrinkageFade) : 1);
+  additiveShrinkage * Math.min(1, (1 - done) / shrinkageFade);
 
-const optimiserSettings = (plan: ChainPlan, shape: ChainShape, metric: Metric): OptimiserSettings => ({
+const optimiserSettings = (plan: ChainPlan, shape: ChainShape): OptimiserSettings => ({
   betas: [plan.beta1, plan.beta2],
   nus: [1, 1],
   clip: Infinity,
   decay: { upBias: plan.biasDecay, up: plan.weightDecay, down: plan.weightDecay },
-  rateFactors: {
-    codebooks: plan.codebookRate,
-    "encoder.codebooks": plan.additiveRate,
-    "encoder.norms": metric === "ip" ? 0 : plan.normRate,
-  },
+  rateFactors: { codebooks: plan.codebookRate, "encoder.codebooks": plan.additiveRate },
   preconditioned: plan.preconditioned ? ["up", "down"] : [],
   precision: fastPrecisionOf(shape),
 });
@@ -56,7 +55,6 @@ export async function* trainDecoder(
   const { kernels, resume, spent } = session;
   const shape = shapeOf(start);
   const layout = layoutOf(start);
-  const { normPenalty, metric } = start.settings;
   const { batch, earlyWeight, guessWeight } = plan;
   const batchAt = createBatches(kernels, cut(kernels, layout, session.train), plan, session.seed);
   const heldOut = cut(kernels, layout, sliceRows(session.heldOut, 0, plan.checkRows));
@@ -65,15 +63,13 @@ export async function* trainDecoder(
   const steps = Math.ceil(epochs * Math.floor(session.train.rows / batch));
 
   const learnerFrom = (state: Tensors): Learner<ChainStep> =>
-    learners.chain(kernels, { shape, rows: batch, start: state, settings: optimiserSettings(plan, shape, metric) });
-  const errorOf = (tensors: Tensors): number =>
-    meanSquaredError(
-      kernels,
-      heldOut,
-      runner.decode(runner.load(tensors).encode(heldOut, plan.trainingBeam, normPenalty)),
-    );
+    learners.chain(kernels, { shape, rows: batch, start: state, settings: optimiserSettings(plan, shape) });
+  function errorOf(tensors: Tensors): number {
+    const codes = runner.load(tensors).encode(heldOut, plan.trainingBeam);
+    return meanSquaredError(kernels, heldOut, runner.decode(codes));
+  }
 
-  const fixed = ["centre", "rotation", ...(plan.impliedNorm ? ["encoder.norms"] : [])];
+  const fixed = ["centre", "rotation", "encoder.norms"];
   const learned = Object.fromEntries(Object.entries(start.tensors).filter(([name]) => !fixed.includes(name)));
   let best: Tensors = resume ? under("best.", resume.tensors) : learned;
   let learner = learnerFrom(resume ? under("now.", resume.tensors) : best);
@@ -90,7 +86,7 @@ export async function* trainDecoder(
     for (let taken = 0; taken < learner.stride && count.step < steps; taken++) {
       const done = progress();
       const vectors = batchAt(count.step++, done);
-      const codes = encoder.encode(vectors, beamAt(plan, done), normPenalty);
+      const codes = encoder.encode(vectors, beamAt(plan, done));
       const rate = slowed(rateAt(plan, opqRmsError, count.step, done), plan, count.recoveries);
       learner.step({ vectors, codes, earlyWeight, guessWeight, shrinkage: shrinkageAt(plan, done) }, rate);
     }
@@ -103,7 +99,10 @@ export async function* trainDecoder(
     const parameters = learner.parameters();
     const error = errorOf(parameters);
     count.checks++;
-    if (error < count.bestError) [best, count.bestError] = [copyOf(parameters), error];
+    if (error < count.bestError) {
+      best = copyOf(parameters);
+      count.bestError = error;
+    }
     return error;
   }
 
@@ -113,7 +112,7 @@ export async function* trainDecoder(
       const loss = learner.loss();
       done = progress();
       if (Number.isNaN(loss)) {
-        count.recoveries = countRecovery(plan, count.recoveries, "look for wild values, or use --recipe opq");
+        count.recoveries = countRecovery(plan, count.recoveries, IF_IT_DIVERGES);
         learner.dispose();
         learner = learnerFrom(best);
       }

@@ -1,7 +1,6 @@
 // The default recipe: from OPQ, train the chain, then the query network.
 
 import { squaredLengths } from "../../kernels/buffers.ts";
-import { CODEWORDS } from "../../limits.ts";
 import { type Matrix, sliceRows } from "../../matrix.ts";
 import { chainDecoder, chainEncoder, layoutOf, shapeOf } from "../../model/chain-model.ts";
 import { onByteGrid } from "../../model/implied-norm.ts";
@@ -29,16 +28,6 @@ function neighbourGap({ kernels, blank, train, heldOut }: Session): number {
   let sum = 0;
   for (let row = 0; row < queries.rows; row++) sum += distances[(row + 1) * k - 1] - distances[row * k];
   return Math.max(((metric === "ip" ? 2 : 1) * sum) / queries.rows, 1e-6);
-}
-
-/** Spreads the norms of each group's last codewords, so that from the start some can cancel any norm error. */
-function spreadNorms({ tensors }: Model, depth: number, spread: number, seed: number): Tensors {
-  const random = createRandom(seed, depth);
-  const { shape, data } = tensors["encoder.norms"];
-  const isLast = (at: number): boolean => Math.floor(at / CODEWORDS) % depth === depth - 1;
-  return {
-    "encoder.norms": { shape, data: data.map((norm, at) => norm + (isLast(at) ? spread * random.normal() : 0)) },
-  };
 }
 
 const SAMPLE_FLOATS = 2 ** 20;
@@ -69,27 +58,20 @@ export async function* trainChain(
   learners: Learners = nativeLearners,
 ): Training {
   const { kernels, blank, heldOut, seed } = session;
-  const { dim, bytes, metric, length } = blank.settings;
+  const { dim, length } = blank.settings;
   const sample = sliceRows(heldOut, 0, 1024);
   const opqError = meanSquaredError(kernels, sample, chainDecoder(kernels, opq)(chainEncoder(kernels, opq, 0)(sample)));
   const gap = neighbourGap(session);
 
   const plain = chainFromOpq(kernels, opq, plan, createRandom(seed));
-  // Inner products need no norms, and a lone codeword's norm is exact.
-  const normPenalty =
-    metric === "ip" || plan.depth === 1 ? 0 : (plan.normPenalty * Math.min(opqError / gap, 1) * plan.depth) / bytes;
-  const spread = normPenalty && (0.2 * Math.min(gap, opqError)) / Math.sqrt(bytes / plan.depth);
-  const start: Model = {
-    settings: { ...plain.settings, length, normPenalty },
-    tensors: { ...plain.tensors, ...spreadNorms(plain, plan.depth, spread, seed) },
-  };
+  const start: Model = { ...plain, settings: { ...plain.settings, length } };
 
   const phases = createPhases(session);
   const chain = yield* phases.keep("chain", plan.chainShare, (own) =>
     trainDecoder(own, start, plan, Math.sqrt(opqError / dim), learners),
   );
   const trained = { ...start, tensors: { ...start.tensors, ...chain } };
-  const tables = plan.impliedNorm ? tablesWithImpliedNorm(session, trained, plan) : {};
+  const tables = tablesWithImpliedNorm(session, trained, plan);
   const model = { ...trained, tensors: { ...trained.tensors, ...tables } };
   const network = yield* phases.last("tables", 1, (own) => trainTables(own, model, plan, gap, learners));
   return { ...model, tensors: { ...model.tensors, ...network } };

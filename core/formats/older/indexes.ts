@@ -2,20 +2,20 @@
 //   LIST  uint32 list, uint32 rows, codes uint8[rows, bytes], then the rising ids as LEB128 gaps
 //   IDS.  uint64 n, then n such gaps: the first and the last id of each run
 //   DIRE  uint64[lists + 2], where each list, IDS. and DIRE start in the file; then uint64[lists], each list's rows
-import { viewOf } from "../bytes.ts";
-import { sizeOfSet } from "../id-set.ts";
-import type { Kernels } from "../kernels/index.ts";
-import { sublistBytes } from "../kernels/plain/sublists.ts";
-import { lazy } from "../lazy.ts";
-import { SUBLIST_ROWS, SUBLIST_SLACK } from "../limits.ts";
-import { hasNibbles } from "../model/codec.ts";
-import { idTableOf } from "../segments/id-table.ts";
-import { pack, sublistStart } from "../segments/pack.ts";
-import { createWindows, listOffsetsOf, ordinalBitsFor, type Segment } from "../segments/segment.ts";
-import { FRAME_OVERHEAD, readFrameAt } from "./frames.ts";
-import { END_FRAME_BYTES, type IndexFile, misplaced, readEnd } from "./index-parts.ts";
-import { readAt } from "./source.ts";
-import { malformed } from "./stream.ts";
+import { viewOf } from "../../bytes.ts";
+import { sizeOfSet } from "../../id-set.ts";
+import type { Kernels } from "../../kernels/index.ts";
+import { sublistBytes } from "../../kernels/plain/sublists.ts";
+import { lazy } from "../../lazy.ts";
+import { SUBLIST_ROWS, SUBLIST_SLACK } from "../../limits.ts";
+import { hasNibbles } from "../../model/codec.ts";
+import { idTableOf } from "../../segments/id-table.ts";
+import { pack, sublistStart } from "../../segments/pack.ts";
+import { createWindows, listOffsetsOf, ordinalBitsFor, type Segment } from "../../segments/segment.ts";
+import { FRAME_OVERHEAD, readFrameAt } from "../frames.ts";
+import { END_FRAME_BYTES, type IndexFile, misplaced, readEnd } from "../index-parts.ts";
+import { readAt } from "../source.ts";
+import { malformed } from "../stream.ts";
 
 function unpackIds(kernels: Kernels, packed: Uint8Array, count: number): BigInt64Array {
   const ids = new BigInt64Array(Math.min(count, packed.length));
@@ -37,7 +37,7 @@ function readDirectory(opened: IndexFile) {
   return { positions, sizes };
 }
 
-export function openRowLists(opened: IndexFile, memory: number): Segment {
+function openRowLists(opened: IndexFile, memory: number): Segment {
   const { file, codec, lists, count } = opened;
   const { kernels, columns } = codec;
   const { bytes } = codec.model.settings;
@@ -93,3 +93,6 @@ export function openRowLists(opened: IndexFile, memory: number): Segment {
     [sublistStarts[sublist], sublistStarts[sublist] + sizeOf(sublist) + SUBLIST_SLACK] as const;
   return { count, directory, idTable, windows: createWindows(directory, { extentOf, fill }, memory) };
 }
+
+/** By format version, what opens an index whose lists are not laid out as today's are. */
+export const OLDER_LAYOUTS: Partial<Record<number, typeof openRowLists>> = { 2: openRowLists };
