@@ -20,10 +20,12 @@ export async function readLabels(paths: readonly string[]): Promise<Labels> {
 export interface OwnLabels {
   /** Of the base's rows, from the one whose id is `firstId`. They must be there once the first results are. */
   readonly own?: readonly (string | undefined)[];
+  /** The id of the first of those rows. */
   readonly firstId?: bigint;
 }
 
 export interface Labeller {
+  /** What stands in for this id. */
   label(id: bigint): string;
   /** Throws, or gives a note, if the labels do not fit the base that was searched. */
   check(origin: Origin): void;

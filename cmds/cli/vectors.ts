@@ -42,23 +42,16 @@ export const queryFlags = {
   queryLabelColumn,
 };
 
+export interface QueryReaderFlags extends ReaderFlags {
+  /** The column or field that holds the queries' labels. */
+  readonly queryLabelColumn?: string;
+}
+
 /** How such a command reads its queries: --skip, --limit and --dataset are the base's alone. */
-export function forQueries(
-  path: string | undefined,
-  flags: ReaderFlags & Values<typeof queryFlags>,
-): Parameters<typeof readQueries>[1] {
+export function forQueries(path: string | undefined, flags: ReaderFlags & Values<typeof queryFlags>): QueryReaderFlags {
   const from = flags.queryFrom ?? (formatOfName(path) ? undefined : flags.from);
-  const { dim, column, binary, header, skipEmptyRows } = flags;
-  return {
-    from,
-    dim,
-    column,
-    binary,
-    header,
-    skipEmptyRows,
-    dataset: flags.queryDataset,
-    queryLabelColumn: flags.queryLabelColumn,
-  };
+  const { dim, column, binary, header, skipEmptyRows, queryDataset, queryLabelColumn } = flags;
+  return { from, dim, column, binary, header, skipEmptyRows, dataset: queryDataset, queryLabelColumn };
 }
 
 export interface Expectation {
@@ -72,6 +65,7 @@ export interface Expectation {
   readonly dimOf?: string;
   /** Whether batches should carry labels: the file's own, or else row numbers. */
   readonly labels?: ReadOptions["labels"];
+  /** The column or field that holds them. */
   readonly labelColumn?: string;
   /** The fields that blocks should carry. */
   readonly keep?: readonly string[];
@@ -82,11 +76,13 @@ export interface Expectation {
 }
 
 export interface Labelled extends Matrix {
+  /** Each row's, if they were asked for. */
   readonly labels?: readonly string[];
 }
 
 /** Non-empty batches of one width and finite values, each yielded as soon as it has arrived. */
 export interface Vectors<Batch = Labelled> extends AsyncIterable<Batch> {
+  /** Of the first file, for messages. */
   readonly name: string;
   /** The share read so far, where that is known. */
   fraction(): number | undefined;
@@ -100,20 +96,14 @@ const PIPE_BYTES = 1 << 16;
 /** A full pipe means that more is about to come: joins it into larger chunks, since kernels like large batches. */
 async function* gathered(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   const iterator = chunks[Symbol.asyncIterator]();
-  let parts = [] as Uint8Array[];
-  let length = 0;
+  const parts: Uint8Array[] = [];
   for (;;) {
     const next = iterator.next();
-    if (parts.length && !(await Promise.race([next, wait(1)]))) {
-      yield joinBytes(parts);
-      [parts, length] = [[], 0];
-    }
+    if (parts.length && !(await Promise.race([next, wait(1)]))) yield joinBytes(parts.splice(0));
     const { done, value } = await next;
-    if (!done) length += parts[parts.push(value) - 1].length;
-    if (parts.length && (done || length < PIPE_BYTES || length >= CHUNK_BYTES)) {
-      yield joinBytes(parts);
-      [parts, length] = [[], 0];
-    }
+    if (!done) parts.push(value);
+    const length = parts.reduce((sum, part) => sum + part.length, 0);
+    if (parts.length && (done || length < PIPE_BYTES || length >= CHUNK_BYTES)) yield joinBytes(parts.splice(0));
     if (done) return;
   }
 }
@@ -164,7 +154,9 @@ export function readRows<Batch>(
   const { from, dataset, column, binary, header, skipEmptyRows, skip = 0, limit = Infinity } = flags;
   const { role, labels, labelColumn, keep } = expected;
   const usualDataset = role && (role === "queries" ? "test" : "train");
-  let [dim, dimOf] = expected.dim === undefined ? [flags.dim, "--dim"] : [expected.dim, expected.dimOf ?? "the model"];
+  const common = { from, dataset, usualDataset, column, binary, header, skipEmptyRows, labels, labelColumn, keep };
+  let dim = expected.dim ?? flags.dim;
+  let dimOf = expected.dim === undefined ? "--dim" : (expected.dimOf ?? "the model");
   let fraction: number | undefined;
   /** Rows passed so far, the skipped included. */
   let passed = 0;
@@ -172,27 +164,14 @@ export function readRows<Batch>(
   async function* readFile(chunks: AsyncIterable<Uint8Array>, input: Input, index: number): AsyncGenerator<Batch> {
     const before = passed;
     const window = { skip: Math.max(0, skip - before), limit: limit - Math.max(0, before - skip) };
-    const options = {
-      name: files[index],
-      from,
-      dim: flags.dim ?? dim,
-      dataset,
-      usualDataset,
-      column,
-      binary,
-      header,
-      skipEmptyRows,
-      labels,
-      labelColumn,
-      keep,
-      ...window,
-    };
+    const options = { ...common, ...window, name: files[index], dim: flags.dim ?? dim };
     const cursor = await unzipped(isRandomAccess(input.source) ? input.source : gathered(chunks));
     if (expected.onStream && isStream(await cursor.peek(STREAM_MAGIC.length))) return expected.onStream(cursor.rest());
     for await (const block of readBlocks(cursor, { ...options, note: (line) => noteOnce(input.name, line) })) {
       passed = before + block.first + block.rows;
       if (block.rows === 0) continue;
-      if (dim === undefined) [dim, dimOf] = [block.dim, input.name];
+      if (dim === undefined) dimOf = input.name;
+      dim ??= block.dim;
       if (block.dim !== dim)
         throw new DataError(`has dimension ${block.dim}, against ${dim} in ${dimOf}; use vectors of the same kind`);
       const read = input.fraction();
@@ -237,7 +216,7 @@ export function readVectors(paths: Paths, flags: ReaderFlags, expected: Expectat
 /** Reads queries, with their labels if the first has one. */
 export function readQueries(
   path: string | undefined,
-  flags: ReaderFlags & { readonly queryLabelColumn?: string },
+  flags: QueryReaderFlags,
   expected: Pick<Expectation, "dim" | "dimOf" | "metric">,
 ): Vectors<Matrix & QueryLabels> {
   const labelColumn = flags.queryLabelColumn;

@@ -1,6 +1,6 @@
 import { allocate, type RandomAccess } from "../bytes.ts";
 import { DataError } from "../errors.ts";
-import { chunksOf, inMemory, isRandomAccess, joinBytes, readAt, type Source } from "./source.ts";
+import { chunksOf, encodingOf, inMemory, isRandomAccess, joinBytes, readAt, type Source } from "./source.ts";
 
 const FILE_PEEK = 1 << 16;
 /** The most that is taken into memory from a stream whose format needs random access. */
@@ -10,6 +10,7 @@ export const MAX_BUFFERED_BYTES = 2 ** 31;
 export interface Cursor {
   /** Known for files alone. */
   readonly size: number | undefined;
+  /** The bytes passed so far. */
   position(): number;
   /** The bytes ahead: at least `count` unless the data ends first, and more where they are at hand. */
   peek(count: number): Promise<Uint8Array>;
@@ -100,6 +101,25 @@ function streamCursor(chunks: AsyncGenerator<Uint8Array>): Cursor {
       );
     },
   };
+}
+
+/**
+ * The text ahead as it arrives: UTF-8, or the UTF-16 that a byte-order mark announces. Other bytes become U+FFFD, which
+ * sound text may hold too, so `onUnsound` hears of them.
+ */
+export async function* decodeText(cursor: Cursor, onUnsound?: () => void): AsyncGenerator<string> {
+  const encoding = encodingOf(await cursor.peek(1));
+  const decoder = new TextDecoder(encoding);
+  const strict = onUnsound && new TextDecoder(encoding, { fatal: true });
+  for await (const chunk of cursor.rest()) {
+    try {
+      strict?.decode(chunk, { stream: true });
+    } catch {
+      onUnsound?.();
+    }
+    yield decoder.decode(chunk, { stream: true });
+  }
+  yield decoder.decode();
 }
 
 export const openCursor = (source: Source): Cursor =>

@@ -1,7 +1,8 @@
 // A labels file: UTF-8 text, in which line N, counted from 0, names the vector with id N.
 import { crc32 } from "node:zlib";
-import { DataError } from "../errors.ts";
+import { DataError, option, phrase } from "../errors.ts";
 import type { IdRange } from "../ids.ts";
+import { encodingOf } from "./source.ts";
 
 /** JSON itself leaves DEL and the C1 controls as they are, and a terminal obeys those too. */
 export const escapeControls = (json: string): string =>
@@ -28,29 +29,33 @@ export const formatLabels = (labels: readonly string[]): string =>
   labels.map((label) => `${escapeLabel(label)}\n`).join("");
 
 export interface Labels {
+  /** The label of this id. */
   (id: bigint): string;
+  /** How many there are. */
   readonly count: number;
 }
 
 /** Indexes the lines and decodes each on demand, so that millions of labels cost little more than their bytes. */
 export function parseLabels(file: Uint8Array): Labels {
-  const wide = file[0] + file[1] === 0xff + 0xfe && file[0] >= 0xfe;
-  const bytes = wide
-    ? Buffer.from(new TextDecoder(file[0] === 0xff ? "utf-16le" : "utf-16be").decode(file))
-    : Buffer.from(file.buffer, file.byteOffset, file.length);
+  const encoding = encodingOf(file);
+  const bytes =
+    encoding === "utf-8"
+      ? Buffer.from(file.buffer, file.byteOffset, file.length)
+      : Buffer.from(new TextDecoder(encoding).decode(file));
   if (bytes.subarray(0, 4096).includes(0)) {
-    throw new DataError(
-      "this is binary data, not labels; give one label a line, as fvecs-cat --save-labels writes them",
-    );
+    throw new DataError("this is binary data, not labels; give one label a line, as fvecs-cat saves them");
   }
   const newline = bytes.includes(10) ? 10 : 13;
   let starts = new Float64Array(1024);
   let count = 0;
-  for (let at = bytes.toString("utf8", 0, 3) === "\ufeff" ? 3 : 0; at < bytes.length; starts[count] = at) {
+  let at = bytes.toString("utf8", 0, 3) === "\ufeff" ? 3 : 0;
+  while (at < bytes.length) {
     if (count + 2 > starts.length) starts = Float64Array.from({ length: 2 * starts.length }, (_, i) => starts[i]);
     starts[count++] = at;
-    while (at < bytes.length && bytes[at++] !== newline);
+    while (at < bytes.length && bytes[at] !== newline) at++;
+    at++;
   }
+  starts[count] = bytes.length;
   const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
   const label = (id: bigint): string => {
     if (id < 0n || id >= count)
@@ -73,7 +78,7 @@ export function joinLabels(parts: readonly Labels[]): Labels {
   const label = (id: bigint): string => {
     let place = 0;
     let rest = id;
-    while (place < parts.length - 1 && rest >= parts[place].count) rest -= BigInt(parts[place++].count);
+    for (; place < parts.length - 1 && rest >= parts[place].count; place++) rest -= BigInt(parts[place].count);
     return parts[place](rest);
   };
   return Object.assign(label, { count });
@@ -94,7 +99,7 @@ export function checkLabelsInStep(labels: Labels, own: readonly (string | undefi
   if (2 * elsewhere.size <= strays.size) return;
   const [[listed, row]] = strays;
   throw new DataError(
-    `line ${firstId + BigInt(row) + 1n} is ${jsonString(listed)}, which belongs to another row of the vectors; save the labels from the shards in their order, or use --label-column`,
+    phrase`line ${firstId + BigInt(row) + 1n} is ${jsonString(listed)}, which belongs to another row of the vectors; save the labels from the shards in their order, or use ${option("labelColumn")}`,
   );
 }
 
@@ -103,15 +108,25 @@ export function checkLabelsFit({ count }: Labels, ranges: readonly IdRange[]): s
   const start = ranges[0]?.[0] ?? 0n;
   const end = ranges.at(-1)?.[1] ?? 0n;
   if (end > count) {
-    const way = start > 0n ? "save them without --skip, since line N names id N" : "give the labels of the whole base";
-    throw new DataError(`has ${count} labels, so none for id ${end - 1n}; ${way}`);
+    const way =
+      start > 0n
+        ? phrase`save them without ${option("skip")}, since line N names id N`
+        : "give the labels of the whole base";
+    throw new DataError(phrase`has ${count} labels, so none for id ${end - 1n}; ${way}`);
   }
   if (start > 0n || end === BigInt(count)) return undefined;
   return `has ${count} labels for ${end} ids; if a header or another base's labels are among them, the answers are mislabelled`;
 }
 
-/** Counts the labels that repeat an earlier one, in eight bytes for each. */
-export function createRepeatCounter(): { add(label: string): void; repeats(): number } {
+export interface RepeatCounter {
+  /** Takes the next label. */
+  add(label: string): void;
+  /** How many of those repeat an earlier one. */
+  repeats(): number;
+}
+
+/** It holds eight bytes for each label. */
+export function createRepeatCounter(): RepeatCounter {
   let hashes = new BigUint64Array(1024);
   let count = 0;
   return {

@@ -40,6 +40,10 @@ export function readAt(file: RandomAccess, position: number, length: number): Ui
   return bytes.subarray(0, bytes.length && file.read(bytes, position));
 }
 
+/** By the byte-order mark, whose first byte no UTF-8 has. */
+export const encodingOf = ([first]: Uint8Array): string =>
+  first === 0xff ? "utf-16le" : first === 0xfe ? "utf-16be" : "utf-8";
+
 export const CHUNK_BYTES = 1 << 20;
 
 export async function* chunksOf(source: Source, start = 0): AsyncGenerator<Uint8Array> {

@@ -211,3 +211,11 @@ test("a record that lacks the others' key is not keyed by a lesser field", () =>
     rowsIn(saved(jsonl({ id: "a", title: "t", embedding: A }, { title: "a", embedding: B }))),
     /row 1 has no key in "id"/,
   ));
+
+test("a legacy code page is refused only where it spoils a kept field", async () => {
+  const table = (title) => `id,title,year,embedding\na,${title},2020,"[1,2]"\n`;
+  const legacy = saved(Buffer.from(table("Café"), "latin1"));
+  await assert.rejects(rowsIn(legacy, { keep: ["title"] }), /row 0.*not UTF-8.*iconv/);
+  assert.deepEqual((await rowsIn(legacy, { keep: ["year"] })).fields, ['{"year":2020}']);
+  assert.deepEqual((await rowsIn(saved(table("\ufffd")), { keep: ["title"] })).fields, ['{"title":"\ufffd"}']);
+});

@@ -82,7 +82,7 @@ test("ids and headers of 64 bits are read, and the truth of a range search is na
   const ids = FLOATS.map((row, i) => row.map((_, j) => 7 * (6 * i + j + 1)));
   const idsOf = async (file, name) => Array.from((await readIdMatrix(inMemory(file), name)).data, Number);
   assert.deepEqual(await idsOf(toBin(ids, BigUint64Array), "truth.u64bin"), ids.flat());
-  await assert.rejects(idsOf(toBin(ids, BigUint64Array), "truth.ibin"), /64-bit.*--from u64bin/);
+  await assert.rejects(idsOf(toBin(ids, BigUint64Array), "truth.ibin"), /64-bit.*from: "u64bin"/);
   assert.deepEqual(
     await read(Buffer.concat([raw([[20, 6]], BigUint64Array), raw(FLOATS)]), { name: "a.fbin" }),
     FLOATS,

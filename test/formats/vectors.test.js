@@ -195,6 +195,8 @@ const REFUSALS = [
   ["null.parquet", parquet({ a: spoiled(null) }), /row 17.*missing/],
   ["objects.npy", npy("|O", [2], Buffer.of(0)), /not plain real numbers/],
   ["images.npy", npy("<f4", [20, 2, 3], raw(FLOATS)), /reshape/],
+  ["utf32.csv", raw([...Buffer.from(csv)].toSpliced(0, 0, 0xfeff), Uint32Array), /UTF-32.*iconv/],
+  ["unmarked.csv", Buffer.from(csv, "utf16le"), /without a byte-order mark.*iconv/],
   ["ends-empty.csv", "a1,a2,a3\n1.5,2.5,\n", /value 2 is NaN or missing/],
   ["ragged.csv", `${csv}1,2,3\n`, /line 21/],
   ["hole.csv", csv.replace(/^[^,]*/, ""), /column 1 holds a number/],

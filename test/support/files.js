@@ -5,6 +5,7 @@ import { toMatrix } from "../../dist/lib/core/formats/vectors/block.js";
 import { parseVectors, readBlocks, unzipped } from "../../dist/lib/core/formats/vectors/read.js";
 import { plainKernels } from "../../dist/lib/core/kernels/index.js";
 import { createRandom } from "../../dist/lib/core/random.js";
+import { withFlags } from "../../dist/lib/lib/io/stderr.js";
 import { toRows } from "./shell.js";
 
 const random = createRandom(7);
@@ -102,11 +103,15 @@ export function* chunked(content, sizes) {
     yield bytes.subarray(at, at + sizes[i % sizes.length]);
 }
 
-/** The rows of a file, or of a stream if `sizes` are given. */
+/** The rows of a file, or of a stream if `sizes` are given. Errors are spelt as a command spells them. */
 export async function read(content, options = {}, sizes = undefined) {
   const rows = [];
   const source = sizes ? chunked(content, sizes) : inMemory(Buffer.from(content));
-  for await (const batch of parseVectors(source, options)) rows.push(...toRows(batch));
+  try {
+    for await (const batch of parseVectors(source, options)) rows.push(...toRows(batch));
+  } catch (error) {
+    throw Object.assign(error, error.parts && { message: withFlags(error.parts) });
+  }
   return rows;
 }
 
@@ -118,5 +123,5 @@ export async function readLabelled(content, options = {}) {
     if (block.rows) rows.push(...toRows(toMatrix(plainKernels, block)));
     labels.push(...(block.labels ?? []));
   }
-  return { rows, labels, notes: notes.join("\n") };
+  return { rows, labels, notes: notes.map(withFlags).join("\n") };
 }

@@ -60,14 +60,7 @@ export const TEXT = [
   sample("old-mac.csv", plain.replaceAll("\n", "\r")),
   sample("german.csv", lines((row) => `${row.join(";")};`).replaceAll(".", ",")),
   sample("utf16.tsv", utf16(`\ufeff${plain.replaceAll(",", "\t")}`)),
-  sample("utf16be.csv", utf16(plain).swap16()),
-  sample(
-    "utf32.csv",
-    raw(
-      [...`\ufeff${plain}`].map((sign) => sign.codePointAt(0)),
-      Uint32Array,
-    ),
-  ),
+  sample("utf16be.csv", utf16(`\ufeff${plain}`).swap16()),
   sample("pandas.csv", `,${NUMBERS}\n${lines((row, i) => `${i},${row}`)}`),
   sample("pandas-no-index.csv", `${NUMBERS}\n${plain}`),
   sample(

@@ -1,5 +1,5 @@
 // What the formats that hold named, shaped arrays have in common.
-import { DataError } from "../../errors.ts";
+import { DataError, option, phrase } from "../../errors.ts";
 import { type Block, checkShape, type Layout, listNames, quote, type ReadOptions, type Seekable } from "./block.ts";
 
 /** The array that was asked for, else the usual one, else the only one. */
@@ -8,9 +8,9 @@ export function pickDataset(names: readonly string[], { dataset, usualDataset }:
   if (wanted !== undefined && names.includes(wanted)) return wanted;
   if (names.length === 0) throw new DataError("holds no array of numbers; check that it is the right file");
   if (dataset === undefined && names.length === 1) return names[0];
-  const flag = usualDataset === "test" ? "--dataset (--query-dataset beside a base)" : "--dataset";
+  const besideBase = usualDataset === "test" ? phrase` (${option("queryDataset")} beside a base)` : "";
   const cause = dataset === undefined ? "holds several arrays" : `holds no array ${quote(dataset)}`;
-  throw new DataError(`${cause}; pick one of ${listNames(names)} with ${flag}`);
+  throw new DataError(phrase`${cause}; pick one of ${listNames(names)} with ${option("dataset")}${besideBase}`);
 }
 
 /** A flat array is one vector, or one id for each query. Inner axes of length 1 are dropped. */

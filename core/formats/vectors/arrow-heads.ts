@@ -10,7 +10,7 @@ const MESSAGE = { kind: 1, header: 2, bodyLength: 3 };
 const FOOTER = { version: 0, schema: 1, dictionaries: 2, batches: 3 };
 const SCHEMA_TABLE = { fields: 1, notes: 2 };
 const FIELD = { fields: 5, notes: 6 };
-const BATCH = { nodes: 1, buffers: 2, variadic: 4 };
+const BATCH = { nodes: 1, buffers: 2, compression: 3, variadic: 4 };
 const DICTIONARY_TABLE = { id: 0, data: 1, isDelta: 2 };
 const BLOCK_BYTES = 24;
 /** No value takes less than a bit, and no compression shrinks more than this. */
@@ -44,8 +44,12 @@ function openTables(bytes: Uint8Array) {
 }
 
 export interface Head {
+  /** SCHEMA, DICTIONARY or RECORD_BATCH. */
   readonly kind: number;
+  /** The bytes that follow the head. */
   readonly bodyLength: number;
+  /** How those are compressed, if they are. */
+  readonly codec?: number;
   /** A delta adds to the dictionary with that id, and any other replaces it. */
   readonly dictionary?: { readonly id: number; readonly isDelta: boolean };
 }
@@ -70,9 +74,11 @@ export function readHead(bytes: Uint8Array): Head {
   itemsOf(batch, BATCH.variadic, 8);
   const isHuge = (node: number): boolean => view.getBigUint64(node, true) > MOST_VALUES_A_BYTE * (bodyLength + 8);
   if (itemsOf(batch, BATCH.nodes, 16).some(isHuge)) throw new Error("a column is longer than its batch");
-  if (kind !== DICTIONARY) return { kind, bodyLength };
+  const compression = pointed(fieldAt(batch, BATCH.compression));
+  const codec = compression ? byteAt(fieldAt(compression, 0)) : undefined;
+  if (kind !== DICTIONARY) return { kind, bodyLength, codec };
   const isDelta = byteAt(fieldAt(header, DICTIONARY_TABLE.isDelta)) !== 0;
-  return { kind, bodyLength, dictionary: { id: longAt(fieldAt(header, DICTIONARY_TABLE.id)), isDelta } };
+  return { kind, bodyLength, codec, dictionary: { id: longAt(fieldAt(header, DICTIONARY_TABLE.id)), isDelta } };
 }
 
 /** The head of a message for the file's schema, and where its other messages lie, the dictionaries first. */
@@ -82,20 +88,8 @@ export function readFooter(footer: Uint8Array): { schemaHead: Uint8Array; positi
   const schema = pointed(fieldAt(root, FOOTER.schema));
   if (!schema) throw new Error("the footer has no schema");
   // In 16-bit words: the root's position; its layout; then the root, with its version, its kind and the way to the schema.
-  const opening = Uint16Array.of(
-    16,
-    0,
-    10,
-    12,
-    4,
-    6,
-    8,
-    0,
-    12,
-    0,
-    versionAt && view.getUint16(versionAt, true),
-    SCHEMA,
-  );
+  const layout = [10, 12, 4, 6, 8, 0];
+  const opening = Uint16Array.of(16, 0, ...layout, 12, 0, versionAt && view.getUint16(versionAt, true), SCHEMA);
   const way = Uint32Array.of(8 + schema, 0);
   const blocks = [FOOTER.dictionaries, FOOTER.batches].flatMap((list) => itemsOf(root, list, BLOCK_BYTES));
   return { schemaHead: joinBytes([bytesOf(opening), bytesOf(way), footer]), positions: blocks.map(longAt) };

@@ -1,4 +1,5 @@
 // Cuts an Arrow file or stream into short streams, so that little of it is in memory at a time.
+import { CompressionType, getCompressionCodec, setCompressionCodec } from "@uwdata/flechette";
 import { bytesOf, type RandomAccess, viewOf } from "../../bytes.ts";
 import { DataError } from "../../errors.ts";
 import { type Cursor, MAX_BUFFERED_BYTES, openCursor, partOf } from "../cursor.ts";
@@ -29,6 +30,19 @@ async function take(cursor: Cursor, count: number): Promise<Uint8Array> {
   return new Uint8Array(bytes);
 }
 
+/** Most files need no codec, so each is loaded when a message asks for it. */
+async function loadCodec(codec: number | undefined): Promise<void> {
+  const decoders = {
+    [CompressionType.LZ4_FRAME]: async () => (await import("lz4-napi")).decompressFrameSync,
+    [CompressionType.ZSTD]: async () => (await import("hyparquet-compressors")).decompressZstd,
+  };
+  if ((codec !== CompressionType.LZ4_FRAME && codec !== CompressionType.ZSTD) || getCompressionCodec(codec)) return;
+  const unpack = await decoders[codec]();
+  // A copy starts its own buffer, as arrays of wide values need.
+  const decode = (bytes: Uint8Array): Uint8Array => new Uint8Array(unpack(bytes as Buffer));
+  setCompressionCodec(codec, { decode, encode: (bytes) => bytes });
+}
+
 /** Undefined for the end marker. Before version 0.15, a length had no marker in front of it. */
 async function readMessage(cursor: Cursor): Promise<Message | undefined> {
   const word = async (): Promise<number> => viewOf(await take(cursor, 4)).getInt32(0, true);
@@ -36,6 +50,7 @@ async function readMessage(cursor: Cursor): Promise<Message | undefined> {
   const head = await take(cursor, first === CONTINUATION ? await word() : first);
   if (head.length === 0) return undefined;
   const found = readHead(head);
+  await loadCodec(found.codec);
   return { ...found, bytes: framed(head, await take(cursor, found.bodyLength)) };
 }
 
@@ -109,10 +124,8 @@ export async function* arrowGroups(cursor: Cursor, options: ReadOptions): AsyncG
     if (kind !== RECORD_BATCH || debt > 0) continue;
     yield group.flat();
     group = [...standing.values()];
-    debt = group
-      .slice(1)
-      .flat()
-      .reduce((sum, { length }) => sum + length, 0);
+    const dictionaries = group.slice(1).flat();
+    debt = dictionaries.reduce((sum, { length }) => sum + length, 0);
   }
   if (group.length) yield group.flat();
 }

@@ -1,9 +1,7 @@
 // Arrow's file and stream formats, which Feather and Hugging Face's data sets use, through Flechette.
-import { CompressionType, type Field, setCompressionCodec, type Table, Type, tableFromIPC } from "@uwdata/flechette";
-import { decompressZstd } from "hyparquet-compressors";
+import { type Field, type Table, Type, tableFromIPC } from "@uwdata/flechette";
 import { DataError } from "../../errors.ts";
 import type { Cursor } from "../cursor.ts";
-import { unpackLz4 } from "../lz4.ts";
 import { arrowGroups } from "./arrow-messages.ts";
 import { childrenOf, decoded, LISTS, meaningOf } from "./arrow-values.ts";
 import { type Block, corrupted, type ReadOptions } from "./block.ts";
@@ -11,13 +9,6 @@ import { pickKept } from "./column-names.ts";
 import { type Choice, type Column, chooseColumns, valuesOf } from "./columnar.ts";
 import { type Row, rowsToBlocks } from "./rows.ts";
 import { fieldJson, labelText } from "./typed-values.ts";
-
-const neverWritten = (): never => {
-  throw new Error("Arrow is written without compression");
-};
-// A copy starts its own buffer, as arrays of wide values need.
-setCompressionCodec(CompressionType.ZSTD, { decode: (bytes) => decompressZstd(bytes).slice(), encode: neverWritten });
-setCompressionCodec(CompressionType.LZ4_FRAME, { decode: unpackLz4, encode: neverWritten });
 
 /** Nothing is rounded on the way out. */
 const EXACT = { useBigInt: true, useBigIntTimestamp: true, useDecimalInt: true };

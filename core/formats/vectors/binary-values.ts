@@ -1,13 +1,15 @@
 // A vector that comes as bytes: in base64, in a Buffer's JSON, or in a binary column. Nothing says what they hold.
+
 import { viewOf } from "../../bytes.ts";
+import { option, phrase } from "../../errors.ts";
 import { half } from "../../kernels/plain/rows.ts";
-import type { BINARY_TYPES } from "./names.ts";
+import type { Fault } from "./faults.ts";
+import type { BinaryType } from "./names.ts";
 
-export type BinaryType = (typeof BINARY_TYPES)[number];
-
-/** `type` is for a format that does say. */
 export interface Binary {
+  /** The vector's values, packed. */
   readonly bytes: Uint8Array;
+  /** For a format that does say. */
   readonly type?: BinaryType;
   /** As float32, which is enough to tell a vector from a few stray numbers. */
   readonly length: number;
@@ -44,9 +46,8 @@ const READERS: Record<BinaryType, readonly [size: number, read: (view: DataView,
 
 /** What these bytes seem to be, if they are plainly no little-endian float32. */
 function doubtAbout(bytes: Uint8Array): string | undefined {
-  const words = Array.from({ length: bytes.length >> 2 }, (_, at) => viewOf(bytes).getUint32(4 * at, true)).filter(
-    Boolean,
-  );
+  const all = Array.from({ length: bytes.length >> 2 }, (_, at) => viewOf(bytes).getUint32(4 * at, true));
+  const words = all.filter(Boolean);
   // A float32's low half is noise. In a pair of 16-bit floats, both halves start with one of a few exponents.
   const exponentOf = (bits: number): number => (bits >> 11) & 15;
   const highs = new Set(words.map((word) => exponentOf(word >>> 16)));
@@ -58,13 +59,23 @@ function doubtAbout(bytes: Uint8Array): string | undefined {
   return words.filter(isWild).length > words.length / 5 ? "big-endian floats, float64 or integers" : undefined;
 }
 
-/** The values, or else what is wrong, to follow "the vector". Without a type, `judged` bytes must look like float32. */
-export function valuesOfBinary({ bytes, type: own }: Binary, given: BinaryType | undefined, judged: boolean) {
+/** Without a type, `judged` bytes must look like float32. */
+export function valuesOfBinary(
+  { bytes, type: own }: Binary,
+  given: BinaryType | undefined,
+  judged: boolean,
+): Float64Array | Fault {
   const type = own ?? given;
   const [size, read] = READERS[type ?? "f32"];
   const doubt = !type && judged && doubtAbout(bytes);
-  if (doubt) return `is bytes that look like ${doubt}, not float32; say which they are with --binary`;
-  if (bytes.length % size) return `is ${bytes.length} bytes, which ${type ?? "f32"} does not divide; check --binary`;
+  if (doubt)
+    return {
+      fault: phrase`is bytes that look like ${doubt}, not float32; say which they are with ${option("binary")}`,
+    };
+  if (bytes.length % size)
+    return {
+      fault: phrase`is ${bytes.length} bytes, which ${type ?? "f32"} does not divide; check ${option("binary")}`,
+    };
   const view = viewOf(bytes);
   return new Float64Array(bytes.length / size).map((_, at) => read(view, at * size));
 }

@@ -1,14 +1,13 @@
 // What every parser yields, and how it becomes vectors or ids.
 
 import { allocate, type RandomAccess } from "../../bytes.ts";
-import { DataError, type Message } from "../../errors.ts";
+import { DataError, type Message, option, phrase } from "../../errors.ts";
 import type { Kernels } from "../../kernels/index.ts";
 import { half } from "../../kernels/plain/rows.ts";
 import { MAX_ROW_DIM } from "../../limits.ts";
 import type { Matrix } from "../../matrix.ts";
 import { CHUNK_BYTES } from "../source.ts";
-import type { BinaryType } from "./binary-values.ts";
-import type { InputFormat } from "./names.ts";
+import type { BinaryType, InputFormat } from "./names.ts";
 
 const ARRAYS = {
   f16: Uint16Array,
@@ -29,15 +28,19 @@ export const isElementType = (name: string): name is ElementType => Object.hasOw
 export const sizeOf = (type: ElementType): number => ARRAYS[type].BYTES_PER_ELEMENT;
 
 export interface Layout {
+  /** Of each value. */
   readonly type: ElementType;
+  /** Values in a row. */
   readonly dim: number;
   /** Bytes that precede each row. */
   readonly gap?: number;
+  /** Whether the highest byte of a value comes first. */
   readonly bigEndian?: boolean;
 }
 
 /** The way to any row of a file, open for as long as its blocks are being read. */
 export interface Seekable {
+  /** In the whole file. */
   readonly rows: number;
   /** The bytes of `count` rows from `first` on, valid until the next call. */
   read(first: number, count: number): Uint8Array;
@@ -66,10 +69,13 @@ export interface LabelSource {
 
 /** Rows as a file stores them, valid until the next block is asked for. An empty block tells how far a skip got. */
 export interface Block extends Layout {
+  /** The rows, with their gaps. */
   readonly bytes: Uint8Array;
+  /** How many those are. */
   readonly rows: number;
   /** The number of its first row in the file. */
   readonly first: number;
+  /** Each row's, if they were asked for. */
   readonly labels?: readonly (string | undefined)[];
   /** Each label's, unless the format has just one place for labels. */
   readonly labelSources?: readonly (LabelSource | undefined)[];
@@ -88,15 +94,19 @@ export interface ReadOptions {
   readonly from?: InputFormat;
   /** Needed for raw arrays; tells a leading row number from a value in text. */
   readonly dim?: number;
+  /** The array to read, in a file that names its arrays. */
   readonly dataset?: string;
   /** Read where `dataset` is absent and the file holds several. */
   readonly usualDataset?: string;
+  /** The column or field that holds the vector, or a range of columns. */
   readonly column?: string;
   /** Whether a text table begins with column names, where that cannot be told. */
   readonly header?: boolean;
   /** What vectors that come as bytes hold. */
   readonly binary?: BinaryType;
+  /** Rows to leave out first. */
   readonly skip?: number;
+  /** The most rows to read after those. */
   readonly limit?: number;
   /** Whether blocks should carry the rows' labels. Those that are "incidental" get no note and no check. */
   readonly labels?: boolean | "incidental";
@@ -113,6 +123,11 @@ export interface ReadOptions {
 }
 
 export const AGAIN = "download or copy it again";
+
+export const TO_UTF8 = "convert the file, as with iconv -f cp1252 -t utf-8";
+
+export const unlessCropped = (rows: number): Message =>
+  phrase`${AGAIN}, or pass ${option("limit", rows)} if it was cropped on purpose`;
 
 /** Text from a file, fit for a one-line message. */
 export const quote = (text: string): string => JSON.stringify(text.length > 40 ? `${text.slice(0, 40)}...` : text);
@@ -134,7 +149,7 @@ export const emptyBlock = (layout: Layout, first: number): Block => ({ ...layout
 export function checkDim(dim: number, { ids }: ReadOptions): void {
   if (dim >= (ids ? 0 : 1) && dim <= MAX_ROW_DIM) return;
   throw new DataError(
-    `the header gives dimension ${dim}, outside 1 to ${MAX_ROW_DIM}; check the format, or name it with --from`,
+    phrase`the header gives dimension ${dim}, outside 1 to ${MAX_ROW_DIM}; check the format, or name it with ${option("from")}`,
   );
 }
 

@@ -1,7 +1,9 @@
 // Lines into cells, and cells into numbers.
+
 import Papa from "papaparse";
+import { option, phrase } from "../../errors.ts";
 import { quote } from "./block.ts";
-import { MISSING, NESTED, type Row, SPARSE } from "./rows.ts";
+import { type Fault, MISSING, NESTED, SPARSE } from "./faults.ts";
 
 export const SPACE = " ";
 /** In order of preference: a comma may also be a decimal mark, and a space mere padding. */
@@ -58,19 +60,21 @@ export function listLength(cell: string): number {
 }
 
 /** The numbers in these cells or items. */
-export function toValues(items: readonly string[]): Row["values"] {
+export function toValues(items: readonly string[]): Float64Array | Fault {
   const values = new Float64Array(items.length);
   for (let i = 0; i < items.length; i++) {
     const value = toNumber(items[i]);
-    if (items[i] === "...") return 'was shortened with "..." when it was saved; save it again after .tolist()';
-    if (value === undefined) return `holds ${quote(items[i])}, which is not a number; repair it, or see --column`;
+    if (items[i] === "...")
+      return { fault: 'was shortened with "..." when it was saved; save it again after .tolist()' };
+    if (value === undefined)
+      return { fault: phrase`holds ${quote(items[i])}, which is not a number; repair it, or see ${option("column")}` };
     values[i] = value;
   }
   return values;
 }
 
 /** Why a cell that should be a list of numbers plainly is not. */
-export function faultOfList(cell: string): string | undefined {
+export function faultOfList(cell: string): Fault | undefined {
   if (isMissing(cell)) return MISSING;
   if (isSparse(cell)) return SPARSE;
   // A column of single values, [[1], [2]], is one vector.

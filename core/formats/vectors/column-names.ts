@@ -1,5 +1,5 @@
 // What the name of a column or a field says of its contents.
-import { DataError } from "../../errors.ts";
+import { DataError, option, phrase } from "../../errors.ts";
 import { type LabelSource, listNames, quote, type ReadOptions } from "./block.ts";
 
 const words = (name: string): string[] => name.match(/[A-Z]+(?![a-z])|[A-Z]?[a-z]+/g) ?? [];
@@ -69,14 +69,17 @@ export function pickLabel(names: readonly string[], { labels, labelColumn, note 
   if (!labels) return -1;
   if (labelColumn !== undefined) {
     if (names.includes(labelColumn)) return names.indexOf(labelColumn);
-    const way = names.length ? `give --label-column one of ${listNames(names)}` : "leave --label-column out";
-    throw new DataError(`has no column ${quote(labelColumn)} beside the vector; ${way}`);
+    const way = names.length
+      ? phrase`give ${option("labelColumn")} one of ${listNames(names)}`
+      : phrase`leave ${option("labelColumn")} out`;
+    throw new DataError(phrase`has no column ${quote(labelColumn)} beside the vector; ${way}`);
   }
   if (!names.length) return -1;
   // A nested field, such as author.id, names something else than the row.
   const ranks = names.map((name) => (/\w\.[a-z_]/i.test(name) ? Infinity : idRank(name)));
   const best = ranks.indexOf(ranks.reduce((a, b) => Math.min(a, b)));
-  if (labels === true) note?.(`the labels come from column ${quote(names[best])}; --label-column picks another`);
+  if (labels === true)
+    note?.(phrase`the labels come from column ${quote(names[best])}; ${option("labelColumn")} picks another`);
   return best;
 }
 
@@ -89,8 +92,10 @@ export function pickKept<Named extends { readonly name: string }>(
     const found = columns.find(({ name }) => name === wanted);
     if (found) return found;
     const names = listNames(columns.map(({ name }) => name));
-    const way = names ? `give --keep some of ${names}` : "give it a header, or leave --keep out";
-    throw new DataError(`has no column ${quote(wanted)}; ${way}`);
+    const way = names
+      ? phrase`give ${option("keep")} some of ${names}`
+      : phrase`give it a header, or leave ${option("keep")} out`;
+    throw new DataError(phrase`has no column ${quote(wanted)}; ${way}`);
   });
 }
 
@@ -103,7 +108,9 @@ export function largestFamily(names: readonly string[]): number[] {
   names.forEach((name, index) => {
     if (!/\d/.test(name) || isLabelName(name)) return;
     const stem = name.replace(/\d+/g, "#");
-    if (!families.get(stem)?.push(index)) families.set(stem, [index]);
+    const family = families.get(stem) ?? [];
+    family.push(index);
+    families.set(stem, family);
   });
   const largest = [...families.values()].reduce((best, family) => (family.length > best.length ? family : best), []);
   // Tools that sort names put f10 before f2.

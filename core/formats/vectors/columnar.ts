@@ -1,16 +1,19 @@
 // What Parquet and Arrow have in common: typed columns, of which one is the vector and another the label.
-import { DataError } from "../../errors.ts";
+import { DataError, option, phrase } from "../../errors.ts";
 import { binary, fromBase64 } from "./binary-values.ts";
 import { listNames, quote, type ReadOptions } from "./block.ts";
 import { faultOfList, listItems, listLength, toValues } from "./cells.ts";
 import { isVectorName, largestFamily, pickLabel, promisesVector } from "./column-names.ts";
-import { MISSING, NESTED, type Row, SPARSE } from "./rows.ts";
+import { MISSING, NESTED, SPARSE } from "./faults.ts";
+import type { Row } from "./rows.ts";
 
 /** A column, or a field within one. */
 export interface Column {
   /** A field's is dotted, as in features.values. */
   readonly name: string;
+  /** What its innermost values are. */
   readonly holds: "floats" | "integers" | "text" | "other";
+  /** Whether a row has any number of those. */
   readonly isList: boolean;
 }
 
@@ -19,6 +22,7 @@ export interface Choice<Own extends Column> {
   readonly vector: readonly Own[];
   /** Beside a vector's values, these say that it is sparse, in the rows that have any. */
   readonly indices?: Own;
+  /** The column of the labels. */
   readonly label?: Own;
 }
 
@@ -58,17 +62,17 @@ function pickVector<Own extends Column>(
     const likely = choice();
     if (likely.length > 1)
       throw new DataError(
-        `several columns may hold the vector; pick one of ${listNames(namesOf(likely))} with --column`,
+        phrase`several columns may hold the vector; pick one of ${listNames(namesOf(likely))} with ${option("column")}`,
       );
     if (!likely.length) continue;
     if (column === undefined && lists.some((list) => list !== likely[0]))
-      note?.(`the vectors come from column ${quote(likely[0].name)}; --column picks another`);
+      note?.(phrase`the vectors come from column ${quote(likely[0].name)}; ${option("column")} picks another`);
     return likely;
   }
   if (column === undefined && isWide) return family;
   if (column !== undefined && lists.length + texts.length) {
     throw new DataError(
-      `no column ${quote(column)} holds lists of numbers; pick one of ${listNames(namesOf([...lists, ...texts]))} with --column`,
+      phrase`no column ${quote(column)} holds lists of numbers; pick one of ${listNames(namesOf([...lists, ...texts]))} with ${option("column")}`,
     );
   }
   throw new DataError(`none of ${listNames(names)} holds lists of numbers; save each vector as a list`);
@@ -102,7 +106,7 @@ function numbersIn(items: ArrayLike<unknown>, isInteger: (index: number) => bool
     if (isList(item) && item.length) return NESTED;
     values[i] = item === null || isList(item) ? Number.NaN : Number(item);
     if (isInteger(i) && !Number.isNaN(values[i]) && BigInt(Math.fround(values[i])) !== BigInt(item as number)) {
-      return `holds ${item}, and a 32-bit float cannot hold it, so it would be lost; rescale the data`;
+      return { fault: `holds ${item}, and a 32-bit float cannot hold it, so it would be lost; rescale the data` };
     }
   }
   return values;
@@ -117,7 +121,9 @@ export function valuesOf({ vector }: Choice<Column>, cells: readonly unknown[], 
   if (cell === null || cell === undefined) return MISSING;
   if (holds === "other" && cell instanceof Uint8Array) return binary(cell);
   if (holds === "other")
-    return `column ${quote(vector[0].name)} holds neither lists of numbers nor text; pick another with --column`;
+    return {
+      fault: phrase`column ${quote(vector[0].name)} holds neither lists of numbers nor text; pick another with ${option("column")}`,
+    };
   if (holds !== "text") return numbersIn(isList(cell) ? cell : [cell], () => holds === "integers");
   if (isList(cell)) return toValues(Array.from(cell, (item) => String(item ?? "")));
   const text = String(cell).trim();

@@ -1,5 +1,5 @@
 // Tells a table's vector from its labels and row numbers.
-import { DataError } from "../../errors.ts";
+import { DataError, option, phrase } from "../../errors.ts";
 import { type LabelSource, listNames, quote, type ReadOptions } from "./block.ts";
 import { isFraction, isGarbled, isMissing, isNumeric, isSparse, isWhole, listLength, toNumber } from "./cells.ts";
 import {
@@ -30,6 +30,7 @@ export interface Columns {
 export interface Sample {
   /** At least one row, all of one width. */
   readonly rows: readonly string[][];
+  /** Those in the header, if there is one. */
   readonly names?: readonly string[];
   /** Whether these are all the rows on offer. */
   readonly ended: boolean;
@@ -49,7 +50,7 @@ const rangeText = (columns: readonly number[]): string =>
 const isNamedLabel = (names: Sample["names"], column: number): boolean =>
   !!names && (column === 0 || names[column] !== "") && isLabelName(names[column]);
 
-/** --column: a name, a number from 1, or a range of either. */
+/** The option `column`: a name, a number from 1, or a range of either. */
 function namedColumns(text: string, { rows, names = [] }: Sample): number[] {
   const width = rows[0].length;
   if (names.includes(text) && !isWhole(text)) return [names.indexOf(text)];
@@ -59,7 +60,7 @@ function namedColumns(text: string, { rows, names = [] }: Sample): number[] {
   const last = to ? find(to) : width - 1;
   if (first >= 0 && first <= last && last < width) return between(first, last);
   const known = names.length ? `one of ${listNames(names)}, or ` : "";
-  throw new DataError(`has no column ${quote(text)}; give --column ${known}a range within 1-${width}`);
+  throw new DataError(phrase`has no column ${quote(text)}; give ${option("column")} ${known}a range within 1-${width}`);
 }
 
 /** The column that must be the vector, by its name or its form, though its first cell may be no list. */
@@ -76,10 +77,8 @@ function promisedColumn({ rows: [row], names = [] }: Sample, lists: readonly num
 }
 
 function listColumn(sample: Sample, scalars: number): number | undefined {
-  const {
-    rows: [row],
-    names,
-  } = sample;
+  const { names } = sample;
+  const [row] = sample.rows;
   const lists = between(0, row.length - 1).filter(
     (i) => !isSparse(row[i]) && listLength(row[i]) >= (/^[[{]/.test(row[i]) ? 1 : scalars + 1),
   );
@@ -90,7 +89,7 @@ function listColumn(sample: Sample, scalars: number): number | undefined {
     return listLength(row[likely[0]]) >= scalars || scalars < MANY_COLUMNS ? likely[0] : undefined;
   if (!lists.length) return undefined;
   const choices = listNames(lists.map((i) => names?.[i] ?? `${i + 1}`));
-  throw new DataError(`several columns hold lists of numbers; pick one of ${choices} with --column`);
+  throw new DataError(phrase`several columns hold lists of numbers; pick one of ${choices} with ${option("column")}`);
 }
 
 /** What a column at the edge of `columns` holds; undefined where more rows must tell. */
@@ -131,20 +130,19 @@ function trimEdges(sample: Sample, columns: number[], { dim, note }: ReadOptions
   if (unclear >= 0) {
     const without = rangeText(unclear ? columns.slice(verdicts[0] === "values" ? 0 : 1, -1) : columns.slice(1));
     throw new DataError(
-      `column ${(unclear ? last : first) + 1} holds whole numbers that may be ids, classes or values; pass --column ${without} to leave it out, or --column ${rangeText(columns)} to keep it`,
+      phrase`column ${(unclear ? last : first) + 1} holds whole numbers that may be ids, classes or values; pass ${option("column", without)} to leave it out, or ${option("column", rangeText(columns))} to keep it`,
     );
   }
   if (verdicts[0] === "values") return columns;
-  note?.(`column ${first + 1} counts the rows, so it is left out; --column ${rangeText(columns)} keeps it`);
+  note?.(
+    phrase`column ${first + 1} counts the rows, so it is left out; ${option("column", rangeText(columns))} keeps it`,
+  );
   return columns.slice(1);
 }
 
 function scalarColumns(sample: Sample, numeric: number[], options: ReadOptions): number[] | undefined {
-  const {
-    rows: [row],
-    names,
-    line,
-  } = sample;
+  const { names, line } = sample;
+  const [row] = sample.rows;
   const family = largestFamily(names ?? []);
   const members = new Set(family);
   const strays = numeric.filter((column) => !members.has(column));
@@ -152,14 +150,17 @@ function scalarColumns(sample: Sample, numeric: number[], options: ReadOptions):
     if (strays.length > Math.min(3, family.length - 2) || strays.some((column) => isFraction(row[column]))) {
       const [inside, outside] = [family, strays].map((columns) => listNames(columns.map((column) => names[column])));
       throw new DataError(
-        `${outside} may or may not belong with ${inside}; pass --column ${rangeText(family)} or another range`,
+        phrase`${outside} may or may not belong with ${inside}; pass ${option("column", rangeText(family))} or another range`,
       );
     }
     if (strays.length)
-      options.note?.(`left out ${listNames(strays.map((column) => names[column]))}; --column picks others`);
+      options.note?.(
+        phrase`left out ${listNames(strays.map((column) => names[column]))}; ${option("column")} picks others`,
+      );
     return family;
   }
-  if (!numeric.length) throw new DataError(`line ${line}: no column holds a vector; pick one with --column`);
+  if (!numeric.length)
+    throw new DataError(phrase`line ${line}: no column holds a vector; pick one with ${option("column")}`);
   const span = between(numeric[0], numeric[numeric.length - 1]);
   const gap = span.find((column) => row[column] !== "" && !isNumeric(row[column]));
   if (gap !== undefined) {
@@ -173,7 +174,7 @@ function scalarColumns(sample: Sample, numeric: number[], options: ReadOptions):
     )
       return after;
     throw new DataError(
-      `line ${line}: ${quote(row[gap])} in column ${gap + 1} is not a number; repair it, or pass a range with --column`,
+      phrase`line ${line}: ${quote(row[gap])} in column ${gap + 1} is not a number; repair it, or pass a range with ${option("column")}`,
     );
   }
   const columns = span.filter((column) => !isNamedLabel(names, column));
@@ -183,10 +184,8 @@ function scalarColumns(sample: Sample, numeric: number[], options: ReadOptions):
 
 /** Undefined where more rows are needed. */
 export function chooseColumns(sample: Sample, options: ReadOptions): Columns | undefined {
-  const {
-    rows: [row],
-    names,
-  } = sample;
+  const { names } = sample;
+  const [row] = sample.rows;
   const all = between(0, row.length - 1);
   const kept = pickKept(names?.map((name, column) => ({ name, column })) ?? [], options);
   const isKept = (column: number): boolean => kept.some((each) => each.column === column);
@@ -194,16 +193,12 @@ export function chooseColumns(sample: Sample, options: ReadOptions): Columns | u
     (column) => (isNumeric(row[column]) || isGarbled(row[column])) && !isNamedLabel(names, column) && !isKept(column),
   );
   const list = options.column === undefined ? listColumn(sample, numeric.length) : undefined;
-  const vector =
-    options.column !== undefined
-      ? namedColumns(options.column, sample)
-      : list !== undefined
-        ? [list]
-        : scalarColumns(sample, numeric, options);
+  const guess = (): number[] | undefined => (list === undefined ? scalarColumns(sample, numeric, options) : [list]);
+  const vector = options.column === undefined ? guess() : namedColumns(options.column, sample);
   if (!vector) return undefined;
   const used = new Set(vector);
   const others = all.filter((column) => !used.has(column) && (row[column] !== "" || names?.[column]));
-  // --label-column takes a number from 1 too.
+  // The option `labelColumn` takes a number from 1 too.
   const asked = (column: number): boolean => options.labelColumn === `${column + 1}`;
   const nameOf = (column: number): string => (!asked(column) && names?.[column]) || `${column + 1}`;
   const label: number | undefined = others[pickLabel(others.map(nameOf), options)];

@@ -82,16 +82,10 @@ function readSlab(library: Library, dataset: Dataset, start: number, count: numb
   const shape = dataset.shape ?? [];
   const counts = [count, ...shape.slice(1)].map(BigInt);
   const offsets = shape.map((_, axis) => BigInt(axis ? 0 : start));
+  const strides = shape.map(() => 1n);
   const pointer = library._malloc(length) >>> 0;
   try {
-    library.get_dataset_data(
-      dataset.file_id,
-      dataset.path,
-      counts,
-      offsets,
-      shape.map(() => 1n),
-      BigInt(pointer),
-    );
+    library.get_dataset_data(dataset.file_id, dataset.path, counts, offsets, strides, BigInt(pointer));
     return library.HEAPU8.slice(pointer, pointer + length);
   } finally {
     library._free(pointer);

@@ -1,5 +1,5 @@
 // Tells a table's column names from its rows.
-import { DataError } from "../../errors.ts";
+import { DataError, option, phrase } from "../../errors.ts";
 import { quote, type ReadOptions } from "./block.ts";
 import { isFraction, isMissing, isNumeric, isSparse, isWhole, listLength, SPACE, splitCells } from "./cells.ts";
 import { promisesVector } from "./column-names.ts";
@@ -29,11 +29,13 @@ export function isNumberedHeader(
   )
     return false;
   if (numbers.length >= 8) {
-    options.note?.(`line ${line.number} was taken for column names; --header no makes it a vector`);
+    options.note?.(
+      phrase`line ${line.number} was taken for column names; ${option("header", false)} makes it a vector`,
+    );
     return true;
   }
   throw new DataError(
-    `line ${line.number}: ${quote(line.text)} may be column names or a vector; pass --header yes or no`,
+    phrase`line ${line.number}: ${quote(line.text)} may be column names or a vector; pass ${option("header", true)} or ${option("header", false)}`,
   );
 }
 
@@ -47,9 +49,10 @@ export function namesIn(line: Line | undefined, separator: string, width: number
   return names.length === width && !prose && 2 * names.filter(Boolean).length >= width ? names : undefined;
 }
 
-/** The first line whose numbers are a vector, and the last line above it that is numbers but plainly a header. */
 export interface Start {
+  /** The index of the first line whose numbers are a vector. */
   readonly row: number;
+  /** That of the last line above it that is numbers but plainly a header, or -1. */
   readonly header: number;
 }
 

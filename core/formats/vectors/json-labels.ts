@@ -4,6 +4,7 @@ import { type Fields, isFields, isScalar, textOf } from "./json-shapes.ts";
 import type { Row } from "./rows.ts";
 
 export interface Label {
+  /** The label itself. */
   readonly text: string;
   /** The field that it comes from. */
   readonly name: string;
@@ -12,8 +13,11 @@ export interface Label {
 }
 
 export interface Found {
+  /** The vector. */
   readonly values: Row["values"];
+  /** The best so far. */
   readonly label?: Label;
+  /** Those that are to be kept. */
   readonly fields?: Row["fields"];
 }
 
@@ -73,11 +77,8 @@ export function labelled(rows: Found[], fields: Fields, onPath: string | undefin
     const own = labelText(value);
     if (own !== undefined && usual && isResponse(fields) && /id$/i.test(field) && rank > 0) continue;
     // Columns side by side: a list as long as the rows, or an object with the same keys.
-    const column = Array.isArray(value)
-      ? value
-      : isFields(value) && isFields(under)
-        ? Object.keys(under).map((key) => value[key])
-        : [];
+    const byKey = isFields(value) && isFields(under) ? Object.keys(under).map((key) => value[key]) : [];
+    const column = Array.isArray(value) ? value : byKey;
     const labelAt = (i: number): string | undefined =>
       own === undefined ? labelText(column[i]) : rows.length > 1 ? `${own}#${i}` : own;
     if (own === undefined && column.length !== rows.length) continue;

@@ -1,5 +1,5 @@
 // Finds where a JSON record keeps its vectors.
-import { DataError } from "../../errors.ts";
+import { DataError, option, phrase } from "../../errors.ts";
 import { listNames, quote, type ReadOptions } from "./block.ts";
 import { isVectorName, promisesVector } from "./column-names.ts";
 import { withoutTensor } from "./json-layouts.ts";
@@ -7,6 +7,7 @@ import { asVector, EACH, isFields, isKeyedByLabel, isPair, isScalar, isSparseFie
 
 /** The keys that lead to a record's vectors. Arrays on the way take no key. */
 export interface Place {
+  /** From the outermost key in. */
   readonly path: readonly string[];
   /** 0 where a vector should be and is not. */
   readonly dim: number;
@@ -33,15 +34,12 @@ function* search(
   const expected = promised || key === "values" || (depth === 0 && Array.isArray(value));
   const vector = asVector(value, expected);
   if (vector) return yield { path, dim: vector.length };
-  const roleWithin = Array.isArray(value)
-    ? "row"
-    : role === "row" || isScalar(Object(value).id ?? Object(value)._id)
-      ? "field"
-      : undefined;
+  const isRow = role === "row" || isScalar(Object(value).id ?? Object(value)._id);
+  const roleOfFields = isRow ? "field" : undefined;
+  const roleWithin = Array.isArray(value) ? "row" : roleOfFields;
+  const children = depth < MAX_DEPTH && !isSparseFields(value) ? childrenOf(value, path, column, role === "field") : [];
   let holdsAny = false;
-  for (const [item, inner] of depth < MAX_DEPTH && !isSparseFields(value)
-    ? childrenOf(value, path, column, role === "field")
-    : []) {
+  for (const [item, inner] of children) {
     for (const place of search(item, inner, column, depth + 1, roleWithin)) {
       holdsAny = true;
       yield place;
@@ -83,11 +81,11 @@ export function placesIn(record: unknown, column?: string): Place[] {
 
 export function refuseSeveral(names: readonly string[], line: number): never {
   throw new DataError(
-    `line ${line}: several fields hold lists of numbers; pick one of ${listNames(names)} with --column`,
+    phrase`line ${line}: several fields hold lists of numbers; pick one of ${listNames(names)} with ${option("column")}`,
   );
 }
 
-/** The one that --column names; else a list named as a vector; else a gap named as one; else the only list. */
+/** The one that is asked for; else a list named as a vector; else a gap named as one; else the only list. */
 export function pickPlace(places: readonly Place[], line: number, { column, note }: ReadOptions): Place {
   if (!places.length)
     throw new DataError(`line ${line}: this JSON holds no list of numbers; check that it is not an error report`);
@@ -98,12 +96,12 @@ export function pickPlace(places: readonly Place[], line: number, { column, note
       : [places.filter((place) => nameOf(place) === column), places.filter(({ path }) => path.includes(column))];
   const likely = choices.find(({ length }) => length);
   if (!likely) {
-    const way = `pick one of ${listNames(places.map(nameOf))} with --column`;
-    throw new DataError(`line ${line}: no field ${quote(column ?? "")} holds a list of numbers; ${way}`);
+    const way = phrase`pick one of ${listNames(places.map(nameOf))} with ${option("column")}`;
+    throw new DataError(phrase`line ${line}: no field ${quote(column ?? "")} holds a list of numbers; ${way}`);
   }
   if (likely.length > 1) refuseSeveral(lists.map(nameOf), line);
   if (column === undefined && likely[0].dim && places.length > 1) {
-    note?.(`the vectors come from the field ${quote(nameOf(likely[0]))}; --column picks another`);
+    note?.(phrase`the vectors come from the field ${quote(nameOf(likely[0]))}; ${option("column")} picks another`);
   }
   return likely[0];
 }

@@ -1,12 +1,13 @@
 // Follows a path through a JSON record. Every element on the way gives a row, with its label, even if it has no vector.
+import { option, phrase } from "../../errors.ts";
 import { quote } from "./block.ts";
 import { faultOfList } from "./cells.ts";
 import { OWN_KEY } from "./column-names.ts";
+import { type Fault, MISSING, NESTED, SPARSE } from "./faults.ts";
 import { withFields } from "./json-fields.ts";
 import { type Found, labelled, type RankField, withLabel } from "./json-labels.ts";
 import { withoutTensor } from "./json-layouts.ts";
 import { asVector, EACH, type Fields, isFields, isPair, isSparseFields, textOf } from "./json-shapes.ts";
-import { MISSING, NESTED, SPARSE } from "./rows.ts";
 
 /** A service may answer out of order, and says in `index` which input each vector belongs to. */
 function inOrder(items: unknown[]): unknown[] {
@@ -19,16 +20,21 @@ function inOrder(items: unknown[]): unknown[] {
   return ordered;
 }
 
-function faultOf(value: unknown): string {
+function faultOf(value: unknown): Fault {
   if (isFields(value) && Object.keys(value).length) return SPARSE;
   if (typeof value !== "string") return MISSING;
-  return faultOfList(value) ?? `is the text ${quote(value)}; repair the row, or pick another field with --column`;
+  return (
+    faultOfList(value) ?? {
+      fault: phrase`is the text ${quote(value)}; repair the row, or pick another field with ${option("column")}`,
+    }
+  );
 }
 
 /** What is wanted of the fields beside a vector. */
 export interface Beside {
   /** Absent where no labels are. */
   readonly rankOf?: RankField;
+  /** The names of those to keep. */
   readonly keep?: readonly string[];
 }
 
@@ -62,7 +68,9 @@ export function follow(given: unknown, path: readonly string[], beside: Beside, 
   if (key === "values" && isSparseFields(value) && (value.indices as unknown[]).length) return [{ values: SPARSE }];
   const rows = follow(Object.hasOwn(value, key) ? value[key] : undefined, rest, beside);
   if (Array.isArray(value.ids) && rows.length > 1 && value.ids.length !== rows.length) {
-    return [{ values: `list has ${rows.length} entries beside ${value.ids.length} ids; make the file again` }];
+    return [
+      { values: { fault: `list has ${rows.length} entries beside ${value.ids.length} ids; make the file again` } },
+    ];
   }
   return withBeside(rows, value, beside, path);
 }

@@ -1,8 +1,7 @@
 // The forms that a vector takes in JSON.
-import { type Binary, fromBase64 } from "./binary-values.ts";
+import { type Binary, binary, fromBase64 } from "./binary-values.ts";
 import { faultOfList, listItems, listLength, toNumber } from "./cells.ts";
 import { isVectorName } from "./column-names.ts";
-import { bytesIn, denseItems } from "./json-layouts.ts";
 
 export type Fields = Record<string, unknown>;
 
@@ -18,6 +17,27 @@ export const isFields = (value: unknown): value is Fields =>
 export const isScalar = (value: unknown): boolean => typeof value === "string" || typeof value === "number";
 export const asNumber = (item: unknown): number =>
   typeof item === "number" ? item : typeof item === "string" ? (toNumber(textOf(item)) ?? Number.NaN) : Number.NaN;
+
+/** A typed array, as in {"0": 0.5, "1": 2}. */
+export function denseItems(value: Fields): number[] | undefined {
+  const items = Object.values(value);
+  const dense = items.length > 1 && items.every((_, at) => typeof value[at] === "number");
+  return dense ? (items as number[]) : undefined;
+}
+
+/** Node's Buffer, and MongoDB's binary data, whose subtype 9 is a vector that starts with its type and its spare bits. */
+function bytesIn({ type, data, $binary }: Fields): Binary | number[] | undefined {
+  if (type === "Buffer" && Array.isArray(data)) return binary(Uint8Array.from(data));
+  const { base64, subType } = Object($binary);
+  if (typeof base64 !== "string") return undefined;
+  const bytes = Buffer.from(base64, "base64");
+  if (Number(subType) !== 9) return binary(bytes);
+  if (bytes[0] !== 0x10) return binary(bytes.subarray(2), bytes[0] === 0x03 ? "i8" : "f32");
+  return Array.from(
+    { length: 8 * (bytes.length - 2) - bytes[1] },
+    (_, at) => (bytes[2 + (at >> 3)] >> (7 - (at & 7))) & 1,
+  );
+}
 
 /** A list of numbers; or, where a vector is `expected`, a list in a string, bytes, or a typed array. */
 export function asVector(value: unknown, expected: boolean): ArrayLike<number> | Binary | undefined {

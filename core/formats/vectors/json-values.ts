@@ -1,9 +1,11 @@
-import { DataError } from "../../errors.ts";
+// Finds where JSON values end, and leaves the parsing to JSON.parse. Streaming parsers take over three times as long.
+import { DataError, option, phrase } from "../../errors.ts";
 import { AGAIN, quote } from "./block.ts";
 
 export const MAX_JSON_LENGTH = 1 << 28;
 
 export interface JsonText {
+  /** One object or array. */
   readonly text: string;
   /** Where it begins, counted from 1. */
   readonly line: number;
@@ -27,7 +29,8 @@ export async function* splitJson(pieces: AsyncIterable<string>): AsyncGenerator<
   let undecided = false;
 
   function* scan(piece: string): Generator<JsonText> {
-    const [anything, structure] = [/[^ \t\r]/g, /["\\[\]{}\n]/g];
+    const anything = /[^ \t\r]/g;
+    const structure = /["\\[\]{}\n]/g;
     let start = 0;
     for (let at = escaped && piece ? 1 : 0; ; at++) {
       escaped = at > piece.length || (escaped && !piece);
@@ -41,23 +44,29 @@ export async function* splitJson(pieces: AsyncIterable<string>): AsyncGenerator<
         line++;
         continue;
       }
-      if (undecided && opens) [unwrapped, depth] = [true, 0];
+      if (undecided && opens) {
+        unwrapped = true;
+        depth = 0;
+      }
       undecided = false;
       if (inString) {
         if (sign === "\\") at++;
         inString = sign !== '"';
-      } else if (depth === 0) {
-        if (opens) [depth, start, startLine, held, undecided] = [1, at, line, "", sign === "[" && !unwrapped];
-        else if (unwrapped && sign === "]") unwrapped = false;
-        else if (sign !== "," && !/[\s\p{Cc}]/u.test(sign)) {
-          throw new DataError(
-            `line ${line}: found ${quote(sign)} where a JSON record or vector should begin; repair it, or pass --from csv`,
-          );
-        }
-      } else if (sign === '"') inString = true;
-      else if (opens) depth++;
-      else if ((sign === "]" || sign === "}") && --depth === 0) {
-        yield { text: held + piece.slice(start, at + 1), line: startLine };
+      } else if (depth > 0) {
+        inString = sign === '"';
+        if (opens) depth++;
+        if (sign === "]" || sign === "}") depth--;
+        if (depth === 0) yield { text: held + piece.slice(start, at + 1), line: startLine };
+      } else if (opens) {
+        depth = 1;
+        start = at;
+        startLine = line;
+        held = "";
+        undecided = sign === "[" && !unwrapped;
+      } else if (unwrapped && sign === "]") unwrapped = false;
+      else if (!/[,\s\p{Cc}]/u.test(sign)) {
+        const cause = `line ${line}: found ${quote(sign)} where a JSON record or vector should begin`;
+        throw new DataError(phrase`${cause}; repair it, or pass ${option("from", "csv")}`);
       }
     }
     if (depth > 0) held += piece.slice(start);

@@ -1,8 +1,9 @@
 // JSON and JSON Lines. The first record says where the vectors are, and every record must then have them there.
-import { DataError } from "../../errors.ts";
+import { DataError, option, phrase } from "../../errors.ts";
 import { LONG_INTEGER, outsideStrings } from "../exact-json.ts";
 import { AGAIN, quote, type ReadOptions } from "./block.ts";
 import { isLabelName, largestFamily, MANY_COLUMNS, OWN_KEY } from "./column-names.ts";
+import { MISSING } from "./faults.ts";
 import { type Found, type RankField, usualRank } from "./json-labels.ts";
 import { bulkKey } from "./json-layouts.ts";
 import { isNamedAsVector, nameOf, type Place, pickPlace, placesIn, refuseSeveral } from "./json-path.ts";
@@ -10,7 +11,7 @@ import { type Beside, follow, withBeside } from "./json-rows.ts";
 import { asNumber, EACH, EXACT, isFields, isScalar } from "./json-shapes.ts";
 import { recordsIn } from "./json-tables.ts";
 import { type JsonText, splitJson } from "./json-values.ts";
-import { MISSING, type Row } from "./rows.ts";
+import type { Row } from "./rows.ts";
 
 /** The keys of a record that has a field for each value, as pandas writes a wide table. */
 function valueFields(record: unknown, keep: readonly string[] = []): string[] | undefined {
@@ -77,7 +78,7 @@ function createExtractor(first: unknown, firstLine: number, options: ReadOptions
       );
       if (rival)
         throw new DataError(
-          `line ${line}: ${quote(nameOf(rival))} holds a list here, but is missing or null in the first record; repair that, or pass --column`,
+          phrase`line ${line}: ${quote(nameOf(rival))} holds a list here, but is missing or null in the first record; repair that, or pass ${option("column")}`,
         );
     }
     // Keys that come again in the next record were names of fields after all.
@@ -94,22 +95,26 @@ export async function* readJson(pieces: AsyncIterable<string>, options: ReadOpti
   /** An empty list is a file without vectors, unless a record follows it. */
   let emptyLine: number | undefined;
   let announced: unknown;
-  let count = 0;
+  let isFirst = true;
   let lastIndex = -1;
 
   function announce({ label }: Found, line: number): void {
     if (labelColumn !== undefined && !label) {
-      throw new DataError(`line ${line}: no field ${quote(labelColumn)} lies beside the vector; check --label-column`);
+      throw new DataError(
+        phrase`line ${line}: no field ${quote(labelColumn)} lies beside the vector; check ${option("labelColumn")}`,
+      );
     }
     if (labelColumn === undefined && labels === true && label && label.name !== OWN_KEY)
-      note?.(`the labels come from the field ${quote(label.name)}; --label-column picks another`);
+      note?.(phrase`the labels come from the field ${quote(label.name)}; ${option("labelColumn")} picks another`);
   }
 
   /** Records stream, so they cannot be put in order as the items of one response are. */
   function watchOrder(record: unknown, line: number): void {
     if (!isFields(record) || typeof record.index !== "number") return;
     if (record.index < lastIndex && lastIndex < Infinity) {
-      note?.(`line ${line}: "index" is out of order, and rows keep the file's order; --label-column index saves it`);
+      note?.(
+        phrase`line ${line}: "index" is out of order, and rows keep the file's order; ${option("labelColumn", "index")} saves it`,
+      );
       lastIndex = Infinity;
     } else if (lastIndex < Infinity) lastIndex = record.index;
   }
@@ -119,7 +124,8 @@ export async function* readJson(pieces: AsyncIterable<string>, options: ReadOpti
     watchOrder(record, line);
     for (const found of extract(record, line)) {
       const { values, label, fields } = found;
-      if (count++ === 0 && labels && typeof values !== "string") announce(found, line);
+      if (isFirst && labels && !("fault" in values)) announce(found, line);
+      isFirst = false;
       yield { values, label: label?.text, labelSource: label, fields, line };
     }
   }

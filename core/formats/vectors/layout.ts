@@ -1,5 +1,5 @@
 // Finds a table in its first lines: where its rows begin, and which columns hold what.
-import { DataError } from "../../errors.ts";
+import { DataError, option, phrase } from "../../errors.ts";
 import { quote, type ReadOptions } from "./block.ts";
 import { SPACE, splitCells } from "./cells.ts";
 import { type Columns, chooseColumns } from "./columns.ts";
@@ -8,11 +8,13 @@ import { type Line, refuse, startsAsComment } from "./lines.ts";
 import { bestSplit, isStrong, type Split, words } from "./separator.ts";
 
 export interface Table extends Columns {
+  /** What stands between cells. */
   readonly separator: string;
   /** Cells in a row. */
   readonly width: number;
   /** The index of the first line that may be data. */
   readonly start: number;
+  /** The line of column names. */
   readonly header?: Line;
   /** The count in a word2vec header. */
   readonly promised?: number;
@@ -76,7 +78,7 @@ export function findTable(lines: readonly Line[], ended: boolean, options: ReadO
     const rest = lines.filter(({ text }) => !startsAsComment(text));
     if (rest.length === 0 || (rest.length === 1 && /^[\w ."-]*([,;\t][\w ."-]*)+$/.test(rest[0].text))) return null;
     throw new DataError(
-      `holds text such as ${quote(rest[0].text)} but no vectors in its first ${lines.length} lines; check for missing vectors, or name its format with --from`,
+      phrase`holds text such as ${quote(rest[0].text)} but no vectors in its first ${lines.length} lines; check for missing vectors, or name its format with ${option("from")}`,
     );
   }
   const first = splits[found.row];

@@ -1,17 +1,19 @@
 // Text into the lines of a table, and what such a line is if it is no row.
-import { DataError } from "../../errors.ts";
+import split from "split2";
+import { DataError, type Message, phrase } from "../../errors.ts";
 
 export const MAX_LINE_LENGTH = 1 << 25;
 const END_OF_FILE = "\x1a";
 
 /** A line, or several where a quoted cell spans them. */
 export interface Line {
+  /** Without its ending. */
   readonly text: string;
   /** Counted from 1. */
   readonly number: number;
 }
 
-export const refuse = (line: Line, cause: string): DataError => new DataError(`line ${line.number}: ${cause}`);
+export const refuse = (line: Line, cause: Message): DataError => new DataError(phrase`line ${line.number}: ${cause}`);
 
 export const tooLong = (line: number): DataError =>
   new DataError(
@@ -20,22 +22,28 @@ export const tooLong = (line: number): DataError =>
 
 /** The lines that each piece completes. They end in LF, CRLF or CR, or in CRCRLF as Python's CSV does on Windows. */
 export async function* splitLines(pieces: AsyncIterable<string>): AsyncGenerator<Line[]> {
-  let rest = "";
+  const lines: Line[] = [];
   let number = 0;
+  const take = (text: string): undefined => void lines.push({ text, number: ++number });
+  const splitter = split(/\r?\r?\n|\r/, take, { maxLength: MAX_LINE_LENGTH, decodeStrings: false });
+  splitter.on("error", () => {});
   let afterReturn = false;
   for await (const piece of pieces) {
     if (!piece) continue;
-    const texts = (afterReturn ? piece.replace(/^\r?(\n|$)/, "") : piece).split(/\r?\r?\n|\r/);
+    // A live query may end in CR alone, so that is not held back to see whether LF follows.
+    splitter.write(afterReturn ? piece.replace(/^\r?(\n|$)/, "") : piece);
+    if (splitter.errored) throw tooLong(number + 1);
     afterReturn = piece.endsWith("\r");
-    texts[0] = rest + texts[0];
-    if (texts[0].length > MAX_LINE_LENGTH) throw tooLong(number + 1);
-    rest = texts.pop() as string;
-    // SQL shells draw boxes with their own upright line.
-    yield texts.map((text) => ({ text: text[0] === "│" ? text.replaceAll("│", "|") : text, number: ++number }));
+    yield lines.splice(0);
   }
-  const text = rest.replace(END_OF_FILE, "");
-  yield text ? [{ text, number: number + 1 }] : [];
+  splitter.write("\n");
+  const text = lines[0].text.replace(END_OF_FILE, "");
+  yield text ? [{ text, number }] : [];
 }
+
+/** SQL shells draw boxes with their own upright line. */
+export const withPlainBars = (line: Line): Line =>
+  line.text[0] === "│" ? { ...line, text: line.text.replaceAll("│", "|") } : line;
 
 /** A label may start in the same way, so such a line can still be a row. */
 export const startsAsComment = (text: string): boolean => /^\s*(#|%|\/\/)/.test(text);

@@ -20,6 +20,7 @@ export const TABLES = [...TEXTS, "parquet", "arrow"] as const;
 /** What the bytes of a vector in base64 or in a binary column may hold. f32be is big-endian. */
 export const BINARY_TYPES = ["f32", "f32be", "f16", "bf16", "f64", "i8", "u8"] as const;
 
+export type BinaryType = (typeof BINARY_TYPES)[number];
 export type VecsFormat = keyof typeof VECS;
 export type BinFormat = keyof typeof BINS;
 export const VECS_FORMATS = Object.keys(VECS) as VecsFormat[];

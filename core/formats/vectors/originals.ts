@@ -125,11 +125,8 @@ export function joinOriginals(files: readonly Originals[]): Originals {
       for (const { file, firstId } of shards) {
         let end = start;
         while (end < ids.length && ids[end] < firstId + file.rows) end++;
-        if (end > start)
-          file.fetch(
-            ids.slice(start, end).map((id) => id - BigInt(firstId)),
-            into.subarray(start * dim),
-          );
+        const own = ids.slice(start, end).map((id) => id - BigInt(firstId));
+        if (own.length) file.fetch(own, into.subarray(start * dim));
         start = end;
       }
       return { data: into.subarray(0, ids.length * dim), rows: ids.length, dim };

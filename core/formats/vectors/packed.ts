@@ -2,7 +2,7 @@
 
 import type { RandomAccess } from "../../bytes.ts";
 import { allocate, viewOf } from "../../bytes.ts";
-import { DataError, UsageError } from "../../errors.ts";
+import { DataError, option, phrase, UsageError } from "../../errors.ts";
 import type { Cursor } from "../cursor.ts";
 import {
   AGAIN,
@@ -17,6 +17,7 @@ import {
   type Seekable,
   sizeOf,
   strideOf,
+  unlessCropped,
 } from "./block.ts";
 import { BIN_FORMATS, BINS, type BinFormat } from "./names.ts";
 
@@ -24,6 +25,7 @@ export const BIN_HEADER = 8;
 
 /** A header's word on how many rows follow. */
 export interface Count {
+  /** How many. */
   readonly rows: number;
   /** Bytes that may follow those rows. */
   readonly trailer?: number;
@@ -31,15 +33,17 @@ export interface Count {
 
 export function truncated(rows: number, spare: number, count?: Count): DataError {
   if (!count)
-    return new DataError(`row ${rows}: truncated after ${spare} of its bytes; ${AGAIN}, or check --from and --dim`);
+    return new DataError(
+      phrase`row ${rows}: truncated after ${spare} of its bytes; ${AGAIN}, or check ${option("from")} and ${option("dim")}`,
+    );
   return new DataError(
-    `truncated: the header promises ${count.rows} rows but ${rows} follow; ${AGAIN}, or pass --limit ${rows} if it was cropped on purpose`,
+    phrase`truncated: the header promises ${count.rows} rows but ${rows} follow; ${unlessCropped(rows)}`,
   );
 }
 
 export const overlong = (rows: number): DataError =>
   new DataError(
-    `more data follows the ${rows} rows that the header promises; give joined files one by one, or check --from`,
+    phrase`more data follows the ${rows} rows that the header promises; give joined files one by one, or check ${option("from")}`,
   );
 
 function seekPacked(file: RandomAccess, stride: number, total: number): Seekable {
@@ -95,13 +99,16 @@ export async function* readPacked(
 }
 
 export function readRaw(cursor: Cursor, type: ElementType, options: ReadOptions): AsyncGenerator<Block> {
-  if (!options.dim) throw new UsageError(`a raw ${type} array does not say how wide its rows are; add --dim`);
+  if (!options.dim)
+    throw new UsageError(phrase`a raw ${type} array does not say how wide its rows are; add ${option("dim")}`);
   return readPacked(cursor, { type, dim: options.dim }, options);
 }
 
 function changedDim(row: number, found: number, dim: number): DataError {
   const cause = `row ${row}: its header gives dimension ${found}, after rows of ${dim}`;
-  return new DataError(`${cause}; the file is corrupted, mixes sets, or is in another format (see --from)`);
+  return new DataError(
+    phrase`${cause}; the file is corrupted, mixes sets, or is in another format (see ${option("from")})`,
+  );
 }
 
 function checkHeaders(block: Block): void {
@@ -158,7 +165,9 @@ function refuseOtherIds(head: Uint8Array, size: number | undefined, { from }: Re
   // No row of neighbours names id 0 twice.
   const isWide = pairs > 3 && halves.some(([low]) => low) && halves.every(([, high]) => high === 0);
   if (isWide && !from && (body ?? Infinity) >= 8 * rows * dim)
-    throw new DataError("its values look like 64-bit ones; pass --from u64bin, or --from ibin if they are not");
+    throw new DataError(
+      phrase`its values look like 64-bit ones; pass ${option("from", "u64bin")}, or ${option("from", "ibin")} if they are not`,
+    );
 }
 
 /** The count and the dimension, then the rows. Ground truth may add a block of distances. */

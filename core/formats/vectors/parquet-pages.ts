@@ -13,9 +13,11 @@ import { AGAIN, quote } from "./block.ts";
 
 const PAGE_HEADER_BYTES = 1 << 16;
 
-/** A leaf of the schema. `element` says how its values are to be converted. */
+/** A leaf of the schema. */
 export interface Leaf {
+  /** The names that lead to it. */
   readonly path: readonly string[];
+  /** Says how its values are to be converted. */
   readonly element: SchemaElement;
 }
 

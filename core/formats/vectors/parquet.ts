@@ -19,7 +19,8 @@ import { type Row, rowsToBlocks } from "./rows.ts";
 import { labelText } from "./typed-values.ts";
 
 function contentsOf(element: SchemaElement): Column["holds"] {
-  const [kind, type = ""] = [kindOf(element), element.type];
+  const kind = kindOf(element);
+  const { type = "" } = element;
   if (type === "FLOAT" || type === "DOUBLE" || kind === "FLOAT16" || kind === "DECIMAL") return "floats";
   if (/^INT(32|64)$/.test(type) && /^(U?INT|$)/.test(kind)) return "integers";
   return /^(STRING|UTF8|JSON)$/.test(kind) ? "text" : "other";

@@ -1,5 +1,5 @@
 // The way in to every format. Rarely used parsers load on demand, to keep start-up short.
-import { DataError } from "../../errors.ts";
+import { DataError, type OptionName, option, phrase } from "../../errors.ts";
 import { type Kernels, plainKernels } from "../../kernels/index.ts";
 import type { Matrix } from "../../matrix.ts";
 import { type Cursor, openCursor } from "../cursor.ts";
@@ -21,7 +21,7 @@ import {
   VECS_FORMATS,
 } from "./names.ts";
 import { binsOfSize, readBin, readRaw, readVecs } from "./packed.ts";
-import { areSmallIntegers, detectFormat, latin1, startsWith, wordsIn } from "./sniff.ts";
+import { areSmallIntegers, detectFormat, latin1, mislabelled, startsWith, wordsIn } from "./sniff.ts";
 
 export type { ReadOptions };
 
@@ -71,7 +71,7 @@ async function* checkFloats(blocks: AsyncIterable<Block>, named: InputFormat | u
     }
     if (type === "i32" && named) {
       const other = named.replace("f", "i");
-      throw new DataError(`is named ${named} but looks like ${other}; rename it, or pass --from ${other} or ${named}`);
+      throw mislabelled(named, other, [other, named]);
     }
     yield type === "i32" ? { ...block, type } : block;
   }
@@ -81,17 +81,19 @@ function checkOptionsApply(format: InputFormat, options: ReadOptions): void {
   const { keep, labelColumn, column, binary, dataset, header, skipEmptyRows, note } = options;
   const isTable = isAmong(TABLES, format);
   if (!isTable && (keep || labelColumn !== undefined))
-    throw new DataError(`${format} has no named columns; leave ${keep ? "--keep" : "--label-column"} out`);
+    throw new DataError(phrase`${format} has no named columns; leave ${option(keep ? "keep" : "labelColumn")} out`);
   const isText = isAmong(TEXTS, format) && !format.startsWith("json");
   const idle = Object.entries({
     column: !isTable && column,
     binary: !isTable && binary,
     dataset: !/^(hdf5|npz|safetensors)$/.test(format) && dataset,
     header: !isText && header !== undefined,
-    "skip-empty-rows": !isText && skipEmptyRows,
+    skipEmptyRows: !isText && skipEmptyRows,
   }).filter(([, given]) => given);
-  for (const [flag] of idle)
-    note?.(`--${flag} does not apply to ${format === "txt" ? "text" : format}, so it does nothing here`);
+  for (const [name] of idle)
+    note?.(
+      phrase`${option(name as OptionName)} does not apply to ${format === "txt" ? "text" : format}, so it does nothing here`,
+    );
 }
 
 /** The selected rows of an input in any format, each block as soon as its bytes have arrived. */

@@ -1,39 +1,50 @@
 // For formats that are parsed a row at a time.
 
 import { bytesOf } from "../../bytes.ts";
-import { DataError } from "../../errors.ts";
+import { DataError, type Message, option, phrase } from "../../errors.ts";
 import { MAX_ROW_DIM } from "../../limits.ts";
 import type { Batches } from "../../matrix.ts";
 import { type Binary, valuesOfBinary } from "./binary-values.ts";
-import { type Block, emptyBlock, type Kept, type LabelSource, quote, type ReadOptions, rowsPerBlock } from "./block.ts";
+import {
+  type Block,
+  emptyBlock,
+  type Kept,
+  type LabelSource,
+  quote,
+  type ReadOptions,
+  rowsPerBlock,
+  TO_UTF8,
+} from "./block.ts";
+import { type Fault, MISSING } from "./faults.ts";
 
 export interface Row {
-  /** Or else what is wrong with them, to follow "the vector". */
-  readonly values: ArrayLike<number> | Binary | string;
+  /** The vector. */
+  readonly values: ArrayLike<number> | Binary | Fault;
+  /** What names the row. */
   readonly label?: string;
+  /** Where that comes from. */
   readonly labelSource?: LabelSource;
+  /** Those that are to be kept. */
   readonly fields?: Kept;
   /** Counted from 1, in text. */
   readonly line?: number;
 }
 
-export const MISSING = "is missing, null or empty; repair or remove the row";
-export const SPARSE = "is sparse; save it as a dense list, or pick another with --column";
-export const NESTED = "is nested, as several lists; save one list for each row, or pick another with --column";
-
 /** Returns the row's values. */
 function checkRow(
-  values: ArrayLike<number> | string,
+  values: ArrayLike<number> | Fault,
   { label, line }: Row,
   row: number,
   dim: number,
   options: ReadOptions,
 ): ArrayLike<number> {
-  const refuse = (cause: string) => new DataError(`${line ? `line ${line} (row ${row})` : `row ${row}`}: ${cause}`);
-  if (typeof values === "string") throw refuse(`the vector ${values}`);
-  if (values.length === 0) throw refuse(`the vector ${MISSING}`);
+  const refuse = (cause: Message) =>
+    new DataError(phrase`${line ? `line ${line} (row ${row})` : `row ${row}`}: ${cause}`);
+  if ("fault" in values) throw refuse(phrase`the vector ${values.fault}`);
+  if (values.length === 0) throw refuse(phrase`the vector ${MISSING.fault}`);
   if (values.length !== dim) throw refuse(`has dimension ${values.length}, after rows of ${dim}; repair or remove it`);
-  if (dim > MAX_ROW_DIM) throw refuse(`has dimension ${dim}, outside 1 to ${MAX_ROW_DIM}; check --column`);
+  if (dim > MAX_ROW_DIM)
+    throw refuse(phrase`has dimension ${dim}, outside 1 to ${MAX_ROW_DIM}; check ${option("column")}`);
   for (let i = 0; i < dim; i++) {
     if (Number.isFinite(values[i])) continue;
     throw refuse(
@@ -41,7 +52,7 @@ function checkRow(
     );
   }
   if (options.labels === true && label?.includes("\ufffd")) {
-    throw refuse(`the label ${quote(label)} is not UTF-8; convert the file, as with iconv -f cp1252 -t utf-8`);
+    throw refuse(`the label ${quote(label)} is not UTF-8; ${TO_UTF8}`);
   }
   return values;
 }
@@ -79,11 +90,11 @@ export async function* rowsToBlocks(
     let held: Checked[] = [];
     for (const parsed of group) {
       const given = parsed.values;
-      const values =
-        typeof given !== "string" && "bytes" in given ? valuesOfBinary(given, options.binary, !dim) : given;
-      if (typeof values !== "string") dim ||= values.length;
+      const values = "bytes" in given ? valuesOfBinary(given, options.binary, !dim) : given;
+      if ("length" in values) dim ||= values.length;
       if (row >= skip && limit > 0) held.push({ ...parsed, values: checkRow(values, parsed, row, dim, options) });
-      if (++row >= skip + limit) break;
+      row++;
+      if (row >= skip + limit) break;
       if (held.length < rowsPerBlock({ type: "f64", dim })) continue;
       yield toBlock(held, dim, row - held.length, options);
       held = [];

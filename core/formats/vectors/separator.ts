@@ -2,7 +2,9 @@
 import { isNumeric, listLength, SEPARATORS, SPACE, splitCells } from "./cells.ts";
 
 export interface Split {
+  /** What the line was cut at. */
   readonly separator: string;
+  /** Trimmed and unquoted. */
   readonly cells: string[];
   /** The numbers among them, in cells of their own or in one list. */
   readonly numbers: number;

@@ -1,7 +1,7 @@
 // Tells a format from its first bytes, and a file's name from a lie.
 
 import { viewOf } from "../../bytes.ts";
-import { DataError } from "../../errors.ts";
+import { DataError, type Message, option, phrase } from "../../errors.ts";
 import { MAX_MODEL_DIM, MAX_ROW_DIM } from "../../limits.ts";
 import { type Cursor, MAX_BUFFERED_BYTES } from "../cursor.ts";
 import { inMemory, readAt } from "../source.ts";
@@ -29,7 +29,7 @@ const FOREIGN: readonly (readonly [RegExp, string])[] = [
     "a web page, not data; download the file itself, by its direct address",
   ],
   [/^version https:\/\/git-lfs/, "a Git LFS pointer, not data; run git lfs pull"],
-  [/^.{8}\{"__metadata__":\{"crc32"/s, "a model or a checkpoint; check the order of the arguments (see --help)"],
+  [/^.{8}\{"__metadata__":\{"crc32"/s, "a model or a checkpoint; check the order of the arguments"],
   [/^\x28\xb5\x2f\xfd/, `compressed with zstd; ${UNPACK}`],
   [/^\xfd7zXZ/, `compressed with xz; ${UNPACK}`],
   [/^BZh\d1AY/, `compressed with bzip2; ${UNPACK}`],
@@ -96,7 +96,8 @@ function vecsByHeaders(head: Uint8Array, least: number): VecsFormat | undefined 
 
 /** A count, a dimension, then floats. */
 function isFbinStart(head: Uint8Array): boolean {
-  const [[, dim], words] = [binShape(head), wordsIn(head, BIN_HEADER)];
+  const [, dim] = binShape(head);
+  const words = wordsIn(head, BIN_HEADER);
   return dim >= 1 && dim <= MAX_ROW_DIM && words.length > 1 && areFloats(words);
 }
 
@@ -130,9 +131,11 @@ async function sniffBinary(cursor: Cursor, options: ReadOptions): Promise<InputF
   const head = await cursor.peek(512);
   refuseForeign(head);
   if (isFbinStart(head) && !bins.length) return "fbin";
-  if (bins.length) throw new DataError(`its bytes may be signed or not; pass --from ${bins.join(" or --from ")}`);
+  if (bins.length) throw new DataError(phrase`its bytes may be signed or not; pass ${fromOneOf(bins)}`);
   if (dim >= 1 && dim <= MAX_MODEL_DIM && head.length < 4 + 4 * dim) return "fvecs";
-  throw new DataError("cannot tell the format, or it is corrupted; name it with --from (and --dim for a raw array)");
+  throw new DataError(
+    phrase`cannot tell the format, or it is corrupted; name it with ${option("from")} (and ${option("dim")} for a raw array)`,
+  );
 }
 
 /** Binary formats start with small integers, so with control characters; wide encodings of text are told apart. */
@@ -163,7 +166,8 @@ async function isWord2vec(cursor: Cursor, { dim: expected }: ReadOptions): Promi
   let text = "";
   for (let ended = false; !ended && text.length < 1024; ) {
     const head = await cursor.peek(text.length + 1);
-    [text, ended] = [latin1(head, 1024), head.length === text.length];
+    ended = head.length === text.length;
+    text = latin1(head, 1024);
     if (!/^\d+( \d* ?\r?(\n|$)|$)/.test(text)) return false;
     const [header, , dim] = WORD2VEC_HEADER.exec(text) ?? [];
     const values = header && /^[^ \n]* (.*)/s.exec(text.slice(header.length))?.[1].slice(0, 4 * Number(dim));
@@ -184,8 +188,11 @@ async function hasUserBlock(cursor: Cursor, mayWait: boolean): Promise<boolean> 
   return false;
 }
 
-const mislabelled = (named: string, found: string, flag = found): DataError =>
-  new DataError(`is named ${named} but looks like ${found}; rename it, or pass --from ${flag}`);
+const fromOneOf = (formats: readonly string[]): Message =>
+  formats.map((format, at) => [at ? " or " : "", option("from", format)]);
+
+export const mislabelled = (named: string, found: string, ways = [found]): DataError =>
+  new DataError(phrase`is named ${named} but looks like ${found}; rename it, or pass ${fromOneOf(ways)}`);
 
 async function checkName(cursor: Cursor, named: InputFormat): Promise<void> {
   const head = await cursor.peek(4);
@@ -199,7 +206,7 @@ async function checkName(cursor: Cursor, named: InputFormat): Promise<void> {
   if (!(await isText(cursor)) && isAmong(VECS_FORMATS, named)) return;
   const more = await cursor.peek(512);
   refuseForeign(more);
-  if (/^(\xef\xbb\xbf)?[\t\n\r -~]+$/.test(latin1(more, 64))) throw mislabelled(named, "text", "csv or json");
+  if (/^(\xef\xbb\xbf)?[\t\n\r -~]+$/.test(latin1(more, 64))) throw mislabelled(named, "text", ["csv", "json"]);
 }
 
 /** The format of an input that is neither empty nor gzipped. "txt" stands for any text. */
@@ -224,7 +231,7 @@ export async function detectFormat(cursor: Cursor, options: ReadOptions): Promis
   if (isAmong(CONTAINERS, named)) {
     refuseForeign(await cursor.peek(2048));
     throw new DataError(
-      `does not start as ${named} files do, so it is truncated or mislabelled; check it, or pass --from`,
+      phrase`does not start as ${named} files do, so it is truncated or mislabelled; check it, or pass ${option("from")}`,
     );
   }
   if (isAmong(RAW, named)) return named;

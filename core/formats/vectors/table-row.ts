@@ -1,4 +1,5 @@
 // One line of a table whose layout is known.
+import { option, phrase } from "../../errors.ts";
 import { type Cell, quote } from "./block.ts";
 import {
   faultOfList,
@@ -11,9 +12,10 @@ import {
   splitCells,
   toValues,
 } from "./cells.ts";
+import { MISSING } from "./faults.ts";
 import type { Table } from "./layout.ts";
 import { type Line, refuse } from "./lines.ts";
-import { MISSING, type Row } from "./rows.ts";
+import type { Row } from "./rows.ts";
 
 /** The line's cells, fitted to the table's width where that is safe. */
 function fitted(cells: string[], { separator, width, vector }: Table): string[] {
@@ -72,7 +74,7 @@ export function createRowParser(table: Table, picked: boolean): (line: Line) => 
     const was = isMissing(first[column]) ? "is missing" : `is ${quote(first[column])}`;
     throw refuse(
       line,
-      `column ${column + 1} holds ${number === undefined ? "a list" : "a number"}, but ${was} in the first row; repair that, or pass --column`,
+      phrase`column ${column + 1} holds ${number === undefined ? "a list" : "a number"}, but ${was} in the first row; repair that, or pass ${option("column")}`,
     );
   }
 
@@ -92,22 +94,23 @@ export function createRowParser(table: Table, picked: boolean): (line: Line) => 
       throw refuse(line, `has ${cells.length} cells where the table has ${width}, so ${cause}; repair or remove it`);
     }
     if (line.text.includes("\n")) refuseSwallowedRows(line, table);
-    if (++rows === 1) {
+    rows++;
+    if (rows === 1) {
       first = cells;
       unknown = picked ? [] : [...cells.keys()].filter((i) => isMissing(cells[i]) && !vector.includes(i));
     }
-    const fault = list
-      ? faultOfList(cells[vector[0]])
-      : vector.every((column) => cells[column] === "")
-        ? MISSING
-        : undefined;
+    const isBlank = vector.every((column) => cells[column] === "");
+    const fault = isBlank ? MISSING : list ? faultOfList(cells[vector[0]]) : undefined;
     if (fault === MISSING && rows === 1 && line.number === 1) {
-      throw refuse(line, "the vector is missing; repair the row, or pass --header yes if this is a title");
+      throw refuse(
+        line,
+        phrase`the vector is missing; repair the row, or pass ${option("header", true)} if this is a title`,
+      );
     }
     const items = list ? listItems(cells[vector[0]]) : vector.map((column) => cells[column]);
     checkChoice(line, cells, items.length);
     const values = fault ?? toValues(items);
-    if (typeof values !== "string") checkDecimalMark(line, items);
+    if (!("fault" in values)) checkDecimalMark(line, items);
     // A list is text to a spreadsheet, so it keeps its points beside numbers that have commas.
     const tableMark = list && mark !== "," ? undefined : mark;
     const cellAt = (column: number): Cell => ({ text: cells[column], mark: tableMark ?? usualMark });

@@ -1,6 +1,6 @@
 // CSV, TSV, and the text of GloVe and word2vec. No line that could be a row is passed over in silence.
-import { DataError } from "../../errors.ts";
-import { AGAIN, quote, type ReadOptions } from "./block.ts";
+import { DataError, option, phrase } from "../../errors.ts";
+import { quote, type ReadOptions, unlessCropped } from "./block.ts";
 import { endsInQuote, isNumeric, SPACE, splitCells } from "./cells.ts";
 import { findTable, type Table } from "./layout.ts";
 import {
@@ -13,6 +13,7 @@ import {
   splitLines,
   startsAsComment,
   tooLong,
+  withPlainBars,
 } from "./lines.ts";
 import type { Row } from "./rows.ts";
 import { createRowParser, isRow } from "./table-row.ts";
@@ -22,13 +23,20 @@ const SAMPLE_LINES = 64;
 
 function checkCount(promised: number, count: number, where: string): void {
   if (promised === count) return;
-  const way =
-    count < promised ? `${AGAIN}, or pass --limit ${count} if it was cropped on purpose` : `repair the ${where}`;
-  throw new DataError(`truncated or joined: the ${where} promises ${promised} rows but there are ${count}; ${way}`);
+  const way = count < promised ? unlessCropped(count) : `repair the ${where}`;
+  throw new DataError(
+    phrase`truncated or joined: the ${where} promises ${promised} rows but there are ${count}; ${way}`,
+  );
 }
 
-/** Takes each line from the table's start on, and gives its row, if it is one. */
-function createBody(table: Table, options: ReadOptions) {
+interface Body {
+  /** Takes each line from the table's start on, and gives its row, if it is one. */
+  take(line: Line): Row | undefined;
+  /** Checks the whole, once the lines have ended. */
+  end(): void;
+}
+
+function createBody(table: Table, options: ReadOptions): Body {
   const { header, separator, width, vector, promised } = table;
   const parse = createRowParser(table, options.column !== undefined);
   const noted = new Set<string>();
@@ -57,7 +65,8 @@ function createBody(table: Table, options: ReadOptions) {
     const footer = footerCount(line.text);
     if (footer !== undefined) {
       checkCount(footer, count - counted, "footer");
-      [counted, gap] = [count, undefined];
+      counted = count;
+      gap = undefined;
       return;
     }
     if (isEmpty(line.text)) {
@@ -77,7 +86,7 @@ function createBody(table: Table, options: ReadOptions) {
     if (gap)
       throw refuse(
         gap,
-        "this row is empty, so its vector is missing; repair it, or pass --skip-empty-rows if it is only spacing",
+        phrase`this row is empty, so its vector is missing; repair it, or pass ${option("skipEmptyRows")} if it is only spacing`,
       );
     count++;
     return parse(line);
@@ -93,10 +102,11 @@ function createBody(table: Table, options: ReadOptions) {
 
 /** A group of rows for each piece of text. Lines are held back only while the layout is in doubt. */
 export async function* readTable(pieces: AsyncIterable<string>, options: ReadOptions): AsyncGenerator<Iterable<Row>> {
-  /** The lines that are held back, and those of them that say something of the layout. */
-  const [held, sample]: Line[][] = [[], []];
+  const held: Line[] = [];
+  /** Those of the held lines that say something of the layout. */
+  const sample: Line[] = [];
   let table: Table | undefined | null;
-  let body: ReturnType<typeof createBody> | undefined;
+  let body: Body | undefined;
   let open: Line | undefined;
 
   function* rowsIn(lines: Line[]): Generator<Row> {
@@ -130,12 +140,14 @@ export async function* readTable(pieces: AsyncIterable<string>, options: ReadOpt
       const informs = !isEmpty(line.text) && footerCount(line.text) === undefined;
       // Of a run of empty lines, the first is enough.
       if (informs || held.at(-1)?.text !== line.text) held.push(line);
-      if (informs && (sample.push(line) <= 8 || sample.length >= SAMPLE_LINES))
-        yield* settle(sample.length >= SAMPLE_LINES);
+      if (!informs) continue;
+      sample.push(line);
+      const isFull = sample.length >= SAMPLE_LINES;
+      if (sample.length <= 8 || isFull) yield* settle(isFull);
     }
   }
 
-  for await (const lines of splitLines(pieces)) yield accept(lines);
+  for await (const lines of splitLines(pieces)) yield accept(lines.map(withPlainBars));
   if (open) throw refuse(open, "a quote opens here and never closes, so the file is truncated or misquoted; repair it");
   if (!body && sample.length) yield settle(true);
   body?.end();

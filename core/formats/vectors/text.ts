@@ -1,8 +1,7 @@
-// Text in any Unicode encoding, as JSON or as a table.
-import { DataError } from "../../errors.ts";
-import type { Cursor } from "../cursor.ts";
-import { decodeText } from "../unicode.ts";
-import { type Block, quote, type ReadOptions } from "./block.ts";
+// Text, as JSON or as a table.
+import { DataError, option, phrase } from "../../errors.ts";
+import { type Cursor, decodeText } from "../cursor.ts";
+import { type Block, quote, type ReadOptions, TO_UTF8 } from "./block.ts";
 import { readJson } from "./json.ts";
 import type { InputFormat } from "./names.ts";
 import { rowsToBlocks } from "./rows.ts";
@@ -20,8 +19,17 @@ const opensJson = (line: string, format: InputFormat): boolean =>
 const PREAMBLE = /^(?:[ \t]*(?:(?:#|\/\/)[^\r\n]*)?(?:\r\n|\n|\r))*/;
 const MAX_PREAMBLE_LENGTH = 1 << 14;
 
+function refuseSpoiledFields({ fields = [], first }: Block): void {
+  const row = fields.findIndex((kept) => JSON.stringify([...kept.values()]).includes("\ufffd"));
+  if (row >= 0) throw new DataError(`row ${first + row}: a kept field is not UTF-8; ${TO_UTF8}`);
+}
+
 export async function* readText(cursor: Cursor, format: InputFormat, options: ReadOptions): AsyncGenerator<Block> {
-  const pieces = decodeText(cursor);
+  let isUnsound = false;
+  function onUnsound(): void {
+    isUnsound = true;
+  }
+  const pieces = decodeText(cursor, options.keep && onUnsound);
   let opening = "";
   let preamble = "";
   let start = "";
@@ -35,8 +43,16 @@ export async function* readText(cursor: Cursor, format: InputFormat, options: Re
   const line = start.trimStart().split(/[\r\n]/)[0];
   const looksBinary = /[^\P{Cc}\t]/u.test(line);
   refuseForeign(Buffer.from(opening.slice(0, OPENING_LENGTH)));
-  if (looksBinary) throw new DataError("cannot tell the format; name it with --from (and --dim for a raw array)");
-  if (options.ids) throw new DataError("this is text; give ids as ivecs, ibin, npy or HDF5 (--to ivecs writes them)");
+  if (looksBinary) {
+    const wide = "if it is UTF-32, or UTF-16 without a byte-order mark, convert it, as with iconv -f utf-32 -t utf-8";
+    throw new DataError(
+      phrase`cannot tell the format; name it with ${option("from")} (and ${option("dim")} for a raw array), or ${wide}`,
+    );
+  }
+  if (options.ids)
+    throw new DataError(
+      phrase`this is text; give ids as ivecs, ibin, npy or HDF5 (${option("to", "ivecs")} writes them)`,
+    );
   const json = options.from ? format.startsWith("json") : opensJson(line, format);
   if (json && preamble.trim()) {
     options.note?.(`passed over the comment ${quote(preamble.trim())} before the JSON`);
@@ -46,5 +62,8 @@ export async function* readText(cursor: Cursor, format: InputFormat, options: Re
     yield opening;
     yield* pieces;
   }
-  yield* rowsToBlocks(json ? readJson(text(), options) : readTable(text(), options), options);
+  for await (const block of rowsToBlocks((json ? readJson : readTable)(text(), options), options)) {
+    if (isUnsound) refuseSpoiledFields(block);
+    yield block;
+  }
 }

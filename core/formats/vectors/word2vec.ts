@@ -1,5 +1,5 @@
 // word2vec's binary format: a line with the count and the dimension, then each word, a space and its 32-bit floats.
-import { DataError } from "../../errors.ts";
+import { DataError, option, phrase } from "../../errors.ts";
 import type { Cursor } from "../cursor.ts";
 import { type Block, checkDim, type ReadOptions } from "./block.ts";
 import { overlong, truncated } from "./packed.ts";
@@ -12,7 +12,10 @@ const SPACE = 32;
 
 export async function* readWord2vec(cursor: Cursor, options: ReadOptions): AsyncGenerator<Block> {
   const header = WORD2VEC_HEADER.exec(latin1(await cursor.peek(32), 32));
-  if (!header) throw new DataError("does not start with a count and a dimension, as word2vec's files do; check --from");
+  if (!header)
+    throw new DataError(
+      phrase`does not start with a count and a dimension, as word2vec's files do; check ${option("from")}`,
+    );
   const [count, dim] = header.slice(1).map(Number);
   checkDim(dim, options);
   await cursor.skip(header[0].length);

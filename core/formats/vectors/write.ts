@@ -1,5 +1,5 @@
 import { bytesOf } from "../../bytes.ts";
-import { DataError } from "../../errors.ts";
+import { DataError, option, phrase } from "../../errors.ts";
 import type { Kernels } from "../../kernels/index.ts";
 import type { Batches, Matrix } from "../../matrix.ts";
 import { binHeader, type Encoded, npyHeader, shortFloat } from "../encoded.ts";
@@ -28,7 +28,7 @@ function narrow({ data, dim }: Matrix, format: keyof typeof INTEGERS, firstRow: 
     if (narrowed[i] === data[i]) continue;
     const row = firstRow + Math.floor(i / dim);
     throw new DataError(
-      `row ${row}: ${format} cannot hold ${shortFloat(data[i])}, so the conversion would lose values; use --to fvecs`,
+      phrase`row ${row}: ${format} cannot hold ${shortFloat(data[i])}, so the conversion would lose values; use ${option("to", "fvecs")}`,
     );
   }
   return bytesOf(narrowed);
@@ -39,7 +39,9 @@ export function withHeaders(bytes: Uint8Array, rows: number, dim: number): Uint8
   const size = rows && bytes.length / rows;
   const out = Buffer.allocUnsafeSlow(bytes.length + 4 * rows);
   for (let row = 0; row < rows; row++) {
-    out.set(bytes.subarray(row * size, (row + 1) * size), out.writeInt32LE(dim, row * (size + 4)));
+    const start = row * (size + 4);
+    out.writeInt32LE(dim, start);
+    out.set(bytes.subarray(row * size, (row + 1) * size), start + 4);
   }
   return out;
 }
@@ -95,7 +97,8 @@ export function encodeVectors(kernels: Kernels, batches: Batches<Matrix>, format
   async function* body(): AsyncGenerator<Uint8Array | string> {
     for await (const batch of batches) {
       yield encode(batch);
-      [count, width] = [count + batch.rows, batch.dim];
+      count += batch.rows;
+      width = batch.dim;
     }
   }
   if (format === "npy") return { body: body(), header: () => npyHeader("<f4", count, width) };
