@@ -2,14 +2,8 @@ import { answersOf, neighboursOf } from "../core/collection/answers.ts";
 import { USUAL_K } from "../core/collection/rows.ts";
 import type { State } from "../core/collection/state.ts";
 import { UsageError } from "../core/errors.ts";
-import {
-  type Answer,
-  type AnswerBatch,
-  encodeAnswers,
-  holdsLabels,
-  isText,
-  type ResultFormat,
-} from "../core/formats/results.ts";
+import type { Answer, AnswerBatch } from "../core/formats/answers.ts";
+import { encodeAnswers, holdsLabels, isText, type ResultFormat } from "../core/formats/results.ts";
 import { writeResults } from "../core/formats/results-stream.ts";
 import { MAX_K } from "../core/limits.ts";
 import { type Matrix, zeros } from "../core/matrix.ts";

@@ -2,7 +2,6 @@ import { statSync } from "node:fs";
 import { DataError, UsageError } from "../core/errors.ts";
 import { readIdMatrix } from "../core/formats/id-lists.ts";
 import { writeIndex } from "../core/formats/index-file.ts";
-import { frontierPlot, frontierTable, settingFlags } from "../core/formats/tuning.ts";
 import { concatRows, type Matrix, sliceRows } from "../core/matrix.ts";
 import { createProber } from "../core/search/lists.ts";
 import { searchLists } from "../core/search/search.ts";
@@ -21,6 +20,7 @@ import { runCommand } from "./cli/command.ts";
 import { integer, paths, real, text, threads, toggle, withDefault } from "./cli/flags.ts";
 import { startProgress } from "./cli/progress.ts";
 import { openRescoring } from "./cli/rescoring.ts";
+import { frontierPlot, frontierTable, settingFlags } from "./cli/tuning.ts";
 import { readerFlags, readVectors } from "./cli/vectors.ts";
 
 /** More queries would take longer, and hardly narrow the margin. */

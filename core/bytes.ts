@@ -26,6 +26,7 @@ export function reusable<Data extends ArrayLike<unknown>>(
 
 /** Bytes that can be read at any place. */
 export interface RandomAccess {
+  /** In bytes. */
   readonly size: number;
   /** Fills `into` from `position`, as far as the data goes, and returns the count. */
   read(into: Uint8Array, position: number): number;
@@ -37,6 +38,8 @@ export interface RandomAccess {
 
 /** Bytes that are set aside, to be read again. */
 export interface Spool extends RandomAccess {
+  /** Copies the chunk to the end. */
   append(chunk: Uint8Array): void;
+  /** Gives up the space. */
   close(): void;
 }

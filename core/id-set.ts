@@ -73,7 +73,9 @@ export const difference = (a: IdSet, b: IdSet): IdSet => combine(a, b, (inA, inB
 
 /** Which ids a search may find. They come in any order, and with repeats. */
 export interface IdFilter {
+  /** If given, no other id passes. */
   readonly only?: BigInt64Array;
+  /** None of these passes. */
   readonly except?: BigInt64Array;
 }
 

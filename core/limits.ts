@@ -32,7 +32,7 @@ export const MAX_CENTROID_FLOATS = 1 << 26;
 export const MAX_BEAM = 64;
 /** After a chain's last byte only its network is left to change the order, so the beam's margin is this much narrower. */
 export const LAST_MARGIN_DIVISOR = 4;
-/** The greatest --refine of any model. */
+/** The greatest `refine` of any model. */
 export const MAX_REFINE = 1024;
 /** The most bytes in one chain. */
 export const MAX_CHAIN_DEPTH = 64;

@@ -1,7 +1,10 @@
 /** A batch: `data` is (rows, dim), row-major, and exactly that long. */
 export interface Matrix<Data = Float32Array> {
+  /** Row after row. */
   readonly data: Data;
+  /** The number of rows. */
   readonly rows: number;
+  /** The values in each. */
   readonly dim: number;
 }
 
@@ -17,7 +20,9 @@ export type Metric = (typeof METRICS)[number];
 
 /** Each query's nearest rows, nearest first, ties to the lower id. The id -1, at no finite distance, pads a short row. */
 export interface Neighbours {
+  /** The number of rows. */
   readonly queries: number;
+  /** The results in each. */
   readonly k: number;
   /** (queries, k) */
   readonly ids: BigInt64Array;

@@ -4,6 +4,7 @@ export interface Random {
   uniform(): number;
   /** Uniform among the integers in [0, bound). */
   below(bound: number): number;
+  /** Standard normal. */
   normal(): number;
 }
 

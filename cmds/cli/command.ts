@@ -5,28 +5,20 @@ import { takeSignals } from "../../lib/io/signals.ts";
 import { clearProgress, kebab, speakAs, warn } from "../../lib/io/stderr.ts";
 import { splitArguments } from "./arguments.ts";
 import { allFlags, dashed, type Flag, type Flags, type sharedFlags, type Values } from "./flags.ts";
+import type { Manual } from "./help.ts";
 
-export interface Command<Declared extends Flags> {
-  readonly name: string;
-  /** Such as "QUERIES [BASE]", "[FILE...]" or "FILE...". It also sets how many files are accepted. */
-  readonly usage: string;
-  /** One sentence. */
-  readonly summary: string;
-  /** A paragraph, for someone who has not read the manual. */
-  readonly about: string;
-  /** Runnable command lines. */
-  readonly examples: readonly string[];
+export interface Command<Declared extends Flags> extends Manual {
   /** Besides -o, --quiet, --help and --version, which every command has. */
   readonly flags: Declared;
+  /** Gets the flags' values, and the other arguments in order. */
   run(flags: Values<Declared & typeof sharedFlags>, files: string[]): Promise<void>;
 }
 
-const requiredFiles = ({ usage }: { readonly usage: string }): string[] =>
-  usage.split(" ").filter((slot) => /^[^[]/.test(slot));
+const requiredFiles = (usage: string): string[] => usage.split(" ").filter((slot) => /^[^[]/.test(slot));
 
-function checkFiles({ name, usage }: Command<Flags>, files: string[]): void {
+function checkFiles({ name, usage }: Manual, files: string[]): void {
   const slots = usage.split(" ").filter(Boolean);
-  const missing = requiredFiles({ usage })[files.length];
+  const missing = requiredFiles(usage)[files.length];
   if (missing) throw new UsageError(`${missing} is missing; usage: ${name} ${usage}`);
   if (files.length > slots.length && !usage.includes("...")) {
     throw new UsageError(`unexpected argument ${JSON.stringify(files[slots.length])}; usage: ${name} ${usage}`);
@@ -49,7 +41,7 @@ function parseFlag(name: string, { parse, many, once }: Flag<unknown>, given: re
 async function dispatch(command: Command<Flags>, argv: string[]): Promise<void> {
   const declared = allFlags(command.flags);
   const flags = Object.fromEntries(Object.entries(declared).map(([key, flag]) => [kebab(key), flag]));
-  const { given, files } = splitArguments(flags, argv, requiredFiles(command).length);
+  const { given, files } = splitArguments(flags, argv, requiredFiles(command.usage).length);
   if (given.help) return writeOutput(undefined, [await (await import("./help.ts")).helpText(command, flags, given)]);
   // The bundler inlines this; an import would make tsc copy the manifest into dist/lib, hiding the real one.
   if (given.version) return writeOutput(undefined, [`${require("../../package.json").version}\n`]);

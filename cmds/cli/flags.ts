@@ -4,6 +4,7 @@ import { MAX_SEED, MAX_THREADS } from "../../core/limits.ts";
 
 /** One flag. Its key names it: `firstId` is --first-id, `noModel` is --no-model, `k` is -k. */
 export interface Flag<Value> {
+  /** Its line in --help. */
   readonly describe: string;
   /** Takes no value. */
   readonly toggle?: boolean;
@@ -13,6 +14,7 @@ export interface Flag<Value> {
   readonly once?: boolean;
   /** --help leaves it out unless this other flag has this value. */
   readonly shownWith?: readonly [flag: string, value: string];
+  /** A letter that stands for it. */
   readonly alias?: string;
   /** The default, as a user would type it. */
   readonly fallback?: string;

@@ -1,12 +1,25 @@
 import yargs from "yargs";
-import type { Command } from "./command.ts";
 import type { Flags } from "./flags.ts";
+
+/** What a command says about itself. */
+export interface Manual {
+  /** As it is typed. */
+  readonly name: string;
+  /** Such as "QUERIES [BASE]", "[FILE...]" or "FILE...". It also sets how many files are accepted. */
+  readonly usage: string;
+  /** One sentence. */
+  readonly summary: string;
+  /** A paragraph, for someone who has not read the manual. */
+  readonly about: string;
+  /** Runnable command lines. */
+  readonly examples: readonly string[];
+}
 
 const WIDTH = 100;
 
 /** `flags` and `given` are keyed by the names that users type. */
 export async function helpText(
-  { name, usage, summary, about, examples }: Command<Flags>,
+  { name, usage, summary, about, examples }: Manual,
   flags: Flags,
   given: Record<string, readonly string[]>,
 ): Promise<string> {

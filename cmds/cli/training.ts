@@ -23,10 +23,15 @@ export const readCheckpoint = async (path?: string): Promise<Checkpoint | undefi
   path && existsSync(path) ? readWhole(path, decodeCheckpoint) : undefined;
 
 export interface Records {
+  /** The path of --log. */
   readonly log?: string;
+  /** The path of --checkpoint. */
   readonly checkpoint?: string;
+  /** Names the data and the settings. */
   readonly run: string;
+  /** The most that the learn set was cut down to. */
   readonly sampleFloats: number;
+  /** Whether it goes on from a checkpoint. */
   readonly resumed: boolean;
   /** Since the run began, earlier attempts included. */
   readonly seconds: () => number;

@@ -1,6 +1,6 @@
 // What a collection found, in the forms that results are written from.
 import { DataError } from "../errors.ts";
-import type { Answer, Name } from "../formats/results.ts";
+import type { Answer, Name } from "../formats/answers.ts";
 import { quote } from "../formats/vectors/block.ts";
 import { ID_LIMIT, idsOfNumbers } from "../ids.ts";
 import { groupIds } from "../kernels/buffers.ts";

@@ -11,6 +11,7 @@ import { decodeModel, packModel } from "./model-file.ts";
 import { hashField, integerField, malformed, parseId, readStreams, wrongKind } from "./stream.ts";
 
 export interface StoredCodes extends CodeRun {
+  /** Of the model that made them. */
   readonly hash: string;
   /** Absent until some stream has carried it. */
   readonly model?: NamedModel;
@@ -35,10 +36,10 @@ export async function* writeCodes(
     count += rows;
     joinRanges([idRange(firstId, count)]);
     for (let at = 0; at < data.length; ) {
-      const piece = data.subarray(at, at + frame.length - filled);
-      frame.set(piece, filled);
-      at += piece.length;
-      filled = (filled + piece.length) % frame.length;
+      const part = data.subarray(at, at + frame.length - filled);
+      frame.set(part, filled);
+      at += part.length;
+      filled = (filled + part.length) % frame.length;
       if (filled === 0) yield* writer.frames("CODE", 1, frame);
     }
   }

@@ -5,6 +5,7 @@ import { DataError, option, phrase } from "../errors.ts";
 
 /** A file in the making. Strings are text and bytes are binary. */
 export interface Encoded {
+  /** All that follows the header. */
   readonly body: AsyncIterable<Uint8Array | string>;
   /** For formats that start with their count: always of one length, and right once the body has been read. */
   readonly header?: () => Uint8Array;

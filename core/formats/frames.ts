@@ -7,7 +7,7 @@ import type { Batches } from "../matrix.ts";
 import { FORMAT_VERSION, refuseNewer } from "./version.ts";
 
 export const STREAM_MAGIC = Uint8Array.of(0x89, 0x55, 0x4e, 0x51, 0x0d, 0x0a, 0x1a, 0x0a);
-export const MAX_FRAME_BYTES = 2 ** 30;
+const MAX_FRAME_BYTES = 2 ** 30;
 /** The magic and the version come before it. */
 export const FIRST_FRAME = 12;
 /** A frame's type, its length and their check. */
@@ -38,6 +38,7 @@ export interface FrameWriter {
   begin(header: object): Uint8Array;
   /** `count` frames of one type. Each payload takes an equal share of each of up to four fields, in turn. */
   frames(type: string, count: number, ...fields: ArrayBufferView[]): Generator<Uint8Array>;
+  /** The last frame, with the count of items. */
   end(count: number): Uint8Array;
 }
 
@@ -170,19 +171,19 @@ export async function* readFrames(
   for await (const chunk of chunks) {
     const frames: Frame[] = [];
     for (let at = 0; at < chunk.length; ) {
-      let piece = chunk.subarray(at, at + needed - filled);
-      at += piece.length;
-      if (piece.length < needed) {
+      let bytes = chunk.subarray(at, at + needed - filled);
+      at += bytes.length;
+      if (bytes.length < needed) {
         partial ??= Buffer.allocUnsafeSlow(needed);
-        partial.set(piece, filled);
-        filled += piece.length;
+        partial.set(bytes, filled);
+        filled += bytes.length;
         if (filled < needed) break;
-        piece = partial;
+        bytes = partial;
         partial = undefined;
         filled = 0;
       }
       position += needed;
-      let step = parser.next(piece).value;
+      let step = parser.next(bytes).value;
       for (; typeof step !== "number"; step = parser.next().value) frames.push(step);
       needed = step;
     }

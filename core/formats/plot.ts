@@ -18,9 +18,13 @@ interface Axis {
 type Point = readonly [x: number, y: number, note?: string | number];
 
 export interface Plot {
+  /** Above the plot. */
   readonly title: string;
+  /** The horizontal axis. */
   readonly x: Axis;
+  /** The vertical axis. */
   readonly y: Axis;
+  /** A line each, named in the legend. */
   readonly series: readonly { readonly name: string; readonly points: readonly Point[]; readonly dashed?: boolean }[];
 }
 

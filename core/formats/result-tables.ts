@@ -2,9 +2,9 @@
 import { Column, columnFromArray, float64, int32, int64, tableFromColumns, tableToIPC, utf8 } from "@uwdata/flechette";
 import { ByteWriter } from "hyparquet-writer/src/bytewriter.js";
 import { ParquetWriter } from "hyparquet-writer/src/parquet-writer.js";
-import { DataError } from "../errors.ts";
+import { DataError, option, phrase } from "../errors.ts";
 import type { Batches } from "../matrix.ts";
-import { type AnswerBatch, type Name, scoreName, type TextColumns } from "./results.ts";
+import { type AnswerBatch, type Name, scoreName, type TextColumns } from "./answers.ts";
 
 const ROWS_A_GROUP = 1 << 17;
 
@@ -24,7 +24,7 @@ interface Cells {
 function cellOf(name: Name, isText: boolean): string | bigint {
   if (isText) return String(name);
   if (typeof name !== "string") return BigInt(name);
-  throw new DataError("a label came after rows that had only numbers; use --to jsonl");
+  throw new DataError(phrase`a label came after rows that had only numbers; use ${option("to", "jsonl")}`);
 }
 
 /** At least one group of rows, as columns. */

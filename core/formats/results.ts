@@ -5,6 +5,7 @@ import { DataError, option, phrase } from "../errors.ts";
 import { wordsOf } from "../ids.ts";
 import type { Batches, Metric, Neighbours } from "../matrix.ts";
 import { countOf, type QueryLabels } from "../types/results.ts";
+import { type Answer, type AnswerBatch, type Name, scoreName, type TextColumns } from "./answers.ts";
 import { binHeader, type Encoded, npyHeader, shortFloat } from "./encoded.ts";
 import { csvLabel, escapeControls, escapeLabel, jsonString } from "./labels.ts";
 import { withHeaders } from "./vectors/write.ts";
@@ -42,20 +43,6 @@ function narrowIds(ids: BigInt64Array, format: ResultFormat): Uint8Array {
 const tableRow = (query: unknown, rank: unknown, id: string, distance: string, label?: string): string =>
   `${`${query}`.padStart(6)} ${`${rank}`.padStart(5)}  ${id.padStart(12)}  ${distance.padStart(13)}${label === undefined ? "" : `  ${label}`}\n`;
 
-/** A string is a label, and is written as text. */
-export type Name = string | number | bigint;
-
-/** One query's results, nearest first. Under ip the scores are the products themselves. */
-export interface Answer {
-  readonly query: Name;
-  /** For a query that goes by its number. Text has it last, so that nothing else moves. */
-  readonly label?: string;
-  readonly names: readonly Name[];
-  readonly scores: readonly number[];
-  /** Each result's, as JSON. Only jsonl holds them. */
-  readonly fields?: readonly string[];
-}
-
 function answerText(format: ResultFormat, { query, label, names, scores, fields }: Answer): string {
   const quoted = format === "jsonl" ? jsonString : format === "csv" ? csvLabel : escapeLabel;
   const shown = (name: Name): string => (typeof name === "string" ? quoted(name) : String(name));
@@ -73,12 +60,6 @@ function answerText(format: ResultFormat, { query, label, names, scores, fields 
     return `${[asked, rank, shown(names[rank]), shortFloat(score), ...last].join(format === "csv" ? "," : "\t")}\n`;
   };
   return scores.map(line).join("");
-}
-
-/** Some queries' answers under one metric. */
-export interface AnswerBatch {
-  readonly metric?: Metric;
-  readonly answers: Iterable<Answer>;
 }
 
 /** Each batch is encoded as soon as it comes. A header waits for the first query, which says whether there are labels. */
@@ -105,14 +86,6 @@ async function* encodeText(batches: Batches<AnswerBatch>, format: ResultFormat):
     if (text) yield text;
   }
   if (!begun && format === "csv") yield header();
-}
-
-export const scoreName = (metric?: Metric): string => (metric === "ip" ? "product" : "distance");
-
-/** Which columns of Parquet or Arrow are text. For the queries, the first of them tells if this does not. */
-export interface TextColumns {
-  readonly ids: boolean;
-  readonly queries?: boolean;
 }
 
 /** In a format that holds labels. */
@@ -160,7 +133,8 @@ export function encodeNeighbours(batches: Batches<Batch>, format: ResultFormat, 
       if (format === "npy") yield bytesOf(ids);
       else if (format === "ibin") yield narrowIds(ids, format);
       else yield withHeaders(narrowIds(ids, format), queries, k);
-      [count, width] = [count + queries, k];
+      count += queries;
+      width = k;
     }
   }
   if (format === "npy") return { body: body(), header: () => npyHeader("<i8", count, width) };

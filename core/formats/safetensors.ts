@@ -7,6 +7,7 @@ import type { Tensor, Tensors } from "../model/model.ts";
 import { parseObject, quoted } from "./stream.ts";
 
 export interface Safetensors {
+  /** By name. */
   readonly tensors: Tensors;
   /** The key "crc32" is the format's own. */
   readonly metadata: Readonly<Record<string, string>>;

@@ -1,14 +1,14 @@
 // What the kinds of stream share above the frames: a header, items, and their count at the end.
 
 import { viewOf } from "../bytes.ts";
-import { DataError } from "../errors.ts";
+import { DataError, option, phrase } from "../errors.ts";
 import { type IdRange, joinRanges } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import type { Batches } from "../matrix.ts";
 import { type Frame, LABEL_FRAME, readFrames } from "./frames.ts";
 
 /** The command that writes each kind. */
-export const PRODUCERS = {
+const PRODUCERS = {
   triplets: "mine-triplets",
   codes: "unq-encode",
   index: "unq-index",
@@ -78,9 +78,11 @@ export function notStream(start: Uint8Array, wanted: Kind): DataError {
   };
   const way =
     wanted === "neighbours"
-      ? "write results with --to stream"
+      ? phrase`write results with ${option("to", "stream")}`
       : `if it holds vectors, a stage is missing: pipe them through ${stages[wanted]}`;
-  return new DataError(`this is not ${due}, or its start is damaged; check the order of the arguments, or ${way}`);
+  return new DataError(
+    phrase`this is not ${due}, or its start is damaged; check the order of the arguments, or ${way}`,
+  );
 }
 
 /** How one kind reads one stream, given its header. */
@@ -115,12 +117,15 @@ export async function* readStreams<Batch>(
     const own = labels.length ? pending.map((_, at) => labels[at] ?? "") : undefined;
     labels = labels.slice(pending.length);
     const decoded = reader.decode(pending, count, own);
-    [count, pending] = [count + decoded.count, []];
+    count += decoded.count;
+    pending = [];
     return decoded.batches;
   }
   function* accept({ type, payload }: Frame): Generator<Batch> {
-    if (type === "HEAD") [reader, count] = [open(parseHeader(payload)), 0];
-    else if (type === reader.items) pending.push(payload);
+    if (type === "HEAD") {
+      reader = open(parseHeader(payload));
+      count = 0;
+    } else if (type === reader.items) pending.push(payload);
     else if (type === LABEL_FRAME) labels[pending.length] = Buffer.from(payload).toString();
     else if (type === "MODL" && reader.model && count + pending.length === 0) reader.model(payload);
     else if (type === "END.") {

@@ -7,9 +7,13 @@ import { allFinite, integerField, malformed, readStreams, splitRecords, wrongKin
 
 /** Pools hold row numbers within the whole stream, nearest first. */
 export interface Triplets {
+  /** What the pools were mined under. */
   readonly metric: Metric;
+  /** The anchors (rows, dim). */
   readonly vectors: Matrix;
+  /** Each anchor's nearest neighbours. */
   readonly positives: Matrix<Int32Array>;
+  /** Each anchor's further neighbours. */
   readonly negatives: Matrix<Int32Array>;
 }
 

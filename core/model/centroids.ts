@@ -1,4 +1,4 @@
-// The two halves of a round of k-means.
+// The two halves of a round of k-means (Lloyd's algorithm), and residuals from its centroids.
 import type { Kernels } from "../kernels/index.ts";
 import { type Matrix, METRICS, splitRows, zeros } from "../matrix.ts";
 import type { Random } from "../random.ts";

@@ -10,7 +10,7 @@ import {
   fastPrecisionOf,
   precisionOf,
 } from "./chain.ts";
-import { createCutter, joined } from "./layout.ts";
+import { createProjection, decoderFromAxes } from "./layout.ts";
 import type { Architecture, Decode, Decoded, Encode, Layout, Model, Shapes } from "./model.ts";
 import { chainTabulator, layerWidths, orthogonalTables, tableTensorShapes } from "./tables.ts";
 
@@ -52,13 +52,13 @@ function chainShapes(model: Model, decoderOnly: boolean): Shapes | undefined {
 
 export function chainEncoder(kernels: Kernels, model: Model, refine: number): Encode {
   const beam = beamOf(refine);
-  const cut = createCutter(kernels, layoutOf(model));
+  const project = createProjection(kernels, layoutOf(model));
   const runner = createChainRunner(kernels, shapeOf(model)).load(model.tensors);
-  return (vectors) => runner.encode(cut(vectors), beam, model.settings.strayWeight);
+  return (vectors) => runner.encode(project(vectors), beam, model.settings.strayWeight);
 }
 
 /** Onto the model's axes, as `layoutOf` gives them. */
-export function chainAxisDecoder(kernels: Kernels, model: Model, fast = false): Decode {
+function chainAxisDecoder(kernels: Kernels, model: Model, fast = false): Decode {
   const shape = shapeOf(model);
   const { decode } = createChainRunner(kernels, shape, (fast ? fastPrecisionOf : precisionOf)(shape)).load(
     model.tensors,
@@ -72,7 +72,7 @@ export function chainAxisDecoder(kernels: Kernels, model: Model, fast = false): 
 }
 
 /** The part of each code's likely squared error that its distances include. */
-export function chainErrors(model: Model, { rows, deviations = NONE }: Decoded): Float32Array {
+function chainErrors(model: Model, { rows, deviations = NONE }: Decoded): Float32Array {
   const { groups, width } = shapeOf(model);
   const weight = (model.settings.errorShare ?? 0) * width;
   const errors = new Float32Array(rows);
@@ -81,7 +81,7 @@ export function chainErrors(model: Model, { rows, deviations = NONE }: Decoded):
 }
 
 export const chainDecoder = (kernels: Kernels, model: Model): Decode =>
-  joined(kernels, layoutOf(model), chainAxisDecoder(kernels, model));
+  decoderFromAxes(kernels, layoutOf(model), chainAxisDecoder(kernels, model));
 
 /** A model without tables of its own is a product quantiser, whose codebooks give them exactly. */
 const tableTensorsOf = ({ settings, tensors }: Model): Model["tensors"] =>

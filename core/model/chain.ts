@@ -1,4 +1,5 @@
-import { UsageError } from "../errors.ts";
+// Residual quantisation with a network between its steps, as in QINCo. With no networks and one step a group, it is PQ.
+import { option, phrase, UsageError } from "../errors.ts";
 import { alignedFloats, squaredLengths } from "../kernels/buffers.ts";
 import type { ChainArgs } from "../kernels/declarations.ts";
 import { BF16, INT8, type Kernels, NONE, TRANSPOSE_B } from "../kernels/index.ts";
@@ -8,8 +9,11 @@ import type { Tensors } from "./model.ts";
 
 /** A vector is cut into `groups` parts of `width` floats; each part takes an equal share of the `bytes` bytes. */
 export interface ChainShape {
+  /** The steps in all groups together. */
   readonly bytes: number;
+  /** The subvectors, each with a chain of its own. */
   readonly groups: number;
+  /** The axes in each. */
   readonly width: number;
   /** The width of each network, or 0 for plain codebooks. */
   readonly hidden: number;
@@ -23,7 +27,8 @@ export const tableRowsOf = ({ bytes, impliedNorm }: ChainShape): number => bytes
 
 /** The beam holds the best partial code and `refine` others. */
 export function beamOf(refine: number): number {
-  if (refine >= MAX_BEAM) throw new UsageError(`--refine goes up to ${MAX_BEAM - 1} for this model; lower it`);
+  if (refine >= MAX_BEAM)
+    throw new UsageError(phrase`${option("refine")} goes up to ${MAX_BEAM - 1} for this model; lower it`);
   return refine + 1;
 }
 
@@ -66,6 +71,7 @@ export interface ChainRunner {
   load(tensors: Tensors): ChainRunner;
   /** With a `normPenalty`, codes keep close to the norms that the tables give them: see the kernel `chainEncode`. */
   encode(vectors: Matrix, beam: number, normPenalty?: number): Codes;
+  /** Fills `deviations` as in `Decoded`, if they are given. */
   decode(codes: Codes, into?: Float32Array, deviations?: Float32Array): Matrix;
 }
 
@@ -75,29 +81,22 @@ export function createChainRunner(kernels: Kernels, shape: ChainShape, flags = f
     alignedFloats(kernels, count * kernels.packedSize({ n, k, flags }));
   const up = room(networks, hidden, width);
   const down = room(networks, 2 * width, hidden);
-  const [scoring, normScoring] = [bytes, groups].map((count) => room(count, CODEWORDS, 2 * width));
+  const scoring = room(bytes, CODEWORDS, 2 * width);
+  const normScoring = room(groups, CODEWORDS, 2 * width);
   const columns = new Float32Array(CODEWORDS * 2 * width);
   let chain: ChainArgs;
-  let [additive, norms]: Float32Array[] = [NONE, NONE];
+  let additive: Float32Array = NONE;
+  let norms: Float32Array = NONE;
   let squares: Float32Array = NONE;
   let scoringIsCurrent = false;
 
   /** Packs the last codebook of each of `count` equal runs. */
   function packScoring(into: Float32Array, codebooks: Float32Array, count: number): void {
     for (let i = 0; i < count; i++) {
-      kernels.withSquares({
-        out: columns,
-        data: entry(codebooks, ((i + 1) * bytes) / count - 1, bytes),
-        rows: CODEWORDS,
-        width,
-      });
-      kernels.pack({
-        packed: entry(into, i, count),
-        b: columns,
-        n: CODEWORDS,
-        k: 2 * width,
-        flags: flags | TRANSPOSE_B,
-      });
+      const last = entry(codebooks, ((i + 1) * bytes) / count - 1, bytes);
+      kernels.withSquares({ out: columns, data: last, rows: CODEWORDS, width });
+      const packed = entry(into, i, count);
+      kernels.pack({ packed, b: columns, n: CODEWORDS, k: 2 * width, flags: flags | TRANSPOSE_B });
     }
   }
 
@@ -119,15 +118,18 @@ export function createChainRunner(kernels: Kernels, shape: ChainShape, flags = f
         downBias: data("downBias"),
         flags,
       };
-      [additive, norms, scoringIsCurrent] = [data("encoder.codebooks"), data("encoder.norms"), false];
+      additive = data("encoder.codebooks");
+      norms = data("encoder.norms");
+      scoringIsCurrent = false;
       return runner;
     },
     encode({ data, rows }, beam, normPenalty = 0) {
-      if (!scoringIsCurrent) packScoring(scoring, chain.codebooks, bytes);
-      if (!scoringIsCurrent && normPenalty > 0) packScoring(normScoring, additive, groups);
-      if (!scoringIsCurrent)
+      if (!scoringIsCurrent) {
+        packScoring(scoring, chain.codebooks, bytes);
+        if (normPenalty > 0) packScoring(normScoring, additive, groups);
         squares = squaredLengths(kernels, { data: chain.codebooks, rows: bytes * CODEWORDS, dim: width });
-      scoringIsCurrent = true;
+        scoringIsCurrent = true;
+      }
       const codes = new Uint8Array(rows * bytes);
       // One step has no later one to change its mind, unless a network follows it.
       const kept = bytes === groups && !hidden ? 1 : beam;

@@ -7,9 +7,17 @@ import type { Codes, Matrix } from "../matrix.ts";
 import { chain, shapeOf } from "./chain-model.ts";
 import { axisCoordinates, type Coordinates } from "./coordinates.ts";
 import { createNormAppender } from "./implied-norm.ts";
-import { createCutter, joined } from "./layout.ts";
-import { type Architecture, type Decode, type Encode, type Model, RECIPES, type Settings } from "./model.ts";
-import { createNormWriter, linkedNibbles, nibbleCount, nibbleTerms } from "./nibbles.ts";
+import { createProjection, decoderFromAxes } from "./layout.ts";
+import {
+  type Architecture,
+  type Decode,
+  type Encode,
+  type Model,
+  RECIPES,
+  type Settings,
+  type Tabulate,
+} from "./model.ts";
+import { createNormWriter, linkedNibbles, type NibbleTerms, nibbleCount, nibbleTerms } from "./nibbles.ts";
 import { paper } from "./paper.ts";
 import { toModelSpace, toQuerySpace, toUserSpace } from "./space.ts";
 import { trellis } from "./trellis.ts";
@@ -51,7 +59,7 @@ export const createEncoder = (kernels: Kernels, model: Model, refine = model.set
 
 export function createDecoder(kernels: Kernels, model: Model, fast = false): Decode {
   const { decoder, layout } = ARCHITECTURES[model.settings.architecture];
-  const decode = joined(kernels, layout(model), decoder(kernels, model, fast));
+  const decode = decoderFromAxes(kernels, layout(model), decoder(kernels, model, fast));
   return (codes, into) => toUserSpace(kernels, model, decode(codes, into));
 }
 
@@ -66,19 +74,12 @@ export function createCoordinates(kernels: Kernels, model: Model): Coordinates {
   return { dim: own.dim, place: (queries) => queries, decode: createDecoder(kernels, model, true) };
 }
 
-/** The number of coordinates that the decoder gives before any rotation back. */
-export function widthOfAxes(model: Model): number {
-  const { groups, width } = ARCHITECTURES[model.settings.architecture].layout(model);
-  return groups * width;
-}
-
 const hasImpliedNorm = (model: Model): boolean =>
   model.settings.architecture === "chain" && !!shapeOf(model).impliedNorm;
 
 export const hasNibbles = (model: Model): boolean => model.settings.architecture === "nibbles";
 
-/** The bytes of a code as the scan sees it, with its norm. */
-export const columnsOf = (model: Model): number =>
+const columnsOf = (model: Model): number =>
   hasNibbles(model) ? nibbleCount(model.settings.bytes) / 2 + 2 : model.settings.bytes + +hasImpliedNorm(model);
 
 function createScannable(kernels: Kernels, model: Model): (codes: Codes) => Codes {
@@ -87,31 +88,57 @@ function createScannable(kernels: Kernels, model: Model): (codes: Codes) => Code
 }
 
 /** All that a model does, for whoever keeps it. Each part's weights are packed once, when it is first used. */
-export function createCodec<Own extends Model>(kernels: Kernels, model: Own) {
+export interface Codec<Own extends Model = Model> {
+  /** What it runs on. */
+  readonly kernels: Kernels;
+  /** The settings and the tensors. */
+  readonly model: Own;
+  /** The model's axes: the coordinates that the decoder gives before any rotation back. */
+  readonly width: number;
+  /** The bytes of a code as the scan sees it, with its norm. */
+  readonly columns: number;
+  /** The floats in one query's tables. */
+  readonly tableSize: number;
+  /** From the user's vectors. */
+  readonly encode: Encode;
+  /** To the user's space. */
+  readonly decode: Decode;
+  /** Where a rerank measures its distances. */
+  readonly coordinates: () => Coordinates;
+  /** From the user's queries to the model's axes, on which tables are made and an index clusters. */
+  readonly place: (queries: Matrix) => Matrix;
+  /** To the model's axes, by the fast decoder. */
+  readonly decodeOnAxes: Decode;
+  /** The ADC tables of queries that have been placed. */
+  readonly tabulate: Tabulate;
+  /** Gives codes their norms, which makes them `columns` wide. */
+  readonly scannable: (codes: Codes) => Codes;
+  /** Undefined for other architectures. */
+  readonly nibbleTerms: () => NibbleTerms | undefined;
+}
+
+export function createCodec<Own extends Model>(kernels: Kernels, model: Own): Codec<Own> {
   const { layout, decoder, tabulator } = ARCHITECTURES[model.settings.architecture];
+  const { groups, width } = layout(model);
+  const columns = columnsOf(model);
   const onDemand = <Given extends unknown[], Result>(make: () => (...given: Given) => Result) => {
     const made = lazy(make);
     return (...given: Given): Result => made()(...given);
   };
-  const cut = onDemand(() => createCutter(kernels, layout(model)));
+  const project = onDemand(() => createProjection(kernels, layout(model)));
   return {
     kernels,
     model,
-    width: widthOfAxes(model),
-    columns: columnsOf(model),
-    /** The floats in one query's tables. */
-    tableSize: hasNibbles(model) ? nibbleCount(model.settings.bytes) * NIBBLE_WORDS : columnsOf(model) * CODEWORDS,
+    width: groups * width,
+    columns,
+    tableSize: hasNibbles(model) ? nibbleCount(model.settings.bytes) * NIBBLE_WORDS : columns * CODEWORDS,
     encode: onDemand(() => createEncoder(kernels, model)),
     decode: onDemand(() => createDecoder(kernels, model)),
     coordinates: lazy(() => createCoordinates(kernels, model)),
-    /** From the user's queries to the model's axes, on which tables are made and an index clusters. */
-    place: (queries: Matrix): Matrix => cut(toQuerySpace(kernels, model, ofDimension(queries, model))),
+    place: (queries: Matrix): Matrix => project(toQuerySpace(kernels, model, ofDimension(queries, model))),
     decodeOnAxes: onDemand(() => decoder(kernels, model, true)),
     tabulate: onDemand(() => tabulator(kernels, model)),
-    /** Gives codes their norms, which makes them `columns` wide. */
     scannable: onDemand(() => createScannable(kernels, model)),
     nibbleTerms: lazy(() => (hasNibbles(model) ? nibbleTerms(kernels, model) : undefined)),
   };
 }
-
-export type Codec<Own extends Model = Model> = ReturnType<typeof createCodec<Own>>;

@@ -1,14 +1,16 @@
 // Rotating a reconstruction back into the user's space costs more than decoding it, so a search rotates the queries.
 import type { Kernels } from "../kernels/index.ts";
 import { type Codes, dot, type Matrix, within, zeros } from "../matrix.ts";
-import { createCutter, join } from "./layout.ts";
+import { createProjection, fromAxes } from "./layout.ts";
 import type { Decode, Decoded, Layout, Model } from "./model.ts";
 
 /** Coordinates that keep every distance between a query and a reconstruction, under the model's metric. */
 export interface Coordinates {
+  /** Their number. */
   readonly dim: number;
   /** From the user's space. */
   place(queries: Matrix): Matrix;
+  /** Gives reconstructions in them. */
   readonly decode: Decode;
 }
 
@@ -26,7 +28,7 @@ export function axisCoordinates(
 ): Coordinates {
   const width = layout.groups * layout.width;
   const dim = width + 3;
-  const cut = createCutter(kernels, layout);
+  const project = createProjection(kernels, layout);
   // Where only differences matter, measuring from the centre keeps data far from the origin precise.
   const centred = settings.metric === "l2" && !settings.length;
   const origin = tensors.centre.data.map((value) => (centred ? -value : 0));
@@ -35,8 +37,8 @@ export function axisCoordinates(
     1,
     layout.dim,
   );
-  const centreOnAxes = cut(centre);
-  const missed = join(kernels, layout, centreOnAxes).data.map((value, j) =>
+  const centreOnAxes = project(centre);
+  const missed = fromAxes(kernels, layout, centreOnAxes).data.map((value, j) =>
     width < layout.dim ? centre.data[j] - value : 0,
   );
   // So little is only rounding, which points nowhere in particular.
@@ -51,7 +53,7 @@ export function axisCoordinates(
       const moved = zeros(rows, layout.dim);
       kernels.axpy({ out: moved.data, a: 1, x: data, y: origin, repeatY: 1, rows, width: layout.dim });
       const placed = zeros(rows, dim);
-      kernels.copy({ out: placed.data, outStride: dim, x: cut(moved).data, rows, width });
+      kernels.copy({ out: placed.data, outStride: dim, x: project(moved).data, rows, width });
       for (let row = 0; row < rows && width < layout.dim; row++) {
         const query = moved.data.subarray(row * layout.dim, (row + 1) * layout.dim);
         const own = placed.data.subarray(row * dim, (row + 1) * dim);

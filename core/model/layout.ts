@@ -1,3 +1,4 @@
+// Between the model's space and its axes: the rotation of OPQ or PCA, or PQ's plain split into subvectors.
 import { packed, squaredLengths } from "../kernels/buffers.ts";
 import { type Kernels, TRANSPOSE_B } from "../kernels/index.ts";
 import { type Matrix, within, zeros } from "../matrix.ts";
@@ -13,7 +14,7 @@ const spansOf = ({ dim, groups }: Layout): [number, number][] =>
   });
 
 /** From the model's space to its axes. The rotation is packed once, for any number of calls. */
-export function createCutter(kernels: Kernels, layout: Layout): (vectors: Matrix) => Matrix {
+export function createProjection(kernels: Kernels, layout: Layout): (vectors: Matrix) => Matrix {
   if (isIdentity(layout)) return (vectors) => vectors;
   const { dim, groups, width, rotation } = layout;
   const b = rotation && packed(kernels, rotation, groups * width, dim, 0);
@@ -30,11 +31,11 @@ export function createCutter(kernels: Kernels, layout: Layout): (vectors: Matrix
   };
 }
 
-export const cut = (kernels: Kernels, layout: Layout, vectors: Matrix): Matrix =>
-  createCutter(kernels, layout)(vectors);
+export const toAxes = (kernels: Kernels, layout: Layout, vectors: Matrix): Matrix =>
+  createProjection(kernels, layout)(vectors);
 
-/** The inverse of `cut`, as far as it has one. Writes to the start of `into` if that is given. */
-export function join(kernels: Kernels, layout: Layout, parts: Matrix, into?: Float32Array): Matrix {
+/** The inverse of `toAxes`, as far as it has one. Writes to the start of `into` if that is given. */
+export function fromAxes(kernels: Kernels, layout: Layout, parts: Matrix, into?: Float32Array): Matrix {
   const { dim, width, rotation } = layout;
   const { rows } = parts;
   const data = within(into, rows, dim).data;
@@ -50,10 +51,10 @@ export function join(kernels: Kernels, layout: Layout, parts: Matrix, into?: Flo
 }
 
 /** A decoder onto the model's axes becomes one into the model's space. */
-export const joined =
+export const decoderFromAxes =
   <Codes>(kernels: Kernels, layout: Layout, decode: (codes: Codes, into?: Float32Array) => Matrix) =>
   (codes: Codes, into?: Float32Array): Matrix =>
-    isIdentity(layout) ? decode(codes, into) : join(kernels, layout, decode(codes), into);
+    isIdentity(layout) ? decode(codes, into) : fromAxes(kernels, layout, decode(codes), into);
 
 /** Each vector's squared error, with what the axes drop. `projected` is its part on them, and is overwritten. */
 export function squaredErrors(kernels: Kernels, vectors: Matrix, projected: Matrix, decoded: Matrix): Float32Array {

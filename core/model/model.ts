@@ -2,7 +2,9 @@ import type { Kernels } from "../kernels/index.ts";
 import type { Codes, Matrix, Metric } from "../matrix.ts";
 
 export interface Tensor {
+  /** The outermost side first. */
   readonly shape: readonly number[];
+  /** Row-major. */
   readonly data: Float32Array;
 }
 
@@ -14,15 +16,19 @@ export type Recipe = (typeof RECIPES)[number];
 export interface Settings {
   /** A chain is codebooks, with or without networks. A trellis is linked bytes. */
   readonly architecture: "chain" | "nibbles" | "trellis" | "paper";
+  /** How it was trained. */
   readonly recipe: Recipe;
+  /** Of the user's vectors. */
   readonly dim: number;
+  /** In a code. */
   readonly bytes: number;
+  /** What makes vectors near, in every later stage. */
   readonly metric: Metric;
   /** The networks see (x - centre) / scale, where `centre` (dim) is a tensor. */
   readonly scale: number;
   /** The length that every vector has, and that reconstructions are scaled to; 0 where lengths vary. */
   readonly length: number;
-  /** The default of --refine. */
+  /** How hard the encoder searches, unless it is told. */
   readonly refine: number;
   /** For a chain: the parts that a vector is cut into. */
   readonly groups?: number;
@@ -30,18 +36,20 @@ export interface Settings {
   readonly strayWeight?: number;
   /** The share of a code's squared error, as far as that is known, that is added to its distances. */
   readonly errorShare?: number;
-  /** The default of --candidates, where training measured one. */
+  /** The default length of a shortlist, where training measured one. */
   readonly candidates?: number;
 }
 
 /** Tensors named `encoder.*` serve encoding and the tables alone; a decoder travels without them. */
 export interface Model {
+  /** What the tensors' shapes do not say. */
   readonly settings: Settings;
+  /** By name. The architecture gives their shapes. */
   readonly tensors: Tensors;
 }
 
-/** `hash` names the whole model, also where only its decoder is at hand. */
 export interface NamedModel extends Model {
+  /** The SHA-256 of the whole model in hex, also where only its decoder is at hand. */
   readonly hash: string;
 }
 

@@ -1,5 +1,6 @@
-// The architecture of linked nibbles, for wide vectors and long codes. On `width` principal axes, a code stands for the
-// centroid of a cell, plus a gain times a sum of overlapping codewords. kernels/plain/nibbles.ts gives its layout.
+// Linked nibbles: IVF with 4-bit codes of the residuals, as in Faiss's fast scan, but with codewords that overlap.
+// On `width` principal axes, a code stands for the centroid of a cell, plus a gain times a sum of those codewords.
+// kernels/plain/nibbles.ts gives its layout.
 import { allocate } from "../bytes.ts";
 import { alignedFloats, squaredLengths } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";
@@ -7,7 +8,7 @@ import { MAX_BEAM, MAX_CELLS, NIBBLE_SPAN, NIBBLE_WORDS } from "../limits.ts";
 import { type Codes, type Matrix, within } from "../matrix.ts";
 import { assign, subtractCentroids } from "./centroids.ts";
 import { beamOf } from "./chain.ts";
-import { createCutter } from "./layout.ts";
+import { createProjection } from "./layout.ts";
 import type { Architecture, Decode, Encode, Layout, Model, Shapes, Tabulate, Tensors } from "./model.ts";
 
 /** The bytes of a code that name its cell and its gain. The shortest codes cannot spare them. */
@@ -130,7 +131,7 @@ export function removeGains(
 export function nibbleEncoder(kernels: Kernels, model: Model, refine: number): Encode {
   const { tensors } = model;
   const { bytes, width, starts, gains, codewords } = nibblesOf(kernels, model);
-  const project = createCutter(kernels, nibbleLayout(model));
+  const project = createProjection(kernels, nibbleLayout(model));
   const cells = cellsOf(tensors);
   const weights = tensors["encoder.weights"].data;
   // The search is for the least weighted error, so it sees every axis times its weight.
@@ -142,14 +143,14 @@ export function nibbleEncoder(kernels: Kernels, model: Model, refine: number): E
   return (vectors) => {
     const { rows } = vectors;
     const residuals = project(vectors);
-    const homes = assign(kernels, cells, residuals);
-    subtractCentroids(residuals, cells, homes);
+    const nearest = assign(kernels, cells, residuals);
+    subtractCentroids(residuals, cells, nearest);
     const sizes = weighResiduals(residuals, weights, starts[starts.length - 1]);
     const levels = removeGains(residuals, sizes, tensors["encoder.sizes"].data, gains);
     const codes = new Uint8Array(rows * bytes);
     kernels.nibbleEncode({ codes, bytes, vectors: residuals.data, rows, width, starts, ...search });
     for (let row = 0; row < rows && trailerBytes(bytes); row++)
-      setTrailer(codes, (row + 1) * bytes, homes[row], levels[row]);
+      setTrailer(codes, (row + 1) * bytes, nearest[row], levels[row]);
     return { data: codes, rows, dim: bytes };
   };
 }
@@ -178,7 +179,7 @@ export const gainsOfCodes = ({ tensors }: Model, codes: Codes): Float32Array =>
   new Float32Array(codes.rows).map((_, row) => tensors.gains.data[trailerOf(codes, row) & 15]);
 
 /** For queries on the model's axes: (nibbles, 16) entries, each -2 times the query's product with a codeword. */
-export function nibbleTabulator(kernels: Kernels, model: Model): Tabulate {
+function nibbleTabulator(kernels: Kernels, model: Model): Tabulate {
   const { width, starts, codewords: stored } = nibblesOf(kernels, model);
   const codewords = alignedFloats(kernels, stored.length);
   for (let at = 0; at < stored.length; at++) {
@@ -214,12 +215,27 @@ export function createNormWriter(kernels: Kernels, model: Model): (codes: Codes)
 /** What d2 adds to minus twice a query's product with each of these: its squared length, as far as that counts. */
 export function centroidTerms(kernels: Kernels, model: Model, centroids: Matrix): Float32Array {
   const { lengthShare, pull } = normsOf(model);
-  const pulls = createCutter(kernels, { dim: centroids.dim, groups: 1, width: 1, rotation: pull })(centroids).data;
+  const pulls = createProjection(kernels, { dim: centroids.dim, groups: 1, width: 1, rotation: pull })(centroids).data;
   return squaredLengths(kernels, centroids).map((square, row) => lengthShare * square + pulls[row]);
 }
 
 /** What the scan needs beside the tables. */
-export function nibbleTerms(kernels: Kernels, model: Model) {
+export interface NibbleTerms {
+  /** The coarse centroids (cells, width). */
+  readonly cells: Float32Array;
+  /** The model's axes. */
+  readonly width: number;
+  /** The `centroidTerms` of the cells. */
+  readonly cellTerms: Float32Array;
+  /** The gain of each of the 16 levels. */
+  readonly gains: Uint8Array;
+  /** What a signed 12-bit norm of 0 stands for. */
+  readonly normMiddle: number;
+  /** What each step from there adds. */
+  readonly normStep: number;
+}
+
+export function nibbleTerms(kernels: Kernels, model: Model): NibbleTerms {
   const cells = cellsOf(model.tensors);
   const { normMiddle, normStep } = normsOf(model);
   const cellTerms = centroidTerms(kernels, model, cells);

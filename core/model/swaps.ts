@@ -1,41 +1,14 @@
-// Refinement for a decoder that is a network. Additive codebooks that imitate it propose swaps of one codeword,
+// Local search over codes, as in LSQ, for a decoder that is a network.
+// Additive codebooks that imitate it propose swaps of one codeword,
 // and the decoder itself judges the most promising few.
 import { alignedFloats, packed } from "../kernels/buffers.ts";
 import { type Kernels, TRANSPOSE_B } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
-import { type Codes, type Matrix, sliceRows } from "../matrix.ts";
-import { type Decode, type Encode, type Tensor, tensor } from "./model.ts";
+import { type Codes, type Matrix, rowOf, sliceRows } from "../matrix.ts";
+import type { Decode, Encode, Tensor } from "./model.ts";
 
-const PASSES = 4;
 const PROPOSALS = 4;
 const BLOCK = 512;
-
-/** Codebooks (bytes, 256, dim) whose sums come near `targets` in least squares, fitted one after another. */
-export function fitAdditive(codes: Codes, targets: Matrix): Tensor {
-  const { rows, dim } = targets;
-  const bytes = codes.dim;
-  const additive = tensor([bytes, CODEWORDS, dim]);
-  const residuals = targets.data.slice();
-  for (let turn = 0; turn < PASSES * bytes; turn++) {
-    const m = turn % bytes;
-    const moves = new Float32Array(CODEWORDS * dim);
-    const uses = new Float32Array(CODEWORDS);
-    for (let i = 0; i < rows; i++) {
-      const k = codes.data[i * bytes + m];
-      uses[k]++;
-      for (let j = 0; j < dim; j++) moves[k * dim + j] += residuals[i * dim + j];
-    }
-    for (let at = 0; at < moves.length; at++) {
-      moves[at] /= uses[Math.floor(at / dim)] + 1;
-      additive.data[m * moves.length + at] += moves[at];
-    }
-    for (let i = 0; i < rows; i++) {
-      const k = codes.data[i * bytes + m];
-      for (let j = 0; j < dim; j++) residuals[i * dim + j] -= moves[k * dim + j];
-    }
-  }
-  return additive;
-}
 
 /** (bytes, 256, 256): minus half the squared distance between two codewords of a codebook; -Infinity to itself. */
 function swapCosts(kernels: Kernels, { shape: [bytes, , dim], data }: Tensor): Float32Array {
@@ -62,7 +35,10 @@ export function withSwaps(kernels: Kernels, encode: Encode, decode: Decode, addi
   const costs = swapCosts(kernels, additive);
   const codewords = packed(kernels, additive.data, all, dim, TRANSPOSE_B);
   const floats = (perRow: number): Float32Array => alignedFloats(kernels, BLOCK * perRow);
-  const [residuals, dots, decoded, errors] = [dim, all, tries * dim, 1].map(floats);
+  const residuals = floats(dim);
+  const dots = floats(all);
+  const decoded = floats(tries * dim);
+  const errors = floats(1);
   const proposals = new Uint8Array(BLOCK * tries * bytes);
   const gains = new Float32Array(bytes);
   const swaps = new Uint8Array(bytes);
@@ -101,7 +77,6 @@ export function withSwaps(kernels: Kernels, encode: Encode, decode: Decode, addi
   }
 
   function refine(vectors: Matrix, codes: Codes): void {
-    const codeOf = (row: number): Uint8Array => sliceRows(codes, row, row + 1).data;
     errors.fill(Infinity);
     decode(codes, decoded);
     // The rows that are still changing. Their residuals are packed in the same order.
@@ -109,7 +84,7 @@ export function withSwaps(kernels: Kernels, encode: Encode, decode: Decode, addi
     for (let row = 0; row < vectors.rows; row++) if (improves(vectors, row, row, active.length)) active.push(row);
     for (let round = 0; round < rounds && active.length > 0; round++) {
       kernels.dense({ out: dots, a: residuals, b: codewords, m: active.length, n: all, k: dim });
-      for (const [slot, row] of active.entries()) propose(slot, codeOf(row));
+      for (const [slot, row] of active.entries()) propose(slot, rowOf(codes, row));
       const rows = active.length * tries;
       decode({ data: proposals.subarray(0, rows * bytes), rows, dim: bytes }, decoded);
       const changed: number[] = [];
@@ -118,7 +93,7 @@ export function withSwaps(kernels: Kernels, encode: Encode, decode: Decode, addi
         for (let i = slot * tries; i < (slot + 1) * tries; i++)
           if (improves(vectors, row, i, changed.length)) winner = i;
         if (winner < 0) continue;
-        codeOf(row).set(proposals.subarray(winner * bytes, (winner + 1) * bytes));
+        rowOf(codes, row).set(proposals.subarray(winner * bytes, (winner + 1) * bytes));
         changed.push(row);
       }
       active = changed;

@@ -1,4 +1,5 @@
-// A chain model's query side. Each byte has a head: -2 times the query's part, plus a correction by a network that sees
+// A chain's look-up tables, for asymmetric distance computation (ADC).
+// Each byte has a head: -2 times the query's part, plus a correction by a network that sees
 // the whole query. A table entry is norm + <head, codeword>, with the encoder's own codebooks and norms. Uncorrected,
 // a code's entries therefore add up to |query - sum of codewords|², less a constant, give or take the error of the
 // code's norm: an implied one's is slight (implied-norm.ts), and otherwise the encoder holds it down by a penalty.

@@ -13,7 +13,7 @@ import { CODEWORDS, MAX_BEAM, MAX_CHAIN_DEPTH } from "../limits.ts";
 import { type Codes, type Matrix, rowOf, takeColumns, within } from "../matrix.ts";
 import { assign, subtractCentroids } from "./centroids.ts";
 import { beamOf, entry } from "./chain.ts";
-import { createCutter, squaredErrors } from "./layout.ts";
+import { createProjection, squaredErrors } from "./layout.ts";
 import type { Architecture, Decode, Encode, Layout, Model, Shapes, Tabulate } from "./model.ts";
 
 const layersOf = ({ tensors }: Model): number => tensors.codebooks?.shape[0] ?? 0;
@@ -173,7 +173,7 @@ function encoder(kernels: Kernels, model: Model, refine: number): Encode {
   const { width } = layout(model);
   const layers = layersOf(model);
   const beam = beamOf(refine);
-  const project = createCutter(kernels, layout(model));
+  const project = createProjection(kernels, layout(model));
   const decode = decoder(kernels, model);
   // The search is for the least weighted error, so it sees every axis times its weight.
   const weights = tensors["encoder.weights"].data;

@@ -31,16 +31,20 @@ export function differentiate(
 /** Gives the loss to go down. It may `report` another figure in its place. */
 export type Objective<Step> = (parameters: TfTensors, step: Step, report: (figure: TfTensor) => void) => TfTensor;
 
-export interface TfCourse<Step> {
+export interface TfLearnerSetup<Step> {
+  /** The parameters to learn, or an earlier state. */
   readonly start: Tensors;
+  /** The optimiser's. */
   readonly settings: OptimiserSettings;
+  /** As in `Learner`. */
   readonly stride: number;
+  /** A step's loss. */
   readonly objective: Objective<Step>;
 }
 
-export function createTfLearner<Step>(tf: Tf, kernels: Kernels, course: TfCourse<Step>): Learner<Step> {
-  const { betas, nus, clip, dropAfter = Infinity, decay, rateFactors, preconditioned = [] } = course.settings;
-  const { [STEPS]: counted, ...rest } = wholeState(course.start, course.settings);
+export function createTfLearner<Step>(tf: Tf, kernels: Kernels, setup: TfLearnerSetup<Step>): Learner<Step> {
+  const { betas, nus, clip, dropAfter = Infinity, decay, rateFactors, preconditioned = [] } = setup.settings;
+  const { [STEPS]: counted, ...rest } = wholeState(setup.start, setup.settings);
   const state = mapValues(rest, (value) => upload(tf, value));
   // `soundness` is 0 until a loss or a gradient is not finite, and NaN from then on.
   const figures: Record<string, TfTensor> = { loss: tf.scalar(0), soundness: tf.scalar(0) };
@@ -82,7 +86,7 @@ export function createTfLearner<Step>(tf: Tf, kernels: Kernels, course: TfCourse
     const report = (figure: TfTensor): void => {
       reported = tf.keep(figure);
     };
-    const { value, gradients } = differentiate(tf, (all) => course.objective(all, step, report), parametersOf(state));
+    const { value, gradients } = differentiate(tf, (all) => setup.objective(all, step, report), parametersOf(state));
     const norm = tf.sqrt(tf.addN(Object.values(gradients).map((gradient) => tf.sum(tf.square(gradient)))));
     replace(tf, figures, "soundness", tf.add(figures.soundness, tf.mul(tf.add(value, norm), 0)));
     replace(tf, figures, "loss", reported ?? value);
@@ -96,7 +100,7 @@ export function createTfLearner<Step>(tf: Tf, kernels: Kernels, course: TfCourse
   }
 
   return {
-    stride: course.stride,
+    stride: setup.stride,
     step: (step, rate) => tf.tidy(() => takeStep(step, rate)),
     loss() {
       const { loss, soundness } = downloadAll(tf, figures);

@@ -1,4 +1,4 @@
-// core/model/paper.ts's encoder on TensorFlow.js, for unq-encode --device gpu.
+// core/model/paper.ts's encoder on TensorFlow.js, for a GPU.
 import type { Kernels } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
 import { splitRows } from "../matrix.ts";

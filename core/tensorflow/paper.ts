@@ -1,5 +1,5 @@
 // The paper's model and loss with automatic gradients: the readable definition, the oracle of
-// core/train/paper/objective.ts, and what --device gpu trains.
+// core/train/paper/objective.ts, and what a GPU trains.
 import { BATCH_NORM_EPSILON } from "../kernels/plain/batch-norm.ts";
 import { CODEWORDS } from "../limits.ts";
 import { unbiased } from "../train/optimiser.ts";

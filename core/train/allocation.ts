@@ -40,7 +40,8 @@ export function axesWorthKeeping(variances: readonly number[], totalBits: number
   const errorWith = (count: number): number =>
     sorted.slice(count).reduce((sum, variance) => sum + variance, waterFill(sorted.slice(0, count), totalBits).error);
   const most = (1 + extraError) * errorWith(axes.length);
-  let [tooFew, enough] = [0, axes.length];
+  let tooFew = 0;
+  let enough = axes.length;
   while (enough - tooFew > 1) {
     const middle = (tooFew + enough) >> 1;
     if (errorWith(middle) <= most) enough = middle;
@@ -53,10 +54,10 @@ export function axesWorthKeeping(variances: readonly number[], totalBits: number
 const LEAST_BITS = 0.01;
 
 /**
- * Deals the axes into `count` blocks of nearly equal bits. Light and heavy blocks take turns, since a byte's spare bits
+ * Shares the axes among `count` blocks of nearly equal bits. Light and heavy blocks take turns, since a byte's spare bits
  * serve the next block through its tail.
  */
-export function dealIntoBlocks(bits: readonly number[], count: number): number[][] {
+export function balancedBlocks(bits: readonly number[], count: number): number[][] {
   const blocks = Array.from({ length: count }, () => ({ axes: [] as number[], bits: 0 }));
   for (const axis of [...bits.keys()].sort((a, b) => bits[b] - bits[a])) {
     const lightest = blocks.reduce((least, block) => (block.bits < least.bits ? block : least));

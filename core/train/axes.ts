@@ -1,7 +1,7 @@
 // The axes that a long code works on, and how much an error along each one matters.
 import type { Kernels } from "../kernels/index.ts";
 import { type Matrix, sliceRows, takeRows, transposed } from "../matrix.ts";
-import { cut } from "../model/layout.ts";
+import { toAxes } from "../model/layout.ts";
 import { asQueries } from "../model/space.ts";
 import { exactNeighbours } from "../search/exact.ts";
 import { columnMeanSquares } from "./allocation.ts";
@@ -29,7 +29,7 @@ export function* leadingAxes(session: Session, count: number, rounds: number): G
 
 /** The mean square of the vectors along each column of `axes`. */
 export const spreadAlong = (kernels: Kernels, axes: Matrix, vectors: Matrix): number[] =>
-  columnMeanSquares(cut(kernels, { dim: axes.rows, groups: 1, width: axes.dim, rotation: axes.data }, vectors));
+  columnMeanSquares(toAxes(kernels, { dim: axes.rows, groups: 1, width: axes.dim, rotation: axes.data }, vectors));
 
 /** An error e in a vector moves its distance to a query by <e, one of these rows>. */
 function sensitiveDirections({ kernels, blank, train, heldOut }: Session): Matrix {

@@ -78,7 +78,9 @@ function turn(
 ): void {
   const [layers, inputs, outputs] = asStack(shape);
   for (let layer = 0; layer < layers; layer++) {
-    const [into, a, b] = [out, basis.data, data].map((all) => entry(all, layer, layers));
+    const into = entry(out, layer, layers);
+    const a = entry(basis.data, layer, layers);
+    const b = entry(data, layer, layers);
     kernels.gemm({ out: into, a, b, m: inputs, n: outputs, k: inputs, flags: flags | precision });
   }
 }

@@ -38,15 +38,20 @@ export interface Score {
 
 /** For each query, the place of its true neighbour, from 0; Infinity where that was not found. */
 export interface Ranks {
+  /** After the scan. */
   readonly scanned: number[];
+  /** After the rerank. */
   readonly reranked: number[];
-  /** The same as those two, for all of every query's nearest few. */
+  /** As `scanned`, for all of every query's nearest few. */
   readonly scannedAll: number[];
+  /** As `reranked`, for those too. */
   readonly rerankedAll: number[];
 }
 
 export interface Evaluation {
+  /** The held-out vectors that were searched for. */
   readonly queries: number;
+  /** The training vectors that they were sought among. */
   readonly base: number;
   /** The candidates that would be as hard a test here as the default number is in a typical base. */
   readonly depth: number;
@@ -55,7 +60,7 @@ export interface Evaluation {
 }
 
 /** A neighbour's rank by d2 grows about as the square root of the base's size. */
-export const scaledDepth = (base: number): number =>
+const scaledDepth = (base: number): number =>
   Math.max(5, Math.round(DEFAULT_CANDIDATES * Math.sqrt(Math.min(1, base / TYPICAL_BASE))));
 
 /** The candidates that a typical base calls for. A long code's ranks grow more slowly than a short one's. */

@@ -19,24 +19,32 @@ import { productModel, trainProduct } from "./product/train.ts";
 import type { Report, Session, Training } from "./session.ts";
 
 export interface FitOptions {
+  /** How to train. */
   readonly recipe: Recipe;
+  /** In a code. */
   readonly bytes: number;
+  /** What makes vectors near. */
   readonly metric: Metric;
+  /** Names every random stream. */
   readonly seed: number;
+  /** Passes over the vectors; for pq and opq, rounds of k-means. */
   readonly epochs?: number;
   /** The share of the allowed time that is used up, earlier runs included; absent where time is no limit. */
   readonly spent?: () => number;
   /** The allowed time. */
   readonly seconds?: number;
+  /** From a report of an earlier run with the same vectors and options. */
   readonly resume?: Snapshot;
   /** In the learn set's own row numbers, for the paper's recipe. */
   readonly pools?: Pools;
+  /** For the paper's recipe. */
   readonly paper?: PaperOptions;
   /** The plan's overrides are for experiments. */
   readonly fast?: { readonly plan?: Partial<Plan>; readonly learners?: Learners };
 }
 
 export interface Fitted {
+  /** The one to write. */
   readonly model: Model;
   /** Of the recipe's own model, then of OPQ's where the recipe is neither of the product quantisers. */
   readonly evaluation: Evaluation;

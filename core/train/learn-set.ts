@@ -77,8 +77,11 @@ function statistics({ data, rows, dim }: Matrix, centred: boolean) {
 }
 
 export interface LearnSet {
+  /** The settings and `centre`, to which a recipe adds its tensors. */
   readonly blank: Model;
+  /** In the model's space, and in random order. */
   readonly train: Matrix;
+  /** Likewise, but never trained on. */
   readonly heldOut: Matrix;
   /** The place in the user's vectors of each row of `heldOut`, then of `train`. */
   readonly order: Int32Array;

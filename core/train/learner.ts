@@ -6,12 +6,15 @@ import type { Optimiser } from "./optimiser.ts";
 export interface Learner<Step> {
   /** The steps to take between one such wait and the next. */
   readonly stride: number;
+  /** One update, at this learning rate. */
   step(step: Step, rate: number): void;
   /** The last step's; NaN if any loss or gradient so far was not finite, after which the learner is of no more use. */
   loss(): number;
+  /** As they now stand. */
   parameters(): Tensors;
   /** As `Optimiser.state`. */
   state(): Tensors;
+  /** Frees the device's memory. */
   dispose(): void;
 }
 

@@ -1,3 +1,4 @@
+// QHAdam (Ma and Yarats, 2019), with decoupled weight decay and a clipped gradient.
 import { alignedFloats } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";
 import type { Tensor, Tensors } from "../model/model.ts";
@@ -11,6 +12,7 @@ import {
 } from "./eigenbasis.ts";
 
 export interface OptimiserSettings {
+  /** The decays of the gradient's running mean and running square. */
   readonly betas: readonly [number, number];
   /** (1, 1) is plain Adam. */
   readonly nus: readonly [number, number];

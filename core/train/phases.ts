@@ -8,6 +8,7 @@ type Phase<Result> = (session: Session) => AsyncGenerator<Report, Result>;
 export interface Phases {
   /** Runs a phase whose result later ones need. A resumed run that has it behind it does not run it again. */
   keep(name: string, until: number, phase: Phase<Tensors>): AsyncGenerator<Report, Tensors>;
+  /** Runs a phase whose result no snapshot keeps. */
   last<Result>(name: string, until: number, phase: Phase<Result>): AsyncGenerator<Report, Result>;
 }
 

@@ -19,26 +19,33 @@ export interface Task {
 
 /** What a recipe is given. Vectors are in the model's space: centred and scaled. */
 export interface Session {
+  /** What the recipe runs on. */
   readonly kernels: Kernels;
   /** The settings and `centre`, to which the recipe adds its tensors. */
   readonly blank: Model;
   /** In random order. */
   readonly train: Matrix;
+  /** Never trained on. */
   readonly heldOut: Matrix;
+  /** Names every random stream. */
   readonly seed: number;
   /** Passes over `train`, if the user gave a number. */
   readonly epochs?: number;
   /** The share of the recipe's time that is used up, earlier runs included; absent without a time limit. */
   readonly spent?: () => number;
+  /** Where this recipe or phase had got to. */
   readonly resume?: Snapshot;
 }
 
 /** A recipe yields one of these every second or sooner. */
 export interface Report {
+  /** Its name, for the progress line and the log. */
   readonly phase: string;
   /** Of the whole recipe, from 0 to 1. */
   readonly done: number;
+  /** The vectors seen so far. */
   readonly samples: number;
+  /** The last step's. */
   readonly loss?: number;
   /** Mean squared error in the model's space, when it has just been measured. */
   readonly heldOutError?: number;

@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { inMemory, readAll, type Source } from "../../core/formats/source.ts";
-import * as core from "../../core/index.ts";
 import { bytesIn } from "../../core/library/arrays.ts";
 import { checkOptions, checkValue, codeRuns, eachOf, whole } from "../../core/library/checks.ts";
 import { modelOf } from "../../core/library/handles.ts";
+import * as core from "../../core/library/index.ts";
 import { eachNamingOptions, rethrow } from "../../core/library/messages.ts";
 import type {
   Batches,

@@ -1,9 +1,9 @@
-// Loads TensorFlow.js for --device gpu. Nothing here runs, and no package is needed, until that is asked for.
+// Loads TensorFlow.js for a GPU. Nothing here runs, and no package is needed, until that is asked for.
 import { Console } from "node:console";
 import module from "node:module";
 import { pathToFileURL } from "node:url";
 import util from "node:util";
-import { UsageError } from "../../core/errors.ts";
+import { option, phrase, UsageError } from "../../core/errors.ts";
 import type { Tf } from "../../core/tensorflow/tensors.ts";
 
 const CORE = "@tensorflow/tfjs-core";
@@ -52,12 +52,13 @@ export async function loadTensorflow(backend = process.env.UNQ_TF_BACKEND || "gp
     const { code, message } = error as NodeJS.ErrnoException;
     const cause = code === "MODULE_NOT_FOUND" ? "is not installed" : `does not load (${message.split("\n")[0]})`;
     throw new UsageError(
-      `--device gpu needs ${packages.at(-1)}, which ${cause}; run \`npm install ${packages.join(" ")}\` beside unq`,
+      phrase`${option("device", "gpu")} needs ${packages[packages.length - 1]}, which ${cause}; run \`npm install ${packages.join(" ")}\` beside unq`,
     );
   }
   if (!tf.getGradient("Add")) await registerGradients();
   // Without this, the cpu back end prints a banner that recommends tfjs-node.
   tf.env().set("PROD", true);
-  if (!(await tf.setBackend(name))) throw new UsageError(`TensorFlow.js could not start ${backend}; use --device cpu`);
+  if (!(await tf.setBackend(name)))
+    throw new UsageError(phrase`TensorFlow.js could not start ${backend}; use ${option("device", "cpu")}`);
   return tf;
 }

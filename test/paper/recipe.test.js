@@ -89,7 +89,7 @@ test("a diverged run recovers, and one that keeps diverging says so", async () =
   const learner = tampered((rate) => (++steps === 70 ? 1e38 : rate));
   assert.ok(errorOf(await finish(trainPaper(session, { ...SMALL, learner }))) < 0.15);
   assert.ok(steps > 120);
-  await assert.rejects(finish(trainPaper(session, { ...SMALL, rate: 1e38 })), /diverged.*lower --rate/);
+  await assert.rejects(finish(trainPaper(session, { ...SMALL, rate: 1e38 })), /diverged.*lower the option rate/);
 });
 
 test("triplets are redrawn each epoch from the anchor's pools, and never from a missing entry", () => {

@@ -7,7 +7,7 @@ import { checkModel, createCodec } from "../../dist/lib/core/model/codec.js";
 import { exactNeighbours } from "../../dist/lib/core/search/exact.js";
 import { plainScan } from "../../dist/lib/core/search/plain-codes.js";
 import { createSearcher } from "../../dist/lib/core/search/searcher.js";
-import { dealAxes } from "../../dist/lib/core/train/nibbles/deal.js";
+import { allocateBits } from "../../dist/lib/core/train/nibbles/bit-allocation.js";
 import { embeddings, fitted } from "../support/fitting.js";
 import { assertClose, kernels } from "../support/kernels.js";
 import { nibbleShapes, randomNibbles } from "../support/nibbles.js";
@@ -54,14 +54,14 @@ test("d2 is the squared distance to the reconstruction, less the query's own squ
     );
   }));
 
-test("a deal uses every nibble, and each axis once, within its span", () =>
+test("a allocation uses every nibble, and each axis once, within its span", () =>
   holds(
     fc.tuple(
       fc.array(fc.double({ min: 0, max: 1e6, noNaN: true }), { minLength: 1, maxLength: 90 }),
       fc.integer({ min: 1, max: 40 }),
     ),
     ([variances, bytes]) => {
-      const { order, starts, own } = dealAxes(variances.slice(0, 12 * bytes), 2 * bytes);
+      const { order, starts, own } = allocateBits(variances.slice(0, 12 * bytes), 2 * bytes);
       assert.deepEqual([starts.length, starts[0], starts.at(-1)], [2 * bytes + 1, 0, order.length]);
       assert.deepEqual([new Set(order).size, order.length], Array(2).fill(Math.min(variances.length, 12 * bytes)));
       own.forEach((axes, m) => {

@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { TRANSPOSE_B } from "../../dist/lib/core/kernels/index.js";
 import { splitRows } from "../../dist/lib/core/matrix.js";
 import { chainDecoder, chainEncoder } from "../../dist/lib/core/model/chain-model.js";
-import { cut, join } from "../../dist/lib/core/model/layout.js";
+import { fromAxes, toAxes } from "../../dist/lib/core/model/layout.js";
 import { createRandom } from "../../dist/lib/core/random.js";
 import { nativeLearners } from "../../dist/lib/core/train/chain/learners.js";
 import { chainFromOpq } from "../../dist/lib/core/train/chain/start.js";
@@ -26,11 +26,11 @@ async function fitted(learn, options) {
 
 const learn = randomMatrix(900, 14);
 
-test("join undoes cut", () =>
+test("fromAxes undoes toAxes", () =>
   fc.assert(
     fc.property(fc.integer({ min: 1, max: 70 }), fc.integer({ min: 1, max: 64 }), (dim, groups) => {
       const [layout, vectors] = [{ dim, groups, width: Math.ceil(dim / groups) }, randomMatrix(3, dim)];
-      assert.deepEqual(join(kernels, layout, cut(kernels, layout, vectors)), vectors);
+      assert.deepEqual(fromAxes(kernels, layout, toAxes(kernels, layout, vectors)), vectors);
     }),
     { seed: 1 },
   ));

@@ -11,7 +11,7 @@ import {
 } from "../../dist/lib/core/model/codec.js";
 import { exactNeighbours } from "../../dist/lib/core/search/exact.js";
 import { scanCodes } from "../../dist/lib/core/search/scan.js";
-import { axesWorthKeeping, dealIntoBlocks, waterFill } from "../../dist/lib/core/train/allocation.js";
+import { axesWorthKeeping, balancedBlocks, waterFill } from "../../dist/lib/core/train/allocation.js";
 import { planFor } from "../../dist/lib/core/train/plan.js";
 import { embeddings, fitted } from "../support/fitting.js";
 import { assertClose, kernels } from "../support/kernels.js";
@@ -73,7 +73,7 @@ test("water-filling spends every bit, and blocks take every axis once", () =>
     ([variances, count]) => {
       const { bits } = waterFill(variances, 8 * count);
       assertClose([bits.reduce((sum, own) => sum + own)], [8 * count], 1e-6);
-      const blocks = dealIntoBlocks(bits, count);
+      const blocks = balancedBlocks(bits, count);
       assert.deepEqual([blocks.length, blocks.flat().sort((a, b) => a - b)], [count, [...variances.keys()]]);
     },
     100,

@@ -1,3 +1,4 @@
+// Backpropagation through a chain's steps, for given codes.
 import { alignedFloats, squaredLengths } from "../../kernels/buffers.ts";
 import { ACCUMULATE, type Kernels, RELU, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import { networkAfter } from "../../kernels/network-after.ts";
@@ -8,6 +9,7 @@ import type { Tensors } from "../../model/model.ts";
 export interface ChainBatch {
   /** (rows, groups * width) */
   readonly targets: Matrix;
+  /** (rows, bytes) */
   readonly codes: Codes;
   /** The weight of the error after each step, beside that of the final one. The beam is chosen by these. */
   readonly earlyWeight: number;
@@ -34,7 +36,7 @@ export function nativeChainGradient(kernels: Kernels, shape: ChainShape, rows: n
   const dSums = buffer(width);
   const dOuts = buffer(2 * width);
   const dActivations = buffer(hidden);
-  const misses = buffer(width);
+  const residuals = buffer(width);
 
   const layersOf = (tensors: Tensors, network: number): Float32Array[] =>
     ["up", "upBias", "down", "downBias"].map((name) => entry(tensors[name].data, network, networks));
@@ -64,7 +66,8 @@ export function nativeChainGradient(kernels: Kernels, shape: ChainShape, rows: n
     const { sums, activations } = levels[(step % depth) + 1];
     const [up, , down] = layersOf(parameters, networkAfter(shape, step));
     const [dUp, dUpBias, dDown, dDownBias] = layersOf(gradients, networkAfter(shape, step));
-    const [forWeights, forInputs] = [flags | TRANSPOSE_A, flags | TRANSPOSE_B];
+    const forWeights = flags | TRANSPOSE_A;
+    const forInputs = flags | TRANSPOSE_B;
     kernels.biasBackward({ dBias: dDownBias, gradients: dOuts, rows, width: 2 * width });
     kernels.gemm({ out: dDown, a: activations, b: dOuts, m: hidden, n: 2 * width, k: rows, flags: forWeights });
     kernels.gemm({ out: dActivations, a: dOuts, b: down, m: rows, n: hidden, k: 2 * width, flags: forInputs });
@@ -77,21 +80,21 @@ export function nativeChainGradient(kernels: Kernels, shape: ChainShape, rows: n
   function backward(gradients: Tensors, parameters: Tensors, batch: ChainBatch, group: number): number {
     const targets = { a: -1, x: batch.targets.data.subarray(group * width), xStride: groups * width, rows, width };
     const final = levels[depth];
-    kernels.axpy({ out: misses, y: final.sums, ...targets });
-    kernels.axpy({ out: misses, a: 1, x: final.outs, xStride: 2 * width, y: misses, rows, width });
-    const error = kernels.sumSquares({ values: misses }) / rows;
-    kernels.scale({ out: dSums, a: 2 / rows, x: misses, rows, width });
+    kernels.axpy({ out: residuals, y: final.sums, ...targets });
+    kernels.axpy({ out: residuals, a: 1, x: final.outs, xStride: 2 * width, y: residuals, rows, width });
+    const error = kernels.sumSquares({ values: residuals }) / rows;
+    kernels.scale({ out: dSums, a: 2 / rows, x: residuals, rows, width });
     dOuts.fill(0);
     kernels.copy({ out: dOuts, outStride: 2 * width, x: dSums, rows, width });
-    squaredLengths(kernels, { data: misses, rows, dim: width }).forEach((square, row) => {
+    squaredLengths(kernels, { data: residuals, rows, dim: width }).forEach((square, row) => {
       const guess = (2 * row + 1) * width;
       dOuts[guess] = ((2 * batch.guessWeight) / rows) * (final.outs[guess] - Math.sqrt(square / width));
     });
 
     for (let step = (group + 1) * depth - 1; step >= group * depth; step--) {
       if (networkAfter(shape, step) >= 0) networkBackward(gradients, parameters, step);
-      kernels.axpy({ out: misses, y: levels[(step % depth) + 1].sums, ...targets });
-      kernels.axpy({ out: dSums, a: (2 * batch.earlyWeight) / rows, x: misses, y: dSums, rows, width });
+      kernels.axpy({ out: residuals, y: levels[(step % depth) + 1].sums, ...targets });
+      kernels.axpy({ out: dSums, a: (2 * batch.earlyWeight) / rows, x: residuals, y: dSums, rows, width });
       const dCodebook = entry(gradients.codebooks.data, step, bytes);
       kernels.linkBackward({ dLastOuts: dOuts, dCodebook, dSums, ...linkOf(parameters, batch.codes, step) });
     }

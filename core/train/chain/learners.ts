@@ -13,27 +13,33 @@ import { nativeTableGradient, type TableBatch } from "./table-gradient.ts";
 export interface ChainStep {
   /** (rows, groups * width). A learner may overwrite them. */
   readonly vectors: Matrix;
+  /** (rows, bytes) */
   readonly codes: Codes;
   /** As in `ChainBatch`. */
   readonly earlyWeight: number;
+  /** As in `ChainBatch`. */
   readonly guessWeight: number;
   /** How far the decoder's targets move from the vectors towards their additive reconstructions. */
   readonly shrinkage: number;
 }
 
-/** For steps of exactly `rows`. `start` is the parameters to learn, or an earlier state. */
-export interface Course {
+export interface LearnerSetup {
+  /** The chain's. */
   readonly shape: ChainShape;
+  /** Exactly this many come in each step. */
   readonly rows: number;
+  /** The parameters to learn, or an earlier state. */
   readonly start: Tensors;
+  /** The optimiser's. */
   readonly settings: OptimiserSettings;
 }
 
 /** The default recipe's two learners, on one device. */
 export interface Learners {
-  chain(kernels: Kernels, course: Course): Learner<ChainStep>;
+  /** Learns the decoder and the additive codebooks. */
+  chain(kernels: Kernels, setup: LearnerSetup): Learner<ChainStep>;
   /** `fixed` holds the additive codebooks and their norms. */
-  tables(kernels: Kernels, course: Course, fixed: Tensors): Learner<TableBatch>;
+  tables(kernels: Kernels, setup: LearnerSetup, fixed: Tensors): Learner<TableBatch>;
 }
 
 /** Fills the gradients of the chain and of the additive codebooks, and returns the chain's error. */

@@ -1,6 +1,6 @@
 // A chain's codebooks and networks are as wide as its vectors, so wide vectors are first cut down to their principal axes.
 import { type Matrix, mapRows, within } from "../../matrix.ts";
-import { createCutter, cut } from "../../model/layout.ts";
+import { createProjection, toAxes } from "../../model/layout.ts";
 import { type Model, tensor } from "../../model/model.ts";
 import { leadingAxes } from "../axes.ts";
 import { createPhases } from "../phases.ts";
@@ -22,7 +22,7 @@ export async function* trainNarrowed(session: Session, plan: Plan, learners?: Le
     return { axes: tensor([dim, width], (yield* leadingAxes(own, width, plan.axisRounds)).data) };
   });
 
-  const project = createCutter(kernels, { dim, groups: 1, width, rotation: axes.data });
+  const project = createProjection(kernels, { dim, groups: 1, width, rotation: axes.data });
   const [train, heldOut] = [session.train, session.heldOut].map((vectors) => mapRows(vectors, CHUNK_ROWS, project));
   // A chain's rates suit values of variance 1.
   const deviation = Math.sqrt(kernels.sumSquares({ values: train.data }) / train.data.length) || 1;
@@ -45,7 +45,7 @@ export async function* trainNarrowed(session: Session, plan: Plan, learners?: Le
   const { settings, tensors } = yield* phases.last("narrow", 1, (phase) =>
     trainChain({ ...phase, ...inner }, productModel(narrow, "opq", start), own, learners),
   );
-  const rotation: Matrix = cut(
+  const rotation: Matrix = toAxes(
     kernels,
     { dim: width, groups: 1, width, rotation: tensors.rotation?.data },
     within(axes.data, dim, width),

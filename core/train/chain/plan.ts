@@ -10,12 +10,14 @@ export interface ChainPlan extends Recovery {
   readonly hidden: number;
   /** The pairs of steps, at the end of each group's chain, that have one network between them. */
   readonly pairs: number;
-  /** The beam while training, and the model's default one. */
+  /** The beam while training. */
   readonly trainingBeam: number;
+  /** The model's default beam. */
   readonly beam: number;
   /** The training beam starts this narrow, and widens over the run. */
   readonly firstBeam: number;
 
+  /** The vectors in a step. */
   readonly batch: number;
   /** Where the user limits neither the time nor the epochs. */
   readonly epochs: number;
@@ -23,29 +25,35 @@ export interface ChainPlan extends Recovery {
   readonly mostEpochs: number;
   /** Of the recipe's time; the query network has the rest. */
   readonly chainShare: number;
-  /** Adam's decays. */
+  /** Adam's decay of its means. */
   readonly beta1: number;
+  /** Adam's decay of its squares. */
   readonly beta2: number;
   /** 1 if the networks' weights take their steps in an eigenbasis: see ../eigenbasis.ts. */
   readonly preconditioned: number;
   /** The networks' peak learning rate. */
   readonly rate: number;
-  /** The other tensors' rates, as multiples of it. */
+  /** The codebooks' rate, as a multiple of it. */
   readonly codebookRate: number;
+  /** The additive codebooks' rate, likewise. */
   readonly additiveRate: number;
   /** The rate is lower in proportion where OPQ's root mean square error a dimension is under this. */
   readonly fullRateError: number;
-  /** The rate rises over this share of the run, and over at least this many steps. */
+  /** The rate rises over this share of the run. */
   readonly warmUp: number;
+  /** It rises over at least this many steps. */
   readonly warmUpSteps: number;
   /** After this many steps it also falls with the square root of their number. */
   readonly fullRateSteps: number;
+  /** Of the networks' weights. */
   readonly weightDecay: number;
   /** A unit whose bias outlasts its weights never fires again, so the hidden biases decay faster. */
   readonly biasDecay: number;
-  /** The held-out error is measured this often in a run, on this many vectors, and at least this many steps apart. */
+  /** The held-out error is measured this often in a run. */
   readonly checks: number;
+  /** It is measured on this many vectors. */
   readonly checkRows: number;
+  /** Measurements are at least this many steps apart. */
   readonly checkSteps: number;
 
   /** The weight of the error after each byte, beside that of the final one. */
@@ -61,15 +69,21 @@ export interface ChainPlan extends Recovery {
   /** The most passes of least squares over the additive codebooks, once the chain is trained. */
   readonly refitPasses: number;
 
-  /** The query network's passes over the learn set, and its optimiser. */
+  /** The query network's passes over the learn set. */
   readonly tableEpochs: number;
+  /** Its queries in a step. */
   readonly tableBatch: number;
+  /** Its peak learning rate. */
   readonly tableRate: number;
+  /** The share of its run in which that rises. */
   readonly tableWarmUp: number;
+  /** Its weight decay. */
   readonly tableDecay: number;
   /** Its neighbours are sought within blocks of this many rows: the 16th in one stands for the 350th in a million. */
   readonly tableBlockRows: number;
+  /** The true neighbours that each query should rank first. */
   readonly positives: number;
+  /** The other codes that they are ranked against. */
   readonly hardNegatives: number;
   /** The inverse temperature of its softmax, in units of 1 / the gap between near and far neighbours. */
   readonly inverseTemperature: number;

@@ -2,7 +2,7 @@ import type { Kernels } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
 import { chainTensorShapes, entry } from "../../model/chain.ts";
 import { layoutOf } from "../../model/chain-model.ts";
-import { join } from "../../model/layout.ts";
+import { fromAxes } from "../../model/layout.ts";
 import { type Model, type Tensor, tensor } from "../../model/model.ts";
 import { orthogonalTables } from "../../model/tables.ts";
 import { normals, type Random } from "../../random.ts";
@@ -29,7 +29,7 @@ export function chainFromOpq(kernels: Kernels, opq: Model, plan: ChainPlan, rand
   // A single group needs no rotation, and gates work best along the data's own axes.
   if (groups === 1) {
     const rotated = { data: codebooks.data, rows: bytes * CODEWORDS, dim: codebooks.shape[2] };
-    codebooks = tensor([bytes, CODEWORDS, dim], join(kernels, layoutOf(opq), rotated).data);
+    codebooks = tensor([bytes, CODEWORDS, dim], fromAxes(kernels, layoutOf(opq), rotated).data);
   }
   const width = codebooks.shape[2];
   const networks = bytes - groups * pairs;

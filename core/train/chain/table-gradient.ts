@@ -1,3 +1,4 @@
+// Backpropagation of a ranking loss through the network that corrects a query's ADC tables.
 import { alignedFloats } from "../../kernels/buffers.ts";
 import { ACCUMULATE, BF16, type Kernels, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
@@ -11,6 +12,7 @@ export interface TableBatch {
   readonly queries: Matrix;
   /** Given the queries' tables, an equal run of codes for each: first its positives, then its hard negatives. */
   listsFor(tables: Matrix): Codes;
+  /** How many of each run are positives. */
   readonly positives: number;
   /** What d2 is multiplied by in the loss. */
   readonly inverseTemperature: number;

@@ -4,7 +4,7 @@ import type { Kernels } from "../../kernels/index.ts";
 import { type Codes, type Matrix, sliceRows, splitRows, takeRows } from "../../matrix.ts";
 import { chainEncoder, layoutOf, shapeOf } from "../../model/chain-model.ts";
 import { createCodec } from "../../model/codec.ts";
-import { cut } from "../../model/layout.ts";
+import { toAxes } from "../../model/layout.ts";
 import { type Model, type Tensors, tensor } from "../../model/model.ts";
 import { asQueries, neighbourMetric } from "../../model/space.ts";
 import { chainTabulator, tableTensorShapes } from "../../model/tables.ts";
@@ -51,7 +51,7 @@ function* prepare(
   const codes = createCodec(kernels, model).scannable(
     sliceRows({ data, rows: all.rows, dim: model.settings.bytes }, 0, rows),
   );
-  return { queries: cut(kernels, layoutOf(model), queries), codes, near };
+  return { queries: toAxes(kernels, layoutOf(model), queries), codes, near };
 }
 
 /** For each of the rows: its positives' codes, then its hard negatives: the others that its tables put first. */

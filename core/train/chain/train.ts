@@ -4,7 +4,7 @@ import { squaredLengths } from "../../kernels/buffers.ts";
 import { type Matrix, sliceRows } from "../../matrix.ts";
 import { chainDecoder, chainEncoder, layoutOf, shapeOf } from "../../model/chain-model.ts";
 import { onByteGrid } from "../../model/implied-norm.ts";
-import { cut } from "../../model/layout.ts";
+import { toAxes } from "../../model/layout.ts";
 import type { Model, Tensors } from "../../model/model.ts";
 import { asQueries, neighbourMetric } from "../../model/space.ts";
 import { orthogonalTables } from "../../model/tables.ts";
@@ -37,7 +37,7 @@ const JUDGED_ROWS = 1024;
 function tablesWithImpliedNorm({ kernels, train, heldOut }: Session, model: Model, plan: ChainPlan): Tensors {
   const shape = shapeOf(model);
   const encode = chainEncoder(kernels, model, 1);
-  const coded = (rows: Matrix): Coded => ({ vectors: cut(kernels, layoutOf(model), rows), codes: encode(rows) });
+  const coded = (rows: Matrix): Coded => ({ vectors: toAxes(kernels, layoutOf(model), rows), codes: encode(rows) });
   const sample = coded(sliceRows(train, 0, Math.floor(SAMPLE_FLOATS / train.dim)));
   const refitted = refitAdditive(kernels, shape, model.tensors["encoder.codebooks"], {
     sample,

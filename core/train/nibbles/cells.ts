@@ -1,3 +1,4 @@
+// The coarse quantiser, whose cells are also the IVF lists of an index.
 import { type Matrix, sliceRows } from "../../matrix.ts";
 import { assign, meansOf } from "../../model/centroids.ts";
 import { type Tensors, tensor } from "../../model/model.ts";

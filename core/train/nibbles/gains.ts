@@ -9,6 +9,7 @@ const OUTSIDE = 0.002;
 const LEAST_REACH = 1.5;
 
 export interface Gains {
+  /** What each level's residuals are scaled by. */
   readonly gains: Float32Array;
   /** The greatest size that each level takes. */
   readonly limits: Float32Array;

@@ -7,7 +7,7 @@ import { type Matrix, sliceRows, takeColumns, takeRows } from "../../matrix.ts";
 import { type Tensors, tensor } from "../../model/model.ts";
 import { createRandom, type Random } from "../../random.ts";
 import { copyOf, type Report, type Session } from "../session.ts";
-import type { Deal } from "./deal.ts";
+import type { BitAllocation } from "./bit-allocation.ts";
 import type { NibblePlan } from "./plan.ts";
 
 const NIBBLE_FLOATS = NIBBLE_WORDS * NIBBLE_SPAN;
@@ -27,7 +27,7 @@ const STRETCHED_EVERY = 32;
 const STRETCH = 2;
 
 /** (nibbles, NIBBLE_SPAN): how much of each axis's error the search should expect the later nibbles to leave. */
-export function sharesOf({ starts, bitsLeft }: Deal, lookAhead: number): Float32Array {
+export function sharesOf({ starts, bitsLeft }: BitAllocation, lookAhead: number): Float32Array {
   return new Float32Array((starts.length - 1) * NIBBLE_SPAN).map((_, at) => {
     const m = Math.floor(at / NIBBLE_SPAN);
     const left = bitsLeft(starts[m] + (at % NIBBLE_SPAN), m);
@@ -36,7 +36,7 @@ export function sharesOf({ starts, bitsLeft }: Deal, lookAhead: number): Float32
 }
 
 /** The axes from its start that each nibble's codewords may use. */
-const reachesOf = ({ starts }: Deal, reach: number, width: number): number[] =>
+const reachesOf = ({ starts }: BitAllocation, reach: number, width: number): number[] =>
   Array.from(starts.subarray(0, -1), (start, m) =>
     Math.min(NIBBLE_SPAN, width - start, (starts[m + reach + 1] ?? width) + 1 - start),
   );
@@ -67,18 +67,18 @@ function quantise({ data, rows, dim }: Matrix, weights: Float32Array, random: Ra
 }
 
 /** Each nibble starts as a quantiser of its own axes, with noise for a tail. */
-function startingCodewords({ train, seed }: Session, plan: NibblePlan, deal: Deal): Float32Array {
+function startingCodewords({ train, seed }: Session, plan: NibblePlan, allocation: BitAllocation): Float32Array {
   const random = createRandom(seed, START);
   const sample = sliceRows(train, 0, START_ROWS);
   const stretched = sample.data.map((value, at) =>
     Math.floor(at / sample.dim) % STRETCHED_EVERY ? value : STRETCH * value,
   );
   const rests = { ...sample, data: stretched };
-  const shares = sharesOf(deal, 1);
-  const codewords = new Float32Array(deal.own.length * NIBBLE_FLOATS);
-  reachesOf(deal, plan.reach, train.dim).forEach((reach, m) => {
-    const start = deal.starts[m];
-    const own = deal.own[m];
+  const shares = sharesOf(allocation, 1);
+  const codewords = new Float32Array(allocation.own.length * NIBBLE_FLOATS);
+  reachesOf(allocation, plan.reach, train.dim).forEach((reach, m) => {
+    const start = allocation.starts[m];
+    const own = allocation.own[m];
     const part = takeColumns(
       rests,
       Array.from({ length: own }, (_, j) => start + j),
@@ -88,7 +88,7 @@ function startingCodewords({ train, seed }: Session, plan: NibblePlan, deal: Dea
       rests.data.set(sliceRows(part, row, row + 1).data, row * rests.dim + start);
     for (let word = 0; word < NIBBLE_WORDS; word++) {
       for (let j = 0; j < reach; j++) {
-        const tail = plan.tailSize * Math.sqrt(deal.level) * random.normal();
+        const tail = plan.tailSize * Math.sqrt(allocation.level) * random.normal();
         codewords[m * NIBBLE_FLOATS + word * NIBBLE_SPAN + j] = j < own ? heads[word * own + j] : tail;
       }
     }
@@ -97,24 +97,28 @@ function startingCodewords({ train, seed }: Session, plan: NibblePlan, deal: Dea
 }
 
 /** The session's vectors are residuals on the weighted axes, without their gains. Returns `codewords`. */
-export async function* trainLinks(session: Session, plan: NibblePlan, deal: Deal): AsyncGenerator<Report, Tensors> {
+export async function* trainLinks(
+  session: Session,
+  plan: NibblePlan,
+  allocation: BitAllocation,
+): AsyncGenerator<Report, Tensors> {
   const { kernels, train, seed, resume, epochs, spent } = session;
-  const { starts } = deal;
+  const { starts } = allocation;
   const shape = [starts.length - 1, NIBBLE_WORDS, NIBBLE_SPAN];
   const state = resume
     ? copyOf(resume.tensors)
-    : { codewords: tensor(shape, startingCodewords(session, plan, deal)), speeds: tensor(shape) };
+    : { codewords: tensor(shape, startingCodewords(session, plan, allocation)), speeds: tensor(shape) };
   const { codewords, speeds } = state;
   const rows = plan.nibbleBatch;
   const width = train.dim;
   const bytes = shape[0] / 2;
   const code = { codes: new Uint8Array(rows * bytes), bytes, rows, width, starts, codewords: codewords.data };
-  const search = { shares: sharesOf(deal, plan.lookAhead), beam: plan.nibbleTrainingBeam };
+  const search = { shares: sharesOf(allocation, plan.lookAhead), beam: plan.nibbleTrainingBeam };
   const plainSum = { cells: new Float32Array(width), gains: new Uint8Array(NIBBLE_WORDS).fill(1) };
   const residuals = alignedFloats(kernels, rows * width);
   const picks = new Uint8Array(rows);
   const sums = new Float32Array(CODEWORDS * NIBBLE_SPAN);
-  const reaches = reachesOf(deal, plan.reach, width);
+  const reaches = reachesOf(allocation, plan.reach, width);
   const cover = new Int32Array(width);
   reaches.forEach((reach, m) => {
     for (let j = 0; j < reach; j++) cover[starts[m] + j]++;

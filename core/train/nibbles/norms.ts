@@ -1,6 +1,6 @@
 // Fits what the scan adds to a code's entries, so that d2 ranks as d1 does. The kernel `nibbleNorms` defines the terms.
 import { type Codes, concatRows, dot, rowOf, sliceRows, takeRows, within } from "../../matrix.ts";
-import { createCutter, squaredErrors } from "../../model/layout.ts";
+import { createProjection, squaredErrors } from "../../model/layout.ts";
 import { type Model, tensor } from "../../model/model.ts";
 import {
   cellsOf,
@@ -25,7 +25,7 @@ const HEADROOM = 2;
 /** The least-squares factor from a code's squared gain to its squared error. */
 function fitErrorPerGain({ kernels, train }: Session, model: Model, codes: Codes): number {
   const vectors = sliceRows(train, 0, codes.rows);
-  const projected = createCutter(kernels, nibbleLayout(model))(vectors);
+  const projected = createProjection(kernels, nibbleLayout(model))(vectors);
   const errors = squaredErrors(kernels, vectors, projected, nibbleDecoder(kernels, model)(codes));
   const squares = gainsOfCodes(model, codes).map((gain) => gain ** 2);
   return dot(errors, squares) / dot(squares, squares);
@@ -47,7 +47,7 @@ function fitLengthTerms({ kernels, train, heldOut }: Session, model: Model, rows
   );
   const distance = distances.reduce((sum, value) => sum + value) / (queries * k);
   const lengthShare = Math.max(0, 1 - distance / (2 * (length / scale) ** 2));
-  const centre = createCutter(kernels, nibbleLayout(model))(within(model.tensors.centre.data, 1, dim));
+  const centre = createProjection(kernels, nibbleLayout(model))(within(model.tensors.centre.data, 1, dim));
   return { lengthShare, pull: centre.data.map((value) => (-2 * (1 - lengthShare) * value) / scale) };
 }
 

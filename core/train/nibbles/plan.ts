@@ -3,12 +3,15 @@ import { trailerBytes } from "../../model/nibbles.ts";
 
 /** The choices for linked nibbles. docs/training.md gives the reasons. */
 export interface NibblePlan {
+  /** The coarse centroids. */
   readonly cells: number;
+  /** Their rounds of k-means. */
   readonly cellRounds: number;
   /** The cells lie on at least this many axes, if the vectors have them, although the nibbles may code fewer. */
   readonly cellAxes: number;
-  /** Rounds of orthogonal iteration, towards the vectors' principal axes and towards the residuals'. */
+  /** Rounds of orthogonal iteration, towards the vectors' principal axes. */
   readonly axisRounds: number;
+  /** The same towards the residuals' principal axes. */
   readonly turnRounds: number;
   /**
    * The last axes are dropped until the rate-distortion bound has risen by this share. An axis with few bits adds more
@@ -25,12 +28,15 @@ export interface NibblePlan {
   readonly tailSize: number;
   /** The search expects later nibbles to leave this many times the error that their bits must. */
   readonly lookAhead: number;
-  /** The beam while training, and the model's default one. */
+  /** The beam while training. */
   readonly nibbleTrainingBeam: number;
+  /** The model's default beam. */
   readonly nibbleBeam: number;
+  /** The vectors in a batch. */
   readonly nibbleBatch: number;
-  /** Batches in a run, without --epochs. */
+  /** Batches in a run, unless the user gives the epochs. */
   readonly nibbleSteps: number;
+  /** The share of a codeword's last move that carries on into the next. */
   readonly momentum: number;
 }
 

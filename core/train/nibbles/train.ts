@@ -1,7 +1,8 @@
+// Trains linked nibbles: PCA, an IVF coarse quantiser, and then a transform code for its residuals.
 import { NIBBLE_SPAN, NIBBLE_WORDS } from "../../limits.ts";
 import { type Matrix, mapRows, sliceRows, splitRows, takeColumns, within } from "../../matrix.ts";
 import { assign, subtractCentroids } from "../../model/centroids.ts";
-import { createCutter } from "../../model/layout.ts";
+import { createProjection } from "../../model/layout.ts";
 import { type Model, type Tensor, type Tensors, tensor } from "../../model/model.ts";
 import {
   cellsOf,
@@ -16,8 +17,8 @@ import { axisWeights, leadingAxes, spreadAlong } from "../axes.ts";
 import { createPhases } from "../phases.ts";
 import type { Plan } from "../plan.ts";
 import type { Report, Session, Training } from "../session.ts";
+import { allocateBits, MOST_AXES_A_NIBBLE } from "./bit-allocation.ts";
 import { trainCells } from "./cells.ts";
-import { dealAxes, MOST_AXES_A_NIBBLE } from "./deal.ts";
 import { fitGains } from "./gains.ts";
 import { sharesOf, trainLinks } from "./links.ts";
 import { fitNorms } from "./norms.ts";
@@ -33,7 +34,7 @@ const asMatrix = ({ data, shape }: Tensor): Matrix => within(data, shape[0], sha
 
 /** Multiplies rows by `axes`. */
 const projector = ({ kernels }: Session, axes: Matrix) =>
-  createCutter(kernels, { dim: axes.rows, groups: 1, width: axes.dim, rotation: axes.data });
+  createProjection(kernels, { dim: axes.rows, groups: 1, width: axes.dim, rotation: axes.data });
 
 /** The axes that the nibbles of this model would code, greatest first. */
 function codedAxes({ blank }: Session, plan: Plan, variances: readonly number[]): number[] {
@@ -54,7 +55,12 @@ async function* chooseAxes(session: Session, plan: Plan): AsyncGenerator<Report,
 }
 
 /** Returns `turn` (width, width), from the cells' axes to the residuals' own, and `weights` (width) for those. */
-async function* chooseTurn(own: Session, plan: Plan, axes: Matrix, residuals: Matrix): AsyncGenerator<Report, Tensors> {
+async function* chooseRotation(
+  own: Session,
+  plan: Plan,
+  axes: Matrix,
+  residuals: Matrix,
+): AsyncGenerator<Report, Tensors> {
   const turn = yield* leadingAxes({ ...own, train: residuals }, axes.dim, plan.turnRounds);
   const weights = axisWeights(own, projector(own, turn)(axes), plan.nibbleWeightPower);
   return { turn: asTensor(turn), weights: tensor([axes.dim], Float32Array.from(weights)) };
@@ -74,32 +80,32 @@ export async function* trainNibbles(session: Session, plan: Plan): Training {
   const cells = cellsOf(yield* phases.keep("cells", 0.45, (own) => trainCells({ ...own, train }, plan)));
   for (const vectors of [train, heldOut]) subtractCentroids(vectors, cells, assign(kernels, cells, vectors));
 
-  const turned = yield* phases.keep("turn", 0.55, (own) => chooseTurn(own, plan, axes, train));
+  const turned = yield* phases.keep("turn", 0.55, (own) => chooseRotation(own, plan, axes, train));
   const spread = spreadAlong(kernels, asMatrix(turned.turn), heldOut).map(
     (variance, axis) => variance * turned.weights.data[axis] ** 2,
   );
   const coded = codedAxes(session, plan, spread);
-  const deal = dealAxes(
+  const allocation = allocateBits(
     coded.map((axis) => spread[axis]),
     nibbles,
   );
-  const order = [...new Set([...deal.order.map((place) => coded[place]), ...spread.keys()])];
+  const order = [...new Set([...allocation.order.map((place) => coded[place]), ...spread.keys()])];
   const turn = projector(session, takeColumns(asMatrix(turned.turn), order));
   const weights = Float32Array.from(order, (axis) => turned.weights.data[axis]);
 
   for (const chunk of splitRows(train, CHUNK_ROWS)) chunk.data.set(turn(chunk).data);
-  const sizes = weighResiduals(train, weights, deal.order.length);
+  const sizes = weighResiduals(train, weights, allocation.order.length);
   const { gains, limits } = fitGains(sizes, trailerBytes(bytes) ? plan.gainPower : 0);
   const before = kernels.sumSquares({ values: train.data });
   removeGains(train, sizes, limits, gains);
-  const level = deal.level * (kernels.sumSquares({ values: train.data }) / before || 1);
+  const level = allocation.level * (kernels.sumSquares({ values: train.data }) / before || 1);
   const { codewords } = yield* phases.keep("links", 0.9, (own) =>
-    trainLinks({ ...own, train }, plan, { ...deal, level }),
+    trainLinks({ ...own, train }, plan, { ...allocation, level }),
   );
 
   const unweighted = scaleCodewords(
     codewords.data,
-    deal.starts,
+    allocation.starts,
     weights.map((weight) => 1 / weight),
   );
   const model: Model = {
@@ -109,10 +115,10 @@ export async function* trainNibbles(session: Session, plan: Plan): Training {
       rotation: asTensor(turn(axes)),
       cells: asTensor(turn(cells)),
       codewords: tensor(codewords.shape, unweighted),
-      starts: tensor([nibbles + 1], Float32Array.from(deal.starts)),
+      starts: tensor([nibbles + 1], Float32Array.from(allocation.starts)),
       gains: tensor([NIBBLE_WORDS], gains),
       "encoder.weights": tensor([width], weights),
-      "encoder.shares": tensor([nibbles, NIBBLE_SPAN], sharesOf(deal, plan.lookAhead)),
+      "encoder.shares": tensor([nibbles, NIBBLE_SPAN], sharesOf(allocation, plan.lookAhead)),
       "encoder.sizes": tensor([NIBBLE_WORDS], limits),
     },
   };

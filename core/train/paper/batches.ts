@@ -15,6 +15,7 @@ import type { Hyperparameters } from "./options.ts";
 const STEP = 2;
 
 export interface Batcher {
+  /** The steps in an epoch. */
   readonly perEpoch: number;
   /** Mines a few more pools if this step lacks some, and says whether it did. Call it until it has not. */
   mineFor(step: number): boolean;

@@ -23,7 +23,8 @@ export function followMoments(running: Tensors, latest: Tensors, step: number): 
 
 /** With fixed moments BatchNorm scales and shifts each column, which the weights before it and a bias can do. */
 export function foldBatchNorm(parameters: Tensors, moments: Tensors, name: string, unscaled: Tensor): [Tensor, Tensor] {
-  const [gain, shift] = ["gain", "shift"].map((key) => parameters[`${name}.${key}`].data);
+  const gain = parameters[`${name}.gain`].data;
+  const shift = parameters[`${name}.shift`].data;
   const { data } = moments[name];
   const slopes = gain.map((value, j) => value / Math.sqrt(data[gain.length + j] + BATCH_NORM_EPSILON));
   const weight = copy(unscaled);

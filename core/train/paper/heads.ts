@@ -58,10 +58,16 @@ export function heads(space: Workspace, rows: number): Layer {
   const all = bytes * CODEWORDS;
   const bookSize = CODEWORDS * width;
   const floats = (length: number): Float32Array => alignedFloats(kernels, length);
-  const [keys, weight, bias, logits] = [all * width, all * hidden, all, rows * all].map(floats);
-  const [keyGradient, weightGradient, biasGradient] = [bookSize, all * hidden, all].map(floats);
-  const [liveInput, inputGradient] = [rows * hidden, rows * hidden].map(floats);
-  const coldness = (m: number): number => Math.exp(-parameters.logTemperatures.data[m]);
+  const keys = floats(all * width);
+  const weight = floats(all * hidden);
+  const bias = floats(all);
+  const logits = floats(rows * all);
+  const keyGradient = floats(bookSize);
+  const weightGradient = floats(all * hidden);
+  const biasGradient = floats(all);
+  const liveInput = floats(rows * hidden);
+  const inputGradient = floats(rows * hidden);
+  const inverseTemperature = (m: number): number => Math.exp(-parameters.logTemperatures.data[m]);
   let input: Float32Array = NONE;
 
   function unfold(m: number): void {
@@ -72,7 +78,8 @@ export function heads(space: Workspace, rows: number): Layer {
       ["heads.bias", biasGradient, 1],
     ] as const) {
       const upstream = part(folded, m, CODEWORDS * columns);
-      const [head, headGradient] = [parameters, gradients].map((set) => part(set[name].data, m, width * columns));
+      const head = part(parameters[name].data, m, width * columns);
+      const headGradient = part(gradients[name].data, m, width * columns);
       kernels.gemm({
         out: headGradient,
         a: book,
@@ -93,7 +100,14 @@ export function heads(space: Workspace, rows: number): Layer {
       });
     }
     const bookGradient = part(gradients.codebooks.data, m, bookSize);
-    kernels.axpy({ out: bookGradient, a: coldness(m), x: keyGradient, y: bookGradient, rows: CODEWORDS, width });
+    kernels.axpy({
+      out: bookGradient,
+      a: inverseTemperature(m),
+      x: keyGradient,
+      y: bookGradient,
+      rows: CODEWORDS,
+      width,
+    });
     gradients.logTemperatures.data[m] -= dot(book, keyGradient);
   }
 
@@ -102,7 +116,7 @@ export function heads(space: Workspace, rows: number): Layer {
       input = values;
       for (let m = 0; m < bytes; m++) {
         const book = part(parameters.codebooks.data, m, bookSize);
-        kernels.scale({ out: part(keys, m, bookSize), a: coldness(m), x: book, rows: CODEWORDS, width });
+        kernels.scale({ out: part(keys, m, bookSize), a: inverseTemperature(m), x: book, rows: CODEWORDS, width });
       }
       foldHeads(space, weight, bias, keys);
       kernels.gemm({

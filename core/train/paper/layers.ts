@@ -2,7 +2,9 @@
 import { alignedFloats } from "../../kernels/buffers.ts";
 import { BF16, INT8, type Kernels, NONE, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
+import { within } from "../../matrix.ts";
 import { type Tensor, type Tensors, tensor } from "../../model/model.ts";
+import { sumByPick } from "../codewords.ts";
 
 export interface Layer {
   /** The result is the layer's own buffer. The input must stay as it is until `backward`. */
@@ -15,8 +17,11 @@ export interface Layer {
 export const PRECISIONS = { bf16: BF16, int8: BF16 | INT8 };
 
 export interface Workspace {
+  /** What the layers run on. */
   readonly kernels: Kernels;
+  /** By name. */
   readonly parameters: Tensors;
+  /** By the same names. */
   readonly gradients: Tensors;
   /** Each BatchNorm adds its own. */
   readonly moments: Record<string, Tensor>;
@@ -86,7 +91,8 @@ export function linear(space: Workspace, name: string, rows: number, first = fal
 /** BatchNorm with NAME.gain and NAME.shift, then ReLU if asked. Each of the `runs` of rows has its own moments. */
 export function batchNorm(space: Workspace, name: string, rows: number, relu: 0 | 1, runs = [rows]): Layer {
   const { kernels, parameters, gradients } = space;
-  const [gain, shift] = ["gain", "shift"].map((key) => parameters[`${name}.${key}`].data);
+  const gain = parameters[`${name}.gain`].data;
+  const shift = parameters[`${name}.shift`].data;
   const totals = ["gain", "shift"].map((key) => gradients[`${name}.${key}`].data);
   const width = gain.length;
   const moments = runs.map(() => tensor([2, width]));
@@ -138,7 +144,8 @@ export function chosenCodewordSum({ kernels, parameters, gradients, precision }:
   const [bytes, , width] = parameters.codebooks.shape;
   const codebooks = parameters.codebooks.data;
   const codes = new Uint8Array(rows * bytes);
-  const [sums, inputGradient] = [width, bytes * CODEWORDS].map((size) => alignedFloats(kernels, rows * size));
+  const sums = alignedFloats(kernels, rows * width);
+  const inputGradient = alignedFloats(kernels, rows * bytes * CODEWORDS);
   return {
     forward(assignments) {
       kernels.likeliestCodewords({ codes, logits: assignments, choices: codes.length });
@@ -148,15 +155,7 @@ export function chosenCodewordSum({ kernels, parameters, gradients, precision }:
     backward(gradient) {
       for (let m = 0; m < bytes; m++) {
         const book = part(gradients.codebooks.data, m, CODEWORDS * width).fill(0);
-        kernels.sumByPick({
-          sums: book,
-          data: gradient,
-          stride: width,
-          picks: codes.subarray(m),
-          pickStride: bytes,
-          rows,
-          width,
-        });
+        sumByPick(kernels, book, within(gradient, rows, width), { data: codes, rows, dim: bytes }, m);
       }
       kernels.gemm({
         out: inputGradient,

@@ -11,7 +11,9 @@ export interface Step {
   readonly vectors: Float32Array;
   /** (batch, bytes, 256), or NONE */
   readonly noise: Float32Array;
+  /** The weight of the CV² regulariser. */
   readonly beta: number;
+  /** Of the Gumbel-Softmax. */
   readonly gumbelTemperature: number;
   /** From 1. */
   readonly number: number;

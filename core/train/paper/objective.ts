@@ -70,9 +70,8 @@ function tripletTerm({ kernels, parameters, gradients }: Workspace, options: Hyp
   const negatives = new Uint8Array(choices);
   const pulls = new Float32Array(choices);
   const pushes = new Float32Array(choices);
-  const [ofPositives, ofNegatives] = [batch, batch + triplets].map(
-    (row) => (array: Float32Array) => array.subarray(row * bytes * CODEWORDS),
-  );
+  const ofPositives = (array: Float32Array) => array.subarray(batch * bytes * CODEWORDS);
+  const ofNegatives = (array: Float32Array) => array.subarray((batch + triplets) * bytes * CODEWORDS);
   return (gradient, logits) => {
     const temperatures = parameters.logTemperatures.data.map(Math.exp);
     kernels.likeliestCodewords({ codes: positives, logits: ofPositives(logits), choices });

@@ -1,4 +1,4 @@
-import { UsageError } from "../../errors.ts";
+import { option, phrase, UsageError } from "../../errors.ts";
 import { checkRanks, PAPER_RANKS, type PoolRanks } from "../../search/triplets.ts";
 
 /** cmds/cli/paper-flags.ts describes each of these. */
@@ -75,7 +75,9 @@ export function withDefaults(given: Partial<Hyperparameters>, rows: number): Hyp
   const batch = Math.min(chosen.batch, rows);
   const beta = chosen.beta ?? batch / PAPER_BATCH;
   if (chosen.alpha === 0 && chosen.reconstruction === 0) {
-    throw new UsageError("--alpha and --reconstruction are both 0, which leaves nothing to learn; raise one");
+    throw new UsageError(
+      phrase`${option("alpha")} and ${option("reconstruction")} are both 0, which leaves nothing to learn; raise one`,
+    );
   }
   checkRanks(chosen);
   const triplets = chosen.alpha > 0 ? Math.min(chosen.triplets ?? batch, batch) : 0;

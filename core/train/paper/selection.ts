@@ -29,7 +29,7 @@ function missedShare({ kernels, train, heldOut }: Session, model: Model, byD1: b
 }
 
 /** The model with the least of this is kept. An untrained decoder's `error` says nothing, so then the last one is. */
-export function demerit(session: Session, model: Model, error: number, options: Hyperparameters): number {
+export function selectionLoss(session: Session, model: Model, error: number, options: Hyperparameters): number {
   if (options.select === "recall") return missedShare(session, model, options.reconstruction > 0);
   return options.reconstruction > 0 ? error : 0;
 }

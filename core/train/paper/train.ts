@@ -1,12 +1,15 @@
 // The paper's recipe: the loop, its schedules and its bookkeeping, for a learner on any device.
 
+import { option, phrase } from "../../errors.ts";
+import { CODEWORDS } from "../../limits.ts";
 import { type Matrix, sliceRows } from "../../matrix.ts";
-import type { Model, Tensors } from "../../model/model.ts";
+import { entry } from "../../model/chain.ts";
+import { type Model, type Tensors, tensor } from "../../model/model.ts";
 import { paperDecoder, paperEncoder } from "../../model/paper.ts";
-import { fitAdditive } from "../../model/swaps.ts";
 import { createRandom } from "../../random.ts";
 import type { Pools } from "../../search/triplets.ts";
 import type { Snapshot } from "../../types/snapshot.ts";
+import { backfit } from "../codewords.ts";
 import { countRecovery, type Recovery, slowed } from "../recovery.ts";
 import { exponentialCycle, oneCycle } from "../schedule.ts";
 import { copyOf, prefixed, type Report, type Session, type Training, under } from "../session.ts";
@@ -16,7 +19,7 @@ import { mineHardNegatives } from "./hard-negatives.ts";
 import type { CreateLearner, PaperLearner } from "./learner.ts";
 import { nativeLearner } from "./objective.ts";
 import { DEFAULT_EPOCHS, type Hyperparameters, withDefaults } from "./options.ts";
-import { demerit, heldOutError } from "./selection.ts";
+import { heldOutError, selectionLoss } from "./selection.ts";
 import { startingParameters } from "./start.ts";
 
 export interface PaperOptions extends Partial<Hyperparameters> {
@@ -30,8 +33,9 @@ export interface PaperOptions extends Partial<Hyperparameters> {
 const CHECKS = 25;
 const STEPS_BETWEEN_CHECKS = 50;
 const RECOVERY: Recovery = { mostRecoveries: 3, slowdown: 2 };
-/** Of --time; the rest is for the last check and the additive codebooks. */
+/** Of the time; the rest is for the last check and the additive codebooks. */
 const STEPPING_SHARE = 0.97;
+const ADDITIVE_PASSES = 4;
 /** Names a random stream. */
 const MINING = 3;
 
@@ -41,12 +45,16 @@ const grouped = (groups: Record<string, Tensors>): Tensors =>
 const rateAt = ({ rate, warmUp, rateDecay }: Hyperparameters, done: number): number =>
   rate * (rateDecay ? exponentialCycle(done, warmUp, rateDecay) : oneCycle(done, warmUp));
 
-/** Adds what --refine needs, from as many vectors as a fraction of a second allows. */
+/** Adds codebooks whose sums imitate the decoder, from as many vectors as a fraction of a second allows. */
 function withAdditive({ kernels, train }: Session, model: Model, samples: number): Model {
   const { dim, bytes } = model.settings;
   const rows = Math.max(2048, Math.min(2 ** 25 / (dim * bytes), 2 ** 15, samples / 16));
   const codes = paperEncoder(kernels, model, 0)(sliceRows(train, 0, Math.floor(rows)));
-  const additive = fitAdditive(codes, paperDecoder(kernels, model)(codes));
+  const residuals = paperDecoder(kernels, model)(codes);
+  const additive = tensor([bytes, CODEWORDS, dim]);
+  for (let pass = 0; pass < ADDITIVE_PASSES; pass++) {
+    for (let m = 0; m < bytes; m++) backfit(kernels, entry(additive.data, m, bytes), residuals, codes, m);
+  }
   return { ...model, tensors: { ...model.tensors, "encoder.additive": additive } };
 }
 
@@ -88,7 +96,11 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
   function* mine(): Generator<Report> {
     const report = (): Report => ({ phase: "mining", done: progress(), samples: count.step * options.batch, snapshot });
     while (batcher.mineFor(count.step + learner.stride - 1)) yield report();
-    if (miningRound() > (count.mined ?? 0)) [miner, count.mined, hardNegatives] = [folded(), miningRound(), undefined];
+    if (miningRound() > (count.mined ?? 0)) {
+      miner = folded();
+      count.mined = miningRound();
+      hardNegatives = undefined;
+    }
     if (hardNegatives || !count.mined) return;
     const mining = mineHardNegatives(session, modelOf(miner), options, createRandom(session.seed, MINING, count.mined));
     for (let next = mining.next(); !hardNegatives; next = mining.next()) {
@@ -116,16 +128,23 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
     const tensors = folded();
     const error = heldOutError(session, modelOf(tensors));
     if (!Number.isFinite(error)) return Number.NaN;
-    const judged = demerit(session, modelOf(tensors), error, options);
-    if (judged <= count.bestError) [best, count.bestError] = [tensors, judged];
+    const judged = selectionLoss(session, modelOf(tensors), error, options);
+    if (judged <= count.bestError) {
+      best = tensors;
+      count.bestError = judged;
+    }
     count = { ...count, checkedStep: count.step, checks: Math.floor(done * CHECKS) };
     safe = { counters: { ...count }, tensors: copyOf(snapshot().tensors) };
     return error;
   }
 
   function recover(): void {
-    count = { ...safe.counters, recoveries: countRecovery(RECOVERY, count.recoveries, "lower --rate") };
-    [miner, hardNegatives] = [under("miner.", safe.tensors), undefined];
+    count = {
+      ...safe.counters,
+      recoveries: countRecovery(RECOVERY, count.recoveries, phrase`lower ${option("rate")}`),
+    };
+    miner = under("miner.", safe.tensors);
+    hardNegatives = undefined;
     learner.dispose();
     learner = learnerAt(safe);
   }

@@ -1,11 +1,11 @@
+// k-means in each of the `groups` equal parts of a matrix's rows. Codebooks are (groups, 256, width).
 import type { Kernels } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
 import type { Codes, Matrix } from "../../matrix.ts";
 import { entry } from "../../model/chain.ts";
 import { type Tensor, tensor } from "../../model/model.ts";
 import type { Random } from "../../random.ts";
-
-// k-means in each of the `groups` equal parts of a matrix's rows. Codebooks are (groups, 256, width).
+import { countPicks, sumByPick } from "../codewords.ts";
 
 /** Codewords taken from the first rows, which are in random order. */
 export function seedCodebooks({ data, rows, dim }: Matrix, groups: number): Tensor {
@@ -21,24 +21,15 @@ export function seedCodebooks({ data, rows, dim }: Matrix, groups: number): Tens
 }
 
 /** The mean of each codeword's members. A codeword without any moves to a random row. */
-export function centroids(kernels: Kernels, { data, rows, dim }: Matrix, codes: Codes, random: Random): Tensor {
+export function centroids(kernels: Kernels, vectors: Matrix, codes: Codes, random: Random): Tensor {
+  const { data, rows, dim } = vectors;
   const groups = codes.dim;
   const width = dim / groups;
   const codebooks = tensor([groups, CODEWORDS, width]);
   for (let group = 0; group < groups; group++) {
     const sums = entry(codebooks.data, group, groups);
-    kernels.sumByPick({
-      sums,
-      data: data.subarray(group * width),
-      stride: dim,
-      picks: codes.data.subarray(group),
-      pickStride: groups,
-      rows,
-      width,
-    });
-    const counts = new Int32Array(CODEWORDS);
-    for (let row = 0; row < rows; row++) counts[codes.data[row * groups + group]]++;
-    counts.forEach((count, k) => {
+    sumByPick(kernels, sums, vectors, codes, group, group * width);
+    countPicks(codes, group).forEach((count, k) => {
       const spare = count ? 0 : random.below(rows) * dim + group * width;
       for (let j = 0; j < width; j++) sums[k * width + j] = count ? sums[k * width + j] / count : data[spare + j];
     });

@@ -42,7 +42,8 @@ export function orthonormalise(kernels: Kernels, matrix: Matrix): void {
 /** Adds aᵀ . b to `sum`, a few rows at a time, which then stay in the cache. */
 export function addCrossProducts(kernels: Kernels, sum: Matrix, a: Matrix, b: Matrix): void {
   for (let start = 0; start < a.rows; start += CHUNK_ROWS) {
-    const [left, right] = [a, b].map((matrix) => sliceRows(matrix, start, start + CHUNK_ROWS));
+    const left = sliceRows(a, start, start + CHUNK_ROWS);
+    const right = sliceRows(b, start, start + CHUNK_ROWS);
     kernels.gemm({
       out: sum.data,
       a: left.data,
@@ -109,7 +110,8 @@ export function* nearestOrthonormal(
     for (let j = 0; j < rows; j++) gram.data[j * rows + j] += linear + cubic;
     const next = zeros(rows, dim);
     kernels.gemm({ out: next.data, a: gram.data, b: current.data, m: rows, n: dim, k: rows });
-    [current, least] = [next, 1.5 * reach * least - 0.5 * (reach * least) ** 3];
+    current = next;
+    least = 1.5 * reach * least - 0.5 * (reach * least) ** 3;
     yield;
   }
   return undefined;

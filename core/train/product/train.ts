@@ -3,7 +3,7 @@ import type { Kernels } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
 import { type Matrix, sliceRows, zeros } from "../../matrix.ts";
 import { createChainRunner } from "../../model/chain.ts";
-import { cut } from "../../model/layout.ts";
+import { toAxes } from "../../model/layout.ts";
 import { type Model, type Tensor, type Tensors, tensor } from "../../model/model.ts";
 import { createRandom } from "../../random.ts";
 import { meanSquaredError, type Report, type Session } from "../session.ts";
@@ -26,8 +26,8 @@ function identity(dim: number): Matrix {
   return matrix;
 }
 
-/** A rotation that deals the axes out to the groups, to and fro from the widest, so that each gets a like share. */
-function dealAxes(axes: Matrix, variances: number[], groups: number, width: number): Float32Array {
+/** OPQ's eigenvalue allocation: a rotation that gives the axes to the groups, to and fro from the widest. */
+function allocateEigenvalues(axes: Matrix, variances: number[], groups: number, width: number): Float32Array {
   const { data, dim } = axes;
   const rotation = new Float32Array(dim * groups * width);
   const widestFirst = [...variances.keys()].sort((a, b) => variances[b] - variances[a]);
@@ -58,7 +58,7 @@ export async function* trainProduct(session: Session, recipe: "pq" | "opq"): Asy
   const rounds = Math.ceil(session.epochs ?? ROUNDS);
   const runner = createChainRunner(kernels, { bytes: groups, groups, width, hidden: 0 });
   const partsOf = (vectors: Matrix, rotation?: Float32Array): Matrix =>
-    cut(kernels, { dim, groups, width, rotation }, vectors);
+    toAxes(kernels, { dim, groups, width, rotation }, vectors);
   let round = resume?.counters.round ?? 0;
   const report = (): Report => ({
     phase: recipe,
@@ -94,7 +94,7 @@ export async function* trainProduct(session: Session, recipe: "pq" | "opq"): Asy
     const iteration = principalAxes(kernels, sample);
     for (let i = 1; i < PCA_ROUNDS; i++, yield) iteration.next();
     const { axes, variances } = iteration.next().value;
-    const principal = dealAxes(axes, variances, groups, width);
+    const principal = allocateEigenvalues(axes, variances, groups, width);
     return (yield* trialError(principal)) < (yield* trialError(own)) ? principal : own;
   }
 

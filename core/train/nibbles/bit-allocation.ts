@@ -1,6 +1,6 @@
-// Shares the axes among the nibbles. The axes' bits are laid end to end, and each nibble takes the next four. So an axis
+// Bit allocation, as in transform coding. The axes' bits are laid end to end, and each nibble takes the next four. So an axis
 // that straddles two nibbles is coded roughly by the first, and finely by the second.
-import { dealIntoBlocks, waterFill } from "../allocation.ts";
+import { balancedBlocks, waterFill } from "../allocation.ts";
 
 /** With no more axes than this for each nibble, and no fewer bits than this for each axis, a nibble's own fit its span. */
 export const MOST_AXES_A_NIBBLE = 6;
@@ -10,7 +10,7 @@ const MOST_BITS = 20;
 /** The scan rounds this many tables in a row to one scale. */
 const TABLES_A_SCALE = 4;
 
-export interface Deal {
+export interface BitAllocation {
   /** The axes, in the order in which the nibbles take them. All else counts the axes in this order. */
   readonly order: number[];
   /** (nibbles + 1): the first axis that is unfinished before each nibble. */
@@ -23,12 +23,12 @@ export interface Deal {
   readonly level: number;
 }
 
-export function dealAxes(variances: readonly number[], nibbles: number): Deal {
+export function allocateBits(variances: readonly number[], nibbles: number): BitAllocation {
   const { bits: ideal, level } = waterFill(variances, Math.min(4 * nibbles, MOST_BITS * variances.length));
   const bounded = ideal.map((own) => Math.max(LEAST_BITS, Math.min(own, MOST_BITS)));
   const fit = Math.min(1, (4 * nibbles) / bounded.reduce((sum, own) => sum + own));
   // The widest axes are kept apart, so that no two large tables share a scale.
-  const order = dealIntoBlocks(bounded, Math.ceil(nibbles / TABLES_A_SCALE)).flat();
+  const order = balancedBlocks(bounded, Math.ceil(nibbles / TABLES_A_SCALE)).flat();
   const bits = order.map((axis) => fit * bounded[axis]);
   const ends: number[] = [];
   for (const own of bits) ends.push(Math.min(4 * nibbles, (ends.at(-1) ?? 0) + own));

@@ -1,6 +1,7 @@
 // What unq-tune prints and draws.
-import type { Setting, Trial } from "../types/tuning.ts";
-import { linePlot } from "./plot.ts";
+
+import { linePlot } from "../../core/formats/plot.ts";
+import type { Setting, Trial } from "../../core/types/tuning.ts";
 
 export const settingFlags = ({ probes, candidates, rescore }: Setting) => ({
   scanFlags: `--probes ${probes} --candidates ${candidates}`,
