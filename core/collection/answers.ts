@@ -1,5 +1,5 @@
 // What a collection found, in the forms that results are written from.
-import { DataError } from "../errors.ts";
+import { DataError, option, phrase } from "../errors.ts";
 import type { Answer, Name } from "../formats/answers.ts";
 import { quote } from "../formats/vectors/block.ts";
 import { ID_LIMIT, idsOfNumbers } from "../ids.ts";
@@ -49,7 +49,7 @@ export function answersOf(
 function idOfKey(key: Name): bigint {
   if (/^(0|[1-9]\d{0,18})$/.test(String(key)) && BigInt(key) < ID_LIMIT) return BigInt(key);
   throw new DataError(
-    `the key ${quote(String(key))} is no number, and this format holds only those; use --to tsv or jsonl`,
+    phrase`the key ${quote(String(key))} is no number, and this format holds only those; use ${option("to", "tsv")} or jsonl`,
   );
 }
 

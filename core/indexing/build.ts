@@ -1,6 +1,6 @@
 // Builds one IVF index from codes and indexes, in memory that does not grow with them.
 import type { Spool } from "../bytes.ts";
-import { UsageError } from "../errors.ts";
+import { option, phrase, UsageError } from "../errors.ts";
 import { difference, type IdSet, NO_IDS, rangesOfSet, setOfRanges, sizeOfSet, union } from "../id-set.ts";
 import { type IdRange, idRange, joinRanges } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
@@ -97,7 +97,9 @@ export async function* buildIndex(
   const codec = createCodec(kernels, model);
   const { width } = codec;
   if (lists && lists * width > MAX_CENTROID_FLOATS) {
-    throw new UsageError(`--lists goes up to ${Math.floor(MAX_CENTROID_FLOATS / width)} for this model; lower it`);
+    throw new UsageError(
+      phrase`${option("lists")} goes up to ${Math.floor(MAX_CENTROID_FLOATS / width)} for this model; lower it`,
+    );
   }
   let host: Index | undefined;
   const guests: Held[] = [];

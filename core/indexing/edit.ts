@@ -1,6 +1,6 @@
 // The contents of an index after an edit, for writing it out.
 import type { Spool } from "../bytes.ts";
-import { DataError } from "../errors.ts";
+import { DataError, option, phrase } from "../errors.ts";
 import { coverOf, difference, type IdSet, intersection, NO_IDS, setOfRanges, sizeOfSet, union } from "../id-set.ts";
 import type { IdRange } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
@@ -44,7 +44,9 @@ export function joinedIndex(codec: Codec<NamedModel>, clustering: Clustering, pa
 }
 
 export const repeatedId = (id: bigint): DataError =>
-  new DataError(`id ${id} is repeated; give new codes ids of their own (--first-id), or delete the old one`);
+  new DataError(
+    phrase`id ${id} is repeated; give new codes ids of their own (${option("firstId")}), or delete the old one`,
+  );
 
 /** The union of two sets that must have no id in common. */
 export function disjointUnion(a: IdSet, b: IdSet): IdSet {

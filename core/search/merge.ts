@@ -1,5 +1,5 @@
 // Joins the results of shards into what one search over all of them gives.
-import { DataError } from "../errors.ts";
+import { DataError, option, phrase } from "../errors.ts";
 import { describeRange, firstGap, wordsOf } from "../ids.ts";
 import { MAX_K } from "../limits.ts";
 import type { Batches, Codes, Neighbours } from "../matrix.ts";
@@ -94,7 +94,9 @@ function joinOrigins(heads: Results[], shards: readonly Shard[], { allowGaps, ex
   const origin = { ...heads[0].origin, count: undefined, ...joinBases(heads.map((head) => head.origin)), ragged };
   const gap = firstGap(origin.ranges);
   if (gap && !allowGaps) {
-    throw new DataError(`ids ${describeRange(gap)} are in no shard; add the missing shard, or pass --allow-gaps`);
+    throw new DataError(
+      phrase`ids ${describeRange(gap)} are in no shard; add the missing shard, or pass ${option("allowGaps")}`,
+    );
   }
   if (expect !== undefined && sizeOfBase(origin) !== expect) {
     throw new DataError(

@@ -1,4 +1,4 @@
-import { DataError, UsageError } from "../errors.ts";
+import { DataError, option, phrase, UsageError } from "../errors.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { type Matrix, type Metric, splitRows } from "../matrix.ts";
 import type { Random } from "../random.ts";
@@ -44,7 +44,7 @@ export function* minePools(
   const k = last + 1;
   if (learn.rows < k) {
     throw new DataError(
-      `negatives up to rank ${last} need ${k} vectors, and there are ${learn.rows}; give more, or lower --negatives`,
+      phrase`negatives up to rank ${last} need ${k} vectors, and there are ${learn.rows}; give more, or lower ${option("negatives")}`,
     );
   }
   const search = createExactSearch(kernels, learn, k, metric);

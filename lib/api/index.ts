@@ -4,7 +4,6 @@ import { bytesIn } from "../../core/library/arrays.ts";
 import { checkOptions, checkValue, codeRuns, eachOf, whole } from "../../core/library/checks.ts";
 import { modelOf } from "../../core/library/handles.ts";
 import * as core from "../../core/library/index.ts";
-import { eachNamingOptions, rethrow } from "../../core/library/messages.ts";
 import type {
   Batches,
   Codes,
@@ -50,7 +49,7 @@ export async function fit(learn: Batches<VectorInput>, options: FitOptions = {})
   const start = performance.now();
   const training = core.fit(currentKernels(), learn, options, () => (performance.now() - start) / 1000);
   for (;;) {
-    const step = await training.next().catch(rethrow);
+    const step = await training.next();
     if (step.done) return step.value;
     await nextTurn();
   }
@@ -69,7 +68,7 @@ export const search = (
   queries: VectorInput,
   codes: Batches<Codes>,
   options: SearchOptions = {},
-): Promise<Neighbours> => core.search(currentKernels(), model, queries, codes, options, threadCount()).catch(rethrow);
+): Promise<Neighbours> => core.search(currentKernels(), model, queries, codes, options, threadCount());
 
 /** What a float64 brute force finds. */
 export const exactNeighbours = (
@@ -96,10 +95,9 @@ async function* checkedChunks(input: Exclude<Input, string>): AsyncGenerator<Uin
 type Parser<Result> = (source: Source, name?: string) => Result;
 
 function readEach<Item>(input: Input, parse: Parser<AsyncIterable<Item>>): AsyncIterable<Item> {
-  if (typeof input === "string")
-    return eachNamingOptions(readInput(input, (_chunks, { source }) => parse(source, input)));
+  if (typeof input === "string") return readInput(input, (_chunks, { source }) => parse(source, input));
   const bytes = bytesIn(input);
-  return eachNamingOptions(parse(bytes ? inMemory(bytes) : checkedChunks(input)));
+  return parse(bytes ? inMemory(bytes) : checkedChunks(input));
 }
 
 /** A spent generator would pass for an empty file, so each pass opens the input anew, and a stream allows just one. */
@@ -168,15 +166,15 @@ export const readNeighbours = (input: Input): Promise<NeighbourIds> => readOne(i
 export const writeVectors = (
   vectors: Batches<VectorInput>,
   format: VectorFormat = "fvecs",
-): AsyncIterable<Uint8Array> => eachNamingOptions(core.writeVectors(currentKernels(), vectors, format));
+): AsyncIterable<Uint8Array> => core.writeVectors(currentKernels(), vectors, format);
 
 /** The bytes of a model's file. */
 export const writeModel = (model: Model): Uint8Array => core.writeModel(model);
 
 /** The chunks of a file of codes that carries its model, as from unq-encode. */
 export const writeCodes = (codes: Batches<Codes>, model: Model): AsyncIterable<Uint8Array> =>
-  eachNamingOptions(core.writeCodes(codes, model));
+  core.writeCodes(codes, model);
 
 /** The chunks of a file of neighbours. */
 export const writeNeighbours = (neighbours: Neighbours, format: NeighbourFormat = "ivecs"): AsyncIterable<Uint8Array> =>
-  eachNamingOptions(core.writeNeighbours(neighbours, format));
+  core.writeNeighbours(neighbours, format);

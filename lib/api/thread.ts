@@ -1,7 +1,6 @@
 // Calls to a worker thread, which keep the event loop free. They are answered one at a time, in the order they were made.
 import { parentPort, Worker } from "node:worker_threads";
 import { DataError, UsageError } from "../../core/errors.ts";
-import { namingOptions } from "../../core/library/messages.ts";
 import { packageFile } from "../io/addon.ts";
 
 type AnyCalls = Record<string, (...args: never[]) => unknown> & { close(): unknown };
@@ -90,7 +89,7 @@ export function serve<Calls extends AnyCalls>(calls: Calls): void {
     try {
       reply = { value: await calls[name](...args) };
     } catch (error) {
-      reply = { error: { name: (error as Error).name, message: (namingOptions(error) as Error).message } };
+      reply = { error: { name: (error as Error).name, message: (error as Error).message } };
     }
     parentPort?.postMessage(reply);
   }

@@ -1,7 +1,7 @@
 // Reading models, and codes and indexes from one or more inputs.
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { allocate, type RandomAccess } from "../../core/bytes.ts";
-import { DataError } from "../../core/errors.ts";
+import { DataError, option, phrase } from "../../core/errors.ts";
 import { createCodesReader, otherModel, type StoredCodes } from "../../core/formats/codes-stream.ts";
 import { openCursor } from "../../core/formats/cursor.ts";
 import { INDEX_SIGNATURE_BYTES, isIndex, type Opening, openIndex } from "../../core/formats/index-file.ts";
@@ -108,7 +108,7 @@ export async function openCodes(
       const [first, runs] = await firstAndAll(readEach([part], createCodesReader(undefined, kernels)));
       if (!first.model) {
         throw new DataError(
-          `${part.name}: the codes do not carry their model (${shortHash(first.hash)}); name it with --model`,
+          phrase`${part.name}: the codes do not carry their model (${shortHash(first.hash)}); name it with ${option("model")}`,
         );
       }
       model = first.model;

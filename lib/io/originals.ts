@@ -1,6 +1,6 @@
-// The files of --vectors.
+// The files of original vectors, for rescoring.
 import { bytesOf } from "../../core/bytes.ts";
-import { type Message, UsageError } from "../../core/errors.ts";
+import { type Message, option, phrase, UsageError } from "../../core/errors.ts";
 import { type ReadOptions, toMatrix } from "../../core/formats/vectors/block.ts";
 import { joinOriginals, type OriginalsFile, openOriginals } from "../../core/formats/vectors/originals.ts";
 import { readBlocks, unzipped } from "../../core/formats/vectors/read.ts";
@@ -55,7 +55,8 @@ async function copyRows(
 }
 
 async function readOne(kernels: Kernels, path: string, given: Options): Promise<OpenOriginals> {
-  if (isStandardInput(path)) throw new UsageError("--vectors needs a file that can seek, not standard input; name one");
+  if (isStandardInput(path))
+    throw new UsageError(phrase`${option("vectors")} needs a file that can seek, not standard input; name one`);
   const input = openInput(path);
   const { name } = input;
   const options = { ...given, name: path, note: (line: Message) => given.note?.(name, line) };

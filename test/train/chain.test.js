@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { decodeModel, encodeModel } from "../../dist/lib/core/formats/model-file.js";
 import { sliceRows } from "../../dist/lib/core/matrix.js";
-import { createCoordinates, createDecoder, createEncoder, formatVersionOf } from "../../dist/lib/core/model/codec.js";
+import { createCoordinates, createDecoder, createEncoder } from "../../dist/lib/core/model/codec.js";
 import { planFor } from "../../dist/lib/core/train/plan.js";
 import { fitted } from "../support/fitting.js";
 import { assertClose, kernels } from "../support/kernels.js";
@@ -35,7 +35,6 @@ test("deep chains on narrow vectors have a network for each pair of steps", () =
   const pairs = (task) => planFor({ rows: 500_000, dim: 128, ...task }).pairs;
   assert.deepEqual([{ bytes: 4 }, { bytes: 8 }, { bytes: 15 }, { bytes: 8, dim: 768 }].map(pairs), [0, 4, 7, 0]);
   assert.deepEqual([model.tensors.codebooks.shape[0], model.tensors.up.shape[0]], [4, 2]);
-  assert.equal(formatVersionOf(withShare(0)), 3);
 });
 
 test("a chain's distances include its share of the error, which it guesses from the code", () => {

@@ -54,7 +54,7 @@ test("d2 is the squared distance to the reconstruction, less the query's own squ
     );
   }));
 
-test("a allocation uses every nibble, and each axis once, within its span", () =>
+test("an allocation uses every nibble, and each axis once, within its span", () =>
   holds(
     fc.tuple(
       fc.array(fc.double({ min: 0, max: 1e6, noNaN: true }), { minLength: 1, maxLength: 90 }),
