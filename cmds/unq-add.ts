@@ -6,7 +6,7 @@ import { inputName } from "../lib/io/input.ts";
 import { loadKernels } from "../lib/io/kernels.ts";
 import { note } from "../lib/io/stderr.ts";
 import { addRows } from "../lib/store/writer.ts";
-import { changing, keepUpAfterWrite, recallFlag, rowsText } from "./cli/collection.ts";
+import { changing, maintainAfterWrite, recallFlag, rowsText } from "./cli/collection.ts";
 import { runCommand } from "./cli/command.ts";
 import { choice, integer, paths, text, threads, toggle } from "./cli/flags.ts";
 import { readLabels } from "./cli/labels.ts";
@@ -50,7 +50,7 @@ await runCommand({
       );
       const again = replaced ? `, of which ${replaced} took the place of one with the same key` : "";
       note(`added ${rowsText(rows)}${again}; the collection has ${countOf(state)}`);
-      await keepUpAfterWrite(folder);
+      await maintainAfterWrite(folder);
     });
   },
 });

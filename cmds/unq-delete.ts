@@ -5,7 +5,7 @@ import { inputName } from "../lib/io/input.ts";
 import { loadKernels } from "../lib/io/kernels.ts";
 import { note } from "../lib/io/stderr.ts";
 import { deleteRows } from "../lib/store/writer.ts";
-import { changing, keepUpAfterWrite, rowsText, whereFlag } from "./cli/collection.ts";
+import { changing, maintainAfterWrite, rowsText, whereFlag } from "./cli/collection.ts";
 import { runCommand } from "./cli/command.ts";
 import { text, threads } from "./cli/flags.ts";
 import { readLabels } from "./cli/labels.ts";
@@ -35,7 +35,7 @@ await runCommand({
     await changing(path, "write", flags, async (folder) => {
       const count = await deleteRows(folder, where ?? (await readKeys(keys as string)));
       note(`deleted ${rowsText(count)}; the collection has ${countOf(folder.state())}`);
-      await keepUpAfterWrite(folder);
+      await maintainAfterWrite(folder);
     });
   },
 });

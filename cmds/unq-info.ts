@@ -53,10 +53,16 @@ function describeFile(path: string | undefined, options: ReadOptions): Promise<D
   });
 }
 
-async function describeFolder(path: string): Promise<Description> {
+async function describeFolder(path: string, verify: boolean): Promise<Description> {
   const { openFolder } = await import("../lib/store/folder.ts");
   const { describeCollection } = await import("../lib/store/describe.ts");
-  return { ...describeCollection(openFolder(path, "read")) };
+  const folder = openFolder(path, "read");
+  try {
+    if (verify) (await import("../lib/store/verify.ts")).verifyCollection(loadKernels(1), folder);
+    return { ...describeCollection(folder) };
+  } finally {
+    folder.close();
+  }
 }
 
 function tabulate(description: Description): string {
@@ -79,11 +85,15 @@ await runCommand({
     "Of a collection's folder it gives the count, the sizes, and the recall that the collection measured. " +
     "It works out the kind of file from its content. With --json it prints one object, for scripts.",
   examples: ["unq-info model.unq", "unq-info --json base.codes"],
-  flags: { json: toggle("print one JSON object"), ...formatFlags },
+  flags: {
+    json: toggle("print one JSON object"),
+    verify: toggle("read every byte of a collection too, and name what is damaged"),
+    ...formatFlags,
+  },
   async run(flags, [path]) {
     const isFolder =
       path !== undefined && blameNow(path, () => statSync(path, { throwIfNoEntry: false }))?.isDirectory();
-    const description = await (isFolder ? describeFolder(path) : describeFile(path, flags));
+    const description = await (isFolder ? describeFolder(path, flags.verify) : describeFile(path, flags));
     await writeOutput(flags.output, [flags.json ? `${JSON.stringify(description)}\n` : tabulate(description)]);
   },
 });

@@ -6,7 +6,7 @@ import type { Answer, AnswerBatch } from "../core/formats/answers.ts";
 import { encodeAnswers, holdsLabels, isText, type ResultFormat } from "../core/formats/results.ts";
 import { writeResults } from "../core/formats/results-stream.ts";
 import { MAX_K } from "../core/limits.ts";
-import { type Matrix, zeros } from "../core/matrix.ts";
+import { type Matrix, sliceRows, zeros } from "../core/matrix.ts";
 import { fingerprintRows, type QueryLabels } from "../core/types/results.ts";
 import { loadKernels } from "../lib/io/kernels.ts";
 import { refuseTerminal, writeOutput } from "../lib/io/output.ts";
@@ -35,13 +35,19 @@ async function* answerQueries(
   const reading = { ...flags, queryLabelColumn: labelColumn };
   for await (const queries of readQueries(path, reading, { dim, dimOf: "the collection", metric })) {
     const names = queries.queryLabels ?? Array.from({ length: queries.rows }, (_, query) => asked + query);
-    yield { ...queries, answers: answersOf(reader.search(queries, request), names) };
+    let start = 0;
+    for (const found of reader.search(queries, request)) {
+      const end = start + found.counts.length;
+      const queryLabels = queries.queryLabels?.slice(start, end);
+      yield { ...sliceRows(queries, start, end), queryLabels, answers: answersOf(found, names.slice(start, end)) };
+      start = end;
+    }
     asked += queries.rows;
   }
 }
 
 async function* answerRows(reader: Reader, request: Request): AsyncGenerator<Answered> {
-  for (const found of reader.searchSelf(request)) yield { ...found.queries, answers: answersOf(found) };
+  for (const found of reader.searchSelf(request)) yield { ...found.queries, answers: answersOf(found, found.selves) };
 }
 
 await runCommand({
@@ -83,19 +89,20 @@ await runCommand({
       throw new UsageError(`${format} has the same number of ids for each query; give -k, or use --to tsv`);
     const folder = openFolder(path, "read");
     const reader = createReader(loadKernels(flags.threads), folder);
-    const state = folder.state();
+    const state = folder.reading((state) => state);
     const { metric } = state;
     const request = { k, within, filter, recall: exact ? 1 : flags.recall };
 
     async function* batches(): AsyncGenerator<Answered & AnswerBatch> {
       // A broken filter is refused before any query has come, and each format gets its header.
-      yield { ...zeros(0, 0), metric, answers: answersOf(reader.search(zeros(0, 0), request)) };
+      reader.search(zeros(0, 0), request);
+      yield { ...zeros(0, 0), metric, answers: [] };
       const all = self ? answerRows(reader, request) : answerQueries(reader, request, state, queries, flags);
       for await (const batch of withProgress(all, "queries")) yield { ...batch, metric };
     }
     if (!isText(format)) refuseTerminal(flags.output, "use --to tsv");
     if (holdsLabels(format)) {
-      const labelled = !isText(format) && folder.catalogue.hasTextKeys();
+      const labelled = !isText(format) && folder.reading(() => folder.catalogue.hasTextKeys());
       return writeOutput(
         flags.output,
         encodeAnswers(batches(), format as ResultFormat, { ids: labelled, queries: self ? labelled : undefined }),

@@ -5,7 +5,7 @@ import { explain } from "../../lib/io/failure.ts";
 import { currentKernels } from "../../lib/io/kernels.ts";
 import { note, warn } from "../../lib/io/stderr.ts";
 import { type Access, type Folder, openFolder } from "../../lib/store/folder.ts";
-import type { UpkeepOptions } from "../../lib/store/upkeep.ts";
+import type { MaintenanceOptions } from "../../lib/store/maintenance.ts";
 import { flag } from "./flags.ts";
 import { startProgress } from "./progress.ts";
 
@@ -35,19 +35,19 @@ export async function changing(
 }
 
 /** Shows each phase on a progress line of its own. */
-export function showingProgress(): UpkeepOptions {
+export function showingProgress(): MaintenanceOptions {
   let shown: { phase: string; line: ReturnType<typeof startProgress> } | undefined;
   function report({ phase, done }: Progress): void {
     if (shown?.phase !== phase) shown = { phase, line: startProgress("") };
     shown.line.update(0, done, phase);
   }
-  return { report, onWait };
+  return { report };
 }
 
 /** After a write, which stands whatever happens here. */
-export async function keepUpAfterWrite(folder: Folder): Promise<void> {
+export async function maintainAfterWrite(folder: Folder): Promise<void> {
   try {
-    await (await import("../../lib/store/upkeep.ts")).keepUp(currentKernels(), folder, showingProgress());
+    await (await import("../../lib/store/maintenance.ts")).maintain(currentKernels(), folder, showingProgress());
   } catch (error) {
     warn(`the change is stored, but searches may be slow until unq-compact succeeds: ${explain(error).line}`);
   }

@@ -8,10 +8,14 @@ import type { Kernels } from "../kernels/index.ts";
 import type { Metric, Neighbours } from "../matrix.ts";
 import { noNeighbours } from "./exact.ts";
 import type { Hits } from "./find.ts";
-import { ENTRY_BREAK, type Found } from "./rows.ts";
+import type { Entries, Found } from "./rows.ts";
 
 /** `entriesOf` is asked for the rows in their order, in which a catalogue finds them faster. */
-export function foundOf(kernels: Kernels, all: readonly Hits[], entriesOf: (rows: readonly number[]) => string): Found {
+export function foundOf(
+  kernels: Kernels,
+  all: readonly Hits[],
+  entriesOf: (rows: readonly number[]) => Entries,
+): Found {
   const counts = new Int32Array(all.length).map((_, query) => all[query].rows.length);
   const total = counts.reduce((sum, count) => sum + count, 0);
   const rows = new Int32Array(total);
@@ -23,25 +27,26 @@ export function foundOf(kernels: Kernels, all: readonly Hits[], entriesOf: (rows
   const { order } = groupIds(kernels, idsOfNumbers(rows));
   const places = new Int32Array(total);
   const sorted: number[] = [];
-  for (const at of order) places[at] = sorted.push(rows[at]) - 1;
-  return { counts, distances, places, entries: entriesOf(sorted) };
+  for (const at of order) {
+    if (rows[at] !== sorted[sorted.length - 1]) sorted.push(rows[at]);
+    places[at] = sorted.length - 1;
+  }
+  const { keys, fields } = entriesOf(sorted);
+  return { counts, distances, places, keys, fields };
 }
 
-/** `queries` names them, unless they are rows. */
-export function answersOf(
-  { counts, distances, places, entries, selves }: Found,
-  queries: readonly Name[] = [],
-): Answer[] {
-  const texts = entries.split(ENTRY_BREAK);
-  const own = selves?.split(ENTRY_BREAK);
+/** `queries` are their names. */
+export function answersOf({ counts, distances, places, keys, fields }: Found, queries: readonly Name[]): Answer[] {
   let end = 0;
   return Array.from(counts, (count, query) => {
-    const hits = Array.from({ length: count }, () => end++);
+    const start = end;
+    end += count;
+    const own = places.subarray(start, end);
     return {
-      query: own ? JSON.parse(own[2 * query]) : queries[query],
-      names: hits.map((at) => JSON.parse(texts[2 * places[at]])),
-      scores: hits.map((at) => distances[at]),
-      fields: hits.map((at) => texts[2 * places[at] + 1]),
+      query: queries[query],
+      names: Array.from(own, (place) => keys[place]),
+      scores: Array.from(distances.subarray(start, end)),
+      fields: Array.from(own, (place) => fields[place]),
     };
   });
 }

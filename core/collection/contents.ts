@@ -22,8 +22,8 @@ export interface Contents {
   readonly kernels: Kernels;
   readonly metric: Metric;
   readonly originals: Originals;
-  /** Absent until there is a model. */
-  readonly lists?: Lists;
+  /** Absent until there is a model. They are opened when first needed, so that their damage stops nothing else. */
+  readonly lists?: () => Lists;
 }
 
 export const shapeOf = ({ searcher, clustering, segments }: Lists): Shape => ({

@@ -37,66 +37,74 @@ const FIRST_K = 10;
 const WIDENING = 8;
 /** It aims at least this high, since a missed near-duplicate is never seen again. */
 const LEAST_RANGE_RECALL = 0.98;
-const RESULTS_AT_ONCE = 1 << 20;
+const RESULTS_AT_ONCE = 1 << 18;
+const HITS_A_BATCH = 1 << 15;
 
 /** k must be no more than the view has. */
 function nearest({ contents, curve, view, shares }: Scope, queries: Matrix, k: number, recall: number): Neighbours {
-  const { lists, originals } = contents;
+  const { originals } = contents;
   const sealed = view.count() - view.unsealed().length;
   const step = sealed >= k && stepFor(curve, recall);
   const setting = step && settingFor(step, k, shares());
-  if (
-    !lists ||
-    !setting ||
-    setting.candidates > MAX_K ||
-    workOf(setting, shapeOf(lists)) >= exactWork(sealed, queries.dim)
-  )
+  const lists = setting && setting.candidates <= MAX_K && contents.lists?.();
+  if (!lists || workOf(setting, shapeOf(lists)) >= exactWork(sealed, queries.dim))
     return offerRows(contents, queries, view.rows(), noNeighbours(queries.rows, k));
   const search = { ...setting, k, originals, probesFurther: true };
-  const found = searchLists(lists.searcher, queries, { prober: lists.prober, parts: view.parts }, search);
+  const found = searchLists(lists.searcher, queries, { prober: lists.prober, parts: view.parts() }, search);
   return offerRows(contents, queries, view.unsealed(), found);
 }
 
-/** `selves` gives the row that each query is, which is then left out of its answer. */
-export function findHits(scope: Scope, queries: Matrix, { k, recall, within }: Wanted, selves?: Rows): Hits[] {
+/** Each query's hits in turn. `selves` gives the row that each query is, which is then left out of its answer. */
+export function findHits(scope: Scope, queries: Matrix, { k, recall, within }: Wanted, selves?: Rows): Iterable<Hits> {
   const sign = scope.contents.metric === "ip" ? -1 : 1;
   const reach = within === undefined ? Infinity : sign * within;
   const goal = within === undefined ? recall : Math.max(recall, LEAST_RANGE_RECALL);
   const most = Math.min(selves ? k + 1 : k, scope.view.count());
-  const all: Hits[] = Array.from({ length: queries.rows }, () => ({ rows: [], distances: [] }));
 
-  /** Answers these queries, and gives those for which a wider search may find more. */
-  function answer(asked: readonly number[], width: number): number[] {
-    const found = nearest(scope, asked.length < queries.rows ? takeRows(queries, asked) : queries, width, goal);
-    const words = wordsOf(found.ids);
-    return asked.filter((query, place) => {
-      const end = (place + 1) * width;
-      if (width < most && found.distances[end - 1] <= reach) return true;
-      const { rows, distances } = all[query];
-      for (let at = end - width; at < end && rows.length < k && found.distances[at] <= reach; at++) {
-        if (numberAt(words, at) === selves?.[query]) continue;
-        rows.push(numberAt(words, at));
-        distances.push(sign * found.distances[at] + 0);
-      }
-      return false;
-    });
+  function hitsAt({ k: width, distances }: Neighbours, words: Int32Array, place: number, self?: number): Hits {
+    const hits: Hits = { rows: [], distances: [] };
+    for (let at = place * width; at < (place + 1) * width && hits.rows.length < k && distances[at] <= reach; at++) {
+      if (numberAt(words, at) === self) continue;
+      hits.rows.push(numberAt(words, at));
+      hits.distances.push(sign * distances[at] + 0);
+    }
+    return hits;
   }
 
-  let open = most ? [...all.keys()] : [];
-  for (let width = within === undefined ? most : Math.min(FIRST_K, most); open.length; ) {
+  /** Only one group of queries is held at each width, however many rows are within reach. */
+  function* answer(asked: readonly number[], width: number): Generator<Hits> {
     if (width > MAX_K) throw new UsageError(`at most ${MAX_K} rows can be found for a query; ask for fewer`);
     const step = Math.ceil(RESULTS_AT_ONCE / width);
-    const groups = Array.from({ length: Math.ceil(open.length / step) }, (_, i) =>
-      open.slice(i * step, (i + 1) * step),
-    );
-    open = groups.flatMap((group) => answer(group, width));
-    width = Math.min(WIDENING * width, most);
+    for (let start = 0; start < asked.length; start += step) {
+      const group = asked.slice(start, start + step);
+      const found = nearest(scope, group.length < queries.rows ? takeRows(queries, group) : queries, width, goal);
+      const words = wordsOf(found.ids);
+      const hasMore = (place: number): boolean => width < most && found.distances[(place + 1) * width - 1] <= reach;
+      const wider = answer(
+        group.filter((_, place) => hasMore(place)),
+        Math.min(WIDENING * width, most),
+      );
+      for (let place = 0; place < group.length; place++)
+        yield hasMore(place) ? wider.next().value : hitsAt(found, words, place, selves?.[group[place]]);
+    }
   }
-  return all;
+
+  const all = Array.from({ length: queries.rows }, (_, query) => query);
+  if (most === 0) return all.map(() => ({ rows: [], distances: [] }));
+  return answer(all, within === undefined ? most : Math.min(FIRST_K, most));
 }
 
-/** Of each pair of rows, keeps the mention by the earlier one. */
-export const laterHits = ({ rows, distances }: Hits, self: number): Hits => ({
-  rows: rows.filter((row) => row > self),
-  distances: distances.filter((_, at) => rows[at] > self),
-});
+/** Whole queries, of not many more hits in all than are worth holding. */
+export function* inBatches(all: Iterable<Hits>): Generator<Hits[]> {
+  let batch: Hits[] = [];
+  let count = 0;
+  for (const hits of all) {
+    batch.push(hits);
+    count += hits.rows.length;
+    if (count < HITS_A_BATCH) continue;
+    yield batch;
+    batch = [];
+    count = 0;
+  }
+  if (batch.length) yield batch;
+}

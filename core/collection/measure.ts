@@ -33,7 +33,7 @@ function ranksOf(contents: Contents, lists: Lists, view: View, queries: Matrix, 
   const { codec } = searcher;
   const probes = clustering.centroids.rows;
   const truth = offerRows(contents, queries, view.rows(), noNeighbours(queries.rows, Math.min(FAR + 1, view.count())));
-  const found = searcher.shortlist(queries, [prober(view.parts, { probes })], MOST_CANDIDATES);
+  const found = searcher.shortlist(queries, [prober(view.parts(), { probes })], MOST_CANDIDATES);
   const rankLists = createListRanker(codec, clustering.centroids);
   const orders = rankLists(codec.place(queries), probes).data;
   const [trueWords, foundWords] = [truth.ids, found.ids].map(wordsOf);

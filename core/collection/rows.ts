@@ -65,18 +65,19 @@ export function admit(
 /** The rows that a search gives for a query, unless asked otherwise. */
 export const USUAL_K = 10;
 
-/** The answers to some queries, in a form that passes quickly between threads. */
-export interface Found {
-  /** The rows that each query found. */
-  readonly counts: Int32Array;
-  readonly distances: Float64Array;
-  /** Each of those rows' place among the entries. */
-  readonly places: Int32Array;
-  /** Each one's key and then its fields, as JSON, with ENTRY_BREAK between them all. */
-  readonly entries: string;
-  /** The same for the queries, where those are rows too. */
-  readonly selves?: string;
+/** Some rows, as the catalogue has them. */
+export interface Entries {
+  readonly keys: readonly Key[];
+  /** Each row's, as a JSON object. */
+  readonly fields: readonly string[];
 }
 
-/** It is in no JSON that we write, and leaves the entries fit to be parsed as one array. */
-export const ENTRY_BREAK = ",\n";
+/** The answers to some queries, in columns, which pass quickly between threads. Each row is among the entries once. */
+export interface Found extends Entries {
+  /** How many hits each query has. */
+  readonly counts: Int32Array;
+  /** Each hit's distance. */
+  readonly distances: Float64Array;
+  /** Each hit's place among the entries. */
+  readonly places: Int32Array;
+}

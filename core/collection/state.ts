@@ -1,9 +1,7 @@
-// What a collection's catalogue says of it, and the upkeep that this calls for. docs/collections.md gives the reasons.
-import { DataError, UsageError } from "../errors.ts";
+// What a collection's catalogue says of it.
+import { UsageError } from "../errors.ts";
 import type { Metric } from "../matrix.ts";
 import type { Curve } from "./curve.ts";
-
-const VERSION = 1;
 
 /** Chosen at creation. */
 export interface Settings {
@@ -29,7 +27,11 @@ export interface Indexed {
 
 /** A row's number is its place in the file `vectors`. A row never changes: an update deletes it and adds another. */
 export interface State {
-  readonly version: number;
+  /** Drawn at random when the collection is made, and the number of its commits so far. */
+  readonly id: string;
+  readonly commit: number;
+  /** Whether its rows and vectors have no checksums yet. */
+  readonly unchecked?: boolean;
   readonly metric: Metric;
   readonly recall: number;
   readonly bytes?: number;
@@ -55,14 +57,16 @@ export const fileNames = (serial: number) => ({
   segment: `segment-${serial}.index`,
 });
 
-export const isOwnFile = (name: string): boolean =>
-  Object.values(fileNames(Number(/\d+/.exec(name)?.[0] ?? 0))).includes(name);
+export const serialOf = (file: string): number => Number(/\d+/.exec(file)?.[0] ?? 0);
+export const isOwnFile = (file: string): boolean => Object.values(fileNames(serialOf(file))).includes(file);
+export const isVectorFile = (file: string): boolean => file === fileNames(serialOf(file)).vectors;
 
 export const filesOf = ({ vectors, indexed }: State): string[] =>
   indexed ? [vectors, indexed.model, ...indexed.segments.map(({ file }) => file)] : [vectors];
 
-export const firstState = ({ metric = "l2", recall = 0.95, bytes }: Settings): State => ({
-  version: VERSION,
+export const firstState = ({ metric = "l2", recall = 0.95, bytes }: Settings, id: string): State => ({
+  id,
+  commit: 0,
   metric,
   recall,
   bytes,
@@ -73,15 +77,6 @@ export const firstState = ({ metric = "l2", recall = 0.95, bytes }: Settings): S
   nextKey: 0,
   serial: 0,
 });
-
-export function parseState(text: string): State {
-  const state: State = JSON.parse(text);
-  if (state.version > VERSION)
-    throw new DataError(`collection format version ${state.version} is newer than this unq reads; upgrade unq`);
-  // These names are opened, cut short and removed, so none may lead out of the folder.
-  if (!filesOf(state).every(isOwnFile)) throw new DataError("its catalogue names a foreign file; restore a backup");
-  return state;
-}
 
 export const countOf = ({ end, deleted }: State): number => end - deleted;
 
@@ -101,41 +96,4 @@ export function checkSettings(state: State, given: Settings): void {
     const was = own[name] ?? "from the dimension";
     throw new UsageError(`this collection was made with ${name} ${was}, not ${given[name]}; leave that setting out`);
   }
-}
-
-/** The least numbers of rows that are worth each chore. */
-export const THRESHOLDS = { train: 4096, seal: 512, measure: 1024, compact: 4096 };
-export type Thresholds = typeof THRESHOLDS;
-
-/** A model is outgrown once the rows are this many times more or fewer, or a search is this many times the work. */
-const MOST_GROWTH = 3;
-const MOST_WORK = 1.5;
-/** The share of the rows that may change before recall is measured again. */
-const UNMEASURED_SHARE = 0.1;
-/** A segment is merged with all newer ones unless it has this many times their rows. */
-const SEGMENT_RATIO = 16;
-
-export const needsMeasuring = ({ changes }: State, { measured }: Indexed, least: Thresholds): boolean =>
-  changes - measured.changes >= Math.max(least.measure, UNMEASURED_SHARE * measured.count);
-
-export type Chore = "compact" | "train" | "seal";
-
-export function choreDue(state: State, least: Thresholds): Chore | undefined {
-  const { indexed, deleted, end } = state;
-  const count = countOf(state);
-  if (deleted >= Math.max(least.compact, count)) return "compact";
-  if (!indexed) return count >= least.train ? "train" : undefined;
-  const { trained, measured } = indexed;
-  const growth = Math.max(count / trained.count, trained.count / count);
-  if (growth >= MOST_GROWTH || measured.work > MOST_WORK * trained.work) return "train";
-  return end - sealedEnd(state) >= least.seal || needsMeasuring(state, indexed, least) ? "seal" : undefined;
-}
-
-/** How many of the oldest segments stay as they are when this many rows are sealed. */
-export function segmentsKept(segments: readonly SegmentFile[], rows: number): number {
-  let kept = segments.length;
-  for (let newer = rows; kept > 0 && segments[kept - 1].count < SEGMENT_RATIO * Math.max(1, newer); ) {
-    newer += segments[--kept].count;
-  }
-  return kept;
 }

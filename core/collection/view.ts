@@ -1,29 +1,46 @@
 // The rows that a search may find: all that are not deleted, or those of them that pass a filter.
 import { idsOfNumbers } from "../ids.ts";
-import type { Kernels } from "../kernels/index.ts";
 import { lazy } from "../lazy.ts";
-import type { Codec } from "../model/codec.ts";
 import { hide, type Masked, showingOnly, shownInList, unmasked } from "../segments/masked.ts";
-import type { Segment } from "../segments/segment.ts";
+import type { Contents, Lists } from "./contents.ts";
 import type { Shares } from "./curve.ts";
 
 /** Row numbers, which rise unless said otherwise. */
 export type Rows = Int32Array;
 
+export interface View {
+  /** The segments, each under a mask of the rows that are not shown. */
+  parts(): readonly Masked[];
+  count(): number;
+  /** It knows of the rows below this. */
+  end(): number;
+  rows(): Rows;
+  /** Those of its rows that are in no segment. */
+  unsealed(): Rows;
+  /** Takes in the rows up to `next`: all of them, or only those that are `added`. */
+  extend(next: number, added?: Rows): void;
+  /** In any order. Those that it does not show are passed over. */
+  remove(rows: Rows): void;
+}
+
 /** The segments hold the rows below `sealed`. Without `passing`, all rows below `end` are shown. */
-export function createView(
-  kernels: Kernels,
-  segments: readonly Segment[],
-  sealed: number,
-  end: number,
-  passing?: Rows,
-) {
+export function createView({ kernels, lists: index }: Contents, sealed: number, end: number, passing?: Rows): View {
   /** 1 for each row that is shown. */
   let shown = new Uint8Array(end).fill(passing ? 0 : 1);
   for (const row of passing ?? []) shown[row] = 1;
   let count = passing?.length ?? end;
-  const only = passing && idsOfNumbers(passing);
-  const parts = segments.map(unmasked).map((part) => (only ? showingOnly(kernels, part, only) : part));
+  const masked = lazy(() => {
+    const whole = index?.().segments.map(unmasked) ?? [];
+    return passing ? whole.map((part) => showingOnly(kernels, part, idsOfNumbers(passing))) : whole;
+  });
+  /** The masks wait to be asked for, since an exact search does without the segments. */
+  const unmaskedRemovals: Rows[] = [];
+
+  function parts(): readonly Masked[] {
+    for (const rows of unmaskedRemovals) for (const part of masked()) hide(kernels, part, idsOfNumbers(rows));
+    unmaskedRemovals.length = 0;
+    return masked();
+  }
 
   function listFrom(start: number): Rows {
     const rows = new Int32Array(Math.min(count, end - start));
@@ -35,14 +52,13 @@ export function createView(
   let lists = freshLists();
 
   return {
-    parts: parts as readonly Masked[],
-    count: (): number => count,
-    end: (): number => end,
-    rows: (): Rows => lists.all(),
-    unsealed: (): Rows => lists.unsealed(),
+    parts,
+    count: () => count,
+    end: () => end,
+    rows: () => lists.all(),
+    unsealed: () => lists.unsealed(),
 
-    /** Takes in the rows up to `next`: all of them, or only those that pass. */
-    extend(next: number, added?: Rows): void {
+    extend(next, added) {
       if (next > shown.length) {
         const old = shown;
         shown = new Uint8Array(Math.ceil(1.25 * next));
@@ -55,9 +71,8 @@ export function createView(
       lists = freshLists();
     },
 
-    /** In any order. Those that it does not show are passed over. */
-    remove(rows: Rows): void {
-      for (const part of parts) hide(kernels, part, idsOfNumbers(rows));
+    remove(rows) {
+      unmaskedRemovals.push(rows);
       for (const row of rows) {
         count -= shown[row];
         shown[row] = 0;
@@ -67,8 +82,6 @@ export function createView(
   };
 }
 
-export type View = ReturnType<typeof createView>;
-
 const SAMPLE_LISTS = 1024;
 /** Few neighbourhoods lie more than this many deviations below the mean. */
 const DEVIATIONS = 2;
@@ -77,8 +90,9 @@ const DEVIATIONS = 2;
  * A filter that follows the vectors, as a topic does, passes little or nothing around some queries. That shows in how
  * much more its share varies from list to list than chance would make it.
  */
-export function sharesOf(codec: Codec, filtered: View, all: View): Shares {
-  const [some, whole] = [filtered, all].map(({ parts }) => parts[0]);
+export function sharesOf(contents: Contents, filtered: View, all: View): Shares {
+  const { codec } = (contents.lists as () => Lists)().searcher;
+  const [some, whole] = [filtered, all].map(({ parts }) => parts()[0]);
   const overall = filtered.count() / all.count();
   const share = some.live / whole.live;
   const lists = whole.segment.directory.listOffsets.length - 1;

@@ -1,5 +1,6 @@
 // Between a program's own rows and queries, and the batches that a collection takes and gives.
 import type { Found, Key, NewRows } from "../collection/rows.ts";
+import { damagedCatalogue } from "../collection/stored-state.ts";
 import { DataError, UsageError } from "../errors.ts";
 import { exactJson, parseExactJson } from "../formats/exact-json.ts";
 import { quote } from "../formats/vectors/block.ts";
@@ -18,8 +19,9 @@ function fieldsJson(row: number, fields: unknown, names: Set<string>): string {
   if (!isRecord(fields)) throw new UsageError(`the fields of row ${row} are no plain object; give one`);
   const members = Object.entries(fields).map(([name, value]) => {
     try {
+      if (value === undefined) return "";
       names.add(name);
-      return value === undefined ? "" : `${JSON.stringify(name)}:${exactJson(value)}`;
+      return `${JSON.stringify(name)}:${exactJson(value)}`;
     } catch (error) {
       throw error instanceof DataError
         ? new DataError(`the field ${quote(name)} of row ${row} ${error.message}`)
@@ -52,16 +54,26 @@ export function batchOf(rows: readonly unknown[], first: number, keyed: boolean)
   };
 }
 
-/** Keys at the even places, and fields at the odd ones. */
-export const parseEntries = (entries: string) => parseExactJson(`[${entries}]`) as never[];
+export function parseFields(json: string): Record<string, unknown> {
+  try {
+    return parseExactJson(json) as Record<string, unknown>;
+  } catch {
+    throw damagedCatalogue();
+  }
+}
 
-export function hitsOf({ counts, distances, places, entries }: Found) {
-  const parsed = parseEntries(entries);
+export interface PlainHit {
+  id: Key;
+  distance: number;
+  fields: Record<string, unknown>;
+}
+
+export function hitsOf({ counts, distances, places, keys, fields }: Found): PlainHit[][] {
   let at = 0;
   return Array.from(counts, (count) => {
-    const hits: { id: Key; distance: number; fields: Record<string, unknown> }[] = [];
+    const hits: PlainHit[] = [];
     for (const end = at + count; at < end; at++)
-      hits.push({ id: parsed[2 * places[at]], distance: distances[at], fields: parsed[2 * places[at] + 1] });
+      hits.push({ id: keys[places[at]], distance: distances[at], fields: parseFields(fields[places[at]]) });
     return hits;
   });
 }

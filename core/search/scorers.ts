@@ -112,7 +112,7 @@ export function originalsScorer(kernels: Kernels, originals: Originals, metric: 
     let broken = 0;
     for (const part of inPlace?.parts ?? [])
       broken += kernels.rowDistances(Object.assign({ metric: METRICS.indexOf(metric) }, asked, part));
-    inPlace?.check();
+    inPlace?.check(ids);
     // Copying checks each value, and so names a row that is not finite.
     if (!inPlace || broken) byCopying(distances, pairs);
   };

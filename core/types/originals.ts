@@ -16,6 +16,6 @@ export interface Originals {
   readonly vouched?: boolean;
   /** The rows of these ids, which rise, in the start of `into`. */
   fetch(ids: BigInt64Array, into: Float32Array): Matrix;
-  /** Where the rows can be read without a copy. Call `check` after reading: it throws if some of them have gone. */
-  readonly inPlace?: { readonly parts: readonly RowsInPlace[]; check(): void };
+  /** Where the rows can be read without a copy. Once read, `check` throws if those rows were not sound. */
+  readonly inPlace?: { readonly parts: readonly RowsInPlace[]; check(ids: BigInt64Array): void };
 }

@@ -1,5 +1,8 @@
 // The public types of collections.
+import type { CollectionInfo } from "../../core/collection/info.ts";
 import type { Metric, Vectors } from "../../core/library/types.ts";
+
+export type { CollectionInfo };
 
 /** Keys with the same text, such as 7 and "7", name the same row. A bigint past 2^53 comes back as a string. */
 export type Key = string | number | bigint;
@@ -47,11 +50,16 @@ export interface Comparison {
   readonly $lte?: Scalar;
   readonly $in?: readonly Scalar[];
   readonly $nin?: readonly Scalar[];
+  /** Whether the row has the field at all, even as null. */
+  readonly $exists?: boolean;
+  /** A pattern, in which % is any text, _ is any character, and a backslash escapes either. */
+  readonly $like?: string;
+  readonly $not?: Comparison;
 }
 
-/** All its parts must hold. A name is a field, a dotted path into one, `id`, `$and` or `$or`. */
+/** All its parts must hold. A name is a field, a dotted path into one, `id`, `$and`, `$or` or `$not`. */
 export interface Where {
-  readonly [name: string]: Scalar | Comparison | readonly Where[];
+  readonly [name: string]: Scalar | Comparison | Where | readonly Where[];
 }
 
 export interface CollectionProgress {
@@ -68,7 +76,7 @@ export interface CollectionOptions {
   readonly recall?: number;
   /** In a code. Default: from the dimension. */
   readonly bytes?: number;
-  /** Hears how the upkeep in the background is going. */
+  /** Hears how the maintenance in the background is going. */
   readonly onProgress?: (progress: CollectionProgress) => void;
 }
 
@@ -85,31 +93,6 @@ export interface PairOptions {
 export interface CollectionSearchOptions extends Partial<PairOptions> {
   /** Default: 10, or no limit with `within`. */
   readonly k?: number;
-}
-
-/** What unq-info prints. */
-export interface CollectionInfo {
-  kind: "collection";
-  count: number;
-  dim: number | null;
-  metric: Metric;
-  bytes: number | null;
-  fields: string[];
-  /** The recall that was asked for. */
-  goal: number;
-  /** The 10-recall@10 that was measured, with the probes and the candidates that gave it. */
-  recall: number;
-  probes: number | null;
-  candidates: number | null;
-  /** The count at the last training. */
-  trainedAt: number | null;
-  segments: number;
-  /** Rows that are in no segment yet, and deleted rows that still take space. */
-  unsealed: number;
-  deleted: number;
-  vectorBytes: number;
-  indexBytes: number;
-  catalogueBytes: number;
 }
 
 /** Made by `openCollection`. Writes land in the order they were made, and a search sees all that have finished. */
@@ -130,8 +113,12 @@ export interface Collection {
   info(): Promise<CollectionInfo>;
   /** Gives back the space of deleted rows. With `refit`, it also trains afresh. */
   compact(options?: { readonly refit?: boolean }): Promise<void>;
-  /** Waits until no upkeep is due, after which searches are at their fastest. */
+  /** Copies the collection, as it stands at one commit, into a new or an empty folder. Others may write meanwhile. */
+  backup(folder: string): Promise<void>;
+  /** Reads every byte. It fails with a DataError that names whatever is damaged. */
+  verify(): Promise<void>;
+  /** Waits until no maintenance is due, after which searches are at their fastest. */
   settle(): Promise<void>;
-  /** Lets go of its threads and files, once earlier calls and the upkeep have finished. */
+  /** Lets go of its threads and files, once earlier calls and the maintenance have finished. */
   close(): Promise<void>;
 }

@@ -1,71 +1,106 @@
-// A thread behind a collection object. One searches, another writes, and a third does the upkeep.
+// What a collection object does on other threads. It has one of these to search, one to write and one for maintenance.
+import type { Filter } from "../../core/collection/filter/condition.ts";
+import type { CollectionInfo } from "../../core/collection/info.ts";
 import type { Found, NewRows } from "../../core/collection/rows.ts";
 import { checkSettings, type Settings } from "../../core/collection/state.ts";
 import { lazy } from "../../core/lazy.ts";
 import { checkVectors } from "../../core/library/checks.ts";
 import type { Matrix, Metric } from "../../core/matrix.ts";
-import { blameNow } from "../io/failure.ts";
 import { currentKernels } from "../io/kernels.ts";
-import type { Filter } from "../store/catalogue.ts";
 import { describeCollection } from "../store/describe.ts";
 import { type Access, type Folder, holdsCatalogue, openFolder } from "../store/folder.ts";
-import { createReader, type Request } from "../store/reader.ts";
-import { sendNews, serve } from "./thread.ts";
+import { createReader, type FoundForRows, type Request, type StoredRow } from "../store/reader.ts";
+import { serve } from "./thread.ts";
+
+/** What a write gives. */
+export interface Written<Value> {
+  readonly value: Value;
+  /** Whether it left maintenance to be done. */
+  readonly isDue: boolean;
+}
+
+/** In these, `name` stands for the path in messages, and `first` is the number that the first row has in them. */
+export interface Calls {
+  /** Makes the collection if there is none, opens it for reading, and gives its metric. */
+  begin(path: string, name: string, settings: Settings, usualMetric: Metric): Promise<Metric>;
+  open(path: string, name: string, access: Access): void;
+  search(queries: Matrix, first: number, request: Request): Found[];
+  pairs(request: Request): Omit<FoundForRows, "queries">[];
+  get(keys: readonly string[]): (StoredRow | undefined)[];
+  count(filter?: Filter): number;
+  info(): CollectionInfo;
+  /** The rows of the next upsert come in parts, so that the caller's thread is never long at work. */
+  stage(batch: NewRows, first: number): void;
+  /** Gives the number that rows without keys began at. */
+  upsert(): Promise<Written<number>>;
+  delete(which: readonly string[] | Filter): Promise<Written<number>>;
+  maintain(waits: boolean): Promise<void>;
+  compact(refit: boolean): Promise<void>;
+  backup(path: string, name: string): Promise<void>;
+  verify(): Promise<void>;
+  close(): void;
+}
 
 const kernels = currentKernels();
-let folder: Folder;
-const metric = lazy(() => folder.state().metric);
-const reader = lazy(() => createReader(kernels, folder));
 /** A thread that only searches never loads these. */
 const writer = () => import("../store/writer.ts");
-const upkeep = () => import("../store/upkeep.ts");
-/** The rows of the next upsert, which come in parts so that the caller's thread is never long at work. */
-let staged: NewRows[] = [];
+const maintenance = () => import("../store/maintenance.ts");
 
-const withUpkeep = async <Value>(value: Value) => ({ value, needsUpkeep: (await upkeep()).needsUpkeep(folder) });
+async function create(path: string, name: string, settings: Settings): Promise<void> {
+  const { addRows } = await writer();
+  const fresh = openFolder(path, "create", { name });
+  await addRows(fresh, settings, () => []).finally(fresh.close);
+}
 
-const calls = {
-  open(path: string, name: string, access: Access): void {
-    folder = openFolder(path, access, { name });
-  },
-  /** Makes the collection if there is none, opens it for reading, and gives its metric. */
-  async begin(path: string, name: string, settings: Settings, usualMetric: Metric) {
-    if (holdsCatalogue(path)) folder = openFolder(path, "read", { name });
-    if (!folder || !blameNow(name, folder.catalogue.state)) {
-      const fresh = openFolder(path, "create", { name });
-      await (await writer())
-        .addRows(fresh, { ...settings, metric: settings.metric ?? usualMetric }, () => [])
-        .finally(fresh.close);
-      folder = openFolder(path, "read", { name });
-    }
-    checkSettings(folder.state(), settings);
-    return metric();
-  },
+serve((report): Calls => {
+  let folder: Folder;
+  let staged: NewRows[] = [];
+  const metric = lazy(() => folder.reading((state) => state.metric));
+  const reader = lazy(() => createReader(kernels, folder));
+  const written = async <Value>(value: Value) => ({ value, isDue: (await maintenance()).needsMaintenance(folder) });
 
-  search(queries: Matrix, first: number, request: Request): Found {
-    return reader().search(checkVectors(kernels, "the queries", queries, { metric: metric() }, first), request);
-  },
-  pairs: (request: Request): Found[] => Array.from(reader().searchSelf(request), ({ queries: _, ...found }) => found),
-  get: (keys: readonly string[]) => reader().get(keys),
-  count: (filter?: Filter): number => reader().count(filter),
-  info: () => describeCollection(folder),
+  return {
+    async begin(path, name, settings, usualMetric) {
+      const found = holdsCatalogue(path) ? openFolder(path, "read", { name }) : undefined;
+      if (!found?.catalogue.state()) {
+        found?.close();
+        await create(path, name, { ...settings, metric: settings.metric ?? usualMetric });
+        folder = openFolder(path, "read", { name });
+      } else folder = found;
+      folder.reading((state) => checkSettings(state, settings));
+      return metric();
+    },
+    open(path, name, access) {
+      folder = openFolder(path, access, { name });
+    },
 
-  stage(batch: NewRows, first: number): void {
-    if (first === 0) staged = [];
-    checkVectors(kernels, "the vectors", batch.vectors, { metric: metric() }, first);
-    staged.push(batch);
-  },
-  /** Gives the number that rows without keys began at. */
-  async upsert() {
-    const { state, rows } = await (await writer()).addRows(folder, {}, () => staged.splice(0));
-    return withUpkeep(state.nextKey - rows);
-  },
-  delete: async (which: readonly string[] | Filter) => withUpkeep(await (await writer()).deleteRows(folder, which)),
+    search: (queries, first, request) =>
+      reader().search(checkVectors(kernels, "the queries", queries, { metric: metric() }, first), request),
+    pairs: (request) => Array.from(reader().searchSelf(request), ({ queries: _, ...found }) => found),
+    get: (keys) => reader().get(keys),
+    count: (filter) => reader().count(filter),
+    info: () => describeCollection(folder),
 
-  keepUp: async (waits: boolean) => (await upkeep()).keepUp(kernels, folder, { waits, report: sendNews }),
-  compact: async (refit: boolean) => (await upkeep()).compactNow(kernels, folder, refit, { report: sendNews }),
-  close: (): void => folder?.close(),
-};
+    stage(batch, first) {
+      if (first === 0) staged = [];
+      checkVectors(kernels, "the vectors", batch.vectors, { metric: metric() }, first);
+      staged.push(batch);
+    },
+    async upsert() {
+      const { state, rows } = await (await writer()).addRows(folder, {}, () => staged.splice(0));
+      return written(state.nextKey - rows);
+    },
+    delete: async (which) => written(await (await writer()).deleteRows(folder, which)),
 
-export type Calls = typeof calls;
-serve(calls);
+    maintain: async (waits) => (await maintenance()).maintain(kernels, folder, { waits, report }),
+    compact: async (refit) => (await maintenance()).compactNow(kernels, folder, refit, { report }),
+    backup: async (path, name) => (await import("../store/backup.ts")).backUp(kernels, folder, path, name),
+    verify: async () => (await import("../store/verify.ts")).verifyCollection(kernels, folder),
+
+    close() {
+      if (!folder) return;
+      reader().close();
+      folder.close();
+    },
+  };
+});

@@ -1,13 +1,14 @@
-// The library's collection object. Searches, writes and upkeep each have a thread, so that none waits for another.
+// The library's collection object. Searches, writes and maintenance are on different threads, so that none waits for another.
 import { resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { USUAL_K } from "../../core/collection/rows.ts";
 import { UsageError } from "../../core/errors.ts";
 import { copiesIn, isOneVector, vectorsIn } from "../../core/library/arrays.ts";
 import { checkOptions, checkValue, oneOf, type Rule, whole } from "../../core/library/checks.ts";
-import { batchOf, hitsOf, keyOf, parseEntries } from "../../core/library/collection-rows.ts";
+import { batchOf, hitsOf, keyOf, parseFields } from "../../core/library/collection-rows.ts";
 import { MAX_BYTES, MAX_K } from "../../core/limits.ts";
 import { METRICS, type Metric } from "../../core/matrix.ts";
+import type { Access } from "../store/folder.ts";
 import type { Request } from "../store/reader.ts";
 import type {
   Collection,
@@ -17,17 +18,22 @@ import type {
   PairOptions,
   Row,
 } from "./collection-types.ts";
-import type { Calls } from "./collection-worker.ts";
-import { closedError, moved, startThread } from "./thread.ts";
+import type { Calls, Written } from "./collection-worker.ts";
+import { closedError, createPool, moved, type Pool, type Remote } from "./thread.ts";
 
 /** This thread handles about this many rows or results in one turn of the event loop. */
 const ROWS_A_TURN = 1024;
 const HITS_A_TURN = 10_240;
 
+/** A thread takes over 10 MB, so a process's collections share a few. */
+const poolOf = (threads: number): Pool<Calls> => createPool("collection-worker.js", threads);
+const POOLS = { readers: poolOf(4), writers: poolOf(4), background: poolOf(2) };
+
 const rule = (takes: string, holds: Rule["holds"]): Rule => ({ takes, holds });
 const share = rule("a number above 0 and up to 1", (value) => typeof value === "number" && value > 0 && value <= 1);
 const toggle = oneOf([true, false]);
 const where = rule("an object, such as { year: { $gte: 2020 } }", (value) => typeof value === "object" && !!value);
+const folderPath = rule("the path of a folder", (value) => typeof value === "string" && !!value);
 const PAIR_RULES = { within: rule("a number", Number.isFinite), where, recall: share, exact: toggle };
 const SEARCH_RULES = { k: whole(1, MAX_K), ...PAIR_RULES };
 const OPEN_RULES = {
@@ -53,86 +59,93 @@ const isMany = (given: unknown): given is Iterable<unknown> =>
 const keysOf = (given: unknown): string[] =>
   (isMany(given) ? [...given] : [given]).map((id) => String(keyOf(JSON.stringify(String(id).slice(0, 40)), id)));
 
+const closedOnFailure = <Value>(remote: Remote<Calls>, opening: Promise<Value>): Promise<Value> =>
+  opening.catch(async (error) => {
+    await remote.close();
+    throw error;
+  });
+
+/** Runs tasks one after another, on an object that is opened for the first. */
+interface Queue {
+  add<Value>(task: (remote: Remote<Calls>) => Promise<Value>): Promise<Value>;
+  /** Once the tasks so far have ended. */
+  idle(): Promise<unknown>;
+  close(): Promise<void>;
+}
+
+function createQueue(open: () => Promise<Remote<Calls>>): Queue {
+  let remote: Remote<Calls> | undefined;
+  let last: Promise<unknown> = Promise.resolve();
+  return {
+    add(task) {
+      const done = last.then(async () => {
+        remote ??= await open();
+        return task(remote);
+      });
+      last = done.catch(() => {});
+      return done;
+    },
+    idle: () => last,
+    close: () => last.then(() => remote?.close()),
+  };
+}
+
 /** `usualMetric` is for a new collection whose options name none. */
 export async function startCollection(
   folder: string,
   options: CollectionOptions,
   usualMetric: Metric,
 ): Promise<Collection> {
-  checkValue(
-    "openCollection",
-    folder,
-    rule("the path of a folder", (value) => typeof value === "string" && !!value),
-  );
+  checkValue("openCollection", folder, folderPath);
   const { onProgress, ...settings } = checkOptions(options, OPEN_RULES);
   const path = resolve(folder);
-  const start = () => startThread<Calls>("collection-worker.js", "collection", onProgress);
-  type Thread = ReturnType<typeof start>;
-
-  async function opened<Value>(thread: Thread, opening: Promise<Value>): Promise<Value> {
-    return opening.catch(async (error) => {
-      await thread.close();
-      throw error;
-    });
-  }
-  const reader = start();
-  const metric = await opened(reader, reader.call("begin", path, folder, settings, usualMetric));
+  const reader = POOLS.readers("collection");
+  const metric = await closedOnFailure(reader, reader.call("begin", path, folder, settings, usualMetric));
   let closing: Promise<void> | undefined;
 
-  async function startWriter(): Promise<Thread> {
-    const thread = start();
-    await opened(thread, thread.call("open", path, folder, "write"));
-    return thread;
-  }
+  const queueIn = (pool: Pool<Calls>, access: Access): Queue =>
+    createQueue(async () => {
+      const remote = pool("collection", onProgress);
+      await closedOnFailure(remote, remote.call("open", path, folder, access));
+      return remote;
+    });
+  const writes = queueIn(POOLS.writers, "write");
+  const maintenance = queueIn(POOLS.background, "write");
+  /** For what reads the whole collection, which must hold up neither searches nor writes. */
+  const scans = queueIn(POOLS.background, "read");
+  let isQueued = false;
 
-  /** Runs tasks one after another, on a thread that starts with the first. */
-  function createQueue() {
-    let thread: Thread | undefined;
-    let last: Promise<unknown> = Promise.resolve();
-    return {
-      add<Value>(task: (thread: Thread) => Promise<Value>): Promise<Value> {
-        const done = last.then(async () => {
-          thread ??= await startWriter();
-          return task(thread);
-        });
-        last = done.catch(() => {});
-        return done;
-      },
-      idle: (): Promise<unknown> => last,
-      close: (): Promise<void> => last.then(() => thread?.close()),
-    };
-  }
-  const writes = createQueue();
-  const upkeep = createQueue();
-  let upkeepWaits = false;
-
-  function written<Value>({ value, needsUpkeep }: { value: Value; needsUpkeep: boolean }): Value {
-    if (!needsUpkeep || upkeepWaits) return value;
-    upkeepWaits = true;
-    const chores = upkeep.add((thread) => {
-      upkeepWaits = false;
-      return thread.call("keepUp", false);
+  function written<Value>({ value, isDue }: Written<Value>): Value {
+    if (!isDue || isQueued) return value;
+    isQueued = true;
+    const tasks = maintenance.add((remote) => {
+      isQueued = false;
+      return remote.call("maintain", false);
     });
     // The rows are safe and can be searched, and the next write tries again.
-    chores.catch((error) => {
-      upkeepWaits = false;
-      process.emitWarning(`the upkeep of a collection failed, so searches may be slow: ${error.message}`, "UnqWarning");
+    tasks.catch((error) => {
+      isQueued = false;
+      process.emitWarning(`a collection's maintenance failed, so searches may be slow: ${error.message}`, "UnqWarning");
     });
     return value;
   }
+
+  /** Once the writes that were made before it have ended. */
+  const afterWrites = <Value>(queue: Queue, task: (remote: Remote<Calls>) => Promise<Value>): Promise<Value> =>
+    writes.idle().then(() => queue.add(task));
 
   const methods = {
     upsert(given: unknown) {
       const rows = isMany(given) ? [...given] : [given];
       const keyed = Object(rows[0]).id !== undefined;
-      return writes.add(async (thread) => {
+      return writes.add(async (remote) => {
         const keys: (string | number)[] = [];
         for (let first = 0; first < rows.length; first += ROWS_A_TURN) {
           const batch = batchOf(rows.slice(first, first + ROWS_A_TURN), first, keyed);
           keys.push(...(batch.keys ?? []));
-          await thread.call("stage", batch, first);
+          await remote.call("stage", batch, first);
         }
-        const firstKey = rows.length && written(await thread.call("upsert"));
+        const firstKey = rows.length && written(await remote.call("upsert"));
         return keyed ? keys : rows.map((_, row) => firstKey + row);
       });
     },
@@ -140,10 +153,10 @@ export async function startCollection(
     async search(given: unknown, options: CollectionSearchOptions = {}) {
       const request = requestOf(checkOptions(options, SEARCH_RULES));
       if (isOneVector(given))
-        return hitsOf(await reader.call("search", vectorsIn("the queries", given), 0, request))[0];
+        return hitsOf((await reader.call("search", vectorsIn("the queries", given), 0, request))[0])[0];
       const step = Math.ceil(HITS_A_TURN / (options.k ?? USUAL_K));
       const parts = copiesIn("the queries", given, step).map((queries, part) =>
-        reader.call("search", moved(queries), part * step, request).then(hitsOf),
+        reader.call("search", moved(queries), part * step, request).then((all) => all.flatMap(hitsOf)),
       );
       return (await Promise.all(parts)).flat();
     },
@@ -152,9 +165,11 @@ export async function startCollection(
       checkValue("within", checkOptions(options, PAIR_RULES).within, PAIR_RULES.within);
       const pairs: Pair[] = [];
       for (const found of await reader.call("pairs", requestOf(options))) {
-        const selves = parseEntries(found.selves ?? "");
-        hitsOf(found).forEach((hits, query) => {
-          for (const { id, distance } of hits) pairs.push({ ids: [selves[2 * query], id], distance });
+        const { selves, counts, places, keys, distances } = found;
+        let at = 0;
+        counts.forEach((count, query) => {
+          for (const end = at + count; at < end; at++)
+            pairs.push({ ids: [selves[query], keys[places[at]]], distance: distances[at] });
         });
         await nextTurn();
       }
@@ -162,10 +177,11 @@ export async function startCollection(
     },
 
     async get(given: unknown) {
-      const rows = (await reader.call("get", keysOf(given))).map((row): Row | undefined => {
-        const [id, fields] = parseEntries(row?.entry ?? "");
-        return row && { id, vector: Array.from(row.vector), fields };
-      });
+      const stored = await reader.call("get", keysOf(given));
+      const rows = stored.map(
+        (row): Row | undefined =>
+          row && { id: row.key, vector: Array.from(row.vector), fields: parseFields(row.fields) },
+      );
       return isMany(given) ? rows : rows[0];
     },
 
@@ -173,7 +189,7 @@ export async function startCollection(
       const byFilter = typeof given === "object" && given && !isMany(given);
       if (byFilter) checkValue("where", checkOptions(given as { where?: unknown }, { where }).where, where);
       const which = byFilter ? (given as { where: unknown }) : keysOf(given);
-      return writes.add(async (thread) => written(await thread.call("delete", which)));
+      return writes.add(async (remote) => written(await remote.call("delete", which)));
     },
 
     count: (options: { where?: unknown } = {}) =>
@@ -182,9 +198,16 @@ export async function startCollection(
 
     compact(options: { refit?: boolean } = {}) {
       const { refit = false } = checkOptions(options, { refit: toggle });
-      return writes.idle().then(() => upkeep.add((thread) => thread.call("compact", refit)));
+      return afterWrites(maintenance, (remote) => remote.call("compact", refit));
     },
-    settle: () => writes.idle().then(() => upkeep.add((thread) => thread.call("keepUp", true))),
+    settle: () => afterWrites(maintenance, (remote) => remote.call("maintain", true)),
+
+    backup(copy: string) {
+      checkValue("backup", copy, folderPath);
+      const target = resolve(copy);
+      return afterWrites(scans, (remote) => remote.call("backup", target, copy));
+    },
+    verify: () => afterWrites(scans, (remote) => remote.call("verify")),
   };
 
   const whileOpen = Object.entries(methods).map(([name, method]) => [
@@ -198,7 +221,7 @@ export async function startCollection(
     metric,
     ...Object.fromEntries(whileOpen),
     close() {
-      closing ??= writes.close().finally(upkeep.close).finally(reader.close);
+      closing ??= writes.close().finally(maintenance.close).finally(scans.close).finally(reader.close);
       return closing;
     },
   };

@@ -6,7 +6,9 @@ import type { Codes, Index, VectorInput, Vectors } from "../../core/library/type
 import { removeDrafts } from "../io/draft.ts";
 import { onEnd } from "../io/signals.ts";
 import type { Calls } from "./index-worker.ts";
-import { moved, type Request, startThread } from "./thread.ts";
+import { createPool, moved, type Request } from "./thread.ts";
+
+const threads = createPool<Calls>("index-worker.js");
 
 /** A message would carry the whole buffer behind a view, so the rows are copied out first. */
 function compact(what: string, batch: VectorInput | Codes): Vectors | Codes {
@@ -18,7 +20,7 @@ function compact(what: string, batch: VectorInput | Codes): Vectors | Codes {
 
 /** `first` is the request that gives the worker its index. */
 export async function startIndex(first: Extract<Request<Calls>, { name: "open" | "create" }>): Promise<Index> {
-  const { call, close } = startThread<Calls>("index-worker.js", "index");
+  const { call, close } = threads("index");
   const opening = first.name === "open" ? call("open", ...first.args) : call("create", ...first.args);
   const {
     model,

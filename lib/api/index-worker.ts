@@ -45,4 +45,4 @@ const calls = {
 };
 
 export type Calls = typeof calls;
-serve(calls);
+serve(() => calls);

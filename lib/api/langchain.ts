@@ -18,6 +18,15 @@ export interface UnqStoreOptions extends CollectionOptions {
 /** LangChain's indexing passes `{ ids }`, and some callers the ids alone. */
 type AddOptions = { readonly ids?: readonly string[] } | readonly string[];
 
+/** LangChain's own default. */
+const USUAL_K = 4;
+
+const SIMILARITIES: Record<Collection["metric"], (distance: number) => number> = {
+  cosine: (distance) => 1 - distance,
+  ip: (product) => product,
+  l2: (squared) => 1 / (1 + squared),
+};
+
 export class UnqVectorStore extends VectorStore {
   declare FilterType: Where;
   readonly #options: UnqStoreOptions;
@@ -93,16 +102,18 @@ export class UnqVectorStore extends VectorStore {
     return new Document({ id: String(id), pageContent: String(text ?? ""), metadata });
   }
 
-  /** A score is the collection's distance, so under cosine and l2 the lowest is the best. */
+  /** A score is a similarity, so the highest is the best, as LangChain's retrievers expect. */
   async similaritySearchVectorWithScore(query: number[], k: number, filter?: Where): Promise<[Document, number][]> {
-    const hits = await (await this.collection()).search(query, { k, where: filter });
-    return hits.map((hit) => [this.#documentOf(hit), hit.distance]);
+    const collection = await this.collection();
+    const hits = await collection.search(query, { k, where: filter });
+    return hits.map((hit) => [this.#documentOf(hit), SIMILARITIES[collection.metric](hit.distance)]);
   }
 
   async maxMarginalRelevanceSearch(
     query: string,
-    { k, fetchK = 20, lambda, filter }: MaxMarginalRelevanceSearchOptions<Where>,
+    options: MaxMarginalRelevanceSearchOptions<Where>,
   ): Promise<Document[]> {
+    const { k = USUAL_K, fetchK = 20, lambda, filter } = { ...options };
     const collection = await this.collection();
     const vector = await this.embeddings.embedQuery(query);
     const hits = await collection.search(vector, { k: Math.max(k, fetchK), where: filter });

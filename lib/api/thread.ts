@@ -1,19 +1,48 @@
-// Calls to a worker thread, which keep the event loop free. They are answered one at a time, in the order they were made.
+// Objects that live on worker threads, which keeps the event loop free. An object's calls are answered one at a time, in
+// the order in which they were made. Objects may share a thread.
 import { parentPort, Worker } from "node:worker_threads";
 import { DataError, UsageError } from "../../core/errors.ts";
 import { packageFile } from "../io/addon.ts";
 
-type AnyCalls = Record<string, (...args: never[]) => unknown> & { close(): unknown };
+type AnyCalls = { close(): unknown };
+type Arguments<Call> = Call extends (...args: infer Given) => unknown ? Given : never;
+type Result<Call> = Call extends (...args: never[]) => infer Value ? Awaited<Value> : never;
 
-export type Request<Calls extends AnyCalls> = {
-  [Name in keyof Calls]: { name: Name; args: Parameters<Calls[Name]> };
-}[keyof Calls];
+/** One call of an object. */
+export type Request<Calls> = { [Name in keyof Calls]: { name: Name; args: Arguments<Calls[Name]> } }[keyof Calls];
 
 interface Reply {
+  /** The number of the object that it comes from. */
+  readonly object: number;
   readonly value?: unknown;
   readonly error?: { readonly name: string; readonly message: string };
   /** Sent while a call is still at work. */
   readonly news?: unknown;
+}
+
+/** An object, from the caller's side. */
+export interface Remote<Calls> {
+  call<Name extends keyof Calls & string>(name: Name, ...args: Arguments<Calls[Name]>): Promise<Result<Calls[Name]>>;
+  /** Once its earlier calls have ended. A thread ends with its last object. */
+  close(): Promise<void>;
+}
+
+/** Makes a new object. `owner` is what it works for, in messages. */
+export type Pool<Calls> = (owner: string, onNews?: (news: never) => void) => Remote<Calls>;
+
+/** An object's calls that have had no reply yet, and where its news goes. */
+interface Client {
+  readonly waiting: { resolve(value: never): void; reject(error: unknown): void }[];
+  readonly onNews?: (news: never) => void;
+}
+
+interface Thread {
+  readonly worker: Worker;
+  readonly clients: Map<number, Client>;
+  /** The calls that have had no reply yet. */
+  busy: number;
+  /** What ended it, if it crashed. */
+  failure?: Error;
 }
 
 /** A search leaves only small garbage, for which V8 would otherwise set 48 MB aside. */
@@ -29,72 +58,92 @@ const movable = (argument: unknown): ArrayBuffer[] => (Object(argument)[MOVED] ?
 
 export const closedError = (owner: string): Error => new UsageError(`this ${owner} has been closed; open it again`);
 
-/** `script` is a worker in this folder, and `owner` is what the thread works for, in messages. */
-export function startThread<Calls extends AnyCalls>(script: string, owner: string, onNews?: (news: never) => void) {
-  const worker = new Worker(packageFile(`#workers/${script}`), {
-    execArgv: [],
-    resourceLimits: { maxYoungGenerationSizeMb: YOUNG_MEGABYTES },
-  });
-  const waiting: { resolve(value: never): void; reject(error: unknown): void }[] = [];
-  let ended: Error | undefined;
-
-  worker.on("message", ({ value, error, news }: Reply) => {
+function startThread(script: string): Thread {
+  const resourceLimits = { maxYoungGenerationSizeMb: YOUNG_MEGABYTES };
+  const worker = new Worker(packageFile(`#workers/${script}`), { execArgv: [], resourceLimits });
+  const thread: Thread = { worker, clients: new Map(), busy: 0 };
+  worker.on("message", ({ object, value, error, news }: Reply) => {
+    const { waiting, onNews } = thread.clients.get(object) as Client;
     if (news) return onNews?.(news as never);
-    const { resolve, reject } = waiting.shift() as (typeof waiting)[number];
+    const { resolve, reject } = waiting.shift() as Client["waiting"][number];
+    thread.busy--;
     // An idle thread must not keep the process alive.
-    if (waiting.length === 0) worker.unref();
+    if (thread.busy === 0) worker.unref();
     if (error) reject(new (ERRORS[error.name] ?? Error)(error.message));
     else resolve(value as never);
   });
   worker.on("error", (error) => {
-    ended = error;
-    for (const { reject } of waiting.splice(0)) reject(error);
+    thread.failure = error;
+    for (const { waiting } of thread.clients.values()) for (const { reject } of waiting.splice(0)) reject(error);
   });
+  return thread;
+}
 
-  function call<Name extends keyof Calls & string>(
-    name: Name,
-    ...args: Parameters<Calls[Name]>
-  ): Promise<Awaited<ReturnType<Calls[Name]>>> {
-    return new Promise((resolve, reject) => {
-      if (ended) throw ended;
+let objects = 0;
+
+function connect<Calls>(thread: Thread, owner: string, onNews: Client["onNews"]): Remote<Calls> {
+  const { worker, clients } = thread;
+  const object = objects++;
+  const waiting: Client["waiting"] = [];
+  clients.set(object, { waiting, onNews });
+  let closing: Promise<void> | undefined;
+
+  const call = (name: string, ...args: unknown[]): Promise<never> =>
+    new Promise((resolve, reject) => {
+      if (thread.failure || closing) throw thread.failure ?? closedError(owner);
       try {
-        worker.postMessage({ name, args }, args.flatMap(movable));
+        worker.postMessage({ object, name, args }, args.flatMap(movable));
       } catch {
         throw new UsageError(
           `${name} takes only plain values, arrays and typed arrays; give no functions or iterators`,
         );
       }
-      if (waiting.push({ resolve, reject }) === 1) worker.ref();
+      waiting.push({ resolve, reject });
+      thread.busy++;
+      if (thread.busy === 1) worker.ref();
     });
+
+  async function leave(): Promise<void> {
+    try {
+      if (!thread.failure) await call("close");
+    } finally {
+      clients.delete(object);
+      if (clients.size === 0) await worker.terminate();
+    }
   }
 
-  let closing: Promise<void> | undefined;
-  function close(): Promise<void> {
-    closing ??= (ended ? Promise.resolve() : call("close", ...([] as Parameters<Calls["close"]>))).then(
-      async () => void (await worker.terminate()),
-    );
-    ended ??= closedError(owner);
-    return closing;
-  }
-
-  return { call, close };
+  return { call, close: () => (closing ??= leave()) };
 }
 
-/** From the worker's side. */
-export const sendNews = (news: object): void => parentPort?.postMessage({ news } satisfies Reply);
+/** `script` is a worker in this folder. Each object gets a thread of its own, until there are `most` threads. */
+export function createPool<Calls extends AnyCalls>(script: string, most = Infinity): Pool<Calls> {
+  let threads: Thread[] = [];
+  return (owner, onNews) => {
+    threads = threads.filter(({ clients, failure }) => clients.size > 0 && !failure);
+    if (threads.length < most) threads.push(startThread(script));
+    const [idlest] = threads.sort((a, b) => a.clients.size - b.clients.size);
+    return connect(idlest, owner, onNews);
+  };
+}
 
-export function serve<Calls extends AnyCalls>(calls: Calls): void {
-  async function answer({ name, args }: Request<Calls>): Promise<void> {
-    let reply: Reply;
+/** From the worker's side. `create` makes an object's calls. */
+export function serve<Calls extends AnyCalls>(create: (sendNews: (news: object) => void) => Calls): void {
+  const served = new Map<number, { readonly calls: Calls; last: Promise<void> }>();
+  const send = (reply: Reply): void => parentPort?.postMessage(reply);
+
+  async function answer(object: number, calls: Calls, { name, args }: Request<Calls>): Promise<void> {
     try {
-      reply = { value: await calls[name](...args) };
+      send({ object, value: await (calls[name] as (...given: unknown[]) => unknown)(...args) });
     } catch (error) {
-      reply = { error: { name: (error as Error).name, message: (error as Error).message } };
+      send({ object, error: { name: (error as Error).name, message: (error as Error).message } });
     }
-    parentPort?.postMessage(reply);
   }
-  let last = Promise.resolve();
-  parentPort?.on("message", (request: Request<Calls>) => {
-    last = last.then(() => answer(request));
+
+  parentPort?.on("message", (request: Request<Calls> & { object: number }) => {
+    const { object, name } = request;
+    const own = served.get(object) ?? { calls: create((news) => send({ object, news })), last: Promise.resolve() };
+    own.last = own.last.then(() => answer(object, own.calls, request));
+    if (name === "close") served.delete(object);
+    else served.set(object, own);
   });
 }

@@ -37,18 +37,30 @@ async function* readEach(inputs: Input[], read: CodesReader, chunksIn = inputChu
   for (const input of inputs) yield* blameEach(input.name, read(chunksIn(input)));
 }
 
-/** `openIndex`, with the file's name on every error, the later ones of reading included. */
-export function openNamedIndex(kernels: Kernels, name: string, file: RandomAccess, opening: Opening): StoredIndex {
-  const index = blameNow(name, () => openIndex(kernels, file, opening));
+/** `openIndex`, where every error goes through `explain`, the later ones of reading included. */
+export function openGuardedIndex(
+  kernels: Kernels,
+  file: RandomAccess,
+  opening: Opening,
+  explain: (error: unknown) => unknown,
+): StoredIndex {
+  function guarded<Result>(work: () => Result): Result {
+    try {
+      return work();
+    } catch (error) {
+      throw explain(error);
+    }
+  }
+  const index = guarded(() => openIndex(kernels, file, opening));
   const { segment } = index;
   return storedIndex(index.codec, index, {
     ...segment,
-    idTable: () => blameNow(name, segment.idTable),
+    idTable: () => guarded(segment.idTable),
     *windows(lists) {
       try {
         yield* segment.windows(lists);
       } catch (error) {
-        throw blamed(name, error);
+        throw explain(error);
       }
     },
   });
@@ -60,10 +72,11 @@ export async function readIndex(
   { name, source }: Pick<Input, "name" | "source">,
   memory?: number,
 ): Promise<StoredIndex> {
-  if (isRandomAccess(source)) return openNamedIndex(kernels, name, source, { memory });
+  const open = (file: RandomAccess) => openGuardedIndex(kernels, file, { memory }, (error) => blamed(name, error));
+  if (isRandomAccess(source)) return open(source);
   const spool = openSpool("an index");
   for await (const chunk of blameEach(name, source)) spool.append(chunk);
-  return openNamedIndex(kernels, name, spool, { memory });
+  return open(spool);
 }
 
 /** An index, or else the input as it was. */

@@ -2,7 +2,7 @@ import { DataError, type Message, phrase, UsageError } from "../../core/errors.t
 import type { Batches } from "../../core/matrix.ts";
 
 /** A DataError that already names its file. */
-class FileError extends DataError {}
+export class FileError extends DataError {}
 
 const CAUSES: Readonly<Record<string, string>> = {
   ENOENT: "no such file or directory; check the path",

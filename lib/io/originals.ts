@@ -74,7 +74,7 @@ async function readOne(kernels: Kernels, path: string, given: Options): Promise<
     name,
     labels,
     fetch: (ids, into) => blameNow(name, () => file.fetch(ids, into)),
-    inPlace: inPlace && { ...inPlace, check: () => blameNow(name, inPlace.check) },
+    inPlace: inPlace && { ...inPlace, check: (ids) => blameNow(name, () => inPlace.check(ids)) },
     close: () => file.close().then(input.close),
   };
 }

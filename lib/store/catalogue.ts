@@ -1,103 +1,177 @@
-// A collection's keys, fields, deletions and state, in SQLite. Its commit is the one point at which anything changes.
-import { ENTRY_BREAK, type Key } from "../../core/collection/rows.ts";
-import { parseState, type State } from "../../core/collection/state.ts";
+// A collection's keys, fields, tombstones, checksums and state, in SQLite. Nothing changes but at its commits.
+import { crc32 } from "node:zlib";
+import { bytesOf } from "../../core/bytes.ts";
+import type { Callback, Query } from "../../core/collection/filter/compile.ts";
+import type { Entries, Key } from "../../core/collection/rows.ts";
+import type { State } from "../../core/collection/state.ts";
+import { damagedCatalogue, parseState, stateText } from "../../core/collection/stored-state.ts";
 import type { Rows } from "../../core/collection/view.ts";
-import { queryOfWhere, unknownField } from "../../core/collection/where.ts";
-import { queryOfSql } from "../../core/collection/where-sql.ts";
-import { UsageError } from "../../core/errors.ts";
-import { type Connection, isBadSql } from "./sqlite.ts";
+import { blamed, blameNow } from "../io/failure.ts";
+import { CODES, type Connection, complaintOf, connect, type Value } from "./sqlite.ts";
 
 const SCHEMA = `
-  CREATE TABLE state (json TEXT NOT NULL);
-  CREATE TABLE rows (row INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, numeric INTEGER NOT NULL, fields TEXT NOT NULL);
-  CREATE TABLE field_names (name TEXT PRIMARY KEY) WITHOUT ROWID;
-  CREATE TABLE deletions (place INTEGER PRIMARY KEY, row INTEGER NOT NULL);
-  CREATE TRIGGER log_deletion AFTER DELETE ON rows BEGIN INSERT INTO deletions (row) VALUES (old.row); END;
+  CREATE TABLE disk.state (json TEXT NOT NULL);
+  CREATE TABLE disk.rows (
+    row INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, numeric INTEGER NOT NULL, fields TEXT NOT NULL,
+    checksum INTEGER NOT NULL);
+  CREATE TABLE disk.field_names (name TEXT PRIMARY KEY) WITHOUT ROWID;
+  CREATE TABLE disk.deletions (place INTEGER PRIMARY KEY, row INTEGER NOT NULL);
+  CREATE TABLE disk.checksums (block INTEGER PRIMARY KEY, sums BLOB NOT NULL);
+  CREATE TRIGGER disk.log_deletion AFTER DELETE ON rows BEGIN INSERT INTO deletions (row) VALUES (old.row); END;
   INSERT INTO state VALUES ('');`;
 
-/** SQL from a command line, or an object from a program. */
-export type Filter = { readonly sql: string } | { readonly where: unknown };
+/** The trigger that logs tombstones must see a replaced row too. */
+const PRAGMAS = `PRAGMA disk.synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA recursive_triggers = ON;
+  PRAGMA temp_store = FILE; PRAGMA disk.journal_size_limit = ${2 ** 22}`;
 
-/** Filters with the same text pass the same rows. */
-export const filterText = (filter: Filter): string =>
-  JSON.stringify("sql" in filter ? filter.sql : queryOfWhere(filter.where, undefined));
+/** The checksums of this many vectors fill one of SQLite's pages. */
+export const BLOCK_ROWS = 1000;
+/** No JSON holds this character. */
+const BREAK = "\x1e";
+
+export interface Catalogue extends Connection {
+  /** Undefined until the collection's first commit. It is the same object for as long as nothing changes. */
+  state(): State | undefined;
+  create(): void;
+  save(state: State): void;
+  /** The fields that some row has had. */
+  fieldNames(): string[];
+  /** Rows that had these keys are deleted. `fields` are JSON objects, and `names` the names in them. */
+  insert(first: number, keys: readonly Key[], fields?: readonly string[], names?: readonly string[]): void;
+  deleteKeys(keys: readonly string[]): void;
+  deleteRows(rows: Rows): void;
+  countTombstones(): number;
+  /** The rows that were deleted after the first `count`. */
+  tombstonesAfter(count: number): Rows;
+  /** The rows from `start` on that a filter's query gives, in no order. */
+  passing(query: Query, start: number): Rows;
+  countFrom(start: number): number;
+  hasTextKeys(): boolean;
+  rowOf(key: string): number | undefined;
+  /** It finds them fastest if they rise. */
+  entries(rows: readonly number[]): Entries;
+  /** Those of the vectors from row `block * BLOCK_ROWS` on. */
+  checksums(block: number): Int32Array;
+  /** They take the place of all from row `first` on. */
+  saveChecksums(first: number, sums: Int32Array): void;
+  /** Whether the rows and the tombstones together are just those that the state counts. */
+  agreesWith(state: State): boolean;
+  /** The rows whose key or fields have changed since they were written. */
+  damagedRows(): number[];
+  /** Gives each row its place among those that are left. */
+  renumber(): void;
+}
+
+const checksum = (key: string, numeric: number, fields: string): number => crc32(`${numeric}${key}\n${fields}`) | 0;
 
 /** Lists cross into and out of SQLite as one JSON text, which is several times faster than a row at a time. */
-export function openCatalogue({ exec, run, value }: Connection) {
-  const list = <Item>(sql: string, ...values: readonly (string | number)[]): Item[] =>
-    JSON.parse(`[${value<string>(sql, ...values) ?? ""}]`);
-  const fieldNames = (): string[] => list("SELECT group_concat(name) FROM field_names");
+export function openCatalogue(location: string, name: string): Catalogue {
+  let callbacks: readonly Callback[] = [];
+  const callback = (place: number, ...texts: (string | null)[]) => callbacks[place](...texts);
+  const connection = connect(location, name, { checksum, callback });
+  const { exec, run, row, value } = connection;
   let last: { readonly json: string; readonly state: State } | undefined;
 
+  function parseList<Item>(text: string | null = null): Item[] {
+    try {
+      return JSON.parse(`[${text ?? ""}]`);
+    } catch {
+      throw blamed(name, damagedCatalogue());
+    }
+  }
+  const list = <Item>(sql: string, ...values: readonly Value[]): Item[] => parseList(value<string>(sql, ...values));
+
   function state(): State | undefined {
-    if (!last && !value("SELECT 1 FROM sqlite_schema WHERE name = 'state'")) return undefined;
+    if (!last && !value("SELECT 1 FROM disk.sqlite_schema")) return undefined;
     const json = value<string>("SELECT json FROM state") ?? "";
-    if (json !== last?.json) last = { json, state: parseState(json) };
+    if (json !== last?.json) last = { json, state: blameNow(name, () => parseState(json)) };
     return last.state;
   }
 
-  /** The rows from `start` on that pass, in no order. */
-  function passing(filter: Filter, start: number): number[] {
-    const names = fieldNames();
-    const { sql, values } =
-      "sql" in filter ? queryOfSql(filter.sql, names) : queryOfWhere(filter.where, state()?.dim ? names : undefined);
+  function entries(rows: readonly number[]): Entries {
+    const sql = `SELECT group_concat(iif(numeric, rows.key, json_quote(rows.key))), group_concat(fields, ?2)
+      FROM json_each(?1) AS wanted CROSS JOIN rows ON row = wanted.value`;
     try {
-      return list(
-        `WITH passed (row) AS (${sql}) SELECT group_concat(row) FROM passed WHERE row >= ?`,
-        ...values,
-        start,
-      );
+      const [keys, fields] = row<[string, string]>(sql, JSON.stringify(rows), BREAK);
+      const found = { keys: parseList<Key>(keys), fields: fields?.split(BREAK) ?? [] };
+      if (found.keys.length === rows.length && found.fields.length === rows.length) return found;
+      throw blamed(name, damagedCatalogue());
     } catch (error) {
-      if (!isBadSql(error)) throw error;
-      const [, name] = /^no such column: (.*)/s.exec(error.message) ?? [];
-      if (name) throw unknownField(name, names);
-      throw new UsageError(`${"sql" in filter ? "--where" : "where"} cannot be run (${error.message}); repair it`);
+      if (rows.length < 2 || !complaintOf(error, CODES.tooBig)) throw error;
+      const [first, second] = [rows.slice(0, rows.length >> 1), rows.slice(rows.length >> 1)].map(entries);
+      return { keys: first.keys.concat(second.keys), fields: first.fields.concat(second.fields) };
     }
   }
 
+  function checksums(block: number): Int32Array {
+    const bytes = value<Uint8Array>("SELECT sums FROM checksums WHERE block = ?", block) ?? new Uint8Array(0);
+    return new Int32Array(bytes.slice().buffer, 0, bytes.length >> 2);
+  }
+
+  function saveChecksums(first: number, sums: Int32Array): void {
+    const firstBlock = Math.floor(first / BLOCK_ROWS);
+    const all = new Int32Array((first % BLOCK_ROWS) + sums.length);
+    all.set(checksums(firstBlock).subarray(0, first % BLOCK_ROWS));
+    all.set(sums, first % BLOCK_ROWS);
+    for (let start = 0; start < all.length; start += BLOCK_ROWS) {
+      const block = bytesOf(all.subarray(start, start + BLOCK_ROWS));
+      run("INSERT OR REPLACE INTO checksums VALUES (?, ?)", firstBlock + start / BLOCK_ROWS, block);
+    }
+  }
+
+  try {
+    exec(PRAGMAS);
+  } catch (error) {
+    connection.close();
+    throw error;
+  }
+
   return {
-    /** Undefined until the collection's first commit. It is the same object for as long as nothing changes. */
+    ...connection,
     state,
-    create: (): void => exec(SCHEMA),
-    save: (next: State): void => run("UPDATE state SET json = ?", JSON.stringify(next)),
-    fieldNames,
+    entries,
+    checksums,
+    saveChecksums,
+    create: () => exec(SCHEMA),
+    save: (next) => run("UPDATE state SET json = ?", stateText(next)),
+    fieldNames: () => list("SELECT group_concat(name) FROM field_names"),
 
-    /** Rows that had these keys are deleted. */
-    insert(first: number, keys: readonly Key[], fields: readonly string[] = [], names: readonly string[] = []): void {
+    insert(first, keys, fields = [], names = []) {
       keys.forEach((key, at) => {
-        const numeric = +(typeof key === "number");
-        run("INSERT OR REPLACE INTO rows VALUES (?, ?, ?, ?)", first + at, String(key), numeric, fields[at] ?? "{}");
+        const stored = [String(key), Number(typeof key === "number"), fields[at] ?? "{}"] as const;
+        run("INSERT OR REPLACE INTO rows VALUES (?, ?, ?, ?, ?)", first + at, ...stored, checksum(...stored));
       });
-      for (const name of names) run("INSERT OR IGNORE INTO field_names VALUES (?)", JSON.stringify(name));
+      for (const each of names) run("INSERT OR IGNORE INTO field_names VALUES (?)", JSON.stringify(each));
     },
-    deleteKeys: (keys: readonly string[]): void =>
-      run("DELETE FROM rows WHERE key IN (SELECT value FROM json_each(?))", JSON.stringify(keys)),
-    deleteWhere: (filter: Filter): void =>
-      run("DELETE FROM rows WHERE row IN (SELECT value FROM json_each(?))", JSON.stringify(passing(filter, 0))),
-    countDeleted: (): number => value<number>("SELECT max(place) FROM deletions") ?? 0,
+    deleteKeys: (keys) => run("DELETE FROM rows WHERE key IN (SELECT value FROM json_each(?))", JSON.stringify(keys)),
+    deleteRows: (rows) => run("DELETE FROM rows WHERE row IN (SELECT value FROM json_each(?))", `[${rows}]`),
+    countTombstones: () => value<number>("SELECT max(place) FROM deletions") ?? 0,
+    tombstonesAfter: (count) => Int32Array.from(list("SELECT group_concat(row) FROM deletions WHERE place > ?", count)),
 
-    /** The rows that were deleted after the first `count`. */
-    deletedAfter: (count: number): Rows =>
-      Int32Array.from(list<number>("SELECT group_concat(row) FROM deletions WHERE place > ?", count)),
-    passing: (filter: Filter, start: number): Rows => Int32Array.from(passing(filter, start)),
-    countFrom: (start: number): number => value<number>("SELECT count(*) FROM rows WHERE row >= ?", start) ?? 0,
-    hasTextKeys: (): boolean => !!value("SELECT 1 FROM rows WHERE NOT numeric LIMIT 1"),
-    rowOf: (key: string): number | undefined => value<number>("SELECT row FROM rows WHERE key = ?", key),
-    /** As `Found` has them. */
-    entries: (rows: readonly number[]): string =>
-      value<string>(
-        `SELECT group_concat(iif(numeric, rows.key, json_quote(rows.key)) || ?2 || fields, ?2)
-         FROM json_each(?1) AS wanted CROSS JOIN rows ON row = wanted.value`,
-        JSON.stringify(rows),
-        ENTRY_BREAK,
-      ) ?? "",
+    passing(query, start) {
+      callbacks = query.callbacks;
+      const sql = `WITH passed (row) AS (${query.sql}) SELECT group_concat(row) FROM passed WHERE row >= ?`;
+      return Int32Array.from(list(`${sql}${query.values.length + 1}`, ...query.values, start));
+    },
+    countFrom: (start) => value<number>("SELECT count(*) FROM rows WHERE row >= ?", start) ?? 0,
+    hasTextKeys: () => !!value("SELECT 1 FROM rows WHERE NOT numeric LIMIT 1"),
+    rowOf: (key) => value<number>("SELECT row FROM rows WHERE key = ?", key),
 
-    /** Gives each row its place among those that are left. Going up, each new number is free by its turn. */
-    renumber: (): void =>
+    agreesWith({ end, deleted }) {
+      const [live, dead, distinct] = row<number[]>(
+        `SELECT (SELECT count(*) FROM rows NOT INDEXED), (SELECT count(*) FROM deletions), count(*)
+         FROM (SELECT row FROM rows NOT INDEXED UNION SELECT row FROM deletions) WHERE row >= 0 AND row < ?`,
+        end,
+      );
+      return live === end - deleted && dead === deleted && distinct === end;
+    },
+    damagedRows: () => list("SELECT group_concat(row) FROM rows WHERE checksum != checksum(key, numeric, fields)"),
+
+    // Going up, each new number is free by its turn.
+    renumber: () =>
       exec(`UPDATE rows SET row = place
         FROM (SELECT row AS was, row_number() OVER (ORDER BY row) - 1 AS place FROM rows) WHERE row = was AND place < was;
-        DELETE FROM deletions;`),
+        DELETE FROM deletions;
+        DELETE FROM checksums;`),
   };
 }
-
-export type Catalogue = ReturnType<typeof openCatalogue>;

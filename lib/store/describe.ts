@@ -1,7 +1,7 @@
 import { stepFor } from "../../core/collection/curve.ts";
+import type { CollectionInfo } from "../../core/collection/info.ts";
 import { codeBytes, countOf, filesOf, sealedEnd } from "../../core/collection/state.ts";
-import type { CollectionInfo } from "../api/collection-types.ts";
-import type { Folder } from "./folder.ts";
+import { CATALOGUE, type Folder, LOG } from "./folder.ts";
 
 export const describeCollection = (folder: Folder): CollectionInfo =>
   folder.reading((state) => {
@@ -23,8 +23,8 @@ export const describeCollection = (folder: Folder): CollectionInfo =>
       segments: indexed?.segments.length ?? 0,
       unsealed: folder.catalogue.countFrom(sealedEnd(state)),
       deleted,
-      vectorBytes: folder.sizeOf([vectors]),
-      indexBytes: folder.sizeOf(others),
-      catalogueBytes: folder.sizeOf(),
+      vectorBytes: folder.sizeOf(vectors),
+      indexBytes: others.reduce((sum, file) => sum + folder.sizeOf(file), 0),
+      catalogueBytes: folder.sizeOf(CATALOGUE) + folder.sizeOf(LOG),
     };
   });

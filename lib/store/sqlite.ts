@@ -1,98 +1,153 @@
 // A connection to an SQLite file, whose failures are one-line errors.
-import { setImmediate as nextTurn } from "node:timers/promises";
-import Database from "libsql";
-import { DataError } from "../../core/errors.ts";
-import { blamed, codeOf } from "../io/failure.ts";
+import { setTimeout as sleep } from "node:timers/promises";
+import { backup, DatabaseSync, type StatementSyncInstance } from "@photostructure/sqlite";
+import { damagedCatalogue } from "../../core/collection/stored-state.ts";
+import { DataError, type Message } from "../../core/errors.ts";
+import { blamed } from "../io/failure.ts";
+
+export type Value = string | number | Uint8Array;
+export type SqlFunction = (...values: never[]) => Value | null;
+
+export interface Connection {
+  exec(sql: string): void;
+  /** Runs `sql`, and says false if another connection's lock stands in its way. */
+  attempt(sql: string): boolean;
+  /** Runs `sql` once no lock stands in its way. `onWait` hears of it if that takes a while. */
+  insist(sql: string, onWait?: () => void): Promise<void>;
+  /** The first row of the answer, which is empty if there is none. */
+  row<Row extends readonly unknown[]>(sql: string, ...values: readonly Value[]): Partial<Row>;
+  /** The first column of that row. */
+  value<Result extends Value>(sql: string, ...values: readonly Value[]): Result | undefined;
+  run(sql: string, ...values: readonly Value[]): void;
+  /** Ends the transaction without its changes, if an error has not ended it already. */
+  rollBack(): void;
+  /** Writes the database to a new file, as the open transaction sees it. */
+  copyTo(path: string): Promise<void>;
+  close(): void;
+}
 
 /** A reader waits only while another process recovers or tidies the log. */
 const PATIENCE_MS = 60_000;
-const TRY_MS = 200;
+const LONGEST_PAUSE_MS = 20;
+const SILENT_WAIT_MS = 1000;
 const MOST_STATEMENTS = 200;
+/** JavaScript has no string of 512 MiB. */
+const MOST_TEXT_BYTES = 500 * 2 ** 20;
 
-const DAMAGED = "its catalogue is damaged; restore the folder from a backup";
-const CAUSES: Readonly<Record<string, string>> = {
-  FULL: "no space left, the disk is full; free some, or write elsewhere",
-  IOERR: "its catalogue could not be read or written; check the disk, its free space and ulimit -f",
-  CORRUPT: DAMAGED,
-  NOTADB: DAMAGED,
-  READONLY: "its catalogue cannot be written; check the owner and mode of the folder and its files",
-  BUSY: "its catalogue has been locked for a minute; stop the program that holds it",
+/** SQLite's primary result codes. */
+export const CODES = { error: 1, busy: 5, readOnly: 8, io: 10, full: 13, cannotOpen: 14, tooBig: 18 };
+const DAMAGE_CODES = [CODES.error, 11, 19, 20, 26];
+const OWNER = "check the owner and mode of the folder and its files";
+const CAUSES: Readonly<Record<number, Message>> = {
+  ...Object.fromEntries(DAMAGE_CODES.map((code) => [code, damagedCatalogue().parts])),
+  [CODES.busy]: "its catalogue has been locked for a minute; stop the program that holds it",
+  [CODES.readOnly]: `its catalogue cannot be written; ${OWNER}`,
+  [CODES.io]: "its catalogue could not be read or written; check the disk, its free space and ulimit -f",
+  [CODES.full]: "no space left, the disk is full; free some, or write elsewhere",
+  [CODES.cannotOpen]: `its catalogue cannot be opened; ${OWNER}`,
+  [CODES.tooBig]: "a row or a filter is over 500 MiB; keep less in it",
 };
 
-/** SQLite's primary code, such as BUSY. */
-const kindOf = (error: unknown): string => codeOf(error)?.split("_")[1] ?? "";
+const codeIn = (error: unknown): number => Object(error).errcode & 255;
 
-/** SQLite could not make sense of a statement. */
-export const isBadSql = (error: unknown): error is Error => kindOf(error) === "ERROR";
+/** SQLite's own words, if this error of a connection has that code behind it. */
+export function complaintOf(error: unknown, code: number): string | undefined {
+  const { cause } = Object(error);
+  return codeIn(cause) === code ? cause.message : undefined;
+}
 
-type Value = string | number;
+/**
+ * The file is the schema `disk`, attached to an empty database in memory. The binding closes a connection only once its
+ * statements have been collected as garbage, whereas detaching lets go of the file at once.
+ *
+ * `name` stands for the file in errors. `functions` can be called from SQL.
+ */
+export function connect(location: string, name: string, functions: Record<string, SqlFunction> = {}): Connection {
+  /** What one of the functions threw, which SQLite would turn into an error of its own. */
+  let thrown: unknown;
 
-/** `name` stands for the file in errors. */
-export function connect(location: string, name: string) {
+  function explained(error: unknown): unknown {
+    const own = thrown;
+    thrown = undefined;
+    const cause = CAUSES[codeIn(error)];
+    return own ?? (cause ? Object.assign(blamed(name, new DataError(cause)) as Error, { cause: error }) : error);
+  }
+
   function guarded<Result>(work: () => Result): Result {
     try {
       return work();
     } catch (error) {
-      throw CAUSES[kindOf(error)] ? blamed(name, new DataError(CAUSES[kindOf(error)])) : error;
+      throw explained(error);
     }
   }
 
-  let database: Database.Database;
-  try {
-    database = new Database(location);
-  } catch {
-    throw blamed(
-      name,
-      new DataError("its catalogue cannot be opened; check the owner and mode of the folder and its files"),
-    );
-  }
-  const statements = new Map<string, Database.Statement>();
-  const exec = (sql: string): void => void guarded(() => database.exec(sql));
-  exec(`PRAGMA busy_timeout = ${PATIENCE_MS}`);
-
-  function prepared(sql: string): Database.Statement {
-    const known = statements.get(sql);
-    if (known) return known;
-    const made = database.prepare(sql);
-    if (statements.size >= MOST_STATEMENTS) statements.clear();
-    statements.set(sql, made.reader ? made.raw() : made);
-    return made;
-  }
-
-  /** Runs `sql`, and says false if another connection's lock stood in its way for this long. */
-  function attempt(sql: string, milliseconds = 0): boolean {
-    exec(`PRAGMA busy_timeout = ${milliseconds}`);
-    return guarded(() => {
+  const options = { timeout: PATIENCE_MS, returnArrays: true, limits: { length: MOST_TEXT_BYTES } };
+  const database = new DatabaseSync(":memory:", options);
+  guarded(() => database.prepare("ATTACH ? AS disk").run(location));
+  for (const [called, work] of Object.entries(functions)) {
+    database.function(called, { varargs: true, directOnly: true }, (...values: never[]) => {
       try {
-        database.exec(sql);
-        return true;
+        return work(...values);
       } catch (error) {
-        if (kindOf(error) === "BUSY") return false;
+        thrown = error;
         throw error;
-      } finally {
-        database.exec(`PRAGMA busy_timeout = ${PATIENCE_MS}`);
       }
     });
   }
+  const statements = new Map<string, StatementSyncInstance>();
+  const exec = (sql: string): void => guarded(() => database.exec(sql));
+
+  function prepared(sql: string): StatementSyncInstance {
+    if (statements.size >= MOST_STATEMENTS) statements.clear();
+    if (!statements.has(sql)) statements.set(sql, database.prepare(sql));
+    return statements.get(sql) as StatementSyncInstance;
+  }
+
+  const row = (sql: string, ...values: readonly Value[]) => guarded(() => prepared(sql).get(...values)) ?? [];
+
+  function attempt(sql: string): boolean {
+    exec("PRAGMA busy_timeout = 0");
+    try {
+      exec(sql);
+      return true;
+    } catch (error) {
+      if (complaintOf(error, CODES.busy)) return false;
+      throw error;
+    } finally {
+      exec(`PRAGMA busy_timeout = ${PATIENCE_MS}`);
+    }
+  }
+
+  // It waits in the event loop, since other collections share this thread.
+  async function insist(sql: string, onWait?: () => void): Promise<void> {
+    let notice: NodeJS.Timeout | undefined;
+    try {
+      for (let tries = 1; !attempt(sql); tries++) {
+        notice ??= onWait && setTimeout(onWait, SILENT_WAIT_MS);
+        await sleep(Math.min(tries, LONGEST_PAUSE_MS));
+      }
+    } finally {
+      clearTimeout(notice);
+    }
+  }
+
+  const rollBack = (): void => void (database.isTransaction && exec("ROLLBACK"));
 
   return {
     exec,
     attempt,
-    /** Runs `sql` once no lock stands in its way. `onWait` hears of it if that takes a while. */
-    async insist(sql: string, onWait?: () => void): Promise<void> {
-      for (let tries = 1; !attempt(sql, TRY_MS); tries++) {
-        if (tries === 5) onWait?.();
-        await nextTurn();
-      }
+    insist,
+    row,
+    value: (sql, ...values) => row(sql, ...values)[0] ?? undefined,
+    run: (sql, ...values) => void guarded(() => prepared(sql).run(...values)),
+    rollBack,
+    async copyTo(path) {
+      await backup(database, path, { source: "disk" }).catch((error) => Promise.reject(explained(error)));
     },
-    /** The first column of the first row. */
-    value: <Result extends Value>(sql: string, ...values: readonly Value[]): Result | undefined =>
-      guarded(() => (prepared(sql).get([...values]) as Result[] | undefined)?.[0] ?? undefined),
-    run: (sql: string, ...values: readonly Value[]): void => void guarded(() => prepared(sql).run([...values])),
-    /** Ends the transaction without its changes, if an error has not ended it already. */
-    rollBack: (): void => void (database.inTransaction && exec("ROLLBACK")),
-    close: (): void => void database.close(),
+    close() {
+      rollBack();
+      exec("DETACH disk");
+      database.close();
+    },
   };
 }
-
-export type Connection = ReturnType<typeof connect>;

@@ -1,40 +1,33 @@
 // Adds and deletes a collection's rows. Each call is one transaction, which is on the disk when it returns.
+import type { Filter } from "../../core/collection/filter/condition.ts";
 import { admit, isStorable, type NewRows } from "../../core/collection/rows.ts";
-import { checkSettings, countOf, firstState, type Settings, type State } from "../../core/collection/state.ts";
+import { checkSettings, type Settings, type State } from "../../core/collection/state.ts";
+import { DataError, option, phrase } from "../../core/errors.ts";
+import { quote } from "../../core/formats/vectors/block.ts";
 import type { Batches } from "../../core/matrix.ts";
-import { blameNow } from "../io/failure.ts";
-import type { Filter } from "./catalogue.ts";
+import { rowsToChange } from "./filters.ts";
 import type { Folder } from "./folder.ts";
+import { writing } from "./transaction.ts";
 import { openAppender } from "./vector-file.ts";
 
-function stateForAdding(folder: Folder, settings: Settings): State {
-  const found = blameNow(folder.name, folder.catalogue.state);
-  if (found) checkSettings(found, settings);
-  if (found) return found;
-  const state = firstState(settings);
-  folder.catalogue.create();
-  // An earlier creation may have been cut off.
-  folder.remove(state.vectors);
-  folder.writeFile(state.vectors, []);
-  return state;
-}
-
-function withDeletions({ catalogue }: Folder, state: State): State {
-  const deleted = catalogue.countDeleted();
+function withTombstones({ catalogue }: Folder, state: State): State {
+  const deleted = catalogue.countTombstones();
   return { ...state, deleted, changes: state.changes + deleted - state.deleted };
 }
 
-/** Gives back what a failed add took. If another writer is at work, it has done that already. */
-function tidy(folder: Folder): void {
-  try {
-    if (!folder.connection.attempt("BEGIN IMMEDIATE")) return;
-    const state = folder.catalogue.state();
-    if (state) openAppender(folder, state).close();
-    else folder.removeIfNew();
-  } catch {
-    // The add's own error says what is wrong, and the next writer tries again.
-  } finally {
-    folder.connection.rollBack();
+/** A key that the user did not name must not cost a row. `first` is the first row of this write. */
+function refuseRepeats({ catalogue }: Folder, { keys = [], guessed, distinct }: NewRows, first: number): void {
+  const column = guessed ?? distinct;
+  if (column === undefined) return;
+  const seen = new Set<string>();
+  for (const key of keys.map(String)) {
+    const row = catalogue.rowOf(key) ?? -1;
+    const repeats = seen.has(key) || row >= first;
+    seen.add(key);
+    if (!repeats && (row < 0 || guessed === undefined)) continue;
+    throw new DataError(
+      phrase`${quote(column)} was taken for the key, but ${quote(key)} ${repeats ? "comes twice" : "is stored already"}, so a row would be lost; pass ${option("labelColumn", column)} to replace rows, or ${option("noKeys")} to number them`,
+    );
   }
 }
 
@@ -45,21 +38,23 @@ export interface Added {
   readonly state: State;
 }
 
-/** Creates the collection if there is none. `source` gives the rows, which must be finite, and not zero under cosine. */
+/** `source` gives the rows, which must be finite, and not zero under cosine. `settings` are for a folder opened to create. */
 export async function addRows(
   folder: Folder,
   settings: Settings,
   source: (state: State) => Batches<NewRows>,
 ): Promise<Added> {
   let before!: State;
-  async function add(): Promise<State> {
-    before = stateForAdding(folder, settings);
-    let state = before;
+  async function add(found: State): Promise<State> {
+    checkSettings(found, settings);
+    before = found;
+    let state = found;
     const file = openAppender(folder, state);
     try {
       for await (const batch of source(before)) {
         const admitted = admit(state, batch, state.end - before.end);
-        file.append(batch.vectors);
+        refuseRepeats(folder, batch, before.end);
+        file.append(state.end, batch.vectors);
         folder.catalogue.insert(state.end, admitted.keys, batch.fields, batch.names);
         state = admitted.state;
       }
@@ -67,27 +62,21 @@ export async function addRows(
     } finally {
       file.close();
     }
-    return withDeletions(folder, state);
+    return withTombstones(folder, state);
   }
-  try {
-    const state = await folder.writing(add);
-    return { rows: state.end - before.end, replaced: state.deleted - before.deleted, state };
-  } catch (error) {
-    tidy(folder);
-    throw error;
-  }
+  const state = await writing(folder, add, folder.access === "create" ? settings : undefined);
+  return { rows: state.end - before.end, replaced: state.deleted - before.deleted, state };
 }
 
 /** Gives how many rows went. */
 export async function deleteRows(folder: Folder, which: readonly string[] | Filter): Promise<number> {
-  let count = 0;
-  const state = await folder.writing(() => {
-    const before = folder.state();
-    count = countOf(before);
-    openAppender(folder, before).close();
-    if ("length" in which) folder.catalogue.deleteKeys(which.filter(isStorable));
-    else folder.catalogue.deleteWhere(which);
-    return withDeletions(folder, before);
+  const { catalogue } = folder;
+  let deletedBefore = 0;
+  const state = await writing(folder, (before) => {
+    deletedBefore = before.deleted;
+    if ("length" in which) catalogue.deleteKeys(which.filter(isStorable));
+    else catalogue.deleteRows(rowsToChange(catalogue, which));
+    return withTombstones(folder, before);
   });
-  return count - countOf(state);
+  return state.deleted - deletedBefore;
 }

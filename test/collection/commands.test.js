@@ -98,8 +98,10 @@ test("--where is SQL on the fields and the key", () => {
 test("a broken --where is refused, and none can write", () => {
   const before = shell.list();
   const cases = [
-    ["yaer > 1", /no row has a field "yaer"; filter by id or by .*"year"/],
-    ['title = "Ferns"', /no row has a field "Ferns"/],
+    ['title = "Ferns"', /takes "Ferns" for a field.*single quotes/],
+    ["year in state", /cannot read from "state"/],
+    ["case when 1 then 1", /never ends it/],
+    [" ", /is empty/],
     ["year >", /--where cannot be run .*syntax error/],
     ["title = 'open", /never closes/],
     ["1; delete from rows", /cannot hold ";"/],
@@ -171,6 +173,39 @@ test("--self leaves each row out, and with --within gives each pair once", () =>
   const truth = text("knn-gt base.fvecs base.fvecs -k 40 --to tsv | awk '$1 < $3 && $4 <= 1.5' | cut -f1,3");
   assert.deepEqual(exact, truth.trim().split("\n"));
   assert.ok(exact.length > 200 && found.length >= 0.95 * exact.length && found.every((pair) => exact.includes(pair)));
+});
+
+test("with -k, every row that has a near-duplicate is in a pair, and no pair comes twice", () => {
+  shell.ok("unq-add copies", toVecs([...Array(60).fill([1, 1]), [5, 5], [5, 5.01], [9, 9]]));
+  const lines = text("unq-search copies --self --within 0.01 -k 3 | cut -f1,3").trim().split("\n");
+  const pairs = lines.map((line) => line.split("\t").sort());
+  assert.equal(new Set(pairs.flat()).size, 62);
+  assert.equal(new Set(pairs.map(String)).size, pairs.length);
+});
+
+test("the pairs among many copies are written as they are found, in a small heap", () => {
+  shell.ok("unq-add same", toVecs(Array(1500).fill([1, 1])));
+  const count = text("NODE_OPTIONS=--max-old-space-size=32 unq-search same --self --within 0 | wc -l");
+  assert.equal(Number(count), (1500 * 1499) / 2);
+});
+
+test("a guessed key never costs a row, and a named one replaces it", () => {
+  const add = (flags, ...rows) =>
+    shell.run(`unq-add guessed -q ${flags}`, jsonLines(rows.map((row) => ({ ...row, vector: [1] }))));
+  assert.equal(add("", { url: "a" }, { url: "b" }).status, 0);
+  assert.match(
+    add("", { url: "c" }, { url: "c" }).stderr,
+    /"url" was taken for the key, but "c" comes twice.*--no-keys/,
+  );
+  assert.match(add("", { url: "c" }, { url: "a" }).stderr, /"a" is stored already.*--label-column url/);
+  assert.match(add("", { id: "c" }, { id: "c" }).stderr, /"c" comes twice/);
+  assert.equal(infoOf("guessed").count, 2);
+  const statuses = [
+    add("", { id: "a" }),
+    add("--label-column url", { url: "b" }, { url: "b" }),
+    add("--no-keys", { url: "a" }),
+  ];
+  assert.deepEqual([...statuses.map(({ status }) => status), infoOf("guessed").count], [0, 0, 0, 3]);
 });
 
 test("compaction gives back the space, and changes no answer", () => {

@@ -14,15 +14,15 @@ const edit = fc.oneof(
   { weight: 5, arbitrary: fc.record({ upsert: run, seed: fc.nat() }) },
   { weight: 2, arbitrary: fc.record({ remove: run }) },
   fc.record({ removeGroup: group }),
-  fc.record({ chore: fc.constantFrom("compact", "train") }),
+  fc.record({ task: fc.constantFrom("compact", "train") }),
 );
-const steps = fc.array(fc.record({ edit, keepsUp: fc.boolean(), group }), { minLength: 14, maxLength: 14 });
+const steps = fc.array(fc.record({ edit, maintains: fc.boolean(), group }), { minLength: 14, maxLength: 14 });
 
 const keysOf = ({ first, length }) => Array.from({ length }, (_, i) => `k${(first + 7 * i) % KEYS}`);
 const matrixOf = (vectors) => ({ data: Float32Array.from(vectors.flat()), rows: vectors.length, dim: DIM });
 
-async function apply(collection, held, { upsert, seed, remove, removeGroup, chore }) {
-  if (chore) return collection.keepUp(chore);
+async function apply(collection, held, { upsert, seed, remove, removeGroup, task }) {
+  if (task) return collection.maintain(task);
   if (upsert) {
     const vectors = topical(upsert.length, DIM, { seed });
     const rows = keysOf(upsert).map((id, i) => ({ id, vector: vectors[i], fields: { group: (seed + i) % 5, seed } }));
@@ -52,15 +52,15 @@ function assertHolds(collection, rows, metric, where, queries) {
   });
 }
 
-test("a collection is a dictionary, through every chore", async () => {
+test("a collection is a dictionary, through every task", async () => {
   const seen = new Set();
   const property = fc.asyncProperty(fc.constantFrom("l2", "cosine", "ip"), steps, async (metric, steps) => {
     const collection = await openDirectly(workspace().path("rows"), { metric });
     const held = new Map();
     await apply(collection, held, { upsert: { first: 0, length: 1 }, seed: 0 });
-    for (const [place, { edit, keepsUp, group }] of steps.entries()) {
+    for (const [place, { edit, maintains, group }] of steps.entries()) {
       await apply(collection, held, edit);
-      if (keepsUp) await collection.keepUp();
+      if (maintains) await collection.maintain();
       const rows = [...held.values()];
       // A few queries and many take different ways.
       const queries = topical(place % 2 ? 2 : 17, DIM, { seed: -1 - place });

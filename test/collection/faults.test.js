@@ -1,14 +1,17 @@
 // A write is all or nothing, wherever it is cut off, and the next writer clears up.
 import assert from "node:assert/strict";
 import { once } from "node:events";
-import { cpSync, rmSync } from "node:fs";
+import { cpSync, readdirSync, rmSync } from "node:fs";
+import { open } from "node:fs/promises";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
-import { THRESHOLDS } from "../../dist/lib/core/collection/state.js";
-import { jsonLines, openDirectly, topical } from "../support/collections.js";
+import { openCollection } from "unq";
+import { THRESHOLDS } from "../../dist/lib/core/collection/policy.js";
+import { jsonLines, openDirectly, talkTo, topical } from "../support/collections.js";
 import { workspace } from "../support/shell.js";
 
-const FAULT = fileURLToPath(new URL("../support/fault.js", import.meta.url));
+const support = (name) => fileURLToPath(new URL(`../support/${name}`, import.meta.url));
+const FAULT = support("fault.js");
 const lines = (first, count, seed) =>
   jsonLines(topical(count, 4, { seed }).map((vector, i) => ({ id: `k${first + i}`, seed, vector })));
 const shell = workspace({
@@ -20,16 +23,23 @@ shell.ok(
   "unq-add trained many.jsonl --keep seed; cp -r trained thinned; seq -f k%g 0 3 4000 | unq-delete thinned --keys -",
 );
 shell.ok("unq-add small few.jsonl --keep seed");
+shell.ok(
+  `cp -r '${support("../golden/collection-1/rows")}' released; cp '${support("../golden/collection-1/query.jsonl")}' .`,
+);
 
 /** Every row with its fields and its distance from one point. */
 async function contentsOf(name) {
   const collection = await openDirectly(shell.path(name), {}, THRESHOLDS);
-  const rows = JSON.stringify(collection.search([[0, 0, 0, 0]], { k: 9999, recall: 1 }));
-  for (const hit of collection.search([[0, 0, 0, 0]], { k: 5 })[0]) assert.ok(rows.includes(JSON.stringify(hit)));
+  const dim = collection.info().dim ?? 1;
+  const origin = [Array(dim).fill(0)];
+  const rows = JSON.stringify(collection.search(origin, { k: 9999, recall: 1 }));
+  for (const hit of collection.search(origin, { k: 5 })[0]) assert.ok(rows.includes(JSON.stringify(hit)));
   await collection.upsert([]);
-  await collection.keepUp();
+  await collection.maintain();
   const { count, deleted, vectorBytes } = collection.info();
-  assert.deepEqual([collection.leftovers(), vectorBytes], [[], 20 * (count + deleted)]);
+  assert.deepEqual([collection.leftovers(), vectorBytes], [[], 4 * (dim + 1) * (count + deleted)]);
+  assert.doesNotMatch(readdirSync(shell.path(name)).join(), /unclaimed/);
+  collection.verify();
   collection.close();
   return rows;
 }
@@ -46,6 +56,7 @@ const WORK = [
   ["an add that trains", "small", "unq-add DIR many.jsonl --keep seed"],
   ["an add that seals", "trained", "unq-add DIR more.jsonl --keep seed"],
   ["a deletion", "trained", "unq-delete DIR --where \"id > 'k35'\""],
+  ["the first write to a collection of version 1", "released", "unq-add DIR query.jsonl"],
   ["a compaction", "thinned", "unq-compact DIR"],
 ];
 
@@ -58,10 +69,8 @@ for (const [work, start, command] of WORK) {
     const [before, after] = [await contentsOf(copyOf(start)), await contentsOf(whole)];
     const commit = steps.indexOf("COMMIT");
     assert.ok(commit >= 0);
-    steps.forEach(
-      (step, at) =>
-        void (step === "write" && assert.match(steps.slice(at, steps.indexOf("COMMIT", at)).join(), /sync/)),
-    );
+    for (const [at, step] of steps.entries())
+      if (step === "write") assert.match(steps.slice(at, steps.indexOf("COMMIT", at)).join(), /sync/);
     for (const [at, step] of steps.entries()) {
       for (const fault of ["kill", "full"]) {
         const folder = copyOf(start);
@@ -118,15 +127,41 @@ test("two commands that create one collection both land", () => {
   assert.equal(JSON.parse(shell.ok("unq-info twice --json")).count, 420);
 });
 
-test("a file that is lost, cut or damaged is an error that names it", () => {
-  const cases = [
-    ["rm segment-*", /segment-\d+.index: no such file/],
-    ["truncate -s 999 segment-*", /segment-\d+.index: .*(damaged|cut short)/],
-    ["truncate -s 999 vectors-*", /vectors-0.fvecs: (was truncated|has lost)/],
-    ["rm catalogue.sqlite-*; echo not a database, not at all > catalogue.sqlite", /catalogue is damaged/],
-  ];
-  for (const [damage, message] of cases) {
-    const folder = copyOf("trained");
-    shell.fails(`(cd ${folder}; ${damage}); unq-search ${folder} few.jsonl -q`, 1, message);
-  }
+test("a checkpoint that is held up, while another process starts the log again, loses no commit", async () => {
+  shell.ok(`cc -shared -fPIC -o stall.so '${support("stall.c")}' -ldl`);
+  const rows = (name, count, length) =>
+    Array.from({ length: count }, (_, at) => ({ id: name + at, vector: [at], fields: { text: "x".repeat(length) } }));
+  const first = await openCollection(shell.path("stalled"));
+  await first.upsert(rows("a", 40, 2000));
+  await first.close();
+  const slow = talkTo(shell, "stalled", "LD_PRELOAD=$PWD/stall.so");
+  for (const id of ["b", "c"]) await slow.ask(`rows.upsert({ id: "${id}", vector: [1] })`);
+  const quick = await openCollection(shell.path("stalled"));
+  // This fills the log, which is then checkpointed whole, so that the next write starts it again.
+  await quick.upsert(rows("d", 450, 10_000));
+  const adding = shell.start("exec unq-add stalled --from jsonl -q");
+  // More than a pipe holds, so that the command has begun its write once this has been taken.
+  await new Promise((taken) => adding.stdin.write(`{"id":"e","vector":[1]}${" ".repeat(2 ** 22)}\n`, taken));
+  shell.ok("mkfifo stall");
+  const closed = slow.ask("rows.close()");
+  const stall = await open(shell.path("stall"), "w");
+  adding.stdin.end();
+  assert.deepEqual(await once(adding, "exit"), [0, null]);
+  await stall.close();
+  await closed.then(slow.end);
+  for (const row of rows("f", 10, 1)) await quick.upsert(row);
+  await quick.close();
+  assert.equal(JSON.parse(shell.ok("unq-info stalled --json")).count, 40 + 2 + 450 + 1 + 10);
+});
+
+test("a statement that failed leaves no values behind for the next", async () => {
+  const collection = await openDirectly(shell.path("failed"));
+  await collection.upsert(["01/02/2024", "2024-02-01"].map((day, id) => ({ id, vector: [id], fields: { day } })));
+  const where = (id) => ({ where: { id: { $in: [id] }, day: { $gt: "2000-01-01" } } });
+  await assert.rejects(collection.delete(where(0)), /cannot be ordered/);
+  assert.equal(await collection.delete(where(1)), 1);
+  assert.deepEqual(
+    collection.reader.get(["0", "1"]).map((row) => row?.key),
+    [0, undefined],
+  );
 });

@@ -30,11 +30,14 @@ test("it stores, finds, filters and deletes documents", async () => {
 
   const store = new UnqVectorStore(embeddings, options);
   assert.ok(store instanceof VectorStore);
-  assert.deepEqual(await store.similaritySearchWithScore("fernfern", 1), [[fern, 0]]);
+  assert.deepEqual(await store.similaritySearchWithScore("fernfern", 1), [[fern, 1]]);
   assert.deepEqual(texts(await store.similaritySearch("fern", 5, { year: { $lt: 2021 } })), ["ferns", "moss"]);
   assert.deepEqual(await store.asRetriever({ k: 2, filter: { "loc.lines.from": 3 } }).invoke("moss"), [fern]);
   const varied = store.asRetriever({ k: 2, searchType: "mmr", searchKwargs: { lambda: 0.1 } });
   assert.deepEqual(texts(await varied.invoke("fern")), ["fern", "moss"]);
+  assert.equal((await store.maxMarginalRelevanceSearch("fern", {})).length, 3);
+  assert.deepEqual(texts(await store.similaritySearch("moss", 1, { archived: { $ne: true } })), ["moss"]);
+  await assert.rejects(store.delete({ filter: {} }), /empty filter/);
 
   await store.addDocuments([new Document({ pageContent: "ivy" })], { ids: ["f"] });
   assert.deepEqual(texts(await store.getByIds(["f", "absent"])), ["ivy"]);
@@ -54,4 +57,18 @@ test("it opens a collection that a command made, under that one's metric", async
     [new Document({ id: "a", pageContent: "fern" }), 4],
   ]);
   await store.close();
+});
+
+test("under each metric, a score is a similarity, and the highest comes first", async () => {
+  const expected = { cosine: [1, 0.5, 0], ip: [2, 1, 0], l2: [1, 1 / 3, 1 / 5] };
+  for (const [metric, scores] of Object.entries(expected)) {
+    const store = await UnqVectorStore.fromTexts(["cd", "ac", "ab"], {}, embeddings, {
+      path: shell.path(metric),
+      metric,
+    });
+    const found = await store.similaritySearchWithScore("ab", 3);
+    assert.deepEqual(texts(found.map(([document]) => document)), ["ab", "ac", "cd"]);
+    found.forEach(([, score], rank) => void assert.ok(Math.abs(score - scores[rank]) < 1e-9, `${metric}: ${score}`));
+    await store.close();
+  }
 });

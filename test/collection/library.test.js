@@ -87,8 +87,11 @@ test("a mistake gets one line that names it, and changes nothing", async () => {
     [() => notes.upsert([{ ...good, fields: { m: new Map() } }]), /field "m" of row 0 holds a Map/],
     [() => notes.search([1]), /dimension 1, and the collection 2/],
     [() => notes.search([1, 1], { limit: 3 }), /unknown option "limit"/],
-    [() => idsOf({ yaer: 1 }), /no row has a field "yaer"/],
-    [() => idsOf({ year: { $like: 1 } }), /"\$like" on "year" is no operator/],
+    [() => notes.delete({ where: { yaer: { $ne: 1 } } }), /no row has a field "yaer"/],
+    [() => idsOf({ year: { $regex: "1" } }), /"\$regex" on "year" is no operator/],
+    [() => idsOf({ $nor: [{ year: 1 }] }), /"\$nor" cannot stand there/],
+    [() => idsOf({ on: new Date(Number.NaN) }), /\$eq on "on" takes/],
+    [() => notes.backup(""), /backup takes the path/],
     [() => idsOf("year > 1"), /where takes an object/],
     [() => notes.delete({ where: { year: undefined } }), /\$eq on "year" takes/],
     [() => notes.delete({}), /where takes/],
@@ -138,7 +141,7 @@ test("it trains in the background, and takes searches and writes meanwhile", asy
   await rows.close();
 });
 
-test("a script that never closes it finishes the upkeep and ends, and its event loop turns meanwhile", () => {
+test("a script that never closes it finishes the maintenance and ends, and its event loop turns meanwhile", () => {
   const script = `import { openCollection } from ${JSON.stringify(fileURLToPath(import.meta.resolve("unq")))};
     const rows = await openCollection("unclosed");
     let [turns, done] = [0, false];

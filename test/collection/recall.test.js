@@ -1,7 +1,7 @@
 // A collection reaches the recall that is asked of it, on queries that it has not seen.
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { THRESHOLDS } from "../../dist/lib/core/collection/state.js";
+import { THRESHOLDS } from "../../dist/lib/core/collection/policy.js";
 import { openDirectly, shareFound, topical } from "../support/collections.js";
 import { workspace } from "../support/shell.js";
 
@@ -30,7 +30,7 @@ test("as it grows, it trains, seals and trains again", async () => {
   let held = 0;
   for (const size of [3, 900, 4200, 4300, 5000, 9000, 16_000]) {
     await collection.upsert(rowsOf(vectors.slice(held, size), held));
-    await collection.keepUp();
+    await collection.maintain();
     held = size;
     const { trainedAt, recall, unsealed } = collection.info();
     const found = recallOf(queries, {});
@@ -72,7 +72,7 @@ test("within a distance, however many rows that is", () => {
 test("once half the rows are of another kind, for which it trains again", async () => {
   const before = shell.run("ls rows/model-*").text;
   await collection.upsert(rowsOf(topical(8000, DIM, { kind: 1 })));
-  await collection.keepUp();
+  await collection.maintain();
   for (const kind of [0, 1]) assertReaches(recallOf(topical(400, DIM, { seed: 2, kind }), {}), 0.94);
   assert.notEqual(shell.run("ls rows/model-*").text, before);
 });
@@ -80,10 +80,10 @@ test("once half the rows are of another kind, for which it trains again", async 
 test("rows that are all the same, or all gone, do no harm", async () => {
   const same = await openDirectly(shell.path("same"), { metric: "cosine" });
   await same.upsert(rowsOf(Array(500).fill([1, 2, 3])));
-  await same.keepUp();
+  await same.maintain();
   assert.equal(same.search([[3, 2, 1]], { k: 7 })[0].length, 7);
-  assert.equal(await same.delete({ where: {} }), 500);
+  assert.equal(await same.delete({ where: { id: { $exists: true } } }), 500);
   assert.deepEqual(same.search([[3, 2, 1]], { k: 7 }), [[]]);
-  await same.keepUp();
+  await same.maintain();
   assert.deepEqual([same.info().vectorBytes, same.info().indexBytes], [0, 0]);
 });

@@ -1,13 +1,15 @@
-// Rows for collections, and a collection in this thread whose chores fall due early.
+// Rows for collections, and a collection in this thread whose tasks fall due early.
 
+import { createInterface } from "node:readline";
 import { vectorsIn } from "../../dist/lib/core/library/arrays.js";
 import { batchOf, hitsOf } from "../../dist/lib/core/library/collection-rows.js";
 import { createRandom, normals } from "../../dist/lib/core/random.js";
 import { loadKernels } from "../../dist/lib/lib/io/kernels.js";
 import { describeCollection } from "../../dist/lib/lib/store/describe.js";
 import { openFolder } from "../../dist/lib/lib/store/folder.js";
+import { maintain } from "../../dist/lib/lib/store/maintenance.js";
 import { createReader } from "../../dist/lib/lib/store/reader.js";
-import { keepUp } from "../../dist/lib/lib/store/upkeep.js";
+import { verifyCollection } from "../../dist/lib/lib/store/verify.js";
 import { addRows, deleteRows } from "../../dist/lib/lib/store/writer.js";
 
 export const EARLY = { train: 400, seal: 20, measure: 150, compact: 200 };
@@ -39,12 +41,34 @@ export async function openDirectly(path, settings = {}, thresholds = EARLY) {
   return {
     upsert: (rows) => addRows(writing, {}, () => (rows.length ? [batchOf(rows, 0, true)] : [])),
     delete: (which) => deleteRows(writing, which),
-    keepUp: (...chores) => keepUp(kernels, writing, { thresholds, chores }),
+    maintain: (...tasks) => maintain(kernels, writing, { thresholds, tasks }),
     search: (vectors, { where, ...request }) =>
-      hitsOf(reader.search(vectorsIn("the queries", vectors), { ...request, filter: where && { where } })),
+      reader.search(vectorsIn("the queries", vectors), { ...request, filter: where && { where } }).flatMap(hitsOf),
     reader,
     info: () => describeCollection(reading),
+    verify: () => verifyCollection(kernels, reading),
     leftovers: writing.leftovers,
     close: () => [reader, reading, writing].forEach((each) => void each.close()),
+  };
+}
+
+/** Another program, which has this collection open as `rows`. It answers each expression with its value, or its error. */
+export function talkTo(shell, folder, settings = "") {
+  shell.write(
+    "talker.mjs",
+    `import { createInterface } from "node:readline";
+    import { openCollection } from "${import.meta.resolve("unq")}";
+    const rows = await openCollection(process.argv[2]);
+    for await (const line of createInterface(process.stdin))
+      console.log(JSON.stringify((await Promise.resolve(eval(line)).catch((error) => error.message)) ?? null));`,
+  );
+  const child = shell.start(`${settings} exec node talker.mjs ${folder}`);
+  const answers = createInterface(child.stdout)[Symbol.asyncIterator]();
+  return {
+    async ask(expression) {
+      child.stdin.write(`${expression}\n`);
+      return JSON.parse((await answers.next()).value);
+    },
+    end: () => child.stdin.end(),
   };
 }

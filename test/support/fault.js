@@ -2,7 +2,7 @@
 // It prints each step that it sees, if FAULT_AT is absent.
 import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
-import Database from "libsql";
+import { hooks } from "./sqlite-hook.js";
 
 let steps = 0;
 
@@ -22,7 +22,7 @@ fs.writeFileSync = (fd, bytes) => {
   const half = begun.has(fs.fstatSync(fd).ino) ? 0 : bytes.length >> 1;
   begun.add(fs.fstatSync(fd).ino);
   writeFileSync(fd, bytes.subarray(0, half));
-  if (half) step("write", FULL);
+  if (half) step(/^\{"checksum"/.test(bytes.subarray(0, 16)) ? "record" : "write", FULL);
   writeFileSync(fd, bytes.subarray(half));
 };
 
@@ -35,8 +35,7 @@ for (const name of ["fsyncSync", "fdatasyncSync", "rmSync"]) {
 }
 syncBuiltinESMExports();
 
-const { exec } = Database.prototype;
-Database.prototype.exec = function (sql) {
-  if (/^(COMMIT|VACUUM|UPDATE rows|PRAGMA wal_checkpoint)/.test(sql)) step(sql.split(" ")[0], { code: "SQLITE_FULL" });
-  return exec.call(this, sql);
+hooks.beforeExec = (sql) => {
+  if (/^(COMMIT|VACUUM|UPDATE rows|PRAGMA wal_checkpoint)|ALTER TABLE/.test(sql))
+    step(/\w+/.exec(sql)[0], { errcode: 13 });
 };

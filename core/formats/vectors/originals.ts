@@ -132,7 +132,7 @@ export function joinOriginals(files: readonly Originals[]): Originals {
       return { data: into.subarray(0, ids.length * dim), rows: ids.length, dim };
     },
     inPlace: files.every(({ inPlace }) => inPlace)
-      ? { parts, check: () => files.forEach(({ inPlace }) => void inPlace?.check()) }
+      ? { parts, check: (ids) => files.forEach(({ inPlace }) => void inPlace?.check(ids)) }
       : undefined,
   };
 }
