@@ -28,7 +28,6 @@ export type OptionName =
   | "reconstruction"
   | "refine"
   | "refit"
-  | "saveLabels"
   | "skip"
   | "skipEmptyRows"
   | "to"

@@ -18,6 +18,8 @@ export function workspace(files = {}) {
   for (const [name, content] of Object.entries(files)) write(name, content);
   // Loading extra certificates can double the time that Node takes to start, and no command here uses the network.
   const env = { ...process.env, PATH: `${BIN}:${process.env.PATH}`, NODE_EXTRA_CA_CERTS: undefined };
+  // A top-level bash whose input is a socket, as Node's pipes are, reads the system's bashrc.
+  env.SHLVL = "1";
   const options = { cwd: folder, env };
   // Without -e, only the last command of a line could fail a test.
   const bash = (line) => ["--norc", "-euo", "pipefail", "-c", line];
