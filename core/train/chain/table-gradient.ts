@@ -1,4 +1,5 @@
 // Backpropagation of a ranking loss through the network that corrects a query's ADC tables.
+
 import { alignedFloats } from "../../kernels/buffers.ts";
 import { ACCUMULATE, BF16, type Kernels, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
@@ -6,6 +7,7 @@ import { type Codes, type Matrix, within } from "../../matrix.ts";
 import { type ChainShape, entry, precisionOf, tableRowsOf } from "../../model/chain.ts";
 import type { Tensors } from "../../model/model.ts";
 import { createTablePass } from "../../model/tables.ts";
+import { multiply } from "../multiply.ts";
 
 export interface TableBatch {
   /** (rows, groups * width) */
@@ -75,8 +77,9 @@ export function nativeTableGradient(
   const buffer = (columns: number): Float32Array => alignedFloats(kernels, rows * columns);
   const tables = within(buffer(tableRowsOf(shape) * CODEWORDS), rows, tableRowsOf(shape) * CODEWORDS);
   const dTables = buffer(tables.dim);
-  const dHead = buffer(width);
-  const dActivations = widths.map(buffer);
+  const dHead = within(buffer(width), rows, width);
+  const dActivations = widths.map((outputs) => within(buffer(outputs), rows, outputs));
+  const activations = widths.map((outputs, layer) => within(pass.activations[layer], rows, outputs));
   const top = widths.length - 1;
 
   return (gradients, parameters, batch) => {
@@ -85,71 +88,22 @@ export function nativeTableGradient(
     const loss = rankingLoss(dTables, tables, batch.listsFor(tables), batch);
     for (let step = 0; step < bytes; step++) {
       const of = (tensors: Tensors, name: string): Float32Array => entry(tensors[`encoder.${name}`].data, step, bytes);
-      const dTable = entry(dTables, step, tableRowsOf(shape));
-      const features = pass.activations[top];
-      const count = widths[top];
-      kernels.gemm({
-        out: dHead,
-        a: dTable,
-        b: of(parameters, "codebooks"),
-        m: rows,
-        n: width,
-        k: CODEWORDS,
-        flags: BF16,
-      });
-      kernels.gemm({
-        out: of(gradients, "heads"),
-        a: features,
-        b: dHead,
-        m: count,
-        n: width,
-        k: rows,
-        flags: BF16 | TRANSPOSE_A,
-      });
-      const flags = BF16 | TRANSPOSE_B | (step > 0 ? ACCUMULATE : 0);
-      kernels.gemm({
-        out: dActivations[top],
-        a: dHead,
-        b: of(parameters, "heads"),
-        m: rows,
-        n: count,
-        k: width,
-        flags,
-      });
+      const dTable = within(entry(dTables, step, tableRowsOf(shape)), rows, CODEWORDS);
+      const codebook = within(of(parameters, "codebooks"), CODEWORDS, width);
+      const head = within(of(parameters, "heads"), widths[top], width);
+      multiply(kernels, dHead.data, dTable, codebook, BF16);
+      multiply(kernels, of(gradients, "heads"), activations[top], dHead, BF16 | TRANSPOSE_A);
+      multiply(kernels, dActivations[top].data, dHead, head, BF16 | TRANSPOSE_B | (step > 0 ? ACCUMULATE : 0));
     }
     for (let layer = top; layer >= 0; layer--) {
-      const [inputs, count] = layer
-        ? [pass.activations[layer - 1], widths[layer - 1]]
-        : [batch.queries.data, batch.queries.dim];
+      const inputs = activations[layer - 1] ?? batch.queries;
       const d = dActivations[layer];
-      const weight = `encoder.${layer}.weight`;
-      const outputs = widths[layer];
-      kernels.biasBackward({
-        dBias: gradients[`encoder.${layer}.bias`].data,
-        gradients: d,
-        activations: pass.activations[layer],
-        rows,
-        width: outputs,
-      });
-      kernels.gemm({
-        out: gradients[weight].data,
-        a: inputs,
-        b: d,
-        m: count,
-        n: outputs,
-        k: rows,
-        flags: BF16 | TRANSPOSE_A,
-      });
-      if (layer === 0) break;
-      kernels.gemm({
-        out: dActivations[layer - 1],
-        a: d,
-        b: parameters[weight].data,
-        m: rows,
-        n: count,
-        k: outputs,
-        flags: BF16 | TRANSPOSE_B,
-      });
+      const name = `encoder.${layer}.weight`;
+      const weights = within(parameters[name].data, inputs.dim, d.dim);
+      const dBias = gradients[`encoder.${layer}.bias`].data;
+      kernels.biasBackward({ dBias, gradients: d.data, activations: activations[layer].data, rows, width: d.dim });
+      multiply(kernels, gradients[name].data, inputs, d, BF16 | TRANSPOSE_A);
+      if (layer > 0) multiply(kernels, dActivations[layer - 1].data, d, weights, BF16 | TRANSPOSE_B);
     }
     return loss;
   };

@@ -1,9 +1,15 @@
 // The encoder's last layer: a head for each byte, and its dot products with that byte's codewords.
+
 import { alignedFloats, squaredLengths } from "../../kernels/buffers.ts";
 import { ACCUMULATE, NONE, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
-import { dot } from "../../matrix.ts";
+import { dot, type Matrix, within } from "../../matrix.ts";
+import { multiply } from "../multiply.ts";
 import { type Layer, part, type Workspace } from "./layers.ts";
+
+/** Matrix `index` of a stack of them. */
+const matrixAt = (stack: Float32Array, index: number, rows: number, dim: number): Matrix =>
+  within(part(stack, index, rows * dim), rows, dim);
 
 /**
  * Multiplies the heads into `keys` (bytes, 256, codewordDim), so that the dot products of every head with its keys
@@ -17,19 +23,11 @@ export function foldHeads(
 ): void {
   const [bytes, width, hidden] = parameters["heads.weight"].shape;
   for (let m = 0; m < bytes; m++) {
-    const book = part(keys, m, CODEWORDS * width);
-    const head = part(parameters["heads.weight"].data, m, width * hidden);
-    const offset = part(parameters["heads.bias"].data, m, width);
-    kernels.gemm({
-      out: part(weight, m, CODEWORDS * hidden),
-      a: book,
-      b: head,
-      m: CODEWORDS,
-      n: hidden,
-      k: width,
-      flags: precision,
-    });
-    kernels.gemm({ out: part(bias, m, CODEWORDS), a: book, b: offset, m: CODEWORDS, n: 1, k: width, flags: precision });
+    const book = matrixAt(keys, m, CODEWORDS, width);
+    const head = matrixAt(parameters["heads.weight"].data, m, width, hidden);
+    const offset = matrixAt(parameters["heads.bias"].data, m, width, 1);
+    multiply(kernels, part(weight, m, CODEWORDS * hidden), book, head, precision);
+    multiply(kernels, part(bias, m, CODEWORDS), book, offset, precision);
   }
 }
 
@@ -71,44 +69,21 @@ export function heads(space: Workspace, rows: number): Layer {
   let input: Float32Array = NONE;
 
   function unfold(m: number): void {
-    const book = part(keys, m, bookSize);
+    const book = matrixAt(keys, m, CODEWORDS, width);
     keyGradient.fill(0);
     for (const [name, folded, columns] of [
       ["heads.weight", weightGradient, hidden],
       ["heads.bias", biasGradient, 1],
     ] as const) {
-      const upstream = part(folded, m, CODEWORDS * columns);
-      const head = part(parameters[name].data, m, width * columns);
-      const headGradient = part(gradients[name].data, m, width * columns);
-      kernels.gemm({
-        out: headGradient,
-        a: book,
-        b: upstream,
-        m: width,
-        n: columns,
-        k: CODEWORDS,
-        flags: precision | TRANSPOSE_A,
-      });
-      kernels.gemm({
-        out: keyGradient,
-        a: upstream,
-        b: head,
-        m: CODEWORDS,
-        n: width,
-        k: columns,
-        flags: precision | TRANSPOSE_B | ACCUMULATE,
-      });
+      const upstream = matrixAt(folded, m, CODEWORDS, columns);
+      const head = matrixAt(parameters[name].data, m, width, columns);
+      multiply(kernels, part(gradients[name].data, m, width * columns), book, upstream, precision | TRANSPOSE_A);
+      multiply(kernels, keyGradient, upstream, head, precision | TRANSPOSE_B | ACCUMULATE);
     }
     const bookGradient = part(gradients.codebooks.data, m, bookSize);
-    kernels.axpy({
-      out: bookGradient,
-      a: inverseTemperature(m),
-      x: keyGradient,
-      y: bookGradient,
-      rows: CODEWORDS,
-      width,
-    });
-    gradients.logTemperatures.data[m] -= dot(book, keyGradient);
+    const a = inverseTemperature(m);
+    kernels.axpy({ out: bookGradient, a, x: keyGradient, y: bookGradient, rows: CODEWORDS, width });
+    gradients.logTemperatures.data[m] -= dot(book.data, keyGradient);
   }
 
   return {
@@ -119,16 +94,14 @@ export function heads(space: Workspace, rows: number): Layer {
         kernels.scale({ out: part(keys, m, bookSize), a: inverseTemperature(m), x: book, rows: CODEWORDS, width });
       }
       foldHeads(space, weight, bias, keys);
-      kernels.gemm({
-        out: logits,
-        a: input,
-        b: weight,
+      multiply(
+        kernels,
+        logits,
+        within(input, rows, hidden),
+        within(weight, all, hidden),
+        precision | TRANSPOSE_B,
         bias,
-        m: rows,
-        n: all,
-        k: hidden,
-        flags: precision | TRANSPOSE_B,
-      });
+      );
       return logits;
     },
     backward(gradient) {
@@ -137,18 +110,11 @@ export function heads(space: Workspace, rows: number): Layer {
       const live = [...squares.keys()].filter((row) => squares[row] !== 0);
       gatherRows(gradient, gradient, live, all);
       gatherRows(liveInput, input, live, hidden);
-      const common = { a: gradient, n: hidden };
-      kernels.gemm({
-        ...common,
-        out: weightGradient,
-        b: liveInput,
-        m: all,
-        k: live.length,
-        flags: precision | TRANSPOSE_A,
-      });
+      const upstream = within(gradient, live.length, all);
+      multiply(kernels, weightGradient, upstream, within(liveInput, live.length, hidden), precision | TRANSPOSE_A);
       kernels.biasBackward({ dBias: biasGradient, gradients: gradient, rows: live.length, width: all });
       for (let m = 0; m < bytes; m++) unfold(m);
-      kernels.gemm({ ...common, out: inputGradient, b: weight, m: live.length, k: all, flags: precision });
+      multiply(kernels, inputGradient, upstream, within(weight, all, hidden), precision);
       spreadRows(inputGradient, live, hidden);
       return inputGradient;
     },

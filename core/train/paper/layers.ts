@@ -1,10 +1,12 @@
 // The paper's layers, each with its forward and its backward pass. Buffers are sized once, for `rows` rows.
+
 import { alignedFloats } from "../../kernels/buffers.ts";
 import { BF16, INT8, type Kernels, NONE, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
-import { within } from "../../matrix.ts";
+import { type Matrix, within } from "../../matrix.ts";
 import { type Tensor, type Tensors, tensor } from "../../model/model.ts";
 import { sumByPick } from "../codewords.ts";
+import { multiply } from "../multiply.ts";
 
 export interface Layer {
   /** The result is the layer's own buffer. The input must stay as it is until `backward`. */
@@ -44,45 +46,21 @@ export function linear(space: Workspace, name: string, rows: number, first = fal
   const weight = parameters[`${name}.weight`];
   const bias = parameters[`${name}.bias`];
   const [from, to] = weight.shape;
+  const weights = within(weight.data, from, to);
   const output = alignedFloats(kernels, rows * to);
   const inputGradient = first ? NONE : alignedFloats(kernels, rows * from);
-  let input: Float32Array = NONE;
+  let input: Matrix;
   return {
     forward(values) {
-      input = values;
-      kernels.gemm({
-        out: output,
-        a: input,
-        b: weight.data,
-        bias: bias?.data ?? NONE,
-        m: rows,
-        n: to,
-        k: from,
-        flags: precision,
-      });
+      input = within(values, rows, from);
+      multiply(kernels, output, input, weights, precision, bias?.data);
       return output;
     },
     backward(gradient) {
-      kernels.gemm({
-        out: gradients[`${name}.weight`].data,
-        a: input,
-        b: gradient,
-        m: from,
-        n: to,
-        k: rows,
-        flags: precision | TRANSPOSE_A,
-      });
+      const upstream = within(gradient, rows, to);
+      multiply(kernels, gradients[`${name}.weight`].data, input, upstream, precision | TRANSPOSE_A);
       if (bias) kernels.biasBackward({ dBias: gradients[`${name}.bias`].data, gradients: gradient, rows, width: to });
-      if (!first)
-        kernels.gemm({
-          out: inputGradient,
-          a: gradient,
-          b: weight.data,
-          m: rows,
-          n: from,
-          k: to,
-          flags: precision | TRANSPOSE_B,
-        });
+      if (!first) multiply(kernels, inputGradient, upstream, weights, precision | TRANSPOSE_B);
       return inputGradient;
     },
   };
@@ -153,19 +131,12 @@ export function chosenCodewordSum({ kernels, parameters, gradients, precision }:
       return sums;
     },
     backward(gradient) {
+      const upstream = within(gradient, rows, width);
       for (let m = 0; m < bytes; m++) {
         const book = part(gradients.codebooks.data, m, CODEWORDS * width).fill(0);
-        sumByPick(kernels, book, within(gradient, rows, width), { data: codes, rows, dim: bytes }, m);
+        sumByPick(kernels, book, upstream, { data: codes, rows, dim: bytes }, m);
       }
-      kernels.gemm({
-        out: inputGradient,
-        a: gradient,
-        b: codebooks,
-        m: rows,
-        n: bytes * CODEWORDS,
-        k: width,
-        flags: precision | TRANSPOSE_B,
-      });
+      multiply(kernels, inputGradient, upstream, within(codebooks, bytes * CODEWORDS, width), precision | TRANSPOSE_B);
       return inputGradient;
     },
   };

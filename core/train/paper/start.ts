@@ -3,6 +3,7 @@ import { CODEWORDS } from "../../limits.ts";
 import { type Matrix, sliceRows, takeRows } from "../../matrix.ts";
 import { type Tensor, type Tensors, tensor } from "../../model/model.ts";
 import { permutation, type Random } from "../../random.ts";
+import { multiply } from "../multiply.ts";
 import { hiddenLayers, part } from "./layers.ts";
 import { layerNames } from "./learner.ts";
 import type { Hyperparameters } from "./options.ts";
@@ -115,17 +116,9 @@ export function startingParameters(
     kernels.gemm({ out: outputs.data, a: features, b: head, m: rows, n: dim, k: hidden, flags: TRANSPOSE_B });
     const order = permutation(rows, random);
     const chosen = Array.from({ length: CODEWORDS }, (_, k) => order[k % rows]);
-    const book = takeRows(outputs, chosen).data;
-    parameters.codebooks.data.set(book, m * book.length);
-    kernels.gemm({
-      out: scores,
-      a: outputs.data,
-      b: book,
-      m: scores.length / CODEWORDS,
-      n: CODEWORDS,
-      k: dim,
-      flags: TRANSPOSE_B,
-    });
+    const book = takeRows(outputs, chosen);
+    parameters.codebooks.data.set(book.data, m * book.data.length);
+    multiply(kernels, scores, sliceRows(outputs, 0, ENTROPY_ROWS), book, TRANSPOSE_B);
     parameters.logTemperatures.data[m] = logTemperatureFor(scores, options.entropy);
   }
   return parameters;

@@ -1,13 +1,15 @@
 // The linear algebra of OPQ, as matrix products.
+
 import { ACCUMULATE, type Kernels, TRANSPOSE_A, TRANSPOSE_B } from "../../kernels/index.ts";
 import { type Matrix, sliceRows, takeRows, zeros } from "../../matrix.ts";
+import { multiply } from "../multiply.ts";
 
 const CHUNK_ROWS = 512;
 
 /** a . bᵀ */
 function rowProducts(kernels: Kernels, a: Matrix, b: Matrix): Matrix {
   const out = zeros(a.rows, b.rows);
-  kernels.gemm({ out: out.data, a: a.data, b: b.data, m: a.rows, n: b.rows, k: a.dim, flags: TRANSPOSE_B });
+  multiply(kernels, out.data, a, b, TRANSPOSE_B);
   return out;
 }
 
@@ -26,15 +28,7 @@ export function orthonormalise(kernels: Kernels, matrix: Matrix): void {
   for (let pass = 0; pass < 2; pass++) {
     const overlaps = rowProducts(kernels, rest, first);
     scale(kernels, overlaps, -1);
-    kernels.gemm({
-      out: rest.data,
-      a: overlaps.data,
-      b: first.data,
-      m: rest.rows,
-      n: rest.dim,
-      k: first.rows,
-      flags: ACCUMULATE,
-    });
+    multiply(kernels, rest.data, overlaps, first, ACCUMULATE);
   }
   orthonormalise(kernels, rest);
 }
@@ -44,15 +38,7 @@ export function addCrossProducts(kernels: Kernels, sum: Matrix, a: Matrix, b: Ma
   for (let start = 0; start < a.rows; start += CHUNK_ROWS) {
     const left = sliceRows(a, start, start + CHUNK_ROWS);
     const right = sliceRows(b, start, start + CHUNK_ROWS);
-    kernels.gemm({
-      out: sum.data,
-      a: left.data,
-      b: right.data,
-      m: a.dim,
-      n: b.dim,
-      k: left.rows,
-      flags: TRANSPOSE_A | ACCUMULATE,
-    });
+    multiply(kernels, sum.data, left, right, TRANSPOSE_A | ACCUMULATE);
   }
 }
 
@@ -109,7 +95,7 @@ export function* nearestOrthonormal(
     scale(kernels, gram, cubic);
     for (let j = 0; j < rows; j++) gram.data[j * rows + j] += linear + cubic;
     const next = zeros(rows, dim);
-    kernels.gemm({ out: next.data, a: gram.data, b: current.data, m: rows, n: dim, k: rows });
+    multiply(kernels, next.data, gram, current);
     current = next;
     least = 1.5 * reach * least - 0.5 * (reach * least) ** 3;
     yield;
