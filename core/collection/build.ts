@@ -15,9 +15,8 @@ import { trainNibbles } from "../train/nibbles/train.ts";
 import { planFor } from "../train/plan.ts";
 import { inBatches } from "../types/codes.ts";
 import type { Clustering, Index } from "../types/index.ts";
-import { type Contents, type Progress, readRows } from "./contents.ts";
+import { type Contents, type Progress, type Rows, readRows } from "./contents.ts";
 import { drawRows } from "./samples.ts";
-import type { Rows } from "./view.ts";
 
 /** Enough for the most cells, if they fit in this many floats. */
 const LEARN_ROWS = 140_000;

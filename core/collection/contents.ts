@@ -8,7 +8,9 @@ import type { Segment } from "../segments/segment.ts";
 import type { Clustering } from "../types/index.ts";
 import type { Originals } from "../types/originals.ts";
 import type { Shape } from "./curve.ts";
-import type { Rows } from "./view.ts";
+
+/** Row numbers, which rise unless said otherwise. */
+export type Rows = Int32Array;
 
 /** Segments of one model, assigned to the same lists. */
 export interface Lists {

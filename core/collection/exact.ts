@@ -2,8 +2,7 @@
 import { idsOfNumbers } from "../ids.ts";
 import { type Matrix, METRICS, type Neighbours, splitRows } from "../matrix.ts";
 import { originalsScorer } from "../search/scorers.ts";
-import { type Contents, readRows } from "./contents.ts";
-import type { Rows } from "./view.ts";
+import { type Contents, type Rows, readRows } from "./contents.ts";
 
 /** From this many queries on, it pays to copy the rows and round them to bytes. */
 const MANY_QUERIES = 16;

@@ -4,10 +4,10 @@ import { numberAt, wordsOf } from "../ids.ts";
 import { MAX_K } from "../limits.ts";
 import { type Matrix, type Neighbours, takeRows } from "../matrix.ts";
 import { searchLists } from "../search/search.ts";
-import { type Contents, shapeOf } from "./contents.ts";
+import { type Contents, type Rows, shapeOf } from "./contents.ts";
 import { type Curve, exactWork, type Shares, settingFor, stepFor, workOf } from "./curve.ts";
 import { noNeighbours, offerRows } from "./exact.ts";
-import type { Rows, View } from "./view.ts";
+import type { View } from "./view.ts";
 
 /** What is searched. */
 export interface Scope {

@@ -5,11 +5,11 @@ import { assignLists } from "../indexing/assign.ts";
 import { type Matrix, sliceRows, takeRows } from "../matrix.ts";
 import { createListRanker } from "../search/probes.ts";
 import type { Setting } from "../types/tuning.ts";
-import { type Contents, type Lists, type Progress, shapeOf } from "./contents.ts";
+import { type Contents, type Lists, type Progress, type Rows, shapeOf } from "./contents.ts";
 import { type Curve, FAR, NEAR, type Shape, workOf } from "./curve.ts";
 import { noNeighbours, offerRows } from "./exact.ts";
 import { drawRows } from "./samples.ts";
-import type { Rows, View } from "./view.ts";
+import type { View } from "./view.ts";
 
 const GOALS = [0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995];
 const QUERIES = 1000;

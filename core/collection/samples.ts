@@ -3,8 +3,7 @@
 import { crc32 } from "node:zlib";
 import { type Matrix, sliceRows, zeros } from "../matrix.ts";
 import { createRandom, permutation } from "../random.ts";
-import { type Contents, vectorsOf } from "./contents.ts";
-import type { Rows } from "./view.ts";
+import { type Contents, type Rows, vectorsOf } from "./contents.ts";
 
 const ONE_TRIAL_ROW_IN = 8;
 const ROWS_AT_ONCE = 1024;

@@ -2,11 +2,8 @@
 import { idsOfNumbers } from "../ids.ts";
 import { lazy } from "../lazy.ts";
 import { hide, type Masked, showingOnly, shownInList, unmasked } from "../segments/masked.ts";
-import type { Contents, Lists } from "./contents.ts";
+import type { Contents, Lists, Rows } from "./contents.ts";
 import type { Shares } from "./curve.ts";
-
-/** Row numbers, which rise unless said otherwise. */
-export type Rows = Int32Array;
 
 export interface View {
   /** The segments, each under a mask of the rows that are not shown. */

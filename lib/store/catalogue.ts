@@ -1,11 +1,11 @@
 // A collection's keys, fields, tombstones, checksums and state, in SQLite. Nothing changes but at its commits.
 import { crc32 } from "node:zlib";
 import { bytesOf } from "../../core/bytes.ts";
+import type { Rows } from "../../core/collection/contents.ts";
 import type { Callback, Query } from "../../core/collection/filter/compile.ts";
 import type { Entries, Key } from "../../core/collection/rows.ts";
 import type { State } from "../../core/collection/state.ts";
 import { damagedCatalogue, parseState, stateText } from "../../core/collection/stored-state.ts";
-import type { Rows } from "../../core/collection/view.ts";
 import { blamed, blameNow } from "../io/failure.ts";
 import { CODES, type Connection, complaintOf, connect, type Value } from "./sqlite.ts";
 

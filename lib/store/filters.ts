@@ -1,9 +1,10 @@
 // Runs a filter on a catalogue.
+
+import type { Rows } from "../../core/collection/contents.ts";
 import { compile, type Query, unknownField } from "../../core/collection/filter/compile.ts";
 import { type Condition, type Filter, fieldsUnder, isEmpty } from "../../core/collection/filter/condition.ts";
 import { conditionOfObject } from "../../core/collection/filter/from-object.ts";
 import { conditionOfSql } from "../../core/collection/filter/from-sql.ts";
-import type { Rows } from "../../core/collection/view.ts";
 import { option, phrase, UsageError } from "../../core/errors.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { CODES, complaintOf } from "./sqlite.ts";

@@ -1,6 +1,13 @@
 // The tasks of a collection's maintenance. Each writes new files, and then names them in one commit.
 import { renumbered, sealRows, trainIndex } from "../../core/collection/build.ts";
-import { type Contents, type Lists, type Progress, readRows, shapeOf } from "../../core/collection/contents.ts";
+import {
+  type Contents,
+  type Lists,
+  type Progress,
+  type Rows,
+  readRows,
+  shapeOf,
+} from "../../core/collection/contents.ts";
 import { exactWork, stepFor, workOf } from "../../core/collection/curve.ts";
 import { measureCurve } from "../../core/collection/measure.ts";
 import { needsMeasuring, segmentsKept, type Task, type Thresholds } from "../../core/collection/policy.ts";
@@ -13,7 +20,7 @@ import {
   sealedEnd,
 } from "../../core/collection/state.ts";
 import { damagedCatalogue } from "../../core/collection/stored-state.ts";
-import { createView, type Rows, type View } from "../../core/collection/view.ts";
+import { createView, type View } from "../../core/collection/view.ts";
 import { writeIndex } from "../../core/formats/index-file.ts";
 import { packModel } from "../../core/formats/model-file.ts";
 import { joinedIndex } from "../../core/indexing/edit.ts";
