@@ -7,7 +7,8 @@ SHELL := bash -euo pipefail
 BIN := dist/bin
 TOOLS := node_modules/.bin
 SOURCES := $(shell find core lib cmds -name '*.ts')
-ADDON_SOURCES := $(shell find core/kernels/c -name '*.[ch]') core/kernels/declarations.ts core/limits.ts \
+C_SOURCES := $(shell find core/kernels/c -name '*.[ch]')
+ADDON_SOURCES := $(C_SOURCES) core/kernels/declarations.ts core/limits.ts \
   scripts/build-addon.js scripts/kernel-header.js node_modules/.package-lock.json
 
 build: dist/.commands dist/.addon
@@ -15,6 +16,7 @@ build: dist/.commands dist/.addon
 check: build
 	$(TOOLS)/biome ci --error-on-warnings .
 	$(TOOLS)/tsc --strict --noEmit
+	@awk 'length > 120 { print FILENAME ":" FNR ": over 120 columns"; long = 1 } END { exit long }' $(C_SOURCES)
 
 test: check
 	node --test --test-concurrency=2 --test-reporter=spec $$(find test -name '*.test.js' | sort) test/package/install.js

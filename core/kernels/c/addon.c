@@ -8,8 +8,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#define UNUSED __attribute__((unused))
-
 static int read_array(napi_env env, napi_value value, napi_typedarray_type wanted, void *field) {
   napi_typedarray_type type;
   AnyArray array;
@@ -66,7 +64,11 @@ static napi_value call_kernel(napi_env env, napi_callback_info info) {
 // A count of 0 changes nothing. The result is the count that holds, or 0 if none has been set.
 static const char *set_threads_run(const void *count, double *result) {
   static _Atomic int is_set;
-  if (*(const size_t *)count) set_threads(*(const size_t *)count), is_set = 1;
+  size_t wanted = *(const size_t *)count;
+  if (wanted) {
+    set_threads(wanted);
+    is_set = 1;
+  }
   *result = is_set ? (double)thread_count() : 0;
   return NULL;
 }
@@ -112,16 +114,15 @@ static napi_value call_has_faulted(napi_env env, napi_callback_info info) {
   size_t count = 1;
   void *start;
   if (napi_get_cb_info(env, info, &count, &buffer, NULL, NULL) != napi_ok) return NULL;
-  if (napi_get_arraybuffer_info(env, buffer, &start, NULL) == napi_ok) napi_get_boolean(env, has_faulted(start), &faulted);
+  if (napi_get_arraybuffer_info(env, buffer, &start, NULL) != napi_ok) return NULL;
+  napi_get_boolean(env, has_faulted(start), &faulted);
   return faulted;
 }
 
 // Commands that share a core take turns whenever their pipe is full or empty, and each turn clears the caches.
-static const char *widen_pipe_run(const void *fd, double *result) {
+static const char *widen_pipe_run(UNUSED const void *fd, UNUSED double *result) {
 #ifdef F_SETPIPE_SZ
   *result = fcntl((int)*(const size_t *)fd, F_SETPIPE_SZ, 1 << 20);
-#else
-  (void)fd, (void)result;
 #endif
   return NULL;
 }

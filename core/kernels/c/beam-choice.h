@@ -6,7 +6,8 @@
 
 // A value that at least `keep` of the scores do not exceed: the keep-th least of the minima of some buckets.
 // It is no further above the least score than the share `margin` of that.
-INLINE float bound(const float *scores, const float *errors, size_t rows, size_t keep, float margin, const size_t buckets) {
+INLINE float bound(const float *scores, const float *errors, size_t rows, size_t keep, float margin,
+                   const size_t buckets) {
   enum { VECTORS = CODEWORDS / LANES };
   vf least[VECTORS];
   for (size_t b = 0; b < buckets / LANES; b++) least[b] = vsplat(INFINITY);
@@ -20,7 +21,10 @@ INLINE float bound(const float *scores, const float *errors, size_t rows, size_t
     }
   float minima[CODEWORDS];
   vi ranks[VECTORS];
-  for (size_t b = 0; b < buckets / LANES; b++) vstore(minima + b * LANES, least[b]), ranks[b] = (vi){0};
+  for (size_t b = 0; b < buckets / LANES; b++) {
+    vstore(minima + b * LANES, least[b]);
+    ranks[b] = (vi){0};
+  }
   for (size_t other = 0; keep > 1 && other < buckets; other++)
     for (size_t b = 0; b < buckets / LANES; b++) ranks[b] -= minima[other] <= least[b];
   vf lowest = least[0];
@@ -46,20 +50,24 @@ static void keep_least(Entrants *all, size_t keep) {
   for (size_t first = 0; first < old.count; first += LANES) {
     vf own = vload_first(old.values + first, old.count - first);
     vi ranks = {0};
-    size_t other = 0, end = min_size(first + LANES, old.count);
+    size_t other = 0;
+    size_t end = min_size(first + LANES, old.count);
     for (; other < first; other++) ranks -= old.values[other] <= own;
     for (; other < end; other++)
       ranks -= (old.values[other] < own) | ((old.values[other] == own) & (LANE[other - first] < vload(LANE)));
     for (; other < old.count; other++) ranks -= old.values[other] < own;
-    for (size_t i = first; i < end; i++)
-      all->values[ranks[i - first]] = old.values[i], all->places[ranks[i - first]] = old.places[i];
+    for (size_t i = first; i < end; i++) {
+      all->values[ranks[i - first]] = old.values[i];
+      all->places[ranks[i - first]] = old.places[i];
+    }
   }
   all->count = min_size(old.count, keep);
 }
 
 // The `keep` least of errors[row] + scores[row][codeword], in order, as row * CODEWORDS + codeword. Those that exceed
 // the least by more than the share `margin` of it are left out. Returns how many there are, which is at least one.
-static size_t choose(uint16_t *chosen, const float *scores, const float *errors, size_t rows, size_t keep, float margin) {
+static size_t choose(uint16_t *chosen, const float *scores, const float *errors, size_t rows, size_t keep,
+                     float margin) {
   float limit = keep <= 8    ? bound(scores, errors, rows, keep, margin, 32)
                 : keep <= 24 ? bound(scores, errors, rows, keep, margin, 64)
                              : bound(scores, errors, rows, keep, margin, 128);
@@ -72,17 +80,20 @@ static size_t choose(uint16_t *chosen, const float *scores, const float *errors,
     uint64_t passed = 0;
     for (size_t j = 0; j < 64; j += LANES)
       passed |= (uint64_t)vmask_le(vload(scores + start + j) + error, vsplat(limit)) << j;
-    marks[words] = passed, starts[words] = (uint16_t)start;
+    marks[words] = passed;
+    starts[words] = (uint16_t)start;
     words += passed != 0;
   }
   Entrants found;
-  found.count = found.places[0] = 0;
-  for (size_t word = 0; word < words; word += marks[word] == 0) {
+  found.places[0] = 0;
+  found.count = 0;
+  for (size_t word = 0; word < words;) {
     size_t place = starts[word] + (size_t)__builtin_ctzll(marks[word]);
     marks[word] &= marks[word] - 1;
     found.values[found.count] = scores[place] + errors[place / CODEWORDS];
     found.places[found.count++] = (uint16_t)place;
     if (found.count == MOST_ENTRANTS) keep_least(&found, keep);
+    word += marks[word] == 0;
   }
   keep_least(&found, keep);
   size_t count = found.count + (found.count == 0);

@@ -20,11 +20,13 @@ INLINE vi add_byte_products(vi sums, vi row, vi column) {
 #elif defined(ISA_NEON) && defined(__ARM_FEATURE_DOTPROD)
   return (vi)vdotq_s32((int32x4_t)sums, (int8x16_t)row, (int8x16_t)column);
 #elif defined(ISA_NEON)
-  int8x16_t a = (int8x16_t)row, b = (int8x16_t)column;
+  int8x16_t a = (int8x16_t)row;
+  int8x16_t b = (int8x16_t)column;
   return (vi)vpadalq_s16((int32x4_t)sums, vpaddq_s16(vmull_s8(vget_low_s8(a), vget_low_s8(b)), vmull_high_s8(a, b)));
 #else
   typedef int16_t Pairs __attribute__((vector_size(4 * LANES)));
-  Pairs a = (Pairs)row, b = (Pairs)column;
+  Pairs a = (Pairs)row;
+  Pairs b = (Pairs)column;
   vi halves = (vi)((a >> 8) * (b >> 8) + (a << 8 >> 8) * (b << 8 >> 8));
   return sums + (halves >> 16) + (halves << 16 >> 16);
 #endif

@@ -69,11 +69,11 @@ INLINE uint16_t *total_at(Totals *totals, size_t byte) {
 }
 
 // How `add_weighted` wants the weight, up to 127, of an even or an odd byte.
-INLINE uint16_t weight_word(unsigned weight, size_t byte) {
+INLINE uint16_t weight_word(unsigned weight, UNUSED size_t byte) {
 #ifdef X86
   return (uint16_t)(weight << byte % 2 * 8);
 #else
-  return (void)byte, (uint16_t)weight;
+  return (uint16_t)weight;
 #endif
 }
 
@@ -103,12 +103,10 @@ INLINE uint64_t within_limits(const Totals *totals, const Totals *limits) {
 }
 
 // Makes a table of 256 bytes ready for `look_up`, in place.
-INLINE void prepare_lookup(uint8_t *table) {
+INLINE void prepare_lookup(UNUSED uint8_t *table) {
 #if defined(X86) && !defined(__AVX512VBMI__)
   for (size_t i = CODEWORDS - 16; i > 0; i -= 16)
     for (size_t j = 0; j < 16 && i != 128; j++) table[i + j] ^= table[i + j - 16];
-#else
-  (void)table;
 #endif
 }
 
@@ -127,13 +125,14 @@ INLINE Part look_up(const uint8_t *table, Part indices) {
   for (size_t half = 0; half < CODEWORDS; half += 128) {
     Native left = (Native)(indices ^ (uint8_t)half);
 #pragma GCC unroll 8
-    for (size_t i = 0; i < 128; i += 16, left = X86(subs_epi8)(left, X86(set1_epi8)(16))) {
+    for (size_t i = 0; i < 128; i += 16) {
       __m128i slice = _mm_loadu_si128((const __m128i *)(table + half + i));
 #if LANES == 16
       found ^= (Part)_mm512_shuffle_epi8(_mm512_broadcast_i32x4(slice), left);
 #else
       found ^= (Part)_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(slice), left);
 #endif
+      left = X86(subs_epi8)(left, X86(set1_epi8)(16));
     }
   }
   return found;

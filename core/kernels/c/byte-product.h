@@ -33,7 +33,7 @@ static inline void begin_byte_products(void) { configure_tiles(); }
 static inline void end_byte_products(void) { _tile_release(); }
 
 static inline void byte_products(Products *out, const int8_t *rows, const int8_t *columns,
-                                 __attribute__((unused)) const int32_t *column_sums, size_t depth) {
+                                 UNUSED const int32_t *column_sums, size_t depth) {
   MEMORY_BARRIER();
   _tile_zero(0);
   _tile_zero(1);

@@ -1,5 +1,5 @@
-// A query's tables of 256 entries, in integers. Each entry is rounded down to a byte times its row's weight, so a code's
-// 16-bit total bounds its float sum from both sides.
+// A query's tables of 256 entries, in integers. Each entry is rounded down to a byte times its row's weight, so a
+// code's 16-bit total bounds its float sum from both sides.
 #ifndef UNQ_BYTE_TABLES_H
 #define UNQ_BYTE_TABLES_H
 #include "byte-lines.h"
@@ -13,25 +13,32 @@ typedef struct {
 
 // The least and the greatest entry of one row. Returns whether all are in range, which NaN is not.
 INLINE int measure_row(float *low, float *high, const float *row) {
-  vf lows = vload(row), highs = lows, sizes = vsplat(0);
+  vf lows = vload(row);
+  vf highs = lows;
+  vf sizes = vsplat(0);
   for (size_t i = 0; i < CODEWORDS; i += LANES) {
     vf entries = vload(row + i);
-    lows = vmin(lows, entries), highs = vmax(highs, entries);
+    lows = vmin(lows, entries);
+    highs = vmax(highs, entries);
     sizes += entries * 0;
   }
-  *low = -vlargest(-lows), *high = vlargest(highs);
+  *low = -vlargest(-lows);
+  *high = vlargest(highs);
   return vsum(sizes) == 0 && *low >= -MAX_TABLE_ENTRY && *high <= MAX_TABLE_ENTRY;
 }
 
 // Fills `rounded` (bytes, 256) and `weights` (bytes) from `table` (bytes, 256). Returns 0 for a bad table.
-static int round_table(Rounding *rounding, uint8_t *restrict rounded, uint8_t *weights, const float *table, size_t bytes) {
+static int round_table(Rounding *rounding, uint8_t *restrict rounded, uint8_t *weights, const float *table,
+                       size_t bytes) {
   float lows[MAX_BYTES], highs[MAX_BYTES];
   double span = 0, widest = 0, size = 0;
   rounding->floor = 0;
   for (size_t m = 0; m < bytes; m++) {
     if (!measure_row(lows + m, highs + m, table + m * CODEWORDS)) return 0;
     double range = (double)highs[m] - lows[m];
-    span += range, widest = range > widest ? range : widest, rounding->floor += lows[m];
+    span += range;
+    widest = range > widest ? range : widest;
+    rounding->floor += lows[m];
     size += -lows[m] > highs[m] ? -lows[m] : highs[m];
   }
   // Sums that may overflow prove nothing. Otherwise each addition errs by 2^-24 of the sum so far, at most.
@@ -41,9 +48,11 @@ static int round_table(Rounding *rounding, uint8_t *restrict rounded, uint8_t *w
   rounding->floor -= noise;
   double slack = 2 * noise * rounding->scale + 2;
   for (size_t m = 0; m < bytes; m++) {
-    unsigned weight = weights[m] = (uint8_t)(((double)highs[m] - lows[m]) * rounding->scale / 255 + 1);
+    unsigned weight = (uint8_t)(((double)highs[m] - lows[m]) * rounding->scale / 255 + 1);
+    weights[m] = (uint8_t)weight;
     // Slightly small, so that rounding in floats never lifts an entry.
-    float factor = (float)(rounding->scale / weight * (1 - 0x1p-20)), low = lows[m];
+    float factor = (float)(rounding->scale / weight * (1 - 0x1p-20));
+    float low = lows[m];
     const float *restrict row = table + m * CODEWORDS;
     for (size_t i = 0; i < CODEWORDS; i++) rounded[m * CODEWORDS + i] = (uint8_t)(int32_t)((row[i] - low) * factor);
     slack += weight;
@@ -77,7 +86,8 @@ INLINE void total_columns(Totals *totals, const uint8_t *rounded, const uint8_t 
       Part entries = look_up(rounded + m * CODEWORDS, load_part(columns + m * stride + p * PART));
       add_weighted(sums, entries, (Words){0} + weight_word(weights[m], 0), (Words){0} + weight_word(weights[m], 1));
     }
-    totals->of[p][0] = sums[0], totals->of[p][1] = sums[1];
+    totals->of[p][0] = sums[0];
+    totals->of[p][1] = sums[1];
   }
 }
 

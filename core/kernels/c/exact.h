@@ -45,21 +45,24 @@ typedef struct {
 
 // Sums two terms of `a` and `b`, which are the values of the two vectors.
 #define SUM_OVER_PAIRS(name, first_term, second_term)                                                                  \
-  UNFUSED __attribute__((unused)) static Sums2 name(const float *x, const float *y, size_t dim, Ahead ahead) {         \
+  UNFUSED UNUSED static Sums2 name(const float *x, const float *y, size_t dim, Ahead ahead) {                          \
     UNFUSED_BODY                                                                                                       \
     Wide firsts[WIDES] = {0}, seconds[WIDES] = {0};                                                                    \
     size_t j = 0;                                                                                                      \
     for (; j + 16 <= dim; j += 16) {                                                                                   \
       __builtin_prefetch((const char *)ahead.start + j * ahead.step);                                                  \
       _Pragma("GCC unroll 8") for (size_t i = 0; i < WIDES; i++) {                                                     \
-        Wide a = load_wide(x + j + i * WIDE_LANES), b = load_wide(y + j + i * WIDE_LANES);                             \
-        firsts[i] += first_term, seconds[i] += second_term;                                                            \
+        Wide a = load_wide(x + j + i * WIDE_LANES);                                                                    \
+        Wide b = load_wide(y + j + i * WIDE_LANES);                                                                    \
+        firsts[i] += first_term;                                                                                       \
+        seconds[i] += second_term;                                                                                     \
       }                                                                                                                \
     }                                                                                                                  \
     Sums2 sums = {sum_sixteen(firsts), sum_sixteen(seconds)};                                                          \
     for (; j < dim; j++) {                                                                                             \
       double a = x[j], b = y[j];                                                                                       \
-      sums.first += first_term, sums.second += second_term;                                                            \
+      sums.first += first_term;                                                                                        \
+      sums.second += second_term;                                                                                      \
     }                                                                                                                  \
     return sums;                                                                                                       \
   }
@@ -67,7 +70,9 @@ SUM_OVER_PAIRS(sum_products, a * b, 0)
 SUM_OVER_PAIRS(sum_products_and_squares, a * b, b * b)
 SUM_OVER_PAIRS(sum_differences, (a - b) * (a - b), 0)
 
-INLINE double inner_product(const float *x, const float *y, size_t dim) { return sum_products(x, y, dim, (Ahead){x, 0}).first; }
+INLINE double inner_product(const float *x, const float *y, size_t dim) {
+  return sum_products(x, y, dim, (Ahead){x, 0}).first;
+}
 
 // `squares` is the product of the two vectors' squared lengths.
 INLINE double cosine_distance(double product, double squares) {
@@ -76,7 +81,8 @@ INLINE double cosine_distance(double product, double squares) {
 }
 
 // Only cosine needs `query_square`.
-INLINE double exact_distance(Metric metric, const float *query, double query_square, const float *x, size_t dim, Ahead ahead) {
+INLINE double exact_distance(Metric metric, const float *query, double query_square, const float *x, size_t dim,
+                             Ahead ahead) {
   if (metric == L2) return sum_differences(query, x, dim, ahead).first;
   if (metric == IP) return 0 - sum_products(query, x, dim, ahead).first;
   Sums2 sums = sum_products_and_squares(query, x, dim, ahead);

@@ -3,8 +3,8 @@
 #define UNQ_HEAP_H
 #include "kernel.h"
 
-// Unsigned, so that -1, which pads a short list, comes last. Doubles of zero or more order as their bits do, so ids that
-// are kept as doubles can be read as these too.
+// Unsigned, so that -1, which pads a short list, comes last. Doubles of zero or more order as their bits do, so ids
+// that are kept as doubles can be read as these too.
 typedef uint64_t Id __attribute__((may_alias));
 
 typedef struct {
@@ -34,7 +34,8 @@ static inline void replace_entry(Heap heap, size_t at, double distance, Id id) {
 // Turns the heap into a list, nearest first.
 static inline void sort_heap(Heap heap) {
   while (heap.size > 1) {
-    size_t last = --heap.size;
+    heap.size--;
+    size_t last = heap.size;
     double distance = heap.distances[last];
     Id id = heap.ids[last];
     heap.distances[last] = heap.distances[0];

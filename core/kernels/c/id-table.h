@@ -29,7 +29,8 @@ static inline int64_t id_of(IdTable table, uint64_t ordinal) {
 }
 
 static inline int64_t ordinal_of(IdTable table, int64_t id) {
-  size_t ranges = table.first_ids.length, range = place_of(table.first_ids.data, ranges, id);
+  size_t ranges = table.first_ids.length;
+  size_t range = place_of(table.first_ids.data, ranges, id);
   const uint64_t *firsts = (const uint64_t *)given(table.first_ordinals);
   if (!ranges || id < table.first_ids.data[range]) return -1;
   uint64_t beyond = (uint64_t)id - (uint64_t)table.first_ids.data[range];

@@ -6,6 +6,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#define UNUSED __attribute__((unused))
+
 // A typed array. Its length is in elements.
 #define ARRAY_OF(Element)                                                                                              \
   struct {                                                                                                             \
@@ -56,7 +58,7 @@ const char *const *usable_isas(void);
   static const Parameter name##_list[] = {name##_parameters, {0}};                                                     \
   static Kernel name##_entry = {ISA, #name, name##_list, name##_run, NULL};                                            \
   __attribute__((constructor)) static void name##_register(void) { register_kernel(&name##_entry); }                   \
-  static const char *name##_body(const name##_args *args, __attribute__((unused)) double *result)
+  static const char *name##_body(const name##_args *args, UNUSED double *result)
 
 #define REQUIRE(condition)                                                                                             \
   do {                                                                                                                 \

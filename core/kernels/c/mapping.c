@@ -1,5 +1,5 @@
-// Files as memory, for the shell. Reading a mapped page that its file no longer has would end the process with SIGBUS.
-// Here such a page turns to zeros instead, and its mapping is marked, so that the shell can report an error.
+// Files as memory, for lib/io. Reading a mapped page that its file no longer has would end the process with SIGBUS.
+// Here such a page turns to zeros instead, and its mapping is marked, so that its reader can report an error.
 #include "mapping.h"
 #include "old-glibc.h"
 #include <signal.h>
@@ -20,9 +20,12 @@ static struct sigaction earlier;
 static uintptr_t page;
 
 static Mapping *mapping_at(const void *address) {
-  Mapping *each = mappings;
-  while (each && !(each->start && each->start <= (uintptr_t)address && (uintptr_t)address < each->end)) each = each->next;
-  return each;
+  uintptr_t at = (uintptr_t)address;
+  for (Mapping *each = mappings; each; each = each->next) {
+    uintptr_t start = each->start;
+    if (start && start <= at && at < each->end) return each;
+  }
+  return NULL;
 }
 
 static void on_bus_error(int signal, siginfo_t *info, void *context) {
@@ -31,10 +34,14 @@ static void on_bus_error(int signal, siginfo_t *info, void *context) {
     // All from that page on, since a page at a time could pass the system's limit on mappings.
     uintptr_t lost = (uintptr_t)info->si_addr / page * page;
     mapping->faulted = 1;
-    if (mmap((void *)lost, mapping->end - lost, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED) return;
+    void *zeros = mmap((void *)lost, mapping->end - lost, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0);
+    if (zeros != MAP_FAILED) return;
   }
   if (earlier.sa_flags & SA_SIGINFO) earlier.sa_sigaction(signal, info, context);
-  else sigaction(signal, &earlier, NULL), raise(signal);
+  else {
+    sigaction(signal, &earlier, NULL);
+    raise(signal);
+  }
 }
 
 static void watch_for_bus_errors(void) {

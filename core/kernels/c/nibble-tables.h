@@ -1,4 +1,5 @@
-// A query's tables of 16 entries, in integers, and their look-up. plain/scan-lists.ts defines the rounding.
+// Faiss's fast scan: a query's tables of 16 entries, rounded to bytes, are looked up by shuffles within a register.
+// plain/scan-lists.ts defines the rounding.
 #ifndef UNQ_NIBBLE_TABLES_H
 #define UNQ_NIBBLE_TABLES_H
 #include "byte-lines.h"
@@ -51,9 +52,11 @@ INLINE void round_entries(uint8_t *restrict entries, const float *restrict table
 }
 
 // Fills `quads` from `table` (nibbles, 16). Returns 0 for a bad table.
-static int round_nibbles(NibbleRounding *rounding, Quad *quads, const Words **weights, const float *table, size_t nibbles, double norm_middle,
-                         double norm_step) {
-  double reaches[MAX_BYTES / 2], whole = fabs(norm_middle) + 2048 * norm_step, widest = 0;
+static int round_nibbles(NibbleRounding *rounding, Quad *quads, const Words **weights, const float *table,
+                         size_t nibbles, double norm_middle, double norm_step) {
+  double reaches[MAX_BYTES / 2];
+  double whole = fabs(norm_middle) + 2048 * norm_step;
+  double widest = 0;
   for (size_t i = 0; i < quads_of(nibbles); i++) {
     reaches[i] = 0;
     for (size_t m = 4 * i; m < min_size(4 * i + 4, nibbles); m++) {
@@ -61,15 +64,18 @@ static int round_nibbles(NibbleRounding *rounding, Quad *quads, const Words **we
       if (!(reach <= MAX_TABLE_ENTRY)) return 0;
       reaches[i] += reach;
     }
-    whole += reaches[i], widest = reaches[i] > widest ? reaches[i] : widest;
+    whole += reaches[i];
+    widest = reaches[i] > widest ? reaches[i] : widest;
   }
-  // These leave room for the rounding: in 16 bits, in a quad's byte, in a weight of at most 127, and in the norm's factor.
-  double unit = rounding->unit = fmax(fmax(whole / 30000, widest / (125 * 126)), fmax(norm_step / 7.9, 1e-30));
+  // These leave room for the rounding: in 16 bits, in a quad's byte, in a weight up to 127, and in the norm's factor.
+  double unit = fmax(fmax(whole / 30000, widest / (125 * 126)), fmax(norm_step / 7.9, 1e-30));
+  rounding->unit = unit;
   int32_t start = (int32_t)floor(norm_middle / unit + 0.5);
   for (size_t i = 0; i < quads_of(nibbles); i++, quads++, table += 4 * NIBBLE_WORDS) {
     unsigned weight = (unsigned)(reaches[i] / unit / 125 + 1);
     float factor = (float)(2 / (weight * unit));
-    uint8_t *entries = memset(quads->entries, 0, sizeof quads->entries);
+    uint8_t *entries = (uint8_t *)quads->entries;
+    memset(entries, 0, sizeof quads->entries);
     if (4 * i + 4 <= nibbles) round_entries(entries, table, 4 * NIBBLE_WORDS, factor);
     else round_entries(entries, table, 2 * NIBBLE_WORDS, factor);
     for (size_t word = 0; word < NIBBLE_WORDS; word++) entries[word] ^= 128;
@@ -86,7 +92,8 @@ INLINE Part look_up_nibbles(const uint8_t *table, Part nibbles) {
 #if LANES == 16
   return (Part)_mm512_shuffle_epi8(_mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *)table)), (Native)nibbles);
 #elif LANES == 8
-  return (Part)_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)table)), (Native)nibbles);
+  return (Part)_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)table)),
+                                   (Native)nibbles);
 #elif defined(ISA_NEON)
   return (Part)vqtbl1q_u8(vld1q_u8(table), (uint8x16_t)nibbles);
 #else
@@ -96,7 +103,7 @@ INLINE Part look_up_nibbles(const uint8_t *table, Part nibbles) {
 #endif
 }
 
-// Nibble m of a quad, from its byte. A permutation of bytes has all four tables at hand, and needs the index to say which.
+// Nibble m of a quad, from its byte. A permutation of bytes has all four tables at hand, so the index says which.
 INLINE Part index_of(Part bytes, size_t m) {
 #ifdef X86
   Part nibbles = (m % 2 ? (Part)((Words)bytes >> 4) : bytes) & 15;
@@ -109,9 +116,8 @@ INLINE Part index_of(Part bytes, size_t m) {
   return nibbles;
 }
 
-INLINE Part look_up_in_quad(const Quad *quad, size_t m, Part indices) {
+INLINE Part look_up_in_quad(const Quad *quad, UNUSED size_t m, Part indices) {
 #if LANES == 16 && defined(__AVX512VBMI__)
-  (void)m;
   return (Part)_mm512_permutexvar_epi8((Native)indices, *(const Native *)quad);
 #else
   return look_up_nibbles(quad->entries[m], indices);
@@ -123,18 +129,21 @@ INLINE Shorts high_product(Shorts a, Shorts b) {
 #ifdef X86
   return (Shorts)X86(mulhi_epi16)((Native)a, (Native)b);
 #else
-  vi even = ((vi)((vu)a << 16) >> 16) * ((vi)((vu)b << 16) >> 16), odd = ((vi)a >> 16) * ((vi)b >> 16);
+  vi even = ((vi)((vu)a << 16) >> 16) * ((vi)((vu)b << 16) >> 16);
+  vi odd = ((vi)a >> 16) * ((vi)b >> 16);
   return (Shorts)((vu)even >> 16 | ((vu)odd & 0xffff0000));
 #endif
 }
 
 // Adds the entries of PART codes to the sums of `count` queries, those of the even codes and those of the odd ones.
 // The codes' bytes m are at columns + m * stride. As many bytes from `ahead` on are fetched meanwhile.
-INLINE void total_nibbles(Words sums[][2], const Quad *const *quads, const Words *const *const *weights, const size_t count, const uint8_t *columns,
-                          size_t stride, size_t quad_count, const uint8_t *ahead) {
+INLINE void total_nibbles(Words sums[][2], const Quad *const *quads, const Words *const *const *weights,
+                          const size_t count, const uint8_t *columns, size_t stride, size_t quad_count,
+                          const uint8_t *ahead) {
   for (size_t i = 0; i < quad_count; i++, columns += 2 * stride) {
     for (size_t at = 0; at < 2 * PART; at += LINE) __builtin_prefetch(ahead + 2 * PART * i + at, 0, 2);
-    Part first = load_part(columns), second = load_part(columns + stride);
+    Part first = load_part(columns);
+    Part second = load_part(columns + stride);
     Part nibbles[4] = {index_of(first, 0), index_of(first, 1), index_of(second, 2), index_of(second, 3)};
 #pragma GCC unroll 4
     for (size_t q = 0; q < count; q++) {

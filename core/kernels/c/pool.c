@@ -61,8 +61,11 @@ void parallel(size_t count, Task *task, const void *context) {
     for (size_t i = 0; i < count; i++) task(context, i);
     return;
   }
-  for (pthread_t thread; started < threads && pthread_create(&thread, NULL, work, (void *)started) == 0; started++)
+  for (; started < threads; started++) {
+    pthread_t thread;
+    if (pthread_create(&thread, NULL, work, (void *)started) != 0) break;
     pthread_detach(thread);
+  }
   job.task = task;
   job.context = context;
   job.count = count;
@@ -72,7 +75,8 @@ void parallel(size_t count, Task *task, const void *context) {
   pthread_cond_broadcast(&woken);
   pthread_mutex_unlock(&sleeping);
   drain();
-  for (int i = 0; job.unfinished > 0; i += i < POLLS) i < POLLS ? relax() : (void)sched_yield();
+  for (int i = 0; i < POLLS && job.unfinished > 0; i++) relax();
+  while (job.unfinished > 0) sched_yield();
   pthread_mutex_unlock(&caller);
 }
 
@@ -96,9 +100,13 @@ static _Noreturn void out_of_memory(size_t bytes) {
 
 void *scratch(Slot slot, size_t bytes) {
   Scratch *slots = pthread_getspecific(scratch_key);
-  if (!slots && (!(slots = calloc(SLOTS, sizeof *slots)) || pthread_setspecific(scratch_key, slots))) out_of_memory(bytes);
+  if (!slots) {
+    slots = calloc(SLOTS, sizeof *slots);
+    if (!slots || pthread_setspecific(scratch_key, slots) != 0) out_of_memory(bytes);
+  }
   if (bytes > slots[slot].size || !slots[slot].data) {
-    size_t alignment = bytes >= HUGE_PAGE ? HUGE_PAGE : 64, size = round_up(bytes + 1, alignment);
+    size_t alignment = bytes >= HUGE_PAGE ? HUGE_PAGE : 64;
+    size_t size = round_up(bytes + 1, alignment);
     free(slots[slot].data);
     if (posix_memalign(&slots[slot].data, alignment, size)) out_of_memory(bytes);
 #ifdef MADV_HUGEPAGE

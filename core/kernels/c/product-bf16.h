@@ -77,7 +77,7 @@ static inline void pack_right_bf16(float *right, Factor b, size_t n, size_t k) {
 #include "amx.h"
 
 static inline void multiply_bf16(float *out, size_t stride, const float *left, const float *right, const float *bias,
-                                 __attribute__((unused)) size_t rows, size_t n, size_t k) {
+                                 UNUSED size_t rows, size_t n, size_t k) {
   configure_tiles();
   MEMORY_BARRIER();
   for (size_t j = 0; j < n; j += PANEL) {
@@ -118,11 +118,13 @@ static inline void multiply_bf16(float *out, size_t stride, const float *left, c
       __m512 sum[STRIP][2];
       for (int i = 0; i < STRIP; i++)
         for (int half = 0; half < 2; half++) sum[i][half] = bias ? vload(bias + j + half * 16) : vsplat(0);
-      const float *a = left + first * 16, *b = right;
+      const float *a = left + first * 16;
+      const float *b = right;
       for (size_t p = 0; p < k; p += 32, a += 2 * TILE, b += 2 * TILE)
 #pragma GCC unroll 2
         for (int word = 0; word < 16; word++) {
-          __m512bh low = (__m512bh)vload(b + word * 16), high = (__m512bh)vload(b + TILE + word * 16);
+          __m512bh low = (__m512bh)vload(b + word * 16);
+          __m512bh high = (__m512bh)vload(b + TILE + word * 16);
           for (int i = 0; i < STRIP; i++) {
             int32_t bits;
             memcpy(&bits, a + i * 16 + word, sizeof bits);

@@ -45,7 +45,8 @@ INLINE void strip_f32(float *out, size_t stride, const float *left, const float 
   for (int i = 0; i < rows; i++)
     for (int half = 0; half < 2; half++) sum[i][half] = bias ? vload(bias + half * LANES) : vsplat(0);
   for (size_t p = 0; p < k; p++) {
-    vf low = vload(panel + p * PANEL), high = vload(panel + p * PANEL + LANES);
+    vf low = vload(panel + p * PANEL);
+    vf high = vload(panel + p * PANEL + LANES);
 #pragma GCC unroll 8
     for (int i = 0; i < rows; i++) {
       sum[i][0] = vfma(vsplat(left[i * k + p]), low, sum[i][0]);

@@ -41,13 +41,16 @@ INLINE vi vround(vf value) {
 // Four vectors of small integers as one of bytes, in order.
 INLINE vi bytes_in_order(vi a, vi b, vi c, vi d) {
 #if LANES == 16
-  __m512i packed = _mm512_packs_epi16(_mm512_packs_epi32((__m512i)a, (__m512i)b), _mm512_packs_epi32((__m512i)c, (__m512i)d));
+  __m512i packed =
+      _mm512_packs_epi16(_mm512_packs_epi32((__m512i)a, (__m512i)b), _mm512_packs_epi32((__m512i)c, (__m512i)d));
   return (vi)_mm512_permutexvar_epi32(_mm512_setr_epi32(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15), packed);
 #elif LANES == 8
-  __m256i packed = _mm256_packs_epi16(_mm256_packs_epi32((__m256i)a, (__m256i)b), _mm256_packs_epi32((__m256i)c, (__m256i)d));
+  __m256i packed =
+      _mm256_packs_epi16(_mm256_packs_epi32((__m256i)a, (__m256i)b), _mm256_packs_epi32((__m256i)c, (__m256i)d));
   return (vi)_mm256_permutevar8x32_epi32(packed, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
 #else
-  int16x8_t low = vuzp1q_s16((int16x8_t)a, (int16x8_t)b), high = vuzp1q_s16((int16x8_t)c, (int16x8_t)d);
+  int16x8_t low = vuzp1q_s16((int16x8_t)a, (int16x8_t)b);
+  int16x8_t high = vuzp1q_s16((int16x8_t)c, (int16x8_t)d);
   return (vi)vuzp1q_s8((int8x16_t)low, (int8x16_t)high);
 #endif
 }
@@ -94,7 +97,8 @@ INLINE float greater_half(const float *line, size_t k, int relu) {
   if (!SUMS_IN_HALVES) return vlargest(total.whole) + vsum(total.whole * 0);
   for (size_t width = LANES / 8; width > 0; width /= 2)
     for (size_t i = 0; i < width; i++) total.fours[i] += total.fours[i + width];
-  float first = total.fours[0][0] + total.fours[0][1], second = total.fours[0][2] + total.fours[0][3];
+  float first = total.fours[0][0] + total.fours[0][1];
+  float second = total.fours[0][2] + total.fours[0][3];
   return (first > second ? first : second) + first * 0;
 }
 
@@ -111,7 +115,8 @@ INLINE void pack_rows_int8(float *left, const float *data, size_t stride, size_t
   for (size_t i = 0; i < rows; i++) factors[i] = greater_half(data + i * stride, k, relu);
   for (size_t i = 0; i < BLOCK; i += LANES) {
     vf factor = factor_for(vload(factors + i), LEFT_LENGTH);
-    vstore(factors + i, factor), vstore(left + i, 1 / factor);
+    vstore(factors + i, factor);
+    vstore(left + i, 1 / factor);
   }
   float *words = left + LEFT_HEAD;
   for (size_t i = 0; i < rows; i++)
@@ -129,7 +134,8 @@ INLINE vf pack_across_int8(float *words, size_t stride, Factor from, size_t coun
       squares[i] = joined(squares[i], square);
       if (is_right) largest = vmax(largest, square);
     }
-  vf first = joined(squares[0], squares[1]), second = joined(squares[2], squares[3]);
+  vf first = joined(squares[0], squares[1]);
+  vf second = joined(squares[2], squares[3]);
   vf factor = factor_for(vmax(first, second) + first * 0, is_right ? right_length(k) : LEFT_LENGTH);
   if (is_right) factor = vmin(factor_for(largest, LARGEST_RIGHT), factor);
   for (size_t p = 0; p < k; p += 4, words += stride) {
@@ -147,8 +153,10 @@ static inline void pack_left_int8(float *left, Factor a, size_t rows, size_t k, 
     for (size_t i = 0; i < rows; i += LANES) {
       float *words = left + LEFT_HEAD + i;
       // The constants let the compiler drop every mask.
-      vstore(left + i, i + LANES <= rows && k % 4 == 0 && !relu ? pack_across_int8(words, BLOCK, factor_from(a, i), LANES, k / 4 * 4, 0, 0)
-                                                                : pack_across_int8(words, BLOCK, factor_from(a, i), rows - i, k, 0, relu));
+      int whole = i + LANES <= rows && k % 4 == 0 && !relu;
+      vf scales = whole ? pack_across_int8(words, BLOCK, factor_from(a, i), LANES, k / 4 * 4, 0, 0)
+                        : pack_across_int8(words, BLOCK, factor_from(a, i), rows - i, k, 0, relu);
+      vstore(left + i, scales);
     }
   else if (k == 128 && !relu) pack_rows_int8(left, a.data, a.stride, rows, 128, 0);
   else if (k == 256 && !relu) pack_rows_int8(left, a.data, a.stride, rows, 256, 0);
@@ -186,7 +194,8 @@ INLINE vf finish_sums(vi sums) {
 static inline void pack_right_int8(float *right, Factor b, size_t n, size_t k) {
   size_t used = ceil_div(k, 4);
   for (size_t j = 0; j < round_up(n, PANEL); j += LANES) {
-    float *head = right + j / PANEL * panel_size_int8(k) + j % PANEL, *words = head + RIGHT_HEAD;
+    float *head = right + j / PANEL * panel_size_int8(k) + j % PANEL;
+    float *words = head + RIGHT_HEAD;
     size_t count = n > j ? min_size(LANES, n - j) : 0;
     if (b.across && count == LANES && k % 4 == 0)
       vstore(head, pack_across_int8(words, PANEL, factor_from(b, j), LANES, k / 4 * 4, 1, 0));
@@ -196,7 +205,10 @@ static inline void pack_right_int8(float *right, Factor b, size_t n, size_t k) {
         const float *line = factor_from(b, j + i).data;
         size_t length = i < count ? k : 0;
         vf largest = {0};
-        for (size_t p = 0; p < length; p += LANES) largest = vmax(largest, line_part(line, p, k, 0) * line_part(line, p, k, 0));
+        for (size_t p = 0; p < length; p += LANES) {
+          vf part = line_part(line, p, k, 0);
+          largest = vmax(largest, part * part);
+        }
         float factor = vmin(factor_for(vsplat(vlargest(largest)), LARGEST_RIGHT),
                             factor_for(vsplat(greater_half(line, length, 0)), right_length(k)))[0];
         head[i] = 1 / factor;
@@ -206,7 +218,8 @@ static inline void pack_right_int8(float *right, Factor b, size_t n, size_t k) {
         }
       }
     vi offsets = {0};
-    for (size_t w = 0; ROW_OFFSET && w < used; w++) offsets = add_word_products(offsets, OFFSETS, (vi)vload(words + w * PANEL));
+    for (size_t w = 0; ROW_OFFSET && w < used; w++)
+      offsets = add_word_products(offsets, OFFSETS, (vi)vload(words + w * PANEL));
     typedef uint16_t UnsignedHalves __attribute__((vector_size(4 * LANES)));
     vstore(head + PANEL, SUMS_IN_HALVES ? (vf)(-(UnsignedHalves)offsets) : (vf)(-(vu)offsets));
   }
@@ -218,8 +231,10 @@ INLINE void strip_int8(float *out, size_t stride, const float *scales, const Wor
 #pragma GCC unroll 8
   for (int i = 0; i < rows; i++)
     for (int half = 0; half < 2; half++) sum[i][half] = (vi)vload(panel + PANEL + half * LANES);
-  for (const float *columns = panel + RIGHT_HEAD, *end = columns + used * PANEL; columns < end; columns += PANEL, words += word_step) {
-    vi low = (vi)vload(columns), high = (vi)vload(columns + LANES);
+  const float *columns = panel + RIGHT_HEAD;
+  for (const float *end = columns + used * PANEL; columns < end; columns += PANEL, words += word_step) {
+    vi low = (vi)vload(columns);
+    vi high = (vi)vload(columns + LANES);
 #pragma GCC unroll 8
     for (int i = 0; i < rows; i++) {
       vi row = (vi){0} + words[i * row_step];
@@ -233,13 +248,16 @@ INLINE void strip_int8(float *out, size_t stride, const float *scales, const Wor
   for (int i = 0; i < rows; i++)
     for (int half = 0; half < 2; half++) {
       vf scaled = finish_sums(sum[i][half]) * vload(panel + half * LANES);
-      vstore(out + i * stride + half * LANES, vfma(scaled, vsplat(scales[i]), bias ? vload(bias + half * LANES) : vsplat(0)));
+      vstore(out + i * stride + half * LANES,
+             vfma(scaled, vsplat(scales[i]), bias ? vload(bias + half * LANES) : vsplat(0)));
     }
 }
 
 static inline void multiply_int8(float *out, size_t stride, const float *left, const float *right, const float *bias,
                                  size_t rows, size_t n, size_t k) {
-  size_t across = left[BLOCK] != 0, row_step = across ? 1 : words_int8(k), word_step = across ? BLOCK : 1;
+  size_t across = left[BLOCK] != 0;
+  size_t row_step = across ? 1 : words_int8(k);
+  size_t word_step = across ? BLOCK : 1;
   for (size_t j = 0; j < n; j += PANEL, right += panel_size_int8(k)) {
 #define STRIP_OF(count)                                                                                                \
   strip_int8(out + i * stride + j, stride, left + i, (const Word *)left + LEFT_HEAD + i * row_step, row_step,          \

@@ -1,5 +1,5 @@
-// Finds a query's k lowest table sums exactly, mostly in integers. Only the codes that their rounded totals cannot rule
-// out are summed in floats.
+// ADC with pruning, as in PQ Fast Scan. It finds a query's k lowest table sums exactly, mostly in integers: only the
+// codes that their rounded totals cannot rule out are summed in floats.
 #ifndef UNQ_PRUNER_H
 #define UNQ_PRUNER_H
 #include "byte-tables.h"
@@ -35,13 +35,14 @@ static unsigned kth_total(const Pruner *pruner) {
   unsigned low = UINT16_MAX, high = 0, shift = 0;
   for (size_t i = 0; i < pruner->count; i++) {
     unsigned total = pruner->waiting[i].total;
-    low = total < low ? total : low, high = total > high ? total : high;
+    low = total < low ? total : low;
+    high = total > high ? total : high;
   }
   while ((high - low) >> shift > 255) shift++;
   uint32_t counts[256] = {0};
   for (size_t i = 0; i < pruner->count; i++) counts[(pruner->waiting[i].total - low) >> shift]++;
   unsigned bucket = 0;
-  for (size_t seen = counts[0]; seen < pruner->k;) seen += counts[++bucket];
+  for (size_t seen = counts[0]; seen < pruner->k; seen += counts[bucket]) bucket++;
   return low + ((bucket + 1) << shift) - 1;
 }
 
@@ -64,7 +65,8 @@ static void sum_rows(uint64_t *entries, const Waiting *waiting, size_t count, co
     for (size_t j = 0; j < 4; j++) {
       codes[j] = from->codes + waiting[min_size(i + j, count - 1)].row * bytes;
       const uint8_t *later = from->codes + waiting[min_size(i + j + 12, count - 1)].row * bytes;
-      __builtin_prefetch(later), __builtin_prefetch(later + bytes - 1);
+      __builtin_prefetch(later);
+      __builtin_prefetch(later + bytes - 1);
     }
     for (size_t m = 0; m < bytes; m++)
       for (size_t j = 0; j < 4; j++) sums[j] += table[m * CODEWORDS + codes[j][m]];
@@ -73,7 +75,8 @@ static void sum_rows(uint64_t *entries, const Waiting *waiting, size_t count, co
 }
 
 static int by_row(const void *first, const void *second) {
-  uint64_t a = *(const uint64_t *)first, b = *(const uint64_t *)second;
+  uint64_t a = *(const uint64_t *)first;
+  uint64_t b = *(const uint64_t *)second;
   return (a > b) - (a < b);
 }
 
@@ -82,8 +85,12 @@ static void settle(Pruner *pruner, unsigned most, const Codes *from) {
   Waiting *chosen = (Waiting *)pruner->spare;
   size_t count = 0, left = 0;
   for (size_t i = 0; i < pruner->count; i++) {
-    Waiting next = chosen[count] = pruner->waiting[left] = pruner->waiting[i];
-    count += next.total <= most, left += next.total > most;
+    // Each is written to both lists and counted in one, which needs no branch.
+    Waiting next = pruner->waiting[i];
+    pruner->waiting[left] = next;
+    chosen[count] = next;
+    count += next.total <= most;
+    left += next.total > most;
   }
   pruner->count = left;
   if (count == 0) return;
@@ -93,7 +100,8 @@ static void settle(Pruner *pruner, unsigned most, const Codes *from) {
   sort_by_key(entries, pruner->spare, count, count);
   pruner->settled = min_size(count, pruner->k);
   for (size_t first = 0, end; first < pruner->settled; first = end) {
-    for (end = first + 1; end < count && entries[end] >> 32 == entries[first] >> 32;) end++;
+    end = first + 1;
+    while (end < count && entries[end] >> 32 == entries[first] >> 32) end++;
     if (end - first > 1) qsort(entries + first, end - first, sizeof *entries, by_row);
   }
   if (pruner->settled < pruner->k) return;
@@ -116,7 +124,7 @@ static void close_pruner(Pruner *pruner, const Codes *from) {
   settle(pruner, UINT16_MAX, from);
 }
 
-// Queues those of `count` <= 64 rows, from `first` on, whose totals are within the limit. Returns whether room is short.
+// Queues those of `count` <= 64 rows, from `first` on, whose totals are within the limit. Says if room is short.
 INLINE int queue_rows(Pruner *pruner, Totals *totals, size_t first, size_t count) {
   uint64_t hits = totals_within(totals, (uint16_t)pruner->limit, count);
   size_t waiting = pruner->count;
@@ -124,7 +132,8 @@ INLINE int queue_rows(Pruner *pruner, Totals *totals, size_t first, size_t count
     size_t i = (size_t)__builtin_ctzll(hits);
     pruner->waiting[waiting++] = (Waiting){(uint32_t)(first + i), *total_at(totals, i)};
   }
-  return (pruner->count = waiting) >= pruner->room;
+  pruner->count = waiting;
+  return waiting >= pruner->room;
 }
 
 #endif

@@ -53,7 +53,9 @@ static int runs_amx(void) {
 #ifdef __linux__
   // Linux hands out the tile registers only to a process that asks.
   enum { REQUEST_PERMISSION = 0x1023, TILE_DATA = 18 };
-  unsigned a, b, c, d = 0, bf16_tile_int8 = 1u << 22 | 1u << 24 | 1u << 25;
+  unsigned a, b, c;
+  unsigned d = 0;
+  unsigned bf16_tile_int8 = 1u << 22 | 1u << 24 | 1u << 25;
   return runs_avx512() && __get_cpuid_count(7, 0, &a, &b, &c, &d) && (d & bf16_tile_int8) == bf16_tile_int8 &&
          syscall(SYS_arch_prctl, REQUEST_PERMISSION, TILE_DATA) == 0;
 #else

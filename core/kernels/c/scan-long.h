@@ -1,4 +1,4 @@
-// The table scan through pruners, for codes too long, or tables too fine, for 8-bit totals.
+// ADC through pruners, for codes too long, or tables too fine, for 8-bit totals.
 #ifndef UNQ_SCAN_LONG_H
 #define UNQ_SCAN_LONG_H
 #include "pruner.h"
@@ -21,8 +21,10 @@ static void prune_columns(Pruner *pruners, size_t count, uint8_t *rounded, const
     load_columns(columns, from->codes + first * bytes, rows - first, bytes);
     for (size_t q = 0; q < count; q++) {
       Totals totals;
-      total_columns(&totals, rounded + q * bytes * CODEWORDS, weights + q * bytes, (uint8_t *)columns, LINE, bytes, LINE);
-      if (queue_rows(pruners + q, &totals, first, min_size(LINE, rows - first))) make_room(pruners + q, from);
+      total_columns(&totals, rounded + q * bytes * CODEWORDS, weights + q * bytes, (uint8_t *)columns, LINE, bytes,
+                    LINE);
+      int is_full = queue_rows(pruners + q, &totals, first, min_size(LINE, rows - first));
+      if (is_full) make_room(pruners + q, from);
     }
   }
 }
@@ -48,20 +50,26 @@ INLINE void total_lanes(Totals *totals, const Part *lines, const Totals *weights
 // Up to 64 queries at once, one code at a time: a line holds one table entry for each of them.
 static void prune_lanes(Pruner *pruners, size_t count, const uint8_t *rounded, const uint8_t *weights, Part *lines,
                         const Codes *from) {
-  size_t bytes = from->bytes, pass = ceil_div(bytes, ceil_div(bytes, PASS_BYTES));
+  size_t bytes = from->bytes;
+  size_t pass = ceil_div(bytes, ceil_div(bytes, PASS_BYTES));
   size_t block = pass < bytes ? PASS_ROWS : LINE;
-  Totals *lane_weights = (Totals *)(lines + bytes * CODEWORDS * PARTS), *totals = lane_weights + bytes, limits;
+  Totals *lane_weights = (Totals *)(lines + bytes * CODEWORDS * PARTS);
+  Totals *totals = lane_weights + bytes;
+  Totals limits;
   uint64_t busy = ~0ull >> (LINE - count);
-  for (size_t i = 0; i < bytes * CODEWORDS; i += 16) transpose_sixteen(lines + i * PARTS, rounded + i, bytes * CODEWORDS);
+  for (size_t i = 0; i < bytes * CODEWORDS; i += 16)
+    transpose_sixteen(lines + i * PARTS, rounded + i, bytes * CODEWORDS);
   for (size_t q = 0; q < LINE; q++) {
-    for (size_t m = 0; m < bytes; m++) *total_at(lane_weights + m, q) = weight_word(q < count ? weights[q * bytes + m] : 0, q);
+    for (size_t m = 0; m < bytes; m++)
+      *total_at(lane_weights + m, q) = weight_word(q < count ? weights[q * bytes + m] : 0, q);
     *total_at(&limits, q) = UINT16_MAX;
   }
   for (size_t first = 0; first < from->rows; first += block) {
     size_t rows = min_size(block, from->rows - first);
     const uint8_t *codes = from->codes + first * bytes;
     for (size_t start = 0; start < bytes; start += pass) {
-      size_t end = min_size(start + pass, bytes), i = 0;
+      size_t end = min_size(start + pass, bytes);
+      size_t i = 0;
       for (; i + CODES_AT_ONCE <= rows; i += CODES_AT_ONCE) {
         for (size_t j = 0; j < CODES_AT_ONCE; j++) __builtin_prefetch(codes + (i + j + 32) * bytes + end - 1);
         total_lanes(totals + i, lines, lane_weights, codes + i * bytes, bytes, start, end, CODES_AT_ONCE);
@@ -76,13 +84,16 @@ static void prune_lanes(Pruner *pruners, size_t count, const uint8_t *rounded, c
         uint64_t mask = within_limits(totals + at + i, &limits) & busy;
         size_t end = found + (size_t)__builtin_popcountll(mask);
         do {
-          hits[found++] = (uint16_t)(i * LINE + (size_t)__builtin_ctzll(mask | 1ull << 63)), mask &= mask - 1;
-          hits[found++] = (uint16_t)(i * LINE + (size_t)__builtin_ctzll(mask | 1ull << 63)), mask &= mask - 1;
+          hits[found++] = (uint16_t)(i * LINE + (size_t)__builtin_ctzll(mask | 1ull << 63));
+          mask &= mask - 1;
+          hits[found++] = (uint16_t)(i * LINE + (size_t)__builtin_ctzll(mask | 1ull << 63));
+          mask &= mask - 1;
         } while (found < end);
         found = end;
       }
       for (size_t i = 0; i < found; i++) {
-        size_t q = hits[i] % LINE, row = at + hits[i] / LINE;
+        size_t q = hits[i] % LINE;
+        size_t row = at + hits[i] / LINE;
         Pruner *pruner = pruners + q;
         pruner->waiting[pruner->count++] = (Waiting){(uint32_t)(first + row), *total_at(totals + row, q)};
         if (pruner->count < pruner->room) continue;
@@ -94,12 +105,17 @@ static void prune_lanes(Pruner *pruners, size_t count, const uint8_t *rounded, c
 }
 
 // Searches the codes with up to 64 tables, one after another in memory. Returns 0 if one of them is out of range.
-static int scan_long(const float *tables, size_t count, const Codes *from, size_t k, Finish *finish, const void *context) {
-  size_t bytes = from->bytes, lanes = count >= LANE_QUERIES, table_size = bytes * CODEWORDS;
-  size_t rounded_size = (lanes ? LINE : count) * table_size, entries = pruner_entries(k);
+static int scan_long(const float *tables, size_t count, const Codes *from, size_t k, Finish *finish,
+                     const void *context) {
+  size_t bytes = from->bytes;
+  size_t lanes = count >= LANE_QUERIES;
+  size_t table_size = bytes * CODEWORDS;
+  size_t rounded_size = (lanes ? LINE : count) * table_size;
+  size_t entries = pruner_entries(k);
   size_t work_size = lanes ? table_size * LINE + (bytes + PASS_ROWS) * sizeof(Totals) : 2 * (bytes + 16) * LINE;
   size_t lists_size = ((count + 1) * entries + count * (pruner_room(k) + LINE)) * sizeof(uint64_t);
-  uint8_t *work = scratch(PRIVATE, work_size + rounded_size + lists_size + count * bytes), *rounded = work + work_size;
+  uint8_t *work = scratch(PRIVATE, work_size + rounded_size + lists_size + count * bytes);
+  uint8_t *rounded = work + work_size;
   uint64_t *lists = (uint64_t *)(rounded + rounded_size);
   uint8_t *weights = rounded + rounded_size + lists_size;
   Pruner pruners[LINE];

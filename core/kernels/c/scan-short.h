@@ -1,4 +1,4 @@
-// The table scan for short codes and many queries, where rounded entries add up within a byte. A (query, code) pair starts
+// ADC for short codes and many queries, where rounded entries add up within a byte. A (query, code) pair starts
 // with the query's allowance and loses each of the code's entries, stopping at zero. Pairs that have something left are
 // hits, and only those get a float sum.
 #ifndef UNQ_SCAN_SHORT_H
@@ -133,7 +133,9 @@ INLINE long scan_block(Work *work, int unbounded, const uint8_t *codes, size_t s
       for (uint64_t mask = hits[i].mask; mask; mask &= mask - 1) {
         Query *query = work->queries[__builtin_ctzll(mask)];
         size_t row = start + hits[i].row;
-        waste += 1 - 3 * offer(&query->list, sum_entries(query->table, codes + row * bytes, bytes), row);
+        float distance = sum_entries(query->table, codes + row * bytes, bytes);
+        int got_in = offer(&query->list, distance, row);
+        waste += 1 - 3 * got_in; // 1 or -2, without a branch
       }
   }
   return waste;
@@ -143,7 +145,10 @@ INLINE long scan_block(Work *work, int unbounded, const uint8_t *codes, size_t s
 static int sweep(Work *work, const uint8_t *codes, size_t rows, size_t k) {
   size_t bytes = work->bytes, rounded_at = SIZE_MAX;
   long waste = 0;
-  for (size_t q = 0; q < work->count; q++) work->queries[q]->list.count = 0, work->queries[q]->list.k = k;
+  for (size_t q = 0; q < work->count; q++) {
+    work->queries[q]->list.count = 0;
+    work->queries[q]->list.k = k;
+  }
   for (size_t start = 0, size; start < rows; start += size) {
     int unbounded = 0, coarse = 0;
     for (size_t q = 0; q < work->count; q++) {
@@ -157,11 +162,14 @@ static int sweep(Work *work, const uint8_t *codes, size_t rows, size_t k) {
       round_tables(work);
       rounded_at = start;
     }
-    waste += bytes == 8    ? scan_block(work, unbounded, codes, start, size, 8)
-             : bytes == 9  ? scan_block(work, unbounded, codes, start, size, 9)
-             : bytes == 17 ? scan_block(work, unbounded, codes, start, size, 17)
-             : bytes == 16 ? scan_block(work, unbounded, codes, start, size, 16)
-                           : scan_block(work, unbounded, codes, start, size, bytes);
+    // The usual sizes each get a loop that is unrolled.
+    long wasted;
+    if (bytes == 8) wasted = scan_block(work, unbounded, codes, start, size, 8);
+    else if (bytes == 9) wasted = scan_block(work, unbounded, codes, start, size, 9);
+    else if (bytes == 17) wasted = scan_block(work, unbounded, codes, start, size, 17);
+    else if (bytes == 16) wasted = scan_block(work, unbounded, codes, start, size, 16);
+    else wasted = scan_block(work, unbounded, codes, start, size, bytes);
+    waste += wasted;
     // A wasted hit costs about as much as 16-bit totals would add to 2,000 bytes of code.
     size_t bearable = work->count * (BLOCK + start * bytes / 2000);
     if (waste > (long)bearable) return 0;
@@ -192,12 +200,14 @@ static int suits_short_scan(size_t count, const Codes *from, size_t k) {
 // Searches the codes with up to 64 tables. Gives up, with 0, on tables that are out of range or too fine for bytes.
 static int scan_short(const float *tables, size_t count, const Codes *from, size_t k, const Codes *sample,
                       size_t sample_k, Finish *finish, const void *context) {
-  size_t room = min_size((sample->rows ? 4 : 2) * k, from->rows) + 1, missed = 0;
+  size_t room = min_size((sample->rows ? 4 : 2) * k, from->rows) + 1;
+  size_t missed = 0;
   Work *work = scratch(PRIVATE, sizeof(Work) + (count + 1) * room * sizeof(uint64_t));
   Query *queries[LINE];
   work->bytes = from->bytes;
   for (size_t q = 0; q < count; q++) {
-    Query *query = queries[q] = &work->all[q];
+    Query *query = &work->all[q];
+    queries[q] = query;
     query->list = (Shortlist){.entries = work->entries + (q + 1) * room, .spare = work->entries, .room = room};
     query->table = tables + q * from->bytes * CODEWORDS;
     if (!measure_table(query, from->bytes)) return 0;

@@ -32,7 +32,8 @@ static inline uint32_t key_of(float distance) {
 static inline uint64_t entry_of(float distance, size_t row) { return (uint64_t)key_of(distance) << 32 | row; }
 
 static inline float distance_of(uint64_t entry) {
-  uint32_t key = (uint32_t)(entry >> 32), bits = key >> 31 ? key & 0x7fffffff : -key;
+  uint32_t key = (uint32_t)(entry >> 32);
+  uint32_t bits = key >> 31 ? key & 0x7fffffff : -key;
   float distance;
   memcpy(&distance, &bits, sizeof distance);
   return distance;
@@ -61,7 +62,10 @@ static inline void sort_by_key(uint64_t *entries, uint64_t *spare, size_t count,
       sum += starts[digit];
       starts[digit] = sum - starts[digit];
     }
-    for (size_t i = 0; i < count; i++) to[starts[(uint8_t)((from[i] - base) >> shift)]++] = from[i];
+    for (size_t i = 0; i < count; i++) {
+      uint8_t digit = (uint8_t)((from[i] - base) >> shift);
+      to[starts[digit]++] = from[i];
+    }
     uint64_t *sorted = to;
     to = from;
     from = sorted;
@@ -76,7 +80,8 @@ static inline void sort_list(Shortlist *list) {
 
 // Returns whether the row got in. `room` must exceed k.
 static inline int offer(Shortlist *list, float distance, size_t row) {
-  uint64_t entry = entry_of(distance, row), *entries = list->entries;
+  uint64_t entry = entry_of(distance, row);
+  uint64_t *entries = list->entries;
   int near = distance <= list->bound;
   if (list->k > ORDERED_K) {
     entries[list->count] = entry;

@@ -120,7 +120,8 @@ INLINE vf vrelu(vf value) { return vmax(vsplat(0), value); }
 INLINE vf vexp(vf x) {
   const float rounder = 12582912.0f; // 1.5 * 2^23: adding it leaves the nearest integer in the low bits
   x = vmax(vsplat(-60), x);
-  vf shifted = x * 1.44269504f + rounder, r = x - (shifted - rounder) * 0.69314718f;
+  vf shifted = x * 1.44269504f + rounder;
+  vf r = x - (shifted - rounder) * 0.69314718f;
   vf series = 1 + r * (1 + r * (0.5f + r * (1.0f / 6 + r * (1.0f / 24 + r * (1.0f / 120)))));
   return series * (vf)(((vu)shifted << 23) + 0x3f800000u);
 }

@@ -11,7 +11,7 @@ typedef struct {
   Ints rows;
   size_t columns, ordinal_bits;
 } Sublists;
-#define SUBLISTS(args)                                                                                                   \
+#define SUBLISTS(args)                                                                                                 \
   (Sublists) { args->store, args->storeStart, args->sublistStarts, args->sublistRows, args->columns, args->ordinalBits }
 
 typedef struct {
@@ -25,7 +25,8 @@ static inline int are_sublists(Sublists all) {
 }
 
 static inline Sublist sublist_at(const Sublists *all, size_t index) {
-  size_t rows = (size_t)all->rows.data[index], size = rows * all->columns + ceil_div(rows * all->ordinal_bits, 8);
+  size_t rows = (size_t)all->rows.data[index];
+  size_t size = rows * all->columns + ceil_div(rows * all->ordinal_bits, 8);
   double start = all->starts.data[index] - all->store_start;
   int fits = rows <= SUBLIST_ROWS && start >= 0 && start + (double)(size + SUBLIST_SLACK) <= (double)all->store.length;
   return (Sublist){fits ? all->store.data + (size_t)start : NULL, rows, all->columns, all->ordinal_bits};

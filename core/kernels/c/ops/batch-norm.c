@@ -1,4 +1,4 @@
-// Twins of plain/batch-norm.ts.
+// Batch normalisation. The twins are in plain/batch-norm.ts.
 #include "row-blocks.h"
 #include <math.h>
 
@@ -66,7 +66,8 @@ KERNEL(batchNorm) {
             .shift = args->shift.data, .rows = rows, .width = width, .relu = args->relu};
   sum_over_blocks(&n.sums, rows, 2 * width, measure_block, &n);
   for (size_t j = 0; j < width; j++) {
-    float offset = n.sums[j] / rows, variance = n.sums[width + j] / rows - offset * offset;
+    float offset = n.sums[j] / rows;
+    float variance = n.sums[width + j] / rows - offset * offset;
     moments[j] = n.x[j] + offset;
     moments[width + j] = variance < 0 ? 0 : variance;
   }
@@ -79,7 +80,8 @@ static void correlate_block(const void *context, size_t block) {
   const Norm n = *(const Norm *)context;
   float *sums = n.sums + block * 2 * n.width;
   EACH_ROW(block, n.rows) EACH_VECTOR(n) {
-    vf normal = normalised(&n, at, j, left), gradient = passed(&n, normal, at, j, left);
+    vf normal = normalised(&n, at, j, left);
+    vf gradient = passed(&n, normal, at, j, left);
     add_to(sums + j, gradient, left);
     add_to(sums + n.width + j, gradient * normal, left);
   }
@@ -99,8 +101,8 @@ static void backward_block(const void *context, size_t block) {
 KERNEL(batchNormBackward) {
   size_t rows = args->rows, width = args->width;
   REQUIRE(rows > 0 && width > 0 && holds(args->gradient, rows, width) && holds(args->x, rows, width));
-  REQUIRE(holds(args->gainGradient, 1, width) && holds(args->shiftGradient, 1, width) && holds(args->moments, 2, width));
-  REQUIRE(holds(args->gain, 1, width) && holds(args->shift, 1, width));
+  REQUIRE(holds(args->gainGradient, 1, width) && holds(args->shiftGradient, 1, width));
+  REQUIRE(holds(args->moments, 2, width) && holds(args->gain, 1, width) && holds(args->shift, 1, width));
   Norm n = {.out = args->gradient.data, .x = args->x.data, .mean = args->moments.data, .gain = args->gain.data,
             .shift = args->shift.data, .rows = rows, .width = width, .relu = args->relu};
   n.inverse = inverse_deviations(n.mean + width, width);

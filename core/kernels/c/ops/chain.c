@@ -29,12 +29,21 @@ typedef struct {
   float stretches[BLOCK];
 } Work;
 
-static float *carve(float **cursor, size_t floats) { return (*cursor += round_up(floats, 16)) - round_up(floats, 16); }
+// Takes whole cache lines from the memory at the cursor.
+static float *carve(float **cursor, size_t floats) {
+  float *start = *cursor;
+  *cursor += round_up(floats, 16);
+  return start;
+}
 
 static Work begin(const Chain *c, size_t index) {
-  size_t tasks = ceil_div(c->rows, c->task_rows), group = index / tasks, first = index % tasks * c->task_rows;
-  size_t nodes = round_up(c->task_rows * c->beam, BLOCK), left = left_size(c->node + c->hidden, c->flags);
-  size_t floats = nodes * (2 * c->node + 1) + 2 * SCORED_NODES * CODEWORDS + BLOCK * (c->node + c->hidden) + left + c->node;
+  size_t tasks = ceil_div(c->rows, c->task_rows);
+  size_t group = index / tasks;
+  size_t first = index % tasks * c->task_rows;
+  size_t nodes = round_up(c->task_rows * c->beam, BLOCK);
+  size_t left = left_size(c->node + c->hidden, c->flags);
+  size_t floats =
+      nodes * (2 * c->node + 1) + 2 * SCORED_NODES * CODEWORDS + BLOCK * (c->node + c->hidden) + left + c->node;
   float *cursor = scratch(PRIVATE, floats * sizeof(float));
   Work w = {
       .first_row = first,
@@ -60,8 +69,11 @@ static Work begin(const Chain *c, size_t index) {
 
 // As in kernels/network-after.ts.
 static size_t network_after(const Chain *c, size_t step) {
-  size_t depth = c->bytes / c->groups, own = c->networks / c->groups;
-  size_t first = step / depth * own, level = step % depth, later = depth - 1 - level;
+  size_t depth = c->bytes / c->groups;
+  size_t own = c->networks / c->groups;
+  size_t first = step / depth * own;
+  size_t level = step % depth;
+  size_t later = depth - 1 - level;
   if (level < 2 * own - depth) return first + level;
   return later % 2 ? NO_NETWORK : first + own - 1 - later / 2;
 }
@@ -81,8 +93,10 @@ static void begin_step(const Chain *c, Work *w, size_t step) {
 // parents are two steps back: both codewords of a pair meet the same gate.
 INLINE void advance(const Chain *c, const Work *w, size_t step, size_t first, size_t count, const uint16_t *parents,
                     const uint8_t *restrict picks, const uint8_t *restrict earlier) {
-  size_t d = c->width, network = w->network, hidden = network == NO_NETWORK ? 0 : c->hidden;
-  float *nodes = w->nodes + first * c->node, *sums = hidden ? w->inputs : nodes;
+  size_t d = c->width, network = w->network;
+  size_t hidden = network == NO_NETWORK ? 0 : c->hidden;
+  float *nodes = w->nodes + first * c->node;
+  float *sums = hidden ? w->inputs : nodes;
   const float *codebook = c->codebooks + step * CODEWORDS * d;
   for (size_t i = 0; i < count; i++) {
     const float *restrict parent = w->parents + parents[i] * c->node;
@@ -122,7 +136,8 @@ static void decode_task(const void *context, size_t index) {
   uint16_t node_of[TASK_NODES] = {0}, parents[TASK_NODES];
   uint8_t picks[TASK_NODES], earlier[TASK_NODES];
   for (size_t step = w.first_step; step <= w.last_step; step++) {
-    size_t nodes = 0, paired = network_after(c, step) == NO_NETWORK;
+    size_t nodes = 0;
+    size_t paired = network_after(c, step) == NO_NETWORK;
     step += paired;
     for (size_t row = 0; row < w.rows; row++) {
       parents[nodes] = node_of[row];
@@ -148,14 +163,17 @@ static void decode_task(const void *context, size_t index) {
 // is each codeword's change to that error. `stretch` is the mean squared gate: left in the features, it would swamp
 // the residual when they are rounded.
 INLINE float measure(float *features, float *stretch, const float *node, const float *target, size_t d) {
-  vf error = vsplat(0), gates = vsplat(0);
+  vf error = vsplat(0);
+  vf gates = vsplat(0);
   for (size_t j = 0; j < d; j += LANES) {
-    vf residual = vload_first(target + j, d - j) - vload_first(node + j, d - j), gate = vload_first(node + d + j, d - j);
+    vf residual = vload_first(target + j, d - j) - vload_first(node + j, d - j);
+    vf gate = vload_first(node + d + j, d - j);
     error += residual * residual;
     gates += gate * gate;
     vstore_first(features + j, -2 * residual * gate, d - j);
   }
-  float mean = *stretch = vsum(gates) / d;
+  float mean = vsum(gates) / d;
+  *stretch = mean;
   for (size_t j = 0; j < d; j += LANES) {
     vf gate = vload_first(node + d + j, d - j);
     vstore_first(features + d + j, gate * gate - mean, d - j);
@@ -172,12 +190,16 @@ typedef struct {
 
 // The codewords of a node at `level`.
 static void trace(uint8_t *picks, const Level *levels, size_t level, size_t node) {
-  for (; level > 0; node = levels[level--].parents[node]) picks[level - 1] = levels[level].picks[node];
+  for (; level > 0; level--) {
+    picks[level - 1] = levels[level].picks[node];
+    node = levels[level].parents[node];
+  }
 }
 
-// Returns the norm error of a code that lacks its last codeword, and writes the features that give each codeword's change.
+// Returns the norm error of a code that lacks its last codeword, and writes the features of each codeword's change.
 static float measure_norm_error(const Chain *c, const Work *w, float *features, const uint8_t *picks) {
-  size_t d = c->width, count = w->last_step - w->first_step;
+  size_t d = c->width;
+  size_t count = w->last_step - w->first_step;
   const float *codewords[MAX_CHAIN_DEPTH];
   float norm = 0;
   for (size_t i = 0; i < count; i++) {
@@ -222,21 +244,24 @@ static void penalise(const Chain *c, const Work *w, float *scores, float *penalt
 static void grow(const Chain *c, Work *w, const Level *levels, size_t level, size_t first, size_t count) {
   const Level *own = levels + level;
   if (level) advance(c, w, w->first_step + level - 1, first, count, own->parents + first, own->picks + first, NULL);
-  for (size_t i = first; i < first + count; i++)
-    w->errors[i] = measure(w->inputs + (i - first) * c->node, w->stretches + (i - first),
-                           w->nodes + (level ? i : 0) * c->node, w->vectors + own->rows[i] * c->groups * c->width, c->width);
+  for (size_t i = first; i < first + count; i++) {
+    const float *node = w->nodes + (level ? i : 0) * c->node;
+    const float *target = w->vectors + own->rows[i] * c->groups * c->width;
+    w->errors[i] = measure(w->inputs + (i - first) * c->node, w->stretches + (i - first), node, target, c->width);
+  }
 }
 
 // Each codeword's change to the errors of the `count` nodes that were grown last.
 static void score(const Chain *c, const Work *w, float *scores, size_t step, size_t count) {
   size_t k = 2 * c->width;
   pack_left(w->left, (Factor){w->inputs, c->node, 0}, count, k, 0, c->flags);
-  multiply(scores, CODEWORDS, w->left, c->scoring + step * right_size(CODEWORDS, k, c->flags), NULL, count, CODEWORDS, k,
-           c->flags);
+  multiply(scores, CODEWORDS, w->left, c->scoring + step * right_size(CODEWORDS, k, c->flags), NULL, count, CODEWORDS,
+           k, c->flags);
   const float *squares = c->squares + step * CODEWORDS;
   for (size_t i = 0; i < count; i++, scores += CODEWORDS) {
     vf stretch = vsplat(w->stretches[i]);
-    for (size_t j = 0; j < CODEWORDS; j += LANES) vstore(scores + j, vfma(stretch, vload(squares + j), vload(scores + j)));
+    for (size_t j = 0; j < CODEWORDS; j += LANES)
+      vstore(scores + j, vfma(stretch, vload(squares + j), vload(scores + j)));
   }
 }
 
@@ -247,17 +272,22 @@ static void encode_task(const void *context, size_t index) {
   // The nodes of a level hold that many codewords, row after row. At level 0, each row has the root alone.
   Level levels[MAX_CHAIN_DEPTH + 1];
   float paid[TASK_NODES] = {0}; // each final node's penalty
-  for (levels[0].count = 0; levels[0].count < w.rows; levels[0].count++) levels[0].rows[levels[0].count] = (uint16_t)levels[0].count;
+  for (size_t row = 0; row < w.rows; row++) levels[0].rows[row] = (uint16_t)row;
+  levels[0].count = w.rows;
 
   for (size_t level = 0; level < depth; level++) {
     const Level *now = levels + level;
     Level *next = levels + level + 1;
-    size_t step = w.first_step + level, waiting = 0; // the first node whose row is not yet fully scored
-    int last = step == w.last_step, penalised = last && c->norm_penalty > 0;
+    size_t step = w.first_step + level;
+    size_t waiting = 0; // the first node whose row is not yet fully scored
+    int last = step == w.last_step;
+    int penalised = last && c->norm_penalty > 0;
     if (level) begin_step(c, &w, step - 1);
     next->count = 0;
     for (size_t first = 0; first < now->count; first += BLOCK) {
-      size_t count = min_size(BLOCK, now->count - first), origin = waiting, at = (first - origin) * CODEWORDS;
+      size_t count = min_size(BLOCK, now->count - first);
+      size_t origin = waiting;
+      size_t at = (first - origin) * CODEWORDS;
       grow(c, &w, levels, level, first, count);
       score(c, &w, w.scores + at, step, count);
       if (penalised) penalise(c, &w, w.scores + at, w.penalties + at, levels, first, count);
@@ -276,7 +306,8 @@ static void encode_task(const void *context, size_t index) {
         waiting = end;
       }
       // The half-scored row moves to the front, so that the same warm memory serves again.
-      size_t moved = (waiting - origin) * CODEWORDS, left = (first + count - waiting) * CODEWORDS * sizeof(float);
+      size_t moved = (waiting - origin) * CODEWORDS;
+      size_t left = (first + count - waiting) * CODEWORDS * sizeof(float);
       memmove(w.scores, w.scores + moved, left);
       if (penalised) memmove(w.penalties, w.penalties + moved, left);
     }
@@ -284,7 +315,8 @@ static void encode_task(const void *context, size_t index) {
 
   const Level *final = levels + depth;
   begin_step(c, &w, w.last_step);
-  for (size_t first = 0; first < final->count; first += BLOCK) grow(c, &w, levels, depth, first, min_size(BLOCK, final->count - first));
+  for (size_t first = 0; first < final->count; first += BLOCK)
+    grow(c, &w, levels, depth, first, min_size(BLOCK, final->count - first));
   for (size_t node = 0, best = 0; node < final->count; node++) {
     if (w.errors[node] + paid[node] < w.errors[best] + paid[best]) best = node;
     if (node + 1 < final->count && final->rows[node + 1] == final->rows[node]) continue;
@@ -295,7 +327,8 @@ static void encode_task(const void *context, size_t index) {
 
 // Equal shares for the threads, in whole blocks where that fits.
 static size_t rows_a_task(size_t rows, size_t beam) {
-  size_t most = TASK_NODES / beam, tasks = round_up(rows / most + 1, thread_count());
+  size_t most = TASK_NODES / beam;
+  size_t tasks = round_up(rows / most + 1, thread_count());
   return min_size(most, round_up(rows / tasks + 1, ceil_div(BLOCK, beam)));
 }
 
@@ -333,9 +366,13 @@ KERNEL(chainEncode) {
   Chain c = CHAIN_OF(args, args->beam);
   REQUIRE_CHAIN(args, c);
   size_t scoring = right_size(CODEWORDS, 2 * c.width, c.flags);
-  c.margin = (float)args->margin, c.squares = args->squares.data;
-  c.scoring = args->scoring.data, c.additive = args->additive.data, c.norms = args->norms.data;
-  c.norm_scoring = args->normScoring.data, c.norm_penalty = (float)args->normPenalty;
+  c.margin = (float)args->margin;
+  c.squares = args->squares.data;
+  c.scoring = args->scoring.data;
+  c.additive = args->additive.data;
+  c.norms = args->norms.data;
+  c.norm_scoring = args->normScoring.data;
+  c.norm_penalty = (float)args->normPenalty;
   REQUIRE(holds(args->scoring, c.bytes, scoring) && holds(args->squares, c.bytes, CODEWORDS));
   if (c.norm_penalty > 0) {
     REQUIRE(holds(args->additive, c.bytes, CODEWORDS * c.width) && holds(args->norms, c.bytes, CODEWORDS));

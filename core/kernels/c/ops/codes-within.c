@@ -35,25 +35,32 @@ INLINE size_t find_rows(const Job *job, size_t start, size_t end, const size_t b
 
 static void find_task(const void *context, size_t task) {
   const Job *job = context;
-  size_t start = task * TASK_ROWS, end = min_size(start + TASK_ROWS, job->args->rows), bytes = job->args->bytes;
+  size_t start = task * TASK_ROWS;
+  size_t end = min_size(start + TASK_ROWS, job->args->rows);
+  size_t bytes = job->args->bytes;
   job->counts[task] = bytes == 8 ? find_rows(job, start, end, 8) : find_rows(job, start, end, bytes);
 }
 
 KERNEL(codesWithin) {
-  size_t rows = args->rows, bytes = args->bytes, tasks = ceil_div(rows, TASK_ROWS), count = 0;
+  size_t rows = args->rows, bytes = args->bytes;
+  size_t tasks = ceil_div(rows, TASK_ROWS);
+  size_t count = 0;
   REQUIRE(bytes >= 1 && bytes <= MAX_BYTES && rows <= INT32_MAX && args->places.length >= rows);
   REQUIRE(holds(args->table, bytes, CODEWORDS) && holds(args->codes, rows, bytes) && holds(args->kept, rows, bytes));
-  uint8_t *rounded = scratch(SHARED, bytes * CODEWORDS + tasks * sizeof(size_t)), weights[MAX_BYTES];
+  uint8_t *rounded = scratch(SHARED, bytes * CODEWORDS + tasks * sizeof(size_t));
+  uint8_t weights[MAX_BYTES];
   Rounding rounding;
-  REQUIRE(round_table(&rounding, rounded, weights, args->table.data, bytes));
+  int table_in_range = round_table(&rounding, rounded, weights, args->table.data, bytes);
+  REQUIRE(table_in_range);
   for (size_t m = 0; m < bytes; m++) prepare_lookup(rounded + m * CODEWORDS);
   // Adding `least` rounds once more.
   double reach = args->bound + fabs(args->bound) * 0x1p-22 - (float)args->least;
   Job job = {args, rounded, weights, limit_for(&rounding, reach), (size_t *)(rounded + bytes * CODEWORDS)};
   parallel(tasks, find_task, &job);
-  for (size_t task = 0; task < tasks; count += job.counts[task++]) {
+  for (size_t task = 0; task < tasks; task++) {
     memmove(args->places.data + count, args->places.data + task * TASK_ROWS, job.counts[task] * sizeof(int32_t));
     memmove(args->kept.data + count * bytes, args->kept.data + task * TASK_ROWS * bytes, job.counts[task] * bytes);
+    count += job.counts[task];
   }
   *result = (double)count;
   return NULL;

@@ -1,4 +1,4 @@
-// The twin of plain/codewords.ts.
+// The decoder of an additive quantiser. The twin is in plain/codewords.ts.
 #include "row-blocks.h"
 
 typedef struct {

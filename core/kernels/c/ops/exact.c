@@ -6,7 +6,7 @@
 #include <math.h>
 
 enum { GROUP = 256, PANELS_A_TASK = 16, SAMPLE = 31, PATIENCE = 32 };
-static const double SLACK = 0x1p-20; // many times what float32 rounding can take from the test in `sift`
+static const double SLACK = 0x1p-20; // many times what float32 rounding can take from the test in `prune`
 
 // A rounded vector is `step` times its bytes, and lies within `error` of the true one.
 typedef struct {
@@ -48,7 +48,8 @@ static double unit_length_factor(double square) { return square > 0 ? 1 / sqrt(s
 
 // Medians of a few rows, which outliers do not move.
 static void choose_centre(Search *s) {
-  size_t count = min_size(SAMPLE, s->rows), stride = s->rows / count * s->dim;
+  size_t count = min_size(SAMPLE, s->rows);
+  size_t stride = s->rows / count * s->dim;
   double factors[SAMPLE], spread = 0;
   for (size_t i = 0; i < count; i++) {
     const float *row = s->base + i * stride;
@@ -71,7 +72,8 @@ static void choose_centre(Search *s) {
 static Rounded round_vector(const Search *s, int8_t *restrict bytes, float *restrict work, const float *x,
                             double centring, int levels, int offset) {
   size_t dim = s->dim;
-  double square = s->metric == COSINE ? inner_product(x, x, dim) : 1, factor = unit_length_factor(square);
+  double square = s->metric == COSINE ? inner_product(x, x, dim) : 1;
+  double factor = unit_length_factor(square);
   union {
     float value;
     int32_t bits;
@@ -86,7 +88,8 @@ static Rounded round_vector(const Search *s, int8_t *restrict bytes, float *rest
   largest.bits = most;
   memset(bytes, offset, s->depth);
   if (!(largest.value < 0x1p40f)) return (Rounded){1, 0, INFINITY, square, 0}; // nothing is proved of this one
-  float step = largest.value / levels, inverse = 1 / step;
+  float step = largest.value / levels;
+  float inverse = 1 / step;
   for (size_t j = 0; j < dim; j++) {
     float exact = work[j] * inverse;
     int32_t level = (int32_t)(exact + 128.5f) - 128;
@@ -102,7 +105,8 @@ static Rounded round_vector(const Search *s, int8_t *restrict bytes, float *rest
 static void round_panels(const void *context, size_t task) {
   const Search *s = context;
   float *work = scratch(PRIVATE, s->dim * sizeof(float));
-  size_t first = task * PANELS_A_TASK * SIDE, end = min_size(first + PANELS_A_TASK * SIDE, round_up(s->rows, SIDE));
+  size_t first = task * PANELS_A_TASK * SIDE;
+  size_t end = min_size(first + PANELS_A_TASK * SIDE, round_up(s->rows, SIDE));
   for (size_t row = first; row < end; row++) {
     Panel *panel = s->panels + row / SIDE;
     const float *x = s->base + min_size(row, s->rows - 1) * s->dim;
@@ -118,7 +122,8 @@ static void round_panels(const void *context, size_t task) {
 // Turns the farthest distance in a query's heap into the terms of its test.
 static void set_bar(const Search *s, Group *g, size_t q) {
   Rounded r = g->rounded[q];
-  double farthest = s->distances[(g->first + q) * s->k], noise = (s->dim + 8) * 0x1p-50; // of a float64 sum
+  double farthest = s->distances[(g->first + q) * s->k];
+  double noise = (s->dim + 8) * 0x1p-50; // of a float64 sum
   if (s->metric == IP) {
     // Rounding moves q . x by at most error(q) |x| + |q| error(x).
     double bar = (-farthest - g->along_centre[q]) * s->unit * s->unit;
@@ -135,7 +140,8 @@ static void set_bar(const Search *s, Group *g, size_t q) {
 }
 
 static double measure(const Search *s, const Group *g, size_t q, size_t row) {
-  const float *query = s->queries + (g->first + q) * s->dim, *x = s->base + row * s->dim;
+  const float *query = s->queries + (g->first + q) * s->dim;
+  const float *x = s->base + row * s->dim;
   return exact_distance(s->metric, query, g->rounded[q].square, x, s->dim, (Ahead){x, 0});
 }
 
@@ -143,7 +149,8 @@ static void measure_survivors(const Search *s, Group *g) {
   double measured[PATIENCE + SIDE * SIDE]; // first all of them, so that their reads of memory overlap
   for (size_t i = 0; i < g->waiting; i++) measured[i] = measure(s, g, g->survivors[i].query, g->survivors[i].row);
   for (size_t i = 0; i < g->waiting; i++) {
-    size_t q = g->survivors[i].query, top = (g->first + q) * s->k;
+    size_t q = g->survivors[i].query;
+    size_t top = (g->first + q) * s->k;
     Heap heap = {s->distances + top, (Id *)s->ids + top, s->k};
     double id = s->first_id + g->survivors[i].row;
     if (!farther(heap.distances[0], heap.ids[0], measured[i], *(Id *)&id)) continue;
@@ -171,7 +178,7 @@ static inline unsigned not_below(Reals a, Reals b) {
 }
 
 // Tests SIDE rows against SIDE queries, and queues the pairs that pass.
-static inline void sift(const Search *s, Group *g, const Products *products, size_t first_row, size_t first_query) {
+static inline void prune(const Search *s, Group *g, const Products *products, size_t first_row, size_t first_query) {
   const Panel *panel = s->panels + first_row / SIDE;
   union {
     uint16_t halves[SIDE][2];
@@ -196,11 +203,14 @@ static inline void sift(const Search *s, Group *g, const Products *products, siz
   for (unsigned w = 0; w < SIDE / 2; w++) busy |= (unsigned)(passed.words[w] != 0) << w;
   for (; busy; busy &= busy - 1)
     for (uint64_t w = __builtin_ctz(busy), bits = passed.words[w]; bits; bits &= bits - 1) {
-      size_t pair = w * 64 + __builtin_ctzll(bits), row = first_row + pair / SIDE, q = first_query + pair % SIDE;
+      size_t pair = w * 64 + __builtin_ctzll(bits);
+      size_t row = first_row + pair / SIDE;
+      size_t q = first_query + pair % SIDE;
       if (row >= s->rows || q >= g->count) continue;
       for (size_t j = 0; j < min_size(s->dim, 128); j += 16) __builtin_prefetch(s->base + row * s->dim + j, 0, 2);
       g->survivors[g->waiting].query = q;
-      g->survivors[g->waiting++].row = row;
+      g->survivors[g->waiting].row = row;
+      g->waiting++;
     }
   if (g->waiting >= PATIENCE) measure_survivors(s, g);
 }
@@ -208,7 +218,8 @@ static inline void sift(const Search *s, Group *g, const Products *products, siz
 static void search_group(const void *context, size_t task) {
   const Search *s = context;
   Group *g = scratch(PRIVATE, sizeof(Group) + (s->group + 1 + sizeof(float)) * s->depth);
-  int8_t *columns = (int8_t *)(g + 1), *bytes = columns + s->group * s->depth;
+  int8_t *columns = (int8_t *)(g + 1);
+  int8_t *bytes = columns + s->group * s->depth;
   g->first = task * s->group;
   g->count = min_size(s->group, s->query_count - g->first);
   g->waiting = 0;
@@ -225,23 +236,24 @@ static void search_group(const void *context, size_t task) {
     g->sum[q] = g->rounded[q].sum;
     g->along_centre[q] = s->metric == IP ? inner_product(query, s->centre, s->dim) : 0;
     const double *ids = s->ids + (g->first + q) * s->k;
-    for (g->empty[q] = 0; g->empty[q] < s->k && ids[g->empty[q]] == INFINITY;) g->empty[q]++;
+    g->empty[q] = 0;
+    while (g->empty[q] < s->k && ids[g->empty[q]] == INFINITY) g->empty[q]++;
     put_column(columns + q / SIDE * SIDE * s->depth, q % SIDE, bytes, s->depth);
     set_bar(s, g, q);
   }
-  // Each block is sifted while the next is being multiplied.
+  // Each block is pruned while the next is being multiplied.
   Products products[2];
   size_t block = 0, last_row = 0, last_query = 0;
   begin_byte_products();
   for (size_t row = 0; row < s->rows; row += SIDE)
     for (size_t q = 0; q < padded; q += SIDE, block++) {
       byte_products(&products[block % 2], s->bytes + row * s->depth, columns + q * s->depth, g->sum + q, s->depth);
-      if (block) sift(s, g, &products[(block - 1) % 2], last_row, last_query);
+      if (block) prune(s, g, &products[(block - 1) % 2], last_row, last_query);
       last_row = row;
       last_query = q;
     }
   end_byte_products();
-  sift(s, g, &products[(block - 1) % 2], last_row, last_query);
+  prune(s, g, &products[(block - 1) % 2], last_row, last_query);
   measure_survivors(s, g);
 }
 
@@ -255,7 +267,8 @@ KERNEL(keepNearest) {
   if (!s.query_count || !s.rows || !s.k) return NULL;
   s.depth = round_up(s.dim, DEPTH_STEP);
   // Groups of one size, as many for each thread.
-  size_t groups = round_up(ceil_div(s.query_count, GROUP), thread_count()), panels = ceil_div(s.rows, SIDE);
+  size_t groups = round_up(ceil_div(s.query_count, GROUP), thread_count());
+  size_t panels = ceil_div(s.rows, SIDE);
   s.group = round_up(ceil_div(s.query_count, groups), SIDE);
   s.bytes = scratch(SHARED, panels * (SIDE * s.depth + sizeof(Panel)) + s.dim * sizeof(float));
   s.panels = (Panel *)(s.bytes + panels * SIDE * s.depth);

@@ -12,11 +12,12 @@ INLINE uint32_t add_bytes(uint32_t state, const uint8_t *data, size_t length) {
 #ifdef __ARM_FEATURE_CRC32
     state = __crc32d(state, word);
 #else
-    word ^= state, state = 0;
+    word ^= state;
+    state = 0;
     for (size_t i = 0; i < 8; i++) state ^= remainders[7 - i][(uint8_t)(word >> 8 * i)];
 #endif
   }
-  for (; length; length--) state = state >> 8 ^ remainders[0][(uint8_t)state ^ *data++];
+  for (; length; data++, length--) state = state >> 8 ^ remainders[0][(uint8_t)state ^ *data];
   return state;
 }
 
@@ -65,7 +66,8 @@ KERNEL(checksum) {
 // Puts the check of [start, end) after those bytes, and returns the place after it.
 static uint8_t *seal(uint32_t *check, const uint8_t *start, uint8_t *end) {
   *check = checksum(*check, start, (size_t)(end - start));
-  return (uint8_t *)memcpy(end, check, sizeof *check) + sizeof *check;
+  memcpy(end, check, sizeof *check);
+  return end + sizeof *check;
 }
 
 KERNEL(packFrames) {
@@ -73,14 +75,20 @@ KERNEL(packFrames) {
   const Bytes fields[FIELDS] = {args->first, args->second, args->third, args->fourth};
   size_t count = args->count, sizes[FIELDS], length = 0;
   REQUIRE(args->check >= 0 && args->check <= UINT32_MAX && args->opening.length >= OPENING && count >= 1);
-  for (size_t i = 0; i < FIELDS; i++) length += sizes[i] = fields[i].length / count;
+  for (size_t i = 0; i < FIELDS; i++) {
+    sizes[i] = fields[i].length / count;
+    length += sizes[i];
+  }
   REQUIRE(holds(args->frames, count, length + OVERHEAD));
   uint32_t check = (uint32_t)args->check;
   uint8_t *at = args->frames.data;
   for (size_t frame = 0; frame < count; frame++) {
-    at = seal(&check, at, (uint8_t *)memmove(at, args->opening.data, OPENING) + OPENING);
-    for (size_t i = 0; i < FIELDS; at += sizes[i++])
+    memmove(at, args->opening.data, OPENING);
+    at = seal(&check, at, at + OPENING);
+    for (size_t i = 0; i < FIELDS; i++) {
       if (sizes[i]) memmove(at, fields[i].data + frame * sizes[i], sizes[i]);
+      at += sizes[i];
+    }
     at = seal(&check, at - length, at);
   }
   *result = check;

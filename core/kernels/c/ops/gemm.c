@@ -3,7 +3,7 @@
 
 // A task takes one block of rows and one band of columns, whose packed floats should stay in the L2 cache.
 enum { BAND_FLOATS = 1 << 17, MAX_BAND = 512, CHUNK = 128 };
-// The longer a line of 8-bit integers, the coarser its rounding, so the summed side is cut into slices that are packed apart.
+// The longer a line of 8-bit integers, the coarser its rounding, so the summed side is packed in slices.
 enum { INT8_DEPTH = 256 };
 
 typedef struct {
@@ -23,7 +23,8 @@ static Factor slice_of(const Product *p, Factor whole, size_t count, size_t slic
   whole.data += slice * p->depth * (whole.across ? whole.stride : 1);
   if (!whole.across || count < BLOCK || p->depth > INT8_DEPTH) return whole;
   for (size_t step = 0, depth = depth_of(p, slice); step < depth; step++)
-    for (size_t i = 0; i < BLOCK; i += LANES) vstore(tile + step * BLOCK + i, vload(whole.data + step * whole.stride + i));
+    for (size_t i = 0; i < BLOCK; i += LANES)
+      vstore(tile + step * BLOCK + i, vload(whole.data + step * whole.stride + i));
   return (Factor){tile, BLOCK, 1};
 }
 
@@ -33,7 +34,9 @@ static float *right_at(const Product *p, size_t slice, size_t column) {
 
 static void pack_right_task(const void *context, size_t index) {
   const Product *p = context;
-  size_t blocks = ceil_div(p->n, BLOCK), slice = index / blocks, first = index % blocks * BLOCK;
+  size_t blocks = ceil_div(p->n, BLOCK);
+  size_t slice = index / blocks;
+  size_t first = index % blocks * BLOCK;
   size_t count = min_size(BLOCK, p->n - first);
   _Alignas(64) float tile[INT8_DEPTH * BLOCK];
   pack_right(right_at(p, slice, first), slice_of(p, factor_from(p->b, first), count, slice, tile), count,
@@ -43,8 +46,8 @@ static void pack_right_task(const void *context, size_t index) {
 static void pack_block(float *left, const Product *p, size_t first, size_t slice) {
   size_t count = min_size(BLOCK, p->m - first);
   _Alignas(64) float tile[INT8_DEPTH * BLOCK];
-  pack_left(left + slice * left_size(p->depth, p->flags), slice_of(p, factor_from(p->a, first), count, slice, tile), count,
-            depth_of(p, slice), 0, p->flags);
+  pack_left(left + slice * left_size(p->depth, p->flags), slice_of(p, factor_from(p->a, first), count, slice, tile),
+            count, depth_of(p, slice), 0, p->flags);
 }
 
 static size_t block_size(const Product *p) { return p->slices * left_size(p->depth, p->flags); }
@@ -53,7 +56,8 @@ static size_t block_size(const Product *p) { return p->slices * left_size(p->dep
 static void pack_left_task(const void *context, size_t index) {
   const Product *p = context;
   size_t blocks = ceil_div(p->m, BLOCK);
-  size_t block = p->a.across ? index % blocks : index / p->slices, slice = p->a.across ? index / blocks : index % p->slices;
+  size_t block = p->a.across ? index % blocks : index / p->slices;
+  size_t slice = p->a.across ? index / blocks : index % p->slices;
   pack_block(p->left + block * block_size(p), p, block * BLOCK, slice);
 }
 
@@ -69,9 +73,14 @@ static void finish_row(float *out, const float *sums, const float *bias, size_t 
 static void multiply_task(const void *context, size_t index) {
   const Product *p = context;
   size_t flags = p->flags;
-  size_t blocks = ceil_div(p->m, BLOCK), block = index % blocks, first = block * BLOCK;
-  size_t rows = min_size(BLOCK, p->m - first), start = index / blocks * p->band, end = min_size(start + p->band, p->n);
-  float *sums = scratch(PRIVATE, (2 * BLOCK * CHUNK + block_size(p)) * sizeof(float)), *more = sums + BLOCK * CHUNK;
+  size_t blocks = ceil_div(p->m, BLOCK);
+  size_t block = index % blocks;
+  size_t first = block * BLOCK;
+  size_t rows = min_size(BLOCK, p->m - first);
+  size_t start = index / blocks * p->band;
+  size_t end = min_size(start + p->band, p->n);
+  float *sums = scratch(PRIVATE, (2 * BLOCK * CHUNK + block_size(p)) * sizeof(float));
+  float *more = sums + BLOCK * CHUNK;
   float *left = p->left ? p->left + block * block_size(p) : more + BLOCK * CHUNK;
   for (size_t slice = 0; !p->left && slice < p->slices; slice++) pack_block(left, p, first, slice);
   for (size_t j = start; j < end; j += CHUNK) {
@@ -102,9 +111,11 @@ static const char *run(const gemm_args *args, int packed) {
       .m = m, .n = n, .k = k, .flags = flags, .depth = slices > 1 ? INT8_DEPTH : k, .slices = slices,
       .band = min_size(MAX_BAND, round_up(BAND_FLOATS * PANEL / (right_size(PANEL, k, flags) + 1) + 1, BLOCK)),
   };
-  size_t blocks = ceil_div(m, BLOCK), bands = ceil_div(n, p.band);
+  size_t blocks = ceil_div(m, BLOCK);
+  size_t bands = ceil_div(n, p.band);
   size_t left_floats = bands > 1 ? blocks * block_size(&p) : 0;
-  float *shared = scratch(SHARED, (left_floats + (packed ? 0 : slices * right_size(n, p.depth, flags))) * sizeof(float));
+  float *shared =
+      scratch(SHARED, (left_floats + (packed ? 0 : slices * right_size(n, p.depth, flags))) * sizeof(float));
   p.left = bands > 1 ? shared : NULL;
   p.right = packed ? args->b.data : shared + left_floats;
   if (!packed) parallel(slices * ceil_div(n, BLOCK), pack_right_task, &p);

@@ -1,4 +1,4 @@
-// Twins of plain/gumbel.ts. A choice is 256 floats, which stay in registers or close to them.
+// The Gumbel-softmax. A choice is 256 floats, which stay in or near registers. The twins are in plain/gumbel.ts.
 #include "row-blocks.h"
 
 enum { VECTORS = CODEWORDS / LANES, TASK_CHOICES = 256 };
@@ -25,7 +25,8 @@ INLINE float load_choice(vf *values, const float *logits, const float *noise, si
 }
 
 INLINE size_t first_largest(const float *logits, const float *noise, size_t choice) {
-  vf values[VECTORS], largest = vsplat(load_choice(values, logits, noise, choice));
+  vf values[VECTORS];
+  vf largest = vsplat(load_choice(values, logits, noise, choice));
   for (size_t first = 0; first < CODEWORDS; first += 64) {
     uint64_t found = 0;
     for (size_t k = 0; k < 64; k += LANES) found |= (uint64_t)vmask_le(largest, values[(first + k) / LANES]) << k;
@@ -35,10 +36,14 @@ INLINE size_t first_largest(const float *logits, const float *noise, size_t choi
 }
 
 INLINE void softmax(vf *p, const float *logits, const float *noise, size_t choice, float temperature) {
-  float largest = load_choice(p, logits, noise, choice), sharpness = 1 / temperature;
+  float largest = load_choice(p, logits, noise, choice);
+  float sharpness = 1 / temperature;
   vf total = {0};
   // The floor keeps products of small probabilities clear of the slow subnormal numbers.
-  for (size_t v = 0; v < VECTORS; v++) total += p[v] = vexp(vmax(vsplat(-25), (p[v] - largest) * sharpness));
+  for (size_t v = 0; v < VECTORS; v++) {
+    p[v] = vexp(vmax(vsplat(-25), (p[v] - largest) * sharpness));
+    total += p[v];
+  }
   float share = 1 / vsum(total);
   for (size_t v = 0; v < VECTORS; v++) p[v] *= share;
 }
@@ -55,7 +60,9 @@ INLINE void softmax_backward(vf *p, const float *upstream, float factor) {
 INLINE vf vlog(vf x) {
   const int32_t root_of_half = 0x3f3504f3;
   vi e = ((vi)x - root_of_half) >> 23;
-  vf m = (vf)((vu)x - ((vu)e << 23)), s = (m - 1) / (m + 1), square = s * s;
+  vf m = (vf)((vu)x - ((vu)e << 23));
+  vf s = (m - 1) / (m + 1);
+  vf square = s * s;
   return __builtin_convertvector(e, vf) * 0.69314718f + s * (2 + square * (2.0f / 3 + square * (2.0f / 5)));
 }
 
@@ -176,7 +183,8 @@ static void balance_block(const void *context, size_t block) {
 }
 
 KERNEL(cvSquared) {
-  size_t rows = args->rows, bytes = args->bytes, width = bytes * CODEWORDS;
+  size_t rows = args->rows, bytes = args->bytes;
+  size_t width = bytes * CODEWORDS;
   REQUIRE(rows > 0 && bytes > 0 && holds(args->gradient, rows, width) && holds(args->logits, rows, width));
   Balance b = {args->gradient.data, NULL, args->logits.data, rows, bytes, (float)(2 * args->weight / (rows * bytes))};
   sum_over_blocks(&b.sums, rows, width, use_block, &b);

@@ -13,7 +13,8 @@ KERNEL(unpackIds) {
       byte = args->packed.data[at++];
       gap |= (byte & 127) << shift;
     }
-    if ((id += gap) > INT64_MAX) return NULL;
+    id += gap;
+    if (id > INT64_MAX) return NULL;
     args->ids.data[i] = (int64_t)id;
   }
   *result = at == args->packed.length;

@@ -25,14 +25,16 @@ typedef struct {
 } Beam;
 
 static void prepare_step(Step *step, const nibbleEncode_args *args, size_t m) {
-  size_t start = (size_t)args->starts.data[m], stride = (size_t)args->starts.data[m + 1] - start;
+  size_t start = (size_t)args->starts.data[m];
+  size_t stride = (size_t)args->starts.data[m + 1] - start;
   const float *shares = args->shares.data + m * NIBBLE_SPAN;
   int is_last = m + 2 == args->starts.length;
   memset(step, 0, sizeof *step);
   for (size_t j = 0; j < min_size(NIBBLE_SPAN, args->width - start); j++) {
     step->growth[j] = (j < stride || is_last ? 1 : shares[NIBBLE_SPAN + j - stride]) - shares[j];
     for (size_t word = 0; word < NIBBLE_WORDS; word++) {
-      float value = step->words[word][j] = args->codewords.data[m * NIBBLE_FLOATS + word * NIBBLE_SPAN + j];
+      float value = args->codewords.data[m * NIBBLE_FLOATS + word * NIBBLE_SPAN + j];
+      step->words[word][j] = value;
       step->slopes[j][word] = -2 * shares[j] * value;
       step->own[word] += shares[j] * value * value;
     }
@@ -53,8 +55,10 @@ INLINE float score_paths(Beam *beam, const Step *step, size_t live) {
         for (size_t v = 0; v < WORD_VECTORS; v++)
           sums[p][v] = vfma(vsplat(beam->rests[first + p][j]), vload(step->slopes[j] + v * LANES), sums[p][v]);
     for (size_t p = 0; p < PATHS_AT_ONCE; p++)
-      for (size_t v = 0; v < WORD_VECTORS; v++)
-        vstore(beam->scores[first + p] + v * LANES, sums[p][v]), least = vmin(sums[p][v], least);
+      for (size_t v = 0; v < WORD_VECTORS; v++) {
+        vstore(beam->scores[first + p] + v * LANES, sums[p][v]);
+        least = vmin(sums[p][v], least);
+      }
   }
   return -vlargest(-least);
 }
@@ -104,7 +108,8 @@ INLINE size_t list_within(uint16_t *places, const float *scores, size_t count, f
 // `vector` is followed by two spans of zeros.
 static void encode_row(Beam *beam, const Search *search, const float *vector, uint8_t *code) {
   const int32_t *starts = search->args->starts.data;
-  size_t nibbles = search->args->starts.length - 1, live = 1;
+  size_t nibbles = search->args->starts.length - 1;
+  size_t live = 1;
   float margin = 1;
   memset(beam->rests, 0, sizeof beam->rests);
   memcpy(beam->rests[0], vector, sizeof beam->rests[0]);
@@ -112,9 +117,14 @@ static void encode_row(Beam *beam, const Search *search, const float *vector, ui
   for (size_t m = 0; m < nibbles; m++) {
     const Step *step = search->steps + m;
     const float *scores = (const float *)beam->scores;
-    size_t wanted = m + 1 < nibbles ? search->args->beam : 1, count = round_up(live, PATHS_AT_ONCE) * NIBBLE_WORDS;
-    float least = score_paths(beam, step, live), limit = wanted == 1 ? least : FLT_MAX;
-    if (wanted > 1 && live * NIBBLE_WORDS > wanted) limit = least + (margin = margin_for(scores, count, least, wanted, margin));
+    size_t wanted = m + 1 < nibbles ? search->args->beam : 1;
+    size_t count = round_up(live, PATHS_AT_ONCE) * NIBBLE_WORDS;
+    float least = score_paths(beam, step, live);
+    float limit = wanted == 1 ? least : FLT_MAX;
+    if (wanted > 1 && live * NIBBLE_WORDS > wanted) {
+      margin = margin_for(scores, count, least, wanted, margin);
+      limit = least + margin;
+    }
     live = list_within(beam->chosen[m], scores, count, limit, wanted);
     for (size_t p = 0; p < live; p++) {
       size_t place = beam->chosen[m][p];
@@ -128,13 +138,15 @@ static void encode_row(Beam *beam, const Search *search, const float *vector, ui
     }
     size_t stride = (size_t)(starts[m + 1] - starts[m]);
     float entering[NIBBLE_SPAN];
-    for (size_t j = 0; j < NIBBLE_SPAN; j++) entering[j] = j + stride < NIBBLE_SPAN ? 0 : vector[(size_t)starts[m + 1] + j];
+    for (size_t j = 0; j < NIBBLE_SPAN; j++)
+      entering[j] = j + stride < NIBBLE_SPAN ? 0 : vector[(size_t)starts[m + 1] + j];
     for (size_t p = 0; p < live; p++)
       for (size_t j = 0; j < NIBBLE_SPAN; j += LANES)
         vstore(beam->rests[p] + j, vload(beam->leaving[p] + stride + j) + vload(entering + j));
   }
   for (size_t m = nibbles, path = 0; m > 0; m -= 2) {
-    size_t high = beam->chosen[m - 1][path], low = beam->chosen[m - 2][high / NIBBLE_WORDS];
+    size_t high = beam->chosen[m - 1][path];
+    size_t low = beam->chosen[m - 2][high / NIBBLE_WORDS];
     code[m / 2 - 1] = (uint8_t)(high % NIBBLE_WORDS << 4 | low % NIBBLE_WORDS);
     path = low / NIBBLE_WORDS;
   }

@@ -30,7 +30,8 @@ typedef struct {
 
 INLINE Trailer trailer_of(const Coded *coded, size_t row) {
   const uint8_t *code = coded->codes.data + row * coded->bytes;
-  size_t pairs = coded->starts.length / 2, width = coded->width;
+  size_t pairs = coded->starts.length / 2;
+  size_t width = coded->width;
   unsigned word = coded->bytes > pairs ? code[pairs] | (unsigned)code[pairs + 1] << 8 : 0;
   const float *centroid = coded->cells.data + min_size(word >> 4, coded->cells.length / width - 1) * width;
   return (Trailer){centroid, coded->gains.data[word & 15], word & 15};
@@ -42,8 +43,11 @@ static size_t sum_stride(size_t width) { return round_up(width + NIBBLE_SPAN, 16
 // The sums of the codewords of the rows [first, end), `sum_stride` apart, each with junk after it. One row's codewords
 // overlap, and a load that straddles a recent store has to wait for it. So the rows take turns.
 static const float *sum_codewords(const Coded *coded, size_t first, size_t end) {
-  size_t stride = sum_stride(coded->width), bytes = coded->bytes, size = (end - first) * stride * sizeof(float);
-  float *sums = memset(scratch(PRIVATE, size), 0, size);
+  size_t stride = sum_stride(coded->width);
+  size_t bytes = coded->bytes;
+  size_t size = (end - first) * stride * sizeof(float);
+  float *sums = scratch(PRIVATE, size);
+  memset(sums, 0, size);
   for (size_t m = 0; m + 1 < coded->starts.length; m++) {
     const float *codewords = coded->codewords.data + m * NIBBLE_FLOATS;
     const uint8_t *byte = coded->codes.data + first * bytes + m / 2;
@@ -58,7 +62,9 @@ static const float *sum_codewords(const Coded *coded, size_t first, size_t end) 
 static void decode_task(const void *context, size_t task) {
   const nibbleDecode_args *args = context;
   const Coded coded = CODED(args);
-  size_t width = coded.width, row = task * TASK_ROWS, end = min_size(row + TASK_ROWS, coded.rows);
+  size_t width = coded.width;
+  size_t row = task * TASK_ROWS;
+  size_t end = min_size(row + TASK_ROWS, coded.rows);
   for (const float *sum = sum_codewords(&coded, row, end); row < end; row++, sum += sum_stride(width)) {
     Trailer own = trailer_of(&coded, row);
     for (size_t j = 0; j < width; j += LANES) {
@@ -76,10 +82,19 @@ KERNEL(nibbleDecode) {
   return NULL;
 }
 
+INLINE int within_12_bits(double whole) {
+  if (whole > 2047) return 2047;
+  if (whole < -2048) return -2048;
+  return isnan(whole) ? 0 : (int)whole;
+}
+
 static void norms_task(const void *context, size_t task) {
   const nibbleNorms_args *args = context;
   const Coded coded = CODED(args);
-  size_t pairs = coded.starts.length / 2, width = coded.width, row = task * TASK_ROWS, end = min_size(row + TASK_ROWS, coded.rows);
+  size_t pairs = coded.starts.length / 2;
+  size_t width = coded.width;
+  size_t row = task * TASK_ROWS;
+  size_t end = min_size(row + TASK_ROWS, coded.rows);
   for (const float *sum = sum_codewords(&coded, row, end); row < end; row++, sum += sum_stride(width)) {
     Trailer own = trailer_of(&coded, row);
     // With x = c + gain * r, (|x|² - |c|²) / gain is <r, 2 c + gain * r>, in which nothing large cancels.
@@ -91,9 +106,11 @@ static void norms_task(const void *context, size_t task) {
     }
     double term = args->lengthShare * vsum(squares) + vsum(pulls) + args->errorPerGain * own.gain;
     double steps = floor((term - args->normMiddle) / args->normStep + 0.5);
-    int word = 16 * (steps > 2047 ? 2047 : steps < -2048 ? -2048 : steps == steps ? (int)steps : 0) + (int)own.level;
-    uint8_t *out = memmove(args->out.data + row * (pairs + 2), coded.codes.data + row * coded.bytes, pairs);
-    out[pairs] = (uint8_t)word, out[pairs + 1] = (uint8_t)((unsigned)word >> 8);
+    int word = 16 * within_12_bits(steps) + (int)own.level;
+    uint8_t *out = args->out.data + row * (pairs + 2);
+    memmove(out, coded.codes.data + row * coded.bytes, pairs);
+    out[pairs] = (uint8_t)word;
+    out[pairs + 1] = (uint8_t)((unsigned)word >> 8);
   }
 }
 
@@ -107,8 +124,11 @@ KERNEL(nibbleNorms) {
 
 // Several queries share each load of the codewords.
 INLINE void tabulate(const nibbleTables_args *args, size_t row, size_t m, const size_t count) {
-  size_t nibbles = args->starts.length - 1, start = (size_t)args->starts.data[m], width = args->width;
-  const float *codewords = args->codewords.data + m * NIBBLE_FLOATS, *queries = args->queries.data + row * width + start;
+  size_t nibbles = args->starts.length - 1;
+  size_t start = (size_t)args->starts.data[m];
+  size_t width = args->width;
+  const float *codewords = args->codewords.data + m * NIBBLE_FLOATS;
+  const float *queries = args->queries.data + row * width + start;
   vf sums[4][WORD_VECTORS] = {0};
   for (size_t j = 0; j < min_size(NIBBLE_SPAN, width - start); j++)
     for (size_t q = 0; q < count; q++)
@@ -121,7 +141,8 @@ INLINE void tabulate(const nibbleTables_args *args, size_t row, size_t m, const 
 
 static void tables_task(const void *context, size_t task) {
   const nibbleTables_args args = *(const nibbleTables_args *)context;
-  size_t row = task * TASK_QUERIES, end = min_size(row + TASK_QUERIES, args.rows);
+  size_t row = task * TASK_QUERIES;
+  size_t end = min_size(row + TASK_QUERIES, args.rows);
   for (; row + 4 <= end; row += 4)
     for (size_t m = 0; m + 1 < args.starts.length; m++) tabulate(&args, row, m, 4);
   for (; row < end; row++)

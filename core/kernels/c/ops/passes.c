@@ -19,24 +19,28 @@ ROW_PASS(copy) {
 
 KERNEL(copy) {
   REQUIRE(WINDOWS_FIT(args));
-  return over_rows(copy);
+  over_rows(copy);
+  return NULL;
 }
 
 ROW_PASS(scale) {
   size_t width = args->width;
-  float *out = args->out.data + row * stride_or(args->outStride, width), a = (float)args->a;
+  float *out = args->out.data + row * stride_or(args->outStride, width);
+  float a = (float)args->a;
   const float *x = args->x.data + row * stride_or(args->xStride, width);
   for (size_t j = 0; j < width; j += LANES) vstore_first(out + j, a * vload_first(x + j, width - j), width - j);
 }
 
 KERNEL(scale) {
   REQUIRE(WINDOWS_FIT(args));
-  return over_rows(scale);
+  over_rows(scale);
+  return NULL;
 }
 
 ROW_PASS(axpy) {
   size_t width = args->width;
-  float *out = args->out.data + row * stride_or(args->outStride, width), a = (float)args->a;
+  float *out = args->out.data + row * stride_or(args->outStride, width);
+  float a = (float)args->a;
   const float *x = args->x.data + row * stride_or(args->xStride, width);
   const float *y = args->y.data + (args->repeatY ? 0 : row * stride_or(args->yStride, width));
   for (size_t j = 0; j < width; j += LANES)
@@ -46,7 +50,8 @@ ROW_PASS(axpy) {
 KERNEL(axpy) {
   REQUIRE(WINDOWS_FIT(args));
   REQUIRE(spans(args->y, args->repeatY ? 0 : stride_or(args->yStride, args->width), args->rows, args->width));
-  return over_rows(axpy);
+  over_rows(axpy);
+  return NULL;
 }
 
 ROW_PASS(scaleRowsTo) {
@@ -59,7 +64,8 @@ ROW_PASS(scaleRowsTo) {
 
 KERNEL(scaleRowsTo) {
   REQUIRE(holds(args->data, args->rows, args->width));
-  return over_rows(scaleRowsTo);
+  over_rows(scaleRowsTo);
+  return NULL;
 }
 
 ROW_PASS(squaredLengths) {
@@ -73,7 +79,8 @@ ROW_PASS(squaredLengths) {
 
 KERNEL(squaredLengths) {
   REQUIRE(args->width >= 1 && args->out.length >= args->rows && holds(args->data, args->rows, args->width));
-  return over_rows(squaredLengths);
+  over_rows(squaredLengths);
+  return NULL;
 }
 
 ROW_PASS(withSquares) {
@@ -89,12 +96,14 @@ ROW_PASS(withSquares) {
 
 KERNEL(withSquares) {
   REQUIRE(holds(args->out, args->rows, 2 * args->width) && holds(args->data, args->rows, args->width));
-  return over_rows(withSquares);
+  over_rows(withSquares);
+  return NULL;
 }
 
 static void bias_task(const void *context, size_t task) {
   const biasBackward_args args = *(const biasBackward_args *)context;
-  size_t start = task * TASK_COLUMNS, count = min_size(TASK_COLUMNS, args.width - start);
+  size_t start = task * TASK_COLUMNS;
+  size_t count = min_size(TASK_COLUMNS, args.width - start);
   vf sums[TASK_COLUMNS / LANES] = {0};
   for (size_t row = 0; row < args.rows; row++)
     for (size_t j = 0, at = row * args.width + start; j < count; j += LANES, at += LANES) {

@@ -1,4 +1,4 @@
-// The lists that each query probes. The twin is in plain/probes.ts.
+// The coarse search of IVF: each query's nprobe nearest lists. The twin is in plain/probes.ts.
 #include "shortlist.h"
 #include "simd.h"
 
@@ -8,17 +8,26 @@ enum { QUERIES_A_TASK = 8, MOST_PASSES = 16, FEW_ENTRIES = 1024, BUCKETS_A_PROBE
 static float score_bound(const float *scores, size_t count, size_t keep) {
   count = count / LANES * LANES;
   if (keep >= count) return INFINITY;
-  vf lows = vload(scores), highs = lows;
-  for (size_t at = 0; at < count; at += LANES) lows = vmin(lows, vload(scores + at)), highs = vmax(highs, vload(scores + at));
-  float low = -vlargest(-lows), high = vlargest(highs);
+  vf lows = vload(scores);
+  vf highs = lows;
+  for (size_t at = 0; at < count; at += LANES) {
+    lows = vmin(lows, vload(scores + at));
+    highs = vmax(highs, vload(scores + at));
+  }
+  float low = -vlargest(-lows);
+  float high = vlargest(highs);
   for (size_t pass = 0; pass < MOST_PASSES; pass++) {
     float middle = (low + high) / 2;
     vi counts = {0};
 #pragma GCC unroll 4
     for (size_t at = 0; at < count; at += LANES) counts -= vload(scores + at) <= middle;
     size_t within = (size_t)vsum(__builtin_convertvector(counts, vf));
-    if (within < keep) low = middle;
-    else if (high = middle, within <= keep + keep / 8 + 2) break;
+    if (within < keep) {
+      low = middle;
+      continue;
+    }
+    high = middle;
+    if (within <= keep + keep / 8 + 2) break;
   }
   return high;
 }
@@ -26,16 +35,24 @@ static float score_bound(const float *scores, size_t count, size_t keep) {
 // The keys of floats take four passes. A few entries are nearly in order after two, on 16 bits of their range.
 static void sort_entries(uint64_t *entries, uint64_t *spare, size_t count, const float *scores) {
   uint64_t least = UINT64_MAX, most = 0;
-  for (size_t i = 0; i < count; i++) least = entries[i] < least ? entries[i] : least, most = entries[i] > most ? entries[i] : most;
-  float low = distance_of(least), factor = 65535 / (distance_of(most) - low);
+  for (size_t i = 0; i < count; i++) {
+    least = entries[i] < least ? entries[i] : least;
+    most = entries[i] > most ? entries[i] : most;
+  }
+  float low = distance_of(least);
+  float factor = 65535 / (distance_of(most) - low);
   if (count > FEW_ENTRIES || !(factor > 0 && factor < INFINITY)) {
     sort_by_key(entries, spare, count, count);
     return;
   }
-  for (size_t i = 0; i < count; i++) entries[i] = (uint64_t)(uint32_t)((distance_of(entries[i]) - low) * factor) << 32 | (uint32_t)entries[i];
+  for (size_t i = 0; i < count; i++) {
+    uint32_t key = (uint32_t)((distance_of(entries[i]) - low) * factor);
+    entries[i] = (uint64_t)key << 32 | (uint32_t)entries[i];
+  }
   sort_by_key(entries, spare, count, count);
   for (size_t i = 0; i < count; i++) {
-    size_t list = (uint32_t)entries[i], at = i;
+    size_t list = (uint32_t)entries[i];
+    size_t at = i;
     uint64_t entry = entry_of(scores[list], list);
     for (; at > 0 && entries[at - 1] > entry; at--) entries[at] = entries[at - 1];
     entries[at] = entry;
@@ -65,7 +82,8 @@ static void rank_task(const void *context, size_t task) {
     for (size_t first = 0; first < lists; first += 64) {
       size_t some = min_size(64, lists - first);
       uint64_t passed = 0;
-      for (size_t j = 0; j < some; j += LANES) passed |= (uint64_t)vmask_le(vload_first(scores + first + j, some - j), bound) << j;
+      for (size_t j = 0; j < some; j += LANES)
+        passed |= (uint64_t)vmask_le(vload_first(scores + first + j, some - j), bound) << j;
       for (passed &= ~0ull >> (64 - some); passed; passed &= passed - 1) {
         size_t list = first + (size_t)__builtin_ctzll(passed);
         entries[count++] = entry_of(scores[list], list);

@@ -31,7 +31,10 @@ static void sort_places(uint32_t *to, const uint32_t *from, size_t count, const 
   uint32_t next[CODEWORDS + 1] = {0};
   for (size_t i = 0; i < count; i++) next[column[(size_t)rows[from[i] - 1] * bytes] + 1]++;
   for (size_t b = 0; b < CODEWORDS; b++) next[b + 1] += next[b];
-  for (size_t i = 0; i < count; i++) to[next[column[(size_t)rows[from[i] - 1] * bytes]]++] = from[i];
+  for (size_t i = 0; i < count; i++) {
+    uint8_t byte = column[(size_t)rows[from[i] - 1] * bytes];
+    to[next[byte]++] = from[i];
+  }
 }
 
 // Reorders one bucket's rows so that equal codes are together, with the bits of each group's first row inverted.
@@ -39,8 +42,10 @@ INLINE void group_rows(int32_t *order, size_t count, const uint8_t *codes, size_
   size_t slots = 2;
   while (slots < 2 * count) slots *= 2;
   // Places in the bucket count from 1. A slot holds the last place of its code, and `earlier` leads on to the rest.
-  uint32_t *table = scratch(PRIVATE, (slots + 2 * count) * sizeof *table), *earlier = table + slots;
-  int32_t *rows = memcpy(earlier + count, order, count * sizeof *order);
+  uint32_t *table = scratch(PRIVATE, (slots + 2 * count) * sizeof *table);
+  uint32_t *earlier = table + slots;
+  int32_t *rows = (int32_t *)(earlier + count);
+  memcpy(rows, order, count * sizeof *order);
   memset(table, 0, slots * sizeof *table);
   for (size_t i = 0; i < count; i++) {
     if (i + 2 * AHEAD < count) __builtin_prefetch(codes + (size_t)rows[i + 2 * AHEAD] * bytes);
@@ -53,7 +58,8 @@ INLINE void group_rows(int32_t *order, size_t count, const uint8_t *codes, size_
   }
   size_t groups = 0;
   for (size_t slot = 0; slot < slots; slot++) {
-    uint32_t place = table[groups] = table[slot];
+    uint32_t place = table[slot];
+    table[groups] = place;
     groups += place != 0;
   }
   // Codes that begin alike share the first steps of their decoding, if they come together.
@@ -69,7 +75,8 @@ INLINE void group_rows(int32_t *order, size_t count, const uint8_t *codes, size_
 
 static void group_bucket(const void *context, size_t index) {
   const Buckets *job = context;
-  size_t start = job->ends[index], count = job->ends[index + 1] - start;
+  size_t start = job->ends[index];
+  size_t count = job->ends[index + 1] - start;
   if (job->bytes == 8) group_rows(job->order + start, count, job->codes, 8);
   else group_rows(job->order + start, count, job->codes, job->bytes);
 }
@@ -84,8 +91,14 @@ KERNEL(groupCodes) {
   uint8_t *distinct = args->distinct.data;
   Buckets job = {order, args->codes.data, bytes, {0}};
   for (size_t row = 0; row < rows; row++) job.ends[job.codes[row * bytes] + 1]++;
-  for (size_t b = 0; b < CODEWORDS; b++) job.ends[b + 1] += next[b] = job.ends[b];
-  for (size_t row = 0; row < rows; row++) order[next[job.codes[row * bytes]]++] = (int32_t)row;
+  for (size_t b = 0; b < CODEWORDS; b++) {
+    next[b] = job.ends[b];
+    job.ends[b + 1] += job.ends[b];
+  }
+  for (size_t row = 0; row < rows; row++) {
+    uint8_t byte = job.codes[row * bytes];
+    order[next[byte]++] = (int32_t)row;
+  }
   parallel(CODEWORDS, group_bucket, &job);
   for (size_t i = 0; i < rows; i++) {
     starts[groups] = (int32_t)i;
@@ -108,12 +121,15 @@ KERNEL(groupIds) {
   REQUIRE(args->order.length >= rows && args->starts.length > rows);
   REQUIRE(args->distinct.length >= rows && args->ids.length >= rows);
   const int64_t *ids = args->ids.data;
-  int64_t *keys = args->distinct.data, *spare_keys = scratch(SHARED, rows * (sizeof(int64_t) + sizeof(int32_t)));
-  int32_t *order = args->order.data, *spare_order = (int32_t *)(spare_keys + rows);
+  int64_t *keys = args->distinct.data;
+  int64_t *spare_keys = scratch(SHARED, rows * (sizeof(int64_t) + sizeof(int32_t)));
+  int32_t *order = args->order.data;
+  int32_t *spare_order = (int32_t *)(spare_keys + rows);
   uint64_t varying = 0;
   for (size_t row = 0; row < rows; row++) {
     if (ids[row] < 0) continue;
-    keys[count] = ids[row], order[count++] = (int32_t)row;
+    keys[count] = ids[row];
+    order[count++] = (int32_t)row;
     varying |= (uint64_t)(ids[row] ^ keys[0]);
   }
   for (int shift = 0; shift < 64; shift += BITS) {
@@ -123,11 +139,15 @@ KERNEL(groupIds) {
     for (size_t digit = 0; digit < DIGITS; digit++) next[digit + 1] += next[digit];
     for (size_t i = 0; i < count; i++) {
       uint32_t to = next[keys[i] >> shift & (DIGITS - 1)]++;
-      spare_keys[to] = keys[i], spare_order[to] = order[i];
+      spare_keys[to] = keys[i];
+      spare_order[to] = order[i];
     }
     int64_t *sorted_keys = spare_keys;
     int32_t *sorted_order = spare_order;
-    spare_keys = keys, spare_order = order, keys = sorted_keys, order = sorted_order;
+    spare_keys = keys;
+    spare_order = order;
+    keys = sorted_keys;
+    order = sorted_order;
   }
   for (size_t i = 0; i < count; i++) {
     int64_t id = keys[i];
@@ -144,7 +164,9 @@ KERNEL(groupIds) {
 static void measure_groups(const void *context, size_t task) {
   const groupDistances_args args = *(const groupDistances_args *)context;
   const int32_t *order = args.order.data, *starts = args.starts.data;
-  size_t dim = args.dim, first = task * GROUPS_A_TASK, last = min_size(first + GROUPS_A_TASK, args.groups);
+  size_t dim = args.dim;
+  size_t first = task * GROUPS_A_TASK;
+  size_t last = min_size(first + GROUPS_A_TASK, args.groups);
   uint32_t k = (uint32_t)args.k;
   for (size_t group = first; group < last; group++) {
     const float *vector = args.vectors.data + group * dim;
@@ -156,11 +178,13 @@ static void measure_groups(const void *context, size_t task) {
         for (size_t at = 0; at < min_size(dim, 256); at += 16)
           __builtin_prefetch(args.queries.data + later / k * dim + at, 0, 2);
       }
-      uint32_t pair = (uint32_t)order[i], query = pair / k;
+      uint32_t pair = (uint32_t)order[i];
+      uint32_t query = pair / k;
       const float *asked = args.queries.data + query * dim;
-      args.distances.data[pair] = args.metric == COSINE
-                                      ? cosine_distance(inner_product(asked, vector, dim), args.querySquares.data[query] * square)
-                                      : exact_distance(args.metric, asked, 0, vector, dim, (Ahead){asked, 0});
+      args.distances.data[pair] =
+          args.metric == COSINE
+              ? cosine_distance(inner_product(asked, vector, dim), args.querySquares.data[query] * square)
+              : exact_distance(args.metric, asked, 0, vector, dim, (Ahead){asked, 0});
     }
   }
 }

@@ -12,8 +12,11 @@ enum { BLOCK_ROWS = 32 };
 
 // Task b adds to row b of *sums (blocks, width), which starts as zero. The total is left in its first row.
 static inline void sum_over_blocks(float **sums, size_t rows, size_t width, Task *task, const void *context) {
-  size_t blocks = ceil_div(rows, BLOCK_ROWS), size = blocks * width * sizeof(float);
-  float *total = *sums = memset(scratch(SHARED, size), 0, size);
+  size_t blocks = ceil_div(rows, BLOCK_ROWS);
+  size_t size = blocks * width * sizeof(float);
+  float *total = scratch(SHARED, size);
+  memset(total, 0, size);
+  *sums = total;
   parallel(blocks, task, context);
   for (size_t block = 1; block < blocks; block++)
     for (size_t j = 0; j < width; j++) total[j] += total[block * width + j];

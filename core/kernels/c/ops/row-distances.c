@@ -31,7 +31,10 @@ static inline float float_of(uint32_t bits) {
 
 static inline float from_half(uint32_t bits) {
   uint32_t size = bits & 0x7fff;
-  float value = size >= 0x7c00 ? (size > 0x7c00 ? NAN : INFINITY) : size < 0x400 ? (float)size * 0x1p-24f : float_of((size << 13) + (112 << 23));
+  float value;
+  if (size >= 0x7c00) value = size > 0x7c00 ? NAN : INFINITY;
+  else if (size < 0x400) value = (float)size * 0x1p-24f; // subnormal
+  else value = float_of((size << 13) + (112 << 23));
   return bits >> 15 ? -value : value;
 }
 
@@ -50,7 +53,10 @@ static const float *as_floats(float *restrict floats, const uint8_t *restrict ro
   case ELEMENT_BF16: WIDEN(uint16_t, float_of((uint32_t)stored << 16));
   case ELEMENT_U8: WIDEN(uint8_t, stored);
   case ELEMENT_I8: WIDEN(int8_t, stored);
-  default: return (uintptr_t)row % sizeof(float) ? memcpy(floats, row, dim * sizeof(float)) : (const void *)row;
+  default:
+    if ((uintptr_t)row % sizeof(float) == 0) return (const float *)row;
+    memcpy(floats, row, dim * sizeof(float));
+    return floats;
   }
 }
 
@@ -67,21 +73,30 @@ static void ask_the_disk(const Job *job, size_t first, size_t end) {
   }
 }
 
+// Finding a row's pages takes longer than reading it. Asked for together, many are found at once.
+INLINE void find_pages(const Job *job, size_t first, size_t end) {
+  for (size_t pair = first; pair < end; pair++) {
+    const uint8_t *row = row_of(job, pair);
+    if (!row) continue;
+    __builtin_prefetch(row, 0, 2);
+    __builtin_prefetch(row + job->row_bytes - 1, 0, 2);
+  }
+}
+
 static void measure_task(const void *context, size_t task) {
   Job *job = (Job *)context;
   const rowDistances_args *args = job->args;
-  size_t k = args->k, dim = args->dim, ahead = ceil_div(AHEAD_BYTES, job->row_bytes + LINE_BYTES);
-  size_t first = task * QUERIES_A_TASK * k, end = min_size((task + 1) * QUERIES_A_TASK, args->queryCount) * k;
+  size_t k = args->k, dim = args->dim;
+  size_t ahead = ceil_div(AHEAD_BYTES, job->row_bytes + LINE_BYTES);
+  size_t first = task * QUERIES_A_TASK * k;
+  size_t end = min_size((task + 1) * QUERIES_A_TASK, args->queryCount) * k;
   float *floats = scratch(PRIVATE, dim * sizeof(float));
   double query_square = 0;
   ask_the_disk(job, first, end);
   for (size_t pair = first; pair < end; pair++) {
-    const uint8_t *row = row_of(job, pair), *soon = row_of(job, min_size(pair + ahead, end - 1));
-    // Finding a row's pages takes longer than reading it. Asked for together, many are found at once.
-    for (size_t later = pair; (pair - first) % PAGES_AT_ONCE == 0 && later < min_size(pair + PAGES_AT_ONCE + ahead, end); later++) {
-      const uint8_t *start = row_of(job, later);
-      if (start) __builtin_prefetch(start, 0, 2), __builtin_prefetch(start + job->row_bytes - 1, 0, 2);
-    }
+    const uint8_t *row = row_of(job, pair);
+    const uint8_t *soon = row_of(job, min_size(pair + ahead, end - 1));
+    if ((pair - first) % PAGES_AT_ONCE == 0) find_pages(job, pair, min_size(pair + PAGES_AT_ONCE + ahead, end));
     const float *query = args->queries.data + pair / k * dim;
     if (args->metric == COSINE && pair % k == 0) query_square = inner_product(query, query, dim);
     if (!row) continue;
@@ -95,7 +110,8 @@ static void measure_task(const void *context, size_t task) {
 KERNEL(rowDistances) {
   size_t queries = args->queryCount, k = args->k;
   REQUIRE(args->metric <= IP && args->element <= ELEMENT_I8 && args->firstId >= 0 && args->firstId <= 0x1p53);
-  REQUIRE(holds(args->distances, queries, k) && holds(args->ids, queries, k) && holds(args->queries, queries, args->dim));
+  REQUIRE(holds(args->distances, queries, k) && holds(args->ids, queries, k));
+  REQUIRE(holds(args->queries, queries, args->dim));
   Job job = {args, args->dim * SIZES[args->element], 0};
   REQUIRE(holds(args->store, args->rows, args->gap + job.row_bytes));
   if (k > 0) parallel(ceil_div(queries, QUERIES_A_TASK), measure_task, &job);

@@ -16,13 +16,13 @@ static inline size_t rows_a_task(size_t width) { return ceil_div(TASK_FLOATS, wi
   INLINE void name##_row(const name##_args *args, size_t row);                                                         \
   static void name##_task(const void *context, size_t task) {                                                          \
     const name##_args args = *(const name##_args *)context;                                                            \
-    size_t rows = rows_a_task(args.width), end = min_size((task + 1) * rows, args.rows);                               \
+    size_t rows = rows_a_task(args.width);                                                                             \
+    size_t end = min_size((task + 1) * rows, args.rows);                                                               \
     for (size_t row = task * rows; row < end; row++) name##_row(&args, row);                                           \
   }                                                                                                                    \
   INLINE void name##_row(const name##_args *args, size_t row)
 
-// Runs that pass on every row, and gives the kernel's verdict.
-#define over_rows(name)                                                                                                \
-  (parallel(args->width ? ceil_div(args->rows, rows_a_task(args->width)) : 0, name##_task, args), NULL)
+// Runs that pass on every row.
+#define over_rows(name) parallel(args->width ? ceil_div(args->rows, rows_a_task(args->width)) : 0, name##_task, args)
 
 #endif

@@ -1,5 +1,5 @@
-// The scan of a segment. A group of queries is sorted by the lists that they probe, so that each list comes from
-// memory once for all of them. The twin, in plain/scan-lists.ts, says what it computes.
+// IVF search with ADC, which for nibbles is Faiss's fast scan. A group of queries is sorted by the lists that they
+// probe, so that each list comes from memory once for all of them. The twin is in plain/scan-lists.ts.
 #include "byte-tables.h"
 #include "hits.h"
 #include "id-table.h"
@@ -47,17 +47,21 @@ INLINE void offer_row(const Scan *scan, Query *query, const Stretch *stretch, si
 // The next `size` bytes to fetch, or, once there are none, some that are at hand.
 INLINE const uint8_t *next_ahead(Stretch *stretch, size_t size) {
   if (stretch->ahead >= stretch->ahead_end) return code_at(&stretch->sublist, stretch->first);
-  return (stretch->ahead += size) - size;
+  const uint8_t *next = stretch->ahead;
+  stretch->ahead += size;
+  return next;
 }
 
 INLINE void scan_bytes(const Scan *scan, Query *query, Stretch *stretch, const size_t columns) {
   for (size_t first = stretch->first; first < stretch->end; first += LINE) {
-    const uint8_t *block = code_at(&stretch->sublist, first), *ahead = next_ahead(stretch, LINE * columns);
+    const uint8_t *block = code_at(&stretch->sublist, first);
+    const uint8_t *ahead = next_ahead(stretch, LINE * columns);
     size_t rows = stride_at(&stretch->sublist, first);
     Totals totals;
     for (size_t m = 0; m < columns; m++) __builtin_prefetch(ahead + m * LINE, 0, 2);
     total_columns(&totals, query->rounded, query->rounded + columns * CODEWORDS, block, rows, columns, rows);
-    for (uint64_t near = totals_within(&totals, limit_for(&query->bytes, query->hits.bound), rows); near; near &= near - 1) {
+    uint16_t limit = limit_for(&query->bytes, query->hits.bound);
+    for (uint64_t near = totals_within(&totals, limit, rows); near; near &= near - 1) {
       size_t i = (size_t)__builtin_ctzll(near);
       float distance = 0;
       for (size_t m = 0; m < columns; m++) distance += query->table[m * CODEWORDS + block[m * rows + i]];
@@ -68,7 +72,8 @@ INLINE void scan_bytes(const Scan *scan, Query *query, Stretch *stretch, const s
 
 // No code whose sum times its gain, over 512, exceeds this is within the bound.
 INLINE int16_t nibble_limit(const Query *query) {
-  double bound = query->hits.bound, limit = (bound + fabs(bound) * 0x1p-22 - query->base) / (512 * query->nibbles.unit) + 1;
+  double bound = query->hits.bound;
+  double limit = (bound + fabs(bound) * 0x1p-22 - query->base) / (512 * query->nibbles.unit) + 1;
   return limit < INT16_MAX ? (limit > INT16_MIN ? (int16_t)limit : INT16_MIN) : INT16_MAX;
 }
 
@@ -86,16 +91,22 @@ INLINE void scan_nibbles(const Scan *scan, Query *const *queries, const size_t c
   const Quad *quads[TILE];
   const Words *const *weights[TILE];
   int16_t limits[TILE];
-  for (size_t q = 0; q < count; q++) weights[q] = (const Words *const *)((const Quad *)queries[q]->rounded + quads_of(scan->nibbles));
-  for (size_t q = 0; q < count; q++) quads[q] = (const Quad *)queries[q]->rounded, limits[q] = nibble_limit(queries[q]);
+  for (size_t q = 0; q < count; q++)
+    weights[q] = (const Words *const *)((const Quad *)queries[q]->rounded + quads_of(scan->nibbles));
+  for (size_t q = 0; q < count; q++) {
+    quads[q] = (const Quad *)queries[q]->rounded;
+    limits[q] = nibble_limit(queries[q]);
+  }
   for (size_t first = stretch->first; first < stretch->end; first += PART) {
     const uint8_t *columns = code_at(&stretch->sublist, first);
     size_t stride = stride_at(&stretch->sublist, first);
     Words totals[TILE][2];
     for (size_t q = 0; q < count; q++) totals[q][0] = totals[q][1] = (Words){0} + (uint16_t)queries[q]->nibbles.start;
-    total_nibbles(totals, quads, weights, count, columns, stride, quads_of(scan->nibbles), next_ahead(stretch, PART * (pairs + 2)));
+    const uint8_t *ahead = next_ahead(stretch, PART * (pairs + 2));
+    total_nibbles(totals, quads, weights, count, columns, stride, quads_of(scan->nibbles), ahead);
 
-    Words low = (Words)load_part(columns + pairs * stride), high = (Words)load_part(columns + (pairs + 1) * stride);
+    Words low = (Words)load_part(columns + pairs * stride);
+    Words high = (Words)load_part(columns + (pairs + 1) * stride);
     Part gains = look_up_nibbles(scan->args->gains.data, (Part)low & 15);
     Words norms[2] = {high << 8 | (low & 0xf0), (high & 0xff00) | (low >> 8 & 0xf0)};
     Words factors[2] = {((Words)gains & 0xff) << 7, (Words)gains >> 8 << 7};
@@ -105,7 +116,8 @@ INLINE void scan_nibbles(const Scan *scan, Query *const *queries, const size_t c
       Shorts sums[2];
       Words far[2];
       for (size_t odd = 0; odd < 2; odd++) {
-        sums[odd] = (Shorts)(totals[q][odd] + (Words)high_product((Shorts)norms[odd], (Shorts){0} + queries[q]->nibbles.norm_factor));
+        Shorts norm = high_product((Shorts)norms[odd], (Shorts){0} + queries[q]->nibbles.norm_factor);
+        sums[odd] = (Shorts)(totals[q][odd] + (Words)norm);
         far[odd] = (Words)(high_product(sums[odd], (Shorts)factors[odd]) > limits[q]);
       }
       uint64_t near = ~nonzero_in((Part)((far[0] & 0xff) | (far[1] & 0xff00))) & rows;
@@ -136,10 +148,12 @@ INLINE void enter_cell(const scanLists_args *args, Query *const *queries, const 
   vf sums[TILE][2] = {0};
   for (; j + 2 * LANES <= width; j += 2 * LANES)
     for (size_t half = 0, at = j; half < 2; half++, at += LANES)
-      for (size_t q = 0; q < count; q++) sums[q][half] = vfma(vload(queries[q]->placed + at), vload(centroid + at), sums[q][half]);
+      for (size_t q = 0; q < count; q++)
+        sums[q][half] = vfma(vload(queries[q]->placed + at), vload(centroid + at), sums[q][half]);
   for (; j < width; j += LANES)
     for (size_t q = 0; q < count; q++)
-      sums[q][0] = vfma(vload_first(queries[q]->placed + j, width - j), vload_first(centroid + j, width - j), sums[q][0]);
+      sums[q][0] =
+          vfma(vload_first(queries[q]->placed + j, width - j), vload_first(centroid + j, width - j), sums[q][0]);
   for (size_t q = 0; q < count; q++) queries[q]->base = args->cellTerms.data[cell] - 2 * vsum(sums[q][0] + sums[q][1]);
 }
 
@@ -155,35 +169,51 @@ static void scan_sublist(Scan *scan, Query *const *visitors, size_t count, size_
   const scanLists_args *args = scan->args;
   Stretch stretch = {.sublist = sublist_at(&scan->sublists, index), .index = index};
   Sublist coming = sublist_at(&scan->sublists, next);
-  size_t cell = (size_t)args->sublistCells.data[index], next_cell = (size_t)args->sublistCells.data[next];
-  size_t width = args->width, columns = args->columns, step = round_up(STRETCH_BYTES / columns, LINE);
-  if (!stretch.sublist.blocks || !coming.blocks || (scan->nibbles && max_size(cell, next_cell) >= args->cellTerms.length)) {
+  size_t cell = (size_t)args->sublistCells.data[index];
+  size_t next_cell = (size_t)args->sublistCells.data[next];
+  size_t width = args->width, columns = args->columns;
+  size_t step = round_up(STRETCH_BYTES / columns, LINE);
+  if (!stretch.sublist.blocks || !coming.blocks ||
+      (scan->nibbles && max_size(cell, next_cell) >= args->cellTerms.length)) {
     scan->bad_sublist = 1;
     return;
   }
   for (size_t q = 0; scan->nibbles && q < count;) {
-    if (q + TILE <= count) enter_cell(args, visitors + q, TILE, cell), q += TILE;
-    else enter_cell(args, visitors + q++, 1, cell);
+    if (q + TILE <= count) {
+      enter_cell(args, visitors + q, TILE, cell);
+      q += TILE;
+    } else {
+      enter_cell(args, visitors + q, 1, cell);
+      q++;
+    }
   }
-  for (size_t j = 0; scan->nibbles && j < width; j += 16) __builtin_prefetch(args->cells.data + next_cell * width + j, 0, 2);
+  for (size_t j = 0; scan->nibbles && j < width; j += 16)
+    __builtin_prefetch(args->cells.data + next_cell * width + j, 0, 2);
   for (; stretch.first < stretch.sublist.rows; stretch.first = stretch.end) {
     stretch.end = min_size(stretch.first + step, stretch.sublist.rows);
     int is_last = stretch.end == stretch.sublist.rows;
     stretch.ahead = is_last ? coming.blocks : code_at(&stretch.sublist, stretch.end);
-    stretch.ahead_end = stretch.ahead + min_size(step, is_last ? coming.rows : stretch.sublist.rows - stretch.end) * columns;
+    stretch.ahead_end =
+        stretch.ahead + min_size(step, is_last ? coming.rows : stretch.sublist.rows - stretch.end) * columns;
     scan_stretch(scan, visitors, count, &stretch);
   }
 }
 
 static int open_query(const Scan *scan, Query *query, size_t number) {
   const scanLists_args *args = scan->args;
-  size_t last = (number + 1) * args->k - 1, columns = args->columns;
+  size_t last = (number + 1) * args->k - 1;
+  size_t columns = args->columns;
   query->hits.bound = args->ids.data[last] < 0 ? INFINITY : (float)args->distances.data[last];
   query->table = args->tables.data + number * scan->table_size;
-  if (scan->nibbles) query->placed = args->queries.data + number * args->width;
-  if (scan->nibbles)
-    return round_nibbles(&query->nibbles, (Quad *)query->rounded, (const Words **)((Quad *)query->rounded + quads_of(scan->nibbles)), query->table, scan->nibbles, args->normMiddle, args->normStep);
-  if (!round_table(&query->bytes, query->rounded, query->rounded + columns * CODEWORDS, query->table, columns)) return 0;
+  if (scan->nibbles) {
+    Quad *quads = (Quad *)query->rounded;
+    const Words **weights = (const Words **)(quads + quads_of(scan->nibbles));
+    query->placed = args->queries.data + number * args->width;
+    return round_nibbles(&query->nibbles, quads, weights, query->table, scan->nibbles, args->normMiddle,
+                         args->normStep);
+  }
+  if (!round_table(&query->bytes, query->rounded, query->rounded + columns * CODEWORDS, query->table, columns))
+    return 0;
   for (size_t m = 0; m < columns; m++) prepare_lookup(query->rounded + m * CODEWORDS);
   return 1;
 }
@@ -191,10 +221,12 @@ static int open_query(const Scan *scan, Query *query, size_t number) {
 static void pick_code(const Scan *scan, uint8_t *code, Hit hit) {
   if (scan->args->pickedBytes == 0) return;
   Sublist sublist = sublist_at(&scan->sublists, hit_sublist(hit));
-  size_t bytes = scan->args->pickedBytes, cell = (size_t)scan->args->sublistCells.data[hit_sublist(hit)];
+  size_t bytes = scan->args->pickedBytes;
+  size_t cell = (size_t)scan->args->sublistCells.data[hit_sublist(hit)];
   if (sublist.blocks) copy_code(code, &sublist, hit_row(hit), bytes);
   if (!scan->nibbles || bytes < sublist.columns) return;
-  code[bytes - 2] = (uint8_t)(cell << 4 | (code[bytes - 2] & 15)), code[bytes - 1] = (uint8_t)(cell >> 4);
+  code[bytes - 2] = (uint8_t)(cell << 4 | (code[bytes - 2] & 15));
+  code[bytes - 1] = (uint8_t)(cell >> 4);
 }
 
 // Merges the query's hits into its shortlist, in place.
@@ -216,10 +248,18 @@ static void close_query(const Scan *scan, Hits *hits, size_t number) {
     double distance = hit_distance(hit);
     if (held && (distances[held - 1] > distance || (distances[held - 1] == distance && ids[held - 1] > id))) {
       held--;
-      if (at < k) ids[at] = ids[held], distances[at] = distances[held], memcpy(picked + at * bytes, picked + held * bytes, bytes);
+      if (at < k) {
+        ids[at] = ids[held];
+        distances[at] = distances[held];
+        memcpy(picked + at * bytes, picked + held * bytes, bytes);
+      }
     } else {
       left--;
-      if (at < k) ids[at] = id, distances[at] = distance, pick_code(scan, picked + at * bytes, hit);
+      if (at < k) {
+        ids[at] = id;
+        distances[at] = distance;
+        pick_code(scan, picked + at * bytes, hit);
+      }
     }
   }
 }
@@ -235,12 +275,17 @@ static void plan_visits(uint64_t *visits, const int32_t *probed, size_t count, s
 static void scan_task(const void *context, size_t task) {
   Scan *scan = (Scan *)context;
   const scanLists_args *args = scan->args;
-  size_t first = task * scan->group, count = min_size(scan->group, args->queryCount - first);
-  size_t room = hits_room(args->k), visit_count = count * args->probes, lists = args->listOffsets.length - 1;
-  size_t each = scan->rounded_size + room * sizeof(Hit) + sizeof(Query) + sizeof(Query *) + 2 * args->probes * sizeof(uint64_t);
+  size_t first = task * scan->group;
+  size_t count = min_size(scan->group, args->queryCount - first);
+  size_t room = hits_room(args->k);
+  size_t visit_count = count * args->probes;
+  size_t lists = args->listOffsets.length - 1;
+  size_t each =
+      scan->rounded_size + room * sizeof(Hit) + sizeof(Query) + sizeof(Query *) + 2 * args->probes * sizeof(uint64_t);
   uint8_t *rounded = scratch(PRIVATE, count * each);
   Hit *hits = (Hit *)(rounded + count * scan->rounded_size);
-  Query *queries = (Query *)(hits + count * room), **visitors = (Query **)(queries + count);
+  Query *queries = (Query *)(hits + count * room);
+  Query **visitors = (Query **)(queries + count);
   uint64_t *visits = (uint64_t *)(visitors + count);
   for (size_t q = 0; q < count; q++) {
     queries[q] = (Query){.hits = {.all = hits + q * room, .k = args->k}, .rounded = rounded + q * scan->rounded_size};
@@ -250,17 +295,24 @@ static void scan_task(const void *context, size_t task) {
   }
   plan_visits(visits, args->probed.data + first * args->probes, count, args->probes, lists);
   for (size_t at = 0; at < visit_count;) {
-    size_t key = visits[at] >> 32, present = 0, sublist, end = sublists_of(args, key % lists, &sublist), next = 0, next_end = 0;
-    for (; at < visit_count && visits[at] >> 32 == key && present < count; at++) visitors[present++] = queries + (uint32_t)visits[at];
+    size_t key = visits[at] >> 32;
+    size_t sublist;
+    size_t end = sublists_of(args, key % lists, &sublist);
+    size_t present = 0, next = 0, next_end = 0;
+    for (; at < visit_count && visits[at] >> 32 == key && present < count; at++)
+      visitors[present++] = queries + (uint32_t)visits[at];
     if (at < visit_count) next_end = sublists_of(args, (visits[at] >> 32) % lists, &next);
-    for (; sublist < end; sublist++)
-      scan_sublist(scan, visitors, present, sublist, sublist + 1 < end ? sublist + 1 : next < next_end ? next : sublist);
+    for (; sublist < end; sublist++) {
+      size_t after_list = next < next_end ? next : sublist;
+      scan_sublist(scan, visitors, present, sublist, sublist + 1 < end ? sublist + 1 : after_list);
+    }
   }
   for (size_t q = 0; q < count; q++) close_query(scan, &queries[q].hits, first + q);
 }
 
 KERNEL(scanLists) {
-  size_t queries = args->queryCount, k = args->k, columns = args->columns, lists = args->listOffsets.length - 1;
+  size_t queries = args->queryCount, k = args->k, columns = args->columns;
+  size_t lists = args->listOffsets.length - 1;
   Scan scan = {.args = args, .sublists = SUBLISTS(args), .nibbles = args->gains.length ? 2 * (columns - 2) : 0};
   REQUIRE(are_sublists(scan.sublists) && args->sublistCells.length == args->sublistRows.length && lists <= MAX_LISTS);
   REQUIRE(is_id_table((IdTable){args->firstIds, args->firstOrdinals}) && k >= 1 && k <= MAX_K);
@@ -272,12 +324,14 @@ KERNEL(scanLists) {
     REQUIRE(holds(args->queries, queries, args->width) && holds(args->cells, args->cellTerms.length, args->width));
   }
   scan.table_size = scan.nibbles ? scan.nibbles * NIBBLE_WORDS : columns * CODEWORDS;
-  REQUIRE(holds(args->tables, queries, scan.table_size) && args->probes <= lists && holds(args->probed, queries, args->probes));
+  REQUIRE(holds(args->tables, queries, scan.table_size));
+  REQUIRE(args->probes <= lists && holds(args->probed, queries, args->probes));
   size_t strays = 0;
   for (size_t at = 0; at < queries * args->probes; at++) strays += (size_t)args->probed.data[at] >= lists;
   REQUIRE(strays == 0);
   if (queries == 0) return NULL;
-  scan.rounded_size = round_up(scan.nibbles ? quads_of(scan.nibbles) * (sizeof(Quad) + sizeof(Words *)) : columns * (CODEWORDS + 1), LINE);
+  size_t quads_size = quads_of(scan.nibbles) * (sizeof(Quad) + sizeof(Words *));
+  scan.rounded_size = round_up(scan.nibbles ? quads_size : columns * (CODEWORDS + 1), LINE);
   size_t groups = ceil_div(queries, max_size(LEAST_GROUP, GROUP_BYTES / scan.rounded_size));
   scan.group = ceil_div(queries, round_up(groups, thread_count()));
   parallel(ceil_div(queries, scan.group), scan_task, &scan);

@@ -1,4 +1,4 @@
-// The table scan. Tables rounded down to integers give a lower bound that rules out nearly every code; the rest are
+// Exhaustive ADC. Tables rounded down to integers give a lower bound that rules out nearly every code; the rest are
 // summed in floats, so the result is exactly that of the twin, in plain/scan.ts. This file shares out the work.
 #include "scan-long.h"
 #include "scan-short.h"
@@ -47,19 +47,24 @@ static void finish(const void *context, size_t query, const uint64_t *entries) {
 static void scan_task(const void *context, size_t task) {
   Scan *scan = (Scan *)context;
   const scanTables_args *args = scan->args;
-  size_t share = task % scan->shares, bytes = args->bytes, k = args->k;
+  size_t share = task % scan->shares;
+  size_t bytes = args->bytes, k = args->k;
   Place place = {scan, task / scan->shares * scan->group, share, args->rows * share / scan->shares};
   size_t count = min_size(scan->group, args->queryCount - place.first_query);
-  Codes codes = {args->codes.data + place.first_row * bytes, args->rows * (share + 1) / scan->shares - place.first_row, bytes};
+  size_t end_row = args->rows * (share + 1) / scan->shares;
+  Codes codes = {args->codes.data + place.first_row * bytes, end_row - place.first_row, bytes};
   const float *tables = args->tables.data + place.first_query * bytes * CODEWORDS;
-  if (suits_short_scan(count, &codes, k) && scan_short(tables, count, &codes, k, &scan->sample, scan->sample_k, finish, &place))
-    return;
-  if (!scan_long(tables, count, &codes, k, finish, &place)) scan->refused = 1;
+  int done = 0;
+  if (suits_short_scan(count, &codes, k))
+    done = scan_short(tables, count, &codes, k, &scan->sample, scan->sample_k, finish, &place);
+  if (!done) done = scan_long(tables, count, &codes, k, finish, &place);
+  if (!done) scan->refused = 1;
 }
 
 static void join_shares(const void *context, size_t query) {
   const Scan *scan = context;
-  size_t k = scan->args->k, count = scan->shares * k;
+  size_t k = scan->args->k;
+  size_t count = scan->shares * k;
   uint64_t *entries = scan->entries + query * count;
   sort_by_key(entries, scratch(PRIVATE, count * sizeof *entries), count, k);
   write_results(scan->args, query, entries, scan->args->pickedBytes);
@@ -69,7 +74,8 @@ static void join_shares(const void *context, size_t query) {
 static void draw_sample(Scan *scan) {
   const scanTables_args *args = scan->args;
   // Drawing it costs as much for one query as for many.
-  size_t stretch = (args->k < 512 ? 32 : args->k / 16) * (args->queryCount < 8 ? 4 : 1), bytes = args->bytes;
+  size_t stretch = (args->k < 512 ? 32 : args->k / 16) * (args->queryCount < 8 ? 4 : 1);
+  size_t bytes = args->bytes;
   size_t rows = args->rows / stretch;
   double expected = (double)args->k / (double)stretch;
   scan->sample_k = (size_t)(expected + 3.5 * sqrt(expected) + 2);
@@ -84,14 +90,17 @@ static void draw_sample(Scan *scan) {
 }
 
 KERNEL(scanTables) {
-  size_t queries = args->queryCount, rows = args->rows, bytes = args->bytes, k = args->k, threads = thread_count();
+  size_t queries = args->queryCount, rows = args->rows, bytes = args->bytes;
+  size_t k = args->k;
+  size_t threads = thread_count();
   REQUIRE(bytes >= 1 && bytes <= MAX_BYTES && k <= rows && args->firstId.length >= 1);
   REQUIRE(holds(args->ids, queries, k) && holds(args->distances, queries, k));
   REQUIRE(args->pickedBytes <= bytes && holds(args->picked, queries, k * args->pickedBytes));
   REQUIRE(holds(args->tables, queries, bytes * CODEWORDS) && holds(args->codes, rows, bytes));
   if (queries == 0) return NULL;
   // A sweep costs the same however few lanes it fills, so threads that queries cannot keep busy share out the rows.
-  size_t groups = ceil_div(queries, LINE), worthwhile = min_size(rows * bytes / SHARE_BYTES, rows / (16 * k + 1));
+  size_t groups = ceil_div(queries, LINE);
+  size_t worthwhile = min_size(rows * bytes / SHARE_BYTES, rows / (16 * k + 1));
   Scan scan = {.args = args, .shares = max_size(1, min_size(threads / groups, worthwhile))};
   scan.group = min_size(LINE, ceil_div(queries, threads / scan.shares));
   if (scan.shares > 1) scan.entries = scratch(SHARED, queries * scan.shares * k * sizeof(uint64_t));

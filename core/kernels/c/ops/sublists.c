@@ -7,7 +7,8 @@ enum { AHEAD = 8 };
 KERNEL(packSublists) {
   const Sublists all = SUBLISTS(args);
   REQUIRE(are_sublists(all) && holds(args->codes, args->ordinals.length, all.columns));
-  const int32_t *order = args->order.data, *end = order + args->order.length;
+  const int32_t *order = args->order.data;
+  const int32_t *end = order + args->order.length;
   for (const int32_t *source = order; source < end; source++) REQUIRE((size_t)*source < args->ordinals.length);
   for (size_t index = 0; index < all.rows.length; index++) {
     const Sublist sublist = sublist_at(&all, index);
@@ -16,15 +17,21 @@ KERNEL(packSublists) {
     uint64_t pending = 0;
     size_t bits = 0;
     for (size_t row = 0; row < sublist.rows; row++, order++) {
-      size_t later = (size_t)order[end - order > AHEAD ? AHEAD : 0], stride = stride_at(&sublist, row);
-      __builtin_prefetch(args->codes.data + later * all.columns), __builtin_prefetch(args->ordinals.data + later);
+      size_t later = (size_t)order[end - order > AHEAD ? AHEAD : 0];
+      size_t stride = stride_at(&sublist, row);
+      __builtin_prefetch(args->codes.data + later * all.columns);
+      __builtin_prefetch(args->ordinals.data + later);
       const uint8_t *from = args->codes.data + (size_t)*order * all.columns;
       double ordinal = args->ordinals.data[*order];
       REQUIRE(ordinal >= 0 && ordinal < (double)(1ull << all.ordinal_bits));
       uint8_t *to = code_at(&sublist, row);
       for (size_t m = 0; m < sublist.columns; m++) to[m * stride] = from[m];
       pending |= (uint64_t)ordinal << bits;
-      for (bits += all.ordinal_bits; bits >= 8; bits -= 8, pending >>= 8) *ordinals++ = (uint8_t)pending;
+      bits += all.ordinal_bits;
+      for (; bits >= 8; bits -= 8) {
+        *ordinals++ = (uint8_t)pending;
+        pending >>= 8;
+      }
     }
     if (bits) *ordinals = (uint8_t)pending;
   }
