@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
+import { closeSync, openSync, writeSync } from "node:fs";
 import { test } from "node:test";
 import { hdf5, npy, raw, toNpy, zip } from "./support/files.js";
 import { base, indexed } from "./support/pipeline.js";
-import { fromVecs, randomMatrix, toVecs } from "./support/shell.js";
+import { fromVecs, randomMatrix, toRows, toVecs } from "./support/shell.js";
 
 const shell = indexed();
 shell.ok("unq-lut-scan query.fvecs base.codes --candidates 600 > all.candidates");
@@ -88,4 +89,25 @@ test("vectors that cannot be the originals are refused", () => {
   ]) {
     shell.fails(`unq-rerank all.candidates --vectors ${file}`, 1, cause);
   }
+});
+
+test("a file in which a fifth or a twentieth of the rows have changed places is refused, by unq-tune too", () => {
+  const rows = toRows(base);
+  shell.ok("unq-index base.codes -o base.index; knn-gt query.fvecs base.fvecs -k 10 -o truth.ivecs");
+  for (const step of [5, 20]) {
+    const data = Float32Array.from(rows.flatMap((row, at) => (at % step ? row : rows[(at + step) % rows.length])));
+    shell.write("mixed.fvecs", toVecs({ ...base, data }));
+    shell.fails("unq-rerank all.candidates --vectors mixed.fvecs", 1, /mixed.fvecs: .* unlike their codes/);
+    shell.fails("unq-tune query.fvecs truth.ivecs base.index --vectors mixed.fvecs", 1, /unlike their codes/);
+  }
+});
+
+test("originals past 4 GiB give the same distances", () => {
+  const firstId = 200_000_000;
+  const file = openSync(shell.path("sparse.f32"), "w");
+  writeSync(file, base.data, 0, base.data.byteLength, 4 * base.dim * firstId);
+  closeSync(file);
+  const found = shell.ok(`unq-encode model.unq base.fvecs --first-id ${firstId} | unq-index | unq-lut-scan query.fvecs |
+    unq-rerank --vectors sparse.f32 -k 3 --to tsv`);
+  assert.equal(String(found), String(shell.ok(`knn-gt query.fvecs base.fvecs --first-id ${firstId} -k 3 --to tsv`)));
 });

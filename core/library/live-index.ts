@@ -3,8 +3,8 @@ import { UsageError } from "../errors.ts";
 import { writeIndex } from "../formats/index-file.ts";
 import { ID_LIMIT } from "../ids.ts";
 import { createGrowingIndex } from "../indexing/growing.ts";
+import { checkLength } from "../search/audit.ts";
 import { createProber } from "../search/lists.ts";
-import { checkLength } from "../search/match.ts";
 import { searchLists } from "../search/search.ts";
 import { createSearcher, type Resources, usualCandidates } from "../search/searcher.ts";
 import type { StoredIndex } from "../segments/stored.ts";
@@ -35,7 +35,20 @@ const SEARCH_RULES = {
 };
 
 /** Its calls must not overlap. One that fails changes nothing. */
-export function createLiveIndex(stored: StoredIndex, surroundings: Surroundings) {
+export interface LiveIndex {
+  /** The rows that it holds. */
+  count(): number;
+  /** The bytes of its file, with all edits merged in. */
+  chunks(): Iterable<Uint8Array>;
+  /** Both stages of a search. */
+  search(queries: VectorInput, options: IndexSearchOptions): Promise<Neighbours>;
+  /** Returns the ids that the rows got. */
+  add(batch: VectorInput | Codes, options: AddOptions): BigInt64Array;
+  /** Returns how many of the ids it held. */
+  delete(ids: IdList): number;
+}
+
+export function createLiveIndex(stored: StoredIndex, surroundings: Surroundings): LiveIndex {
   const { codec } = stored;
   const { kernels, model } = codec;
   const index = createGrowingIndex(stored);
@@ -45,9 +58,9 @@ export function createLiveIndex(stored: StoredIndex, surroundings: Surroundings)
 
   return {
     count: index.count,
-    chunks: (): Iterable<Uint8Array> => writeIndex(kernels, index.contents()),
+    chunks: () => writeIndex(kernels, index.contents()),
 
-    async search(queries: VectorInput, options: IndexSearchOptions): Promise<Neighbours> {
+    async search(queries, options) {
       const { k = 100, probes, only, except, vectors, column, rescore } = checkOptions(options, SEARCH_RULES);
       const { candidates = Math.max(usual, k) } = options;
       if (Math.min(candidates, rescore ?? k) < k)
@@ -65,7 +78,7 @@ export function createLiveIndex(stored: StoredIndex, surroundings: Surroundings)
       return shown(searchLists(searcher, checked, { prober, parts: index.parts() }, search), model.settings.metric);
     },
 
-    add(batch: VectorInput | Codes, options: AddOptions): BigInt64Array {
+    add(batch, options) {
       const given = checkOptions(options, { ids: idList }).ids;
       const codes = checkCodes(
         Object(batch).data instanceof Uint8Array ? (batch as Codes) : encodeWith(codec, batch as VectorInput, {}),
@@ -81,8 +94,6 @@ export function createLiveIndex(stored: StoredIndex, surroundings: Surroundings)
       return ids;
     },
 
-    delete: (ids: IdList): number => index.delete(checkIdList("ids", ids)),
+    delete: (ids) => index.delete(checkIdList("ids", ids)),
   };
 }
-
-export type LiveIndex = ReturnType<typeof createLiveIndex>;

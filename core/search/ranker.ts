@@ -4,10 +4,12 @@ import { lazy } from "../lazy.ts";
 import type { Neighbours } from "../matrix.ts";
 import type { Codec } from "../model/codec.ts";
 import type { Originals } from "../types/originals.ts";
-import { checkContents, checkDimension } from "./match.ts";
-import { decoderScorer, originalsScorer, type Pairs, type Scorer } from "./scorers.ts";
+import type { Pairs } from "../types/results.ts";
+import { type Audit, createAudit } from "./audit.ts";
+import { decoderScorer, originalsScorer, type Scorer } from "./scorers.ts";
 
 export interface Ranking {
+  /** The neighbours that each query keeps. */
   readonly k: number;
   /** With these, the final distances are exact. */
   readonly originals?: Originals;
@@ -16,12 +18,23 @@ export interface Ranking {
 }
 
 /** Ranks any number of blocks of candidates. */
-export function createRanker(codec: Codec) {
+export interface Ranker {
+  /** Each query's nearest candidates, or all of them if they are fewer than k. */
+  rank(pairs: Pairs, ranking: Ranking): Neighbours;
+  /** Whether the next `rank` would need the candidates' codes. */
+  readsCodes(width: number, ranking: Ranking): boolean;
+}
+
+interface Rescorer {
+  readonly audit?: Audit;
+  readonly score: Scorer;
+}
+
+export function createRanker(codec: Codec): Ranker {
   const { kernels, model } = codec;
   const memory = reusable(Float64Array);
   const byDecoder = lazy(() => decoderScorer(codec));
-  /** The last originals that were seen to match the codes. */
-  let matched: { readonly originals: Originals; readonly score: Scorer } | undefined;
+  const rescorers = new WeakMap<Originals, Rescorer>();
 
   function best(score: Scorer, pairs: Pairs, wanted: number): Neighbours {
     const { width, ids } = pairs;
@@ -43,23 +56,25 @@ export function createRanker(codec: Codec) {
     return nearest;
   }
 
-  function byOriginals(originals: Originals, pairs: Pairs): Scorer {
-    if (matched?.originals === originals) return matched.score;
-    checkDimension(originals, model);
-    const score = originalsScorer(kernels, originals, model.settings.metric);
-    if (originals.vouched || checkContents(kernels, originals, model, pairs)) matched = { originals, score };
-    return score;
+  function rescorerOf(originals: Originals): Rescorer {
+    const rescorer = rescorers.get(originals) ?? {
+      audit: originals.vouched ? undefined : createAudit(kernels, model, originals),
+      score: originalsScorer(kernels, originals, model.settings.metric),
+    };
+    rescorers.set(originals, rescorer);
+    return rescorer;
   }
 
   return {
-    rank(pairs: Pairs, { k, originals, rescore = Infinity }: Ranking): Neighbours {
+    rank(pairs, { k, originals, rescore = Infinity }) {
       if (!originals) return best(byDecoder(), pairs, k);
-      const exact = byOriginals(originals, pairs);
-      if (rescore >= pairs.width) return best(exact, pairs, k);
-      return best(exact, { ...pairs, width: rescore, ids: best(byDecoder(), pairs, rescore).ids }, k);
+      const { audit, score } = rescorerOf(originals);
+      audit?.inspect(pairs);
+      if (rescore >= pairs.width) return best(score, pairs, k);
+      const { ids } = best(byDecoder(), pairs, rescore);
+      return best(score, { ...pairs, width: rescore, ids }, k);
     },
-    /** Whether `rank` would now need the candidates' codes. */
-    readsCodes: (width: number, { originals, rescore = Infinity }: Ranking): boolean =>
-      !originals || rescore < width || !(originals.vouched || matched?.originals === originals),
+    readsCodes: (width, { originals, rescore = Infinity }) =>
+      !originals || rescore < width || !!rescorerOf(originals).audit?.isDue(),
   };
 }

@@ -1,12 +1,11 @@
 // The second stage of a search, which Faiss calls refinement: candidates are ranked again.
 import { type Batches, type Matrix, within } from "../matrix.ts";
 import { hasNibbles } from "../model/codec.ts";
-import { type Answers, type Candidates, fingerprintRows, sliceResults } from "../types/results.ts";
-import { checkLength } from "./match.ts";
+import { type Answers, type Candidates, fingerprintRows, type Pairs, sliceResults } from "../types/results.ts";
+import { checkLength } from "./audit.ts";
 import { type Wait, withPauses } from "./pauses.ts";
 import type { Ranking } from "./ranker.ts";
 import type { Shortlists } from "./scan.ts";
-import type { Pairs } from "./scorers.ts";
 import type { Searcher } from "./searcher.ts";
 
 export interface RerankOptions extends Ranking {
@@ -37,12 +36,26 @@ export function gainsByGathering(
   return (decodes && !hasNibbles(codec.model)) || (!!originals && !originals.inPlace);
 }
 
+/** Shortlists that wait to be ranked together. */
+export interface Block {
+  /** The candidates of each query. */
+  readonly width: number;
+  /** The queries that it holds. */
+  held(): number;
+  /** The queries that would still fit. */
+  room(): number;
+  /** Copies these in. */
+  add(pairs: Pairs): void;
+  /** Empties it. The result is valid until more is added. */
+  take(): Pairs;
+}
+
 /** Gathers shortlists of this width. Its memory is allocated once, and only touched as it fills. */
 export function createBlock(
   { codec }: Searcher,
   width: number,
   { k, memory = 2 ** 28, mostQueries = Infinity }: RerankOptions,
-) {
+): Block {
   const { dim, bytes } = codec.model.settings;
   const fitting = Math.ceil(memory / (width * (24 + 2 * Math.max(bytes, 8)) + 16 * Math.min(k, width) + 12 * dim));
   const capacity = Math.max(1, Math.min(fitting, mostQueries));
@@ -60,7 +73,6 @@ export function createBlock(
       vectors.set(pairs.queries.data, held * dim);
       held += pairs.queries.rows;
     },
-    /** All that it holds, which is valid until more is added. */
     take(): Pairs {
       const queries = within(vectors, held, dim);
       held = 0;
@@ -75,7 +87,7 @@ export async function* rerank(
   candidates: Batches<Candidates>,
   options: RerankOptions,
 ): AsyncGenerator<Answers> {
-  let block: ReturnType<typeof createBlock> | undefined;
+  let block: Block | undefined;
   let origin!: Answers["origin"];
   const answer = (pairs: Pairs): Answers => ({
     ...searcher.rank(pairs, options),

@@ -5,17 +5,8 @@ import type { Kernels } from "../kernels/index.ts";
 import { type Matrix, METRICS, type Metric, sliceRows } from "../matrix.ts";
 import type { Codec } from "../model/codec.ts";
 import type { Originals } from "../types/originals.ts";
-import { checkIds } from "./match.ts";
-
-/** `width` candidates for each query. An id of -1 pads a short list. */
-export interface Pairs {
-  readonly queries: Matrix;
-  readonly width: number;
-  /** (queries, width) */
-  readonly ids: BigInt64Array;
-  /** (queries, width, bytes) */
-  readonly codes: Uint8Array;
-}
+import type { Pairs } from "../types/results.ts";
+import { checkIds } from "./audit.ts";
 
 /** Fills `distances` (queries, width). */
 export type Scorer = (distances: Float64Array, pairs: Pairs) => void;

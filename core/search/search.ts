@@ -2,12 +2,12 @@
 import type { IdFilter } from "../id-set.ts";
 import { type Matrix, type Neighbours, splitRows } from "../matrix.ts";
 import { applyFilter, type Masked } from "../segments/masked.ts";
+import type { Pairs } from "../types/results.ts";
 import { type Base, findCandidates } from "./candidates.ts";
 import type { Prober, Probing } from "./lists.ts";
 import type { Ranking } from "./ranker.ts";
 import { createBlock, gainsByGathering, pairsOf, rerank } from "./rerank.ts";
 import { padded } from "./scan.ts";
-import type { Pairs } from "./scorers.ts";
 import { checkWidth, type Searcher } from "./searcher.ts";
 
 export interface Search extends Ranking, Pick<Probing, "probes" | "probesFurther"> {

@@ -99,3 +99,15 @@ export function sliceResults<Batch extends Answers | Candidates>(batch: Batch, s
 
 /** A row of ids for each query, nearest first; -1 pads a short row. */
 export type Ids = Matrix<BigInt64Array>;
+
+/** Queries and their candidates, as the rerank takes them. An id of -1 pads a short list. */
+export interface Pairs {
+  /** (queries, dim), in the user's space */
+  readonly queries: Matrix;
+  /** The candidates of each query. */
+  readonly width: number;
+  /** (queries, width) */
+  readonly ids: BigInt64Array;
+  /** (queries, width, bytes) */
+  readonly codes: Uint8Array;
+}
