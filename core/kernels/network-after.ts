@@ -9,8 +9,10 @@ interface Steps {
  * many: a group's first steps have one each, and the others one to a pair. c/ops/chain.c has the same function.
  */
 export function networkAfter({ bytes, groups, networks = bytes }: Steps, step: number): number {
-  const [depth, own] = [bytes / groups, networks / groups];
-  const [first, level] = [Math.floor(step / depth) * own, step % depth];
+  const depth = bytes / groups;
+  const own = networks / groups;
+  const first = Math.floor(step / depth) * own;
+  const level = step % depth;
   const later = depth - 1 - level;
   if (level < 2 * own - depth) return first + level;
   return later % 2 ? -1 : first + own - 1 - later / 2;

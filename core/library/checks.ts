@@ -118,7 +118,8 @@ export async function* vectorBatches(
   for await (const each of eachOf(given)) {
     const batch = checkVectors(kernels, what, each, { metric: expected.metric, dim }, first);
     if (batch.rows === 0) continue;
-    [first, dim] = [first + batch.rows, batch.dim];
+    first += batch.rows;
+    dim = batch.dim;
     yield batch;
   }
 }

@@ -45,7 +45,8 @@ async function* queryBlocks(
   let rows = 0;
   function take(): Matrix {
     const block = concatRows(parts);
-    [parts, rows] = [[], 0];
+    parts = [];
+    rows = 0;
     return block;
   }
   for await (const batch of withPauses(batches, () => (rows ? patience(rows) : Infinity), wait)) {
@@ -53,7 +54,8 @@ async function* queryBlocks(
     for (let start = 0; batch && start < batch.rows; ) {
       const part = sliceRows(batch, start, start + size - rows);
       parts.push(part);
-      [start, rows] = [start + part.rows, rows + part.rows];
+      start += part.rows;
+      rows += part.rows;
       if (rows === size) yield take();
     }
   }

@@ -34,7 +34,7 @@ export function scanSegments(
   }
 }
 
-/** Columns [start, end) of each row. */
+/** The columns from `start` on of each row. */
 function columnsFrom({ data, rows, dim }: Matrix<Int32Array>, start: number): Matrix<Int32Array> {
   return { data: data.filter((_, at) => at % dim >= start), rows, dim: dim - start };
 }
@@ -51,7 +51,9 @@ export interface Probing {
 }
 
 /** An index's lists, ready to be probed in any segments that were assigned to them. */
-export function createProber(codec: Codec, { centroids, probes: usual }: Clustering) {
+export type Prober = (parts: readonly Masked[], probing: Probing) => Scan;
+
+export function createProber(codec: Codec, { centroids, probes: usual }: Clustering): Prober {
   const lists = centroids.rows;
   const ranker = lazy(() => createListRanker(codec, centroids));
 
@@ -76,11 +78,12 @@ export function createProber(codec: Codec, { centroids, probes: usual }: Cluster
     }
   }
 
-  return (parts: readonly Masked[], { probes: given, probesFurther, unfiltered, idsOnly }: Probing): Scan => {
+  return (parts, { probes: given, probesFurther, unfiltered, idsOnly }) => {
     const bytes = idsOnly ? 0 : codec.model.settings.bytes;
     const live = parts.reduce((sum, part) => sum + part.live, 0);
     // The fewer ids pass a filter, the further away the nearest of them lie.
-    const probes = Math.min(lists, given ?? Math.round(usual * Math.sqrt(((unfiltered ?? live) + 1) / (live + 1))));
+    const thinning = ((unfiltered ?? live) + 1) / (live + 1);
+    const probes = Math.min(lists, given ?? Math.round(usual * Math.sqrt(thinning)));
     return (queries, wanted) => {
       const found = blankShortlists(queries.placed.rows, Math.min(wanted, live), bytes);
       if (found.ids.length === 0) return found;
@@ -90,5 +93,3 @@ export function createProber(codec: Codec, { centroids, probes: usual }: Cluster
     };
   };
 }
-
-export type Prober = ReturnType<typeof createProber>;

@@ -49,7 +49,9 @@ export function mergeLists(a: Lists, b: Lists, wanted: number): Neighbours & { r
         (i < aEnd &&
           (a.distances[i] === b.distances[j] ? winsTie(a.ids[i], b.ids[j]) : a.distances[i] < b.distances[j]));
       const source = first ? left : right;
-      const from = first ? i++ : j++;
+      const from = first ? i : j;
+      if (first) i++;
+      else j++;
       distances[at] = source.distances[from];
       words[2 * at] = source.words[2 * from];
       words[2 * at + 1] = source.words[2 * from + 1];

@@ -33,7 +33,9 @@ export async function measureRecall(
   at: readonly number[],
   withKRecall = false,
 ): Promise<Recall> {
-  const [hits, shared, wanted] = [0, 0, 0].map(() => at.map(() => 0));
+  const hits = at.map(() => 0);
+  const shared = at.map(() => 0);
+  const wanted = at.map(() => 0);
   const deepest = Math.max(...at);
   const truthRows = rowsOf(truth);
   let queries = 0;

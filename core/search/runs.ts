@@ -30,9 +30,15 @@ export async function* joinRuns(runs: Batches<CodeRun>, keeping = () => true): A
       yield run;
       continue;
     }
-    if (full) [buffer, start, end] = [keeping() ? allocate(BYTES_A_RUN) : buffer, 0, 0];
+    if (full) {
+      if (keeping()) buffer = allocate(BYTES_A_RUN);
+      start = 0;
+      end = 0;
+    }
     buffer.set(data, end);
-    [end, dim, nextId] = [end + data.length, run.codes.dim, run.firstId + BigInt(rows)];
+    end += data.length;
+    dim = run.codes.dim;
+    nextId = run.firstId + BigInt(rows);
   }
   if (end > start) yield take();
 }

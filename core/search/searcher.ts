@@ -8,7 +8,7 @@ import type { Codec } from "../model/codec.ts";
 import type { Model, NamedModel } from "../model/model.ts";
 import type { Clustering } from "../types/index.ts";
 import { mergeLists } from "./merge.ts";
-import { createRanker } from "./ranker.ts";
+import { createRanker, type Ranker } from "./ranker.ts";
 import { emptyShortlists, type Scan, type Shortlists } from "./scan.ts";
 
 export const DEFAULT_CANDIDATES = 500;
@@ -31,7 +31,18 @@ export interface Resources {
   readonly threads?: number;
 }
 
-export function createSearcher(codec: Codec<NamedModel>, { memory = 2 ** 27, threads = 1 }: Resources = {}) {
+export interface Searcher extends Ranker {
+  /** Of the model whose codes it searches. */
+  readonly codec: Codec<NamedModel>;
+  /** The queries whose shortlists of this width fit the memory. */
+  blockSize(width: number): number;
+  /** The queries that are best scanned together. */
+  batchSize(width: number): number;
+  /** For one batch: each query's `wanted` nearest codes by d2, among those that the scans offer and those `held`. */
+  shortlist(queries: Matrix, scans: readonly Scan[], wanted: number, held?: Shortlists): Shortlists;
+}
+
+export function createSearcher(codec: Codec<NamedModel>, { memory = 2 ** 27, threads = 1 }: Resources = {}): Searcher {
   const { dim, bytes } = codec.model.settings;
   const tables = reusable(Float32Array);
   /** Of one query with its shortlist. */
@@ -39,11 +50,9 @@ export function createSearcher(codec: Codec<NamedModel>, { memory = 2 ** 27, thr
 
   return {
     codec,
-    /** The queries whose shortlists of this width fit the memory. */
-    blockSize: (width: number): number => Math.ceil(memory / bytesFor(width)),
+    blockSize: (width) => Math.ceil(memory / bytesFor(width)),
 
-    /** The queries that are best scanned together. */
-    batchSize(width: number): number {
+    batchSize(width) {
       // The kernel's lists and a merge's copy are about twice the results again.
       const fitting = Math.ceil(memory / 2 / (3 * bytesFor(width) + 4 * codec.tableSize));
       // A scan of rows takes 64 queries at a time for each thread, however few are there.
@@ -51,8 +60,7 @@ export function createSearcher(codec: Codec<NamedModel>, { memory = 2 ** 27, thr
       return Math.min(QUERIES_A_THREAD * threads, fitting > 16 ? fullScans : fitting);
     },
 
-    /** For one batch: each query's `wanted` nearest codes by d2, among those that the scans offer and those `held`. */
-    shortlist(queries: Matrix, scans: readonly Scan[], wanted: number, held?: Shortlists): Shortlists {
+    shortlist(queries, scans, wanted, held) {
       let best = held ?? emptyShortlists(queries.rows, 0, bytes);
       if (scans.length === 0) return best;
       const placed = codec.place(queries);
@@ -68,5 +76,3 @@ export function createSearcher(codec: Codec<NamedModel>, { memory = 2 ** 27, thr
     ...createRanker(codec),
   };
 }
-
-export type Searcher = ReturnType<typeof createSearcher>;

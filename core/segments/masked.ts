@@ -67,13 +67,24 @@ export function showingOnly(kernels: Kernels, { segment, mask: old }: Masked, id
   return { segment, mask, live };
 }
 
-/** The segments as a filter leaves them. Those given may be changed too, until `lift` is called. */
-export function applyFilter(kernels: Kernels, given: readonly Masked[], { only, except }: IdFilter) {
+export interface Filtered {
+  /** The segments as the filter leaves them. */
+  readonly parts: readonly Masked[];
+  /** Undoes any change to the segments that were given. */
+  lift(): void;
+}
+
+export function applyFilter(kernels: Kernels, given: readonly Masked[], { only, except }: IdFilter): Filtered {
   const parts = only ? given.map((part) => showingOnly(kernels, part, only)) : given;
   // Reading a table of ids can fail, which must happen before any mask has changed.
   for (const { segment } of except ? parts : []) segment.idTable();
   const hidden = except ? parts.map((part) => hide(kernels, part, except)) : [];
-  return { parts, lift: (): void => hidden.forEach((ordinals, place) => void reveal(parts[place], ordinals)) };
+  return {
+    parts,
+    lift() {
+      for (const [place, ordinals] of hidden.entries()) reveal(parts[place], ordinals);
+    },
+  };
 }
 
 export function shownIds({ segment, mask, live }: Masked): IdSet {

@@ -5,28 +5,39 @@ import type { IdTable } from "./id-table.ts";
 
 /** Where the sublists lie, in order. A sublist is some rows of one list, which for linked nibbles are all in one cell. */
 export interface Sublists {
+  /** The position of each one's first byte. */
   readonly sublistStarts: Float64Array;
+  /** The number of rows in each. */
   readonly sublistRows: Int32Array;
+  /** The cell of each, or 0. */
   readonly sublistCells: Int32Array;
 }
 
 export interface Directory extends Sublists {
   /** (lists + 1): the first sublist of each list. */
   readonly listOffsets: Int32Array;
+  /** The bytes of a code as the scan reads it. */
   readonly columns: number;
+  /** The bits that a row's ordinal takes. */
   readonly ordinalBits: number;
 }
 
-/** Some sublists in a row, as the kernels take them. `store` begins at the position `storeStart`. */
+/** Some sublists in a row, as the kernels take them. */
 export interface Window extends Directory {
+  /** Their bytes. */
   readonly store: Uint8Array;
+  /** The position at which `store` begins. */
   readonly storeStart: number;
+  /** The number of the first among all the segment's. */
   readonly firstSublist: number;
 }
 
 export interface Segment {
+  /** Its rows. */
   readonly count: number;
+  /** Where its lists lie. */
   readonly directory: Directory;
+  /** Between its ordinals and its ids. The first call may read the file, and fail. */
   idTable(): IdTable;
   /** Windows that between them hold these lists, checked. Each is valid until the next is asked for. */
   windows(lists: ArrayLike<number>): Iterable<Window>;
@@ -80,10 +91,12 @@ interface Span {
 /** Cuts the sublists into spans of at most `most` bytes, or else of one sublist. */
 function spansOf({ extentOf }: Storage, sublists: number, most: number): Span[] {
   const spans: Span[] = [];
-  for (let first = 0, end = 1; first < sublists; first = end++) {
+  for (let first = 0; first < sublists; ) {
+    let end = first + 1;
     const [start] = extentOf(first);
     while (end < sublists && extentOf(end)[1] - start <= most) end++;
     spans.push({ first, end, start, length: extentOf(end - 1)[1] - start });
+    first = end;
   }
   return spans;
 }
@@ -143,7 +156,7 @@ export function createWindows(directory: Directory, storage: Storage, memory: nu
     stamp = now;
     ready.fill(0);
     turn++;
-    spans.forEach((span, place) => void prepare(span, windows[place].store, lists));
+    for (const [place, span] of spans.entries()) prepare(span, windows[place].store, lists);
   }
 
   return function* (lists) {

@@ -8,7 +8,9 @@ import type { Segment } from "./segment.ts";
 
 /** An index that can be searched as it is. */
 export interface StoredIndex extends Index {
+  /** Of its model. */
   readonly codec: Codec<NamedModel>;
+  /** Its lists, as the scan reads them. */
   readonly segment: Segment;
 }
 

@@ -21,11 +21,14 @@ export interface Clustering {
 
 /** What an inverted file holds. It never changes: an edit gives another, which shares its storage. */
 export interface Index extends Clustering {
+  /** The one that made its codes. */
   readonly model: NamedModel;
+  /** Its rows. */
   readonly count: number;
   /** Ranges that hold every id that the index has or has had. */
   readonly ranges: readonly IdRange[];
+  /** Those that it has now. */
   ids(): IdSet;
-  /** In parts of at most SUBLIST_ROWS. */
+  /** A list's rows, in parts of at most SUBLIST_ROWS. */
   read(list: number): Iterable<Entries>;
 }

@@ -9,7 +9,7 @@ import { isRunning } from "./signals.ts";
 /** Each takes its arguments in the order of their declaration. */
 type NativeKernels = Record<KernelName, (...values: unknown[]) => number>;
 
-interface Addon {
+export interface Addon {
   /** For the whole process, workers included. 0 changes nothing. Returns the count that holds, or 0 if none is set. */
   setThreads(count: number): number;
   /** Lets a pipe hold a mebibyte, where the system allows that. It does nothing to any other file. */

@@ -187,16 +187,19 @@ export async function loadBase(kernels: Kernels, codes: OpenCodes, memory: numbe
   const held: CodeRun[] = [];
   let holding = true;
   const joined = joinRuns(plainRuns(codes), () => holding);
-  for (let size = 0; holding; holding = size <= memory) {
+  let size = 0;
+  while (holding) {
     const { done, value } = await joined.next();
     if (done) return held;
     held.push(value);
     size += value.codes.data.length;
+    holding = size <= memory;
   }
   const recorder = createRecorder();
-  let readings = 0;
+  let hasBeenRead = false;
   return (again) => {
-    if (readings++ > 0) return files ? readAfresh() : recorder.replay();
+    if (hasBeenRead) return files ? readAfresh() : recorder.replay();
+    hasBeenRead = true;
     return again && !files ? recorder.record(resume(held, joined)) : resume(held, joined);
   };
 }

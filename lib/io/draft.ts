@@ -26,12 +26,10 @@ const prefixOf = (target: string): string => `.${basename(target).slice(0, 50)}.
 /** `pid` is that of the draft's writer, if it ran on this machine. */
 type Doomed = (pid: number | undefined, modified: number) => boolean;
 
-const isAbandoned: Doomed = (pid, modified) =>
-  pid === process.pid
-    ? modified < Date.now() - 1000 * process.uptime()
-    : pid
-      ? !isRunning(pid)
-      : modified < Date.now() - DAY_MS;
+const isAbandoned: Doomed = (pid, modified) => {
+  if (pid === process.pid) return modified < Date.now() - 1000 * process.uptime();
+  return pid ? !isRunning(pid) : modified < Date.now() - DAY_MS;
+};
 
 /** Removes some of the drafts of `target`, as far as it may. */
 export function removeDrafts(target: string, doomed: Doomed): void {
@@ -46,11 +44,18 @@ export function removeDrafts(target: string, doomed: Doomed): void {
   }
 }
 
-/**
- * A file beside `target` that becomes it on `commit`, and is removed on `discard`, on exit and on a signal. If it is an
- * edit of the target, `edited` is the identity that the target had before it was read.
- */
-export function openDraft(target: string, edited?: string): { fd: number; commit(): void; discard(): void } {
+/** A file beside its target, which is removed on exit and on a signal. */
+export interface Draft {
+  /** Open for writing. */
+  readonly fd: number;
+  /** Renames it to its target. */
+  commit(): void;
+  /** Closes it, and removes it unless it was committed. */
+  discard(): void;
+}
+
+/** If it is an edit of the target, `edited` is the identity that the target had before it was read. */
+export function openDraft(target: string, edited?: string): Draft {
   removeDrafts(target, isAbandoned);
   const path = join(
     dirname(target),

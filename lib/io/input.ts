@@ -61,8 +61,10 @@ function open(path: string | undefined, name: string): Input {
   let reached = 0;
   const read: RandomAccess["read"] = (into, position) => {
     let count = 0;
-    for (let got = -1; got !== 0 && count < into.length; count += got) {
-      got = readSync(fd, into, count, Math.min(into.length - count, 1 << 30), start + position + count);
+    while (count < into.length) {
+      const got = readSync(fd, into, count, Math.min(into.length - count, 1 << 30), start + position + count);
+      if (got === 0) break;
+      count += got;
     }
     reached = position + count;
     return count;

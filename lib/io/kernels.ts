@@ -1,12 +1,12 @@
 import { UsageError } from "../../core/errors.ts";
 import { type Kernels, plainKernels } from "../../core/kernels/index.ts";
-import { byName, howToCompile, loadAddon } from "./addon.ts";
+import { type Addon, byName, howToCompile, loadAddon } from "./addon.ts";
 import { usableCores } from "./cores.ts";
 
-let addon: ReturnType<typeof loadAddon>;
+let addon: Addon | undefined;
 
 /** Undefined until native kernels have been loaded. */
-export const loadedAddon = (): typeof addon => addon;
+export const loadedAddon = (): Addon | undefined => addon;
 
 /** The threads that the kernels run on. */
 export const threadCount = (): number => addon?.setThreads(0) || 1;
@@ -27,11 +27,8 @@ export function loadKernels(threads?: number): Kernels {
   const available: Record<string, Kernels> = forced === "plain" ? { plain: plainKernels } : availableKernels(threads);
   const names = Object.keys(available);
   // A family's name, such as avx512, falls back on the best of its members that runs here.
-  const chosen = !forced
-    ? names[0]
-    : names.includes(forced)
-      ? forced
-      : names.find((name) => name.startsWith(`${forced}-`));
+  const named = names.find((name) => name === forced) ?? names.find((name) => name.startsWith(`${forced}-`));
+  const chosen = forced ? named : names[0];
   if (!chosen) {
     throw new UsageError(`UNQ_ISA=${forced} does not run here; unset it, or use one of ${names.join(", ")}`);
   }

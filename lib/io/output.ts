@@ -6,7 +6,7 @@ import type { Encoded } from "../../core/formats/encoded.ts";
 import { chunksOf } from "../../core/formats/source.ts";
 import { formatOfName, isAmong } from "../../core/formats/vectors/names.ts";
 import type { Batches } from "../../core/matrix.ts";
-import { openDraft } from "./draft.ts";
+import { type Draft, openDraft } from "./draft.ts";
 import { blame, blamed, codeOf } from "./failure.ts";
 import { loadedAddon } from "./kernels.ts";
 import { heedSignals } from "./signals.ts";
@@ -84,15 +84,20 @@ async function intoFile(
   edited?: string,
 ): Promise<void> {
   // Opened with the first chunk: until then no handler is installed, so a signal ends even a busy process at once.
-  let draft: ReturnType<typeof openDraft> | undefined;
-  const opened = async () => (draft ??= await blame(name, () => openDraft(target, edited)));
+  let draft: Draft | undefined;
+  async function opened(): Promise<Draft> {
+    draft ??= await blame(name, () => openDraft(target, edited));
+    return draft;
+  }
   try {
     await fill({
       async write(chunk) {
         await writeAll((await opened()).fd, name, chunk);
         await heedSignals();
       },
-      rewriteStart: (bytes) => void (draft && fs.writeSync(draft.fd, bytes, 0, bytes.length, 0)),
+      rewriteStart(bytes) {
+        if (draft) fs.writeSync(draft.fd, bytes, 0, bytes.length, 0);
+      },
     });
     await blame(name, (await opened()).commit);
   } finally {

@@ -3,7 +3,10 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { clearProgress } from "./stderr.ts";
 
 const cleanUps = new Set<() => void>();
-const cleanUp = (): void => cleanUps.forEach((each) => void each());
+
+function cleanUp(): void {
+  for (const task of cleanUps) task();
+}
 
 /** A program that uses the library keeps its signals to itself. */
 let fatal: NodeJS.Signals[] = [];
