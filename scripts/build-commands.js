@@ -5,6 +5,9 @@ import { commandNames, describeCommands } from "./command-tables.js";
 import { completions } from "./completions.js";
 
 const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
+// Node takes longer to import a CommonJS package than these take to read a small file.
+const BUNDLED = ["papaparse", "split2", "yauzl"];
+const installed = Object.keys(dependencies).filter((name) => !BUNDLED.includes(name));
 
 // Node undoes nohup's work before any of our code runs, so a shell looks first: it cannot trap a signal that it was
 // started ignoring. To Node, the second line is a string and a comment.
@@ -23,7 +26,7 @@ await build({
   format: "esm",
   platform: "node",
   target: "node20",
-  external: [...Object.keys(dependencies), "@tensorflow/*", "#lzf-plugin"],
+  external: [...installed, "@tensorflow/*", "#lzf-plugin"],
   // Bundled CommonJS packages ask for Node's built-in modules through `require`.
   banner: {
     js: 'const require = process.getBuiltinModule("module").createRequire(import.meta.url);',
