@@ -118,6 +118,12 @@ for (const name of ["types.parquet", "types.feather"]) {
   });
 }
 
+test("Spark's timestamps and Arrow's intervals become ISO text", async () => {
+  const { fields: moments } = await rowsIn(exported("int96.parquet"), { keep: ["moment"], noKeys: true });
+  assert.equal(moments[0], `{"moment":${TYPED.moment}}`);
+  assert.deepEqual((await rowsIn(exported("interval.feather"), { keep: ["span"] })).fields, ['{"span":"P1M2DT3.5S"}']);
+});
+
 const RECORDS = [
   { id: "a", year: 2020, meta: { tags: ["x", "y"] }, embedding: A },
   { id: "b", year: null, meta: { tags: [] }, embedding: B },
@@ -133,6 +139,8 @@ const split = (records) => ({
 });
 const widened = ({ embedding: [f0, f1], ...rest }) => ({ ...rest, f0, f1 });
 const padded = (record) => ({ ...record, s: "", t: "", u: "", v: "", w: "" });
+const sideBySide = (records, wrap) =>
+  json({ ...byName(records, (cells) => cells), embedding: wrap(records.map(({ embedding }) => embedding)) });
 const LAYOUTS = {
   lines: (records) => jsonl(...records),
   records: json,
@@ -140,6 +148,9 @@ const LAYOUTS = {
   "numbered fields": (records) => json(records.map(widened)),
   "records keyed by label": (records) => json(keyedBy("ab")(records.map(without("id")))),
   "lists side by side": (records) => json(byName(records, (cells) => cells)),
+  "lists beside a tensor": (records) => sideBySide(records, (rows) => ({ dims: [rows.length, 2], data: rows.flat() })),
+  "lists beside vectors by their type": (records) => sideBySide(records, (float) => ({ float })),
+  "lists beside wrapped vectors": (records) => sideBySide(records, (rows) => rows.map((values) => ({ values }))),
   "pandas' split": (records) => json(split(records)),
   "pandas' split of numbered columns": (records) => json(split(records.map(widened))),
   "pandas' columns": (records) => json(byName(records, keyedBy("01"))),
@@ -174,6 +185,8 @@ for (const [title, write] of Object.entries(LAYOUTS)) {
 test("a document's list is each of its chunks' field, even if it is as long as they are many", async () => {
   const file = saved(jsonl({ id: "a", tags: ["x", "y"], chunks: [{ embedding: A }, { embedding: B }] }));
   assert.deepEqual((await rowsIn(file, { keep: ["tags"] })).fields, Array(2).fill('{"tags":["x","y"]}'));
+  const lone = saved(jsonl({ id: "a", tags: ["x"], embedding: [A] }));
+  assert.deepEqual((await rowsIn(lone, { keep: ["tags"] })).fields, ['{"tags":["x"]}']);
 });
 
 test("a row counter is no key", async () => {
@@ -204,6 +217,13 @@ test("keys are marked as a guess unless a name or a flag vouches for them", asyn
   assert.deepEqual(await marks('id,embedding\n0,"[1,2]"\n'), ["0", undefined, "id"]);
   assert.deepEqual(await marks(json({ 7: A })), ["7", "*", undefined]);
   assert.deepEqual(await marks(json({ 7: A }), { labelColumn: "*" }), ["7", undefined, undefined]);
+});
+
+test("each file's keys are judged by its own column", async () => {
+  const paths = [jsonl({ id: "a", embedding: A }), jsonl({ url: "a", embedding: B })].map(saved);
+  const marks = [];
+  for await (const { guessed, distinct } of readNewRows(paths, {}, { metric: "l2" })) marks.push([guessed, distinct]);
+  assert.deepEqual(marks.flat(), [undefined, "id", "url", undefined]);
 });
 
 test("a record that lacks the others' key is not keyed by a lesser field", () =>

@@ -106,8 +106,10 @@ def with_types() -> None:
     table = pa.table({"id": IDS[:2], **arrays, "embedding": LISTS[:2]})
     pq.write_table(table, "types.parquet", write_statistics=False)
     feather.write_feather(table, "types.feather", "zstd")
+    pq.write_table(table.select(["moment", "embedding"]), "int96.parquet", use_deprecated_int96_timestamps=True)
+    feather.write_feather(pa.table({"span": [pa.MonthDayNano([1, 2, 3_500_000_000])], "embedding": LISTS[:1]}), "interval.feather")
     # A frame that was filtered keeps its row numbers in a column.
-    pd.DataFrame({"embedding": LISTS[:4]}).iloc[[0, 1, 3]].to_parquet("counter.parquet")
+    pd.DataFrame({"text": IDS[:4], "embedding": LISTS[:4]}).iloc[[0, 1, 3]].to_parquet("counter.parquet")
 
 
 def from_pandas() -> None:

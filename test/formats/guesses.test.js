@@ -88,6 +88,11 @@ const READ = {
   ],
   "times as ids": ['{"id":1700000000.123456789,"embedding":[0.5,1.5]}', [A], ["1700000000.123456789"]],
   "a word that looks like a field's name": ['{"embassy":[0.5,1.5],"dog":[2.5,3.5]}', [A, B], ["embassy", "dog"]],
+  "records under many words, of which one looks like a field's name": [
+    jsonl(Object.fromEntries(["vector", ..."bcdefgh"].map((word) => [word, { year: 2020, embedding: A }]))),
+    Array(8).fill(A),
+    ["vector", ..."bcdefgh"],
+  ],
   "a sparse vector beside the dense one": [jsonl({ values: A, sparse_values: { indices: [1], values: [2] } }), [A]],
   "a null beside the vector": [jsonl({ embedding: A, sparse_embedding: null }), [A]],
   "a typed array": [jsonl({ embedding: Float32Array.from(A) }), [A]],

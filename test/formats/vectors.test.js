@@ -156,6 +156,7 @@ test("any truncation of a binary file is refused, or ends at a row of a format t
 
 const spoiled = (value) => FLOATS.with(17, FLOATS[17].with(3, value));
 const flipped = (bytes, at) => Buffer.from(bytes.with(at, bytes.at(at) ^ 1));
+const withWrongSum = (archive) => flipped(archive, archive.lastIndexOf("PK\x01\x02") + 16);
 const csv = lines((row) => row.join(","));
 const REFUSALS = [
   ["nan.fvecs", toVecs(spoiled(Number.NaN)), /row 17.*NaN/],
@@ -187,6 +188,9 @@ const REFUSALS = [
   ],
   ["flipped.fvecs.gz", flipped(gzipSync(toVecs(FLOATS)), -6), /gzip data is corrupted/],
   ["flipped.npz", flipped(zip({ "a.npy": toNpy(FLOATS) }), 200), /checksum/],
+  ["resummed.npz", withWrongSum(zip({ "a.npy": toNpy(FLOATS) }, { deflate: true })), /checksum/],
+  ["cut.npz", zip({ "a.npy": toNpy(FLOATS) }).subarray(0, -30), /zip file is truncated/],
+  ["endless.csv", `1.5,2.5\n${"1".repeat(2 ** 25 + 2 ** 20)}`, /line 2 is longer than the limit/],
   ["which.npz", zip({ "a.npy": toNpy(FLOATS), "b.npy": toNpy(BYTES) }), /"a", "b" with --dataset/],
   ["which.hdf5", benchmark, /"test", "train" with --dataset/],
   ["cut.hdf5", benchmark.subarray(0, -50), /truncated/],

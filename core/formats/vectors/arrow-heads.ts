@@ -3,7 +3,7 @@ import { bytesOf, viewOf } from "../../bytes.ts";
 import { joinBytes } from "../source.ts";
 
 export const SCHEMA = 1;
-export const DICTIONARY = 2;
+const DICTIONARY = 2;
 export const RECORD_BATCH = 3;
 /** The places of some fields in those tables. */
 const MESSAGE = { kind: 1, header: 2, bodyLength: 3 };

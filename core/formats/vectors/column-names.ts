@@ -28,6 +28,7 @@ const ID_NAMES: readonly ((name: string) => boolean)[] = [
   (name) => /^(word|token|file(_?name)?|path|url)$/i.test(name),
   (name) => ANY_ID.test(name),
   (name) => /^(name|label|title)$/i.test(name),
+  (name) => name === ROW_COUNTER,
 ];
 /** Names of those that number it. */
 const COUNTER_NAMES =

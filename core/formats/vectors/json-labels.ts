@@ -1,5 +1,5 @@
 // Which of a JSON record's fields labels its vectors.
-import { idRank, isKeyName, OWN_KEY, ROW_COUNTER } from "./column-names.ts";
+import { idRank, isKeyName, OWN_KEY } from "./column-names.ts";
 import { type Fields, isFields, isScalar, textOf } from "./json-shapes.ts";
 import type { Row } from "./rows.ts";
 
@@ -30,7 +30,6 @@ const TEXT_RANK = 100;
 
 export function usualRank(name: string): number {
   if (name === OWN_KEY) return KEY_RANK;
-  if (name === ROW_COUNTER) return TEXT_RANK - 1;
   return /^(texts?|content|input)$/.test(name) ? TEXT_RANK : idRank(name);
 }
 
@@ -50,6 +49,10 @@ export const withLabel = (found: Found, label?: Label): Found =>
 /** Its id names the request, and not what was embedded. */
 const isResponse = (fields: Fields): boolean =>
   fields.object === "list" || isFields(fields.usage) || "status_code" in fields || "response_type" in fields;
+
+/** Whether the record is one thing with a key, and no table of many. */
+export const hasOwnKey = (fields: Fields): boolean =>
+  !isResponse(fields) && Object.keys(fields).some((name) => isKeyName(name) && labelText(fields[name]) !== undefined);
 
 /** The record's fields, and those within the objects that are off the path, by dotted name. */
 function* fieldsBeside(

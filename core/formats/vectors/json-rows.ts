@@ -5,7 +5,7 @@ import { faultOfList } from "./cells.ts";
 import { OWN_KEY } from "./column-names.ts";
 import { type Fault, MISSING, NESTED, SPARSE } from "./faults.ts";
 import { withFields } from "./json-fields.ts";
-import { type Found, labelled, type RankField, withLabel } from "./json-labels.ts";
+import { type Found, hasOwnKey, labelled, type RankField, withLabel } from "./json-labels.ts";
 import { withoutTensor } from "./json-layouts.ts";
 import { asVector, EACH, type Fields, isFields, isPair, isSparseFields, textOf } from "./json-shapes.ts";
 
@@ -38,14 +38,23 @@ export interface Beside {
   readonly keep?: readonly string[];
 }
 
+/** The keys of the list or the object that has an item for each row, on the way along `path`, if there is one. */
+function rowKeys(given: unknown, path: readonly string[], isDocument: boolean): string[] | undefined {
+  const value = withoutTensor(given);
+  const [key, ...rest] = path;
+  if (isFields(value) && key !== undefined)
+    return key === EACH ? Object.keys(value) : rowKeys(value[key], rest, isDocument);
+  if (!Array.isArray(value) || asVector(value, true)) return undefined;
+  // A document's tags are not shared out among its chunks, however many those are.
+  return isDocument && (path.length || value.length === 1) ? undefined : Object.keys(value);
+}
+
 /** Gives `rows`, which lie at the end of `path`, what the record's other fields hold for them. */
 export function withBeside(rows: Found[], record: Fields, { rankOf, keep }: Beside, path: readonly string[]): Found[] {
-  const [onPath, next] = path;
-  const named = rankOf ? labelled(rows, record, onPath, rankOf) : rows;
+  const named = rankOf ? labelled(rows, record, path[0], rankOf) : rows;
   if (!keep) return named;
-  const under = onPath === undefined ? undefined : withoutTensor(record[onPath]);
-  const isTable = Array.isArray(under) ? next === undefined && !asVector(under, true) : next === EACH;
-  return withFields(named, record, keep, isTable ? Object.keys(Object(under)) : undefined);
+  const keys = rowKeys(record, path, hasOwnKey(record));
+  return withFields(named, record, keep, keys?.length === rows.length ? keys : undefined);
 }
 
 /** `lists` counts the arrays that have been entered since the last key. */

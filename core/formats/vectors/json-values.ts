@@ -2,7 +2,7 @@
 import { DataError, option, phrase } from "../../errors.ts";
 import { AGAIN, quote } from "./block.ts";
 
-export const MAX_JSON_LENGTH = 1 << 28;
+const MAX_JSON_LENGTH = 1 << 28;
 
 export interface JsonText {
   /** One object or array. */

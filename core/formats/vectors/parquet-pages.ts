@@ -22,7 +22,7 @@ export interface Leaf {
 }
 
 /** The pages of a column in one row group. Those that have a checksum are checked. */
-export function* pagesOf(
+function* pagesOf(
   file: RandomAccess,
   chunk: ColumnMetaData,
 ): Generator<{ header: PageHeader; page: Uint8Array }> {
