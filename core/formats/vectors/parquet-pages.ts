@@ -22,10 +22,7 @@ export interface Leaf {
 }
 
 /** The pages of a column in one row group. Those that have a checksum are checked. */
-function* pagesOf(
-  file: RandomAccess,
-  chunk: ColumnMetaData,
-): Generator<{ header: PageHeader; page: Uint8Array }> {
+function* pagesOf(file: RandomAccess, chunk: ColumnMetaData): Generator<{ header: PageHeader; page: Uint8Array }> {
   let at = Number(chunk.dictionary_page_offset || chunk.data_page_offset);
   for (const end = at + Number(chunk.total_compressed_size); at < end; ) {
     const start = { view: viewOf(readAt(file, at, PAGE_HEADER_BYTES)), offset: 0 };
