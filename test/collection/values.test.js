@@ -242,7 +242,7 @@ test("a legacy code page is refused only where it spoils a kept field", async ()
 
 test("chunks that share a url are refused until a flag says what their keys are", () => {
   shell.write("chunks.jsonl", jsonl({ url: "u", embedding: A }, { url: "u", embedding: B }));
-  shell.fails("unq-add chunks chunks.jsonl", 1, /"url".*--label-column.*--no-keys/);
+  shell.fails("unq-add chunks chunks.jsonl -q", 1, /"url".*--label-column.*--no-keys/);
   shell.ok("unq-add chunks chunks.jsonl --no-keys");
   assert.deepEqual(JSON.parse(shell.ok("unq-search chunks --to jsonl", json(A))).ids, [0, 1]);
 });

@@ -42,11 +42,12 @@ export function toNumber(cell: string): number | undefined {
 
 /** The items of a list as Python, NumPy, R or SQL print it, or of a bare one. */
 export function listItems(cell: string): string[] {
-  const inner = cell
-    .replace(/np\.\w{1,10}\(([^()]{0,40})\)/g, "$1")
-    .replace(/^(?:array|tensor|c|list)\(|,\s{0,40}(?:dtype|device)=[\w.:']{1,20}/gi, "")
-    .replace(/[[\](){}]/g, " ")
-    .trim();
+  const bare = cell.includes("(")
+    ? cell
+        .replace(/np\.\w{1,10}\(([^()]{0,40})\)/g, "$1")
+        .replace(/^(?:array|tensor|c|list)\(|,\s{0,40}(?:dtype|device)=[\w.:']{1,20}/gi, "")
+    : cell;
+  const inner = bare.replace(/[[\](){}]/g, " ").trim();
   const items = inner.split(inner.includes(";") ? ";" : inner.includes(",") ? "," : /\s+/).map((item) => item.trim());
   return items.at(-1) === "" ? items.slice(0, -1) : items;
 }

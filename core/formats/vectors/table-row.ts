@@ -80,7 +80,7 @@ export function createRowParser(table: Table, picked: boolean): (line: Line) => 
 
   function checkDecimalMark(line: Line, items: string[]): void {
     for (const sign of [".", ","] as const) {
-      if (sign === mark || !items.some((item) => item.includes(sign))) continue;
+      if (sign === mark || !line.text.includes(sign) || !items.some((item) => item.includes(sign))) continue;
       if (mark)
         throw refuse(line, 'numbers use both "." and ","; save them with one decimal mark and no thousands separator');
       mark = sign;
