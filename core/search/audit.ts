@@ -147,6 +147,7 @@ export function createAudit(kernels: Kernels, model: Model, originals: Originals
     const places = drawPlaces(ids);
     if (places.length === 0) return;
     const sampled = BigInt64Array.from(places, (place) => ids[place]);
+    originals.inPlace?.check();
     const vectors = originals.fetch(sampled, new Float32Array(places.length * dim));
     const verdicts = judge(vectors, takeRows({ data: codes, rows: ids.length, dim: bytes }, places));
     for (const [row, isUnlike] of verdicts.entries()) {
