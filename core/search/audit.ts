@@ -2,10 +2,12 @@
 //
 // How far a true row lies from its reconstruction proves nothing, since an outlier may lie at any distance. But an
 // encoder seeks the nearest reconstruction, so a row that some other code fits clearly better is not the one it saw.
+import { bytesOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import { numberAt, wordsOf } from "../ids.ts";
+import { squaredLengths } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";
-import { type Codes, dot, type Matrix, rowOf, takeRows } from "../matrix.ts";
+import { type Codes, type Matrix, takeRows, zeros } from "../matrix.ts";
 import { assign } from "../model/centroids.ts";
 import { createDecoder } from "../model/codec.ts";
 import type { Model } from "../model/model.ts";
@@ -45,13 +47,14 @@ export function checkIds(originals: Originals, ids: BigInt64Array): void {
   }
 }
 
-function squaredDistance(a: Float32Array, b: Float32Array): number {
-  let sum = 0;
-  for (let j = 0; j < a.length; j++) sum += (a[j] - b[j]) ** 2;
-  return sum;
+/** Between the rows of two matrices, in step. */
+function squaredDistances(kernels: Kernels, a: Matrix, b: Matrix): Float32Array {
+  const differences = zeros(a.rows, a.dim);
+  kernels.axpy({ out: differences.data, a: -1, x: a.data, y: b.data, rows: a.rows, width: a.dim });
+  return squaredLengths(kernels, differences);
 }
 
-const meanSquare = ({ data, rows }: Matrix): number => dot(data, data) / rows;
+const meanOf = (values: Float32Array): number => values.reduce((sum, value) => sum + value, 0) / values.length;
 
 /** For some rows and their codes, whether each row is unlike its code. */
 function createJudge(kernels: Kernels, model: Model): (vectors: Matrix, codes: Codes) => boolean[] {
@@ -63,37 +66,36 @@ function createJudge(kernels: Kernels, model: Model): (vectors: Matrix, codes: C
   const decode = createDecoder(kernels, unscaled);
   const rebuild = (codes: Codes): Matrix => toModelSpace(kernels, unscaled, decode(codes));
   const random = createRandom(0);
-  const randomBytes = new Uint8Array(RANDOM_CODES * bytes).map(() => random.below(256));
+  const randomBytes = bytesOf(new Uint32Array((RANDOM_CODES * bytes) / 4).map(() => random.below(2 ** 32)));
   const strangers = rebuild({ data: randomBytes, rows: RANDOM_CODES, dim: bytes });
-  const strangerSquare = meanSquare(strangers);
+  const strangerSquare = meanOf(squaredLengths(kernels, strangers));
 
   return (vectors, codes) => {
     const stored = toModelSpace(kernels, model, vectors);
     const rebuilt = rebuild(codes);
-    const nearestStrangers = assign(kernels, strangers, stored);
-    const nearestPeers = assign(kernels, rebuilt, stored);
+    const errorsByNearest = (rivals: Matrix): Float32Array =>
+      squaredDistances(kernels, stored, takeRows(rivals, assign(kernels, rivals, stored)));
+    const squares = squaredLengths(kernels, stored);
+    const ownSquares = squaredLengths(kernels, rebuilt);
+    const errors = squaredDistances(kernels, stored, rebuilt);
+    const byStranger = errorsByNearest(strangers);
+    const byPeer = errorsByNearest(rebuilt);
     let overlong = 0;
-    const verdicts = Array.from({ length: stored.rows }, (_, row) => {
-      const vector = rowOf(stored, row);
-      const own = rowOf(rebuilt, row);
-      const ownSquare = dot(own, own);
-      // About 1 for the true row, and about 0 for any other.
-      const projection = dot(vector, own) / ownSquare;
-      if (projection > 10 && ownSquare > least) overlong++;
-      const error = squaredDistance(vector, own);
-      const square = dot(vector, vector);
-      const size = square + typical;
-      // No encoder loses to one of a few random codes, save by rounding or where the reconstruction is next to nothing.
-      const byStranger = squaredDistance(vector, rowOf(strangers, nearestStrangers[row]));
-      const beaten = projection < 0.4 && ownSquare > least && byStranger + 0.002 * size < error;
-      // The paper's is a network, which is only that good, and knows nothing of rows at the centre.
-      if (architecture === "paper") return beaten && square > least;
+    const verdicts = Array.from(errors, (error, row) => {
+      // Of the row on its reconstruction: about 1 for the true row, and about 0 for any other.
+      const projection = (squares[row] + ownSquares[row] - error) / (2 * ownSquares[row]);
+      const saysEnough = ownSquares[row] > least;
+      if (saysEnough && projection > 10) overlong++;
+      const size = squares[row] + typical;
+      // No encoder loses to one of a few random codes, save by rounding.
+      const beaten = saysEnough && projection < 0.4 && byStranger[row] + 0.002 * size < error;
+      // The paper's is a network, which is only about that good, and knows nothing of rows at the centre.
+      if (architecture === "paper") return beaten && squares[row] > least;
       // A greedy one does lose to the codes of close neighbours, but not by this much.
-      const byPeer = squaredDistance(vector, rowOf(rebuilt, nearestPeers[row]));
-      return beaten || 4 * byPeer + 0.05 * size < error;
+      return beaten || 4 * byPeer[row] + 0.05 * size < error;
     });
     // Vectors that were this long when they were encoded would have been given long reconstructions.
-    const rescaled = overlong > stored.rows / 2 && meanSquare(rebuilt) < strangerSquare;
+    const rescaled = overlong > stored.rows / 2 && meanOf(ownSquares) < strangerSquare;
     return rescaled ? verdicts.fill(true) : verdicts;
   };
 }
@@ -147,7 +149,7 @@ export function createAudit(kernels: Kernels, model: Model, originals: Originals
     const places = drawPlaces(ids);
     if (places.length === 0) return;
     const sampled = BigInt64Array.from(places, (place) => ids[place]);
-    originals.inPlace?.check();
+    originals.inPlace?.check(sampled);
     const vectors = originals.fetch(sampled, new Float32Array(places.length * dim));
     const verdicts = judge(vectors, takeRows({ data: codes, rows: ids.length, dim: bytes }, places));
     for (const [row, isUnlike] of verdicts.entries()) {
