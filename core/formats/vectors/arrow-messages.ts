@@ -12,6 +12,8 @@ const MAGIC = "ARROW1";
 const CONTINUATION = -1;
 /** A larger file in a pipe is read from front to back if it can be, rather than held for its footer. */
 const MOST_HELD_BYTES = 2 ** 27;
+/** A bundler that followed this name would fail on its native code, before we could say to leave unq out. */
+const LZ4: string = "lz4-napi";
 
 interface Message extends Head {
   readonly bytes: Uint8Array;
@@ -32,14 +34,13 @@ async function take(cursor: Cursor, count: number): Promise<Uint8Array> {
 
 /** Most files need no codec, so each is loaded when a message asks for it. */
 async function loadCodec(codec: number | undefined): Promise<void> {
-  const decoders = {
-    [CompressionType.LZ4_FRAME]: async () => (await import("lz4-napi")).decompressFrameSync,
-    [CompressionType.ZSTD]: async () => (await import("hyparquet-compressors")).decompressZstd,
-  };
   if ((codec !== CompressionType.LZ4_FRAME && codec !== CompressionType.ZSTD) || getCompressionCodec(codec)) return;
-  const unpack = await decoders[codec]();
+  const unpack: (bytes: Uint8Array) => Uint8Array =
+    codec === CompressionType.ZSTD
+      ? (await import("hyparquet-compressors")).decompressZstd
+      : (await import(/* webpackIgnore: true */ LZ4)).decompressFrameSync;
   // A copy starts its own buffer, as arrays of wide values need.
-  const decode = (bytes: Uint8Array): Uint8Array => new Uint8Array(unpack(bytes as Buffer));
+  const decode = (bytes: Uint8Array): Uint8Array => new Uint8Array(unpack(bytes));
   setCompressionCodec(codec, { decode, encode: (bytes) => bytes });
 }
 
