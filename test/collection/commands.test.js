@@ -146,12 +146,12 @@ test("a bad add names its fault, and changes nothing", () => {
 });
 
 test("a known key is replaced, and rows without keys are numbered on", () => {
-  const add = (flags, rows) => shell.run(`unq-add keyed ${flags}`, toVecs(rows)).stderr;
+  const add = (flags, rows) => shell.notes(`unq-add keyed ${flags}`, toVecs(rows));
   add("", [[1], [2]]);
   assert.match(add("--labels <(printf '1\\nx\\n5\\n')", [[3], [4], [5]]), /added 3 rows, of which 1 took .* has 4\n/);
   add("", [[6]]);
   assert.deepEqual(JSON.parse(shell.ok("unq-search keyed --to jsonl", toVecs([[0]]))).ids, [0, "1", "x", "5", 6]);
-  assert.match(shell.run("unq-delete keyed --keys -", "x\n6\nabsent\n").stderr, /deleted 2 rows; the collection has 3/);
+  assert.match(shell.notes("unq-delete keyed --keys -", "x\n6\nabsent\n"), /deleted 2 rows; the collection has 3/);
   assert.deepEqual(fromVecs(shell.ok("unq-search keyed -k 4 --to ivecs", toVecs([[0]])), Int32Array), [[0, 1, 5, -1]]);
   shell.fails("unq-search notes origin.jsonl --to npy -q", 1, /key "007" is no number/);
 });
