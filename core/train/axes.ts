@@ -15,9 +15,10 @@ const NEIGHBOUR_RANK = 10;
 const QUERY_ROWS = 2000;
 /** No axis's error counts for less than this share of the mean, since queries may differ from the learn set. */
 const LEAST_WEIGHT = 0.05;
+const WEIGHT_POWER = 0.6;
 
 /** The first `count` principal axes, as columns. It takes fewer rounds if time is short. */
-export function* leadingAxes(session: Session, count: number, rounds: number): Generator<Report, Matrix> {
+export function* leadingAxes(session: Session, count: number, rounds = 10): Generator<Report, Matrix> {
   const { kernels, train, spent = () => 0 } = session;
   const iteration = principalAxes(kernels, sliceRows(train, 0, Math.floor(SAMPLE_FLOATS / train.dim)), count, 1e-4);
   for (let round = 1; ; round++) {
@@ -45,9 +46,9 @@ function sensitiveDirections({ kernels, blank, train, heldOut }: Session): Matri
   return { data, rows, dim };
 }
 
-/** What to multiply an error along each axis by: the deviation of neighbours' differences along it, to this power. */
-export function axisWeights(session: Session, axes: Matrix, power: number): number[] {
+/** What to multiply an error along each axis by: the deviation of neighbours' differences along it, to a power. */
+export function axisWeights(session: Session, axes: Matrix): number[] {
   const sensitivities = spreadAlong(session.kernels, axes, sensitiveDirections(session));
   const mean = sensitivities.reduce((sum, value) => sum + value) / axes.dim || 1;
-  return sensitivities.map((value) => Math.max(value / mean, LEAST_WEIGHT) ** (power / 2));
+  return sensitivities.map((value) => Math.max(value / mean, LEAST_WEIGHT) ** (WEIGHT_POWER / 2));
 }

@@ -106,7 +106,7 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
     const model = yield* phases.last(recipe, guesses ? BEFORE_SHARE * until : until, (own) =>
       trainRecipe(own, product),
     );
-    return [guesses ? yield* phases.last("share", until, (own) => withErrorShare(own, model, plan)) : model, product];
+    return [guesses ? yield* phases.last("share", until, (own) => withErrorShare(own, model)) : model, product];
   }
 
   const training = models();

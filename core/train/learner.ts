@@ -1,4 +1,5 @@
 // What differs between devices: the gradients and the optimiser.
+import { DataError, type Message, phrase } from "../errors.ts";
 import type { Tensors } from "../model/model.ts";
 import type { Optimiser } from "./optimiser.ts";
 
@@ -17,6 +18,10 @@ export interface Learner<Step> {
   /** Frees the device's memory. */
   dispose(): void;
 }
+
+/** After a loss of NaN, a recipe goes back to a sound state and on more slowly. In the end it gives up with this. */
+export const diverged = (times: number, advice: Message): DataError =>
+  new DataError(phrase`training diverged ${times} times, even at lower rates; ${advice}`);
 
 /** On the kernels. `objective` returns a step's loss, and fills the optimiser's gradients. */
 export function learnerOf<Step>(optimiser: Optimiser, objective: (step: Step) => number): Learner<Step> {

@@ -17,7 +17,7 @@ const FADE = 0.35;
 /** Names a random stream. */
 const MIXUP = 2;
 
-/** Mixes, in place, a batch `data` of the `picked` rows. The result depends on the seed and the arguments alone. */
+/** Fills the start of `data` with the `picked` rows, mixed. The result depends on the seed and the arguments alone. */
 export function createMixer(
   kernels: Kernels,
   vectors: Matrix,
@@ -44,6 +44,7 @@ export function createMixer(
   }
 
   return (data, picked, step, done) => {
+    takeRows(vectors, picked, data);
     const epoch = Math.floor(step / perEpoch);
     if (mixup === 0 || epoch === 0) return;
 

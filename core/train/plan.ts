@@ -2,7 +2,7 @@ import { type ChainPlan, chainPlan } from "./chain/plan.ts";
 import { type NibblePlan, nibblePlan } from "./nibbles/plan.ts";
 import type { Task } from "./session.ts";
 
-/** Every choice of the default recipe. A checkpoint stores it, so that new defaults never disturb a run. */
+/** The default recipe's choices for one run. A checkpoint stores it, so that new defaults never disturb a run. */
 export interface Plan extends ChainPlan, NibblePlan {
   /** 1 for linked nibbles, and 0 for a chain. */
   readonly nibbles: number;

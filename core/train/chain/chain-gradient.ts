@@ -6,21 +6,24 @@ import type { Codes, Matrix } from "../../matrix.ts";
 import { type ChainShape, entry, fastPrecisionOf } from "../../model/chain.ts";
 import type { Tensors } from "../../model/model.ts";
 
-export interface ChainBatch {
-  /** (rows, groups * width) */
-  readonly targets: Matrix;
+/** The loss that a learner reports for it is the decoder's mean squared error. */
+export interface ChainStep {
+  /** (rows, groups * width). A learner may overwrite them. */
+  readonly vectors: Matrix;
   /** (rows, bytes) */
   readonly codes: Codes;
   /** The weight of the error after each step, beside that of the final one. The beam is chosen by these. */
   readonly earlyWeight: number;
   /** The weight of the last network's guess at the root mean square of the final error. */
   readonly guessWeight: number;
+  /** How far the decoder's targets move from the vectors towards their additive reconstructions. */
+  readonly shrinkage: number;
 }
 
 /** Fills `gradients` with those of the mean loss over a batch, and returns the mean final squared error. */
-export type ChainGradient = (gradients: Tensors, parameters: Tensors, batch: ChainBatch) => number;
+export type ChainGradient = (gradients: Tensors, parameters: Tensors, batch: ChainStep) => number;
 
-/** For batches of exactly `rows`. */
+/** For batches of exactly `rows`, whose vectors have been shrunk already. */
 export function nativeChainGradient(kernels: Kernels, shape: ChainShape, rows: number): ChainGradient {
   const { bytes, groups, width, hidden, networks = bytes } = shape;
   const depth = bytes / groups;
@@ -77,8 +80,8 @@ export function nativeChainGradient(kernels: Kernels, shape: ChainShape, rows: n
     dOuts.fill(0);
   }
 
-  function backward(gradients: Tensors, parameters: Tensors, batch: ChainBatch, group: number): number {
-    const targets = { a: -1, x: batch.targets.data.subarray(group * width), xStride: groups * width, rows, width };
+  function backward(gradients: Tensors, parameters: Tensors, batch: ChainStep, group: number): number {
+    const targets = { a: -1, x: batch.vectors.data.subarray(group * width), xStride: groups * width, rows, width };
     const final = levels[depth];
     kernels.axpy({ out: residuals, y: final.sums, ...targets });
     kernels.axpy({ out: residuals, a: 1, x: final.outs, xStride: 2 * width, y: residuals, rows, width });

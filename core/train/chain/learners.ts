@@ -1,27 +1,13 @@
+import { alignedFloats } from "../../kernels/buffers.ts";
 import type { Kernels } from "../../kernels/index.ts";
-import type { Codes, Matrix } from "../../matrix.ts";
-import type { ChainShape } from "../../model/chain.ts";
+import { type ChainShape, createChainRunner, entry } from "../../model/chain.ts";
 import type { Tensors } from "../../model/model.ts";
 import { layerWidths } from "../../model/tables.ts";
+import { sumByPick } from "../codewords.ts";
 import { type Learner, learnerOf } from "../learner.ts";
 import { createOptimiser, type OptimiserSettings } from "../optimiser.ts";
-import { additiveGradient } from "./additive.ts";
-import { nativeChainGradient } from "./chain-gradient.ts";
+import { type ChainGradient, type ChainStep, nativeChainGradient } from "./chain-gradient.ts";
 import { nativeTableGradient, type TableBatch } from "./table-gradient.ts";
-
-/** The loss that a learner reports for it is the decoder's mean squared error. */
-export interface ChainStep {
-  /** (rows, groups * width). A learner may overwrite them. */
-  readonly vectors: Matrix;
-  /** (rows, bytes) */
-  readonly codes: Codes;
-  /** As in `ChainBatch`. */
-  readonly earlyWeight: number;
-  /** As in `ChainBatch`. */
-  readonly guessWeight: number;
-  /** How far the decoder's targets move from the vectors towards their additive reconstructions. */
-  readonly shrinkage: number;
-}
 
 export interface LearnerSetup {
   /** The chain's. */
@@ -42,16 +28,28 @@ export interface Learners {
   tables(kernels: Kernels, setup: LearnerSetup, fixed: Tensors): Learner<TableBatch>;
 }
 
-/** Fills the gradients of the chain and of the additive codebooks, and returns the chain's error. */
-export function chainObjective(kernels: Kernels, shape: ChainShape, rows: number) {
+/** Fills the gradients of the chain, and of additive codebooks whose plain sums should come close to the vectors. */
+export function chainObjective(kernels: Kernels, shape: ChainShape, rows: number): ChainGradient {
+  const { bytes, groups } = shape;
+  const width = groups * shape.width;
   const chainGradient = nativeChainGradient(kernels, shape, rows);
-  const fitAdditive = additiveGradient(kernels, shape, rows);
-  return (gradients: Tensors, parameters: Tensors, { vectors, codes, shrinkage, ...weights }: ChainStep): number => {
-    const { data, dim: width } = vectors;
-    const sums = fitAdditive(gradients, parameters, vectors, codes);
+  const adder = createChainRunner(kernels, { ...shape, hidden: 0 });
+  const sums = alignedFloats(kernels, rows * width);
+  const dSums = { data: alignedFloats(kernels, rows * width), rows, dim: width };
+  return (gradients, parameters, batch) => {
+    const { codes, shrinkage } = batch;
+    const { data } = batch.vectors;
+    adder.load({ codebooks: parameters["encoder.codebooks"] }).decode(codes, sums);
+    kernels.scale({ out: dSums.data, a: 2 / rows, x: sums, rows, width });
+    kernels.axpy({ out: dSums.data, a: -2 / rows, x: data, y: dSums.data, rows, width });
+    const dCodebooks = gradients["encoder.codebooks"].data.fill(0);
+    for (let step = 0; step < bytes; step++) {
+      const group = Math.floor((step * groups) / bytes);
+      sumByPick(kernels, entry(dCodebooks, step, bytes), dSums, codes, step, group * shape.width);
+    }
     kernels.scale({ out: data, a: 1 - shrinkage, x: data, rows, width });
-    kernels.axpy({ out: data, a: shrinkage, x: sums.data, y: data, rows, width });
-    return chainGradient(gradients, parameters, { targets: vectors, codes, ...weights });
+    kernels.axpy({ out: data, a: shrinkage, x: sums, y: data, rows, width });
+    return chainGradient(gradients, parameters, batch);
   };
 }
 

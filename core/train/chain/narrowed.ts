@@ -19,7 +19,7 @@ export async function* trainNarrowed(session: Session, plan: Plan, learners?: Le
   const width = plan.chainAxes;
   const phases = createPhases(session);
   const { axes } = yield* phases.keep("axes", 0.1, async function* (own) {
-    return { axes: tensor([dim, width], (yield* leadingAxes(own, width, plan.axisRounds)).data) };
+    return { axes: tensor([dim, width], (yield* leadingAxes(own, width)).data) };
   });
 
   const project = createProjection(kernels, { dim, groups: 1, width, rotation: axes.data });

@@ -2,44 +2,58 @@
 // their reconstruction error. Additive codebooks, for the scan's look-up tables, are fitted to the same codes.
 
 import { option, phrase } from "../../errors.ts";
-import { sliceRows } from "../../matrix.ts";
+import { alignedFloats } from "../../kernels/buffers.ts";
+import { sliceRows, within } from "../../matrix.ts";
 import { type ChainShape, createChainRunner, fastPrecisionOf } from "../../model/chain.ts";
 import { layoutOf, shapeOf } from "../../model/chain-model.ts";
 import { toAxes } from "../../model/layout.ts";
 import type { Model, Tensors } from "../../model/model.ts";
 import type { Snapshot } from "../../types/snapshot.ts";
-import type { Learner } from "../learner.ts";
+import { diverged, type Learner } from "../learner.ts";
+import { createMixer } from "../mixup.ts";
 import type { OptimiserSettings } from "../optimiser.ts";
-import { countRecovery, slowed } from "../recovery.ts";
 import { oneCycle } from "../schedule.ts";
 import { copyOf, meanSquaredError, prefixed, type Report, type Session, under } from "../session.ts";
-import { createBatches } from "./batches.ts";
-import type { ChainStep, Learners } from "./learners.ts";
-import type { ChainPlan } from "./plan.ts";
+import { createShuffler } from "../shuffle.ts";
+import type { ChainStep } from "./chain-gradient.ts";
+import type { Learners } from "./learners.ts";
+import { ADAM, type ChainPlan, TRAINING_BEAM } from "./plan.ts";
 
+const USUAL_EPOCHS = 20;
+/** Under a time limit. More would only learn the sample by heart. */
+const MOST_EPOCHS = 200;
+/** The rate is lower in proportion where OPQ's root mean square error a dimension is under this. */
+const FULL_RATE_ERROR = 0.2;
+/** After this many steps it also falls with the square root of their number. */
+const FULL_RATE_STEPS = 2500;
+const WARM_UP_SHARE = 0.02;
+const FADING_SHARE = 0.3;
+const EARLY_WEIGHT = 0.2;
+const CHECK_ROWS = 4096;
+const STEPS_A_CHECK = 40;
+const MOST_RECOVERIES = 4;
 const IF_IT_DIVERGES = phrase`look for wild values, or use ${option("recipe", "opq")}`;
 
 /** The learning rate at `step`, with the share `done` of the run behind it. Fine cells and long runs call for fine steps. */
 function rateAt(plan: ChainPlan, opqRmsError: number, step: number, done: number): number {
-  const byError = Math.min(1, opqRmsError / plan.fullRateError);
-  const bySteps = Math.min(1, step / plan.warmUpSteps, Math.sqrt(plan.fullRateSteps / step));
-  return plan.rate * (byError * bySteps) * oneCycle(done, plan.warmUp);
+  const byError = Math.min(1, opqRmsError / FULL_RATE_ERROR);
+  const bySteps = Math.min(1, step / plan.warmUpSteps, Math.sqrt(FULL_RATE_STEPS / step));
+  return plan.rate * (byError * bySteps) * oneCycle(done, WARM_UP_SHARE);
 }
 
 /** Early on, more steps are worth more than better codes. */
-const beamAt = ({ firstBeam, trainingBeam }: ChainPlan, done: number): number =>
-  Math.round(firstBeam * (trainingBeam / firstBeam) ** done);
+const beamAt = ({ firstBeam }: ChainPlan, done: number): number =>
+  Math.round(firstBeam * (TRAINING_BEAM / firstBeam) ** done);
 
 /** Shrinkage keeps the codes such that tables can rank them. Once those have settled, it would only bias the decoder. */
-const shrinkageAt = ({ additiveShrinkage, shrinkageFade }: ChainPlan, done: number): number =>
-  additiveShrinkage * Math.min(1, (1 - done) / shrinkageFade);
+const shrinkageAt = ({ additiveShrinkage }: ChainPlan, done: number): number =>
+  additiveShrinkage * Math.min(1, (1 - done) / FADING_SHARE);
 
 const optimiserSettings = (plan: ChainPlan, shape: ChainShape): OptimiserSettings => ({
-  betas: [plan.beta1, plan.beta2],
-  nus: [1, 1],
-  clip: Infinity,
-  decay: { upBias: plan.biasDecay, up: plan.weightDecay, down: plan.weightDecay },
-  rateFactors: { codebooks: plan.codebookRate, "encoder.codebooks": plan.additiveRate },
+  ...ADAM,
+  // A unit whose bias outlasts its weights never fires again, so the hidden biases decay faster.
+  decay: { upBias: 0.5, up: plan.weightDecay, down: plan.weightDecay },
+  rateFactors: { codebooks: 5, "encoder.codebooks": 2 },
   preconditioned: plan.preconditioned ? ["up", "down"] : [],
   precision: fastPrecisionOf(shape),
 });
@@ -55,17 +69,20 @@ export async function* trainDecoder(
   const { kernels, resume, spent } = session;
   const shape = shapeOf(start);
   const layout = layoutOf(start);
-  const { batch, earlyWeight, guessWeight } = plan;
-  const batchAt = createBatches(kernels, toAxes(kernels, layout, session.train), plan, session.seed);
-  const heldOut = toAxes(kernels, layout, sliceRows(session.heldOut, 0, plan.checkRows));
+  const { batch, guessWeight } = plan;
+  const train = toAxes(kernels, layout, session.train);
+  const rowsAt = createShuffler(train.rows, batch, session.seed);
+  const mix = createMixer(kernels, train, plan, session.seed);
+  const vectors = within(alignedFloats(kernels, batch * train.dim), batch, train.dim);
+  const heldOut = toAxes(kernels, layout, sliceRows(session.heldOut, 0, CHECK_ROWS));
   const runner = createChainRunner(kernels, shape);
-  const epochs = session.epochs ?? (spent ? plan.mostEpochs : plan.epochs);
-  const steps = Math.ceil(epochs * Math.floor(session.train.rows / batch));
+  const epochs = session.epochs ?? (spent ? MOST_EPOCHS : USUAL_EPOCHS);
+  const steps = Math.ceil(epochs * Math.floor(train.rows / batch));
 
   const learnerFrom = (state: Tensors): Learner<ChainStep> =>
     learners.chain(kernels, { shape, rows: batch, start: state, settings: optimiserSettings(plan, shape) });
   function errorOf(tensors: Tensors): number {
-    const codes = runner.load(tensors).encode(heldOut, plan.trainingBeam);
+    const codes = runner.load(tensors).encode(heldOut, TRAINING_BEAM);
     return meanSquaredError(kernels, heldOut, runner.decode(codes));
   }
 
@@ -85,15 +102,19 @@ export async function* trainDecoder(
     const encoder = runner.load(learner.parameters());
     for (let taken = 0; taken < learner.stride && count.step < steps; taken++) {
       const done = progress();
-      const vectors = batchAt(count.step++, done);
+      mix(vectors.data, rowsAt(count.step), count.step, done);
+      count.step++;
       const codes = encoder.encode(vectors, beamAt(plan, done));
-      const rate = slowed(rateAt(plan, opqRmsError, count.step, done), plan, count.recoveries);
-      learner.step({ vectors, codes, earlyWeight, guessWeight, shrinkage: shrinkageAt(plan, done) }, rate);
+      const rate = rateAt(plan, opqRmsError, count.step, done) / 4 ** count.recoveries;
+      learner.step(
+        { vectors, codes, earlyWeight: EARLY_WEIGHT, guessWeight, shrinkage: shrinkageAt(plan, done) },
+        rate,
+      );
     }
   }
 
   const checkIsDue = (done: number): boolean =>
-    done === 1 || (done * plan.checks >= count.checks + 1 && count.step >= plan.checkSteps * (count.checks + 1));
+    done === 1 || (done * plan.checks >= count.checks + 1 && count.step >= STEPS_A_CHECK * (count.checks + 1));
 
   function check(): number {
     const parameters = learner.parameters();
@@ -112,7 +133,7 @@ export async function* trainDecoder(
       const loss = learner.loss();
       done = progress();
       if (Number.isNaN(loss)) {
-        count.recoveries = countRecovery(plan, count.recoveries, IF_IT_DIVERGES);
+        if (++count.recoveries > MOST_RECOVERIES) throw diverged(count.recoveries, IF_IT_DIVERGES);
         learner.dispose();
         learner = learnerFrom(best);
       }

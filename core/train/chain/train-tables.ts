@@ -1,7 +1,7 @@
 // Trains the query network to rank a vector's true neighbours ahead of the codes that the scan would offer instead.
 import { wordsOf } from "../../ids.ts";
 import type { Kernels } from "../../kernels/index.ts";
-import { type Codes, type Matrix, sliceRows, splitRows, takeRows } from "../../matrix.ts";
+import { type Codes, type Matrix, rowOf, sliceRows, splitRows, takeRows } from "../../matrix.ts";
 import { chainEncoder, layoutOf, shapeOf } from "../../model/chain-model.ts";
 import { createCodec } from "../../model/codec.ts";
 import { toAxes } from "../../model/layout.ts";
@@ -15,11 +15,20 @@ import { evenBlock, nearestOthers } from "../neighbours.ts";
 import { oneCycle } from "../schedule.ts";
 import type { Report, Session } from "../session.ts";
 import type { Learners } from "./learners.ts";
-import type { ChainPlan } from "./plan.ts";
+import { ADAM, type ChainPlan, TRAINING_BEAM } from "./plan.ts";
 import type { TableBatch } from "./table-gradient.ts";
 
 const CHUNK_ROWS = 512;
 const JUDGED_ROWS = 4096;
+/** Neighbours are sought within blocks of this many rows: the 16th in one stands for the 350th in a million. */
+const BLOCK_ROWS = 48_000;
+const POSITIVES = 3;
+const HARD_NEGATIVES = 16;
+/** Of the loss's softmax, in units of 1 / the gap between near and far neighbours. */
+const INVERSE_TEMPERATURE = 2.5;
+const RATE = 1.5e-3;
+const WARM_UP_SHARE = 0.05;
+const WEIGHT_DECAY = 0.1;
 
 interface Block {
   readonly queries: Matrix;
@@ -28,26 +37,20 @@ interface Block {
   readonly near: Matrix<Int32Array>;
 }
 
-/** Yields between chunks. A block ends early when `enough` says so. */
-function* prepare(
-  kernels: Kernels,
-  model: Model,
-  all: Matrix,
-  plan: ChainPlan,
-  enough: () => boolean,
-): Generator<void, Block> {
-  const encode = chainEncoder(kernels, model, plan.trainingBeam);
+/** Reports between chunks. A block ends early when `enough` says so. */
+function* prepare({ kernels }: Session, model: Model, all: Matrix, done: number, enough: () => boolean) {
+  const encode = chainEncoder(kernels, model, TRAINING_BEAM);
   const data = new Uint8Array(all.rows * model.settings.bytes);
   let rows = 0;
   for (const chunk of splitRows(all, CHUNK_ROWS)) {
     data.set(encode(chunk).data, rows * model.settings.bytes);
     rows += chunk.rows;
     if (enough()) break;
-    yield;
+    yield { phase: "tables", done, samples: 0 };
   }
   const vectors = sliceRows(all, 0, rows);
   const queries = asQueries(kernels, model, vectors);
-  const near = nearestOthers(kernels, queries, vectors, plan.positives, neighbourMetric(model));
+  const near = nearestOthers(kernels, queries, vectors, POSITIVES, neighbourMetric(model));
   const codes = createCodec(kernels, model).scannable(
     sliceRows({ data, rows: all.rows, dim: model.settings.bytes }, 0, rows),
   );
@@ -55,15 +58,15 @@ function* prepare(
 }
 
 /** For each of the rows: its positives' codes, then its hard negatives: the others that its tables put first. */
-function listsOf(kernels: Kernels, { codes, near }: Block, rows: Int32Array, tables: Matrix, negatives: number): Codes {
-  const found = scanCodes(kernels, tables, codes, negatives + 1 + near.dim);
+function listsOf(kernels: Kernels, { codes, near }: Block, rows: Int32Array, tables: Matrix): Codes {
+  const found = scanCodes(kernels, tables, codes, HARD_NEGATIVES + 1 + POSITIVES);
   const ids = wordsOf(found.ids);
-  const listed = new Int32Array(rows.length * (near.dim + negatives));
+  const listed = new Int32Array(rows.length * (POSITIVES + HARD_NEGATIVES));
   let at = 0;
   rows.forEach((row, i) => {
-    const positives = sliceRows(near, row, row + 1).data;
+    const positives = rowOf(near, row);
     for (const positive of positives) listed[at++] = positive;
-    for (let j = 2 * i * found.k; at < (i + 1) * (near.dim + negatives); j += 2) {
+    for (let j = 2 * i * found.k; at < (i + 1) * (POSITIVES + HARD_NEGATIVES); j += 2) {
       if (ids[j] !== row && !positives.includes(ids[j])) listed[at++] = ids[j];
     }
   });
@@ -100,33 +103,22 @@ export async function* trainTables(
 ): AsyncGenerator<Report, Tensors> {
   const { kernels, train, heldOut, seed, resume, spent = () => 0 } = session;
   if (plan.tableEpochs === 0 || train.rows < 4 * plan.tableBatch || (spent() >= 1 && !resume)) return {};
-  function* blockOf(vectors: Matrix, done: number, enough: () => boolean): Generator<Report, Block> {
-    const steps = prepare(kernels, model, vectors, plan, enough);
-    for (let next = steps.next(); ; next = steps.next()) {
-      if (next.done) return next.value;
-      yield { phase: "tables", done, samples: 0 };
-    }
-  }
 
-  const judge = yield* blockOf(heldOut, 0, () => spent() > 0.1);
+  const judge = yield* prepare(session, model, heldOut, 0, () => spent() > 0.1);
   const blocks: Block[] = [];
   const resumedAt = spent();
   const enough = (): boolean => spent() > (1 + resumedAt) / 2;
-  for (const vectors of splitRows(train, evenBlock(train.rows, plan.tableBlockRows))) {
-    blocks.push(yield* blockOf(vectors, (0.3 * blocks.length * vectors.rows) / train.rows, enough));
+  for (const vectors of splitRows(train, evenBlock(train.rows, BLOCK_ROWS))) {
+    blocks.push(yield* prepare(session, model, vectors, (0.3 * blocks.length * vectors.rows) / train.rows, enough));
     if (enough()) break;
   }
 
   const start = resume?.tensors ?? startingNetwork(model, [plan.hidden, plan.hidden], createRandom(seed));
   const weights = ["encoder.0.weight", "encoder.1.weight", "encoder.heads"];
-  const decay = Object.fromEntries(weights.map((name) => [name, plan.tableDecay]));
+  const decay = Object.fromEntries(weights.map((name) => [name, WEIGHT_DECAY]));
   const preconditioned = plan.preconditioned ? weights : [];
-  const settings = { betas: [plan.beta1, plan.beta2], nus: [1, 1], clip: Infinity, decay, preconditioned } as const;
-  const learner = learners.tables(
-    kernels,
-    { shape: shapeOf(model), rows: plan.tableBatch, start, settings },
-    model.tensors,
-  );
+  const setup = { shape: shapeOf(model), rows: plan.tableBatch, start, settings: { ...ADAM, decay, preconditioned } };
+  const learner = learners.tables(kernels, setup, model.tensors);
   const steps = (plan.tableEpochs * blocks.reduce((sum, { codes }) => sum + codes.rows, 0)) / plan.tableBatch;
   const began = spent();
   let step = resume?.counters.step ?? 0;
@@ -139,16 +131,16 @@ export async function* trainTables(
     const rows = new Int32Array(plan.tableBatch).map(() => random.below(block.codes.rows));
     return {
       queries: takeRows(block.queries, rows),
-      listsFor: (tables) => listsOf(kernels, block, rows, tables, plan.hardNegatives),
-      positives: plan.positives,
-      inverseTemperature: plan.inverseTemperature / gap,
+      listsFor: (tables) => listsOf(kernels, block, rows, tables),
+      positives: POSITIVES,
+      inverseTemperature: INVERSE_TEMPERATURE / gap,
     };
   }
 
   try {
     while (progress() < 1) {
       for (let taken = 0; taken < learner.stride && step < steps; taken++, step++) {
-        learner.step(nextBatch(), plan.tableRate * oneCycle(progress(), plan.tableWarmUp));
+        learner.step(nextBatch(), RATE * oneCycle(progress(), WARM_UP_SHARE));
       }
       const loss = learner.loss();
       if (Number.isNaN(loss)) return {};

@@ -32,6 +32,8 @@ function neighbourGap({ kernels, blank, train, heldOut }: Session): number {
 
 const SAMPLE_FLOATS = 2 ** 20;
 const JUDGED_ROWS = 1024;
+/** Of the time; the query network has the rest. */
+const DECODER_SHARE = 0.91;
 
 /** Fits the tables' codebooks, and then their norms, to the codes of some training vectors. Inner products need no norms. */
 function tablesWithImpliedNorm({ kernels, train, heldOut }: Session, model: Model, plan: ChainPlan): Tensors {
@@ -67,7 +69,7 @@ export async function* trainChain(
   const start: Model = { ...plain, settings: { ...plain.settings, length } };
 
   const phases = createPhases(session);
-  const chain = yield* phases.keep("chain", plan.chainShare, (own) =>
+  const chain = yield* phases.keep("chain", DECODER_SHARE, (own) =>
     trainDecoder(own, start, plan, Math.sqrt(opqError / dim), learners),
   );
   const trained = { ...start, tensors: { ...start.tensors, ...chain } };

@@ -9,6 +9,7 @@ import type { NibblePlan } from "./plan.ts";
 
 /** More vectors than this for each cell hardly move it. */
 const MOST_ROWS_A_CELL = 128;
+const ROUNDS = 15;
 
 /** k-means on the session's vectors. Returns `cells`. */
 export async function* trainCells(session: Session, plan: NibblePlan): AsyncGenerator<Report, Tensors> {
@@ -16,11 +17,11 @@ export async function* trainCells(session: Session, plan: NibblePlan): AsyncGene
   const vectors = sliceRows(session.train, 0, MOST_ROWS_A_CELL * plan.cells);
   const tensorsOf = ({ data, rows, dim }: Matrix): Tensors => ({ cells: tensor([rows, dim], data.slice()) });
   let cells = resume ? cellsOf(resume.tensors) : sliceRows(vectors, 0, plan.cells);
-  for (let round = resume?.counters.round ?? 0; round < plan.cellRounds && (round === 0 || spent() < 1); ) {
+  for (let round = resume?.counters.round ?? 0; round < ROUNDS && (round === 0 || spent() < 1); ) {
     cells = meansOf(vectors, assign(kernels, cells, vectors), cells.rows, createRandom(seed, round++));
     yield {
       phase: "cells",
-      done: round / plan.cellRounds,
+      done: round / ROUNDS,
       samples: round * vectors.rows,
       snapshot: () => ({ counters: { round }, tensors: tensorsOf(cells) }),
     };

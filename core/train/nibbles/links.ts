@@ -3,12 +3,12 @@
 import { alignedFloats } from "../../kernels/buffers.ts";
 import { nibbleAt } from "../../kernels/plain/nibbles.ts";
 import { CODEWORDS, NIBBLE_SPAN, NIBBLE_WORDS } from "../../limits.ts";
-import { type Matrix, sliceRows, takeColumns, takeRows } from "../../matrix.ts";
+import { type Matrix, rowOf, sliceRows, takeColumns, takeRows } from "../../matrix.ts";
 import { type Tensors, tensor } from "../../model/model.ts";
 import { createRandom, type Random } from "../../random.ts";
 import { copyOf, type Report, type Session } from "../session.ts";
 import type { BitAllocation } from "./bit-allocation.ts";
-import type { NibblePlan } from "./plan.ts";
+import { type NibblePlan, TRAINING_BEAM } from "./plan.ts";
 
 const NIBBLE_FLOATS = NIBBLE_WORDS * NIBBLE_SPAN;
 const START_ROWS = 1024;
@@ -25,20 +25,24 @@ const USUAL_COVER = 8;
 /** At the start, one row in this many is stretched by this much, so that the codewords reach past the rows at hand. */
 const STRETCHED_EVERY = 32;
 const STRETCH = 2;
+/** A codeword covers the axes of its own nibble and of at most this many more. */
+const REACH = 7;
+/** The size of its part on those axes at the start, in deviations of the final error. */
+const TAIL_SIZE = 0.5;
+const MOMENTUM = 0.7;
 
 /** (nibbles, NIBBLE_SPAN): how much of each axis's error the search should expect the later nibbles to leave. */
-export function sharesOf({ starts, bitsLeft }: BitAllocation, lookAhead: number): Float32Array {
+export function sharesOf({ starts, bitsLeft }: BitAllocation): Float32Array {
   return new Float32Array((starts.length - 1) * NIBBLE_SPAN).map((_, at) => {
     const m = Math.floor(at / NIBBLE_SPAN);
-    const left = bitsLeft(starts[m] + (at % NIBBLE_SPAN), m);
-    return left ? Math.min(1, lookAhead * 4 ** -left) : 1;
+    return 4 ** -bitsLeft(starts[m] + (at % NIBBLE_SPAN), m);
   });
 }
 
 /** The axes from its start that each nibble's codewords may use. */
-const reachesOf = ({ starts }: BitAllocation, reach: number, width: number): number[] =>
+const reachesOf = ({ starts }: BitAllocation, width: number): number[] =>
   Array.from(starts.subarray(0, -1), (start, m) =>
-    Math.min(NIBBLE_SPAN, width - start, (starts[m + reach + 1] ?? width) + 1 - start),
+    Math.min(NIBBLE_SPAN, width - start, (starts[m + REACH + 1] ?? width) + 1 - start),
   );
 
 /** 16 centroids of a few columns, by k-means with these weights on their errors. The rows are left with what their centroids miss. */
@@ -67,28 +71,25 @@ function quantise({ data, rows, dim }: Matrix, weights: Float32Array, random: Ra
 }
 
 /** Each nibble starts as a quantiser of its own axes, with noise for a tail. */
-function startingCodewords({ train, seed }: Session, plan: NibblePlan, allocation: BitAllocation): Float32Array {
+function startingCodewords({ train, seed }: Session, allocation: BitAllocation): Float32Array {
   const random = createRandom(seed, START);
   const sample = sliceRows(train, 0, START_ROWS);
   const stretched = sample.data.map((value, at) =>
     Math.floor(at / sample.dim) % STRETCHED_EVERY ? value : STRETCH * value,
   );
   const rests = { ...sample, data: stretched };
-  const shares = sharesOf(allocation, 1);
+  const shares = sharesOf(allocation);
   const codewords = new Float32Array(allocation.own.length * NIBBLE_FLOATS);
-  reachesOf(allocation, plan.reach, train.dim).forEach((reach, m) => {
+  reachesOf(allocation, train.dim).forEach((reach, m) => {
     const start = allocation.starts[m];
     const own = allocation.own[m];
-    const part = takeColumns(
-      rests,
-      Array.from({ length: own }, (_, j) => start + j),
-    );
+    const axes = Array.from({ length: own }, (_, j) => start + j);
+    const part = takeColumns(rests, axes);
     const heads = quantise(part, shares.subarray(m * NIBBLE_SPAN), random);
-    for (let row = 0; row < part.rows; row++)
-      rests.data.set(sliceRows(part, row, row + 1).data, row * rests.dim + start);
+    for (let row = 0; row < part.rows; row++) rests.data.set(rowOf(part, row), row * rests.dim + start);
     for (let word = 0; word < NIBBLE_WORDS; word++) {
       for (let j = 0; j < reach; j++) {
-        const tail = plan.tailSize * Math.sqrt(allocation.level) * random.normal();
+        const tail = TAIL_SIZE * Math.sqrt(allocation.level) * random.normal();
         codewords[m * NIBBLE_FLOATS + word * NIBBLE_SPAN + j] = j < own ? heads[word * own + j] : tail;
       }
     }
@@ -107,18 +108,18 @@ export async function* trainLinks(
   const shape = [starts.length - 1, NIBBLE_WORDS, NIBBLE_SPAN];
   const state = resume
     ? copyOf(resume.tensors)
-    : { codewords: tensor(shape, startingCodewords(session, plan, allocation)), speeds: tensor(shape) };
+    : { codewords: tensor(shape, startingCodewords(session, allocation)), speeds: tensor(shape) };
   const { codewords, speeds } = state;
   const rows = plan.nibbleBatch;
   const width = train.dim;
   const bytes = shape[0] / 2;
   const code = { codes: new Uint8Array(rows * bytes), bytes, rows, width, starts, codewords: codewords.data };
-  const search = { shares: sharesOf(allocation, plan.lookAhead), beam: plan.nibbleTrainingBeam };
+  const search = { shares: sharesOf(allocation), beam: TRAINING_BEAM };
   const plainSum = { cells: new Float32Array(width), gains: new Uint8Array(NIBBLE_WORDS).fill(1) };
   const residuals = alignedFloats(kernels, rows * width);
   const picks = new Uint8Array(rows);
   const sums = new Float32Array(CODEWORDS * NIBBLE_SPAN);
-  const reaches = reachesOf(allocation, plan.reach, width);
+  const reaches = reachesOf(allocation, width);
   const cover = new Int32Array(width);
   reaches.forEach((reach, m) => {
     for (let j = 0; j < reach; j++) cover[starts[m] + j]++;
@@ -128,10 +129,8 @@ export async function* trainLinks(
   /** Leaves the codes and the residuals, and returns the mean squared error. */
   function assign(step: number): number {
     const random = createRandom(seed, BATCH, step);
-    const vectors = takeRows(
-      train,
-      Array.from(picks, () => random.below(train.rows)),
-    ).data;
+    const drawn = Array.from(picks, () => random.below(train.rows));
+    const vectors = takeRows(train, drawn).data;
     kernels.nibbleEncode({ ...code, ...search, vectors });
     kernels.nibbleDecode({ ...code, ...plainSum, vectors: residuals });
     kernels.axpy({ out: residuals, a: -1, x: residuals, y: vectors, rows, width });
@@ -150,7 +149,7 @@ export async function* trainLinks(
       for (let word = 0; word < NIBBLE_WORDS; word++) common += sums[word * reach + j] / rows;
       for (let word = 0, at = m * NIBBLE_FLOATS + j; word < NIBBLE_WORDS; word++, at += NIBBLE_SPAN) {
         const pull = sums[word * reach + j] / counts[word] - (1 - COMMON_SHARE) * common;
-        speeds.data[at] = plan.momentum * speeds.data[at] + pull;
+        speeds.data[at] = MOMENTUM * speeds.data[at] + pull;
         codewords.data[at] += rate * Math.min(1, USUAL_COVER / cover[starts[m] + j]) * speeds.data[at];
       }
     }

@@ -13,7 +13,7 @@ import {
 import { exactNeighbours } from "../../search/exact.ts";
 import { chooseErrorShare, encodeSample } from "../error-share.ts";
 import type { Report, Session } from "../session.ts";
-import type { NibblePlan } from "./plan.ts";
+import { TRAINING_BEAM } from "./plan.ts";
 
 const FIT_ROWS = 8192;
 const QUERY_ROWS = 500;
@@ -54,10 +54,10 @@ function fitLengthTerms({ kernels, train, heldOut }: Session, model: Model, rows
 const CHOICE = { shares: [0.15, 0.3, 0.5, 0.7], leastGain: 0.005 };
 
 /** Gives the model its `errorPerGain`, `errorShare`, `encoder.norms` and `encoder.pull`. */
-export async function* fitNorms(session: Session, bare: Model, plan: NibblePlan): AsyncGenerator<Report, Model> {
+export async function* fitNorms(session: Session, bare: Model): AsyncGenerator<Report, Model> {
   const { kernels } = session;
   const cells = cellsOf(bare.tensors);
-  const encode = nibbleEncoder(kernels, bare, plan.nibbleTrainingBeam - 1);
+  const encode = nibbleEncoder(kernels, bare, TRAINING_BEAM - 1);
   const codes = concatRows(yield* encodeSample(session, cells.dim, encode));
   const some = sliceRows(codes, 0, FIT_ROWS);
   const errorPerGain = fitErrorPerGain(session, bare, some);

@@ -28,6 +28,9 @@ const MOST_FLOATS = 2 ** 27;
 const CHUNK_ROWS = 2048;
 /** Products are quickest on a multiple of this many axes. */
 const WIDTH_STEP = 32;
+/** The cells lie on at least this many axes, if the vectors have them, although the nibbles may code fewer. */
+const CELL_AXES = 256;
+const TURN_ROUNDS = 30;
 
 const asTensor = ({ data, rows, dim }: Matrix): Tensor => tensor([rows, dim], data);
 const asMatrix = ({ data, shape }: Tensor): Matrix => within(data, shape[0], shape[1]);
@@ -45,24 +48,18 @@ function codedAxes({ blank }: Session, plan: Plan, variances: readonly number[])
 /** Returns `axes` (dim, width): the principal axes that the cells lie on. */
 async function* chooseAxes(session: Session, plan: Plan): AsyncGenerator<Report, Tensors> {
   const { dim, bytes } = session.blank.settings;
-  const axes = yield* leadingAxes(session, Math.min(dim, Math.max(512, 16 * bytes)), plan.axisRounds);
+  const axes = yield* leadingAxes(session, Math.min(dim, Math.max(512, 16 * bytes)));
   // Held-out vectors, since a small sample overstates the variance along its own first axes.
   const variances = spreadAlong(session.kernels, axes, session.heldOut);
-  const width =
-    WIDTH_STEP * Math.ceil(Math.max(plan.cellAxes, codedAxes(session, plan, variances).length) / WIDTH_STEP);
+  const width = WIDTH_STEP * Math.ceil(Math.max(CELL_AXES, codedAxes(session, plan, variances).length) / WIDTH_STEP);
   const widestFirst = [...variances.keys()].sort((a, b) => variances[b] - variances[a]);
   return { axes: asTensor(takeColumns(axes, widestFirst.slice(0, width))) };
 }
 
 /** Returns `turn` (width, width), from the cells' axes to the residuals' own, and `weights` (width) for those. */
-async function* chooseRotation(
-  own: Session,
-  plan: Plan,
-  axes: Matrix,
-  residuals: Matrix,
-): AsyncGenerator<Report, Tensors> {
-  const turn = yield* leadingAxes({ ...own, train: residuals }, axes.dim, plan.turnRounds);
-  const weights = axisWeights(own, projector(own, turn)(axes), plan.nibbleWeightPower);
+async function* chooseRotation(own: Session, axes: Matrix, residuals: Matrix): AsyncGenerator<Report, Tensors> {
+  const turn = yield* leadingAxes({ ...own, train: residuals }, axes.dim, TURN_ROUNDS);
+  const weights = axisWeights(own, projector(own, turn)(axes));
   return { turn: asTensor(turn), weights: tensor([axes.dim], Float32Array.from(weights)) };
 }
 
@@ -80,7 +77,7 @@ export async function* trainNibbles(session: Session, plan: Plan): Training {
   const cells = cellsOf(yield* phases.keep("cells", 0.45, (own) => trainCells({ ...own, train }, plan)));
   for (const vectors of [train, heldOut]) subtractCentroids(vectors, cells, assign(kernels, cells, vectors));
 
-  const turned = yield* phases.keep("turn", 0.55, (own) => chooseRotation(own, plan, axes, train));
+  const turned = yield* phases.keep("turn", 0.55, (own) => chooseRotation(own, axes, train));
   const spread = spreadAlong(kernels, asMatrix(turned.turn), heldOut).map(
     (variance, axis) => variance * turned.weights.data[axis] ** 2,
   );
@@ -95,7 +92,7 @@ export async function* trainNibbles(session: Session, plan: Plan): Training {
 
   for (const chunk of splitRows(train, CHUNK_ROWS)) chunk.data.set(turn(chunk).data);
   const sizes = weighResiduals(train, weights, allocation.order.length);
-  const { gains, limits } = fitGains(sizes, trailerBytes(bytes) ? plan.gainPower : 0);
+  const { gains, limits } = fitGains(sizes, trailerBytes(bytes) ? 1 : 0);
   const before = kernels.sumSquares({ values: train.data });
   removeGains(train, sizes, limits, gains);
   const level = allocation.level * (kernels.sumSquares({ values: train.data }) / before || 1);
@@ -118,9 +115,9 @@ export async function* trainNibbles(session: Session, plan: Plan): Training {
       starts: tensor([nibbles + 1], Float32Array.from(allocation.starts)),
       gains: tensor([NIBBLE_WORDS], gains),
       "encoder.weights": tensor([width], weights),
-      "encoder.shares": tensor([nibbles, NIBBLE_SPAN], sharesOf(allocation, plan.lookAhead)),
+      "encoder.shares": tensor([nibbles, NIBBLE_SPAN], sharesOf(allocation)),
       "encoder.sizes": tensor([NIBBLE_WORDS], limits),
     },
   };
-  return yield* phases.last("norms", 1, (own) => fitNorms(own, model, plan));
+  return yield* phases.last("norms", 1, (own) => fitNorms(own, model));
 }

@@ -1,7 +1,7 @@
 import { alignedFloats } from "../../kernels/buffers.ts";
 import { NONE } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
-import { type Matrix, takeRows } from "../../matrix.ts";
+import { type Matrix, rowOf } from "../../matrix.ts";
 import { neighbourMetric } from "../../model/space.ts";
 import { createRandom, type Random } from "../../random.ts";
 import { minePools, type Pools } from "../../search/triplets.ts";
@@ -49,9 +49,6 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
   const rowsAt = createShuffler(train.rows, batch, seed);
   const mix = createMixer(kernels, train, options, seed);
 
-  const place = (at: number, row: number): void =>
-    vectors.set(train.data.subarray(row * dim, (row + 1) * dim), at * dim);
-
   function placeNeighbours(at: number, row: number, random: Random, hard?: Matrix<Int32Array>): void {
     const run = pools[0].positives.rows;
     const { positives, negatives } = pools[Math.floor(row / run)];
@@ -61,8 +58,8 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
     ];
     // The same vector on both sides teaches nothing, which is right for an anchor with an empty pool.
     const [positive, negative] = pair.includes(-1) ? [row, row] : pair;
-    place(batch + at, positive);
-    place(batch + triplets + at, negative);
+    vectors.set(rowOf(train, positive), (batch + at) * dim);
+    vectors.set(rowOf(train, negative), (batch + triplets + at) * dim);
   }
 
   return {
@@ -77,7 +74,6 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
       const picked = step < perEpoch ? new Int32Array(batch).map((_, at) => step * batch + at) : rowsAt(step);
       const random = createRandom(seed, STEP, step);
       if (noise.length) kernels.gumbelNoise({ noise, choices, scale: options.noise, seed: random.below(2 ** 31) });
-      takeRows(train, picked, vectors);
       mix(vectors, picked, step, done);
       for (let at = 0; at < triplets; at++) placeNeighbours(at, picked[at], random, hardNegatives);
       return { vectors, noise };

@@ -5,24 +5,25 @@ import type { Model } from "../../model/model.ts";
 import { paperEncoder, paperTabulator } from "../../model/paper.ts";
 import type { Random } from "../../random.ts";
 import { scanCodes } from "../../search/scan.ts";
-import type { Session } from "../session.ts";
+import type { Report, Session } from "../session.ts";
 import type { Hyperparameters } from "./options.ts";
 
 const CHUNK_ROWS = 2048;
 
-/** Returns a pool of `mineEvery` negatives for each training vector, and yields between chunks. */
+/** Returns a pool of `mineEvery` negatives for each training vector, and reports between chunks. */
 export function* mineHardNegatives(
   { kernels, train }: Session,
   model: Model,
   { negatives: [first, last], mineEvery }: Hyperparameters,
   random: Random,
-): Generator<void, Matrix<Int32Array>> {
+  report: () => Report,
+): Generator<Report, Matrix<Int32Array>> {
   const encode = paperEncoder(kernels, model, 0);
   const tabulate = paperTabulator(kernels, model);
   const chunks = [];
   for (const chunk of splitRows(train, CHUNK_ROWS)) {
     chunks.push(encode(chunk));
-    yield;
+    yield report();
   }
   const codes = concatRows(chunks);
   const pools = new Int32Array(train.rows * mineEvery);
@@ -35,7 +36,7 @@ export function* mineHardNegatives(
       const rank = Math.min(k - 1, first + random.below(last - first + 1));
       pools[at++] = words[2 * (Math.floor(drawn / mineEvery) * k + rank)];
     }
-    yield;
+    yield report();
   }
   return { data: pools, rows: train.rows, dim: mineEvery };
 }

@@ -10,7 +10,7 @@ import { createRandom } from "../../random.ts";
 import type { Pools } from "../../search/triplets.ts";
 import type { Snapshot } from "../../types/snapshot.ts";
 import { backfit } from "../codewords.ts";
-import { countRecovery, type Recovery, slowed } from "../recovery.ts";
+import { diverged } from "../learner.ts";
 import { exponentialCycle, oneCycle } from "../schedule.ts";
 import { copyOf, prefixed, type Report, type Session, type Training, under } from "../session.ts";
 import { createBatcher } from "./batches.ts";
@@ -32,7 +32,7 @@ export interface PaperOptions extends Partial<Hyperparameters> {
 /** The held-out error is measured this often in a run, but not within fewer steps than this. */
 const CHECKS = 25;
 const STEPS_BETWEEN_CHECKS = 50;
-const RECOVERY: Recovery = { mostRecoveries: 3, slowdown: 2 };
+const MOST_RECOVERIES = 3;
 /** Of the time; the rest is for the last check and the additive codebooks. */
 const STEPPING_SHARE = 0.97;
 const ADDITIVE_PASSES = 4;
@@ -102,11 +102,8 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
       hardNegatives = undefined;
     }
     if (hardNegatives || !count.mined) return;
-    const mining = mineHardNegatives(session, modelOf(miner), options, createRandom(session.seed, MINING, count.mined));
-    for (let next = mining.next(); !hardNegatives; next = mining.next()) {
-      if (next.done) hardNegatives = next.value;
-      else yield report();
-    }
+    const random = createRandom(session.seed, MINING, count.mined);
+    hardNegatives = yield* mineHardNegatives(session, modelOf(miner), options, random, report);
   }
 
   function stride(): number {
@@ -119,7 +116,7 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
         gumbelTemperature: gumbelTemperature * (finalGumbelTemperature / gumbelTemperature) ** done,
         number: ++count.step,
       };
-      learner.step(step, slowed(rateAt(options, done), RECOVERY, count.recoveries));
+      learner.step(step, rateAt(options, done) / 2 ** count.recoveries);
     }
     return learner.loss();
   }
@@ -139,10 +136,9 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
   }
 
   function recover(): void {
-    count = {
-      ...safe.counters,
-      recoveries: countRecovery(RECOVERY, count.recoveries, phrase`lower ${option("rate")}`),
-    };
+    const recoveries = count.recoveries + 1;
+    if (recoveries > MOST_RECOVERIES) throw diverged(recoveries, phrase`lower ${option("rate")}`);
+    count = { ...safe.counters, recoveries };
     miner = under("miner.", safe.tensors);
     hardNegatives = undefined;
     learner.dispose();
