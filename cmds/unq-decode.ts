@@ -30,11 +30,8 @@ await runCommand({
     const format = flags.to ?? formatOfOutput(flags.output, OUTPUT_FORMATS) ?? "fvecs";
     if (!["csv", "tsv", "jsonl"].includes(format)) refuseTerminal(flags.output, "use --to csv");
     const kernels = loadKernels(flags.threads);
-    const {
-      model,
-      inputs,
-      parts: [part],
-    } = await openCodes(kernels, paths, flags.model);
+    const { model, inputs, parts } = await openCodes(kernels, paths, flags.model);
+    const [part] = parts;
     const decode = createDecoder(kernels, model);
     const rows = Math.ceil(FLOATS_A_BATCH / model.settings.dim);
     const buffer = new Float32Array(rows * model.settings.dim);

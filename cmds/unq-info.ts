@@ -13,28 +13,18 @@ import { loadKernels } from "../lib/io/kernels.ts";
 import { writeOutput } from "../lib/io/output.ts";
 import { runCommand } from "./cli/command.ts";
 import { toggle } from "./cli/flags.ts";
-import { startProgress, withProgress } from "./cli/progress.ts";
+import { counting } from "./cli/progress.ts";
 import { readerFlags } from "./cli/vectors.ts";
 
 async function describeVectors(cursor: Cursor, options: ReadOptions, { fraction }: Input): Promise<Description> {
   const kernels = loadKernels(1);
   let count = 0;
   let dim = 0;
-  for await (const block of withProgress(Object.assign(readBlocks(cursor, options), { fraction }))) {
+  for await (const block of counting(readBlocks(cursor, options), "vectors", ({ rows }) => rows, fraction)) {
     // Converting is what finds NaN and infinity.
     if (block.rows) [count, dim] = [count + block.rows, toMatrix(kernels, block).dim];
   }
   return { kind: "vectors", count, dim };
-}
-
-async function* countBytes(cursor: Cursor, { fraction }: Input): AsyncGenerator<Uint8Array> {
-  const progress = startProgress("bytes");
-  let count = 0;
-  for await (const chunk of cursor.rest()) {
-    yield chunk;
-    count += chunk.length;
-    progress.update(count, fraction());
-  }
 }
 
 function describeFile(path: string | undefined, options: ReadOptions): Promise<Description> {
@@ -48,7 +38,8 @@ function describeFile(path: string | undefined, options: ReadOptions): Promise<D
       return describeIndex(await readIndex(loadKernels(1), { name: input.name, source }));
     }
     // An empty input is what a failed command leaves, and the stream reader says so.
-    if (start.length === 0 || (await isFramed(cursor))) return describeStream(countBytes(cursor, input));
+    if (start.length === 0 || (await isFramed(cursor)))
+      return describeStream(counting(cursor.rest(), "bytes", ({ length }) => length, input.fraction));
     return describeVectors(cursor, { ...options, name: path, usualDataset: "train" }, input);
   });
 }

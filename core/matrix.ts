@@ -81,6 +81,18 @@ export function concatRows<Data extends Numbers>(parts: readonly Matrix<Data>[])
   return { data, rows, dim };
 }
 
+/** Gives `out`, once `fill` has written its rows from those of `input`, at most `size` at a time. */
+export function fillRows<To extends Numbers, From extends Numbers>(
+  out: Matrix<To>,
+  input: Matrix<From>,
+  size: number,
+  fill: (to: To, from: Matrix<From>) => void,
+): Matrix<To> {
+  for (let at = 0; at < input.rows; at += size)
+    fill(sliceRows(out, at, at + size).data, sliceRows(input, at, at + size));
+  return out;
+}
+
 /** `transform` on at most `size` rows at a time, which bounds its working memory. There must be at least one row. */
 export function mapRows(matrix: Matrix, size: number, transform: (some: Matrix) => Matrix): Matrix {
   let result = zeros(0, 0);

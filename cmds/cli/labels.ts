@@ -5,15 +5,17 @@ import { readAll } from "../../core/formats/source.ts";
 import { unzipped } from "../../core/formats/vectors/read.ts";
 import type { Origin } from "../../core/types/results.ts";
 import { blameNow } from "../../lib/io/failure.ts";
-import { inputName, readWhole } from "../../lib/io/input.ts";
+import { type Input, inputName, usingInput } from "../../lib/io/input.ts";
 import { note } from "../../lib/io/stderr.ts";
 import { shardsAmong } from "./vectors.ts";
+
+const labelsIn = async ({ source }: Input): Promise<Labels> =>
+  parseLabels(await readAll((await unzipped(source)).rest()));
 
 /** The files are read as one. */
 export async function readLabels(paths: readonly string[]): Promise<Labels> {
   const parts: Labels[] = [];
-  for (const path of shardsAmong(paths))
-    parts.push(await readWhole(path, async (bytes) => parseLabels(await readAll((await unzipped([bytes])).rest()))));
+  for (const path of shardsAmong(paths)) parts.push(await usingInput(path, labelsIn));
   return joinLabels(parts);
 }
 

@@ -41,31 +41,30 @@ export function startProgress(unit: string): Progress {
   return { update, finish: clearProgress };
 }
 
-/** Passes batches through, showing how many rows their consumer has finished with. */
-export async function* withProgress<Batch extends { readonly rows: number }>(
-  batches: AsyncIterable<Batch> & { fraction?(): number | undefined },
-  unit = "vectors",
+/** Passes batches through, showing how many units their consumer has finished with. */
+export async function* counting<Batch>(
+  batches: Batches<Batch>,
+  unit: string,
+  unitsIn: (batch: Batch) => number,
+  fraction?: (count: number) => number | undefined,
 ): AsyncGenerator<Batch> {
   const progress = startProgress(unit);
   let count = 0;
   try {
     for await (const batch of batches) {
       yield batch;
-      count += batch.rows;
-      progress.update(count, batches.fraction?.());
+      count += unitsIn(batch);
+      progress.update(count, fraction?.(count));
     }
   } finally {
     progress.finish();
   }
 }
 
-/** Passes results through, showing how many queries have been answered. */
-export async function* countQueries<Batch extends Neighbours>(batches: Batches<Batch>): AsyncGenerator<Batch> {
-  const progress = startProgress("queries");
-  let count = 0;
-  for await (const batch of batches) {
-    yield batch;
-    count += batch.queries;
-    progress.update(count);
-  }
-}
+export const withProgress = <Batch extends { readonly rows: number }>(
+  batches: AsyncIterable<Batch> & { fraction?(): number | undefined },
+  unit = "vectors",
+): AsyncGenerator<Batch> => counting(batches, unit, ({ rows }) => rows, batches.fraction);
+
+export const countQueries = <Batch extends Neighbours>(batches: Batches<Batch>): AsyncGenerator<Batch> =>
+  counting(batches, "queries", ({ queries }) => queries);

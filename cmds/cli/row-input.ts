@@ -5,7 +5,7 @@ import type { State } from "../../core/collection/state.ts";
 import { DataError } from "../../core/errors.ts";
 import type { Labels } from "../../core/formats/labels.ts";
 import { readAt } from "../../core/formats/source.ts";
-import { type Block, type Cell, type Kept, quote } from "../../core/formats/vectors/block.ts";
+import { type Block, type Cell, type Kept, quote, type ReadOptions } from "../../core/formats/vectors/block.ts";
 import { createColumnTyper } from "../../core/formats/vectors/cell-types.ts";
 import { judgeLabels } from "../../core/formats/vectors/column-names.ts";
 import { blamed, blameNow } from "../../lib/io/failure.ts";
@@ -13,13 +13,9 @@ import { openSpool } from "../../lib/io/spool.ts";
 import { withProgress } from "./progress.ts";
 import { noteOnce, type ReaderFlags, readRows, vectorsIn } from "./vectors.ts";
 
-export interface RowFlags extends ReaderFlags {
-  /** The column or field that holds the keys. */
-  readonly labelColumn?: string;
+export interface RowFlags extends ReaderFlags, Pick<ReadOptions, "labelColumn" | "keep"> {
   /** Whether to number the rows, whatever labels they have. */
   readonly noKeys?: boolean;
-  /** The columns or fields to store. */
-  readonly keep?: readonly string[];
 }
 
 /** The keys of --labels. */

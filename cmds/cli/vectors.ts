@@ -54,7 +54,7 @@ export function forQueries(path: string | undefined, flags: ReaderFlags & Values
   return { from, dim, column, binary, header, skipEmptyRows, dataset: queryDataset, queryLabelColumn };
 }
 
-export interface Expectation {
+export interface Expectation extends Pick<ReadOptions, "labels" | "labelColumn" | "keep"> {
   /** Picks `test` or `train` from an ann-benchmarks file when --dataset is absent. */
   readonly role?: "queries" | "base" | "learn";
   /** Under cosine, a zero vector is refused. */
@@ -63,12 +63,6 @@ export interface Expectation {
   readonly dim?: number;
   /** Whose dimension that is (default: "the model"). */
   readonly dimOf?: string;
-  /** Whether batches should carry labels: the file's own, or else row numbers. */
-  readonly labels?: ReadOptions["labels"];
-  /** The column or field that holds them. */
-  readonly labelColumn?: string;
-  /** The fields that blocks should carry. */
-  readonly keep?: readonly string[];
   /** A promise to be done with each batch before asking for the next, so that its memory is reused: much faster. */
   readonly transient?: boolean;
   /** Takes the input's bytes if it is one of our framed streams, which is otherwise refused. */
@@ -194,7 +188,7 @@ export function readRows<Batch>(
   return { name: inputName(files[0]), fraction: () => fraction, [Symbol.asyncIterator]: batches };
 }
 
-/** Reads any vector format. */
+/** Reads any vector format. Labels, where they are asked for, are the file's own or else row numbers. */
 export function readVectors(paths: Paths, flags: ReaderFlags, expected: Expectation = {}): Vectors {
   let buffer: Float32Array | undefined;
   let labelled = false;

@@ -9,6 +9,15 @@ export const outsideStrings = (pattern: string): RegExp => new RegExp(`${STRING}
 export const LONG_INTEGER = /(?<![\d.eE+-])-?\d{16,}(?![\d.eE])/.source;
 const LONG_INTEGERS = outsideStrings(LONG_INTEGER);
 
+/** Undefined for text that is not JSON. */
+export function tryParse(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
 /** As JSON.parse, but a whole number that a double would round becomes a string of its digits. */
 export function parseExactJson(text: string): unknown {
   const quoted = (all: string, digits?: string) => (digits && !Number.isSafeInteger(+digits) ? `"${digits}"` : all);

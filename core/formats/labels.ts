@@ -2,6 +2,7 @@
 import { crc32 } from "node:zlib";
 import { DataError, option, phrase } from "../errors.ts";
 import type { IdRange } from "../ids.ts";
+import { tryParse } from "./exact-json.ts";
 import { encodingOf } from "./source.ts";
 
 /** JSON itself leaves DEL and the C1 controls as they are, and a terminal obeys those too. */
@@ -17,13 +18,7 @@ export const escapeLabel = (label: string): string => (/^["\ufeff]|\p{Cc}/u.test
 export const csvLabel = (label: string): string =>
   `"${(/^[\s\p{Cc}]*[-=+@'＝＋－＠]|^[\t\r\n]/u.test(label) ? `'${label}` : label).replaceAll('"', '""')}"`;
 
-function unescapeLabel(line: string): string {
-  try {
-    return line[0] === '"' ? JSON.parse(line) : line;
-  } catch {
-    return line;
-  }
-}
+const unescapeLabel = (line: string): string => (line[0] === '"' ? ((tryParse(line) as string) ?? line) : line);
 
 export const formatLabels = (labels: readonly string[]): string =>
   labels.map((label) => `${escapeLabel(label)}\n`).join("");

@@ -1,7 +1,7 @@
 import { nameModel } from "../formats/model-file.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { MAX_BYTES, MAX_REFINE, MAX_SEED } from "../limits.ts";
-import { concatRows, METRICS, splitRows } from "../matrix.ts";
+import { concatRows, fillRows, METRICS, splitRows, zeros } from "../matrix.ts";
 import { type Codec, createEncoder } from "../model/codec.ts";
 import { RECIPES } from "../model/model.ts";
 import { fit as train } from "../train/fit.ts";
@@ -48,12 +48,5 @@ export const encode = (kernels: Kernels, handle: Model, vectors: VectorInput, op
 export function decode(kernels: Kernels, handle: Model, codes: Codes): Vectors {
   const decodeBatch = codecOf(kernels, handle).decode;
   const checked = checkCodes(codes, handle.bytes);
-  const data = new Float32Array(checked.rows * handle.dim);
-  let at = 0;
-  for (const batch of splitRows(checked, ROWS_A_BATCH)) {
-    const decoded = decodeBatch(batch).data;
-    data.set(decoded, at);
-    at += decoded.length;
-  }
-  return { data, rows: checked.rows, dim: handle.dim };
+  return fillRows(zeros(checked.rows, handle.dim), checked, ROWS_A_BATCH, (out, batch) => decodeBatch(batch, out));
 }

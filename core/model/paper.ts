@@ -6,7 +6,7 @@
 import { alignedFloats, packed } from "../kernels/buffers.ts";
 import { BF16, type Kernels, RELU } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
-import { type Codes, splitRows, within } from "../matrix.ts";
+import { fillRows, within } from "../matrix.ts";
 import type { Architecture, Decode, Encode, Model, Shapes, Tabulate, Tensor, Tensors } from "./model.ts";
 import { withSwaps } from "./swaps.ts";
 
@@ -52,16 +52,8 @@ export function createNetwork(kernels: Kernels, tensors: Tensors, name: "encoder
   return (out: Float32Array, input: Float32Array, rows: number): void => {
     let values = input;
     for (const { from, to, output, weight, bias } of layers) {
-      kernels.dense({
-        out: output ?? out,
-        a: values,
-        b: weight,
-        bias,
-        m: rows,
-        n: to,
-        k: from,
-        flags: output ? BF16 | RELU : BF16,
-      });
+      const flags = output ? BF16 | RELU : BF16;
+      kernels.dense({ out: output ?? out, a: values, b: weight, bias, m: rows, n: to, k: from, flags });
       values = output ?? out;
     }
   };
@@ -73,14 +65,11 @@ export function paperEncoder(kernels: Kernels, model: Model, refine: number): En
   const network = createNetwork(kernels, model.tensors, "encoder");
   const scores = alignedFloats(kernels, BLOCK * bytes * CODEWORDS);
   const encode: Encode = (vectors) => {
-    const codes: Codes = { data: new Uint8Array(vectors.rows * bytes), rows: vectors.rows, dim: bytes };
-    let at = 0;
-    for (const { data, rows } of splitRows(vectors, BLOCK)) {
+    const out = { data: new Uint8Array(vectors.rows * bytes), rows: vectors.rows, dim: bytes };
+    return fillRows(out, vectors, BLOCK, (codes, { data, rows }) => {
       network(scores, data, rows);
-      kernels.likeliestCodewords({ codes: codes.data.subarray(at), logits: scores, choices: rows * bytes });
-      at += rows * bytes;
-    }
-    return codes;
+      kernels.likeliestCodewords({ codes, logits: scores, choices: rows * bytes });
+    });
   };
   if (refine === 0) return encode;
   return withSwaps(kernels, encode, paperDecoder(kernels, model), model.tensors["encoder.additive"], refine);
@@ -91,11 +80,7 @@ export function paperTabulator(kernels: Kernels, model: Model): Tabulate {
   const network = createNetwork(kernels, model.tensors, "encoder");
   return (queries, into) => {
     const tables = within(into, queries.rows, model.settings.bytes * CODEWORDS);
-    let at = 0;
-    for (const { data, rows } of splitRows(queries, BLOCK)) {
-      network(tables.data.subarray(at), data, rows);
-      at += rows * tables.dim;
-    }
+    fillRows(tables, queries, BLOCK, (out, { data, rows }) => network(out, data, rows));
     for (let i = 0; i < tables.data.length; i++) tables.data[i] = -tables.data[i];
     return tables;
   };
@@ -108,15 +93,11 @@ export function paperDecoder(kernels: Kernels, model: Model): Decode {
   const width = codebooks.shape[2];
   const network = createNetwork(kernels, model.tensors, "decoder");
   const sums = alignedFloats(kernels, BLOCK * width);
-  return (codes, into = new Float32Array(codes.rows * dim)) => {
-    let at = 0;
-    for (const { data, rows } of splitRows(codes, BLOCK)) {
+  return (codes, into) =>
+    fillRows(within(into, codes.rows, dim), codes, BLOCK, (out, { data, rows }) => {
       kernels.sumCodewords({ sums, codebooks: codebooks.data, codes: data, rows, bytes, width });
-      network(into.subarray(at), sums, rows);
-      at += rows * dim;
-    }
-    return { data: into.subarray(0, at), rows: codes.rows, dim };
-  };
+      network(out, sums, rows);
+    });
 }
 
 export const paper: Architecture = {

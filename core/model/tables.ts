@@ -6,7 +6,7 @@
 import { alignedFloats } from "../kernels/buffers.ts";
 import { ACCUMULATE, BF16, type Kernels, NONE, RELU, TRANSPOSE_B } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
-import { type Matrix, type Metric, splitRows, within } from "../matrix.ts";
+import { fillRows, type Matrix, type Metric, within } from "../matrix.ts";
 import { type ChainShape, entry, fastPrecisionOf, tableRowsOf } from "./chain.ts";
 import { type Tabulate, type Tensor, type Tensors, tensor } from "./model.ts";
 
@@ -67,13 +67,8 @@ export function createTablePass(
     const packed = alignedFloats(kernels, kernels.packedSize({ n: outputs, k: inputs, flags }));
     let shift: Float32Array = NONE;
     loaders.push((tensors) => {
-      kernels.pack({
-        packed,
-        b: entry(tensors[`encoder.${weights}`].data, index, count),
-        n: outputs,
-        k: inputs,
-        flags,
-      });
+      const b = entry(tensors[`encoder.${weights}`].data, index, count);
+      kernels.pack({ packed, b, n: outputs, k: inputs, flags });
       if (bias) shift = tensors[`encoder.${bias}`].data.subarray(index * outputs, (index + 1) * outputs);
     });
     return (out: Float32Array, input: Float32Array, rows: number): void =>
@@ -118,13 +113,6 @@ const BLOCK = 256;
 export function chainTabulator(kernels: Kernels, shape: ChainShape, tensors: Tensors): Tabulate {
   const pass = createTablePass(kernels, shape, layerWidths(tensors), BLOCK, 0);
   pass.load(tensors);
-  return (queries, into) => {
-    const tables = within(into, queries.rows, tableRowsOf(shape) * CODEWORDS);
-    let at = 0;
-    for (const block of splitRows(queries, BLOCK)) {
-      pass.run(tables.data.subarray(at), block);
-      at += block.rows * tables.dim;
-    }
-    return tables;
-  };
+  const dim = tableRowsOf(shape) * CODEWORDS;
+  return (queries, into) => fillRows(within(into, queries.rows, dim), queries, BLOCK, pass.run);
 }

@@ -1,7 +1,7 @@
 // core/model/paper.ts's encoder on TensorFlow.js, for a GPU.
 import type { Kernels } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
-import { splitRows } from "../matrix.ts";
+import { fillRows } from "../matrix.ts";
 import type { Decode, Encode, Model } from "../model/model.ts";
 import { layersOf } from "../model/paper.ts";
 import { withSwaps } from "../model/swaps.ts";
@@ -25,16 +25,13 @@ export function tfPaperEncoder(
     layers.reduce((x, [weight, bias], i) => tf.add(tf.matMul(i > 0 ? tf.relu(x) : x, weight), bias), input);
 
   const encode: Encode = (vectors) => {
-    const codes = new Uint8Array(vectors.rows * bytes);
-    let at = 0;
-    for (const { data, rows } of splitRows(vectors, Math.floor(BLOCK_SCORES / (bytes * CODEWORDS)))) {
+    const out = { data: new Uint8Array(vectors.rows * bytes), rows: vectors.rows, dim: bytes };
+    return fillRows(out, vectors, Math.floor(BLOCK_SCORES / (bytes * CODEWORDS)), (codes, { data, rows }) =>
       tf.tidy(() => {
         const scores = run(encoder, upload(tf, { shape: [rows, dim], data }));
-        codes.set(tf.argMax(tf.reshape(scores, [-1, CODEWORDS]), 1).dataSync(), at);
-      });
-      at += rows * bytes;
-    }
-    return { data: codes, rows: vectors.rows, dim: bytes };
+        codes.set(tf.argMax(tf.reshape(scores, [-1, CODEWORDS]), 1).dataSync());
+      }),
+    );
   };
 
   const decode: Decode = ({ data, rows }, into = new Float32Array(rows * dim)) => {

@@ -3,7 +3,6 @@ import type { Kernels } from "../kernels/index.ts";
 import type { Matrix, Metric } from "../matrix.ts";
 import type { Model, Recipe } from "../model/model.ts";
 import type { Pools } from "../search/triplets.ts";
-import type { Snapshot } from "../types/snapshot.ts";
 import type { Learners } from "./chain/learners.ts";
 import { trainNarrowed } from "./chain/narrowed.ts";
 import { withErrorShare } from "./chain/share.ts";
@@ -18,23 +17,15 @@ import { type Plan, planFor } from "./plan.ts";
 import { productModel, trainProduct } from "./product/train.ts";
 import type { Report, Session, Training } from "./session.ts";
 
-export interface FitOptions {
+export interface FitOptions extends Pick<Session, "seed" | "epochs" | "spent" | "resume"> {
   /** How to train. */
   readonly recipe: Recipe;
   /** In a code. */
   readonly bytes: number;
   /** What makes vectors near. */
   readonly metric: Metric;
-  /** Names every random stream. */
-  readonly seed: number;
-  /** Passes over the vectors; for pq and opq, rounds of k-means. */
-  readonly epochs?: number;
-  /** The share of the allowed time that is used up, earlier runs included; absent where time is no limit. */
-  readonly spent?: () => number;
   /** The allowed time. */
   readonly seconds?: number;
-  /** From a report of an earlier run with the same vectors and options. */
-  readonly resume?: Snapshot;
   /** In the learn set's own row numbers, for the paper's recipe. */
   readonly pools?: Pools;
   /** For the paper's recipe. */

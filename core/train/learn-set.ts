@@ -8,6 +8,7 @@ import { toModelSpace, withLength } from "../model/space.ts";
 import { createRandom, createReservoir, permutation } from "../random.ts";
 import type { Pools } from "../search/triplets.ts";
 import { findOutliers } from "./outliers.ts";
+import type { Session } from "./session.ts";
 
 /** One for each codeword, and some to hold out. */
 export const MIN_LEARN_ROWS = 300;
@@ -76,13 +77,7 @@ function statistics({ data, rows, dim }: Matrix, centred: boolean) {
   return { centre, deviation, length: isSphere ? length : 0 };
 }
 
-export interface LearnSet {
-  /** The settings and `centre`, to which a recipe adds its tensors. */
-  readonly blank: Model;
-  /** In the model's space, and in random order. */
-  readonly train: Matrix;
-  /** Likewise, but never trained on. */
-  readonly heldOut: Matrix;
+export interface LearnSet extends Pick<Session, "blank" | "train" | "heldOut"> {
   /** The place in the user's vectors of each row of `heldOut`, then of `train`. */
   readonly order: Int32Array;
   /** The places of the rows that were left out. */

@@ -29,7 +29,7 @@ export interface Session {
   readonly heldOut: Matrix;
   /** Names every random stream. */
   readonly seed: number;
-  /** Passes over `train`, if the user gave a number. */
+  /** Passes over `train`, or for pq and opq rounds of k-means, if the user gave a number. */
   readonly epochs?: number;
   /** The share of the recipe's time that is used up, earlier runs included; absent without a time limit. */
   readonly spent?: () => number;

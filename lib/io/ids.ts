@@ -5,12 +5,10 @@ import { quote } from "../../core/formats/vectors/block.ts";
 import type { Line } from "../../core/formats/vectors/lines.ts";
 import { unzipped } from "../../core/formats/vectors/read.ts";
 import { ID_LIMIT } from "../../core/ids.ts";
-import { blame } from "./failure.ts";
-import { openInput } from "./input.ts";
+import { usingInput } from "./input.ts";
 
 /** Blank lines are passed over, and an id may come more than once. */
 export async function readIds(path: string): Promise<BigInt64Array> {
-  const input = openInput(path);
   let ids = new BigInt64Array(1024);
   let count = 0;
 
@@ -27,10 +25,10 @@ export async function readIds(path: string): Promise<BigInt64Array> {
     ids[count++] = BigInt(word);
   }
 
-  await blame(input.name, async () => {
-    const cursor = await unzipped(input.source);
+  await usingInput(path, async ({ source }) => {
+    const cursor = await unzipped(source);
     const { splitLines } = await import("../../core/formats/vectors/lines.ts");
     for await (const lines of splitLines(decodeText(cursor))) lines.forEach(take);
-  }).finally(input.close);
+  });
   return ids.subarray(0, count);
 }

@@ -123,15 +123,15 @@ export async function* readInput<Batch>(
   }
 }
 
-/** The same for an input that is parsed whole, such as a model. */
-export async function readWhole<Result>(
+/** The same for an input that gives one result. */
+export async function usingInput<Result>(
   path: string | undefined,
-  parse: (bytes: Uint8Array) => Result | Promise<Result>,
+  use: (input: Input) => Promise<Result>,
 ): Promise<Result> {
   const input = openInput(path);
-  try {
-    return await blame(input.name, async () => parse(await readAll(input.source)));
-  } finally {
-    input.close();
-  }
+  return blame(input.name, () => use(input)).finally(input.close);
 }
+
+/** For one that is parsed whole, such as a model. */
+export const readWhole = <Result>(path: string | undefined, parse: (bytes: Uint8Array) => Result): Promise<Result> =>
+  usingInput(path, async ({ source }) => parse(await readAll(source)));

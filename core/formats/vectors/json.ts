@@ -1,6 +1,6 @@
 // JSON and JSON Lines. The first record says where the vectors are, and every record must then have them there.
 import { DataError, option, phrase } from "../../errors.ts";
-import { LONG_INTEGER, outsideStrings } from "../exact-json.ts";
+import { LONG_INTEGER, outsideStrings, tryParse } from "../exact-json.ts";
 import { AGAIN, quote, type ReadOptions } from "./block.ts";
 import { isLabelName, largestFamily, MANY_COLUMNS, OWN_KEY } from "./column-names.ts";
 import { MISSING } from "./faults.ts";
@@ -29,14 +29,6 @@ function acrossFields(record: unknown, beside: Beside): Found[] {
   if (!keys || !isFields(record)) return [{ values: MISSING }];
   const rows = [{ values: keys.map((key) => asNumber(record[key])) }];
   return withBeside(rows, record, beside, []);
-}
-
-function tryParse(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }
 
 /** A whole number that a double would round, and a long fraction under a key that is not numbered, such as a time. */

@@ -1,5 +1,6 @@
 // Finds a table in its first lines: where its rows begin, and which columns hold what.
 import { DataError, option, phrase } from "../../errors.ts";
+import { tryParse } from "../exact-json.ts";
 import { quote, type ReadOptions } from "./block.ts";
 import { SPACE, splitCells } from "./cells.ts";
 import { type Columns, chooseColumns } from "./columns.ts";
@@ -53,16 +54,9 @@ function findStart(
   return ended ? { row: -1, header } : undefined;
 }
 
-function isJson(text: string): boolean {
-  try {
-    return (
-      /^\s*(\[?\s*\{|\[|\[\s*\{\s*".*)\s*$/.test(text) ||
-      (/^\s*\{\s*"/.test(text) && !!JSON.parse(text.replace(/,\s*$/, "")))
-    );
-  } catch {
-    return false;
-  }
-}
+const isJson = (text: string): boolean =>
+  /^\s*(\[?\s*\{|\[|\[\s*\{\s*".*)\s*$/.test(text) ||
+  (/^\s*\{\s*"/.test(text) && !!tryParse(text.replace(/,\s*$/, "")));
 
 /** Undefined where more lines are needed, and null for a table without rows. `ended`: no more lines will be given. */
 export function findTable(lines: readonly Line[], ended: boolean, options: ReadOptions): Table | undefined | null {

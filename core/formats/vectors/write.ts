@@ -4,19 +4,9 @@ import type { Kernels } from "../../kernels/index.ts";
 import type { Batches, Matrix } from "../../matrix.ts";
 import { binHeader, type Encoded, npyHeader, shortFloat } from "../encoded.ts";
 import { type Block, toMatrix } from "./block.ts";
+import { VECS_FORMATS } from "./names.ts";
 
-export const OUTPUT_FORMATS = [
-  "fvecs",
-  "bvecs",
-  "ivecs",
-  "fbin",
-  "u8bin",
-  "i8bin",
-  "npy",
-  "csv",
-  "tsv",
-  "jsonl",
-] as const;
+export const OUTPUT_FORMATS = [...VECS_FORMATS, "fbin", "u8bin", "i8bin", "npy", "csv", "tsv", "jsonl"] as const;
 export type OutputFormat = (typeof OUTPUT_FORMATS)[number];
 
 const INTEGERS = { bvecs: Uint8Array, u8bin: Uint8Array, i8bin: Int8Array, ivecs: Int32Array };

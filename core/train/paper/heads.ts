@@ -94,14 +94,8 @@ export function heads(space: Workspace, rows: number): Layer {
         kernels.scale({ out: part(keys, m, bookSize), a: inverseTemperature(m), x: book, rows: CODEWORDS, width });
       }
       foldHeads(space, weight, bias, keys);
-      multiply(
-        kernels,
-        logits,
-        within(input, rows, hidden),
-        within(weight, all, hidden),
-        precision | TRANSPOSE_B,
-        bias,
-      );
+      const folded = within(weight, all, hidden);
+      multiply(kernels, logits, within(input, rows, hidden), folded, precision | TRANSPOSE_B, bias);
       return logits;
     },
     backward(gradient) {

@@ -35,13 +35,8 @@ function reconstructionTerm(space: Workspace, options: Hyperparameters): Term {
     linear(space, "output", batch),
   ]);
   return (gradient, logits, { vectors, noise, gumbelTemperature }) => {
-    kernels.gumbelSoftmax({
-      assignments,
-      logits,
-      noise,
-      choices,
-      temperature: options.assignment === "hard" ? 0 : gumbelTemperature,
-    });
+    const temperature = options.assignment === "hard" ? 0 : gumbelTemperature;
+    kernels.gumbelSoftmax({ assignments, logits, noise, choices, temperature });
     const output = decoder.forward(assignments);
     let squares = 0;
     for (let i = 0; i < output.length; i++) {
@@ -49,14 +44,8 @@ function reconstructionTerm(space: Workspace, options: Hyperparameters): Term {
       squares += error * error;
       output[i] = error * ((2 * reconstruction) / batch);
     }
-    kernels.gumbelSoftmaxBackward({
-      gradient,
-      upstream: decoder.backward(output),
-      logits,
-      noise,
-      choices,
-      temperature: gumbelTemperature,
-    });
+    const upstream = decoder.backward(output);
+    kernels.gumbelSoftmaxBackward({ gradient, upstream, logits, noise, choices, temperature: gumbelTemperature });
     return (reconstruction * squares) / batch;
   };
 }
@@ -93,22 +82,11 @@ function tripletTerm({ kernels, parameters, gradients }: Workspace, options: Hyp
       }
     }
     // Straight through the neighbours' one-hot codes, whose gradient is a multiple of the anchor's logits.
-    kernels.gumbelSoftmaxBackward({
-      gradient: ofPositives(gradient),
-      upstream: logits,
-      weights: pulls,
-      logits: ofPositives(logits),
-      choices,
-      temperature: 1,
-    });
-    kernels.gumbelSoftmaxBackward({
-      gradient: ofNegatives(gradient),
-      upstream: logits,
-      weights: pushes,
-      logits: ofNegatives(logits),
-      choices,
-      temperature: 1,
-    });
+    const through = { upstream: logits, choices, temperature: 1 };
+    const backward = (of: typeof ofPositives, weights: Float32Array): void =>
+      kernels.gumbelSoftmaxBackward({ ...through, gradient: of(gradient), logits: of(logits), weights });
+    backward(ofPositives, pulls);
+    backward(ofNegatives, pushes);
     return loss;
   };
 }
