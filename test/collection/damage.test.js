@@ -66,6 +66,12 @@ test("a catalogue that does not match the folder is refused, and no file is cut 
   }
 });
 
+test("another collection's catalogue is refused, even at the same commit", async () => {
+  for (const name of ["twin", "other-twin"]) (await open(name)).close();
+  cpSync(shell.path("other-twin/catalogue.sqlite"), shell.path("twin/catalogue.sqlite"));
+  assert.throws(() => openFolder(shell.path("twin"), "read"), /another collection's/);
+});
+
 test("without the folder's record, vectors that the catalogue does not name are set aside", () => {
   const name = copyOfWhole();
   shell.ok(`cd ${name}; cp catalogue.sqlite ../saved; unq-add . ../one.jsonl; cp ../saved catalogue.sqlite
@@ -134,6 +140,13 @@ test("a damaged model or segment stops only the searches that need it, until it 
     collection.verify();
     assert.deepEqual([collection.search([vectors[7]], { k: 1 })[0][0].id, collection.info().segments], ["k7", 1]);
   }
+});
+
+test("verify notices a sound segment of other rows, and a row whose header alone is damaged", async () => {
+  const name = copyOfWhole();
+  shell.ok(`unq-index whole/segment-1.index --delete - -o ${name}/segment-1.index`, "7\n");
+  flip(`${name}/vectors-0.fvecs`, () => 20 * 12);
+  assert.throws((await open(name)).verify, /damaged in vectors-0.fvecs \(1 row: "k12"\), segment-1.index;/);
 });
 
 test("--verify names each damaged file, and a backup takes no damage in", () => {

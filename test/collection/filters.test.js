@@ -202,6 +202,12 @@ test("times order as times, and a date that reads two ways is refused", async ()
     assert.throws(() => collection.keys(sql), /"01\/03\/2024" cannot be ordered/);
 });
 
+test("a stored year or month comes just before its first day", () =>
+  assertPasses({ year: { at: "2024" }, month: { at: "2024-03" }, word: { at: "soon" } }, [
+    ["at < '2024-03-01'", "year month"],
+    ["at > '2024-01-01'", "month"],
+  ]));
+
 test("a long number finds its row as digits, as a bigint, and as the string that it comes back as", () =>
   assertPasses({ a: { n: 2n ** 60n + 1n }, b: { n: 2n ** 60n + 2n }, c: { n: `${2n ** 60n + 3n}` } }, [
     [`n = ${2n ** 60n + 1n}`, "a"],

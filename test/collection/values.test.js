@@ -5,6 +5,8 @@ import { fileURLToPath } from "node:url";
 import fc from "fast-check";
 import { readNewRows } from "../../dist/lib/cmds/cli/row-input.js";
 import { loadKernels } from "../../dist/lib/lib/io/kernels.js";
+import { openFolder } from "../../dist/lib/lib/store/folder.js";
+import { addRows } from "../../dist/lib/lib/store/writer.js";
 import { workspace } from "../support/shell.js";
 
 loadKernels(1);
@@ -224,6 +226,13 @@ test("each file's keys are judged by its own column", async () => {
   const marks = [];
   for await (const { guessed, distinct } of readNewRows(paths, {}, { metric: "l2" })) marks.push([guessed, distinct]);
   assert.deepEqual(marks.flat(), [undefined, "id", "url", undefined]);
+});
+
+test("a key that comes again in a later file of one add is refused", async () => {
+  const paths = [A, B].map((embedding) => saved(jsonl({ id: "a", embedding })));
+  const folder = openFolder(shell.path("repeats"), "create");
+  const adding = addRows(folder, {}, (state) => readNewRows(paths, {}, state));
+  await assert.rejects(adding.finally(folder.close), /"a" comes twice/);
 });
 
 test("a record that lacks the others' key is not keyed by a lesser field", () =>
