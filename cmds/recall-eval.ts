@@ -1,6 +1,6 @@
 import { DataError } from "../core/errors.ts";
 import { type IdLists, readIdLists } from "../core/formats/id-lists.ts";
-import type { ReadOptions } from "../core/formats/vectors/read.ts";
+import type { ReadOptions } from "../core/formats/vectors/block.ts";
 import { MAX_K } from "../core/limits.ts";
 import { measureRecall, type Recall } from "../core/search/recall.ts";
 import { inputName, readInput } from "../lib/io/input.ts";
@@ -9,6 +9,7 @@ import { note } from "../lib/io/stderr.ts";
 import { runCommand } from "./cli/command.ts";
 import { choice, flag, text, toggle } from "./cli/flags.ts";
 
+const ID_FORMATS = ["ivecs", "ibin", "u64bin", "i64bin", "npy", "npz", "hdf5"] as const;
 const USUAL_DEPTHS = [1, 10, 100];
 
 function parseDepths(given: string): number[] | undefined {
@@ -47,15 +48,7 @@ await runCommand({
     at: flag("the values of k (default: 1,10,100)", `numbers from 1 to ${MAX_K}, such as 1,10,100`, parseDepths),
     kRecall: toggle("also print k-recall@k: the share of the true k nearest that are among the first k"),
     json: toggle("print one JSON object"),
-    from: choice("format of the truth, where name and content do not tell", [
-      "ivecs",
-      "ibin",
-      "u64bin",
-      "i64bin",
-      "npy",
-      "npz",
-      "hdf5",
-    ]),
+    from: choice("format of the truth, where name and content do not tell", ID_FORMATS),
     dataset: text("array to read from the truth, if it is HDF5 or .npz (default: neighbors)"),
   },
   async run(flags, [truthPath, resultsPath]) {

@@ -4,8 +4,8 @@ import { type Description, describeIndex, describeSafetensors, describeStream } 
 import { INDEX_SIGNATURE_BYTES, isIndex } from "../core/formats/index-file.ts";
 import { isSafetensors, SIGNATURE_BYTES } from "../core/formats/safetensors.ts";
 import { readAll } from "../core/formats/source.ts";
-import { toMatrix } from "../core/formats/vectors/block.ts";
-import { isFramed, type ReadOptions, readBlocks, unzipped } from "../core/formats/vectors/read.ts";
+import { type ReadOptions, toMatrix } from "../core/formats/vectors/block.ts";
+import { isFramed, readBlocks, unzipped } from "../core/formats/vectors/read.ts";
 import { readIndex } from "../lib/io/codes.ts";
 import { blame, blameNow } from "../lib/io/failure.ts";
 import { type Input, openInput } from "../lib/io/input.ts";

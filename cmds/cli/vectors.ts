@@ -1,4 +1,5 @@
 import { setTimeout as wait } from "node:timers/promises";
+import { reusable } from "../../core/bytes.ts";
 import { DataError, type Message } from "../../core/errors.ts";
 import { isStream, STREAM_MAGIC } from "../../core/formats/frames.ts";
 import { CHUNK_BYTES, isRandomAccess, joinBytes } from "../../core/formats/source.ts";
@@ -190,13 +191,12 @@ export function readRows<Batch>(
 
 /** Reads any vector format. Labels, where they are asked for, are the file's own or else row numbers. */
 export function readVectors(paths: Paths, flags: ReaderFlags, expected: Expectation = {}): Vectors {
-  let buffer: Float32Array | undefined;
+  const memory = expected.transient ? reusable(Float32Array) : undefined;
   let labelled = false;
   let warned = false;
   return readRows(paths, flags, expected, (block, row): Labelled => {
     const { rows, dim } = block;
-    if (expected.transient && (buffer?.length ?? 0) < rows * dim) buffer = new Float32Array(rows * dim);
-    const batch = vectorsIn(block, expected.metric, buffer);
+    const batch = vectorsIn(block, expected.metric, memory?.(rows * dim));
     if (!expected.labels || (expected.labels === "incidental" && !block.labels)) return batch;
     const unnamed = block.labels?.indexOf(undefined) ?? -1;
     labelled ||= !!block.labels?.some(Boolean);

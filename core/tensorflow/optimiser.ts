@@ -1,19 +1,9 @@
 // core/train/optimiser.ts on TensorFlow.js. Its whole state stays on the device.
 import type { Kernels } from "../kernels/index.ts";
-import type { Tensors } from "../model/model.ts";
+import type { LearnerSetup } from "../train/chain/learners.ts";
 import { addsToGram, asStack, refreshBasis, refreshesBasis } from "../train/eigenbasis.ts";
 import type { Learner } from "../train/learner.ts";
-import {
-  BASIS,
-  GRAM,
-  MEAN,
-  type OptimiserSettings,
-  parametersOf,
-  SQUARE,
-  STEPS,
-  unbiased,
-  wholeState,
-} from "../train/optimiser.ts";
+import { BASIS, GRAM, MEAN, parametersOf, SQUARE, STEPS, unbiased, wholeState } from "../train/optimiser.ts";
 import { average, downloadAll, mapValues, replace, type Tf, type TfTensor, type TfTensors, upload } from "./tensors.ts";
 
 /** A loss and its automatic gradient by each of the parameters, all of which it must depend on. */
@@ -31,11 +21,7 @@ export function differentiate(
 /** Gives the loss to go down. It may `report` another figure in its place. */
 export type Objective<Step> = (parameters: TfTensors, step: Step, report: (figure: TfTensor) => void) => TfTensor;
 
-export interface TfLearnerSetup<Step> {
-  /** The parameters to learn, or an earlier state. */
-  readonly start: Tensors;
-  /** The optimiser's. */
-  readonly settings: OptimiserSettings;
+export interface TfLearnerSetup<Step> extends Pick<LearnerSetup, "start" | "settings"> {
   /** As in `Learner`. */
   readonly stride: number;
   /** A step's loss. */

@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 import { UsageError } from "../../core/errors.ts";
 import { DECLARATIONS, type KernelName } from "../../core/kernels/declarations.ts";
 import type { Kernels } from "../../core/kernels/index.ts";
+import { tryLocking } from "./edit-guard.ts";
 import { isRunning } from "./signals.ts";
 
 /** Each takes its arguments in the order of their declaration. */
@@ -71,19 +72,14 @@ function tryLoading(): Addon | undefined {
  * `record` and the rest wait. The record then stays, so that a compile that failed does not delay every later start.
  */
 function claim(record: string): boolean {
-  for (;;) {
-    try {
-      fs.writeFileSync(record, `${process.pid}`, { flag: "wx" });
-      return true;
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== "EEXIST") throw error;
-    }
+  while (!tryLocking(record, `${process.pid}`)) {
     const holder = fs.readFileSync(record, "utf8");
     if (holder === ENDED) return false;
     const overdue = Date.now() - fs.statSync(record).mtimeMs > LONGEST_COMPILE_MS;
     if (overdue || (holder && !isRunning(Number(holder)))) fs.rmSync(record, { force: true });
     else Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
   }
+  return true;
 }
 
 function compileOnce(): void {

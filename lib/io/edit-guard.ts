@@ -15,9 +15,10 @@ export function identityOf(path: string): string | undefined {
   return found && `${found.dev} ${found.ino} ${found.size} ${found.mtimeMs}`;
 }
 
-function tryLocking(path: string): boolean {
+/** Whether it made this file, which was not there. */
+export function tryLocking(path: string, content = ""): boolean {
   try {
-    fs.writeFileSync(path, "", { flag: "wx" });
+    fs.writeFileSync(path, content, { flag: "wx" });
     return true;
   } catch (error) {
     if (codeOf(error) === "EEXIST") return false;

@@ -1,6 +1,15 @@
 // What the formats that hold named, shaped arrays have in common.
 import { DataError, option, phrase } from "../../errors.ts";
-import { type Block, checkShape, type Layout, listNames, quote, type ReadOptions, type Seekable } from "./block.ts";
+import {
+  type Block,
+  checkShape,
+  emptyBlock,
+  type Layout,
+  listNames,
+  quote,
+  type ReadOptions,
+  type Seekable,
+} from "./block.ts";
 
 /** The array that was asked for, else the usual one, else the only one. */
 export function pickDataset(names: readonly string[], { dataset, usualDataset }: ReadOptions): string {
@@ -25,25 +34,19 @@ export function rowsAndDim(shape: readonly number[], options: ReadOptions): [row
   return [rows, dim];
 }
 
-/** The [start, end) of each run of at most `step` rows that `skip` and `limit` select; the first is empty. */
-export function* spans(
-  rows: number,
-  step: number,
-  { skip = 0, limit = Infinity }: ReadOptions,
-): Generator<[number, number]> {
-  const first = Math.min(skip, rows);
-  const end = Math.min(skip + limit, rows);
-  yield [first, first];
-  for (let start = first; start < end; start += step) yield [start, Math.min(start + step, end)];
-}
-
+/** The rows that `skip` and `limit` select, at most `step` at a time, after an empty block. */
 export function* seekableBlocks(
   layout: Layout,
   seekable: Seekable,
   step: number,
   options: ReadOptions,
 ): Generator<Block> {
-  for (const [first, end] of spans(seekable.rows, step, options)) {
-    yield { ...layout, rows: end - first, first, bytes: seekable.read(first, end - first), seekable };
+  const { skip = 0, limit = Infinity } = options;
+  const start = Math.min(skip, seekable.rows);
+  const end = Math.min(skip + limit, seekable.rows);
+  yield { ...emptyBlock(layout, start), seekable };
+  for (let first = start; first < end; first += step) {
+    const rows = Math.min(step, end - first);
+    yield { ...layout, rows, first, bytes: seekable.read(first, rows) };
   }
 }

@@ -23,8 +23,6 @@ import {
 import { binsOfSize, readBin, readRaw, readVecs } from "./packed.ts";
 import { areSmallIntegers, detectFormat, latin1, mislabelled, startsWith, wordsIn } from "./sniff.ts";
 
-export type { ReadOptions };
-
 /** A cursor over the source's bytes, gunzipped if need be. */
 export async function unzipped(source: Source): Promise<Cursor> {
   const cursor = openCursor(source);

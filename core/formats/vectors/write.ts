@@ -1,4 +1,4 @@
-import { bytesOf } from "../../bytes.ts";
+import { bytesOf, reusable } from "../../bytes.ts";
 import { DataError, option, phrase } from "../../errors.ts";
 import type { Kernels } from "../../kernels/index.ts";
 import type { Batches, Matrix } from "../../matrix.ts";
@@ -52,23 +52,22 @@ function toText({ data, rows, dim }: Matrix, format: "csv" | "tsv" | "jsonl"): s
 
 /** Lays batches out as fvecs, each valid until the next call. */
 function createPacker(kernels: Kernels): (batch: Matrix) => Uint8Array {
-  let buffer = new Float32Array(0);
+  const memory = reusable(Float32Array);
   return ({ data, rows, dim }) => {
-    if (buffer.length < data.length + rows) buffer = new Float32Array(data.length + rows);
-    kernels.packFvecs({ out: buffer, data, rows, dim });
-    return bytesOf(buffer.subarray(0, data.length + rows));
+    const out = memory(data.length + rows);
+    kernels.packFvecs({ out, data, rows, dim });
+    return bytesOf(out.subarray(0, data.length + rows));
   };
 }
 
 /** The same for blocks. One that is fvecs already is checked where it lies, since a copy costs as much as the read. */
 export function createFvecsCopier(kernels: Kernels): (block: Block) => { rows: number; bytes: Uint8Array } {
   const pack = createPacker(kernels);
-  let floats = new Float32Array(0);
+  const memory = reusable(Float32Array);
   return (block) => {
     const { type, gap, bytes, rows, dim } = block;
     if (type === "f32" && gap === 4 && kernels.finiteFloats({ bytes })) return { rows, bytes };
-    if (floats.length < rows * dim) floats = new Float32Array(rows * dim);
-    return { rows, bytes: pack(toMatrix(kernels, block, floats)) };
+    return { rows, bytes: pack(toMatrix(kernels, block, memory(rows * dim))) };
   };
 }
 
