@@ -16,12 +16,14 @@ from vecs import shuffled_splits, write_vecs
 
 SPLITS = {"query": 5_000, "learn": 100_000, "base": 220_000}
 TOKENS_A_BATCH = 1024
+# As in Sentence Transformers.
+MOST_TOKENS = 256
 
 
 @torch.inference_mode()
 def embed(texts: list[str]) -> np.ndarray:
     model = AutoModel.from_pretrained(get_model_path()).eval()
-    tokens = AutoTokenizer.from_pretrained(get_model_path())(texts)["input_ids"]
+    tokens = AutoTokenizer.from_pretrained(get_model_path())(texts, truncation=True, max_length=MOST_TOKENS)["input_ids"]
     rows = np.empty((len(texts), model.config.hidden_size), np.float32)
     length_of = lambda row: len(tokens[row])
     # Texts of one length need no padding.
