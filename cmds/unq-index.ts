@@ -1,17 +1,33 @@
 import { writeIndex } from "../core/formats/index-file.ts";
 import { setOfIds, sizeOfSet } from "../core/id-set.ts";
 import { buildIndex } from "../core/indexing/build.ts";
+import { calibrated } from "../core/indexing/calibrated.ts";
 import { MAX_LISTS } from "../core/limits.ts";
-import { openCodes } from "../lib/io/codes.ts";
+import { openCodes, openCopy } from "../lib/io/codes.ts";
 import { identityOf } from "../lib/io/edit-guard.ts";
 import { readIds } from "../lib/io/ids.ts";
-import { loadKernels } from "../lib/io/kernels.ts";
+import { loadKernels, threadCount } from "../lib/io/kernels.ts";
 import { refuseTerminal, writeOutput } from "../lib/io/output.ts";
 import { openSpool } from "../lib/io/spool.ts";
 import { note } from "../lib/io/stderr.ts";
 import { runCommand } from "./cli/command.ts";
 import { integer, modelFlag, seed, text, threads } from "./cli/flags.ts";
 import { startProgress } from "./cli/progress.ts";
+
+/** Shows each phase on a progress line of its own. */
+async function followPhases<Report, Result>(
+  work: Generator<Report, Result> | AsyncGenerator<Report, Result>,
+  describe: (report: Report) => [phase: string, done?: number],
+): Promise<Result> {
+  let shown = { phase: "", line: startProgress("") };
+  for (;;) {
+    const step = await work.next();
+    if (step.done) return step.value;
+    const [phase, done] = describe(step.value);
+    if (phase !== shown.phase) shown = { phase, line: startProgress("") };
+    shown.line.update(0, done, phase);
+  }
+}
 
 await runCommand({
   name: "unq-index",
@@ -21,7 +37,8 @@ await runCommand({
     "to that index's lists.",
   about:
     "The lists are clusters of the codes themselves, so it needs no original vectors. unq-lut-scan then reads " +
-    "only the lists that are nearest to each query. --delete leaves ids out of the first input, so deleting and " +
+    "only the lists that are nearest to each query, and the index measures how many each recall takes. " +
+    "--delete leaves ids out of the first input, so deleting and " +
     "adding in one call is an update. With -o, the old file stays whole until the new one is complete, and so -o " +
     "may name the input. If something else replaces that file meanwhile, the command fails and changes nothing.",
   examples: [
@@ -53,14 +70,9 @@ await runCommand({
       seed: flags.seed,
       spool: openSpool("the codes"),
     });
-    let phase = "";
-    let progress = startProgress("");
-    let step = await building.next();
-    for (; !step.done; step = await building.next()) {
-      if (phase !== step.value.phase) [phase, progress] = [step.value.phase, startProgress("")];
-      progress.update(0, step.value.done, phase);
-    }
-    const { index, notFound } = step.value;
+    const { index: built, notFound } = await followPhases(building, ({ phase, done }) => [phase, done]);
+    const calibrating = calibrated(built, (index) => openCopy(kernels, index), { threads: threadCount() });
+    const index = await followPhases(calibrating, (done) => ["calibrating", done]);
     if (deleted && notFound) {
       note(
         `${notFound} of the ${sizeOfSet(deleted)} ids of --delete ${notFound === 1 ? "is" : "are"} not in the first input`,

@@ -4,10 +4,11 @@ import { UsageError } from "../core/errors.ts";
 import { writeResults } from "../core/formats/results-stream.ts";
 import { type IdFilter, setOfIds, sizeOfSet } from "../core/id-set.ts";
 import { describeRange, firstGap } from "../core/ids.ts";
+import { MAX_K } from "../core/limits.ts";
 import { createCodec } from "../core/model/codec.ts";
 import { type Base, findCandidates, unknownIds } from "../core/search/candidates.ts";
 import { createLabelQueue } from "../core/search/query-labels.ts";
-import { createSearcher, usualCandidates } from "../core/search/searcher.ts";
+import { createSearcher } from "../core/search/searcher.ts";
 import type { Candidates } from "../core/types/results.ts";
 import { firstAndAll } from "../lib/io/batches.ts";
 import { fractionRead, loadBase, type OpenCodes, openCodes } from "../lib/io/codes.ts";
@@ -16,7 +17,7 @@ import { isStandardInput } from "../lib/io/input.ts";
 import { loadKernels, threadCount } from "../lib/io/kernels.ts";
 import { note } from "../lib/io/stderr.ts";
 import { runCommand } from "./cli/command.ts";
-import { integer, modelFlag, text, threads, withDefault } from "./cli/flags.ts";
+import { integer, modelFlag, recallFlag, text, threads, withDefault } from "./cli/flags.ts";
 import { resultFlags, writeNeighbours } from "./cli/neighbours.ts";
 import { startProgress, withProgress } from "./cli/progress.ts";
 import { queryLabelColumn, readerFlags, readQueries } from "./cli/vectors.ts";
@@ -66,7 +67,8 @@ await runCommand({
   about:
     "This is the first of a search's two stages. It makes a small table for each query, and adds up one entry for " +
     "each part of a code. That sum, called d2, is quick but rough, so it keeps a hundred or more candidates, and " +
-    "unq-rerank then puts them in order. From an index it reads only the --probes nearest lists. With - for " +
+    "unq-rerank then puts them in order. From an index, each query reads as many of its nearest lists as " +
+    "--recall takes. With - for " +
     "QUERIES, it stays running and answers each query as it arrives.",
   examples: [
     "unq-lut-scan query.bvecs base.codes | unq-rerank > found.neighbours",
@@ -74,8 +76,10 @@ await runCommand({
     "unq-lut-scan query.bvecs base.index --probes 8 --except deleted.txt | unq-rerank -k 10 --to tsv",
   ],
   flags: {
-    candidates: integer("candidates for each query (default: the index's or the model's own, or 500)", 1),
-    probes: integer("lists of an index that each query reads (default: the index's own)", 1),
+    candidates: integer("candidates for each query (default: the model's own, or with -k as many as that takes)", 1),
+    recall: recallFlag("of an index, the share of the true neighbours to have among the candidates (default: 0.95)"),
+    k: integer("the neighbours that unq-rerank will keep, for --recall and the candidates (default: 10)", 1, MAX_K),
+    probes: integer("read just this many lists of an index for each query, in place of --recall", 1),
     only: text("find only the ids in this text file, one a line"),
     except: text("find none of the ids in this text file"),
     model: modelFlag,
@@ -97,6 +101,8 @@ await runCommand({
     if (isStandardInput(queryPath) && (codePaths.length === 0 || codePaths.some(isStandardInput))) {
       throw new UsageError("the queries and the codes cannot both be standard input; name a file for one");
     }
+    if (flags.recall && flags.probes)
+      throw new UsageError("--recall decides how many lists a query reads; leave --probes out");
     const kernels = loadKernels(flags.threads);
     const filter = await readFilter(flags);
     const memory = flags.memory * 2 ** 20;
@@ -110,7 +116,9 @@ await runCommand({
     const base = countCodes(await loadBase(kernels, codes, memory), codes);
     const searcher = createSearcher(createCodec(kernels, model), { memory, threads: threadCount() });
     const found = findCandidates(searcher, labels.from(withProgress(queries, "queries")), base, {
-      candidates: flags.candidates ?? usualCandidates(model, indexes),
+      k: flags.k,
+      recall: flags.recall,
+      candidates: flags.candidates,
       indexes,
       probes: flags.probes,
       filter,

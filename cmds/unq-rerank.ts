@@ -53,7 +53,9 @@ await runCommand({
     const kernels = loadKernels(flags.threads);
     const [first, candidates] = await firstAndAll(readInput(path, (chunks) => readCandidates(chunks, kernels)));
     if (first.k < k && first.k < sizeOfBase(first.origin)) {
-      note(`each query has only ${first.k} candidates; for ${k} neighbours, raise --candidates in unq-lut-scan`);
+      note(
+        `each query has only ${first.k} candidates; for ${k} neighbours, give unq-lut-scan that -k, or raise --candidates`,
+      );
     }
     if (rescore && rescore < Math.min(k, first.k))
       note(`--rescore ${rescore} gives only that many neighbours, not ${k}`);

@@ -12,9 +12,9 @@ import { loadKernels } from "../lib/io/kernels.ts";
 import { refuseTerminal, writeOutput } from "../lib/io/output.ts";
 import { openFolder } from "../lib/store/folder.ts";
 import { createReader, type Reader, type Request } from "../lib/store/reader.ts";
-import { recallFlag, whereFlag } from "./cli/collection.ts";
+import { whereFlag } from "./cli/collection.ts";
 import { runCommand } from "./cli/command.ts";
-import { flag, integer, threads, toggle } from "./cli/flags.ts";
+import { flag, integer, recallFlag, threads, toggle } from "./cli/flags.ts";
 import { resultFlags, resultFormat, writeNeighbours } from "./cli/neighbours.ts";
 import { withProgress } from "./cli/progress.ts";
 import { queryLabelColumn, type ReaderFlags, readerFlags, readQueries } from "./cli/vectors.ts";
@@ -55,8 +55,8 @@ await runCommand({
   usage: "DIR [QUERIES]",
   summary: "Finds each query's nearest rows in a collection, with their keys and exact distances.",
   about:
-    "It finds about the share of the true neighbours that --recall asks for, by settings that the collection has " +
-    "measured on its own rows. In a pipe it writes tsv, and --to jsonl adds each row's fields. The formats of " +
+    "It finds about the share of the true neighbours that --recall asks for, and each query reads as much as " +
+    "that takes. In a pipe it writes tsv, and --to jsonl adds each row's fields. The formats of " +
     "integers work where the keys are numbers. With --self --within it lists the near-duplicates, each pair once.",
   examples: [
     'unq-search notes query.bvecs -k 3 --where "year >= 2020" --to jsonl',

@@ -2,7 +2,6 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { frontierOf, reaches, tune } from "../dist/lib/core/search/tune.js";
-import { collect } from "./support/pipeline.js";
 import { workspace } from "./support/shell.js";
 
 const SIFT = fileURLToPath(new URL("../fixtures/sift", import.meta.url));
@@ -13,18 +12,15 @@ shell.ok(`fvecs-cat ${SIFT}/base.bvecs.gz --limit 6000 -o base.bvecs
   for name in seen unseen; do knn-gt $name.bvecs base.bvecs -k 10 -o $name.ivecs; done`);
 const TUNE = "unq-tune seen.bvecs seen.ivecs base.index";
 
-test("the search for settings ends at the cheapest that reaches a goal", async () => {
-  const truth = { data: new BigInt64Array(500).map((_, query) => BigInt(query)), rows: 500, dim: 1 };
-  // Query q is answered once it has these probes and these candidates.
-  const isFound = (q, { probes, candidates }) =>
-    probes >= 1 + (q % 10 === 0) * 7 && candidates >= 1 + (q % 7 === 0) * 3;
-  const search = async (setting) => ({
-    found: { queries: 500, k: 1, ids: truth.data.map((id, q) => (isFound(q, setting) ? id : -1n)) },
-    seconds: setting.probes + setting.candidates,
-  });
-  const trials = await collect(tune({ k: 1, lists: 64, mostCandidates: 64, goal: 0.97, truth, search }));
-  const [{ probes, candidates }] = frontierOf(trials.filter((trial) => reaches(trial, 0.97)));
-  assert.deepEqual([probes, candidates], [8, 4]);
+test("the search for settings ends at the cheapest that reaches a goal", () => {
+  // A tenth of the neighbours take eight probes, and a seventh take five candidates.
+  function attempt({ probes, candidates }) {
+    const recall = (1 - 0.1 * Math.max(0, 1 - probes / 8)) * (1 - Math.max(0, 1 - candidates / 5) / 7);
+    return { recall, assured: recall, queriesPerSecond: 1 / (probes + candidates) };
+  }
+  const trials = tune({ k: 1, most: { probes: 64, candidates: 64 }, goal: 0.999, attempt });
+  const [{ probes, candidates }] = frontierOf(trials.filter((trial) => reaches(trial, 0.999)));
+  assert.deepEqual([probes, candidates], [8, 5]);
 });
 
 test("each setting that it prints has the recall that it says", () => {
@@ -65,4 +61,16 @@ test("--save makes its choice the index's defaults, which an edit keeps", () => 
   assert.deepEqual([edited.probes, edited.candidates], [probes, candidates]);
   shell.fails(`${TUNE} --save`, 2, /add --recall/);
   shell.fails("unq-tune seen.bvecs seen.ivecs <(cat base.index) --recall 0.5 --save", 2, /name its file/);
+});
+
+test("a collection is measured on the user's queries, and with --save calibrates itself on them", () => {
+  shell.ok("unq-add rows base.bvecs");
+  const frontier = JSON.parse(shell.ok("unq-tune seen.bvecs rows --json"));
+  assert.ok(frontier.every(({ goal, recall }) => recall >= goal - 0.01) && frontier.at(-1).recall === 1);
+  assert.match(`${shell.ok("unq-tune seen.bvecs seen.ivecs rows --recall 0.9")}`, /^--recall [\d.]+\n$/);
+  assert.match(`${shell.ok("unq-info rows")}`, /measuredOn +\d+ rows that it was not trained on, and blends/);
+  shell.ok("unq-tune seen.bvecs rows --save --recall 0.97; unq-compact rows --refit");
+  const { goal, measuredOn } = JSON.parse(shell.ok("unq-info rows --json"));
+  assert.deepEqual([goal, /200 of your queries/.test(measuredOn)], [0.97, true]);
+  shell.fails("unq-tune seen.bvecs base.index", 2, /give QUERIES TRUTH INDEX/);
 });

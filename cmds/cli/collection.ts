@@ -9,11 +9,6 @@ import type { MaintenanceOptions } from "../../lib/store/maintenance.ts";
 import { flag } from "./flags.ts";
 import { startProgress } from "./progress.ts";
 
-export const recallFlag = (describe: string) =>
-  flag(describe, "a share above 0 and up to 1, such as 0.95", (given) =>
-    Number(given) > 0 && Number(given) <= 1 ? Number(given) : undefined,
-  );
-
 export const whereFlag = (describe: string) => ({
   ...flag(describe, "a condition in SQL, such as 'year >= 2020'", (sql) => ({ sql })),
   once: true,

@@ -120,3 +120,8 @@ export const allFlags = (own: Flags): Flags => ({
 export const dashed = (name: string): string => (name.length === 1 ? `-${name}` : `--${name}`);
 
 export const modelFlag = text("the model, for codes written with --no-model");
+
+export const recallFlag = (describe: string) =>
+  flag(describe, "a share above 0 and up to 1, such as 0.95", (given) =>
+    Number(given) > 0 && Number(given) <= 1 ? Number(given) : undefined,
+  );

@@ -2,7 +2,7 @@
 import { appendFileSync, existsSync, writeFileSync } from "node:fs";
 import { decodeCheckpoint, encodeCheckpoint } from "../../core/formats/checkpoint.ts";
 import { dot, type Matrix, sliceRows, splitRows } from "../../core/matrix.ts";
-import { DEFAULT_CANDIDATES } from "../../core/search/searcher.ts";
+import { DEFAULT_CANDIDATES } from "../../core/search/plan.ts";
 import { RECALL_AT } from "../../core/train/evaluate.ts";
 import type { Fitted } from "../../core/train/fit.ts";
 import type { Report } from "../../core/train/session.ts";

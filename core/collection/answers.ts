@@ -1,4 +1,5 @@
 // What a collection found, in the forms that results are written from.
+
 import { DataError, option, phrase } from "../errors.ts";
 import type { Answer, Name } from "../formats/answers.ts";
 import { quote } from "../formats/vectors/block.ts";
@@ -6,7 +7,7 @@ import { ID_LIMIT, idsOfNumbers } from "../ids.ts";
 import { groupIds } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";
 import type { Metric, Neighbours } from "../matrix.ts";
-import { noNeighbours } from "./exact.ts";
+import { blankShortlists } from "../search/scan.ts";
 import type { Hits } from "./find.ts";
 import type { Entries, Found } from "./rows.ts";
 
@@ -60,7 +61,7 @@ function idOfKey(key: Name): bigint {
 
 /** With the keys for ids, and `k` places for each query. */
 export function neighboursOf(answers: readonly Answer[], k: number, metric: Metric): Neighbours {
-  const found = noNeighbours(answers.length, k);
+  const { codes: _, ...found } = blankShortlists(answers.length, k, 0);
   answers.forEach(({ names, scores }, query) => {
     found.ids.set(names.map(idOfKey), query * k);
     found.distances.set(metric === "ip" ? scores.map((score) => 0 - score) : scores, query * k);

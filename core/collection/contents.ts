@@ -7,7 +7,6 @@ import type { Searcher } from "../search/searcher.ts";
 import type { Segment } from "../segments/segment.ts";
 import type { Clustering } from "../types/index.ts";
 import type { Originals } from "../types/originals.ts";
-import type { Shape } from "./curve.ts";
 
 /** Row numbers, which rise unless said otherwise. */
 export type Rows = Int32Array;
@@ -27,13 +26,6 @@ export interface Contents {
   /** Absent until there is a model. They are opened when first needed, so that their damage stops nothing else. */
   readonly lists?: () => Lists;
 }
-
-export const shapeOf = ({ searcher, clustering, segments }: Lists): Shape => ({
-  rows: segments.reduce((sum, { count }) => sum + count, 0),
-  lists: clustering.centroids.rows,
-  dim: searcher.codec.model.settings.dim,
-  bytes: searcher.codec.model.settings.bytes,
-});
 
 export const vectorsOf = ({ originals }: Contents, rows: Rows): Matrix =>
   originals.fetch(idsOfNumbers(rows), new Float32Array(rows.length * originals.dim));

@@ -1,20 +1,24 @@
 // A collection's search: through its lists where that is less work, and exactly among the rest.
+
 import { UsageError } from "../errors.ts";
-import { numberAt, wordsOf } from "../ids.ts";
+import { idsOfNumbers, numberAt, wordsOf } from "../ids.ts";
 import { MAX_K } from "../limits.ts";
 import { type Matrix, type Neighbours, takeRows } from "../matrix.ts";
-import { searchLists } from "../search/search.ts";
-import { type Contents, type Rows, shapeOf } from "./contents.ts";
-import { type Curve, exactWork, type Shares, settingFor, stepFor, workOf } from "./curve.ts";
-import { noNeighbours, offerRows } from "./exact.ts";
+import { exactWork, workOf } from "../search/calibrate.ts";
+import { exactAmong } from "../search/exact.ts";
+import { mergeLists } from "../search/merge.ts";
+import { effortFor, planOf } from "../search/plan.ts";
+import { type Searchable, search } from "../search/search.ts";
+import type { Curve } from "../types/calibration.ts";
+import type { Contents, Rows } from "./contents.ts";
 import type { View } from "./view.ts";
 
 /** What is searched. */
 export interface Scope {
   readonly contents: Contents;
-  readonly curve: Curve;
   readonly view: View;
-  shares(): Shares;
+  /** The calibration's, for a k that it has. */
+  curves(index: Searchable, k: number): Curve;
 }
 
 export interface Wanted {
@@ -40,18 +44,39 @@ const LEAST_RANGE_RECALL = 0.98;
 const RESULTS_AT_ONCE = 1 << 18;
 const HITS_A_BATCH = 1 << 15;
 
+/** Among the sealed rows. Undefined where an exact search is called for, or is less work. */
+function throughLists(
+  { contents, view, curves }: Scope,
+  queries: Matrix,
+  k: number,
+  recall: number,
+): Neighbours | undefined {
+  const passing = view.count() - view.unsealed().length;
+  if (!contents.lists || recall === 1 || passing < k) return undefined;
+  const { searcher, prober, segments } = contents.lists();
+  const index = { searcher, prober, parts: view.parts() };
+  const count = segments.reduce((sum, segment) => sum + segment.count, 0);
+  const planned = {
+    model: searcher.codec.model,
+    lists: prober.lists,
+    count,
+    passing,
+    curveAt: curves.bind(null, index),
+  };
+  const effort = effortFor(planned, k, recall);
+  if (!effort || workOf(index, effort.probes, k * effort.patience ** 2) >= exactWork(passing, queries.dim))
+    return undefined;
+  return search(index, queries, planOf(planned.model, k, effort), { k, originals: contents.originals });
+}
+
 /** k must be no more than the view has. */
-function nearest({ contents, curve, view, shares }: Scope, queries: Matrix, k: number, recall: number): Neighbours {
-  const { originals } = contents;
-  const sealed = view.count() - view.unsealed().length;
-  const step = sealed >= k && stepFor(curve, recall);
-  const setting = step && settingFor(step, k, shares());
-  const lists = setting && setting.candidates <= MAX_K && contents.lists?.();
-  if (!lists || workOf(setting, shapeOf(lists)) >= exactWork(sealed, queries.dim))
-    return offerRows(contents, queries, view.rows(), noNeighbours(queries.rows, k));
-  const search = { ...setting, k, originals, probesFurther: true };
-  const found = searchLists(lists.searcher, queries, { prober: lists.prober, parts: view.parts() }, search);
-  return offerRows(contents, queries, view.unsealed(), found);
+function nearest(scope: Scope, queries: Matrix, k: number, recall: number): Neighbours {
+  const { kernels, originals, metric } = scope.contents;
+  const sealed = throughLists(scope, queries, k, recall);
+  const rest = sealed ? scope.view.unsealed() : scope.view.rows();
+  if (sealed && rest.length === 0) return sealed;
+  const exact = exactAmong(kernels, queries, originals, idsOfNumbers(rest), k, metric);
+  return sealed ? mergeLists(sealed, exact, k) : exact;
 }
 
 /** Each query's hits in turn. `selves` gives the row that each query is, which is then left out of its answer. */

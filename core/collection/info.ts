@@ -10,8 +10,10 @@ export interface CollectionInfo {
   fields: string[];
   /** The recall that was asked for. */
   goal: number;
-  /** The 10-recall@10 that was measured, with the probes and the candidates that gave it. */
+  /** The 10-recall@10 that was measured, and the queries that it was measured on, in words. */
   recall: number;
+  measuredOn: string;
+  /** The lists that a typical query reads, and the candidates that it scores. */
   probes: number | null;
   candidates: number | null;
   /** The count at the last training. */

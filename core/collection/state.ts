@@ -1,7 +1,9 @@
 // What a collection's catalogue says of it.
+
 import { UsageError } from "../errors.ts";
 import type { Metric } from "../matrix.ts";
-import type { Curve } from "./curve.ts";
+import { USUAL_RECALL } from "../search/plan.ts";
+import type { Calibration, Step } from "../types/calibration.ts";
 
 /** Chosen at creation. */
 export interface Settings {
@@ -17,11 +19,23 @@ export interface SegmentFile {
   readonly count: number;
 }
 
+/** What the last calibration found. */
+export interface Measured {
+  /** The state's `changes` and its count at the time. A new calibration is due if the first is null. */
+  readonly changes: number | null;
+  readonly count: number;
+  /** Of a search at the collection's goal. */
+  readonly work: number;
+  readonly calibration: Calibration;
+  /** Absent where the goal takes an exact search. */
+  readonly atGoal?: Pick<Step, "recall" | "probes" | "candidates">;
+}
+
 export interface Indexed {
   readonly model: string;
-  /** The rows, and the work of a search, just after training. */
+  /** The rows, and the work of a search, just after training. That work is 0 until it is known. */
   readonly trained: { readonly count: number; readonly work: number };
-  readonly measured: { readonly changes: number; readonly count: number; readonly work: number; readonly curve: Curve };
+  readonly measured: Measured;
   readonly segments: readonly SegmentFile[];
 }
 
@@ -64,7 +78,7 @@ export const isVectorFile = (file: string): boolean => file === fileNames(serial
 export const filesOf = ({ vectors, indexed }: State): string[] =>
   indexed ? [vectors, indexed.model, ...indexed.segments.map(({ file }) => file)] : [vectors];
 
-export const firstState = ({ metric = "l2", recall = 0.95, bytes }: Settings, id: string): State => ({
+export const firstState = ({ metric = "l2", recall = USUAL_RECALL, bytes }: Settings, id: string): State => ({
   id,
   commit: 0,
   metric,

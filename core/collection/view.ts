@@ -1,9 +1,8 @@
 // The rows that a search may find: all that are not deleted, or those of them that pass a filter.
 import { idsOfNumbers } from "../ids.ts";
 import { lazy } from "../lazy.ts";
-import { hide, type Masked, showingOnly, shownInList, unmasked } from "../segments/masked.ts";
-import type { Contents, Lists, Rows } from "./contents.ts";
-import type { Shares } from "./curve.ts";
+import { hide, type Masked, showingOnly, unmasked } from "../segments/masked.ts";
+import type { Contents, Rows } from "./contents.ts";
 
 export interface View {
   /** The segments, each under a mask of the rows that are not shown. */
@@ -77,29 +76,4 @@ export function createView({ kernels, lists: index }: Contents, sealed: number, 
       lists = freshLists();
     },
   };
-}
-
-const SAMPLE_LISTS = 1024;
-/** Few neighbourhoods lie more than this many deviations below the mean. */
-const DEVIATIONS = 2;
-
-/**
- * A filter that follows the vectors, as a topic does, passes little or nothing around some queries. That shows in how
- * much more its share varies from list to list than chance would make it.
- */
-export function sharesOf(contents: Contents, filtered: View, all: View): Shares {
-  const { codec } = (contents.lists as () => Lists)().searcher;
-  const [some, whole] = [filtered, all].map(({ parts }) => parts()[0]);
-  const overall = filtered.count() / all.count();
-  const share = some.live / whole.live;
-  const lists = whole.segment.directory.listOffsets.length - 1;
-  let excess = 0;
-  let pairs = 0;
-  for (let list = 0; list < lists; list += Math.ceil(lists / SAMPLE_LISTS)) {
-    const [passed, rows] = shownInList(codec, whole.segment, list, [some.mask, whole.mask]);
-    excess += (passed - share * rows) ** 2 - rows * share * (1 - share);
-    pairs += rows * (rows - 1);
-  }
-  const local = Math.min(overall, share) - DEVIATIONS * Math.sqrt(Math.max(0, excess) / pairs);
-  return { overall, local: Math.max(0, local) || 0 };
 }

@@ -69,6 +69,14 @@ async function describeResults(chunks: Batches<Uint8Array>, kind: Kind): Promise
   return { kind, queries, ...about };
 }
 
+/** What a search with the usual settings finds, where the originals rank its candidates. */
+function recallOf({ centroids, probes, candidates, calibration }: Index): Description {
+  if (candidates) return { measuredOn: "the queries that it was tuned on" };
+  if (calibration) return { ...calibration.usual, measuredOn: calibration.measuredOn };
+  const why = probes === centroids.rows ? ", since each query reads every list" : " yet, so each search calibrates it";
+  return { measuredOn: `nothing${why}` };
+}
+
 /** Reads every list, and so checks it. */
 export function describeIndex(index: Index): Description {
   const { model, centroids, probes, candidates = model.settings.candidates, count } = index;
@@ -88,6 +96,7 @@ export function describeIndex(index: Index): Description {
     lists: centroids.rows,
     probes,
     ...(candidates && { candidates }),
+    ...recallOf(index),
     longestList,
     bytes,
     model: model.hash,

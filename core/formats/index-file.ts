@@ -1,5 +1,6 @@
 // An index as a stream, with a directory at its end. Its sublists lie in the file as the scan reads them, and a search
 // reads and checks only those that it probes.
+
 import { type RandomAccess, viewOf } from "../bytes.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { sublistBytes } from "../kernels/plain/sublists.ts";
@@ -11,6 +12,7 @@ import { type IdTable, idTableOf } from "../segments/id-table.ts";
 import { alignedBytes, pack, sublistStart } from "../segments/pack.ts";
 import { createWindows, listOffsetsOf, ordinalBitsFor, type Segment } from "../segments/segment.ts";
 import { type StoredIndex, storedIndex } from "../segments/stored.ts";
+import type { Calibration } from "../types/calibration.ts";
 import { inBatches } from "../types/codes.ts";
 import type { Index } from "../types/index.ts";
 import {
@@ -51,7 +53,7 @@ export const isIndex = (start: Uint8Array): boolean =>
 const idsStart = (frame: number): number => 8 * Math.ceil((frame + FRAME_PREFIX) / 8);
 
 export function* writeIndex(kernels: Kernels, index: Index): Generator<Uint8Array> {
-  const { model, centroids, cellLists, probes, candidates, count, ranges } = index;
+  const { model, centroids, cellLists, probes, candidates, calibration, count, ranges } = index;
   const codec = createCodec(kernels, model);
   const lists = centroids.rows;
   const writer = createFrameWriter(kernels);
@@ -66,7 +68,7 @@ export function* writeIndex(kernels: Kernels, index: Index): Generator<Uint8Arra
   const paddingTo = (start: number): Uint8Array => new Uint8Array(start - position - FRAME_PREFIX);
   const { bytes } = model.settings;
   const header = { kind: "index", model: model.hash, bytes, lists, probes, candidates, count };
-  yield* counted([writer.begin({ ...header, ranges: rangesText(ranges) })]);
+  yield* counted([writer.begin({ ...header, ranges: rangesText(ranges), calibration })]);
   yield* frame("MODL", packModel(model, "model"));
   yield* frame("CENT", centroids.data.subarray(0, centroids.data === model.tensors.cells?.data ? 0 : undefined));
   if (cellLists) yield* frame("CELL", cellLists);
@@ -186,6 +188,19 @@ function readCellLists({ tensors }: NamedModel, payload: Uint8Array, lists: numb
   throw malformed("the index's lists do not fit its model's cells");
 }
 
+function parseCalibration(stored: unknown): Calibration | undefined {
+  if (stored === undefined) return undefined;
+  const { count, measuredOn, curves, usual } = Object(stored);
+  const isStep = (step: unknown): boolean => {
+    const { slack, probes, patience, recall, assured } = Object(step);
+    return [slack, probes, patience, recall, assured].every(Number.isFinite) && probes >= 1 && patience >= 1;
+  };
+  const isCurve = (curve: unknown): boolean => Array.isArray(curve) && curve.every(isStep);
+  if (count > 0 && typeof measuredOn === "string" && curves && Object.values(curves).every(isCurve))
+    return { count, measuredOn, curves, usual };
+  throw malformed("the index's calibration is not one");
+}
+
 export interface Opening {
   /** Bytes for the sublists of a file that cannot be scanned in place. */
   readonly memory?: number;
@@ -215,6 +230,7 @@ export function openIndex(kernels: Kernels, file: RandomAccess, opening: Opening
     cellLists: cellFrame && readCellLists(model, cellFrame.payload, lists),
     probes: integerField(header, "probes", 1, lists),
     candidates: header.candidates === undefined ? undefined : integerField(header, "candidates", 1, MAX_K),
+    calibration: parseCalibration(header.calibration),
     ranges: parseRanges(header.ranges),
   };
   const version = viewOf(start).getUint32(8, true);

@@ -31,7 +31,7 @@ import {
   wrongKind,
 } from "./stream.ts";
 
-const headerText = (kind: string, { metric, model, wanted, ranges, count, ragged }: Origin) => ({
+const headerText = (kind: string, { metric, model, wanted, ranges, count, ragged, patience }: Origin) => ({
   kind,
   metric,
   model,
@@ -39,6 +39,7 @@ const headerText = (kind: string, { metric, model, wanted, ranges, count, ragged
   ranges: rangesText(ranges),
   count,
   ragged,
+  patience,
 });
 
 /** One query, without its padding. */
@@ -101,6 +102,7 @@ function parseOrigin(header: Header): Origin {
     ranges: parseRanges(header.ranges),
     ...(header.count !== undefined && { count: integerField(header, "count", 0, Number.MAX_SAFE_INTEGER) }),
     ...(header.ragged === true && { ragged: true }),
+    ...(Number(header.patience) >= 1 && { patience: Number(header.patience) }),
   };
   if (widthOf(origin) > MAX_K) throw malformed(`the header promises more than ${MAX_K} results a query`);
   return origin;

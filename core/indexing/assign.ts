@@ -5,8 +5,6 @@ import type { Codec } from "../model/codec.ts";
 import { cellsOfCodes } from "../model/nibbles.ts";
 import type { Clustering } from "../types/index.ts";
 
-export type Lists = Pick<Clustering, "centroids" | "cellLists">;
-
 const FLOATS_AT_ONCE = 1 << 21;
 
 /** A stable sort of the rows by group: group g has order[starts[g]] up to the next group's start. */
@@ -49,7 +47,7 @@ function nearestCentroids(codec: Codec, centroids: Matrix, { data: codes, rows, 
 }
 
 /** The list whose centroid is nearest to each code's reconstruction, among those that its cell allows. */
-export function assignLists(codec: Codec, { centroids, cellLists }: Lists, codes: Codes): Int32Array {
+export function assignLists(codec: Codec, { centroids, cellLists }: Clustering, codes: Codes): Int32Array {
   if (!cellLists) return nearestCentroids(codec, centroids, codes);
   const cells = cellsOfCodes(codec.model, codes);
   const lists = cells.map((cell) => cellLists[2 * cell]);

@@ -1,23 +1,17 @@
-// Trains an IVF index's coarse quantizer, by k-means on a sample of its codes, and picks its default nprobe.
+// Trains an IVF index's coarse quantizer, by k-means on a sample of its codes.
 import { MAX_CENTROID_FLOATS } from "../limits.ts";
 import { type Codes, concatRows, type Matrix, sliceRows, takeRows, zeros } from "../matrix.ts";
 import { assign, meansOf } from "../model/centroids.ts";
 import { type Codec, hasNibbles } from "../model/codec.ts";
 import { cellsOf, cellsOfCodes } from "../model/nibbles.ts";
-import { neighbourMetric } from "../model/space.ts";
 import { createRandom, permutation, type Random } from "../random.ts";
-import { createExactSearch } from "../search/exact.ts";
-import { createListRanker } from "../search/probes.ts";
 import type { Clustering } from "../types/index.ts";
-import { assignLists, type Lists, rowsByGroup } from "./assign.ts";
+import { rowsByGroup } from "./assign.ts";
 
 const ROUNDS = 12;
 const ROWS_A_LIST = 96;
 const LEAST_LIST_ROWS = 64;
 const CHUNK_ROWS = 1 << 15;
-/** The default probes reach the nearest neighbour of this share of some trial queries. */
-const TRIAL_QUERIES = 3000;
-const COVERAGE = 0.99;
 
 /**
  * The power of two nearest to twice the square root of the count, if that leaves the lists long enough. Nibbles get a
@@ -48,23 +42,6 @@ function distinctCodes({ kernels }: Codec, { data: codes, rows, dim: bytes }: Co
   );
 }
 
-/** Some of the sample's own reconstructions stand in for queries. */
-function usualProbes(codec: Codec, codes: Codes, vectors: Matrix, lists: Lists): number {
-  const { kernels, model } = codec;
-  if (codes.rows === 0) return 1;
-  const queries = codec.place(codec.decode(sliceRows(codes, 0, TRIAL_QUERIES)));
-  const { ids, k } = createExactSearch(kernels, vectors, 2, neighbourMetric(model))(queries);
-  const others = Array.from(
-    { length: queries.rows },
-    (_, query) => ids[query * k + (ids[query * k] === query ? k - 1 : 0)],
-  );
-  const rank = createListRanker(codec, lists.centroids);
-  const needed = assignLists(codec, lists, takeRows(codes, others)).map(
-    (list, query) => 1 + rank(sliceRows(queries, query, query + 1), lists.centroids.rows).data.indexOf(list),
-  );
-  return needed.sort()[Math.floor(COVERAGE * needed.length)];
-}
-
 /** Starts from the first `count` vectors, and yields the share done after each round. */
 function* kMeans({ kernels }: Codec, vectors: Matrix, count: number, random: Random): Generator<number, Matrix> {
   let centroids = sliceRows(vectors, 0, count);
@@ -76,7 +53,7 @@ function* kMeans({ kernels }: Codec, vectors: Matrix, count: number, random: Ran
 }
 
 /** Fewer lists than cells: each holds the cells that are nearest to it. */
-function* groupCells(codec: Codec, cells: Matrix, count: number, random: Random): Generator<number, Lists> {
+function* groupCells(codec: Codec, cells: Matrix, count: number, random: Random): Generator<number, Clustering> {
   const centroids = yield* kMeans(codec, takeRows(cells, permutation(cells.rows, random)), count, random);
   const assignments = assign(codec.kernels, centroids, cells);
   return { centroids, cellLists: new Int32Array(2 * cells.rows).map((_, at) => (at % 2 ? 1 : assignments[at / 2])) };
@@ -100,7 +77,7 @@ function* splitCells(
   vectorCells: Int32Array,
   count: number,
   random: Random,
-): Generator<number, Lists> {
+): Generator<number, Clustering> {
   const cells = cellsOf(codec.model.tensors);
   const members = rowsByGroup(vectorCells, cells.rows);
   const shares = shareLists(
@@ -135,9 +112,7 @@ export function* cluster(codec: Codec, sample: Codes, count: number, seed: numbe
     codec.decodeOnAxes(sliceRows(codes, start, start + CHUNK_ROWS), vectors.data.subarray(start * width));
   }
   const cells = hasNibbles(model) ? cellsOf(model.tensors) : undefined;
-  let lists: Lists;
-  if (!cells) lists = { centroids: codes.rows ? yield* kMeans(codec, vectors, count, random) : zeros(1, width) };
-  else if (count < cells.rows) lists = yield* groupCells(codec, cells, count, random);
-  else lists = yield* splitCells(codec, vectors, cellsOfCodes(model, codes), count, random);
-  return { ...lists, probes: usualProbes(codec, codes, vectors, lists) };
+  if (!cells) return { centroids: codes.rows ? yield* kMeans(codec, vectors, count, random) : zeros(1, width) };
+  if (count < cells.rows) return yield* groupCells(codec, cells, count, random);
+  return yield* splitCells(codec, vectors, cellsOfCodes(model, codes), count, random);
 }

@@ -21,6 +21,7 @@ export const rangesWith = (ranges: readonly IdRange[], added: IdSet): IdRange[] 
   coverOf(union(setOfRanges(ranges), added), MOST_RANGES);
 
 export const emptyIndex = (model: NamedModel, clustering: Clustering): Index => ({
+  probes: 1,
   ...clustering,
   model,
   count: 0,

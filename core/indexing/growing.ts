@@ -1,10 +1,12 @@
 // An index that is edited in memory, as in Lucene. A deletion sets tombstones in a mask, and an addition makes a small
 // segment. Small segments are merged, so that a search meets only a few; the stored one is rewritten only when saved.
+
 import { DataError } from "../errors.ts";
 import { setOfIds, sizeOfSet } from "../id-set.ts";
 import { countIds } from "../ids.ts";
 import type { Codec } from "../model/codec.ts";
 import { firstShown, hide, type Masked, shownRows, unmasked } from "../segments/masked.ts";
+import { segmentsKept } from "../segments/merge-policy.ts";
 import { packSegment, unpack } from "../segments/pack.ts";
 import type { StoredIndex } from "../segments/stored.ts";
 import { concatEntries, type Entries, sliceEntries, takeEntries } from "../types/codes.ts";
@@ -12,9 +14,6 @@ import type { Index } from "../types/index.ts";
 import { assignLists } from "./assign.ts";
 import { joinedIndex, rangesWith, repeatedId } from "./edit.ts";
 
-/** A segment is merged with the next newer one while it has fewer rows than this, or than this many times that one's. */
-const LEAST_ROWS = 256;
-const GROWTH = 4;
 const MOST_SEGMENT_BYTES = 2 ** 28;
 
 interface Assigned extends Entries {
@@ -56,12 +55,13 @@ export function createGrowingIndex(stored: StoredIndex) {
   const count = (): number => parts.reduce((sum, part) => sum + part.live, 0);
 
   function withRows(held: readonly Masked[], entries: Entries): Masked[] {
-    const kept = [...held];
-    let rows: Assigned = { ...entries, assignments: assignLists(codec, stored, entries.codes) };
-    const shouldMerge = ({ live }: Masked): boolean =>
-      live < Math.max(LEAST_ROWS, GROWTH * rows.ids.length) && live + rows.ids.length <= mostRows;
-    while (kept.length > 1 && shouldMerge(kept[kept.length - 1]))
-      rows = merged(rowsOf(codec, kept.pop() as Masked), rows);
+    const [, ...inMemory] = held;
+    const counts = inMemory.map(({ live }) => live);
+    const kept = held.slice(0, 1 + segmentsKept(counts, entries.ids.length, mostRows));
+    const added = { ...entries, assignments: assignLists(codec, stored, entries.codes) };
+    const rows = held
+      .slice(kept.length)
+      .reduceRight((newer, part) => merged(rowsOf(codec, part), newer), added as Assigned);
     return [...kept, unmasked(packSegment(codec, rows, setOfIds(rows.ids), { lists, assignments: rows.assignments }))];
   }
 

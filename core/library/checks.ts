@@ -168,3 +168,8 @@ export function checkIdList(name: string, ids: IdList): BigInt64Array {
   }
   return checked;
 }
+
+export const share: Rule = {
+  takes: "a number above 0 and up to 1",
+  holds: (value) => typeof value === "number" && value > 0 && value <= 1,
+};

@@ -1,16 +1,20 @@
 // What stands behind the library's index object: a stored index, the edits since, and searches of the two together.
+
 import { UsageError } from "../errors.ts";
 import { writeIndex } from "../formats/index-file.ts";
 import { ID_LIMIT } from "../ids.ts";
 import { createGrowingIndex } from "../indexing/growing.ts";
 import { checkLength } from "../search/audit.ts";
-import { createProber } from "../search/lists.ts";
-import { searchLists } from "../search/search.ts";
-import { createSearcher, type Resources, usualCandidates } from "../search/searcher.ts";
+import { createCurves } from "../search/calibrate.ts";
+import { createProber, liveIn } from "../search/lists.ts";
+import { planSearch, usualCandidates } from "../search/plan.ts";
+import { search } from "../search/search.ts";
+import { createSearcher, type Resources } from "../search/searcher.ts";
+import { applyFilter } from "../segments/masked.ts";
 import type { StoredIndex } from "../segments/stored.ts";
 import { entriesOfRun } from "../types/codes.ts";
 import type { Originals } from "../types/originals.ts";
-import { checkCodes, checkIdList, checkOptions, checkVectors, idList, text, whole } from "./checks.ts";
+import { checkCodes, checkIdList, checkOptions, checkVectors, idList, share, text, whole } from "./checks.ts";
 import { encodeWith } from "./codec.ts";
 import { shown } from "./search.ts";
 import type { AddOptions, Codes, IdList, IndexSearchOptions, Neighbours, VectorInput } from "./types.ts";
@@ -24,6 +28,7 @@ const SEARCH_RULES = {
   k: whole(1),
   candidates: whole(1),
   probes: whole(1),
+  recall: share,
   only: idList,
   except: idList,
   vectors: {
@@ -53,18 +58,20 @@ export function createLiveIndex(stored: StoredIndex, surroundings: Surroundings)
   const { kernels, model } = codec;
   const index = createGrowingIndex(stored);
   const searcher = createSearcher(codec, surroundings);
-  const prober = createProber(codec, stored);
-  const usual = usualCandidates(model, [stored]);
+  const prober = createProber(codec, stored.centroids);
+  const curves = createCurves(stored.calibration);
 
   return {
     count: index.count,
     chunks: () => writeIndex(kernels, index.contents()),
 
     async search(queries, options) {
-      const { k = 100, probes, only, except, vectors, column, rescore } = checkOptions(options, SEARCH_RULES);
-      const { candidates = Math.max(usual, k) } = options;
-      if (Math.min(candidates, rescore ?? k) < k)
+      const { k = 100, recall, probes, only, except, vectors, column, rescore } = checkOptions(options, SEARCH_RULES);
+      const usual = Math.max(k, stored.candidates ?? usualCandidates(model));
+      const { candidates = rescore && usual } = options;
+      if (Math.min(candidates ?? k, rescore ?? k) < k)
         throw new UsageError(`fewer candidates than k cannot give ${k} neighbours; raise candidates and rescore`);
+      if (recall && probes) throw new UsageError("recall decides how many lists a query reads; leave probes out");
       if ((rescore || column) && !vectors)
         throw new UsageError("rescore and column are about the original vectors; name their file in vectors");
       const checked = checkVectors(kernels, "the queries", queries, model.settings);
@@ -74,8 +81,18 @@ export function createLiveIndex(stored: StoredIndex, surroundings: Surroundings)
       };
       const originals = vectors ? await surroundings.originalsAt([vectors].flat(), column) : undefined;
       if (originals && index.isFull()) checkLength(originals, index.nextId());
-      const search = { k, candidates, probes, filter, originals, rescore };
-      return shown(searchLists(searcher, checked, { prober, parts: index.parts() }, search), model.settings.metric);
+      const count = index.count();
+      const { parts, lift } = applyFilter(kernels, index.parts(), filter ?? {});
+      try {
+        const searchable = { searcher, prober, parts };
+        const curveAt = (depth: number) => curves(searchable, depth);
+        const about = { model, lists: prober.lists, count, passing: filter && liveIn(parts), curveAt };
+        // Without the originals, more candidates than usual would find no more.
+        const plan = planSearch(about, stored, { k, recall, probes, candidates }, originals ? undefined : usual);
+        return shown(search(searchable, checked, plan, { k, originals, rescore }, count), model.settings.metric);
+      } finally {
+        lift();
+      }
     },
 
     add(batch, options) {

@@ -1,12 +1,14 @@
 import { UsageError } from "../errors.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { METRICS } from "../matrix.ts";
-import type { Base } from "../search/candidates.ts";
+import { type Base, findCandidates } from "../search/candidates.ts";
 import { streamExactNeighbours } from "../search/exact.ts";
+import { usualCandidates } from "../search/plan.ts";
 import { measureRecall } from "../search/recall.ts";
+import { rerank } from "../search/rerank.ts";
 import { joinRuns } from "../search/runs.ts";
-import { searchCodes } from "../search/search.ts";
-import { createSearcher, usualCandidates } from "../search/searcher.ts";
+import { concatNeighbours } from "../search/search.ts";
+import { createSearcher } from "../search/searcher.ts";
 import {
   checkCodes,
   checkIds,
@@ -61,7 +63,10 @@ export async function search(
     : [{ codes: checkCodes(codes, bytes), firstId: codes.firstId ?? 0n }];
   // An iterable can be read only once, so its one pass must serve every query.
   const searcher = createSearcher(codec, { threads, memory: isMany(codes) ? Infinity : undefined });
-  return shown(await searchCodes(searcher, checked, base, { k, candidates }), metric);
+  const found = findCandidates(searcher, [checked], base, { candidates });
+  const parts: Neighbours[] = [];
+  for await (const answers of rerank(searcher, found, { k, mostQueries: checked.rows })) parts.push(answers);
+  return shown(concatNeighbours(parts), metric);
 }
 
 export async function exactNeighbours(

@@ -95,7 +95,9 @@ export interface CreateIndexOptions extends OpenIndexOptions {
 }
 
 export interface IndexSearchOptions extends SearchOptions {
-  /** The lists that each query reads. Default: the index's own. */
+  /** The share of the true neighbours to find, where `vectors` ranks them. Default: 0.95. */
+  readonly recall?: number;
+  /** Each query reads just this many lists, in place of those that the recall takes. */
   readonly probes?: number;
   /** Find only these ids. */
   readonly only?: IdList;

@@ -1,5 +1,7 @@
 // A model of any architecture, as functions of the user's own vectors.
+
 import { DataError } from "../errors.ts";
+import { squaredLengths } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { lazy } from "../lazy.ts";
 import { CODEWORDS, NIBBLE_WORDS } from "../limits.ts";
@@ -17,7 +19,14 @@ import {
   type Settings,
   type Tabulate,
 } from "./model.ts";
-import { createNormWriter, linkedNibbles, type NibbleTerms, nibbleCount, nibbleTerms } from "./nibbles.ts";
+import {
+  centroidTerms,
+  createNormWriter,
+  linkedNibbles,
+  type NibbleTerms,
+  nibbleCount,
+  nibbleTerms,
+} from "./nibbles.ts";
 import { paper } from "./paper.ts";
 import { toModelSpace, toQuerySpace, toUserSpace } from "./space.ts";
 import { trellis } from "./trellis.ts";
@@ -113,6 +122,16 @@ export interface Codec<Own extends Model = Model> {
   readonly tabulate: Tabulate;
   /** Gives codes their norms, which makes them `columns` wide. */
   readonly scannable: (codes: Codes) => Codes;
+  /** What d2 adds to minus twice a query's product with each of these points on the axes. Undefined under ip. */
+  readonly centroidTerms: (centroids: Matrix) => Float32Array | undefined;
+  /** Whether a code's d2 compares with a centroid's. The paper's is measured in a space of its own. */
+  readonly d2IsOnAxes: boolean;
+  /** With the query's squared length, this makes d2 a squared distance. Undefined where nothing does. */
+  readonly d2Offset?: number;
+  /** Whether decoding a code costs less than finding the queries that share it. */
+  readonly decodesQuickly: boolean;
+  /** Whether codes outside an index are scanned fastest in their rows, rather than as a segment of one list. */
+  readonly scansRows: boolean;
   /** Undefined for other architectures. */
   readonly nibbleTerms: () => NibbleTerms | undefined;
 }
@@ -120,7 +139,13 @@ export interface Codec<Own extends Model = Model> {
 export function createCodec<Own extends Model>(kernels: Kernels, model: Own): Codec<Own> {
   const { layout, decoder, tabulator } = ARCHITECTURES[model.settings.architecture];
   const { groups, width } = layout(model);
+  const { metric, architecture, dim } = model.settings;
   const columns = columnsOf(model);
+  const d2IsOnAxes = architecture !== "paper";
+  // Nibbles count only a share of a reconstruction's squared length, which is about the dimension.
+  const lengthShare = model.tensors["encoder.norms"] && hasNibbles(model) ? model.tensors["encoder.norms"].data[0] : 1;
+  const termsOf = (centroids: Matrix): Float32Array =>
+    hasNibbles(model) ? centroidTerms(kernels, model, centroids) : squaredLengths(kernels, centroids);
   const onDemand = <Given extends unknown[], Result>(make: () => (...given: Given) => Result) => {
     const made = lazy(make);
     return (...given: Given): Result => made()(...given);
@@ -139,6 +164,11 @@ export function createCodec<Own extends Model>(kernels: Kernels, model: Own): Co
     decodeOnAxes: onDemand(() => decoder(kernels, model, true)),
     tabulate: onDemand(() => tabulator(kernels, model)),
     scannable: onDemand(() => createScannable(kernels, model)),
+    centroidTerms: (centroids) => (metric === "ip" ? undefined : termsOf(centroids)),
+    d2IsOnAxes,
+    d2Offset: d2IsOnAxes && metric !== "ip" ? (1 - lengthShare) * dim : undefined,
+    decodesQuickly: hasNibbles(model),
+    scansRows: !hasNibbles(model),
     nibbleTerms: lazy(() => (hasNibbles(model) ? nibbleTerms(kernels, model) : undefined)),
   };
 }

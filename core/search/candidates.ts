@@ -8,10 +8,12 @@ import { applyFilter, unmasked } from "../segments/masked.ts";
 import type { StoredIndex } from "../segments/stored.ts";
 import type { CodeRun } from "../types/codes.ts";
 import type { Index } from "../types/index.ts";
-import { type Candidates, joinBases, type Origin, widthOf } from "../types/results.ts";
-import { createProber } from "./lists.ts";
+import { type Candidates, joinBases, mostPatience, type Origin, widthOf } from "../types/results.ts";
+import { createCurves } from "./calibrate.ts";
+import { createProber, liveIn } from "./lists.ts";
 import { type Wait, withPauses } from "./pauses.ts";
 import { plainScan } from "./plain-codes.ts";
+import { LEAST_K, patienceFor, planSearch, type Request, roomFor, USUAL_RECALL, usualCandidates } from "./plan.ts";
 import { padded, type Shortlists } from "./scan.ts";
 import { checkWidth, type Searcher } from "./searcher.ts";
 
@@ -21,11 +23,9 @@ import { checkWidth, type Searcher } from "./searcher.ts";
  */
 export type Base = readonly CodeRun[] | ((again: boolean) => Batches<CodeRun>);
 
-export interface ScanOptions {
-  readonly candidates: number;
+export interface ScanOptions extends Partial<Request> {
   /** Searched together with the base. */
   readonly indexes?: readonly StoredIndex[];
-  readonly probes?: number;
   readonly filter?: IdFilter;
   readonly wait?: Wait;
 }
@@ -61,20 +61,49 @@ async function* queryBlocks(
   }
 }
 
+/** The indexes' scans, the width of the shortlists, and the patience that their rerank needs. */
+function planScans(searcher: Searcher, { indexes = [], filter, k: given, ...request }: ScanOptions) {
+  const { codec } = searcher;
+  const { model } = codec;
+  const usuals = indexes.map(({ candidates }) => candidates ?? usualCandidates(model));
+  const usual = indexes.length ? Math.max(...usuals) : usualCandidates(model);
+  // More candidates than usual are for more neighbours than usual.
+  const k = given ?? Math.max(LEAST_K, Math.floor((LEAST_K * (request.candidates ?? usual)) / usual));
+  const planned = indexes.map((index) => {
+    const { count, centroids } = index;
+    const { parts } = applyFilter(codec.kernels, [unmasked(index.segment)], filter ?? {});
+    const prober = createProber(codec, centroids);
+    const curves = createCurves(index.calibration);
+    const curveAt = (depth: number) => curves({ searcher, prober, parts }, depth);
+    const about = { model, lists: centroids.rows, count, passing: filter && liveIn(parts), curveAt };
+    return { parts, prober, plan: planSearch(about, index, { ...request, k }) };
+  });
+  // It depends on no calibration, so that shards agree on it.
+  const room = given ? roomFor(usual, Math.max(given, LEAST_K), patienceFor(request.recall ?? USUAL_RECALL)) : usual;
+  const wanted = request.candidates ?? Math.max(k, room);
+  return {
+    wanted,
+    patience: mostPatience(planned.map(({ plan }) => plan)),
+    scans: planned.map(({ parts, prober, plan }) => prober.scan(parts, { ...plan, least: plan.least && wanted })),
+  };
+}
+
 /** The paper's equation 6 with d2, for the best few instead of the best one. */
 export async function* findCandidates(
   searcher: Searcher,
   queries: Batches<Matrix>,
   base: Base,
-  { candidates: wanted, indexes = [], probes, filter, wait }: ScanOptions,
+  options: ScanOptions,
 ): AsyncGenerator<Candidates> {
   const { codec } = searcher;
-  const { kernels, model } = codec;
+  const { model } = codec;
   const { dim, metric } = model.settings;
+  const { indexes = [], probes, filter, wait } = options;
+  const { wanted, patience, scans: indexScans } = planScans(searcher, options);
   const resident = typeof base !== "function";
   const indexed = indexes.reduce((sum, index) => sum + index.count, 0);
   const most = Math.min(wanted, resident ? base.reduce((sum, run) => sum + run.codes.rows, indexed) : MAX_K);
-  const batchSize = searcher.batchSize(most);
+  const batchSize = searcher.batchSize(most, Math.max(0, ...indexes.map(({ centroids }) => centroids.rows)));
   const blockSize = resident ? batchSize : searcher.blockSize(most);
   const ragged = !!filter || indexes.some((index) => (probes ?? Infinity) < index.centroids.rows) || undefined;
 
@@ -85,6 +114,7 @@ export async function* findCandidates(
       wanted,
       ...joinBases([{ ranges }, ...indexes]),
       ...(ragged && { ragged }),
+      ...(patience && { patience }),
     };
     checkWidth(widthOf(origin), wanted);
     return origin;
@@ -93,13 +123,7 @@ export async function* findCandidates(
   const passing = { only: filter?.only && setOfIds(filter.only), except: filter?.except && setOfIds(filter.except) };
   const held = resident ? base : [];
   const heldOrigin = originOf(joinRanges(held.map(({ firstId, codes }) => idRange(firstId, codes.rows))));
-  const scans = [
-    ...held.map((run) => plainScan(codec, run, passing)),
-    ...indexes.map((index) => {
-      const { parts } = applyFilter(kernels, [unmasked(index.segment)], filter ?? {});
-      return createProber(codec, index)(parts, { probes, unfiltered: filter && index.count });
-    }),
-  ];
+  const scans = [...held.map((run) => plainScan(codec, run, passing)), ...indexScans];
 
   async function* pass(block: Matrix, again: boolean): AsyncGenerator<Candidates> {
     const batches = block.rows ? [...splitRows(block, batchSize)] : [block];
@@ -122,8 +146,8 @@ export async function* findCandidates(
   // An empty batch lets the next stage get ready before the first live query.
   let answered = resident && wait !== undefined;
   if (answered) yield* pass(zeros(0, dim), true);
-  const patience = (rows: number) => (resident ? rows * MILLISECONDS_A_QUERY : MILLISECONDS_A_READING);
-  for await (const block of queryBlocks(queries, blockSize, patience, wait)) {
+  const worthWaiting = (rows: number) => (resident ? rows * MILLISECONDS_A_QUERY : MILLISECONDS_A_READING);
+  for await (const block of queryBlocks(queries, blockSize, worthWaiting, wait)) {
     yield* pass(block, block.rows === blockSize || wait !== undefined);
     answered = true;
   }

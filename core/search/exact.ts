@@ -1,10 +1,22 @@
+// Exact search, by brute force.
 import { DataError, UsageError } from "../errors.ts";
 import { idRange, joinRanges, wordsOf } from "../ids.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { MAX_EXACT_DIM, MAX_K } from "../limits.ts";
-import { type Batches, type Matrix, METRICS, type Metric, type Neighbours, splitRows, takeRows } from "../matrix.ts";
+import {
+  type Batches,
+  type Matrix,
+  METRICS,
+  type Metric,
+  type Neighbours,
+  sliceRows,
+  splitRows,
+  takeRows,
+} from "../matrix.ts";
+import type { Originals } from "../types/originals.ts";
 import { type Answers, fingerprintRows } from "../types/results.ts";
 import { inBlocks } from "./blocks.ts";
+import { originalsScorer } from "./scorers.ts";
 
 /** Each kernel call rounds its queries and rows afresh, which a block of this many rows makes negligible. */
 const blockRows = (dim: number): number => Math.max(1024, Math.min(1 << 15, Math.floor(2 ** 23 / dim)));
@@ -126,6 +138,64 @@ export const exactNeighbours = (
   k: number,
   metric: Metric = "l2",
 ): Neighbours => toNeighbours(createExactSearch(kernels, base, k, metric)(queries), 0n);
+
+/** From this many queries on, it pays to copy the rows and round them to bytes. */
+const MANY_QUERIES = 16;
+const ROWS_AT_ONCE = 1 << 16;
+const FLOATS_AT_ONCE = 1 << 20;
+
+/** The same among the originals with these ids, which rise. */
+export function exactAmong(
+  kernels: Kernels,
+  queries: Matrix,
+  originals: Originals,
+  ids: BigInt64Array,
+  wanted: number,
+  metric: Metric,
+): Neighbours {
+  const k = Math.min(wanted, ids.length);
+  if (queries.rows < MANY_QUERIES) return measureEach(kernels, queries, originals, ids, k, metric);
+  const heaps = emptyHeaps(queries, k);
+  const step = Math.ceil(FLOATS_AT_ONCE / queries.dim);
+  const block = new Float32Array(Math.min(step, ids.length) * queries.dim);
+  for (let start = 0; start < ids.length; start += step)
+    offer(kernels, heaps, originals.fetch(ids.subarray(start, start + step), block), metric, start);
+  const { ids: places, distances } = sort(kernels, heaps);
+  return { queries: queries.rows, k, ids: BigInt64Array.from(places, (place) => ids[place]), distances };
+}
+
+/** Scores every row where it lies, as if all were candidates. */
+function measureEach(
+  kernels: Kernels,
+  queries: Matrix,
+  originals: Originals,
+  ids: BigInt64Array,
+  k: number,
+  metric: Metric,
+) {
+  const scorer = originalsScorer(kernels, originals, metric);
+  const width = ids.length;
+  const found = {
+    queries: queries.rows,
+    k,
+    ids: new BigInt64Array(queries.rows * k),
+    distances: new Float64Array(queries.rows * k),
+  };
+  const distances = new Float64Array(width);
+  const places = new Int32Array(width);
+  for (let place = 0; place < width; place++) places[place] = place;
+  for (let query = 0; query < queries.rows && k > 0; query++) {
+    const score = scorer(
+      { queries: sliceRows(queries, query, query + 1), width, ids, codes: new Uint8Array(0) },
+      distances,
+    );
+    for (let start = 0; start < width; start += ROWS_AT_ONCE)
+      score({ places: places.subarray(start, start + ROWS_AT_ONCE), ids: ids.subarray(start, start + ROWS_AT_ONCE) });
+    const nearest = { nearestIds: found.ids.subarray(query * k), nearest: found.distances.subarray(query * k) };
+    kernels.chooseNearest({ ...nearest, ids, distances, queryCount: 1, width, k });
+  }
+  return found;
+}
 
 export interface ExactOptions {
   readonly k: number;

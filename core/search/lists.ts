@@ -1,95 +1,181 @@
-// IVF search: the scan of a query's nprobe nearest lists in each segment. Plain nibble codes are a segment of one list.
+// IVF search. A query reads its nearest lists in rounds, and after each it decides whether the next are still worth it.
+// That is adaptive nprobe, much as in SPANN: it reads the lists whose centroids lie within some slack of an anchor.
+import { reusable } from "../bytes.ts";
+import { packed, squaredLengths } from "../kernels/buffers.ts";
+import { BF16, INT8, TRANSPOSE_B } from "../kernels/index.ts";
 import { lazy } from "../lazy.ts";
-import { type Matrix, takeRows } from "../matrix.ts";
+import type { Matrix } from "../matrix.ts";
 import type { Codec } from "../model/codec.ts";
 import type { Masked } from "../segments/masked.ts";
-import type { Clustering } from "../types/index.ts";
-import { createListRanker } from "./probes.ts";
-import { blankShortlists, copyShortlist, type Queries, refuseTables, type Scan, type Shortlists } from "./scan.ts";
+import { blankShortlists, type Queries, refuseTables, type Scan, type Shortlists } from "./scan.ts";
 
-/** Offers each query the codes in the lists of its row of `probed`. */
+/** Some lists for each query, one query after another. */
+export interface Probed {
+  readonly probed: Int32Array;
+  /** Where each query's end. */
+  readonly probeEnds: Int32Array;
+}
+
+/** Offers each query the codes in its lists. */
 export function scanSegments(
   codec: Codec,
   parts: readonly Masked[],
   { placed, tables }: Queries,
-  probed: Matrix<Int32Array>,
+  { probed, probeEnds }: Probed,
   { ids, distances, codes, k }: Shortlists,
 ): void {
   const shortlists = { ids, distances, picked: codes.data, pickedBytes: codes.dim, k };
-  const asked = {
-    queryCount: probed.rows,
-    queries: placed.data,
-    tables: tables.data,
-    probed: probed.data,
-    probes: probed.dim,
-  };
+  const asked = { queryCount: placed.rows, queries: placed.data, tables: tables.data, probed, probeEnds };
   const terms = codec.nibbleTerms();
   for (const { segment, mask, live } of parts) {
     if (live === 0) continue;
     const table = segment.idTable();
-    for (const window of segment.windows(probed.data)) {
+    for (const window of segment.windows(probed)) {
       // Spreading these would slow a lone query by a tenth: V8 makes a new shape for the result each time.
       if (codec.kernels.scanLists(Object.assign({ mask }, shortlists, asked, window, table, terms))) refuseTables();
     }
   }
 }
 
-/** The columns from `start` on of each row. */
-function columnsFrom({ data, rows, dim }: Matrix<Int32Array>, start: number): Matrix<Int32Array> {
-  return { data: data.filter((_, at) => at % dim >= start), rows, dim: dim - start };
+/** Which lists a query reads. */
+export interface Probing {
+  /** Without a slack, it reads just this many at first. With one, this is what a typical query comes to. */
+  readonly probes: number;
+  /** See `Effort`. */
+  readonly slack?: number;
+  /** It reads on, twice as many lists each time, until it has this many codes. */
+  readonly least: number;
+  /** The rank of the code that the slack may be counted from. */
+  readonly k: number;
 }
 
-export interface Probing {
-  /** Exactly this many, unless a filter calls for more. By default the index's own, and more for a full shortlist. */
-  readonly probes?: number;
-  /** Whether a shortlist that those leave short is filled from further lists all the same. */
-  readonly probesFurther?: boolean;
-  /** The rows that the segments showed before a filter, if there is one. */
-  readonly unfiltered?: number;
-  /** Whether the shortlists may leave out the codes, which take long to gather from their columns. */
-  readonly idsOnly?: boolean;
-}
+/** A query that looks easy may not be, so each reads this share of the typical probes. */
+const LEAST_SHARE = 0.75;
+/** A round that would reach less than this share of the slack further is not worth its while. */
+const LEAST_ADVANCE = 0.3;
+/** No round reads more than this many times what has been read, since the k-th code comes nearer as it goes. */
+const MOST_GROWTH = 4;
 
 /** An index's lists, ready to be probed in any segments that were assigned to them. */
-export type Prober = (parts: readonly Masked[], probing: Probing) => Scan;
+export interface Prober {
+  readonly lists: number;
+  /** With `idsOnly`, the shortlists leave out the codes, which take long to gather from their columns. */
+  scan(parts: readonly Masked[], probing: Probing, idsOnly?: boolean): Scan;
+  /** For each query, the slack at which it would read each list, least first, given these k nearest codes. */
+  slacks(queries: Queries, found: Shortlists, k: number): Float32Array[];
+}
 
-export function createProber(codec: Codec, { centroids, probes: usual }: Clustering): Prober {
+export const liveIn = (parts: readonly Masked[]): number => parts.reduce((sum, part) => sum + part.live, 0);
+
+/** Gives (queries, lists): each centroid's d2, as if it were a code. */
+function createListScorer(codec: Codec, centroids: Matrix): (queries: Queries) => Float32Array {
+  const { kernels } = codec;
+  const { rows: lists, dim } = centroids;
+  const doubled = new Float32Array(centroids.data.length);
+  kernels.scale({ out: doubled, a: -2, x: centroids.data, rows: lists, width: dim });
+  // In many dimensions, rounding errors average out to far less than the gaps between lists.
+  const flags = dim >= 64 && lists >= 256 ? BF16 | INT8 : 0;
+  const b = packed(kernels, doubled, lists, dim, flags | TRANSPOSE_B);
+  const bias = codec.centroidTerms(centroids);
+  return ({ placed, scratch }) => {
+    const out = scratch(placed.rows * lists);
+    kernels.dense({ out, a: placed.data, b, bias, m: placed.rows, n: lists, k: dim, flags });
+    return out;
+  };
+}
+
+export function createProber(codec: Codec, centroids: Matrix): Prober {
+  const { kernels, d2Offset } = codec;
   const lists = centroids.rows;
-  const ranker = lazy(() => createListRanker(codec, centroids));
+  const scorer = lazy(() => createListScorer(codec, centroids));
+  const memory = reusable(Int32Array);
 
-  /** The queries whose shortlists are not yet full read twice as many lists, and so on. */
-  function probeFurther(
-    parts: readonly Masked[],
-    { placed, tables }: Queries,
-    found: Shortlists,
-    probes: number,
-  ): void {
-    const { k, queries } = found;
-    for (let read = probes; read < lists; read *= 2) {
-      const short: number[] = [];
-      for (let query = 0; query < queries; query++)
-        if (found.distances[(query + 1) * k - 1] === Infinity) short.push(query);
-      if (short.length === 0) return;
-      const some = { placed: takeRows(placed, short), tables: takeRows(tables, short) };
-      const more = blankShortlists(short.length, k, found.codes.dim);
-      for (const [row, query] of short.entries()) copyShortlist(found, query, more, row);
-      scanSegments(codec, parts, some, columnsFrom(ranker()(some.placed, Math.min(lists, 2 * read)), read), more);
-      for (const [row, query] of short.entries()) copyShortlist(more, row, found, query);
+  /**
+   * Slack is counted from a query's second nearest list, which is steadier than the first, or from its k-th code where
+   * a filter or a large k puts that further.
+   */
+  const anchorOf = (second: number, kth: number): number => (codec.d2IsOnAxes ? Math.max(second, kth) : second);
+
+  /** A neighbour may lie some way across its list's border, which moves a squared distance by that way times its root. */
+  const unitAt = (anchor: number, square: number): number =>
+    d2Offset === undefined ? 1 : Math.sqrt(Math.max(1e-6 * square, anchor + square + d2Offset));
+
+  function scanInRounds(parts: readonly Masked[], queries: Queries, probing: Probing, found: Shortlists): void {
+    const { probes, slack } = probing;
+    const { k: width, distances, queries: queryCount } = found;
+    const least = Math.min(probing.least, width);
+    const k = Math.min(probing.k, width);
+    const scores = scorer()(queries);
+    const probed = memory(queryCount * lists);
+    const probeEnds = new Int32Array(queryCount);
+    // In the next round, a query reads its ranks from `starts` up to `ends`, as far as their scores are within its limit.
+    const starts = new Int32Array(queryCount);
+    const ends = new Int32Array(queryCount);
+    const limits = new Float32Array(queryCount).fill(Infinity);
+    const nextRound = () => kernels.rankLists({ probed, probeEnds, scores, limits, starts, ends, queryCount, lists });
+    const squares = slack === undefined ? limits : squaredLengths(kernels, queries.placed);
+    const seconds = new Float32Array(queryCount);
+
+    function begin(own: number): void {
+      const floor = Math.min(lists, Math.max(2, Math.ceil(LEAST_SHARE * probes)));
+      ends.fill(floor);
+      nextRound();
+      for (let query = 0; query < queryCount; query++) {
+        const scoreAt = (rank: number): number => scores[query * lists + probed[query * floor + rank]];
+        seconds[query] = scoreAt(Math.min(1, floor - 1));
+        limits[query] = Math.max(scoreAt(floor - 1), seconds[query] + own * unitAt(seconds[query], squares[query]));
+      }
+      ends.fill(lists);
+    }
+
+    /** Sets the query's next round, given that it has read all up to `reached`. */
+    function goOn(query: number, reached: number): void {
+      ends[query] = 2 * starts[query];
+      limits[query] = Infinity;
+      if (least > 0 && distances[query * width + least - 1] === Infinity) return;
+      ends[query] = 0;
+      if (slack === undefined) return;
+      const anchor = anchorOf(seconds[query], distances[query * width + k - 1]);
+      const way = slack * unitAt(anchor, squares[query]);
+      limits[query] = anchor + way;
+      if (limits[query] > reached + LEAST_ADVANCE * Math.max(0, way)) ends[query] = MOST_GROWTH * starts[query];
+    }
+
+    if (slack === undefined) ends.fill(probes);
+    else begin(slack);
+    for (let open = queryCount; open > 0; ) {
+      scanSegments(codec, parts, queries, { probed: probed.subarray(0, nextRound()), probeEnds }, found);
+      open = 0;
+      for (let query = 0, before = 0; query < queryCount; before = probeEnds[query++]) {
+        if (ends[query] === 0) continue;
+        starts[query] += probeEnds[query] - before;
+        if (starts[query] === lists) ends[query] = 0;
+        else
+          goOn(
+            query,
+            starts[query] < ends[query] ? limits[query] : scores[query * lists + probed[probeEnds[query] - 1]],
+          );
+        if (ends[query] > 0) open++;
+      }
     }
   }
 
-  return (parts, { probes: given, probesFurther, unfiltered, idsOnly }) => {
-    const bytes = idsOnly ? 0 : codec.model.settings.bytes;
-    const live = parts.reduce((sum, part) => sum + part.live, 0);
-    // The fewer ids pass a filter, the further away the nearest of them lie.
-    const thinning = ((unfiltered ?? live) + 1) / (live + 1);
-    const probes = Math.min(lists, given ?? Math.round(usual * Math.sqrt(thinning)));
-    return (queries, wanted) => {
-      const found = blankShortlists(queries.placed.rows, Math.min(wanted, live), bytes);
-      if (found.ids.length === 0) return found;
-      scanSegments(codec, parts, queries, ranker()(queries.placed, probes), found);
-      if (!given || probesFurther || unfiltered !== undefined) probeFurther(parts, queries, found, probes);
+  return {
+    lists,
+    scan: (parts, probing, idsOnly) => (queries, wanted) => {
+      const bytes = idsOnly ? 0 : codec.model.settings.bytes;
+      const found = blankShortlists(queries.placed.rows, Math.min(wanted, liveIn(parts)), bytes);
+      if (found.ids.length) scanInRounds(parts, queries, probing, found);
       return found;
-    };
+    },
+
+    slacks(queries, found, k) {
+      const scores = scorer()(queries);
+      return Array.from(squaredLengths(kernels, queries.placed), (square, query) => {
+        const own = scores.slice(query * lists, (query + 1) * lists).sort();
+        const anchor = anchorOf(own[Math.min(1, lists - 1)], found.distances[query * found.k + k - 1]);
+        return own.map((score) => (score - anchor) / unitAt(anchor, square));
+      });
+    },
   };
 }

@@ -10,6 +10,7 @@ import {
   type Candidates,
   fingerprintRows,
   joinBases,
+  mostPatience,
   type Origin,
   sizeOfBase,
   sliceResults,
@@ -93,7 +94,8 @@ function joinOrigins(heads: Results[], shards: readonly Shard[], { allowGaps, ex
     throw new DataError(`${clash}; search every shard in the same way`);
   });
   const ragged = heads.some((head) => head.origin.ragged) || undefined;
-  const origin = { ...heads[0].origin, count: undefined, ...joinBases(heads.map((head) => head.origin)), ragged };
+  const origins = heads.map((head) => head.origin);
+  const origin = { ...origins[0], count: undefined, ...joinBases(origins), ragged, patience: mostPatience(origins) };
   const gap = firstGap(origin.ranges);
   if (gap && !allowGaps) {
     throw new DataError(

@@ -2,7 +2,7 @@
 import { difference, type IdSet, intersection, setOfRanges, sizeOfSet } from "../id-set.ts";
 import { idRange } from "../ids.ts";
 import { lazy } from "../lazy.ts";
-import { type Codec, hasNibbles } from "../model/codec.ts";
+import type { Codec } from "../model/codec.ts";
 import { unmasked } from "../segments/masked.ts";
 import { packSegment } from "../segments/pack.ts";
 import { type CodeRun, entriesOfRun, selectRun } from "../types/codes.ts";
@@ -30,7 +30,7 @@ export function plainScan(codec: Codec, run: CodeRun, { only, except }: Passing 
   const allowed = only ? intersection(all, only) : all;
   const ids = except ? difference(allowed, except) : allowed;
   const passing = sizeOfSet(ids) < run.codes.rows ? selectRun(run, ids) : run;
-  if (!hasNibbles(model)) {
+  if (codec.scansRows) {
     const rows = lazy(() => ({ ...passing, codes: codec.scannable(passing.codes) }));
     let asked = 0;
     return ({ tables }, wanted, bounds) => {
@@ -43,7 +43,8 @@ export function plainScan(codec: Codec, run: CodeRun, { only, except }: Passing 
   return (queries, wanted) => {
     const { rows } = queries.placed;
     const found = blankShortlists(rows, Math.min(wanted, segment.count), bytes);
-    if (found.k) scanSegments(codec, [unmasked(segment)], queries, { data: new Int32Array(rows), rows, dim: 1 }, found);
+    const onlyList = { probed: new Int32Array(rows), probeEnds: new Int32Array(rows).map((_, query) => query + 1) };
+    if (found.k) scanSegments(codec, [unmasked(segment)], queries, onlyList, found);
     return found;
   };
 }

@@ -1,11 +1,13 @@
 // Puts candidates in order, by the decoder's distance d1 or by their true one.
+
 import { reusable } from "../bytes.ts";
 import { lazy } from "../lazy.ts";
-import type { Neighbours } from "../matrix.ts";
+import type { Matrix, Neighbours } from "../matrix.ts";
 import type { Codec } from "../model/codec.ts";
 import type { Originals } from "../types/originals.ts";
 import type { Pairs } from "../types/results.ts";
 import { type Audit, createAudit } from "./audit.ts";
+import { LEAST_K } from "./plan.ts";
 import { decoderScorer, originalsScorer, type Scorer } from "./scorers.ts";
 
 export interface Ranking {
@@ -15,12 +17,23 @@ export interface Ranking {
   readonly originals?: Originals;
   /** Only this many of a query's candidates, the best by the decoder, are fetched from the originals. */
   readonly rescore?: number;
+  /** See `Effort`. Without it, every candidate is scored. */
+  readonly patience?: number;
+}
+
+export interface Ranked extends Neighbours {
+  /** The queries. */
+  readonly vectors: Matrix;
+  /** The candidates that were scored for all of them. */
+  readonly scored: number;
+  /** Those that would have scored more than a full shortlist. */
+  readonly starved: readonly number[];
 }
 
 /** Ranks any number of blocks of candidates. */
 export interface Ranker {
   /** Each query's nearest candidates, or all of them if they are fewer than k. */
-  rank(pairs: Pairs, ranking: Ranking): Neighbours;
+  rank(pairs: Pairs, ranking: Ranking): Ranked;
   /** Whether the next `rank` would need the candidates' codes. */
   readsCodes(width: number, ranking: Ranking): boolean;
 }
@@ -32,28 +45,57 @@ interface Rescorer {
 
 export function createRanker(codec: Codec): Ranker {
   const { kernels, model } = codec;
-  const memory = reusable(Float64Array);
+  const memory = { distances: reusable(Float64Array), places: reusable(Int32Array), chosen: reusable(BigInt64Array) };
   const byDecoder = lazy(() => decoderScorer(codec));
   const rescorers = new WeakMap<Originals, Rescorer>();
 
-  function best(score: Scorer, pairs: Pairs, wanted: number): Neighbours {
+  /** Scores each query's candidates in the order of d2, in rounds, until it has had enough. */
+  function scoreEnough(scorer: Scorer, pairs: Pairs, distances: Float64Array, k: number, patience: number) {
     const { width, ids } = pairs;
-    const queries = pairs.queries.rows;
-    const k = Math.min(wanted, width);
-    const nearest = { queries, k, ids: new BigInt64Array(queries * k), distances: new Float64Array(queries * k) };
-    if (nearest.ids.length === 0) return nearest;
-    const distances = memory(queries * width);
-    score(distances, pairs);
-    kernels.chooseNearest({
-      nearestIds: nearest.ids,
-      nearest: nearest.distances,
+    const queryCount = pairs.queries.rows;
+    const score = scorer(pairs, distances);
+    const places = memory.places(ids.length);
+    const chosen = memory.chosen(ids.length);
+    const open = new Uint8Array(queryCount).fill(1);
+    const state = {
+      places,
+      chosen,
+      scored: new Int32Array(queryCount),
+      open,
       ids,
       distances,
-      queryCount: queries,
+      queryCount,
       width,
       k,
-    });
-    return nearest;
+      patience,
+    };
+    let scored = 0;
+    for (let count = kernels.nextCandidates(state); count > 0; count = kernels.nextCandidates(state)) {
+      score({ places: places.subarray(0, count), ids: chosen.subarray(0, count) });
+      scored += count;
+      if (patience === Infinity) return { scored, starved: [] };
+    }
+    const starved: number[] = [];
+    for (let query = 0; query < queryCount; query++)
+      if (open[query] && state.scored[query] === width) starved.push(query);
+    return { scored, starved };
+  }
+
+  function best(scorer: Scorer, pairs: Pairs, wanted: number, patience = Infinity): Ranked {
+    const { width, ids, queries: vectors } = pairs;
+    const queries = vectors.rows;
+    const k = Math.min(wanted, width);
+    const nearestIds = new BigInt64Array(queries * k);
+    const nearest = new Float64Array(queries * k);
+    if (nearest.length === 0)
+      return { queries, k, ids: nearestIds, distances: nearest, vectors, scored: 0, starved: [] };
+    const distances = memory.distances(ids.length).fill(Infinity, 0, ids.length);
+    const depth = Math.max(k, LEAST_K);
+    // The last of many neighbours comes late in any case, so that few are left after it.
+    const own = 1 + (patience - 1) * Math.cbrt(LEAST_K / depth);
+    const { scored, starved } = scoreEnough(scorer, pairs, distances, depth, own);
+    kernels.chooseNearest({ nearestIds, nearest, ids, distances, queryCount: queries, width, k });
+    return { queries, k, ids: nearestIds, distances: nearest, vectors, scored, starved };
   }
 
   function rescorerOf(originals: Originals): Rescorer {
@@ -66,11 +108,11 @@ export function createRanker(codec: Codec): Ranker {
   }
 
   return {
-    rank(pairs, { k, originals, rescore = Infinity }) {
-      if (!originals) return best(byDecoder(), pairs, k);
+    rank(pairs, { k, originals, rescore = Infinity, patience }) {
+      if (!originals) return best(byDecoder(), pairs, k, patience);
       const { audit, score } = rescorerOf(originals);
       audit?.inspect(pairs);
-      if (rescore >= pairs.width) return best(score, pairs, k);
+      if (rescore >= pairs.width) return best(score, pairs, k, patience);
       const { ids } = best(byDecoder(), pairs, rescore);
       return best(score, { ...pairs, width: rescore, ids }, k);
     },

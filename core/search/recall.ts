@@ -1,6 +1,6 @@
 import { DataError } from "../errors.ts";
 import { wordsOf } from "../ids.ts";
-import type { Batches } from "../matrix.ts";
+import type { Batches, Neighbours } from "../matrix.ts";
 import type { Ids } from "../types/results.ts";
 
 export interface Recall {
@@ -68,4 +68,29 @@ export async function measureRecall(
   }
   const recall = hits.map((count) => count / queries);
   return withKRecall ? { queries, recall, kRecall: shared.map((count, i) => count / wanted[i]) } : { queries, recall };
+}
+
+export interface MeanRecall {
+  /** The mean share of a query's true neighbours that were found. */
+  readonly recall: number;
+  /** Its standard error. */
+  readonly error: number;
+}
+
+/** Of the first k true neighbours, among the first k found. */
+export function kRecall({ ids, k: width, queries }: Neighbours, truth: Ids, k: number): MeanRecall {
+  const firstK = (all: BigInt64Array, query: number, length: number): BigInt64Array =>
+    all.subarray(query * length, query * length + Math.min(k, length));
+  let sum = 0;
+  let squares = 0;
+  for (let query = 0; query < queries; query++) {
+    const wanted = firstK(truth.data, query, truth.dim).filter((id) => id >= 0n);
+    const found = new Set(firstK(ids, query, width));
+    const share = wanted.length ? wanted.filter((id) => found.has(id)).length / wanted.length : 1;
+    sum += share;
+    squares += share ** 2;
+  }
+  const recall = sum / queries;
+  // As if one more neighbour had been missed, so that a few lucky queries do not pass for certainty.
+  return { recall, error: Math.sqrt(Math.max(0, squares - sum * recall) + 1 / k ** 2) / queries };
 }

@@ -1,19 +1,28 @@
 // The second stage of a search, which Faiss calls refinement: candidates are ranked again.
-import { type Batches, type Matrix, within } from "../matrix.ts";
-import { hasNibbles } from "../model/codec.ts";
-import { type Answers, type Candidates, fingerprintRows, type Pairs, sliceResults } from "../types/results.ts";
+import { type Batches, type Matrix, sliceRows, within } from "../matrix.ts";
+import { type Answers, type Candidates, fingerprintRows, type Pairs } from "../types/results.ts";
 import { checkLength } from "./audit.ts";
 import { type Wait, withPauses } from "./pauses.ts";
-import type { Ranking } from "./ranker.ts";
+import type { Ranked, Ranking } from "./ranker.ts";
 import type { Shortlists } from "./scan.ts";
 import type { Searcher } from "./searcher.ts";
 
-export interface RerankOptions extends Ranking {
-  /** Bytes for the candidates that are gathered, so that those which queries share are worked out once. */
+export interface Gathering extends Ranking {
+  /** Bytes for the candidates that are gathered. */
   readonly memory?: number;
   /** The queries in all, if that is known, so that a few do not set much memory aside. */
   readonly mostQueries?: number;
-  readonly wait?: Wait;
+}
+
+/** Ranks shortlists of one width. Where it pays, it first gathers many, so that what queries share is worked out once. */
+export interface Gatherer {
+  /** Whether the next `add` needs the candidates' codes. */
+  readsCodes(width: number): boolean;
+  /** The candidates that wait for `flush`, but for the first query's. */
+  waiting(): number;
+  /** Each gives the answers that are ready, in order. Their `vectors` are valid until the next call. */
+  add(pairs: Pairs): Iterable<Ranked>;
+  flush(): Iterable<Ranked>;
 }
 
 /** Waiting for more candidates is worth about the time it takes to rerank those at hand. */
@@ -26,58 +35,51 @@ export const pairsOf = (queries: Matrix, { k, ids, codes }: Shortlists): Pairs =
   codes: codes.data,
 });
 
-/** Finding what queries share costs more than decoding nibbles, or than reading a row in place. */
-export function gainsByGathering(
-  { codec }: Searcher,
-  width: number,
-  { originals, rescore = Infinity }: Ranking,
-): boolean {
-  const decodes = !originals || rescore < width;
-  return (decodes && !hasNibbles(codec.model)) || (!!originals && !originals.inPlace);
-}
-
-/** Shortlists that wait to be ranked together. */
-export interface Block {
-  /** The candidates of each query. */
-  readonly width: number;
-  /** The queries that it holds. */
-  held(): number;
-  /** The queries that would still fit. */
-  room(): number;
-  /** Copies these in. */
-  add(pairs: Pairs): void;
-  /** Empties it. The result is valid until more is added. */
-  take(): Pairs;
-}
-
-/** Gathers shortlists of this width. Its memory is allocated once, and only touched as it fills. */
-export function createBlock(
-  { codec }: Searcher,
-  width: number,
-  { k, memory = 2 ** 28, mostQueries = Infinity }: RerankOptions,
-): Block {
-  const { dim, bytes } = codec.model.settings;
-  const fitting = Math.ceil(memory / (width * (24 + 2 * Math.max(bytes, 8)) + 16 * Math.min(k, width) + 12 * dim));
-  const capacity = Math.max(1, Math.min(fitting, mostQueries));
-  const ids = new BigInt64Array(capacity * width);
-  const codes = new Uint8Array(capacity * width * bytes);
-  const vectors = new Float32Array(capacity * dim);
+export function createGatherer(searcher: Searcher, options: Gathering): Gatherer {
+  const { k, originals, rescore = Infinity, memory = 2 ** 28, mostQueries = Infinity } = options;
+  const { dim, bytes } = searcher.codec.model.settings;
+  /** Its memory is allocated once, and only touched as it fills. */
+  let block: Pairs | undefined;
   let held = 0;
+
+  /** Finding what queries share costs more than a quick decoder, or than reading a row in place. */
+  const gathers = (width: number): boolean =>
+    mostQueries > 1 &&
+    (((!originals || rescore < width) && !searcher.codec.decodesQuickly) || (!!originals && !originals.inPlace));
+
+  function emptyBlock(width: number): Pairs {
+    const fitting = Math.ceil(memory / (width * (36 + 2 * Math.max(bytes, 8)) + 16 * Math.min(k, width) + 12 * dim));
+    const rows = Math.min(fitting, mostQueries);
+    const queries = within(undefined, rows, dim);
+    return { queries, width, ids: new BigInt64Array(rows * width), codes: new Uint8Array(rows * width * bytes) };
+  }
+
+  function* flush(): Generator<Ranked> {
+    if (!block || held === 0) return;
+    const { queries, width, ids, codes } = block;
+    const pairs = { queries: sliceRows(queries, 0, held), width, ids: ids.subarray(0, held * width), codes };
+    held = 0;
+    yield searcher.rank(pairs, options);
+  }
+
+  function* gather({ queries, width, ids, codes }: Pairs): Generator<Ranked> {
+    block ??= emptyBlock(width);
+    for (let start = 0; start < queries.rows; ) {
+      const end = Math.min(queries.rows, start + block.queries.rows - held);
+      block.ids.set(ids.subarray(start * width, end * width), held * width);
+      block.codes.set(codes.subarray(start * width * bytes, end * width * bytes), held * width * bytes);
+      block.queries.data.set(sliceRows(queries, start, end).data, held * dim);
+      held += end - start;
+      start = end;
+      if (held === block.queries.rows) yield* flush();
+    }
+  }
+
   return {
-    width,
-    held: (): number => held,
-    room: (): number => capacity - held,
-    add(pairs: Pairs): void {
-      ids.set(pairs.ids, held * width);
-      codes.set(pairs.codes, held * width * bytes);
-      vectors.set(pairs.queries.data, held * dim);
-      held += pairs.queries.rows;
-    },
-    take(): Pairs {
-      const queries = within(vectors, held, dim);
-      held = 0;
-      return { queries, width, ids: ids.subarray(0, queries.rows * width), codes };
-    },
+    readsCodes: (width) => gathers(width) || searcher.readsCodes(width, options),
+    waiting: () => (block && held ? (held - 1) * block.width : Infinity),
+    add: (pairs) => (gathers(pairs.width) && pairs.queries.rows ? gather(pairs) : [searcher.rank(pairs, options)]),
+    flush,
   };
 }
 
@@ -85,38 +87,28 @@ export function createBlock(
 export async function* rerank(
   searcher: Searcher,
   candidates: Batches<Candidates>,
-  options: RerankOptions,
+  options: Gathering & { readonly wait?: Wait },
 ): AsyncGenerator<Answers> {
-  let block: Block | undefined;
+  let gatherer: Gatherer | undefined;
   let origin!: Answers["origin"];
-  const answer = (pairs: Pairs): Answers => ({
-    ...searcher.rank(pairs, options),
-    origin,
-    fingerprints: fingerprintRows(pairs.queries, searcher.codec.kernels),
-  });
+  function* answers(all: Iterable<Ranked>): Generator<Answers> {
+    for (const { queries, k, ids, distances, vectors } of all)
+      yield { queries, k, ids, distances, origin, fingerprints: fingerprintRows(vectors, searcher.codec.kernels) };
+  }
   // A lone query is a live one, and waits for nothing.
-  const patience = () => (block?.held() ? (block.held() - 1) * block.width * MILLISECONDS_A_CANDIDATE : Infinity);
-  for await (const batch of withPauses(candidates, patience, options.wait)) {
+  const worthWaiting = (): number => (gatherer?.waiting() ?? Infinity) * MILLISECONDS_A_CANDIDATE;
+  for await (const batch of withPauses(candidates, worthWaiting, options.wait)) {
     if (!batch) {
-      if (block?.held()) yield answer(block.take());
+      yield* answers(gatherer?.flush() ?? []);
       continue;
     }
+    const { patience, ...own } = batch.origin;
     // Neighbours can be no more than the candidates, however many were asked for.
-    origin = { ...batch.origin, wanted: Math.min(options.k, options.rescore ?? Infinity, batch.origin.wanted) };
+    origin = { ...own, wanted: Math.min(options.k, options.rescore ?? Infinity, own.wanted) };
     // The highest ids of an edited index may be gone, so there the candidates must tell.
     if (options.originals && origin.count === undefined)
       checkLength(options.originals, origin.ranges.at(-1)?.[1] ?? 0n);
-    if (!gainsByGathering(searcher, batch.k, options)) {
-      yield answer(pairsOf(batch.vectors, batch));
-      continue;
-    }
-    block ??= createBlock(searcher, batch.k, options);
-    if (batch.queries === 0) yield answer(block.take());
-    for (let start = 0; start < batch.queries; ) {
-      const some = sliceResults(batch, start, start + block.room());
-      block.add(pairsOf(some.vectors, some));
-      start += some.queries;
-      if (block.room() === 0) yield answer(block.take());
-    }
+    gatherer ??= createGatherer(searcher, { ...options, patience });
+    yield* answers(gatherer.add(pairsOf(batch.vectors, batch)));
   }
 }

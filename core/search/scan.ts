@@ -17,6 +17,8 @@ export interface Queries {
   /** On the model's axes. */
   readonly placed: Matrix;
   readonly tables: Matrix;
+  /** Memory that all the scans share, one after another. */
+  scratch(length: number): Float32Array;
 }
 
 /**

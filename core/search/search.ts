@@ -1,75 +1,30 @@
-// Both stages of a search, for queries that are all in memory.
-import type { IdFilter } from "../id-set.ts";
-import { type Matrix, type Neighbours, splitRows } from "../matrix.ts";
-import { applyFilter, type Masked } from "../segments/masked.ts";
-import type { Pairs } from "../types/results.ts";
-import { type Base, findCandidates } from "./candidates.ts";
-import type { Prober, Probing } from "./lists.ts";
-import type { Ranking } from "./ranker.ts";
-import { createBlock, gainsByGathering, pairsOf, rerank } from "./rerank.ts";
+// The one search. For each batch of queries it makes shortlists from the lists that the plan calls for, and ranks them.
+// The commands run the same two stages in two processes: see candidates.ts and rerank.ts.
+import { MAX_K } from "../limits.ts";
+import { type Matrix, type Neighbours, splitRows, takeRows } from "../matrix.ts";
+import type { Masked } from "../segments/masked.ts";
+import { liveIn, type Prober } from "./lists.ts";
+import type { Plan } from "./plan.ts";
+import type { Ranked, Ranking } from "./ranker.ts";
+import { createGatherer, pairsOf } from "./rerank.ts";
 import { padded } from "./scan.ts";
 import { checkWidth, type Searcher } from "./searcher.ts";
 
-export interface Search extends Ranking, Pick<Probing, "probes" | "probesFurther"> {
-  readonly candidates: number;
-  readonly filter?: IdFilter;
+/** Segments of one index, with all that it takes to search them. */
+export interface Searchable {
+  readonly searcher: Searcher;
+  readonly prober: Prober;
+  readonly parts: readonly Masked[];
 }
 
-/** Searches plain codes, which may stream by. */
-export async function searchCodes(
-  searcher: Searcher,
-  queries: Matrix,
-  base: Base,
-  search: Search,
-): Promise<Neighbours> {
-  const found = findCandidates(searcher, [queries], base, search);
-  const parts: Neighbours[] = [];
-  for await (const answers of rerank(searcher, found, { ...search, mostQueries: queries.rows })) parts.push(answers);
-  return concatNeighbours(parts);
+export interface Found extends Neighbours {
+  /** The candidates that were scored for all the queries. */
+  readonly scored: number;
 }
 
-/** Searches the segments of one index. */
-export function searchLists(
-  searcher: Searcher,
-  queries: Matrix,
-  { prober, parts }: { readonly prober: Prober; readonly parts: readonly Masked[] },
-  search: Search,
-): Neighbours {
-  const { candidates, probes, probesFurther, filter } = search;
-  const count = parts.reduce((sum, part) => sum + part.live, 0);
-  const width = Math.min(candidates, count);
-  checkWidth(width, candidates);
-  const batchSize = searcher.batchSize(width);
-  const filtered = filter && applyFilter(searcher.codec.kernels, parts, filter);
-  const gathers = gainsByGathering(searcher, width, search);
+const WIDENING = 4;
 
-  function shortlist(batch: Matrix): Pairs {
-    const idsOnly = !gathers && !searcher.readsCodes(width, search);
-    const scan = prober(filtered?.parts ?? parts, { probes, probesFurther, idsOnly, unfiltered: filtered && count });
-    return pairsOf(batch, padded(searcher.shortlist(batch, [scan], width), width));
-  }
-
-  function* blocks(): Generator<Pairs> {
-    if (queries.rows <= batchSize) return yield shortlist(queries);
-    if (!gathers) {
-      for (const batch of splitRows(queries, batchSize)) yield shortlist(batch);
-      return;
-    }
-    const block = createBlock(searcher, width, { ...search, mostQueries: queries.rows });
-    for (const some of splitRows(queries, block.room())) {
-      for (const batch of splitRows(some, batchSize)) block.add(shortlist(batch));
-      yield block.take();
-    }
-  }
-
-  try {
-    return concatNeighbours(Array.from(blocks(), (pairs) => searcher.rank(pairs, search)));
-  } finally {
-    filtered?.lift();
-  }
-}
-
-function concatNeighbours(parts: readonly Neighbours[]): Neighbours {
+export function concatNeighbours(parts: readonly Neighbours[]): Neighbours {
   const queries = parts.reduce((sum, part) => sum + part.queries, 0);
   const { k } = parts[0];
   if (parts.length === 1) return { queries, k, ids: parts[0].ids, distances: parts[0].distances };
@@ -81,4 +36,45 @@ function concatNeighbours(parts: readonly Neighbours[]): Neighbours {
     at += ids.length;
   }
   return joined;
+}
+
+/** `live` is the rows before any filter, to which short answers are padded. */
+export function search(
+  index: Searchable,
+  queries: Matrix,
+  plan: Plan,
+  ranking: Ranking,
+  live = liveIn(index.parts),
+): Found {
+  const { searcher, prober, parts } = index;
+  const width = Math.min(plan.width, live);
+  checkWidth(width, plan.width);
+  const gatherer = createGatherer(searcher, { ...ranking, patience: plan.patience, mostQueries: queries.rows });
+  const ranked: Ranked[] = [];
+  const batchSize = searcher.batchSize(width, prober.lists);
+  for (const batch of queries.rows > batchSize ? splitRows(queries, batchSize) : [queries]) {
+    const scan = prober.scan(parts, plan, !gatherer.readsCodes(width));
+    ranked.push(...gatherer.add(pairsOf(batch, padded(searcher.shortlist(batch, [scan], width), width))));
+  }
+  ranked.push(...gatherer.flush());
+
+  const { k, ids, distances } = concatNeighbours(ranked);
+  let scored = 0;
+  let first = 0;
+  const starved: number[] = [];
+  for (const part of ranked) {
+    for (const query of part.starved) starved.push(first + query);
+    first += part.queries;
+    scored += part.scored;
+  }
+  if (plan.widens && starved.length && width < Math.min(MAX_K, liveIn(parts))) {
+    const wider = { ...plan, width: Math.min(MAX_K, WIDENING * width) };
+    const again = search(index, takeRows(queries, starved), wider, ranking, live);
+    for (const [row, query] of starved.entries()) {
+      ids.set(again.ids.subarray(row * k, (row + 1) * k), query * k);
+      distances.set(again.distances.subarray(row * k, (row + 1) * k), query * k);
+    }
+    scored += again.scored;
+  }
+  return { queries: queries.rows, k, ids, distances, scored };
 }

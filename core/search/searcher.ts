@@ -5,20 +5,12 @@ import { UsageError } from "../errors.ts";
 import { COLUMN_ROWS, MAX_K } from "../limits.ts";
 import type { Matrix } from "../matrix.ts";
 import type { Codec } from "../model/codec.ts";
-import type { Model, NamedModel } from "../model/model.ts";
-import type { Clustering } from "../types/index.ts";
+import type { NamedModel } from "../model/model.ts";
 import { mergeLists } from "./merge.ts";
 import { createRanker, type Ranker } from "./ranker.ts";
-import { emptyShortlists, type Scan, type Shortlists } from "./scan.ts";
+import { emptyShortlists, type Queries, type Scan, type Shortlists } from "./scan.ts";
 
-export const DEFAULT_CANDIDATES = 500;
 const QUERIES_A_THREAD = 256;
-
-/** Those that an index was tuned to, or else that training measured. */
-export function usualCandidates(model: Model, indexes: readonly Clustering[] = []): number {
-  const usual = model.settings.candidates ?? DEFAULT_CANDIDATES;
-  return indexes.length ? Math.max(...indexes.map(({ candidates }) => candidates ?? usual)) : usual;
-}
 
 export function checkWidth(width: number, wanted: number): void {
   if (width > MAX_K) throw new UsageError(`${wanted} candidates are more than the limit of ${MAX_K}; ask for fewer`);
@@ -36,8 +28,10 @@ export interface Searcher extends Ranker {
   readonly codec: Codec<NamedModel>;
   /** The queries whose shortlists of this width fit the memory. */
   blockSize(width: number): number;
-  /** The queries that are best scanned together. */
-  batchSize(width: number): number;
+  /** The queries that are best scanned together, through an index of this many lists. */
+  batchSize(width: number, lists: number): number;
+  /** Valid until the next call. */
+  prepare(queries: Matrix): Queries;
   /** For one batch: each query's `wanted` nearest codes by d2, among those that the scans offer and those `held`. */
   shortlist(queries: Matrix, scans: readonly Scan[], wanted: number, held?: Shortlists): Shortlists;
 }
@@ -48,13 +42,21 @@ export function createSearcher(codec: Codec<NamedModel>, { memory = 2 ** 27, thr
   /** Of one query with its shortlist. */
   const bytesFor = (width: number): number => width * (16 + bytes) + 4 * dim;
 
+  const scratch = reusable(Float32Array);
+
+  function prepare(queries: Matrix): Queries {
+    const placed = codec.place(queries);
+    return { placed, tables: codec.tabulate(placed, tables(queries.rows * codec.tableSize)), scratch };
+  }
+
   return {
     codec,
+    prepare,
     blockSize: (width) => Math.ceil(memory / bytesFor(width)),
 
-    batchSize(width) {
+    batchSize(width, lists) {
       // The kernel's lists and a merge's copy are about twice the results again.
-      const fitting = Math.ceil(memory / 2 / (3 * bytesFor(width) + 4 * codec.tableSize));
+      const fitting = Math.ceil(memory / 2 / (3 * bytesFor(width) + 4 * codec.tableSize + 8 * lists));
       // A scan of rows takes 64 queries at a time for each thread, however few are there.
       const fullScans = Math.max(1, Math.floor(fitting / (COLUMN_ROWS * threads))) * COLUMN_ROWS * threads;
       return Math.min(QUERIES_A_THREAD * threads, fitting > 16 ? fullScans : fitting);
@@ -63,8 +65,7 @@ export function createSearcher(codec: Codec<NamedModel>, { memory = 2 ** 27, thr
     shortlist(queries, scans, wanted, held) {
       let best = held ?? emptyShortlists(queries.rows, 0, bytes);
       if (scans.length === 0) return best;
-      const placed = codec.place(queries);
-      const prepared = { placed, tables: codec.tabulate(placed, tables(queries.rows * codec.tableSize)) };
+      const prepared = prepare(queries);
       for (const scan of scans) {
         const { k, distances } = best;
         const found = scan(prepared, wanted, k === wanted ? (query) => distances[(query + 1) * k - 1] : undefined);

@@ -1,134 +1,90 @@
-// Looks for the settings of a search that no others beat on both recall and speed.
+// Times fixed settings on the user's own queries, and keeps those that no others beat on both recall and speed.
 import type { Neighbours } from "../matrix.ts";
 import type { Ids } from "../types/results.ts";
-import type { Setting, Trial } from "../types/tuning.ts";
+import { kRecall } from "./recall.ts";
 
-export interface Tuning {
-  readonly k: number;
-  readonly lists: number;
-  readonly mostCandidates: number;
-  /** Whether the originals are at hand, so that `rescore` is a choice. */
-  readonly rescoring: boolean;
-  /** If given, no setting is tried that could only be slower than one that assures this recall. */
-  readonly goal?: number;
-  /** One row for each query. */
-  readonly truth: Ids;
-  /** Searches for all the queries, and says how long that took. */
-  search(setting: Setting): Promise<{ found: Neighbours; seconds: number }>;
+/** The fixed settings of a search. */
+export interface Setting {
+  /** The lists that each query reads. */
+  readonly probes: number;
+  /** The codes that go on to the rerank. */
+  readonly candidates: number;
+  /** Of those, the best by the decoder that are fetched from the originals. */
+  readonly rescore?: number;
 }
+
+export interface Timed {
+  /** k-recall@k */
+  readonly recall: number;
+  /** What other queries of the same kind very probably reach too. */
+  readonly assured: number;
+  readonly queriesPerSecond: number;
+}
+
+export type Trial = Setting & Timed;
 
 /** Standard errors: they cover the luck of these queries, of the choice among settings, and of the next queries. */
 const MARGIN = 3;
-/** A knob is turned further only while that gains this much recall. */
-const LEAST_GAIN = 0.0005;
 
-/** The mean of each query's k-recall@k, and a lower bound on it. */
-export function kRecall(
-  { ids, k: width, queries }: Neighbours,
-  truth: Ids,
-  k: number,
-): Pick<Trial, "recall" | "assured"> {
-  let sum = 0;
-  let squares = 0;
-  for (let query = 0; query < queries; query++) {
-    const wanted = truth.data
-      .subarray(query * truth.dim, query * truth.dim + Math.min(k, truth.dim))
-      .filter((id) => id >= 0n);
-    const found = ids.subarray(query * width, query * width + Math.min(k, width));
-    const share = wanted.length ? wanted.filter((id) => found.includes(id)).length / wanted.length : 1;
-    sum += share;
-    squares += share ** 2;
-  }
-  const recall = sum / queries;
-  // As if one more neighbour had been missed, so that a few lucky queries do not pass for certainty.
-  const error = Math.sqrt(Math.max(0, squares - sum * recall) + 1 / k ** 2) / queries;
-  return { recall, assured: Math.max(0, recall - MARGIN * error) };
+export function timedOf(found: Neighbours, seconds: number, truth: Ids, k: number): Timed {
+  const { recall, error } = kRecall(found, truth, k);
+  return { recall, assured: Math.max(0, recall - MARGIN * error), queriesPerSecond: found.queries / seconds };
 }
 
 /** No recall can be assured to be perfect, so a perfect one on the queries at hand reaches any goal that is that high. */
-export const reaches = ({ recall, assured }: Trial, goal: number): boolean =>
+export const reaches = ({ recall, assured }: Timed, goal: number): boolean =>
   assured >= goal || (goal === 1 && recall === 1);
 
-const beats = (a: Trial, b: Trial): boolean =>
+const beats = (a: Timed, b: Timed): boolean =>
   a.recall >= b.recall &&
   a.queriesPerSecond >= b.queriesPerSecond &&
   (a.recall > b.recall || a.queriesPerSecond > b.queriesPerSecond);
 
 /** Fastest first. */
-export const frontierOf = (trials: readonly Trial[]): Trial[] =>
+export const frontierOf = <Each extends Timed>(trials: readonly Each[]): Each[] =>
   trials
     .filter((trial) => !trials.some((other) => beats(other, trial)))
     .sort((a, b) => b.queriesPerSecond - a.queriesPerSecond);
 
-/** The next of 1, 2, 3, 4, 6, 8, 12, ... times `unit`. */
-function next(value: number, unit: number, most: number): number {
-  const times = value / unit;
-  return Math.min(most, unit * Math.ceil(Number.isInteger(Math.log2(times)) ? times * 1.5 : (times * 4) / 3));
+export interface Tuning {
+  readonly k: number;
+  /** The greatest settings that are worth trying. */
+  readonly most: Setting;
+  /** Whether the originals are at hand, so that `rescore` is a choice. */
+  readonly rescoring: boolean;
+  /** If given, it goes on until a setting assures this recall, and no further. */
+  readonly goal?: number;
+  attempt(setting: Setting): Timed;
 }
 
-/** Yields each trial. It first doubles both main knobs until recall stops rising, then fills in around the best. */
-export async function* tune({
-  k,
-  lists,
-  mostCandidates,
-  rescoring,
-  goal,
-  truth,
-  search,
-}: Tuning): AsyncGenerator<Trial> {
-  const trials = new Map<string, Trial>();
-  async function* attempt(setting: Setting): AsyncGenerator<Trial, Trial> {
-    const key = `${setting.probes} ${setting.candidates} ${setting.rescore}`;
-    if (!trials.has(key)) {
-      const { found, seconds } = await search(setting);
-      trials.set(key, { ...setting, ...kRecall(found, truth, k), queriesPerSecond: found.queries / seconds });
-      yield trials.get(key) as Trial;
-    }
-    return trials.get(key) as Trial;
-  }
-  const suffices = (trial: Trial): boolean => goal !== undefined && reaches(trial, goal);
+const LEAST_GAIN = 0.0005;
+const MOST_STALLS = 2;
 
-  let top = yield* attempt({ probes: 1, candidates: Math.min(k, mostCandidates) });
-  for (let stalls = 0; !suffices(top) && stalls < (goal === undefined ? 1 : Infinity); ) {
-    const setting = {
-      probes: Math.min(lists, 2 * top.probes),
-      candidates: Math.min(mostCandidates, 2 * top.candidates),
-    };
-    const trial = yield* attempt(setting);
-    if (trial === top) break;
-    if (trial.recall < top.recall + 4 * LEAST_GAIN) stalls++;
-    top = trial;
+/** Goes up one rung at a time, in probes or in candidates, whichever gains more recall for its time. */
+export function tune({ k, most, rescoring, goal, attempt }: Tuning): Trial[] {
+  const trials: Trial[] = [];
+  function tried(setting: Setting): Trial {
+    trials.push({ ...setting, ...attempt(setting) });
+    return trials[trials.length - 1];
   }
-  const best = Math.max(...[...trials.values()].map(({ recall }) => recall));
-  if (goal !== undefined && !suffices(top)) return;
-
-  const expanded = new Set<Trial>();
-  for (;;) {
-    const frontier = frontierOf([...trials.values()]);
-    const enough = frontier.findIndex((trial) => suffices(trial) || trial.recall >= best - LEAST_GAIN);
-    const from = frontier.slice(0, enough + 1).find((trial) => !expanded.has(trial));
-    if (!from) return;
-    expanded.add(from);
-    const { probes, candidates, rescore } = from;
-    if (from === frontier[enough]) {
-      yield* attempt({ probes: Math.ceil(probes / 2), candidates, rescore });
-      yield* attempt({
-        probes,
-        candidates: Math.max(Math.min(k, candidates), rescore ?? 0, k * Math.ceil(candidates / k / 2)),
-        rescore,
-      });
-    } else {
-      yield* attempt({ probes: next(probes, 1, lists), candidates, rescore });
-      yield* attempt({ probes, candidates: next(candidates, k, mostCandidates), rescore });
-      if (rescore)
-        yield* attempt({
-          probes,
-          candidates,
-          rescore: next(rescore, k, Infinity) < candidates ? next(rescore, k, Infinity) : undefined,
-        });
-    }
-    if (rescoring && !rescore && from === frontier[enough] && candidates >= 4 * k) {
-      yield* attempt({ probes, candidates, rescore: k * Math.ceil(candidates / k / 4) });
-    }
+  const above = (value: number, limit: number): number => Math.min(limit, Math.ceil(Math.SQRT2 * value));
+  let here = tried({ probes: 1, candidates: Math.min(k, most.candidates) });
+  for (let stalls = 0; goal === undefined ? stalls <= MOST_STALLS : !reaches(here, goal); ) {
+    const { probes, candidates, recall, queriesPerSecond } = here;
+    const both = { probes: above(probes, most.probes), candidates: above(candidates, most.candidates) };
+    const settings = [
+      { ...both, candidates },
+      { ...both, probes },
+    ];
+    const moves = settings.filter((each) => each.probes > probes || each.candidates > candidates).map(tried);
+    if (moves.length === 0) break;
+    const worth = (move: Trial): number =>
+      (move.recall - recall) / Math.max(queriesPerSecond / move.queriesPerSecond - 1, 0.02);
+    const [best] = moves.filter((move) => move.recall >= recall + LEAST_GAIN).sort((a, b) => worth(b) - worth(a));
+    stalls = best ? 0 : stalls + 1;
+    here = best ?? (moves.length > 1 ? tried(both) : moves[0]);
   }
+  const { probes, candidates } = here;
+  if (rescoring && candidates >= 4 * k) tried({ probes, candidates, rescore: k * Math.ceil(candidates / k / 4) });
+  return trials;
 }

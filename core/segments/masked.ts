@@ -114,9 +114,3 @@ function* sublistsIn(codec: Codec, segment: Segment, list: number): Generator<Un
 export function* readList(codec: Codec, { segment, mask }: Masked, list: number): Generator<Entries> {
   for (const rows of sublistsIn(codec, segment, list)) yield mask ? takeEntries(rows, shownRows(rows, mask)) : rows;
 }
-
-/** How many rows of one list each of these masks shows. */
-export function shownInList(codec: Codec, segment: Segment, list: number, masks: readonly Masked["mask"][]): number[] {
-  const sublists = [...sublistsIn(codec, segment, list)];
-  return masks.map((mask) => sublists.reduce((sum, rows) => sum + shownRows(rows, mask).length, 0));
-}

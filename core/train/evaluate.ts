@@ -7,8 +7,9 @@ import { toModelSpace } from "../model/space.ts";
 import { findCandidates } from "../search/candidates.ts";
 import { exactNeighbours } from "../search/exact.ts";
 import { mergeLists } from "../search/merge.ts";
+import { DEFAULT_CANDIDATES } from "../search/plan.ts";
 import { rerank } from "../search/rerank.ts";
-import { createSearcher, DEFAULT_CANDIDATES } from "../search/searcher.ts";
+import { createSearcher } from "../search/searcher.ts";
 import type { Candidates } from "../types/results.ts";
 import { meanSquaredError } from "./session.ts";
 

@@ -1,5 +1,5 @@
 // Whether a trained model should give way to the OPQ that it was meant to beat.
-import { DEFAULT_CANDIDATES } from "../search/searcher.ts";
+import { DEFAULT_CANDIDATES } from "../search/plan.ts";
 import type { Evaluation, Ranks } from "./evaluate.ts";
 
 /** A loss of recall counts once it passes this share of the queries and two standard errors. */

@@ -2,6 +2,7 @@ import type { IdSet } from "../id-set.ts";
 import type { IdRange } from "../ids.ts";
 import type { Matrix } from "../matrix.ts";
 import type { NamedModel } from "../model/model.ts";
+import type { Calibration } from "./calibration.ts";
 import type { Entries } from "./codes.ts";
 
 /** An IVF index's coarse quantizer. Each code goes to the list of the centroid that is nearest to its reconstruction. */
@@ -13,10 +14,6 @@ export interface Clustering {
    * lies within one cell, or holds whole cells.
    */
   readonly cellLists?: Int32Array;
-  /** The lists that a search reads by default: Faiss's nprobe. */
-  readonly probes: number;
-  /** The candidates that it keeps by default, where those are not the model's. */
-  readonly candidates?: number;
 }
 
 /** What an inverted file holds. It never changes: an edit gives another, which shares its storage. */
@@ -25,6 +22,11 @@ export interface Index extends Clustering {
   readonly model: NamedModel;
   /** Its rows. */
   readonly count: number;
+  /** The lists that a typical query reads, or that every query does where a user has tuned it: Faiss's nprobe. */
+  readonly probes: number;
+  /** The candidates that a user has tuned it to. */
+  readonly candidates?: number;
+  readonly calibration?: Calibration;
   /** Ranges that hold every id that the index has or has had. */
   readonly ranges: readonly IdRange[];
   /** Those that it has now. */

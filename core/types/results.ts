@@ -19,6 +19,8 @@ export interface Origin {
   readonly count?: number;
   /** Whether a query may have fewer results, after a filter or a few probes. The id -1 then pads its row. */
   readonly ragged?: boolean;
+  /** For candidates that were found by recall: how patient their rerank need be. See `Effort`. */
+  readonly patience?: number;
 }
 
 export const sizeOfBase = ({ ranges, count }: Origin): number => count ?? countIds(ranges);
@@ -34,6 +36,12 @@ export function joinBases(bases: readonly Pick<Origin, "ranges" | "count">[]): P
     ranges: rangesOfSet(bases.map(({ ranges }) => setOfRanges(ranges)).reduce(union)),
     count: bases.reduce((sum, { ranges, count }) => sum + (count ?? countIds(ranges)), 0),
   };
+}
+
+/** That of the most patient, unless one of them needs every candidate scored. */
+export function mostPatience(searches: readonly Pick<Origin, "patience">[]): number | undefined {
+  const most = Math.max(...searches.map(({ patience = Infinity }) => patience));
+  return Number.isFinite(most) ? most : undefined;
 }
 
 /** How many results a query has, before any padding. */

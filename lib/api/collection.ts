@@ -4,7 +4,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { USUAL_K } from "../../core/collection/rows.ts";
 import { UsageError } from "../../core/errors.ts";
 import { copiesIn, isOneVector, vectorsIn } from "../../core/library/arrays.ts";
-import { checkOptions, checkValue, oneOf, type Rule, whole } from "../../core/library/checks.ts";
+import { checkOptions, checkValue, oneOf, type Rule, share, whole } from "../../core/library/checks.ts";
 import { batchOf, hitsOf, keyOf, parseFields } from "../../core/library/collection-rows.ts";
 import { MAX_BYTES, MAX_K } from "../../core/limits.ts";
 import { METRICS, type Metric } from "../../core/matrix.ts";
@@ -30,7 +30,6 @@ const poolOf = (threads: number): Pool<Calls> => createPool("collection-worker.j
 const POOLS = { readers: poolOf(4), writers: poolOf(4), background: poolOf(2) };
 
 const rule = (takes: string, holds: Rule["holds"]): Rule => ({ takes, holds });
-const share = rule("a number above 0 and up to 1", (value) => typeof value === "number" && value > 0 && value <= 1);
 const toggle = oneOf([true, false]);
 const where = rule("an object, such as { year: { $gte: 2020 } }", (value) => typeof value === "object" && !!value);
 const folderPath = rule("the path of a folder", (value) => typeof value === "string" && !!value);

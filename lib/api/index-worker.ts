@@ -1,7 +1,9 @@
 // The thread behind an index object.
+
 import { indexInMemory } from "../../core/formats/index-file.ts";
 import { inMemory, memorySpool } from "../../core/formats/source.ts";
 import { buildIndex } from "../../core/indexing/build.ts";
+import { calibrated } from "../../core/indexing/calibrated.ts";
 import { createLiveIndex, type LiveIndex } from "../../core/library/live-index.ts";
 import type { AddOptions, Codes, IdList, IndexSearchOptions, VectorInput } from "../../core/library/types.ts";
 import type { NamedModel } from "../../core/model/model.ts";
@@ -24,6 +26,12 @@ function begin(index: StoredIndex, memory: number) {
   return { model, lists: centroids.rows, probes, count: live.count() };
 }
 
+async function finish<Result>(work: Generator<unknown, Result> | AsyncGenerator<unknown, Result>): Promise<Result> {
+  let step = await work.next();
+  while (!step.done) step = await work.next();
+  return step.value;
+}
+
 const calls = {
   async open(input: string | Uint8Array, memory: number) {
     const file = typeof input === "string" ? openInput(input) : { name: "the index", source: inMemory(input) };
@@ -31,10 +39,8 @@ const calls = {
   },
   async create(model: NamedModel, runs: CodeRun[], lists: number | undefined, memory: number) {
     const building = buildIndex(kernels, model, [runs], { lists, seed: 0, spool: memorySpool() });
-    for (;;) {
-      const step = await building.next();
-      if (step.done) return begin(indexInMemory(kernels, step.value.index), memory);
-    }
+    const stored = indexInMemory(kernels, (await finish(building)).index);
+    return begin(await finish(calibrated(stored, () => stored, { threads: threadCount() })), memory);
   },
   search: (queries: VectorInput, options: IndexSearchOptions) => live.search(queries, options),
   add: (batch: VectorInput | Codes, options: AddOptions) => ({ value: live.add(batch, options), count: live.count() }),

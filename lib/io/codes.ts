@@ -1,10 +1,11 @@
 // Reading models, and codes and indexes from one or more inputs.
+
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { allocate, type RandomAccess } from "../../core/bytes.ts";
 import { DataError, option, phrase } from "../../core/errors.ts";
 import { createCodesReader, otherModel, type StoredCodes } from "../../core/formats/codes-stream.ts";
 import { openCursor } from "../../core/formats/cursor.ts";
-import { INDEX_SIGNATURE_BYTES, isIndex, type Opening, openIndex } from "../../core/formats/index-file.ts";
+import { INDEX_SIGNATURE_BYTES, isIndex, type Opening, openIndex, writeIndex } from "../../core/formats/index-file.ts";
 import { decodeModel } from "../../core/formats/model-file.ts";
 import { isSafetensors, SIGNATURE_BYTES } from "../../core/formats/safetensors.ts";
 import { isRandomAccess, readAll } from "../../core/formats/source.ts";
@@ -16,6 +17,7 @@ import type { Base } from "../../core/search/candidates.ts";
 import { joinRuns } from "../../core/search/runs.ts";
 import { type StoredIndex, storedIndex } from "../../core/segments/stored.ts";
 import type { CodeRun } from "../../core/types/codes.ts";
+import type { Index } from "../../core/types/index.ts";
 import { firstAndAll, resume } from "./batches.ts";
 import { blame, blamed, blameEach, blameNow } from "./failure.ts";
 import { type Input, inputChunks, inputName, openInput, passingChunks } from "./input.ts";
@@ -77,6 +79,13 @@ export async function readIndex(
   const spool = openSpool("an index");
   for await (const chunk of blameEach(name, source)) spool.append(chunk);
   return open(spool);
+}
+
+/** Makes an index that is being built searchable, through a temporary file. */
+export function openCopy(kernels: Kernels, index: Index): StoredIndex {
+  const spool = openSpool("the index");
+  for (const chunk of writeIndex(kernels, index)) spool.append(chunk);
+  return openIndex(kernels, spool);
 }
 
 /** An index, or else the input as it was. */

@@ -1,4 +1,5 @@
 // A collection's keys, fields, tombstones, checksums and state, in SQLite. Nothing changes but at its commits.
+
 import { crc32 } from "node:zlib";
 import { bytesOf } from "../../core/bytes.ts";
 import type { Rows } from "../../core/collection/contents.ts";
@@ -6,6 +7,7 @@ import type { Callback, Query } from "../../core/collection/filter/compile.ts";
 import type { Entries, Key } from "../../core/collection/rows.ts";
 import type { State } from "../../core/collection/state.ts";
 import { damagedCatalogue, parseState, stateText } from "../../core/collection/stored-state.ts";
+import { type Matrix, within } from "../../core/matrix.ts";
 import { blamed, blameNow } from "../io/failure.ts";
 import { CODES, type Connection, complaintOf, connect, type Value } from "./sqlite.ts";
 
@@ -17,6 +19,7 @@ const SCHEMA = `
   CREATE TABLE disk.field_names (name TEXT PRIMARY KEY) WITHOUT ROWID;
   CREATE TABLE disk.deletions (place INTEGER PRIMARY KEY, row INTEGER NOT NULL);
   CREATE TABLE disk.checksums (block INTEGER PRIMARY KEY, sums BLOB NOT NULL);
+  CREATE TABLE disk.trial_queries (vectors BLOB NOT NULL);
   CREATE TRIGGER disk.log_deletion AFTER DELETE ON rows BEGIN INSERT INTO deletions (row) VALUES (old.row); END;
   INSERT INTO state VALUES ('');`;
 
@@ -54,6 +57,9 @@ export interface Catalogue extends Connection {
   checksums(block: number): Int32Array;
   /** They take the place of all from row `first` on. */
   saveChecksums(first: number, sums: Int32Array): void;
+  /** The user's own, on which it calibrates itself. */
+  trialQueries(dim: number): Matrix | undefined;
+  saveTrialQueries(queries: Matrix): void;
   /** Whether the rows and the tombstones together are just those that the state counts. */
   agreesWith(state: State): boolean;
   /** The rows whose key or fields have changed since they were written. */
@@ -156,6 +162,13 @@ export function openCatalogue(location: string, name: string): Catalogue {
     countFrom: (start) => value<number>("SELECT count(*) FROM rows WHERE row >= ?", start) ?? 0,
     hasTextKeys: () => !!value("SELECT 1 FROM rows WHERE NOT numeric LIMIT 1"),
     rowOf: (key) => value<number>("SELECT row FROM rows WHERE key = ?", key),
+
+    trialQueries(dim) {
+      const bytes = state()?.unchecked ? undefined : value<Uint8Array>("SELECT vectors FROM trial_queries");
+      return bytes && within(new Float32Array(bytes.slice().buffer), Math.floor(bytes.length / 4 / dim), dim);
+    },
+    saveTrialQueries: ({ data }) =>
+      run("INSERT OR REPLACE INTO trial_queries (rowid, vectors) VALUES (1, ?)", bytesOf(data)),
 
     agreesWith({ end, deleted }) {
       const [live, dead, distinct] = row<number[]>(

@@ -1,4 +1,3 @@
-import { stepFor } from "../../core/collection/curve.ts";
 import type { CollectionInfo } from "../../core/collection/info.ts";
 import { codeBytes, countOf, filesOf, sealedEnd } from "../../core/collection/state.ts";
 import { CATALOGUE, type Folder, LOG } from "./folder.ts";
@@ -6,7 +5,7 @@ import { CATALOGUE, type Folder, LOG } from "./folder.ts";
 export const describeCollection = (folder: Folder): CollectionInfo =>
   folder.reading((state) => {
     const { metric, recall, dim = null, deleted, indexed } = state;
-    const step = indexed && stepFor(indexed.measured.curve, recall);
+    const step = indexed?.measured.atGoal;
     const [vectors, ...others] = filesOf(state);
     return {
       kind: "collection",
@@ -17,8 +16,9 @@ export const describeCollection = (folder: Folder): CollectionInfo =>
       fields: folder.catalogue.fieldNames(),
       goal: recall,
       recall: step ? Number(step.recall.toFixed(4)) : 1,
-      probes: step?.near.probes ?? null,
-      candidates: step?.near.candidates ?? null,
+      measuredOn: (step && indexed?.measured.calibration.measuredOn) ?? "nothing, since its searches are exact",
+      probes: step ? Math.round(step.probes) : null,
+      candidates: step ? Math.round(step.candidates) : null,
       trainedAt: indexed?.trained.count ?? null,
       segments: indexed?.segments.length ?? 0,
       unsealed: folder.catalogue.countFrom(sealedEnd(state)),

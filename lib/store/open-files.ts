@@ -73,9 +73,9 @@ export function createOpenFiles(kernels: Kernels, folder: Folder): OpenFiles {
     const indexes = segments.map(({ file }) =>
       holdFile(file, (source, explain) => openGuardedIndex(kernels, source, { codec }, explain)),
     );
-    const { centroids, cellLists, probes } = indexes[0];
-    const clustering = { centroids, cellLists, probes };
-    if (probing?.searcher !== searcher) probing = { searcher, prober: createProber(codec, clustering) };
+    const { centroids, cellLists } = indexes[0];
+    const clustering = { centroids, cellLists };
+    if (probing?.searcher !== searcher) probing = { searcher, prober: createProber(codec, centroids) };
     return { ...probing, clustering, segments: indexes.map(({ segment }) => segment) };
   }
 

@@ -1,4 +1,5 @@
 // Searches a collection. Each call sees it as it stood at one commit, and first catches up with that.
+
 import { foundOf } from "../../core/collection/answers.ts";
 import { type Contents, readRows, vectorsOf } from "../../core/collection/contents.ts";
 import type { Filter } from "../../core/collection/filter/condition.ts";
@@ -6,10 +7,10 @@ import { findHits, type Hits, inBatches, type Scope, type Wanted } from "../../c
 import { createPairer } from "../../core/collection/pairs.ts";
 import { checkDimension, type Found, isStorable, type Key } from "../../core/collection/rows.ts";
 import { countOf, filesOf, type State, sealedEnd } from "../../core/collection/state.ts";
-import { createView, sharesOf, type View } from "../../core/collection/view.ts";
+import { createView, type View } from "../../core/collection/view.ts";
 import type { Kernels } from "../../core/kernels/index.ts";
-import { lazy } from "../../core/lazy.ts";
 import { type Matrix, sliceRows } from "../../core/matrix.ts";
+import { createCurves } from "../../core/search/calibrate.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { filterText, rowsPassing } from "./filters.ts";
 import type { Folder } from "./folder.ts";
@@ -50,7 +51,8 @@ export interface Reader {
 const MOST_FILTERS = 32;
 
 /** A view, and how many of the tombstones it has taken in. */
-interface Followed extends Pick<Scope, "view" | "shares"> {
+interface Followed {
+  readonly view: View;
   deleted: number;
 }
 
@@ -59,12 +61,16 @@ export function createReader(kernels: Kernels, folder: Folder): Reader {
   let seen: { readonly catalogue: Catalogue; readonly state: State; readonly contents: Contents } | undefined;
   /** By filter, the last used last. "" is for no filter. They are all dropped when the files change. */
   const views = new Map<string, Followed>();
+  let curves = createCurves();
 
   function contentsAt(state: State): Contents {
     if (seen?.state === state) return seen.contents;
     const { catalogue } = folder;
     const isFresh = seen?.catalogue !== catalogue || !seen.state.dim;
-    if (isFresh || String(seen && filesOf(seen.state)) !== String(filesOf(state))) views.clear();
+    if (isFresh || String(seen && filesOf(seen.state)) !== String(filesOf(state))) {
+      views.clear();
+      curves = createCurves(state.indexed?.measured.calibration);
+    }
     if (isFresh) files.close();
     seen = undefined;
     seen = { catalogue, state, contents: files.open(state) };
@@ -73,9 +79,7 @@ export function createReader(kernels: Kernels, folder: Folder): Reader {
 
   function startView(state: State, contents: Contents, filter?: Filter): Followed {
     const view = createView(contents, sealedEnd(state), state.end, filter && rowsPassing(folder.catalogue, filter));
-    if (!filter) return { view, deleted: 0, shares: () => ({ overall: 1, local: 1 }) };
-    const all = (): View => scopeAt(seen?.state as State).view;
-    return { view, deleted: state.deleted, shares: lazy(() => sharesOf(contents, view, all())) };
+    return { view, deleted: filter ? state.deleted : 0 };
   }
 
   function scopeAt(state: State, filter?: Filter): Scope {
@@ -84,13 +88,13 @@ export function createReader(kernels: Kernels, folder: Folder): Reader {
     const name = filter ? filterText(filter) : "";
     const followed = views.get(name) ?? startView(state, contents, filter);
     views.delete(name);
-    const { view, deleted, shares } = followed;
+    const { view, deleted } = followed;
     if (view.end() < state.end) view.extend(state.end, filter && rowsPassing(catalogue, filter, view.end()));
     if (deleted < state.deleted) view.remove(catalogue.tombstonesAfter(deleted));
     followed.deleted = state.deleted;
     views.set(name, followed);
     if (views.size > MOST_FILTERS) views.delete([...views.keys()].find(Boolean) as string);
-    return { contents, view, shares, curve: state.indexed?.measured.curve ?? [] };
+    return { contents, view, curves };
   }
 
   const withEntries = (all: readonly Hits[]): Found => foundOf(kernels, all, folder.catalogue.entries);

@@ -1,16 +1,9 @@
 // The tasks of a collection's maintenance. Each writes new files, and then names them in one commit.
+
 import { renumbered, sealRows, trainIndex } from "../../core/collection/build.ts";
-import {
-  type Contents,
-  type Lists,
-  type Progress,
-  type Rows,
-  readRows,
-  shapeOf,
-} from "../../core/collection/contents.ts";
-import { exactWork, stepFor, workOf } from "../../core/collection/curve.ts";
-import { measureCurve } from "../../core/collection/measure.ts";
-import { needsMeasuring, segmentsKept, type Task, type Thresholds } from "../../core/collection/policy.ts";
+import { type Contents, type Lists, type Progress, type Rows, readRows } from "../../core/collection/contents.ts";
+import { measure } from "../../core/collection/measure.ts";
+import { needsMeasuring, type Task, type Thresholds } from "../../core/collection/policy.ts";
 import {
   codeBytes,
   fileNames,
@@ -27,6 +20,7 @@ import { joinedIndex } from "../../core/indexing/edit.ts";
 import { type Codec, createCodec } from "../../core/model/codec.ts";
 import type { NamedModel } from "../../core/model/model.ts";
 import type { Masked } from "../../core/segments/masked.ts";
+import { segmentsKept } from "../../core/segments/merge-policy.ts";
 import type { Clustering } from "../../core/types/index.ts";
 import { blamed } from "../io/failure.ts";
 import { openSpool } from "../io/spool.ts";
@@ -85,18 +79,14 @@ function* writeSegment(
 }
 
 /** Measures files that no commit names yet. */
-function* measure(
+function* measureFiles(
   context: Context,
   { state, tombstones }: Snapshot,
   files: Pick<Indexed, "model" | "segments">,
 ): Generator<Progress, Indexed["measured"]> {
   const { contents, view } = snapshotOf(context, { ...state, indexed: files as Indexed }, tombstones);
-  const lists = listsOf(contents);
-  const curve = yield* measureCurve(contents, lists, view, state.recall);
-  const step = stepFor(curve, state.recall);
-  const count = view.count();
-  const work = Math.min(exactWork(count, contents.originals.dim), step ? workOf(step.near, shapeOf(lists)) : Infinity);
-  return { changes: state.changes, count, work, curve };
+  const queries = context.folder.catalogue.trialQueries(contents.originals.dim);
+  return yield* measure(state, contents, listsOf(contents), view, queries);
 }
 
 async function* train(context: Context, snapshot: Snapshot): AsyncGenerator<Progress, Indexed | undefined> {
@@ -108,7 +98,7 @@ async function* train(context: Context, snapshot: Snapshot): AsyncGenerator<Prog
   const codec = createCodec(contents.kernels, model);
   const segment = yield* writeSegment(context, snapshot, codec, clustering, [], view.rows());
   const files = { model: file, segments: [segment] };
-  const measured = yield* measure(context, snapshot, files);
+  const measured = yield* measureFiles(context, snapshot, files);
   return { ...files, measured, trained: { count: measured.count, work: measured.work } };
 }
 
@@ -120,10 +110,17 @@ function* seal(context: Context, snapshot: Snapshot): Generator<Progress, Indexe
   const rows = view.unsealed();
   const stale = needsMeasuring(state, indexed, context.least);
   // Measuring takes longer than merging everything.
-  const kept = stale ? 0 : segmentsKept(indexed.segments, rows.length);
+  const kept = stale
+    ? 0
+    : segmentsKept(
+        indexed.segments.map(({ count }) => count),
+        rows.length,
+      );
   const segment = yield* writeSegment(context, snapshot, searcher.codec, clustering, view.parts().slice(kept), rows);
   const sealed = { ...indexed, segments: [...indexed.segments.slice(0, kept), segment] };
-  return stale ? { ...sealed, measured: yield* measure(context, snapshot, sealed) } : sealed;
+  if (!stale) return sealed;
+  const measured = yield* measureFiles(context, snapshot, sealed);
+  return { ...sealed, measured, trained: { ...indexed.trained, work: indexed.trained.work || measured.work } };
 }
 
 /** Within a write. Copies the rows that are left into new files, where they are numbered afresh. */

@@ -4,7 +4,7 @@ import { admit, isStorable, type NewRows } from "../../core/collection/rows.ts";
 import { checkSettings, type Settings, type State } from "../../core/collection/state.ts";
 import { DataError, option, phrase } from "../../core/errors.ts";
 import { quote } from "../../core/formats/vectors/block.ts";
-import type { Batches } from "../../core/matrix.ts";
+import type { Batches, Matrix } from "../../core/matrix.ts";
 import { rowsToChange } from "./filters.ts";
 import type { Folder } from "./folder.ts";
 import { writing } from "./transaction.ts";
@@ -80,3 +80,12 @@ export async function deleteRows(folder: Folder, which: readonly string[] | Filt
   });
   return state.deleted - deletedBefore;
 }
+
+/** From now on it calibrates itself on these queries too, and aims at `recall` if that is given. */
+export const saveTrialQueries = (folder: Folder, queries: Matrix, recall?: number): Promise<State> =>
+  writing(folder, (state) => {
+    if (state.dim !== queries.dim) throw new DataError(`${folder.name}: has no rows yet; add some first`);
+    folder.catalogue.saveTrialQueries(queries);
+    const indexed = state.indexed && { ...state.indexed, measured: { ...state.indexed.measured, changes: null } };
+    return { ...state, recall: recall ?? state.recall, indexed };
+  });

@@ -159,7 +159,7 @@ test("a known key is replaced, and rows without keys are numbered on", () => {
 test("it trains itself, says what it measured, and leaves files that the other commands read", () => {
   const { count, recall, goal, segments, trainedAt } = infoOf("base");
   assert.deepEqual([count, goal, segments, trainedAt], [5000, 0.95, 1, 5000]);
-  assert.ok(recall >= goal && recall < 1);
+  assert.ok(recall >= goal && recall <= 1);
   shell.ok("knn-gt query.fvecs base/vectors-0.fvecs -k 10 -o truth.ivecs; unq-info base/model-1.unq");
   assert.equal(text("unq-search base query.fvecs --exact"), text("knn-gt query.fvecs base.fvecs -k 10 --to tsv"));
   for (const search of ["unq-search base query.fvecs --to stream", "unq-lut-scan query.fvecs base/segment-1.index"])

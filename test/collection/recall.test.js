@@ -15,7 +15,7 @@ const rowsOf = (vectors, first = 0) =>
     vector,
     fields: { topic: (first + i) % TOPICS, lot: (first + i) % 101 },
   }));
-const vectors = topical(16_000, DIM);
+const vectors = topical(24_000, DIM);
 const queries = topical(400, DIM, { seed: 2 });
 
 function recallOf(asked, request) {
@@ -28,7 +28,7 @@ const assertReaches = (recall, goal) => assert.ok(recall > goal - 0.02, `${recal
 test("as it grows, it trains, seals and trains again", async () => {
   const trainings = new Set();
   let held = 0;
-  for (const size of [3, 900, 4200, 4300, 5000, 9000, 16_000]) {
+  for (const size of [3, 900, 4200, 4300, 5000, 9000, 24_000]) {
     await collection.upsert(rowsOf(vectors.slice(held, size), held));
     await collection.maintain();
     held = size;
@@ -37,7 +37,9 @@ test("as it grows, it trains, seals and trains again", async () => {
     assertReaches(found, 0.95);
     if (!trainedAt) continue;
     trainings.add(trainedAt);
-    assert.ok(found < 1 && Math.abs(found - recall) < 0.03, `it says ${recall}, and gives ${found}`);
+    assert.ok(Math.abs(found - recall) < 0.03, `it says ${recall}, and gives ${found}`);
+    // A small collection reads every list.
+    assertReaches(found, size < 10_000 ? 1.01 : 0.97);
     assert.ok(unsealed < THRESHOLDS.seal);
   }
   assert.ok(trainings.size > 1);
@@ -47,8 +49,8 @@ test("at any recall and any k", () => {
   const [low, high] = [0.7, 0.99].map((recall) => recallOf(queries, { recall }));
   assertReaches(low, 0.7);
   assertReaches(high, 0.99);
-  assert.ok(low < 0.85);
-  for (const k of [1, 40, 300]) assertReaches(recallOf(queries, { k }), 0.95);
+  assert.ok(low < high - 0.05);
+  for (const k of [1, 40, 300, 1500]) assertReaches(recallOf(queries, { k }), 0.95);
 });
 
 test("under filters that are random, that follow the vectors, and that pass a few rows", () => {
@@ -63,6 +65,29 @@ test("under filters that are random, that follow the vectors, and that pass a fe
     assertReaches(recallOf(queries, { where }), 0.95);
 });
 
+test("for queries that are unlike the rows", () => {
+  assertReaches(recallOf(topical(300, DIM, { seed: 3, topics: 400 }), {}), 0.96);
+  assertReaches(
+    recallOf(
+      queries.map((query) => query.toReversed()),
+      {},
+    ),
+    0.95,
+  );
+});
+
+test("a query's answer does not depend on its batch", () => {
+  const some = queries.slice(0, 60);
+  for (const request of [
+    { k: 10, recall: 0.8 },
+    { k: 100, recall: 0.8, where: { lot: { $lt: 50 } } },
+  ])
+    assert.deepEqual(
+      some.map((query) => collection.search([query], request)[0]),
+      collection.search(some, request),
+    );
+});
+
 test("within a distance, however many rows that is", () => {
   const within = 34;
   assert.ok(collection.search(queries, { k: Infinity, within }).some(({ length }) => length > 80));
@@ -71,10 +96,19 @@ test("within a distance, however many rows that is", () => {
 
 test("once half the rows are of another kind, for which it trains again", async () => {
   const before = shell.run("ls rows/model-*").text;
-  await collection.upsert(rowsOf(topical(8000, DIM, { kind: 1 })));
+  await collection.upsert(rowsOf(topical(12_000, DIM, { kind: 1 })));
   await collection.maintain();
   for (const kind of [0, 1]) assertReaches(recallOf(topical(400, DIM, { seed: 2, kind }), {}), 0.94);
   assert.notEqual(shell.run("ls rows/model-*").text, before);
+});
+
+test("copies of each row do not make it read too little", async () => {
+  const copied = await openDirectly(shell.path("copied"), { bytes: 10, metric: "cosine" }, THRESHOLDS);
+  const [distinct, asked] = [1500, 300].map((count) => topical(count, DIM, { seed: count, topics: 300 }));
+  await copied.upsert(rowsOf(Array(12).fill(distinct).flat()));
+  await copied.maintain();
+  assertReaches(shareFound(...[1, undefined].map((recall) => copied.search(asked, { k: 10, recall }))), 0.95);
+  assert.ok(copied.info().probes > 2);
 });
 
 test("rows that are all the same, or all gone, do no harm", async () => {

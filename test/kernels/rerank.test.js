@@ -106,8 +106,9 @@ onEveryIsa(
     const store = Buffer.concat(
       Array.from({ length: 9 }, row).flatMap((values) => values.map(({ buffer }) => Buffer.from(buffer))),
     );
-    const ids = new BigInt64Array(queryCount * k).map(() => BigInt(random.below(14) - 1));
-    const inputs = { ...shape, store, ids, firstId: 2, rows: 9, queries: normals(queryCount * dim, 1, random) };
+    const places = Int32Array.from(Array(queryCount * k).keys()).filter(() => random.below(3));
+    const ids = new BigInt64Array(places.length).map(() => BigInt(random.below(14) - 1));
+    const inputs = { ...shape, store, places, ids, firstId: 2, rows: 9, queries: normals(queryCount * dim, 1, random) };
     const [actual, expected] = [kernels, plain].map(({ rowDistances }) => {
       const distances = new Float64Array(queryCount * k).fill(-7);
       return [rowDistances({ ...inputs, distances }), distances];

@@ -97,7 +97,7 @@ function randomScan({ layout, queryCount, k, kind, nibbles, masked }) {
   const sublists = randomSublists(layout, random);
   plain.packSublists(sublists);
   const listOffsets = Int32Array.of(0, 0, sizes.length >> 1, sizes.length - 1, sizes.length);
-  const probes = 1 + random.below(4);
+  const probed = Array.from({ length: queryCount }, () => [...permutation(4, random)].slice(0, random.below(5)));
   const [count, words] = nibbles ? [2 * (columns - 2), 16] : [columns, 256];
   // Small whole numbers, whose products are the same in any order.
   const whole = (length) => new Float32Array(length).map(() => random.below(9) - 4);
@@ -114,15 +114,14 @@ function randomScan({ layout, queryCount, k, kind, nibbles, masked }) {
     ...sublists,
     ...(nibbles && terms),
     sublistCells: Int32Array.from(sizes, () => random.below(300)),
-    probed: Int32Array.from(
-      Array.from({ length: queryCount }, () => [...permutation(4, random)].slice(0, probes)).flat(),
-    ),
+    probed: Int32Array.from(probed.flat()),
+    probeEnds: Int32Array.from(probed, (_, query) => probed.slice(0, query + 1).flat().length),
     tables: new Float32Array(queryCount * count * words).map((_, at) =>
       TABLES[kind](random, Math.floor(at / words) % count),
     ),
     mask: masked ? new Uint8Array(200).map(() => random.below(256)) : undefined,
     pickedBytes: columns - (nibbles ? 2 : 1) * random.below(2),
-    ...{ listOffsets, probes, queryCount, k },
+    ...{ listOffsets, queryCount, k },
   };
 }
 
@@ -165,9 +164,10 @@ onEveryIsa(
   "scanLists refuses a sublist outside its store, and reports a table out of range",
   scans,
   (kernels, shape) => {
-    const scan = { ...randomScan({ ...shape, queryCount: 1 }), probed: Int32Array.of(3), probes: 1 };
+    const scan = { ...randomScan({ ...shape, queryCount: 1 }), probed: Int32Array.of(3), probeEnds: Int32Array.of(1) };
     assert.throws(() => scanned(kernels, { ...scan, store: scan.store.subarray(1) }, [9]), RangeError);
     assert.throws(() => scanned(kernels, { ...scan, probed: Int32Array.of(4) }, [9]), RangeError);
+    assert.throws(() => scanned(kernels, { ...scan, probeEnds: Int32Array.of(2) }, [9]), RangeError);
     const lists = scanned(kernels, scan, [9]);
     for (const bad of [Number.NaN, 3e36]) {
       const tables = scan.tables.slice().fill(bad, -1);

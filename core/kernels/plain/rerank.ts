@@ -72,3 +72,28 @@ export function chooseNearest(args: Args<"chooseNearest">): void {
     });
   }
 }
+
+/**
+ * Picks the candidates to score next, from `ids` (queryCount, width). A query wants `patience` times as many scored as it
+ * took to meet its k nearest so far, by the `distances` of the first `scored`. It stays `open` for as long as it wants
+ * more. The places of those picked go into `places`, and their ids into `chosen`. Returns how many they are.
+ */
+export function nextCandidates(args: Args<"nextCandidates">): number {
+  const { places, chosen, scored, open, ids, distances, queryCount, width, k, patience } = args;
+  let total = 0;
+  for (let query = 0; query < queryCount; query++) {
+    if (!open[query]) continue;
+    const own = distances
+      .subarray(query * width, (query + 1) * width)
+      .map((distance) => (Number.isNaN(distance) ? Infinity : distance));
+    const nearest = [...Array(scored[query]).keys()].sort((a, b) => own[a] - own[b]).slice(0, k);
+    const wanted = patience * nearest.reduce((depth, rank) => Math.max(depth, rank + 1), k);
+    open[query] = Number(scored[query] < wanted);
+    for (; scored[query] < Math.min(wanted, width) && ids[query * width + scored[query]] >= 0n; scored[query]++) {
+      places[total] = query * width + scored[query];
+      chosen[total] = ids[places[total]];
+      total++;
+    }
+  }
+  return total;
+}

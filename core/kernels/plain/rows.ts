@@ -21,22 +21,22 @@ const READERS: Record<(typeof ELEMENTS)[number], [size: number, read: (view: Dat
 };
 
 /**
- * Sets distances (queryCount, k) to the float64 distance between each of `queries` (queryCount, dim) and the rows that
- * its `ids` (queryCount, k) name, once those are rounded to float32. `store` holds the `rows` rows from `firstId` on, and
- * other ids are passed over. A row is `gap` bytes and then `dim` little-endian numbers. `element` is an index into
- * ELEMENTS, and `metric` into METRICS. Returns how many of the distances are not finite.
+ * Sets these `places` of distances (queryCount, k) to the float64 distance between that place's row of `queries`
+ * (queryCount, dim) and the row that its entry of `ids` names, once that is rounded to float32. `store` holds the `rows`
+ * rows from `firstId` on, and other ids are passed over. A row is `gap` bytes and then `dim` little-endian numbers.
+ * `element` is an index into ELEMENTS, and `metric` into METRICS. Returns how many of the distances are not finite.
  */
 export function rowDistances(args: Args<"rowDistances">): number {
-  const { distances, queries, ids, queryCount, k, store, firstId, rows, dim, gap, element, metric } = args;
+  const { distances, queries, places, ids, k, store, firstId, rows, dim, gap, element, metric } = args;
   const [size, read] = READERS[ELEMENTS[element]];
   const view = viewOf(store);
   let broken = 0;
-  for (let pair = 0; pair < queryCount * k; pair++) {
+  for (const [pair, place] of places.entries()) {
     const row = Number(ids[pair]) - firstId;
     if (row < 0 || row >= rows) continue;
     const vector = new Float32Array(dim).map((_, j) => read(view, row * (gap + dim * size) + gap + j * size));
-    distances[pair] = exactDistance(queries, Math.floor(pair / k) * dim, vector, 0, dim, metric);
-    if (!Number.isFinite(distances[pair])) broken++;
+    distances[place] = exactDistance(queries, Math.floor(place / k) * dim, vector, 0, dim, metric);
+    if (!Number.isFinite(distances[place])) broken++;
   }
   return broken;
 }

@@ -44,8 +44,8 @@ function nibbleMeasure(scan: Required<Scan>, table: Float32Array, query: Float32
 }
 
 /**
- * Offers the codes in the lists that each query names, in `probed` (queryCount, probes), to its shortlist. That is its
- * row of `ids` and `distances` (queryCount, k), nearest first, ties to the lower id, and of `picked`
+ * Offers the codes in the lists that each query names, in `probed` up to its entry of `probeEnds`, to its shortlist.
+ * That is its row of `ids` and `distances` (queryCount, k), nearest first, ties to the lower id, and of `picked`
  * (queryCount, k, pickedBytes), which has each code as a stream holds it. Empty places have the id -1 and no finite distance.
  *
  * List l has the sublists from listOffsets[l] up to the next entry. The sublists given (see sublists.ts) are those from
@@ -57,7 +57,7 @@ function nibbleMeasure(scan: Required<Scan>, table: Float32Array, query: Float32
  * Returns 0, or 1 if some entry is NaN or too large, and then the outputs mean nothing.
  */
 export function scanLists(scan: Scan): number {
-  const { ids, distances, picked, pickedBytes, queryCount, k, tables, probed, probes, listOffsets, firstSublist } =
+  const { ids, distances, picked, pickedBytes, queryCount, k, tables, probed, probeEnds, listOffsets, firstSublist } =
     scan;
   const { sublistRows, sublistCells, columns, mask, queries, width = 0 } = scan;
   const hasNibbles = !!scan.gains?.length;
@@ -79,7 +79,7 @@ export function scanLists(scan: Scan): number {
         distance: distances[at],
         code: picked.slice(at * pickedBytes, (at + 1) * pickedBytes),
       }));
-    for (const list of probed.subarray(query * probes, (query + 1) * probes)) {
+    for (const list of probed.subarray(probeEnds[query - 1] ?? 0, probeEnds[query])) {
       const end = Math.min(sublistRows.length, listOffsets[list + 1] - firstSublist);
       for (let sublist = Math.max(0, listOffsets[list] - firstSublist); sublist < end; sublist++) {
         for (let row = 0; row < sublistRows[sublist]; row++) {

@@ -71,34 +71,60 @@ static float quick_bound(const float *scores, size_t count, size_t keep, float *
   return score_bound(minima, buckets, keep);
 }
 
+// Puts the lists whose scores are within the bound into `entries`, and returns how many they are.
+static size_t gather_within(uint64_t *entries, const float *scores, size_t lists, float bound) {
+  size_t count = 0;
+  for (size_t first = 0; first < lists; first += 64) {
+    size_t some = min_size(64, lists - first);
+    uint64_t passed = 0;
+    for (size_t j = 0; j < some; j += LANES)
+      passed |= (uint64_t)vmask_le(vload_first(scores + first + j, some - j), vsplat(bound)) << j;
+    for (passed &= ~0ull >> (64 - some); passed; passed &= passed - 1) {
+      size_t list = first + (size_t)__builtin_ctzll(passed);
+      entries[count++] = entry_of(scores[list], list);
+    }
+  }
+  return count;
+}
+
+// Writes a query's lists at the start of its own row of `probed`, and returns how many they are.
+static size_t rank_query(const rankLists_args *args, size_t q, uint64_t *entries) {
+  size_t lists = args->lists;
+  size_t start = (size_t)args->starts.data[q];
+  size_t end = min_size((size_t)args->ends.data[q], lists);
+  const float *scores = args->scores.data + q * lists;
+  float limit = args->limits.data[q];
+  if (start >= end) return 0;
+  float bound = limit < INFINITY ? limit : quick_bound(scores, lists, end, (float *)entries);
+  size_t count = gather_within(entries, scores, lists, bound);
+  if (limit == INFINITY && count < end) // some scores are NaN
+    for (count = 0; count < lists; count++) entries[count] = entry_of(scores[count], count);
+  if (count <= start) return 0;
+  sort_entries(entries, entries + lists, count, scores);
+  size_t taken = min_size(count, end) - start;
+  for (size_t i = 0; i < taken; i++) args->probed.data[q * lists + i] = (int32_t)(uint32_t)entries[start + i];
+  return taken;
+}
+
 static void rank_task(const void *context, size_t task) {
   const rankLists_args *args = context;
-  size_t lists = args->lists, probes = args->probes;
-  uint64_t *entries = scratch(PRIVATE, 2 * lists * sizeof *entries);
-  for (size_t q = task * QUERIES_A_TASK; q < min_size((task + 1) * QUERIES_A_TASK, args->queryCount); q++) {
-    const float *scores = args->scores.data + q * lists;
-    vf bound = vsplat(quick_bound(scores, lists, probes, (float *)entries));
-    size_t count = 0;
-    for (size_t first = 0; first < lists; first += 64) {
-      size_t some = min_size(64, lists - first);
-      uint64_t passed = 0;
-      for (size_t j = 0; j < some; j += LANES)
-        passed |= (uint64_t)vmask_le(vload_first(scores + first + j, some - j), bound) << j;
-      for (passed &= ~0ull >> (64 - some); passed; passed &= passed - 1) {
-        size_t list = first + (size_t)__builtin_ctzll(passed);
-        entries[count++] = entry_of(scores[list], list);
-      }
-    }
-    if (count < probes) // some scores are NaN
-      for (count = 0; count < lists; count++) entries[count] = entry_of(scores[count], count);
-    sort_entries(entries, entries + lists, count, scores);
-    for (size_t i = 0; i < probes; i++) args->probed.data[q * probes + i] = (int32_t)(uint32_t)entries[i];
-  }
+  uint64_t *entries = scratch(PRIVATE, 2 * args->lists * sizeof *entries);
+  for (size_t q = task * QUERIES_A_TASK; q < min_size((task + 1) * QUERIES_A_TASK, args->queryCount); q++)
+    args->probeEnds.data[q] = (int32_t)rank_query(args, q, entries);
 }
 
 KERNEL(rankLists) {
-  REQUIRE(args->probes >= 1 && args->probes <= args->lists);
-  REQUIRE(holds(args->probed, args->queryCount, args->probes) && holds(args->scores, args->queryCount, args->lists));
-  parallel(ceil_div(args->queryCount, QUERIES_A_TASK), rank_task, args);
+  size_t queries = args->queryCount, lists = args->lists, total = 0;
+  REQUIRE(queries * lists <= INT32_MAX && holds(args->probed, queries, lists) && holds(args->scores, queries, lists));
+  REQUIRE(args->probeEnds.length >= queries && args->limits.length >= queries);
+  REQUIRE(args->starts.length >= queries && args->ends.length >= queries);
+  parallel(ceil_div(queries, QUERIES_A_TASK), rank_task, args);
+  for (size_t q = 0; q < queries; q++) {
+    size_t taken = min_size((size_t)args->probeEnds.data[q], lists);
+    memmove(args->probed.data + total, args->probed.data + q * lists, taken * sizeof(int32_t));
+    total += taken;
+    args->probeEnds.data[q] = (int32_t)total;
+  }
+  *result = (double)total;
   return NULL;
 }

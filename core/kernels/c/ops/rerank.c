@@ -235,3 +235,41 @@ KERNEL(chooseNearest) {
   if (k > 0) parallel(ceil_div(queries, QUERIES_A_TASK), choose_nearest, args);
   return NULL;
 }
+
+// One past the last place that holds one of the k nearest, ties to the earlier. `count` is at least k.
+static size_t depth_of_nearest(Heap heap, const double *distances, size_t count) {
+  for (size_t i = heap.size; i-- > 0;) replace_entry(heap, i, rankable(distances[i], i), i);
+  size_t depth = heap.size;
+  for (size_t i = heap.size; i < count; i++) {
+    if (!(distances[i] < heap.distances[0])) continue;
+    replace_entry(heap, 0, distances[i], i);
+    depth = i + 1;
+  }
+  return depth;
+}
+
+KERNEL(nextCandidates) {
+  size_t queries = args->queryCount, width = args->width, k = args->k, total = 0;
+  REQUIRE(k >= 1 && k <= MAX_K && args->patience >= 1 && queries * width <= INT32_MAX);
+  REQUIRE(args->scored.length >= queries && args->open.length >= queries);
+  REQUIRE(holds(args->places, queries, width) && holds(args->chosen, queries, width));
+  REQUIRE(holds(args->ids, queries, width) && holds(args->distances, queries, width));
+  double *nearest = scratch(PRIVATE, k * (sizeof(double) + sizeof(Id)));
+  Heap heap = {nearest, (Id *)(nearest + k), k};
+  for (size_t q = 0; q < queries; q++) {
+    if (!args->open.data[q]) continue;
+    const int64_t *ids = args->ids.data + q * width;
+    size_t scored = (size_t)args->scored.data[q];
+    REQUIRE(scored <= width);
+    size_t depth = scored < k ? k : depth_of_nearest(heap, args->distances.data + q * width, scored);
+    double wanted = args->patience * (double)depth;
+    args->open.data[q] = (double)scored < wanted;
+    for (; (double)scored < wanted && scored < width && ids[scored] >= 0; scored++, total++) {
+      args->places.data[total] = (int32_t)(q * width + scored);
+      args->chosen.data[total] = ids[scored];
+    }
+    args->scored.data[q] = (int32_t)scored;
+  }
+  *result = (double)total;
+  return NULL;
+}

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 // Rows are asked for about this many bytes before they are needed.
-enum { AHEAD_BYTES = 4096, LINE_BYTES = 64, PAGES_AT_ONCE = 64, QUERIES_A_TASK = 16 };
+enum { AHEAD_BYTES = 4096, LINE_BYTES = 64, PAGES_AT_ONCE = 64, PAIRS_A_TASK = 512 };
 
 static const size_t SIZES[] = {[ELEMENT_F32] = 4, [ELEMENT_F64] = 8, [ELEMENT_F16] = 2,
                                [ELEMENT_BF16] = 2, [ELEMENT_U8] = 1,  [ELEMENT_I8] = 1};
@@ -88,33 +88,39 @@ static void measure_task(const void *context, size_t task) {
   const rowDistances_args *args = job->args;
   size_t k = args->k, dim = args->dim;
   size_t ahead = ceil_div(AHEAD_BYTES, job->row_bytes + LINE_BYTES);
-  size_t first = task * QUERIES_A_TASK * k;
-  size_t end = min_size((task + 1) * QUERIES_A_TASK, args->queryCount) * k;
+  size_t first = task * PAIRS_A_TASK;
+  size_t end = min_size(first + PAIRS_A_TASK, args->places.length);
   float *floats = scratch(PRIVATE, dim * sizeof(float));
+  const float *squared = NULL; // the query whose square is at hand
   double query_square = 0;
   ask_the_disk(job, first, end);
   for (size_t pair = first; pair < end; pair++) {
     const uint8_t *row = row_of(job, pair);
     const uint8_t *soon = row_of(job, min_size(pair + ahead, end - 1));
     if ((pair - first) % PAGES_AT_ONCE == 0) find_pages(job, pair, min_size(pair + PAGES_AT_ONCE + ahead, end));
-    const float *query = args->queries.data + pair / k * dim;
-    if (args->metric == COSINE && pair % k == 0) query_square = inner_product(query, query, dim);
     if (!row) continue;
+    uint32_t place = (uint32_t)args->places.data[pair];
+    const float *query = args->queries.data + place / (uint32_t)k * dim;
+    if (args->metric == COSINE && query != squared) query_square = inner_product(query, query, dim);
+    squared = query;
     const float *vector = as_floats(floats, row, dim, args->element);
     Ahead next = {soon ? soon : row, SIZES[args->element]};
-    args->distances.data[pair] = exact_distance(args->metric, query, query_square, vector, dim, next);
-    if (!isfinite(args->distances.data[pair])) job->broken++;
+    args->distances.data[place] = exact_distance(args->metric, query, query_square, vector, dim, next);
+    if (!isfinite(args->distances.data[place])) job->broken++;
   }
 }
 
 KERNEL(rowDistances) {
   size_t queries = args->queryCount, k = args->k;
   REQUIRE(args->metric <= IP && args->element <= ELEMENT_I8 && args->firstId >= 0 && args->firstId <= 0x1p53);
-  REQUIRE(holds(args->distances, queries, k) && holds(args->ids, queries, k));
+  REQUIRE(holds(args->distances, queries, k) && args->ids.length >= args->places.length);
   REQUIRE(holds(args->queries, queries, args->dim));
   Job job = {args, args->dim * SIZES[args->element], 0};
   REQUIRE(holds(args->store, args->rows, args->gap + job.row_bytes));
-  if (k > 0) parallel(ceil_div(queries, QUERIES_A_TASK), measure_task, &job);
+  size_t strays = 0;
+  for (size_t pair = 0; pair < args->places.length; pair++) strays += (size_t)args->places.data[pair] >= queries * k;
+  REQUIRE(strays == 0);
+  parallel(ceil_div(args->places.length, PAIRS_A_TASK), measure_task, &job);
   *result = (double)job.broken;
   return NULL;
 }

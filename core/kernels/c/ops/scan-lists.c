@@ -231,6 +231,7 @@ static void pick_code(const Scan *scan, uint8_t *code, Hit hit) {
 
 // Merges the query's hits into its shortlist, in place.
 static void close_query(const Scan *scan, Hits *hits, size_t number) {
+  if (hits->count == 0) return;
   const scanLists_args *args = scan->args;
   IdTable table = {args->firstIds, args->firstOrdinals};
   size_t k = args->k, bytes = args->pickedBytes, held = 0;
@@ -264,12 +265,21 @@ static void close_query(const Scan *scan, Hits *hits, size_t number) {
   }
 }
 
-// A visit is its list, with the number of lists added unless it is among the query's first, and then its query.
-static void plan_visits(uint64_t *visits, const int32_t *probed, size_t count, size_t probes, size_t lists) {
-  for (size_t q = 0, at = 0; q < count; q++)
-    for (size_t probe = 0; probe < probes; probe++, at++)
-      visits[at] = ((uint64_t)probed[at] + (probe > probes / NEAR_SHARE ? lists : 0)) << 32 | q;
-  if (count > 1) sort_by_key(visits, visits + count * probes, count * probes, count * probes);
+static size_t probes_before(const scanLists_args *args, size_t query) {
+  return query ? (size_t)args->probeEnds.data[query - 1] : 0;
+}
+
+// A visit is its list, with the number of lists added unless it comes ahead of the rest, and then its query.
+static void plan_visits(uint64_t *visits, const scanLists_args *args, const Query *queries, size_t first, size_t count) {
+  size_t lists = args->listOffsets.length - 1, total = 0;
+  for (size_t q = 0; q < count; q++) {
+    const int32_t *probed = args->probed.data + probes_before(args, first + q);
+    size_t probes = probes_before(args, first + q + 1) - probes_before(args, first + q);
+    size_t near = queries[q].hits.bound < INFINITY ? 0 : 1 + probes / NEAR_SHARE;
+    for (size_t probe = 0; probe < probes; probe++)
+      visits[total++] = ((uint64_t)probed[probe] + (probe < near ? 0 : lists)) << 32 | q;
+  }
+  if (count > 1) sort_by_key(visits, visits + total, total, total);
 }
 
 static void scan_task(const void *context, size_t task) {
@@ -278,22 +288,22 @@ static void scan_task(const void *context, size_t task) {
   size_t first = task * scan->group;
   size_t count = min_size(scan->group, args->queryCount - first);
   size_t room = hits_room(args->k);
-  size_t visit_count = count * args->probes;
+  size_t visit_count = probes_before(args, first + count) - probes_before(args, first);
   size_t lists = args->listOffsets.length - 1;
-  size_t each =
-      scan->rounded_size + room * sizeof(Hit) + sizeof(Query) + sizeof(Query *) + 2 * args->probes * sizeof(uint64_t);
-  uint8_t *rounded = scratch(PRIVATE, count * each);
+  size_t each = scan->rounded_size + room * sizeof(Hit) + sizeof(Query) + sizeof(Query *);
+  uint8_t *rounded = scratch(PRIVATE, count * each + 2 * visit_count * sizeof(uint64_t));
   Hit *hits = (Hit *)(rounded + count * scan->rounded_size);
   Query *queries = (Query *)(hits + count * room);
   Query **visitors = (Query **)(queries + count);
   uint64_t *visits = (uint64_t *)(visitors + count);
   for (size_t q = 0; q < count; q++) {
     queries[q] = (Query){.hits = {.all = hits + q * room, .k = args->k}, .rounded = rounded + q * scan->rounded_size};
-    if (open_query(scan, queries + q, first + q)) continue;
+    int is_idle = probes_before(args, first + q) == probes_before(args, first + q + 1);
+    if (is_idle || open_query(scan, queries + q, first + q)) continue;
     scan->bad_table = 1;
     return;
   }
-  plan_visits(visits, args->probed.data + first * args->probes, count, args->probes, lists);
+  plan_visits(visits, args, queries, first, count);
   for (size_t at = 0; at < visit_count;) {
     size_t key = visits[at] >> 32;
     size_t sublist;
@@ -325,9 +335,11 @@ KERNEL(scanLists) {
   }
   scan.table_size = scan.nibbles ? scan.nibbles * NIBBLE_WORDS : columns * CODEWORDS;
   REQUIRE(holds(args->tables, queries, scan.table_size));
-  REQUIRE(args->probes <= lists && holds(args->probed, queries, args->probes));
+  REQUIRE(args->probeEnds.length >= queries);
+  for (size_t q = 0; q < queries; q++) REQUIRE(probes_before(args, q) <= probes_before(args, q + 1));
+  REQUIRE(probes_before(args, queries) <= args->probed.length);
   size_t strays = 0;
-  for (size_t at = 0; at < queries * args->probes; at++) strays += (size_t)args->probed.data[at] >= lists;
+  for (size_t at = 0; at < probes_before(args, queries); at++) strays += (size_t)args->probed.data[at] >= lists;
   REQUIRE(strays == 0);
   if (queries == 0) return NULL;
   size_t quads_size = quads_of(scan.nibbles) * (sizeof(Quad) + sizeof(Words *));
