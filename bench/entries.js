@@ -4,7 +4,14 @@ import { ladder } from "./sweep.js";
 const PROBES = ladder(4, 1024);
 const CANDIDATES = ladder(10, 320, 1.35);
 
-const ours = (argument) => ({ name: "unq, nibbles, rescored", argument, breadths: PROBES, depths: CANDIDATES });
+const RECALLS = [0.85, 0.88, 0.9, 0.92, 0.935, 0.95, 0.96, 0.97, 0.98, 0.985, 0.99];
+
+const byRecall = (argument) => ({ name: "unq, by recall", argument, breadths: RECALLS });
+const fixed = (argument) => ({ name: "unq, fixed settings", argument, breadths: PROBES, depths: CANDIDATES });
+
+/** One of our settings as the library's options. It is a recall, or else probes and candidates. */
+export const optionsOf = ([breadth, candidates]) =>
+  breadth < 1 ? { recall: breadth } : { probes: breadth, candidates };
 
 /** The depth is k_factor. */
 const refined = (argument) => ({
@@ -15,7 +22,7 @@ const refined = (argument) => ({
   depths: CANDIDATES.map((count) => count / 10),
 });
 
-const scann = (leaves) => ({ ...ours(leaves), name: "ScaNN", peer: "scann" });
+const scann = (leaves) => ({ ...fixed(leaves), name: "ScaNN", peer: "scann" });
 
 const symphony = (degree) => ({
   name: "SymphonyQG",
@@ -31,7 +38,8 @@ export const SETS = {
   sentences: {
     name: "Sentences384",
     entries: [
-      ours("fast-48"),
+      fixed("fast-48"),
+      byRecall("fast-48"),
       ...["PCAR192,IVF1024,PQ96x4fs", "PCAR256,IVF1024,PQ128x4fs"].map(refined),
       symphony(32),
       rabitq(1024, 7),
@@ -41,7 +49,8 @@ export const SETS = {
   images: {
     name: "Images1280",
     entries: [
-      ours("fast-64"),
+      fixed("fast-64"),
+      byRecall("fast-64"),
       ...["PCAR256,IVF1024,PQ128x4fs", "PCAR384,IVF1024,PQ192x4fs"].map(refined),
       symphony(32),
       rabitq(1024, 7),
@@ -49,6 +58,11 @@ export const SETS = {
   },
   sift: {
     name: "PhotoSIFT1M",
-    entries: [ours("nibbles-32"), ...["IVF1024,PQ64x4fs", "IVF2048,PQ64x4fs"].map(refined), scann(2048)],
+    entries: [
+      fixed("nibbles-32"),
+      byRecall("nibbles-32"),
+      ...["IVF1024,PQ64x4fs", "IVF2048,PQ64x4fs"].map(refined),
+      scann(2048),
+    ],
   },
 };

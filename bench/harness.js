@@ -105,6 +105,7 @@ export function createBench({ data, threads, runs, shrink, python }) {
     sift10m: dataSet(join(data, "photosift10m"), "bvecs", 132),
     glove: dataSet(join(data, "glove"), "fvecs", 404),
     sentences: dataSet(join(data, "sentences"), "fvecs", 4 + 4 * 384),
+    scifact: dataSet(join(data, "scifact"), "fvecs", 4 + 4 * 384),
     images: dataSet(join(data, "images1280"), "fvecs", 4 + 4 * 1280),
     scratch: (name) => join(folder, name),
     start: (line, more) => spawn("bash", bash(line), { env: { ...env, ...more }, stdio: ["pipe", "pipe", "inherit"] }),

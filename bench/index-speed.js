@@ -1,10 +1,10 @@
 // index-speed.js SET_DIR INDEX: times the library's index object with rescoring, as peer_speed.py times a peer.
-// A setting is [probes, candidates].
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { sliceRows, splitRows } from "../dist/lib/core/matrix.js";
 import { collect, openIndex, readNeighbours, readVectors, setThreads } from "../dist/lib/lib/api/index.js";
+import { optionsOf } from "./entries.js";
 import { timed } from "./harness.js";
 import { K, tenRecall } from "./sweep.js";
 
@@ -20,11 +20,11 @@ const truth = await readNeighbours(fileOf("truth"));
 const index = await openIndex(path);
 const vectors = fileOf("base");
 
-async function measure({ setting: [probes, candidates], lone }) {
+async function measure({ setting, lone }) {
   const seconds = [];
   const found = [];
   for (const batch of lone ? splitRows(sliceRows(queries, 0, lone), 1) : [queries]) {
-    const run = await timed(() => index.search(batch, { k: K, probes, candidates, vectors }));
+    const run = await timed(() => index.search(batch, { k: K, ...optionsOf(setting), vectors }));
     seconds.push(run.seconds / batch.rows);
     found.push(run.value.ids);
   }

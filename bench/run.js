@@ -9,6 +9,7 @@ import { table } from "./markdown.js";
 
 const SECTIONS = [
   "bytes",
+  "recall",
   "index",
   "latency",
   "collections",
@@ -89,7 +90,7 @@ ${table(
 const RUNNING = `## Running it
 
 \`make bench\` builds the data sets and the models under \`DATA=data\`, and runs every section. With \`SECTIONS="search curve"\` the others keep their
-figures; \`bench/sections/\` names them. It needs Debian and Python 3.11 to 3.13. It installs packages as root, and otherwise names them. Each data set
+figures; \`bench/sections/\` names them. \`SCIFACT\` names a folder of that set in BEIR's layout. It needs Debian and Python 3.11 to 3.13. It installs packages as root, and otherwise names them. Each data set
 takes up to 45 core-minutes and several gigabytes. Once they are built, the rest takes about 100 minutes on two Zen 4 cores.`;
 
 const folder = join(flags.docs, "benchmarks");

@@ -23,7 +23,7 @@ function pipelineRunner(bench, set, { entry, contender, points }) {
     return { seconds: [bench.time(stages.map(onOneCore), { times: 1 }).seconds / count] };
   }
   return {
-    entry: { ...entry, name: "the same, as a pipeline", pipeline: true },
+    entry: { ...entry, name: "unq, fixed, as a pipeline", pipeline: true },
     contender: { bytes: contender.bytes, ask, close() {} },
     points: (pointAt(points, PIPELINE_GOAL)?.between ?? []).map((point) => ({
       ...point,
@@ -38,7 +38,7 @@ async function race(bench, set, entries, isa) {
   try {
     for (const entry of entries) runners.push({ entry, contender: await startContender(bench, set, entry, { isa }) });
     for (const runner of runners) runner.points = await explore(runner.contender, runner.entry, GOALS.at(-1));
-    if (!isa) runners.splice(1, 0, pipelineRunner(bench, set, runners[0]));
+    if (!isa) runners.splice(2, 0, pipelineRunner(bench, set, runners[0]));
     for (let run = 1; run < bench.runs; run++)
       for (const { contender, points } of runners) await repeat(contender, points, GOALS);
   } finally {
@@ -120,7 +120,7 @@ ${tableOf(series)}`,
   return `## Indexes: recall against speed
 
 Each index is asked for the ${K} neighbours of all the set's queries in one call, on one thread. They take turns at the settings around each recall, and keep their best times. A cell gives
-the queries a second at that 10-recall@10, interpolated, and their ratio to Faiss's at its best size. \`bench/entries.js\` lists the indexes.
+the queries a second at that 10-recall@10, interpolated, and their ratio to Faiss's at its best size. \`bench/entries.js\` lists the indexes. Ours are nibbles, rescored.
 
 Bytes are all that an index keeps for a vector. Only SymphonyQG's include the originals, which Faiss and ScaNN also hold in memory and we read through the page
 cache. SymphonyQG, RaBitQ and ScaNN are built on the base. The pipeline is \`unq-lut-scan | unq-rerank --vectors\` on one core, start-up included, over

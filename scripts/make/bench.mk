@@ -1,6 +1,6 @@
 # Our commands beside their peers. Writes docs/benchmarks.md, which gives the method.
 DATA ?= data
-SECTIONS ?= bytes index latency collections growth large search curve encode exact threads lone scale copy
+SECTIONS ?= bytes recall index latency collections growth large search curve encode exact threads lone scale copy
 BENCH_FLAGS ?=
 SIFT := $(DATA)/photosift1m
 SIFT10M := $(DATA)/photosift10m
@@ -19,6 +19,7 @@ SIFT_LISTS := IVF1024,PQ64x4fs IVF2048,PQ64x4fs
 FLAT_PEERS := PQ8np OPQ8,PQ8np
 
 needs.bytes := $(WIDE_MODELS:=.codes) $(addsuffix .json,$(subst %,peers,$(WIDE_ROWS)))
+needs.recall := $(SENTENCES)/base.fvecs $(SENTENCES)/short.fvecs $(IMAGES)/base.fvecs $(if $(SCIFACT),$(DATA)/scifact/base.fvecs)
 needs.latency := $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs) $(call faiss,$(SENTENCES),$(SENTENCE_LISTS))
 needs.index := $(needs.latency) $(addprefix $(IMAGES)/,fast-64.index truth.ivecs) $(call faiss,$(IMAGES),$(IMAGE_LISTS)) \
   $(addprefix $(SIFT)/,nibbles-32.index truth.ivecs) $(call faiss,$(SIFT),$(SIFT_LISTS))

@@ -27,6 +27,13 @@ $(call parts,glove,fvecs): | $(call needs-python,peers)
 $(call parts,sentences,fvecs): | $(call needs-python,embeddings)
 	HF_HUB_OFFLINE=1 $(call python,embeddings) bench/datasets/sentences.py $(@D)
 
+$(DATA)/sentences/short.fvecs: | $(call needs-python,embeddings)
+	HF_HUB_OFFLINE=1 $(call python,embeddings) bench/datasets/short_queries.py $@
+
+# SCIFACT is a folder of that set in BEIR's layout, which no package holds.
+$(DATA)/scifact/base.fvecs: | $(call needs-python,embeddings)
+	HF_HUB_OFFLINE=1 $(call python,embeddings) bench/datasets/scifact.py $(SCIFACT) $(@D)
+
 $(call parts,images1280,fvecs): | $(call needs-python,embeddings)
 	$(NEED) $(WALLPAPERS)
 	$(call python,embeddings) bench/datasets/images.py $(@D)
