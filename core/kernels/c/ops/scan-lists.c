@@ -270,7 +270,8 @@ static size_t probes_before(const scanLists_args *args, size_t query) {
 }
 
 // A visit is its list, with the number of lists added unless it comes ahead of the rest, and then its query.
-static void plan_visits(uint64_t *visits, const scanLists_args *args, const Query *queries, size_t first, size_t count) {
+static void plan_visits(uint64_t *visits, const scanLists_args *args, const Query *queries, size_t first,
+                        size_t count) {
   size_t lists = args->listOffsets.length - 1, total = 0;
   for (size_t q = 0; q < count; q++) {
     const int32_t *probed = args->probed.data + probes_before(args, first + q);
