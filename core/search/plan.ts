@@ -77,7 +77,7 @@ export function effortFor(index: Planned, wanted: number, recall: number): Effor
     slack: 0,
     probes: lists,
   };
-  return { slack: Math.max(effort.slack, slack), probes, patience: effort.patience };
+  return { ...effort, slack: Math.max(effort.slack, slack), probes };
 }
 
 /** What a search does. */
@@ -100,14 +100,17 @@ export const fixedPlan = (probes: number, width: number, fills = false): Plan =>
 
 /** A shortlist has room for this share of the model's usual candidates, for each unit of patience, at ten neighbours. */
 const ROOM = 1 / 3;
+/** Or it has room for this many times the mean that is scored. A wider one slows the scan, and a full one is widened. */
+const ROOM_OVER_MEAN = 2.5;
 
 export const roomFor = (usual: number, k: number, patience: number): number =>
   Math.max(k, Math.min(MAX_K, Math.ceil(ROOM * usual * patience * (k / LEAST_K) ** 0.93)));
 
 export function planOf(model: Model, wanted: number, effort: Effort): Plan {
-  const { slack, probes, patience } = effort;
+  const { slack, probes, patience, candidates } = effort;
   const k = Math.max(wanted, LEAST_K);
-  const width = roomFor(usualCandidates(model), k, patience);
+  const measured = candidates && Math.max(k, Math.min(MAX_K, Math.ceil(ROOM_OVER_MEAN * Math.max(k, candidates))));
+  const width = measured || roomFor(usualCandidates(model), k, patience);
   return { probes, least: k, slack, k, width, patience, widens: true };
 }
 

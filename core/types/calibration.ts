@@ -6,6 +6,8 @@ export interface Effort {
   readonly probes: number;
   /** A query scores this many times the candidates that it took to meet its ten nearest. */
   readonly patience: number;
+  /** The mean candidates that an ordinary query scores, where that was measured. */
+  readonly candidates?: number;
 }
 
 /** What an effort was measured to give. */
@@ -14,7 +16,7 @@ export interface Step extends Effort {
   readonly recall: number;
   /** The goal that it is good for, given the luck of those queries, and the recall of hard ones. */
   readonly assured: number;
-  /** The mean candidates that an ordinary query scored. */
+  /** 0 if there were no originals to score. */
   readonly candidates: number;
 }
 
