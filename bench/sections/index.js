@@ -120,7 +120,7 @@ ${tableOf(series)}`,
   return `## Indexes: recall against speed
 
 Each index is asked for the ${K} neighbours of all the set's queries in one call, on one thread. They take turns at the settings around each recall, and keep their best times. A cell gives
-the queries a second at that 10-recall@10, interpolated, and their ratio to Faiss's at its best size. \`bench/entries.js\` lists the indexes. Ours are nibbles, rescored.
+the queries a second at that 10-recall@10, interpolated, and their ratio to Faiss's at its best size. It is empty unless settings were found on both sides of that recall. \`bench/entries.js\` lists the indexes. Ours are nibbles, rescored.
 
 Bytes are all that an index keeps for a vector. Only SymphonyQG's include the originals, which Faiss and ScaNN also hold in memory and we read through the page
 cache. SymphonyQG, RaBitQ and ScaNN are built on the base. The pipeline is \`unq-lut-scan | unq-rerank --vectors\` on one core, start-up included, over
