@@ -103,14 +103,17 @@ const ROOM = 1 / 3;
 /** Or it has room for this many times the mean that is scored. A wider one slows the scan, and a full one is widened. */
 const ROOM_OVER_MEAN = 2.5;
 
+const widthFor = (k: number, room: number): number => Math.max(k, Math.min(MAX_K, Math.ceil(room)));
+
 export const roomFor = (usual: number, k: number, patience: number): number =>
-  Math.max(k, Math.min(MAX_K, Math.ceil(ROOM * usual * patience * (k / LEAST_K) ** 0.93)));
+  widthFor(k, ROOM * usual * patience * (k / LEAST_K) ** 0.93);
 
 export function planOf(model: Model, wanted: number, effort: Effort): Plan {
   const { slack, probes, patience, candidates } = effort;
   const k = Math.max(wanted, LEAST_K);
-  const measured = candidates && Math.max(k, Math.min(MAX_K, Math.ceil(ROOM_OVER_MEAN * Math.max(k, candidates))));
-  const width = measured || roomFor(usualCandidates(model), k, patience);
+  const width = candidates
+    ? widthFor(k, ROOM_OVER_MEAN * Math.max(k, candidates))
+    : roomFor(usualCandidates(model), k, patience);
   return { probes, least: k, slack, k, width, patience, widens: true };
 }
 
