@@ -8,6 +8,9 @@ export interface Random {
   normal(): number;
 }
 
+/** The second key of each stream that a network's batches draw on. They stand together so that no two are the same. */
+export const STREAMS = { order: 1, mixup: 2, mining: 3, noise: 4, triplets: 5 } as const;
+
 function scramble(word: number): number {
   const once = Math.imul(word ^ (word >>> 16), 0x85ebca6b);
   const twice = Math.imul(once ^ (once >>> 13), 0xc2b2ae35);

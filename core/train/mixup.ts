@@ -3,7 +3,7 @@
 import { alignedFloats } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { type Matrix, sliceRows, takeRows } from "../matrix.ts";
-import { createRandom } from "../random.ts";
+import { createRandom, STREAMS } from "../random.ts";
 import { evenBlock, nearestOthers } from "./neighbours.ts";
 
 const NEIGHBOURS = 8;
@@ -14,8 +14,6 @@ const LEAST_BLOCK_ROWS = 16_384;
 const RISE_EPOCHS = 4;
 /** Over this last share of the run, it fades to a fifth, so that training ends on nearly the true distribution. */
 const FADE = 0.35;
-/** Names a random stream. */
-const MIXUP = 2;
 
 /** Fills the start of `data` with the `picked` rows, mixed. The result depends on the seed and the arguments alone. */
 export function createMixer(
@@ -52,7 +50,7 @@ export function createMixer(
     const strength = mixup * Math.sqrt(epoch / (epoch + RISE_EPOCHS)) * Math.min(1, 0.2 + (0.8 * (1 - done)) / FADE);
     // The difference of two neighbours adds variance; leaning towards a third takes as much away.
     const lean = strength ** 2;
-    const random = createRandom(seed, MIXUP, step);
+    const random = createRandom(seed, STREAMS.mixup, step);
     const first = random.below(NEIGHBOURS);
     const hop = 1 + 2 * random.below(NEIGHBOURS / 2);
     kernels.scale({ out: data, a: 1 - lean, x: data, rows, width: dim });

@@ -1,7 +1,4 @@
-import { createRandom, permutation } from "../random.ts";
-
-/** Names a random stream. */
-const ORDER = 1;
+import { createRandom, permutation, STREAMS } from "../random.ts";
 
 /** The rows of each step's batch. Every epoch has an order of its own, and the rows that fill no batch sit it out. */
 export function createShuffler(rows: number, batch: number, seed: number): (step: number) => Int32Array {
@@ -9,7 +6,8 @@ export function createShuffler(rows: number, batch: number, seed: number): (step
   let shuffled = { epoch: -1, order: new Int32Array() as Int32Array };
   return (step) => {
     const epoch = Math.floor(step / perEpoch);
-    if (epoch !== shuffled.epoch) shuffled = { epoch, order: permutation(rows, createRandom(seed, ORDER, epoch)) };
+    if (epoch !== shuffled.epoch)
+      shuffled = { epoch, order: permutation(rows, createRandom(seed, STREAMS.order, epoch)) };
     return shuffled.order.subarray((step % perEpoch) * batch, ((step % perEpoch) + 1) * batch);
   };
 }

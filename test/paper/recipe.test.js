@@ -112,6 +112,34 @@ test("triplets are redrawn each epoch from the anchor's pools, and never from a 
   assert.deepEqual([...seen].sort(), ["false 0 0", "true 1 4", "true 1 5", "true 2 4", "true 2 5"]);
 });
 
+test("mixup, the Gumbel noise and the triplets draw independently of each other", () => {
+  // No two of a row's eight others are equally far from it.
+  const values = Float32Array.from({ length: 9 }, (_, i) => 2 ** i);
+  const othersOf = (value) =>
+    [...values].sort((a, b) => Math.abs(a - value) - Math.abs(b - value)).filter((other) => other !== value);
+  const pool = { data: new Int32Array(72).map((_, i) => i % 8), rows: 9, dim: 8 };
+  for (const noise of [1, 0]) {
+    let drawn;
+    const watched = {
+      ...kernels,
+      gumbelNoise: ({ seed }) => Object.assign(drawn, { noise: seed >>> 28 }),
+      // Mixup scales the anchors, and then adds their neighbours.
+      scale: ({ x }) => Object.assign(drawn, { anchor: x[0] }),
+      axpy: ({ x }) => Object.assign(drawn, { mixup: drawn.mixup ?? othersOf(drawn.anchor).indexOf(x[0]) }),
+    };
+    const own = { ...session, kernels: watched, train: { data: values, rows: 9, dim: 1 } };
+    const batcher = createBatcher(own, withDefaults({ mixup: 0.5, noise }, 9), { positives: pool, negatives: pool });
+    const steps = Array.from({ length: 800 }, (_, step) => {
+      drawn = {};
+      const { vectors } = batcher.take(2 + step);
+      return { ...drawn, positive: vectors[9] };
+    });
+    const pairs = (a, b) => new Set(steps.map((step) => `${step[a]} ${step[b]}`)).size;
+    assert.equal(pairs("mixup", "positive"), 64);
+    if (noise) assert.deepEqual([pairs("mixup", "noise"), pairs("noise", "positive")], [64, 64]);
+  }
+});
+
 test("the starting temperature gives the entropy asked for", () => {
   const scores = Float32Array.from({ length: 256 }, (_, k) => 40 * Math.sin(k));
   const weights = [...scores].map((score) => Math.exp((score - 40) / Math.exp(logTemperatureFor(scores, 3))));

@@ -3,16 +3,13 @@ import { NONE } from "../../kernels/index.ts";
 import { CODEWORDS } from "../../limits.ts";
 import { type Matrix, rowOf } from "../../matrix.ts";
 import { neighbourMetric } from "../../model/space.ts";
-import { createRandom, type Random } from "../../random.ts";
+import { createRandom, type Random, STREAMS } from "../../random.ts";
 import { minePools, type Pools } from "../../search/triplets.ts";
 import { createMixer } from "../mixup.ts";
 import type { Session } from "../session.ts";
 import { createShuffler } from "../shuffle.ts";
 import type { Step } from "./learner.ts";
 import type { Hyperparameters } from "./options.ts";
-
-/** Names a random stream. */
-const STEP = 2;
 
 export interface Batcher {
   /** The steps in an epoch. */
@@ -72,9 +69,10 @@ export function createBatcher(session: Session, options: Hyperparameters, given?
     },
     take(step, hardNegatives, done = 0) {
       const picked = step < perEpoch ? new Int32Array(batch).map((_, at) => step * batch + at) : rowsAt(step);
-      const random = createRandom(seed, STEP, step);
-      if (noise.length) kernels.gumbelNoise({ noise, choices, scale: options.noise, seed: random.below(2 ** 31) });
+      const noiseSeed = createRandom(seed, STREAMS.noise, step).below(2 ** 31);
+      if (noise.length) kernels.gumbelNoise({ noise, choices, scale: options.noise, seed: noiseSeed });
       mix(vectors, picked, step, done);
+      const random = createRandom(seed, STREAMS.triplets, step);
       for (let at = 0; at < triplets; at++) placeNeighbours(at, picked[at], random, hardNegatives);
       return { vectors, noise };
     },

@@ -6,7 +6,7 @@ import { type Matrix, sliceRows } from "../../matrix.ts";
 import { entry } from "../../model/chain.ts";
 import { type Model, type Tensors, tensor } from "../../model/model.ts";
 import { paperDecoder, paperEncoder } from "../../model/paper.ts";
-import { createRandom } from "../../random.ts";
+import { createRandom, STREAMS } from "../../random.ts";
 import type { Pools } from "../../search/triplets.ts";
 import type { Snapshot } from "../../types/snapshot.ts";
 import { backfit } from "../codewords.ts";
@@ -36,8 +36,6 @@ const MOST_RECOVERIES = 3;
 /** Of the time; the rest is for the last check and the additive codebooks. */
 const STEPPING_SHARE = 0.97;
 const ADDITIVE_PASSES = 4;
-/** Names a random stream. */
-const MINING = 3;
 
 const grouped = (groups: Record<string, Tensors>): Tensors =>
   Object.assign({}, ...Object.entries(groups).map(([group, tensors]) => prefixed(`${group}.`, tensors)));
@@ -102,7 +100,7 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
       hardNegatives = undefined;
     }
     if (hardNegatives || !count.mined) return;
-    const random = createRandom(session.seed, MINING, count.mined);
+    const random = createRandom(session.seed, STREAMS.mining, count.mined);
     hardNegatives = yield* mineHardNegatives(session, modelOf(miner), options, random, report);
   }
 
