@@ -29,7 +29,7 @@ export const INT8 = 32;
 export const PRODUCT_FLAGS = { TRANSPOSE_A, TRANSPOSE_B, ACCUMULATE, BF16, RELU, INT8 };
 
 /** The kinds of number that `rowDistances` reads. */
-export const ELEMENTS = ["f32", "f64", "f16", "bf16", "u8", "i8"] as const;
+export const ELEMENTS = ["f32", "f64", "f16", "bf16", "u8", "i8", "affine"] as const;
 
 /** The same as leaving an optional array out. */
 export const NONE = new Float32Array(0);

@@ -86,6 +86,7 @@ const ELEMENT_BYTES = [
   (random) => Uint16Array.of(random.below(0x7f00) + 0x8000 * random.below(2)),
   (random) => Uint8Array.of(random.below(256)),
   (random) => Uint8Array.of(random.below(256)),
+  (random) => Uint8Array.of(random.below(256)),
 ];
 
 onEveryIsa(
@@ -96,13 +97,18 @@ onEveryIsa(
     k: upTo(6),
     dim: upTo(40),
     gap: fc.nat(5),
-    element: fc.nat(5),
+    element: fc.nat(6),
     metric: fc.nat(2),
   }),
   (kernels, { seed, ...shape }) => {
     const { queryCount, k, dim, gap, element } = shape;
     const random = createRandom(seed);
-    const row = () => [new Uint8Array(gap), ...Array.from({ length: dim }, () => ELEMENT_BYTES[element](random))];
+    const head = () => (element === 6 ? Float32Array.of(random.normal()) : new Uint8Array(0));
+    const row = () => [
+      new Uint8Array(gap),
+      head(),
+      ...Array.from({ length: dim }, () => ELEMENT_BYTES[element](random)),
+    ];
     const store = Buffer.concat(
       Array.from({ length: 9 }, row).flatMap((values) => values.map(({ buffer }) => Buffer.from(buffer))),
     );

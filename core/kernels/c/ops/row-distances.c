@@ -5,10 +5,11 @@
 #include <unistd.h>
 
 // Rows are asked for about this many bytes before they are needed.
-enum { AHEAD_BYTES = 4096, LINE_BYTES = 64, PAGES_AT_ONCE = 64, PAIRS_A_TASK = 512 };
+enum { AHEAD_BYTES = 4096, LINE_BYTES = 64, PAGES_AT_ONCE = 64, PAIRS_A_TASK = 512, AFFINE_HEAD = 4 };
 
 static const size_t SIZES[] = {[ELEMENT_F32] = 4, [ELEMENT_F64] = 8, [ELEMENT_F16] = 2,
-                               [ELEMENT_BF16] = 2, [ELEMENT_U8] = 1,  [ELEMENT_I8] = 1};
+                               [ELEMENT_BF16] = 2, [ELEMENT_U8] = 1,  [ELEMENT_I8] = 1,
+                               [ELEMENT_AFFINE] = 1};
 
 typedef struct {
   const rowDistances_args *args;
@@ -29,13 +30,12 @@ static inline float float_of(uint32_t bits) {
   return value;
 }
 
+// It has no branches, so that its loop is vectorised.
 static inline float from_half(uint32_t bits) {
-  uint32_t size = bits & 0x7fff;
-  float value;
-  if (size >= 0x7c00) value = size > 0x7c00 ? NAN : INFINITY;
-  else if (size < 0x400) value = (float)size * 0x1p-24f; // subnormal
-  else value = float_of((size << 13) + (112 << 23));
-  return bits >> 15 ? -value : value;
+  int32_t size = bits & 0x7fff;
+  uint32_t normal = ((uint32_t)size << 13) + (size >= 0x7c00 ? 224u << 23 : 112u << 23); // or infinity, or NaN
+  float value = size < 0x400 ? (float)size * 0x1p-24f : float_of(normal);
+  return copysignf(value, float_of(bits << 16));
 }
 
 #define WIDEN(Type, value_of)                                                                                          \
@@ -46,6 +46,15 @@ static inline float from_half(uint32_t bits) {
   }                                                                                                                    \
   return floats
 
+static const float *from_affine(float *restrict floats, const uint8_t *restrict row, size_t dim) {
+  uint32_t head;
+  memcpy(&head, row, sizeof head);
+  float scale = float_of(head & ~255u);
+  int zero = head & 255;
+  row += AFFINE_HEAD;
+  WIDEN(uint8_t, scale * (float)(stored - zero));
+}
+
 static const float *as_floats(float *restrict floats, const uint8_t *restrict row, size_t dim, Element element) {
   switch (element) {
   case ELEMENT_F64: WIDEN(double, (float)stored);
@@ -53,6 +62,7 @@ static const float *as_floats(float *restrict floats, const uint8_t *restrict ro
   case ELEMENT_BF16: WIDEN(uint16_t, float_of((uint32_t)stored << 16));
   case ELEMENT_U8: WIDEN(uint8_t, stored);
   case ELEMENT_I8: WIDEN(int8_t, stored);
+  case ELEMENT_AFFINE: return from_affine(floats, row, dim);
   default:
     if ((uintptr_t)row % sizeof(float) == 0) return (const float *)row;
     memcpy(floats, row, dim * sizeof(float));
@@ -112,10 +122,10 @@ static void measure_task(const void *context, size_t task) {
 
 KERNEL(rowDistances) {
   size_t queries = args->queryCount, k = args->k;
-  REQUIRE(args->metric <= IP && args->element <= ELEMENT_I8 && args->firstId >= 0 && args->firstId <= 0x1p53);
+  REQUIRE(args->metric <= IP && args->element <= ELEMENT_AFFINE && args->firstId >= 0 && args->firstId <= 0x1p53);
   REQUIRE(holds(args->distances, queries, k) && args->ids.length >= args->places.length);
   REQUIRE(holds(args->queries, queries, args->dim));
-  Job job = {args, args->dim * SIZES[args->element], 0};
+  Job job = {args, args->dim * SIZES[args->element] + (args->element == ELEMENT_AFFINE ? AFFINE_HEAD : 0), 0};
   REQUIRE(holds(args->store, args->rows, args->gap + job.row_bytes));
   size_t strays = 0;
   for (size_t pair = 0; pair < args->places.length; pair++) strays += (size_t)args->places.data[pair] >= queries * k;
