@@ -30,6 +30,7 @@ export type OptionName =
   | "refit"
   | "skip"
   | "skipEmptyRows"
+  | "text"
   | "to"
   | "vectors"
   | "where";

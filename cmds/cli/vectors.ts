@@ -55,7 +55,7 @@ export function forQueries(path: string | undefined, flags: ReaderFlags & Values
   return { from, dim, column, binary, header, skipEmptyRows, dataset: queryDataset, queryLabelColumn };
 }
 
-export interface Expectation extends Pick<ReadOptions, "labels" | "labelColumn" | "keep"> {
+export interface Expectation extends Pick<ReadOptions, "labels" | "labelColumn" | "keep" | "exports"> {
   /** Picks `test` or `train` from an ann-benchmarks file when --dataset is absent. */
   readonly role?: "queries" | "base" | "learn";
   /** Under cosine, a zero vector is refused. */
@@ -147,7 +147,7 @@ export function readRows<Batch>(
 ): Vectors<Batch> {
   const files = typeof paths === "object" ? shardsAmong(paths) : [paths];
   const { from, dataset, column, binary, header, skipEmptyRows, skip = 0, limit = Infinity } = flags;
-  const { role, labels, labelColumn, keep } = expected;
+  const { role, labels, labelColumn, keep, exports } = expected;
   const usualDataset = role && (role === "queries" ? "test" : "train");
   const common = { from, dataset, usualDataset, column, binary, header, skipEmptyRows, labels, labelColumn, keep };
   let dim = expected.dim ?? flags.dim;
@@ -159,7 +159,7 @@ export function readRows<Batch>(
   async function* readFile(chunks: AsyncIterable<Uint8Array>, input: Input, index: number): AsyncGenerator<Batch> {
     const before = passed;
     const window = { skip: Math.max(0, skip - before), limit: limit - Math.max(0, before - skip) };
-    const options = { ...common, ...window, name: files[index], dim: flags.dim ?? dim };
+    const options = { ...common, ...window, exports, name: files[index], dim: flags.dim ?? dim };
     const cursor = await unzipped(isRandomAccess(input.source) ? input.source : gathered(chunks));
     if (expected.onStream && isStream(await cursor.peek(STREAM_MAGIC.length))) return expected.onStream(cursor.rest());
     for await (const block of readBlocks(cursor, { ...options, note: (line) => noteOnce(input.name, line) })) {

@@ -12,8 +12,10 @@ export interface Answer {
   readonly label?: string;
   /** Each result's id or label. */
   readonly names: readonly Name[];
-  /** Each result's distance or product. */
+  /** Each result's distance or product, or its score in a search by words. */
   readonly scores: readonly number[];
+  /** Beside the scores of words and a vector fused. Only jsonl holds them. */
+  readonly distances?: readonly number[];
   /** Each result's, as JSON. Only jsonl holds them. */
   readonly fields?: readonly string[];
 }
@@ -22,11 +24,13 @@ export interface Answer {
 export interface AnswerBatch {
   /** Names the column of scores. */
   readonly metric?: Metric;
+  readonly byWords?: boolean;
   /** In the queries' order. */
   readonly answers: Iterable<Answer>;
 }
 
-export const scoreName = (metric?: Metric): string => (metric === "ip" ? "product" : "distance");
+export const scoreName = (metric?: Metric, byWords = false): string =>
+  byWords ? "score" : metric === "ip" ? "product" : "distance";
 
 /** Which columns of Parquet or Arrow are text. */
 export interface TextColumns {

@@ -51,3 +51,24 @@ export function exactJson(given: unknown, depth = 0): string {
   const members = Object.entries(value).filter(([, item]) => item !== undefined);
   return `{${members.map(([name, item]) => `${JSON.stringify(name)}:${inner(item)}`)}}`;
 }
+
+const TOKENS = new RegExp(`${STRING}|[[\\]{},:]`, "g");
+
+/** The members of a valid JSON object, each with its value's own text. */
+export function membersOfJson(text: string): Map<string, string> {
+  const members = new Map<string, string>();
+  let depth = 0;
+  let name: string | undefined;
+  let start = 0;
+  for (const { 0: token, index } of text.matchAll(TOKENS)) {
+    if (token === "{" || token === "[") depth++;
+    else if (depth > 1) depth -= Number(token === "}" || token === "]");
+    else if (token === ":") start = index + 1;
+    else if (token[0] === '"') name ??= JSON.parse(token);
+    else if (name !== undefined) {
+      members.set(name, text.slice(start, index).trim());
+      name = undefined;
+    }
+  }
+  return members;
+}

@@ -1,5 +1,6 @@
 // Neighbours as Parquet and Arrow, with one row for each result.
 import { Column, columnFromArray, float64, int32, int64, tableFromColumns, tableToIPC, utf8 } from "@uwdata/flechette";
+import type { ColumnSource, SchemaElement } from "hyparquet-writer";
 import { ByteWriter } from "hyparquet-writer/src/bytewriter.js";
 import { ParquetWriter } from "hyparquet-writer/src/parquet-writer.js";
 import { DataError, option, phrase } from "../errors.ts";
@@ -39,8 +40,8 @@ async function* groupsOf(batches: Batches<AnswerBatch>, text: TextColumns): Asyn
     { name: "id", type: text.ids ? "text" : "long", data: columns[2] },
     { name: score, type: "double", data: columns[3] },
   ];
-  for await (const { metric, answers } of batches) {
-    score = scoreName(metric);
+  for await (const { metric, byWords, answers } of batches) {
+    score = scoreName(metric, byWords);
     for (const { query, label = query, names, scores } of answers) {
       labelled ??= typeof label === "string";
       const asked = cellOf(label, labelled);
@@ -56,27 +57,45 @@ async function* groupsOf(batches: Batches<AnswerBatch>, text: TextColumns): Asyn
   if (columns[0].length || groups === 0) yield group();
 }
 
-export async function* encodeParquet(batches: Batches<AnswerBatch>, text: TextColumns): AsyncGenerator<Uint8Array> {
+/** Each call gives the file's next bytes: those of one row group, or of its end. */
+export interface ParquetStream {
+  write(columns: ColumnSource[]): Uint8Array;
+  finish(): Uint8Array;
+}
+
+export function createParquetStream(schema: SchemaElement[]): ParquetStream {
   const writer = new ByteWriter();
+  const file = new ParquetWriter({ writer, schema });
   /** The writer goes on counting its offset in the file. */
   function drain(): Uint8Array {
     const bytes = writer.getBytes().slice();
     writer.index = 0;
     return bytes;
   }
-  let file: ParquetWriter | undefined;
+  return {
+    write(columnData) {
+      file.write({ columnData, rowGroupSize: 2 * ROWS_A_GROUP });
+      return drain();
+    },
+    finish() {
+      file.finish();
+      return drain();
+    },
+  };
+}
+
+export async function* encodeParquet(batches: Batches<AnswerBatch>, text: TextColumns): AsyncGenerator<Uint8Array> {
+  let file: ParquetStream | undefined;
   for await (const group of groupsOf(batches, text)) {
     const fields = group.map(({ name, type }) => ({
       name,
       repetition_type: "REQUIRED" as const,
       ...TYPES[type].parquet,
     }));
-    file ??= new ParquetWriter({ writer, schema: [{ name: "root", num_children: fields.length }, ...fields] });
-    file.write({ columnData: group.map(({ name, data }) => ({ name, data })), rowGroupSize: 2 * ROWS_A_GROUP });
-    yield drain();
+    file ??= createParquetStream([{ name: "root", num_children: fields.length }, ...fields]);
+    yield file.write(group.map(({ name, data }) => ({ name, data })));
   }
-  file?.finish();
-  yield drain();
+  if (file) yield file.finish();
 }
 
 /** An Arrow file, which is held in memory until its end. */

@@ -43,15 +43,19 @@ function narrowIds(ids: BigInt64Array, format: ResultFormat): Uint8Array {
 const tableRow = (query: unknown, rank: unknown, id: string, distance: string, label?: string): string =>
   `${`${query}`.padStart(6)} ${`${rank}`.padStart(5)}  ${id.padStart(12)}  ${distance.padStart(13)}${label === undefined ? "" : `  ${label}`}\n`;
 
-function answerText(format: ResultFormat, { query, label, names, scores, fields }: Answer): string {
+const numbersJson = (name: string, numbers?: readonly number[]): string =>
+  numbers ? `,"${name}":[${numbers.map((number) => (Number.isFinite(number) ? shortFloat(number) : "null"))}]` : "";
+
+function answerText(format: ResultFormat, answer: Answer, byWords = false): string {
+  const { query, label, names, scores, distances, fields } = answer;
   const quoted = format === "jsonl" ? jsonString : format === "csv" ? csvLabel : escapeLabel;
   const shown = (name: Name): string => (typeof name === "string" ? quoted(name) : String(name));
   const asked = shown(query);
   if (format === "jsonl") {
-    const distances = scores.map((score) => (Number.isFinite(score) ? shortFloat(score) : "null"));
+    const numbers = numbersJson(byWords ? "scores" : "distances", scores) + numbersJson("distances", distances);
     const more = fields ? `,"fields":[${escapeControls(fields.join(","))}]` : "";
     const last = label === undefined ? "" : `,"label":${shown(label)}`;
-    return `{"query":${asked},"ids":[${names.map(shown)}],"distances":[${distances}]${more}${last}}\n`;
+    return `{"query":${asked},"ids":[${names.map(shown)}]${numbers}${more}${last}}\n`;
   }
   const last = label === undefined ? [] : [shown(label)];
   const line = (score: number, rank: number): string => {
@@ -72,13 +76,13 @@ async function* encodeText(batches: Batches<AnswerBatch>, format: ResultFormat):
       : format === "table"
         ? tableRow("query", "rank", "id", score, ...more)
         : "";
-  for await (const { metric, answers } of batches) {
-    score = scoreName(metric);
+  for await (const { metric, byWords, answers } of batches) {
+    score = scoreName(metric, byWords);
     let text = "";
     for (const answer of answers) {
       if (!begun) text += answer.label === undefined ? header() : header("label");
       begun = true;
-      text += answerText(format, answer);
+      text += answerText(format, answer, byWords);
       if (text.length < TEXT_A_CHUNK) continue;
       yield text;
       text = "";

@@ -59,6 +59,9 @@ export interface Cell {
 /** Values by name, each as JSON unless it is a cell. */
 export type Kept = ReadonlyMap<string, string | Cell>;
 
+/** A row's key and its fields, each as JSON. */
+export type Exported = Readonly<Record<"id" | "fields", string>>;
+
 /** Where labels come from. */
 export interface LabelSource {
   /** What picks it as the `labelColumn`. */
@@ -81,6 +84,8 @@ export interface Block extends Layout {
   readonly labelSources?: readonly (LabelSource | undefined)[];
   /** Those that were asked for, and that each row has. */
   readonly fields?: readonly Kept[];
+  /** See `ReadOptions`. */
+  readonly exported?: readonly Exported[];
   /** Whether the rows were parsed one by one, as those of text, Parquet and Arrow are. */
   readonly parsed?: boolean;
   /** On the first block, where the format and the source allow it. */
@@ -114,6 +119,8 @@ export interface ReadOptions {
   readonly labelColumn?: string;
   /** The columns or fields that blocks should carry as `fields`. */
   readonly keep?: readonly string[];
+  /** Whether to know the layout of unq-export, whose blocks then carry `exported` in place of labels and fields. */
+  readonly exports?: boolean;
   /** Whether a table's rows with nothing in any cell are only spacing. */
   readonly skipEmptyRows?: boolean;
   /** Whether rows of ids are expected, rather than vectors. */

@@ -3,6 +3,7 @@ import { DataError, option, phrase } from "../../errors.ts";
 import { LONG_INTEGER, outsideStrings, tryParse } from "../exact-json.ts";
 import { AGAIN, quote, type ReadOptions } from "./block.ts";
 import { isLabelName, largestFamily, MANY_COLUMNS, OWN_KEY } from "./column-names.ts";
+import { exportedRow, isExported } from "./exported.ts";
 import { MISSING } from "./faults.ts";
 import { type Found, type RankField, usualRank } from "./json-labels.ts";
 import { bulkKey } from "./json-layouts.ts";
@@ -89,6 +90,7 @@ export async function* readJson(pieces: AsyncIterable<string>, options: ReadOpti
   let announced: unknown;
   let isFirst = true;
   let lastIndex = -1;
+  let isExport = options.exports ? undefined : false;
 
   function announce({ label }: Found, line: number): void {
     if (labelColumn !== undefined && !label) {
@@ -125,7 +127,12 @@ export async function* readJson(pieces: AsyncIterable<string>, options: ReadOpti
   function* rowsIn(texts: Iterable<JsonText>): Generator<Row> {
     for (const text of texts) {
       const { line } = text;
-      const parsed = parse(text, !!(labels || keep));
+      const parsed = parse(text, !isExport && !!(labels || keep));
+      isExport ??= isExported(parsed);
+      if (isExport) {
+        yield exportedRow(text, parsed);
+        continue;
+      }
       const value = isScalar(announced) && isFields(parsed) ? { _id: announced, ...parsed } : parsed;
       announced = announced === undefined ? bulkKey(parsed) : undefined;
       if (announced !== undefined) continue;

@@ -13,6 +13,7 @@ import { readAt } from "../source.ts";
 import { type Block, corrupted, type ReadOptions } from "./block.ts";
 import { pickKept } from "./column-names.ts";
 import { type Column, chooseColumns, unwrapped, valuesOf } from "./columnar.ts";
+import { hasExportedNames } from "./exported.ts";
 import { cellsOf, type Leaf } from "./parquet-pages.ts";
 import { keptCells, kindOf, markDurations, meantCells, membersOf } from "./parquet-values.ts";
 import { type Row, rowsToBlocks } from "./rows.ts";
@@ -47,10 +48,13 @@ const bufferOf = (file: RandomAccess): AsyncBuffer => ({
 });
 
 /** Each row group's rows. */
-function* groupsOf(file: RandomAccess, metadata: FileMetaData, options: ReadOptions): Generator<Iterable<Row>> {
+function* groupsOf(file: RandomAccess, metadata: FileMetaData, given: ReadOptions): Generator<Iterable<Row>> {
   const groups = metadata.row_groups.filter(({ num_rows }) => num_rows > 0);
   const firstCell = (leaf: Leaf): unknown => groups[0] && cellsOf(file, metadata, groups[0], leaf).next().value;
   const schema = parquetSchema(metadata);
+  const kinds = new Map(schema.children.map(({ element }) => [element.name, kindOf(element)]));
+  const isExport = given.exports && hasExportedNames([...kinds.keys()]) && kinds.get("fields") === "JSON";
+  const options = isExport ? { ...given, labels: false, keep: ["id", "fields"] } : given;
   const choice = chooseColumns([...leavesOf(schema)], firstCell, options);
   const labelSource = choice.label && { name: choice.label.name };
   const members = pickKept(membersOf(schema), options);
@@ -74,6 +78,7 @@ function* groupsOf(file: RandomAccess, metadata: FileMetaData, options: ReadOpti
         label: Array.isArray(own) ? undefined : labelText(own),
         labelSource,
         fields: new Map(members.map((member, at) => [member.name, kept[at][row]])),
+        exported: isExport ? { id: kept[0][row], fields: kept[1][row] } : undefined,
       };
     }
   }

@@ -7,6 +7,7 @@ import type { Batches } from "../../matrix.ts";
 import { type Binary, valuesOfBinary } from "./binary-values.ts";
 import {
   type Block,
+  type Exported,
   emptyBlock,
   type Kept,
   type LabelSource,
@@ -26,6 +27,8 @@ export interface Row {
   readonly labelSource?: LabelSource;
   /** Those that are to be kept. */
   readonly fields?: Kept;
+  /** In place of those three. */
+  readonly exported?: Exported;
   /** Counted from 1, in text. */
   readonly line?: number;
 }
@@ -74,6 +77,7 @@ function toBlock(rows: readonly Checked[], dim: number, first: number, options: 
     labels,
     labelSources,
     fields,
+    exported: rows[0].exported && rows.map((row) => row.exported as Exported),
     parsed: true,
   };
 }

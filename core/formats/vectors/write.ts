@@ -37,7 +37,7 @@ export function withHeaders(bytes: Uint8Array, rows: number, dim: number): Uint8
 }
 
 /** Always with a point or an exponent, so that no reader takes a column of values for row numbers. */
-function floatText(value: number): string {
+export function floatText(value: number): string {
   if (Object.is(value, -0)) return "-0.0";
   const text = shortFloat(value);
   return /[.e]/.test(text) ? text : `${text}.0`;
