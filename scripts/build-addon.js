@@ -16,6 +16,8 @@ const { values: options } = parseArgs({
     arch: { type: "string", default: process.arch },
     objects: { type: "string", default: join(root, "build/objects") },
     out: { type: "string", default: join(root, `dist/native/${process.platform}-${process.arch}.node`) },
+    // Fails where the compiler lacks an instruction set, as a build for other people's machines should.
+    all: { type: "boolean" },
     // A C file with a main(), to link an executable in place of the addon.
     main: { type: "string" },
   },
@@ -37,6 +39,15 @@ const INSTRUCTION_SETS = {
   },
   arm64: { neon: "", "neon-dot": "-march=armv8.2-a+dotprod" },
 };
+/**
+ * How each system links an addon that is never unloaded, since the pool's threads outlive any worker that loaded it.
+ * `lacks` matches the instruction sets that none of its machines has, or whose registers it does not hand out unasked.
+ */
+const SYSTEMS = {
+  darwin: { shared: "-bundle -undefined dynamic_lookup", lacks: /-vnni|avx512|amx/ },
+  win32: { shared: "-shared", lacks: /amx/, mapping: "windows.c" },
+};
+const { shared = "-shared -Wl,-z,nodelete", lacks, mapping = "mapping.c" } = SYSTEMS[options.platform] ?? {};
 const COMMON = "-std=gnu11 -O3 -fPIC -pthread -fvisibility=hidden -fno-math-errno -fno-trapping-math -Wall -Wextra";
 
 const source = join(root, "core/kernels/c");
@@ -69,12 +80,13 @@ const compilerKnows = (flags) =>
   );
 
 const unit = (file, tag, flags) => ({ file, flags, object: join(options.objects, `${basename(file, ".c")}.${tag}.o`) });
-const hostFiles = ["registry.c", "pool.c", "mapping.c", "crc-table.c"].map((name) => join(source, name));
+const hostFiles = ["registry.c", "pool.c", mapping, "crc-table.c"].map((name) => join(source, name));
 const units = [...hostFiles, options.main ?? join(source, "addon.c")].map((file) =>
   unit(file, "host", [`-I${headers.include_dir}`]),
 );
 for (const [isa, flags] of Object.entries({ generic: "", ...INSTRUCTION_SETS[options.arch] })) {
-  if (flags && !(await compilerKnows(flags))) continue;
+  if (lacks?.test(isa)) continue;
+  if (flags && !options.all && !(await compilerKnows(flags))) continue;
   const defines = [`-DISA="${isa}"`, `-DISA_${isa.split("-")[0].toUpperCase()}`];
   units.push(...filesIn(join(source, "ops"), ".c").map((file) => unit(file, isa, [...defines, ...words(flags)])));
 }
@@ -90,8 +102,6 @@ try {
   mkdirSync(dirname(options.out), { recursive: true });
   const queue = units.values();
   await Promise.all(Array.from({ length: availableParallelism() }, () => compile(queue)));
-  // The pool's threads outlive any Node worker that loaded the addon, so it must never be unloaded.
-  const shared = options.platform === "darwin" ? "-bundle -undefined dynamic_lookup" : "-shared -Wl,-z,nodelete";
   const link = words(`${options.main ? "" : shared} -pthread -lm ${process.env.LDFLAGS ?? ""}`);
   const part = `${options.out}.${process.pid}.part`;
   await cc(...units.map(({ object }) => object), ...link, "-o", part);

@@ -1,6 +1,9 @@
 // The Node-API face of the kernels. `Addon` in lib/io/addon.ts describes what it exports.
 #define _GNU_SOURCE
 #define NAPI_VERSION 8
+#ifdef _WIN32
+#define NAPI_EXTERN __declspec(dllimport) // see windows.c
+#endif
 #include "kernel.h"
 #include "mapping.h"
 #include <fcntl.h>

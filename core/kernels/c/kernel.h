@@ -6,6 +6,10 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#if defined(_WIN32) && defined(__AVX__) && !defined(__clang__)
+#error "GCC does not align AVX's registers on Windows's stack; use Clang"
+#endif
+
 #define UNUSED __attribute__((unused))
 
 // A typed array. Its length is in elements.

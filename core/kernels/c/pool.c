@@ -5,7 +5,9 @@
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
+#ifndef _WIN32
 #include <sys/mman.h>
+#endif
 
 // Kernels follow each other within microseconds, so a thread polls a little before it sleeps.
 enum { POLLS = 4000, HUGE_PAGE = 2 << 20 };
@@ -85,10 +87,21 @@ typedef struct {
   size_t size;
 } Scratch;
 
+#ifdef _WIN32
+static void *allocate(size_t size, size_t alignment) { return _aligned_malloc(size, alignment); }
+static void release(void *data) { _aligned_free(data); }
+#else
+static void *allocate(size_t size, size_t alignment) {
+  void *data;
+  return posix_memalign(&data, alignment, size) == 0 ? data : NULL;
+}
+static void release(void *data) { free(data); }
+#endif
+
 // A thread's scratch memory is freed when the thread ends.
 static pthread_key_t scratch_key;
 static void free_scratch(void *slots) {
-  for (int slot = 0; slot < SLOTS; slot++) free(((Scratch *)slots)[slot].data);
+  for (int slot = 0; slot < SLOTS; slot++) release(((Scratch *)slots)[slot].data);
   free(slots);
 }
 __attribute__((constructor)) static void make_scratch_key(void) { pthread_key_create(&scratch_key, free_scratch); }
@@ -107,8 +120,9 @@ void *scratch(Slot slot, size_t bytes) {
   if (bytes > slots[slot].size || !slots[slot].data) {
     size_t alignment = bytes >= HUGE_PAGE ? HUGE_PAGE : 64;
     size_t size = round_up(bytes + 1, alignment);
-    free(slots[slot].data);
-    if (posix_memalign(&slots[slot].data, alignment, size)) out_of_memory(bytes);
+    release(slots[slot].data);
+    slots[slot].data = allocate(size, alignment);
+    if (!slots[slot].data) out_of_memory(bytes);
 #ifdef MADV_HUGEPAGE
     if (alignment == HUGE_PAGE) madvise(slots[slot].data, size, MADV_HUGEPAGE);
 #endif

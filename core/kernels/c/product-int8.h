@@ -218,7 +218,7 @@ static inline void pack_right_int8(float *right, Factor b, size_t n, size_t k) {
         }
       }
     vi offsets = {0};
-    for (size_t w = 0; ROW_OFFSET && w < used; w++)
+    for (size_t w = 0; ROW_OFFSET != 0 && w < used; w++)
       offsets = add_word_products(offsets, OFFSETS, (vi)vload(words + w * PANEL));
     typedef uint16_t UnsignedHalves __attribute__((vector_size(4 * LANES)));
     vstore(head + PANEL, SUMS_IN_HALVES ? (vf)(-(UnsignedHalves)offsets) : (vf)(-(vu)offsets));

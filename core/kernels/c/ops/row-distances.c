@@ -1,8 +1,10 @@
 // Exact distances to rows that lie anywhere in a large store, such as a mapped file. The twin is in plain/rows.ts.
 #include "exact.h"
 #include <string.h>
+#ifndef _WIN32
 #include <sys/mman.h>
 #include <unistd.h>
+#endif
 
 // Rows are asked for about this many bytes before they are needed.
 enum { AHEAD_BYTES = 4096, LINE_BYTES = 64, PAGES_AT_ONCE = 64, PAIRS_A_TASK = 512, AFFINE_HEAD = 4 };
@@ -71,7 +73,9 @@ static const float *as_floats(float *restrict floats, const uint8_t *restrict ro
 }
 
 // A page fault waits for one row at a time. So where a sampled row is still on the disk, all are asked for at once.
-static void ask_the_disk(const Job *job, size_t first, size_t end) {
+// Windows does not tell which pages are in its cache.
+static void ask_the_disk(UNUSED const Job *job, UNUSED size_t first, UNUSED size_t end) {
+#ifndef _WIN32
   uintptr_t page = (uintptr_t)sysconf(_SC_PAGESIZE);
   const uint8_t *sample = NULL;
   unsigned char resident = 1;
@@ -81,6 +85,7 @@ static void ask_the_disk(const Job *job, size_t first, size_t end) {
     uintptr_t row = (uintptr_t)row_of(job, pair);
     if (row) madvise((void *)(row / page * page), row % page + job->row_bytes, MADV_WILLNEED);
   }
+#endif
 }
 
 // Finding a row's pages takes longer than reading it. Asked for together, many are found at once.
