@@ -1,6 +1,7 @@
 // A model fits the rows that it was trained on better than any query. So some rows are never trained on, and they stand
 // in for queries. A row's values decide which, since its number changes at a compaction.
 import { crc32 } from "node:zlib";
+import { bytesOf } from "../bytes.ts";
 import { type Matrix, sliceRows, zeros } from "../matrix.ts";
 import { createRandom, permutation } from "../random.ts";
 import { type Contents, type Rows, vectorsOf } from "./contents.ts";
@@ -10,7 +11,7 @@ const ROWS_AT_ONCE = 1024;
 
 export type Use = "training" | "trial" | "any";
 
-const useOf = (vector: Float32Array): Use => (crc32(vector) % ONE_TRIAL_ROW_IN ? "training" : "trial");
+const useOf = (vector: Float32Array): Use => (crc32(bytesOf(vector)) % ONE_TRIAL_ROW_IN ? "training" : "trial");
 
 /** At most `most` of the rows, drawn at random and in no order. If fewer than `least` are for this use, any will do. */
 export function drawRows(
