@@ -4,6 +4,7 @@ import { DataError, option, phrase } from "../errors.ts";
 import { type Kernels, plainKernels } from "../kernels/index.ts";
 import { MAX_HEADER_BYTES } from "../limits.ts";
 import type { Batches } from "../matrix.ts";
+import { orReencoded } from "./reencoded.ts";
 import { FORMAT_VERSION, refuseNewer } from "./version.ts";
 
 export const STREAM_MAGIC = Uint8Array.of(0x89, 0x55, 0x4e, 0x51, 0x0d, 0x0a, 0x1a, 0x0a);
@@ -121,7 +122,8 @@ function* parse(
   for (;;) {
     const start = position();
     const preamble = yield FIRST_FRAME;
-    if (!isStream(preamble)) throw start ? damaged("other data follows the end frame", start) : foreign(preamble);
+    if (!isStream(preamble))
+      throw start ? damaged("other data follows the end frame", start) : orReencoded(preamble, foreign(preamble));
     checkVersion(preamble);
     let check = checksum({ bytes: preamble, check: 0 });
     for (let type = ""; type !== "END."; ) {

@@ -5,6 +5,7 @@ import { MAX_BYTES, MAX_K, MAX_MODEL_DIM } from "../limits.ts";
 import { METRICS } from "../matrix.ts";
 import { checkModel } from "../model/codec.ts";
 import { decoderOnly, type Model, type NamedModel, type Settings } from "../model/model.ts";
+import { orReencoded } from "./reencoded.ts";
 import { decodeSafetensors, encodeSafetensors, isSafetensors } from "./safetensors.ts";
 import { allFinite, malformed, parseObject, quoted } from "./stream.ts";
 import { FORMAT_VERSION, refuseNewer } from "./version.ts";
@@ -66,7 +67,8 @@ export const encodeModel = (model: Model): Uint8Array => packModel(nameModel(che
 export function decodeModel(file: Uint8Array, part: Part = "model"): NamedModel {
   if (file.length === 0) throw new DataError("the model is empty; the unq-fit that wrote it probably failed");
   if (!isSafetensors(file)) {
-    throw new DataError("this is not a model from unq-fit, or its start is damaged; check the order of the arguments");
+    const way = "check the order of the arguments";
+    throw orReencoded(file, new DataError(`this is not a model from unq-fit, or its start is damaged; ${way}`));
   }
   const { tensors, metadata } = decodeSafetensors(file);
   if (metadata.unq !== part) {

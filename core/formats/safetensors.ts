@@ -4,6 +4,7 @@ import { bytesOf, viewOf } from "../bytes.ts";
 import { DataError } from "../errors.ts";
 import { MAX_HEADER_BYTES } from "../limits.ts";
 import type { Tensor, Tensors } from "../model/model.ts";
+import { orReencoded } from "./reencoded.ts";
 import { parseObject, quoted } from "./stream.ts";
 
 export interface Safetensors {
@@ -77,7 +78,7 @@ function decodeTensor(name: string, entry: unknown, body: Uint8Array): Tensor {
 export function decodeSafetensors(file: Uint8Array): Safetensors {
   if (!isSafetensors(file)) throw damaged("this is not a safetensors file from unq, or its start is damaged");
   if (file.length <= DIGITS_END || text(file, DIGITS_START, DIGITS_END) !== checksum(file)) {
-    throw damaged("the checksum is wrong, so the file is truncated or damaged");
+    throw orReencoded(file, damaged("the checksum is wrong, so the file is truncated or damaged"));
   }
   const length = Number(viewOf(file).getBigUint64(0, true));
   const header = length <= Math.min(MAX_HEADER_BYTES, file.length - 8) && parseObject(file.subarray(8, 8 + length));

@@ -4,6 +4,7 @@ import { type Kernels, plainKernels } from "../../kernels/index.ts";
 import type { Matrix } from "../../matrix.ts";
 import { type Cursor, openCursor } from "../cursor.ts";
 import { STREAM_MAGIC } from "../frames.ts";
+import { orReencoded } from "../reencoded.ts";
 import type { Source } from "../source.ts";
 import { AGAIN, type Block, type ReadOptions, toMatrix } from "./block.ts";
 import {
@@ -97,16 +98,22 @@ function checkOptionsApply(format: InputFormat, options: ReadOptions): void {
 /** The selected rows of an input in any format, each block as soon as its bytes have arrived. */
 export async function* readBlocks(cursor: Cursor, options: ReadOptions): AsyncGenerator<Block> {
   const named = options.from ?? formatOfName(options.name);
-  if ((await cursor.peek(1)).length === 0) {
+  const start = await cursor.peek(1);
+  if (start.length === 0) {
     if (isAmong([...BIN_FORMATS, ...CONTAINERS, ...EXPORTS], named))
       throw new DataError(`is empty, so truncated; ${AGAIN}`);
     return;
   }
   if (await isFramed(cursor)) await refuseFramed(cursor);
-  const format = await detectFormat(cursor, options);
-  checkOptionsApply(format, options);
-  const blocks = await parse(cursor, format, options);
-  yield* (format === "fvecs" || format === "fbin") && !options.from ? checkFloats(blocks, named) : blocks;
+  try {
+    const format = await detectFormat(cursor, options);
+    checkOptionsApply(format, options);
+    const blocks = await parse(cursor, format, options);
+    yield* (format === "fvecs" || format === "fbin") && !options.from ? checkFloats(blocks, named) : blocks;
+  } catch (error) {
+    // PowerShell's pipe may bring a line at a time, so more may be at hand by now.
+    throw orReencoded(cursor.position() ? start : await cursor.peek(0), error);
+  }
 }
 
 /** Vectors in any format, gzipped or not, as non-empty batches of finite 32-bit floats. */
