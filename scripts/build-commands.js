@@ -9,11 +9,8 @@ const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 const BUNDLED = ["papaparse", "split2", "yauzl"];
 const installed = Object.keys(dependencies).filter((name) => !BUNDLED.includes(name));
 
-// Node undoes nohup's work before any of our code runs, so a shell looks first: it cannot trap a signal that it was
-// started ignoring. To Node, the second line is a string and a comment.
-const LAUNCHER = `#!/bin/sh
-":" //#; export UNQ_NOHUP=1; trap "unset UNQ_NOHUP" HUP; kill -HUP $$; exec node "$0" "$@"
-`;
+// On Windows, npm reads this line to write each command's .cmd file, so it must name Node and no shell.
+const LAUNCHER = "#!/usr/bin/env node\n";
 
 for (const folder of ["dist/bin", "dist/chunks"]) rmSync(folder, { recursive: true, force: true });
 await build({

@@ -39,7 +39,7 @@ test("closing a file or a spool unmaps it at once, and leaves its views empty", 
   spool.append(new Uint8Array(SIZE).fill(1));
   for (const [name, { source, close }] of [
     [path, openFile(path)],
-    ["/spool (deleted)", { source: spool, close: spool.close }],
+    [".spool (deleted)", { source: spool, close: spool.close }],
   ]) {
     const views = [source.view(0, 8), source.view(SIZE - 8, 8)];
     assert.deepEqual([mappingsOf(name), views[1][7]], [2, 1]);

@@ -7,6 +7,7 @@ import { test } from "node:test";
 import { cpuQuota } from "../dist/lib/lib/io/cores.js";
 import { npy } from "./support/files.js";
 import { randomMatrix, signalledAt, toVecs, workspace } from "./support/shell.js";
+import { needs } from "./support/tools.js";
 
 const learn = toVecs(randomMatrix(2000, 8));
 const FIT = "unq-fit learn.fvecs --bytes 2 --threads 1 --checkpoint fit.checkpoint -o model.unq";
@@ -48,19 +49,13 @@ test("no flag is ignored or overridden in silence", () => {
     shell.fails(`unq-info learn.fvecs ${flag}`, 2, /is a switch|on and off/);
 });
 
-test("other commands do so under nohup, and only then", async () => {
-  for (const [start, end] of [
-    ["nohup", [0, null]],
-    ["", [null, "SIGHUP"]],
-  ]) {
-    const child = workspace().start(`exec ${start} fvecs-cat --to csv`);
-    const exited = once(child, "exit");
-    child.stdin.write("0.5,1.5\n");
-    await once(child.stdout, "data");
-    child.kill("SIGHUP");
-    child.stdin.end();
-    assert.deepEqual(await exited, end);
-  }
+test("other commands end with their terminal, but not under nohup", needs("script"), () => {
+  const onTerminal = (start) => {
+    // The named pipe opens once the command has started, and keeps it waiting until it is closed.
+    const job = `mkfifo in; ${start} fvecs-cat in -o out.csv & exec 3> in; kill -HUP $!; exec 3>&-; wait $!; echo $? > status`;
+    return `${workspace({ job }).ok("script -qec 'bash job' /dev/null > /dev/null; cat status")}`;
+  };
+  assert.deepEqual([onTerminal(""), onTerminal("nohup")], ["129\n", "0\n"]);
 });
 
 test("a checkpoint goes on with its own sample after the memory limit has changed", () => {

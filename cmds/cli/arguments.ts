@@ -2,6 +2,7 @@
 import { extname } from "node:path";
 import parseArguments from "yargs-parser";
 import { UsageError } from "../../core/errors.ts";
+import { expandWildcards } from "../../lib/io/windows.ts";
 import { dashed, type Flags } from "./flags.ts";
 
 /** A wildcard after a flag for many files gives several words. Those of its kind go to it, if the command can spare them. */
@@ -65,8 +66,9 @@ export function splitArguments(
   checkSwitches(flags, words);
   const { _: files, ...found } = parse(withManyJoined(flags, words, parse(words)._.length - required));
   const given = Object.entries(found).filter(([, value]) => value !== false);
+  const textsOf = (name: string, texts: string[]) => (flags[name]?.many ? texts.flatMap(expandWildcards) : texts);
   return {
-    given: Object.fromEntries(given.map(([name, value]) => [name, [value].flat().map(String)])),
-    files: files.map(String),
+    given: Object.fromEntries(given.map(([name, value]) => [name, textsOf(name, [value].flat().map(String))])),
+    files: files.map(String).flatMap(expandWildcards),
   };
 }

@@ -6,6 +6,7 @@ import { DECLARATIONS, type KernelName } from "../../core/kernels/declarations.t
 import type { Kernels } from "../../core/kernels/index.ts";
 import { tryLocking } from "./edit-guard.ts";
 import { isRunning } from "./signals.ts";
+import { isWindows, pause } from "./windows.ts";
 
 /** Each takes its arguments in the order of their declaration. */
 type NativeKernels = Record<KernelName, (...values: unknown[]) => number>;
@@ -15,7 +16,7 @@ export interface Addon {
   setThreads(count: number): number;
   /** Lets a pipe hold a mebibyte, where the system allows that. It does nothing to any other file. */
   widenPipe(fd: number): void;
-  /** A read-only view of part of a file, if the system allows one. `position` is a multiple of the page size. */
+  /** A read-only view of part of a file, if the system allows one. `position` is a multiple of 64 KiB. */
   mapFile(fd: number, position: number, length: number): ArrayBuffer | undefined;
   /** Unmaps such a view now, and detaches it. Otherwise it stays mapped until it is collected. */
   unmapFile(view: ArrayBuffer): void;
@@ -55,8 +56,9 @@ const LONGEST_COMPILE_MS = 600_000;
 
 const buildScript = (): string => packageFile("#build-addon");
 
-export const howToCompile = (): string =>
-  `install a C compiler and run: node '${buildScript().replaceAll("'", "'\\''")}'`;
+const quoted = (path: string): string => (isWindows ? `"${path}"` : `'${path.replaceAll("'", "'\\''")}'`);
+
+export const howToCompile = (): string => `install a C compiler and run: node ${quoted(buildScript())}`;
 
 function tryLoading(): Addon | undefined {
   const load = process.getBuiltinModule("node:module").createRequire(buildScript());
@@ -77,7 +79,7 @@ function claim(record: string): boolean {
     if (holder === ENDED) return false;
     const overdue = Date.now() - fs.statSync(record).mtimeMs > LONGEST_COMPILE_MS;
     if (overdue || (holder && !isRunning(Number(holder)))) fs.rmSync(record, { force: true });
-    else Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
+    else pause(200);
   }
   return true;
 }

@@ -4,12 +4,13 @@ import { basename, dirname, join } from "node:path";
 import { crc32 } from "node:zlib";
 import { replaceUnchanged } from "./edit-guard.ts";
 import { isRunning, onEnd } from "./signals.ts";
+import { ASIDE, isWindows, renameOver, unlessInUse } from "./windows.ts";
 
 /** Makes a rename outlast a power cut. Some file systems cannot, and the rename then stands as it is. */
 export function syncFolder(folder: string): void {
   let fd: number | undefined;
   try {
-    fd = fs.openSync(folder, "r");
+    fd = fs.openSync(folder, isWindows ? "r+" : "r");
     fs.fsyncSync(fd);
   } catch {
   } finally {
@@ -20,6 +21,8 @@ export function syncFolder(folder: string): void {
 /** A pid means nothing on another machine that shares the folder. */
 const HOST = crc32(hostname()).toString(36).padStart(7, "0");
 const DAY_MS = 86_400_000;
+/** What follows the prefix. */
+const DRAFT_NAME = new RegExp(`^(\\d+)-(\\w+)\\.tmp(\\${ASIDE})?$`);
 
 const prefixOf = (target: string): string => `.${basename(target).slice(0, 50)}.`;
 
@@ -31,13 +34,16 @@ const isAbandoned: Doomed = (pid, modified) => {
   return pid ? !isRunning(pid) : modified < Date.now() - DAY_MS;
 };
 
-/** Removes some of the drafts of `target`, as far as it may. */
+/** Removes some of the drafts of `target`, and the old files that they moved aside, as far as it may. */
 export function removeDrafts(target: string, doomed: Doomed): void {
   try {
     for (const name of fs.readdirSync(dirname(target)).filter((each) => each.startsWith(prefixOf(target)))) {
-      const [, pid, tag] = /^(\d+)-(\w+)\.tmp$/.exec(name.slice(prefixOf(target).length)) ?? [];
+      const [, pid, tag, ending] = DRAFT_NAME.exec(name.slice(prefixOf(target).length)) ?? [];
       const path = join(dirname(target), name);
-      if (pid && doomed(tag.startsWith(HOST) ? Number(pid) : undefined, fs.statSync(path).mtimeMs)) fs.rmSync(path);
+      const writer = tag?.startsWith(HOST) ? Number(pid) : undefined;
+      // Without its target, a file that was moved aside is the only copy.
+      const isDoomed = (): boolean => (ending ? fs.existsSync(target) : doomed(writer, fs.statSync(path).mtimeMs));
+      if (pid) unlessInUse(() => isDoomed() && fs.rmSync(path));
     }
   } catch {
     // Another writer got there first, or the folder is not ours to list.
@@ -61,7 +67,7 @@ export function openDraft(target: string, edited?: string): Draft {
     dirname(target),
     `${prefixOf(target)}${process.pid}-${HOST}${Math.random().toString(36).slice(2, 8)}.tmp`,
   );
-  const remove = (): void => fs.rmSync(path, { force: true });
+  const remove = (): void => void unlessInUse(() => fs.rmSync(path, { force: true }));
   const cancel = onEnd(remove);
   const fd = fs.openSync(path, "wx");
   const old = fs.statSync(target, { throwIfNoEntry: false });
@@ -72,7 +78,7 @@ export function openDraft(target: string, edited?: string): Draft {
       // Otherwise a power cut could leave the new name on a file whose bytes never reached the disk.
       fs.fsyncSync(fd);
       if (edited) replaceUnchanged(path, target, edited);
-      else fs.renameSync(path, target);
+      else renameOver(path, target);
       syncFolder(dirname(target));
     },
     discard() {

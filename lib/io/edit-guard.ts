@@ -4,6 +4,7 @@ import * as fs from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { DataError } from "../../core/errors.ts";
 import { codeOf } from "./failure.ts";
+import { patiently, pause, renameOver } from "./windows.ts";
 
 /** A lock is held for one rename, so one that is this old was left by a process that died. */
 const STALE_MS = 10_000;
@@ -28,10 +29,10 @@ export function tryLocking(path: string, content = ""): boolean {
 
 function lock(path: string): void {
   const began = Date.now();
-  while (!tryLocking(path)) {
-    const made = fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? began;
+  while (!patiently(() => tryLocking(path))) {
+    const made = patiently(() => fs.statSync(path, { throwIfNoEntry: false }))?.mtimeMs ?? began;
     if (Date.now() - Math.min(made, began) > STALE_MS) fs.rmSync(path, { force: true });
-    else Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, PAUSE_MS);
+    else pause(PAUSE_MS);
   }
 }
 
@@ -43,8 +44,8 @@ export function replaceUnchanged(draft: string, target: string, identity: string
     if (identityOf(target) !== identity) {
       throw new DataError("was changed by something else during this edit, which is not saved; run it again");
     }
-    fs.renameSync(draft, target);
+    renameOver(draft, target);
   } finally {
-    fs.rmSync(path, { force: true });
+    patiently(() => fs.rmSync(path, { force: true }));
   }
 }

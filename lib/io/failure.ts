@@ -10,6 +10,7 @@ const CAUSES: Readonly<Record<string, string>> = {
   EISDIR: "is a directory; name a file",
   EACCES: "permission denied; check its owner and mode",
   EPERM: "not permitted; check its owner and mode",
+  EBUSY: "is in use by another program; close it there",
   EROFS: "is on a read-only file system; write elsewhere",
   ENOSPC: "no space left, the disk is full; free some, or write elsewhere",
   EDQUOT: "the disk quota is used up; free some space, or write elsewhere",

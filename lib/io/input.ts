@@ -9,6 +9,7 @@ import { viewsOf } from "./mapping.ts";
 import { pipeChunks } from "./pipe.ts";
 import { heedSignals } from "./signals.ts";
 import { warn } from "./stderr.ts";
+import { isWindows, withDevices } from "./windows.ts";
 
 export interface Input {
   /** For messages. */
@@ -31,7 +32,8 @@ let standardInputTaken = false;
 function takeStandardInput(): number {
   if (standardInputTaken) throw new UsageError("only one input can be standard input; name a file for the other");
   standardInputTaken = true;
-  if (isatty(0)) warn("reading from the terminal; name a file or pipe data in (Ctrl-D ends input, --help explains)");
+  const key = isWindows ? "Ctrl-Z" : "Ctrl-D";
+  if (isatty(0)) warn(`reading from the terminal; name a file or pipe data in (${key} ends input, --help explains)`);
   return 0;
 }
 
@@ -50,7 +52,7 @@ function consumedOfStandardInput(): number {
 }
 
 function open(path: string | undefined, name: string): Input {
-  const fd = isStandardInput(path) ? takeStandardInput() : openSync(path, "r");
+  const fd = isStandardInput(path) ? takeStandardInput() : openSync(withDevices(path), "r");
   const stat = fstatSync(fd);
   if (!stat.isFile() && !stat.isDirectory()) {
     return { name, source: streamChunks(fd, stat.isFIFO() || stat.isSocket()), fraction: () => undefined, close() {} };

@@ -1,5 +1,5 @@
 import * as fs from "node:fs";
-import { dirname, resolve } from "node:path";
+import { dirname, resolve, sep } from "node:path";
 import { isatty } from "node:tty";
 import { UsageError } from "../../core/errors.ts";
 import type { Encoded } from "../../core/formats/encoded.ts";
@@ -12,6 +12,7 @@ import { loadedAddon } from "./kernels.ts";
 import { heedSignals } from "./signals.ts";
 import { openSpool } from "./spool.ts";
 import { clearProgress } from "./stderr.ts";
+import { isDevicePath, isWindows, withDevices } from "./windows.ts";
 
 /** The reader has gone, as after `| head`. */
 export class ClosedPipe extends Error {}
@@ -34,8 +35,10 @@ export function refuseTerminal(path: string | undefined, hint?: string): void {
 
 /** The regular file that `path` leads to through links, existing or not. Devices and pipes have none. */
 function replaceable(path: string): string | undefined {
+  if (isDevicePath(withDevices(path))) return undefined;
   const found = fs.statSync(path, { throwIfNoEntry: false });
-  if (found?.isDirectory() || path.endsWith("/")) throw Object.assign(new Error(), { code: "EISDIR", syscall: "open" });
+  if (found?.isDirectory() || path.endsWith("/") || path.endsWith(sep))
+    throw Object.assign(new Error(), { code: "EISDIR", syscall: "open" });
   if (found) return found.isFile() && !path.startsWith("/dev/fd/") ? fs.realpathSync(path) : undefined;
   const dangling = fs.lstatSync(path, { throwIfNoEntry: false });
   return dangling ? replaceable(resolve(dirname(path), fs.readlinkSync(path))) : path;
@@ -43,7 +46,7 @@ function replaceable(path: string): string | undefined {
 
 /** Fails now, rather than after the work, where `path` cannot be written. */
 export async function checkWritable(path?: string): Promise<void> {
-  if (isStandard(path)) return;
+  if (isStandard(path) || isDevicePath(withDevices(path))) return;
   await blame(path, () => {
     const target = replaceable(path);
     if (target) fs.accessSync(dirname(target), fs.constants.W_OK);
@@ -60,12 +63,12 @@ async function writeAll(fd: number, name: string, chunk: Uint8Array | string): P
   } catch (error) {
     // Standard output may have been left non-blocking; its stream knows how to wait.
     const failure = fd === 1 && codeOf(error) === "EAGAIN" ? await writeWhenReady(bytes.subarray(at)) : error;
-    if (codeOf(failure) === "EPIPE" || codeOf(failure) === "ECONNRESET") throw new ClosedPipe();
+    if (/^(EPIPE|ECONNRESET|EOF)$/.test(codeOf(failure) ?? "")) throw new ClosedPipe();
     if (failure) throw blamed(name, failure);
   }
 }
 
-function writeWhenReady(bytes: Uint8Array): Promise<unknown> {
+function writeWhenReady(bytes: Uint8Array | string): Promise<unknown> {
   if (process.stdout.listenerCount("error") === 0) process.stdout.on("error", () => {});
   return new Promise((done) => process.stdout.write(bytes, done));
 }
@@ -114,14 +117,15 @@ export async function withOutput(
   const name = isStandard(path) ? "standard output" : path;
   const target = isStandard(path) ? undefined : await blame(name, () => replaceable(path));
   if (target) return intoFile(name, target, fill, edited);
-  const fd = isStandard(path) ? 1 : await blame(name, () => fs.openSync(path, "w"));
+  const fd = isStandard(path) ? 1 : await blame(name, () => fs.openSync(withDevices(path), "w"));
   const terminal = isatty(fd);
   loadedAddon()?.widenPipe(fd);
   await fill({
-    write(chunk) {
+    async write(chunk) {
       if (terminal) clearProgress();
       if (terminal && typeof chunk !== "string") refuseTerminal(path);
-      return writeAll(fd, name, chunk);
+      // Windows's console would read plain bytes in its own code page.
+      await (isWindows && terminal && fd === 1 ? writeWhenReady(chunk) : writeAll(fd, name, chunk));
     },
   });
   if (fd !== 1) fs.closeSync(fd);

@@ -1,6 +1,8 @@
 // A signal ends a command at once until its first draft is opened. After that, a handler first removes any draft.
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { isatty } from "node:tty";
 import { clearProgress } from "./stderr.ts";
+import { isWindows } from "./windows.ts";
 
 const cleanUps = new Set<() => void>();
 
@@ -14,9 +16,9 @@ let watching = false;
 
 /** Makes this process a command, which the usual signals end. */
 export function takeSignals(): void {
-  fatal = ["SIGINT", "SIGTERM", "SIGHUP"];
-  // See scripts/build-commands.js.
-  if (process.env.UNQ_NOHUP) surviveHangUp();
+  fatal = ["SIGINT", isWindows ? "SIGBREAK" : "SIGTERM", "SIGHUP"];
+  // Node undoes nohup's work before any of our code runs. What shows of it is that no output goes to the terminal.
+  if (!isatty(1) && !isatty(2)) surviveHangUp();
 }
 
 /** Goes on when the terminal or the ssh connection goes away. */
@@ -33,7 +35,7 @@ function watch(): void {
     process.once(signal, () => {
       cleanUp();
       clearProgress();
-      process.kill(process.pid, signal);
+      process.kill(process.pid, isWindows ? "SIGKILL" : signal);
     });
   }
 }

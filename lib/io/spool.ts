@@ -5,17 +5,18 @@ import type { Spool } from "../../core/bytes.ts";
 import { DataError } from "../../core/errors.ts";
 import { blamed } from "./failure.ts";
 import { type Views, viewsOf } from "./mapping.ts";
+import { isWindows } from "./windows.ts";
 
 /** A temporary file for `what`. It is made on the first write and unlinked at once, so that nothing is left behind. */
 export function openSpool(what: string): Spool {
-  const name = `a temporary copy of ${what} in ${tmpdir()} (set by TMPDIR)`;
+  const name = `a temporary copy of ${what} in ${tmpdir()} (set by ${isWindows ? "TEMP" : "TMPDIR"})`;
   let fd: number | undefined;
   let views: Views | undefined;
 
   function create(): number {
-    const folder = fs.mkdtempSync(join(tmpdir(), "unq-"));
-    const opened = fs.openSync(join(folder, "spool"), "wx+");
-    fs.rmSync(folder, { recursive: true });
+    const path = join(tmpdir(), `unq-${crypto.randomUUID()}.spool`);
+    const opened = fs.openSync(path, "wx+", 0o600);
+    fs.unlinkSync(path);
     views = viewsOf(opened, 0, () => 0);
     return opened;
   }

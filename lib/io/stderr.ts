@@ -2,6 +2,7 @@
 import { writeSync } from "node:fs";
 import { isatty } from "node:tty";
 import { type Message, type NamedOption, spell } from "../../core/errors.ts";
+import { isWindows } from "./windows.ts";
 
 const voice = { command: "unq", quiet: false, drawn: false };
 
@@ -13,7 +14,9 @@ export function speakAs(command: string, quiet: boolean): void {
 /** Synchronous, so that it shows while kernels keep the event loop busy. */
 function print(text: string): void {
   try {
-    writeSync(2, text);
+    // Windows's console would read plain bytes in its own code page, and might not know the escapes.
+    if (isWindows && isatty(2)) process.stderr.write(text);
+    else writeSync(2, text);
   } catch {
     // A closed or full standard error must not stop the work.
   }

@@ -7,6 +7,7 @@ import type { Kernels } from "../../core/kernels/index.ts";
 import { syncFolder } from "../io/draft.ts";
 import { chunksIn, makeFolder, unmakeFolder, writeNewFile } from "../io/durable.ts";
 import { blame, blameNow } from "../io/failure.ts";
+import { patiently } from "../io/windows.ts";
 import { CATALOGUE, entriesOf, type Folder, openFolder } from "./folder.ts";
 import { writeLastCommit } from "./last-commit.ts";
 import { asIndexDamage } from "./open-files.ts";
@@ -43,7 +44,7 @@ async function copySnapshot(folder: Folder, root: string): Promise<void> {
       writeNewFile(join(root, file), chunksIn(fd, 0, file === state.vectors ? vectorBytes : fs.fstatSync(fd).size));
     }
     writeLastCommit(root, state, true);
-    fs.renameSync(join(root, DRAFT), join(root, CATALOGUE));
+    patiently(() => fs.renameSync(join(root, DRAFT), join(root, CATALOGUE)));
     syncFolder(root);
   } finally {
     folder.end();

@@ -4,8 +4,9 @@ import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { filesOf, isOwnFile, type State } from "../../core/collection/state.ts";
 import { DataError } from "../../core/errors.ts";
-import { makeFolder, writeNewFile } from "../io/durable.ts";
+import { makeFolder, unmakeIfUnused, writeNewFile } from "../io/durable.ts";
 import { blamed, blameNow } from "../io/failure.ts";
+import { checkMayWrite, isWindows, unlessInUse } from "../io/windows.ts";
 import { type Catalogue, openCatalogue } from "./catalogue.ts";
 import { checkCatalogue, readLastCommit } from "./last-commit.ts";
 
@@ -51,6 +52,7 @@ export interface Folder extends FolderOptions {
   reading<Result>(work: (state: State) => Result): Result;
   /** Writes a new file, and flushes it and its name. It is only a leftover until a commit names it. */
   writeFile(file: string, chunks: Iterable<Uint8Array>): void;
+  /** On Windows, a file that a reader holds may stay a leftover. */
   remove(file: string): void;
   /** The collection's files that its state does not name. */
   leftovers(): string[];
@@ -63,7 +65,7 @@ export const holdsCatalogue = (path: string): boolean => fs.existsSync(join(path
 
 /** What is in a folder, but for what a system puts there. */
 export const entriesOf = (root: string): string[] =>
-  fs.readdirSync(root).filter((name) => !name.startsWith(".") && name !== "lost+found");
+  fs.readdirSync(root).filter((name) => !/^\.|^(lost\+found|desktop\.ini|Thumbs\.db)$/.test(name));
 
 /** Creates the folder if that is asked for, and refuses one that SQLite should not touch. */
 function prepare(root: string, access: Access): string | undefined {
@@ -87,7 +89,7 @@ function prepare(root: string, access: Access): string | undefined {
 
 function mayWrite(root: string, access: Access): boolean {
   try {
-    for (const path of [root, join(root, CATALOGUE)].filter(fs.existsSync)) fs.accessSync(path, fs.constants.W_OK);
+    for (const path of [root, join(root, CATALOGUE)].filter(fs.existsSync)) checkMayWrite(path);
     return true;
   } catch (error) {
     if (access === "read") return false;
@@ -200,7 +202,7 @@ export function openFolder(path: string, access: Access, { name = path, onWait }
     },
 
     writeFile: (file, chunks) => blameNow(name, () => writeNewFile(pathOf(file), chunks)),
-    remove: (file) => blameNow(name, () => fs.rmSync(pathOf(file), { force: true })),
+    remove: (file) => void blameNow(name, () => unlessInUse(() => fs.rmSync(pathOf(file), { force: true }))),
 
     leftovers() {
       const named = filesOf(state());
@@ -209,12 +211,16 @@ export function openFolder(path: string, access: Access, { name = path, onWait }
 
     // A log that is left would be read through by whoever opens the folder next.
     close() {
+      let isStillborn = false;
       try {
+        // Elsewhere, the failed write has removed the folder already. Windows removes no open catalogue.
+        isStillborn = isWindows && !!made && !catalogue.state();
         if (access !== "read") catalogue.attempt("PRAGMA wal_checkpoint(TRUNCATE)");
       } catch {
         // What the log holds is committed, whether or not there is room to move it.
       }
       catalogue.close();
+      if (isStillborn) unmakeIfUnused(root, made as string, (moved) => !readLastCommit(moved)?.commit);
     },
   };
 }

@@ -4,6 +4,7 @@ import { backup, DatabaseSync, type StatementSyncInstance } from "@photostructur
 import { damagedCatalogue } from "../../core/collection/stored-state.ts";
 import { DataError, type Message } from "../../core/errors.ts";
 import { blamed } from "../io/failure.ts";
+import { forSqlite } from "../io/windows.ts";
 
 export type Value = string | number | Uint8Array;
 export type SqlFunction = (...values: never[]) => Value | null;
@@ -83,7 +84,7 @@ export function connect(location: string, name: string, functions: Record<string
 
   const options = { timeout: PATIENCE_MS, returnArrays: true, limits: { length: MOST_TEXT_BYTES } };
   const database = new DatabaseSync(":memory:", options);
-  guarded(() => database.prepare("ATTACH ? AS disk").run(location));
+  guarded(() => database.prepare("ATTACH ? AS disk").run(forSqlite(location)));
   for (const [called, work] of Object.entries(functions)) {
     database.function(called, { varargs: true, directOnly: true }, (...values: never[]) => {
       try {
@@ -142,7 +143,7 @@ export function connect(location: string, name: string, functions: Record<string
     run: (sql, ...values) => void guarded(() => prepared(sql).run(...values)),
     rollBack,
     async copyTo(path) {
-      await backup(database, path, { source: "disk" }).catch((error) => Promise.reject(explained(error)));
+      await backup(database, forSqlite(path), { source: "disk" }).catch((error) => Promise.reject(explained(error)));
     },
     close() {
       rollBack();

@@ -5,6 +5,7 @@ import { firstState, isVectorFile, type Settings, type State, serialOf } from ".
 import { UPGRADE_SQL } from "../../core/formats/older/collection.ts";
 import { chunksIn, unmakeFolder } from "../io/durable.ts";
 import { blameNow } from "../io/failure.ts";
+import { isWindows, unlessInUse } from "../io/windows.ts";
 import type { Folder } from "./folder.ts";
 import { writeLastCommit } from "./last-commit.ts";
 import { checksumAll, committedBytes } from "./vector-file.ts";
@@ -28,14 +29,14 @@ function setAside(folder: Folder, state: State): void {
   for (const file of newer) fs.renameSync(folder.pathOf(file), folder.pathOf(unclaimed()));
 }
 
-/** Drops the vectors that a write appended and never committed. */
+/** Drops the vectors that a write appended and never committed. Windows keeps them while a reader maps the file. */
 function recover(folder: Folder, state: State): void {
   if (!folder.check()) {
     setAside(folder, state);
     writeLastCommit(folder.root, state);
   }
   const bytes = committedBytes(folder, state);
-  if (folder.sizeOf(state.vectors) > bytes) fs.truncateSync(folder.pathOf(state.vectors), bytes);
+  if (folder.sizeOf(state.vectors) > bytes) unlessInUse(() => fs.truncateSync(folder.pathOf(state.vectors), bytes));
 }
 
 function create(folder: Folder, settings: Settings): State {
@@ -62,7 +63,7 @@ function tidy(folder: Folder): void {
     if (!folder.catalogue.attempt("BEGIN IMMEDIATE")) return;
     const state = folder.catalogue.state();
     if (state) recover(folder, state);
-    else if (folder.made) unmakeFolder(folder.root, folder.made);
+    else if (folder.made && !isWindows) unmakeFolder(folder.root, folder.made);
   } catch {
     // The write's own error says what is wrong, and the next writer tries again.
   } finally {

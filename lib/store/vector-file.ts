@@ -10,6 +10,7 @@ import { numberAt, wordsOf } from "../../core/ids.ts";
 import { ELEMENTS } from "../../core/kernels/declarations.ts";
 import type { Matrix } from "../../core/matrix.ts";
 import type { Originals, RowsInPlace } from "../../core/types/originals.ts";
+import { writeAt } from "../io/durable.ts";
 import { blamed, blameNow } from "../io/failure.ts";
 import { currentKernels } from "../io/kernels.ts";
 import { viewsOf } from "../io/mapping.ts";
@@ -49,13 +50,13 @@ export interface Appender {
   close(): void;
 }
 
-/** Only within a write. */
+/** Only within a write. It writes over any tail that a failed write left, and that could not be cut off. */
 export function openAppender(folder: Folder, { vectors }: State): Appender {
   const named = <Result>(work: () => Result): Result => blameNow(folder.nameOf(vectors), work);
-  const fd = named(() => fs.openSync(folder.pathOf(vectors), "a"));
+  const fd = named(() => fs.openSync(folder.pathOf(vectors), "r+"));
   return {
     append(first, rows) {
-      named(() => fs.writeFileSync(fd, asFvecs(rows)));
+      named(() => writeAt(fd, asFvecs(rows), first * strideOf(rows.dim)));
       folder.catalogue.saveChecksums(first, checksumsOf(rows));
     },
     flush: () => named(() => fs.fdatasyncSync(fd)),
@@ -105,7 +106,7 @@ export function openVectors(folder: Folder, opened: State): VectorFile {
   const stride = strideOf(dim);
   const rowsAView = Math.floor(VIEW_BYTES / stride);
   let state = opened;
-  const { view, stamp, release } = viewsOf(fd, 0, () => state.end * stride);
+  const { growingView, stamp, release } = viewsOf(fd, 0, () => state.end * stride);
   const stores: (Uint8Array | undefined)[] = [];
   const blocks: Int32Array[] = [];
   /** A bit for each row that has been checked. */
@@ -167,7 +168,7 @@ export function openVectors(folder: Folder, opened: State): VectorFile {
   function inPlace(): Originals["inPlace"] {
     const parts: RowsInPlace[] = [];
     for (let firstId = 0, place = 0; firstId < state.end; firstId += rowsAView, place++) {
-      stores[place] ??= view(firstId * stride, rowsAView * stride);
+      stores[place] = growingView(firstId * stride, rowsAView * stride);
       const store = stores[place];
       if (!store) return undefined;
       const rows = Math.min(rowsAView, state.end - firstId);

@@ -14,16 +14,17 @@ function step(name, error) {
 }
 
 const FULL = { code: "ENOSPC", syscall: "write" };
-const { writeFileSync } = fs;
+const { writeSync } = fs;
 const begun = new Set();
 
-// The first write to each file stops half way.
-fs.writeFileSync = (fd, bytes) => {
-  const half = begun.has(fs.fstatSync(fd).ino) ? 0 : bytes.length >> 1;
-  begun.add(fs.fstatSync(fd).ino);
-  writeFileSync(fd, bytes.subarray(0, half));
-  if (half) step(/^\{"checksum"/.test(bytes.subarray(0, 16)) ? "record" : "write", FULL);
-  writeFileSync(fd, bytes.subarray(half));
+// The first write to each file stops half way. Node's writeFileSync comes here too.
+fs.writeSync = (fd, bytes, offset, length, position) => {
+  const file = fd > 2 && fs.fstatSync(fd).ino;
+  if (!file || begun.has(file) || length < 2) return writeSync(fd, bytes, offset, length, position);
+  begun.add(file);
+  const count = writeSync(fd, bytes, offset, length >> 1, position);
+  step(/^\{"checksum"/.test(bytes.subarray(0, 16)) ? "record" : "write", FULL);
+  return count;
 };
 
 for (const name of ["fsyncSync", "fdatasyncSync", "rmSync"]) {
