@@ -7,8 +7,13 @@ import { fileURLToPath } from "node:url";
 import { createRandom, normals } from "../../dist/lib/core/random.js";
 
 const BIN = fileURLToPath(new URL("../../dist/bin", import.meta.url));
+// Set by `make test-windows`.
+const [BASH, ...BASH_ARGUMENTS] = process.env.UNQ_BASH
+  ? [process.execPath, fileURLToPath(new URL("../windows/bash.js", import.meta.url))]
+  : ["bash"];
 const root = mkdtempSync(join(tmpdir(), "unq-test-"));
-process.on("exit", () => rmSync(root, { recursive: true, force: true }));
+// Windows will not remove a catalogue that a test has left open. There, the runner clears up.
+if (!process.env.UNQ_BASH) process.on("exit", () => rmSync(root, { recursive: true, force: true }));
 
 /** A fresh folder holding `files` ({name: content}), in which bash runs with our commands on its PATH. */
 export function workspace(files = {}) {
@@ -22,11 +27,11 @@ export function workspace(files = {}) {
   env.SHLVL = "1";
   const options = { cwd: folder, env };
   // Without -e, only the last command of a line could fail a test.
-  const bash = (line) => ["--norc", "-euo", "pipefail", "-c", line];
+  const bash = (line) => [...BASH_ARGUMENTS, "--norc", "-euo", "pipefail", "-c", line];
 
   /** Gives { status, stdout (a Buffer), text (the same as a string), stderr }. */
   function run(line, input = "") {
-    const { status, stdout, stderr } = spawnSync("bash", bash(line), {
+    const { status, stdout, stderr } = spawnSync(BASH, bash(line), {
       ...options,
       input,
       maxBuffer: 1 << 30,
@@ -59,7 +64,7 @@ export function workspace(files = {}) {
       assert.equal(result.status, status, result.stderr);
     },
     /** A running child, for tests that talk to it. Begin the line with `exec` to signal the command itself. */
-    start: (line) => spawn("bash", bash(line), options),
+    start: (line) => spawn(BASH, bash(line), options),
   };
 }
 

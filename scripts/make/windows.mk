@@ -1,0 +1,15 @@
+# Runs the kernels', commands' and collections' tests with Windows's Node under Wine.
+WINDOWS_NODE := build/node/win-x64@20
+WINDOWS_TESTS ?= $(wildcard test/kernels/*.test.js test/collection/*.test.js test/unq-*.test.js test/library*.test.js) \
+  $(patsubst %,test/%.test.js,fvecs-cat golden knn-gt labels mine-triplets mishaps powershell recall-eval) \
+  test/windows/files.js
+.PHONY: test-windows
+
+test-windows: dist/.commands dist/native/win32-x64.node build/windows/relay.exe $(WINDOWS_NODE)
+	$(NEED) wine wine64
+	UNQ_WINDOWS_NODE=$(abspath $(WINDOWS_NODE))/bin/node.exe UNQ_WINDOWS_RELAY=$(abspath build/windows/relay.exe) \
+	  node test/windows/run.js $(WINDOWS_TESTS)
+
+build/windows/relay.exe: test/windows/relay.c | $(call needs-python,zig)
+	mkdir -p $(@D)
+	scripts/zig-cc $(zig-win32-x64) -O2 -Wall -Wextra -Werror $< -o $@
