@@ -1,9 +1,9 @@
 import { writeCodes } from "../core/formats/codes-stream.ts";
 import type { Kernels } from "../core/kernels/index.ts";
 import { MAX_REFINE } from "../core/limits.ts";
-import type { Codes } from "../core/matrix.ts";
+import type { Codes, Matrix } from "../core/matrix.ts";
 import { createEncoder, inUserSpace } from "../core/model/codec.ts";
-import type { Encode, Model } from "../core/model/model.ts";
+import type { Model } from "../core/model/model.ts";
 import { inBlocks } from "../core/search/blocks.ts";
 import { readModel } from "../lib/io/codes.ts";
 import { loadKernels } from "../lib/io/kernels.ts";
@@ -17,12 +17,16 @@ import { readerFlags, readVectors } from "./cli/vectors.ts";
 /** A pipe delivers a few rows at a time, too few to keep the threads busy. */
 const ROWS_A_BATCH = 4096;
 
-async function createGpuEncoder(kernels: Kernels, model: Model, refine = model.settings.refine): Promise<Encode> {
+async function createGpuEncoder(
+  kernels: Kernels,
+  model: Model,
+  refine = model.settings.refine,
+): Promise<(vectors: Matrix) => Codes | Promise<Codes>> {
+  const tf = await (await import("../lib/io/tensorflow.ts")).loadTensorflow();
   if (model.settings.architecture !== "paper") {
     note("only models of --recipe paper encode on a GPU; using the CPU");
     return createEncoder(kernels, model, refine);
   }
-  const tf = await (await import("../lib/io/tensorflow.ts")).loadTensorflow();
   const { tfPaperEncoder } = await import("../core/tensorflow/paper-encoder.ts");
   return inUserSpace(kernels, model, tfPaperEncoder(tf, kernels, model, refine));
 }
@@ -55,7 +59,7 @@ await runCommand({
     const encode = await create(loadKernels(flags.threads), model, flags.refine);
     const base = readVectors(basePath, flags, { role: "base", dim, metric, transient: true });
     async function* codes(): AsyncGenerator<Codes> {
-      for await (const vectors of inBlocks(withProgress(base), () => ROWS_A_BATCH)) yield encode(vectors);
+      for await (const vectors of inBlocks(withProgress(base), () => ROWS_A_BATCH)) yield await encode(vectors);
     }
     const firstId = flags.firstId ?? BigInt(flags.skip ?? 0);
     await writeOutput(flags.output, writeCodes(codes(), model, { firstId, carryModel: !flags.noModel }));

@@ -72,7 +72,7 @@ export async function follow(training: AsyncGenerator<Report, Fitted>, records: 
     await heedSignals();
     const now = seconds();
     if (checkpoint && snapshot && (now >= saveAt || phase !== savedPhase)) {
-      await writeOutput(checkpoint, [encodeCheckpoint({ ...snapshot(), run, sampleFloats, seconds: now })]);
+      await writeOutput(checkpoint, [encodeCheckpoint({ ...(await snapshot()), run, sampleFloats, seconds: now })]);
       savedPhase = phase;
       saveAt = now + Math.max(SAVE_SECONDS, (seconds() - now) / SAVE_SHARE);
     }

@@ -59,8 +59,8 @@ function ofDimension(vectors: Matrix, { settings }: Model): Matrix {
 
 /** `encode` works in the model's space. */
 export const inUserSpace =
-  (kernels: Kernels, model: Model, encode: Encode): Encode =>
-  (vectors) =>
+  <Result>(kernels: Kernels, model: Model, encode: (vectors: Matrix) => Result) =>
+  (vectors: Matrix): Result =>
     encode(toModelSpace(kernels, model, ofDimension(vectors, model)));
 
 export const createEncoder = (kernels: Kernels, model: Model, refine = model.settings.refine): Encode =>

@@ -8,7 +8,7 @@ import { BF16, type Kernels, RELU } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
 import { fillRows, within } from "../matrix.ts";
 import type { Architecture, Decode, Encode, Model, Shapes, Tabulate, Tensor, Tensors } from "./model.ts";
-import { withSwaps } from "./swaps.ts";
+import { createSwapper } from "./swaps.ts";
 
 /** Rows that go through a network together. */
 export const BLOCK = 512;
@@ -72,7 +72,13 @@ export function paperEncoder(kernels: Kernels, model: Model, refine: number): En
     });
   };
   if (refine === 0) return encode;
-  return withSwaps(kernels, encode, paperDecoder(kernels, model), model.tensors["encoder.additive"], refine);
+  const decode = paperDecoder(kernels, model);
+  const swap = createSwapper(kernels, model.tensors["encoder.additive"], refine);
+  return (vectors) => {
+    const codes = encode(vectors);
+    for (const [tried, into] of swap(vectors, codes)) decode(tried, into);
+    return codes;
+  };
 }
 
 /** d2, equation 8: minus the dot products of the query's heads with the codewords. */

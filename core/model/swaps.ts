@@ -5,7 +5,7 @@ import { alignedFloats, packed } from "../kernels/buffers.ts";
 import { type Kernels, TRANSPOSE_B } from "../kernels/index.ts";
 import { CODEWORDS } from "../limits.ts";
 import { type Codes, type Matrix, rowOf, sliceRows } from "../matrix.ts";
-import type { Decode, Encode, Tensor } from "./model.ts";
+import type { Tensor } from "./model.ts";
 
 const PROPOSALS = 4;
 const BLOCK = 512;
@@ -27,8 +27,11 @@ function swapCosts(kernels: Kernels, { shape: [bytes, , dim], data }: Tensor): F
   return costs;
 }
 
-/** `encode`, then up to `rounds` swaps a vector, each of which lowers its error under `decode`. */
-export function withSwaps(kernels: Kernels, encode: Encode, decode: Decode, additive: Tensor, rounds: number): Encode {
+/** Changes `codes` in place. The caller decodes what it yields into the array beside it, on whichever device. */
+export type Swapper = (vectors: Matrix, codes: Codes) => Generator<[tried: Codes, into: Float32Array]>;
+
+/** Makes up to `rounds` swaps a vector, each of which lowers its error under the decoder. */
+export function createSwapper(kernels: Kernels, additive: Tensor, rounds: number): Swapper {
   const [bytes, , dim] = additive.shape;
   const all = bytes * CODEWORDS;
   const tries = Math.min(PROPOSALS, bytes);
@@ -76,9 +79,9 @@ export function withSwaps(kernels: Kernels, encode: Encode, decode: Decode, addi
     return true;
   }
 
-  function refine(vectors: Matrix, codes: Codes): void {
+  function* refine(vectors: Matrix, codes: Codes): ReturnType<Swapper> {
     errors.fill(Infinity);
-    decode(codes, decoded);
+    yield [codes, decoded];
     // The rows that are still changing. Their residuals are packed in the same order.
     let active: number[] = [];
     for (let row = 0; row < vectors.rows; row++) if (improves(vectors, row, row, active.length)) active.push(row);
@@ -86,7 +89,7 @@ export function withSwaps(kernels: Kernels, encode: Encode, decode: Decode, addi
       kernels.dense({ out: dots, a: residuals, b: codewords, m: active.length, n: all, k: dim });
       for (const [slot, row] of active.entries()) propose(slot, rowOf(codes, row));
       const rows = active.length * tries;
-      decode({ data: proposals.subarray(0, rows * bytes), rows, dim: bytes }, decoded);
+      yield [{ data: proposals.subarray(0, rows * bytes), rows, dim: bytes }, decoded];
       const changed: number[] = [];
       for (const [slot, row] of active.entries()) {
         let winner = -1;
@@ -100,11 +103,9 @@ export function withSwaps(kernels: Kernels, encode: Encode, decode: Decode, addi
     }
   }
 
-  return (vectors) => {
-    const codes = encode(vectors);
+  return function* (vectors, codes) {
     for (let at = 0; at < vectors.rows; at += BLOCK) {
-      refine(sliceRows(vectors, at, at + BLOCK), sliceRows(codes, at, at + BLOCK));
+      yield* refine(sliceRows(vectors, at, at + BLOCK), sliceRows(codes, at, at + BLOCK));
     }
-    return codes;
   };
 }

@@ -9,7 +9,7 @@ import { chainTabulator } from "../model/tables.ts";
 import type { ChainStep } from "../train/chain/chain-gradient.ts";
 import type { Learners } from "../train/chain/learners.ts";
 import type { TableBatch } from "../train/chain/table-gradient.ts";
-import { constant, logSumExp, mean, relu, sum } from "./operations.ts";
+import { addAll, constant, logSumExp, mean, relu, sum } from "./operations.ts";
 import { createTfLearner, type Objective } from "./optimiser.ts";
 import { mapValues, type Tf, type TfTensor, type TfTensors, upload } from "./tensors.ts";
 
@@ -39,7 +39,10 @@ const chainLoss =
     const otherTerms: TfTensor[] = [];
     tf.split(uploadMatrix(tf, vectors), groups, 1).forEach((part, group) => {
       const steps = Array.from({ length: bytes / groups }, (_, level) => (group * bytes) / groups + level);
-      const added = tf.addN(steps.map((step) => tf.matMul(picks[step], additive[step])));
+      const added = addAll(
+        tf,
+        steps.map((step) => tf.matMul(picks[step], additive[step])),
+      );
       const seen = constant(tf, added);
       otherTerms.push(errorOf(added, part));
 
@@ -61,8 +64,8 @@ const chainLoss =
       const guesses = tf.reshape(tf.slice(stretch, [0, 0], [-1, 1]), [-1]);
       otherTerms.push(tf.mul(errorOf(guesses, constant(tf, tf.sqrt(tf.div(squares, width)))), guessWeight));
     });
-    report(tf.addN(errors));
-    return tf.addN([...errors, ...otherTerms]);
+    report(addAll(tf, errors));
+    return addAll(tf, [...errors, ...otherTerms]);
   };
 
 /** Each row of the tables, as (queries, 256). */
@@ -92,7 +95,7 @@ function tableLoss(tf: Tf, shape: ChainShape, parameters: TfTensors, batch: Tabl
     tf.matMul(tf.reshape(picks[step], [rows, -1, CODEWORDS]), tf.reshape(table, [rows, CODEWORDS, 1])),
   );
   const negatives = lists.rows / rows - positives;
-  const scores = tf.reshape(tf.mul(tf.addN(entries), inverseTemperature), [rows, -1]);
+  const scores = tf.reshape(tf.mul(addAll(tf, entries), inverseTemperature), [rows, -1]);
   const [near, far] = tf.split(scores, [positives, negatives], 1);
   const excess = tf.sub(tf.add(near, logSumExp(tf, tf.neg(far))), Math.log(negatives));
   return mean(tf, logSumExp(tf, tf.stack([excess, tf.zerosLike(excess)], 2)));
@@ -112,9 +115,10 @@ export const tfLearners = (tf: Tf): Learners => ({
     const learner = createTfLearner(tf, kernels, { start, settings, stride: STRIDE, objective });
     return {
       ...learner,
-      step(batch, rate) {
-        if (taken++ % STRIDE === 0) tabulate = chainTabulator(kernels, shape, { ...fixed, ...learner.parameters() });
-        learner.step(batch, rate);
+      async step(batch, rate) {
+        if (taken++ % STRIDE === 0)
+          tabulate = chainTabulator(kernels, shape, { ...fixed, ...(await learner.parameters()) });
+        await learner.step(batch, rate);
       },
       dispose() {
         learner.dispose();

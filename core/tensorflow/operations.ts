@@ -41,6 +41,9 @@ export function logSumExp(tf: Tf, x: TfTensor): TfTensor {
   );
 }
 
+/** `tf.addN` binds all its terms to one shader, and WebGPU promises a shader only eight buffers. */
+export const addAll = (tf: Tf, terms: TfTensor[]): TfTensor => terms.reduce((total, term) => tf.add(total, term));
+
 /** The same value, through which no gradient passes. */
 export const constant = (tf: Tf, x: TfTensor): TfTensor =>
   withGradient(

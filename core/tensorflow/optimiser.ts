@@ -4,6 +4,7 @@ import type { LearnerSetup } from "../train/chain/learners.ts";
 import { addsToGram, asStack, refreshBasis, refreshesBasis } from "../train/eigenbasis.ts";
 import type { Learner } from "../train/learner.ts";
 import { BASIS, GRAM, MEAN, parametersOf, SQUARE, STEPS, unbiased, wholeState } from "../train/optimiser.ts";
+import { addAll } from "./operations.ts";
 import { average, downloadAll, mapValues, replace, type Tf, type TfTensor, type TfTensors, upload } from "./tensors.ts";
 
 /** A loss and its automatic gradient by each of the parameters, all of which it must depend on. */
@@ -38,15 +39,17 @@ export function createTfLearner<Step>(tf: Tf, kernels: Kernels, setup: TfLearner
 
   const stacked = (values: TfTensor): TfTensor => tf.reshape(values, asStack(values.shape));
 
-  /** Adds to the Gram matrices. Now and then the kernels refresh the bases, which is a wait for the device. */
-  function followGradients(gradients: TfTensors): void {
-    for (const name of addsToGram(steps) ? preconditioned : []) {
+  function addToGrams(gradients: TfTensors): void {
+    for (const name of preconditioned) {
       const stack = stacked(gradients[name]);
       replace(tf, state, GRAM + name, tf.add(state[GRAM + name], tf.matMul(stack, stack, false, true)));
     }
-    if (!refreshesBasis(steps)) return;
+  }
+
+  /** The kernels do this, so it is a wait for the device. */
+  async function refreshBases(): Promise<void> {
     const names = preconditioned.flatMap((name) => [GRAM + name, BASIS + name]);
-    const read = downloadAll(tf, Object.fromEntries(names.map((name) => [name, state[name]])));
+    const read = await downloadAll(tf, Object.fromEntries(names.map((name) => [name, state[name]])));
     for (const name of preconditioned) refreshBasis(kernels, { gram: read[GRAM + name], basis: read[BASIS + name] });
     for (const name of names) replace(tf, state, name, upload(tf, read[name]));
   }
@@ -67,17 +70,24 @@ export function createTfLearner<Step>(tf: Tf, kernels: Kernels, setup: TfLearner
     replace(tf, state, name, tf.sub(state[name], tf.mul(move, tf.mul(taken, rate * (rateFactors?.[name] ?? 1)))));
   }
 
-  function takeStep(step: Step, rate: number): void {
+  function gradientsAt(step: Step): { gradients: TfTensors; norm: TfTensor } {
     let reported: TfTensor | undefined;
     const report = (figure: TfTensor): void => {
       reported = tf.keep(figure);
     };
     const { value, gradients } = differentiate(tf, (all) => setup.objective(all, step, report), parametersOf(state));
-    const norm = tf.sqrt(tf.addN(Object.values(gradients).map((gradient) => tf.sum(tf.square(gradient)))));
+    const norm = tf.sqrt(
+      addAll(
+        tf,
+        Object.values(gradients).map((gradient) => tf.sum(tf.square(gradient))),
+      ),
+    );
     replace(tf, figures, "soundness", tf.add(figures.soundness, tf.mul(tf.add(value, norm), 0)));
     replace(tf, figures, "loss", reported ?? value);
-    steps++;
-    followGradients(gradients);
+    return { gradients, norm };
+  }
+
+  function descend(gradients: TfTensors, norm: TfTensor, rate: number): void {
     const scale = clip < Infinity ? tf.minimum(1, tf.div(clip, norm)) : 1;
     const taken = steps > dropAfter ? tf.cast(tf.lessEqual(norm, clip), "float32") : tf.scalar(1);
     for (const [name, gradient] of Object.entries(gradients)) {
@@ -87,13 +97,21 @@ export function createTfLearner<Step>(tf: Tf, kernels: Kernels, setup: TfLearner
 
   return {
     stride: setup.stride,
-    step: (step, rate) => tf.tidy(() => takeStep(step, rate)),
-    loss() {
-      const { loss, soundness } = downloadAll(tf, figures);
+    async step(step, rate) {
+      // No `tidy` may span a wait.
+      const { gradients, norm } = tf.tidy(() => gradientsAt(step));
+      steps++;
+      if (addsToGram(steps)) tf.tidy(() => addToGrams(gradients));
+      if (refreshesBasis(steps)) await refreshBases();
+      tf.tidy(() => descend(gradients, norm, rate));
+      tf.dispose([gradients, norm]);
+    },
+    async loss() {
+      const { loss, soundness } = await downloadAll(tf, figures);
       return loss.data[0] + soundness.data[0];
     },
     parameters: () => downloadAll(tf, parametersOf(state)),
-    state: () => ({ ...downloadAll(tf, state), [STEPS]: { shape: [1], data: Float32Array.of(steps) } }),
+    state: async () => ({ ...(await downloadAll(tf, state)), [STEPS]: { shape: [1], data: Float32Array.of(steps) } }),
     dispose: () => tf.dispose([state, figures]),
   };
 }

@@ -16,13 +16,21 @@ export const mapValues = <From, To>(
 /** Copies, because some back ends hold on to the array that they are given. */
 export const upload = (tf: Tf, { shape, data }: Tensor): TfTensor => tf.tensor(data.slice(), [...shape]);
 
+/** Disposes of the tensor that `compute` makes, and of all others on the way. WebGPU has no synchronous read. */
+export async function download(tf: Tf, compute: () => TfTensor): Promise<Float32Array | Int32Array> {
+  const result = tf.tidy(compute);
+  try {
+    return await result.data<"float32" | "int32">();
+  } finally {
+    result.dispose();
+  }
+}
+
 /** In one read, since each makes the device finish all its work and then wait. */
-export function downloadAll(tf: Tf, values: TfTensors): Tensors {
-  const flat = Object.values(values).map((value) => tf.reshape(value, [-1]));
-  if (!flat.length) return {};
-  const joined = tf.concat(flat);
-  const all = joined.dataSync<"float32">();
-  tf.dispose([joined, flat]);
+export async function downloadAll(tf: Tf, values: TfTensors): Promise<Tensors> {
+  const list = Object.values(values);
+  if (!list.length) return {};
+  const all = (await download(tf, () => tf.concat(list.map((value) => tf.reshape(value, [-1]))))) as Float32Array;
   let end = 0;
   return mapValues(values, ({ shape, size }) => {
     end += size;

@@ -109,7 +109,7 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
     yield {
       ...last,
       heldOutError: heldOutError && heldOutError * blank.settings.scale ** 2,
-      snapshot: snapshot && (() => ({ ...snapshot(), plan })),
+      snapshot: snapshot && (async () => ({ ...(await snapshot()), plan })),
     };
   }
 

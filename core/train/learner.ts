@@ -3,18 +3,18 @@ import { DataError, type Message, phrase } from "../errors.ts";
 import type { Tensors } from "../model/model.ts";
 import type { Optimiser } from "./optimiser.ts";
 
-/** Every method but `step` waits for the device, which then stands idle. Their results last until the next step. */
+/** Each read waits for the device, which then stands idle. What it gives lasts until the next step. */
 export interface Learner<Step> {
   /** The steps to take between one such wait and the next. */
   readonly stride: number;
-  /** One update, at this learning rate. */
-  step(step: Step, rate: number): void;
+  /** One update, at this learning rate. It seldom waits for the device. */
+  step(step: Step, rate: number): Promise<void>;
   /** The last step's; NaN if any loss or gradient so far was not finite, after which the learner is of no more use. */
-  loss(): number;
+  loss(): Promise<number>;
   /** As they now stand. */
-  parameters(): Tensors;
+  parameters(): Promise<Tensors>;
   /** As `Optimiser.state`. */
-  state(): Tensors;
+  state(): Promise<Tensors>;
   /** Frees the device's memory. */
   dispose(): void;
 }
@@ -28,13 +28,13 @@ export function learnerOf<Step>(optimiser: Optimiser, objective: (step: Step) =>
   let loss = 0;
   return {
     stride: 1,
-    step(step, rate) {
+    async step(step, rate) {
       const latest = objective(step);
       loss = Number.isFinite(loss + latest + optimiser.step(rate)) ? latest : Number.NaN;
     },
-    loss: () => loss,
-    parameters: () => optimiser.parameters,
-    state: optimiser.state,
+    loss: async () => loss,
+    parameters: async () => optimiser.parameters,
+    state: async () => optimiser.state(),
     dispose() {},
   };
 }

@@ -40,7 +40,7 @@ export function createPhases(session: Session): Phases {
       const { done, snapshot } = next.value;
       samples = counters.samples + next.value.samples;
       reached = began + Math.min(1, done) * (until - began);
-      yield { ...next.value, samples, done: reached, snapshot: snapshot && (() => whole(snapshot())) };
+      yield { ...next.value, samples, done: reached, snapshot: snapshot && (async () => whole(await snapshot())) };
     }
   }
 

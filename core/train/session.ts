@@ -49,8 +49,8 @@ export interface Report {
   readonly loss?: number;
   /** Mean squared error in the model's space, when it has just been measured. */
   readonly heldOutError?: number;
-  /** Valid until the recipe is next resumed. */
-  readonly snapshot?: () => Snapshot;
+  /** Valid until the recipe is next resumed. A learner's has to be fetched from its device. */
+  readonly snapshot?: () => Snapshot | Promise<Snapshot>;
 }
 
 export type Training = AsyncGenerator<Report, Model>;

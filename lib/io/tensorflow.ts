@@ -5,15 +5,30 @@ import { pathToFileURL } from "node:url";
 import util from "node:util";
 import { option, phrase, UsageError } from "../../core/errors.ts";
 import type { Tf } from "../../core/tensorflow/tensors.ts";
+import { note, warn } from "./stderr.ts";
+import { guardReads, offerAdapter } from "./webgpu.ts";
 
 const CORE = "@tensorflow/tfjs-core";
 
-/** For each value of UNQ_TF_BACKEND: its packages, the first of which has the API, and its name in TensorFlow.js. */
-const BACKENDS: Readonly<Record<string, { packages: readonly string[]; name: string }>> = {
+interface Backend {
+  /** The first has the API. */
+  readonly packages: readonly string[];
+  /** In TensorFlow.js. */
+  readonly name: string;
+  /** Whether it may run on the CPU. */
+  readonly forTests?: boolean;
+}
+
+const WEBGPU: Backend = { packages: [CORE, "@tensorflow/tfjs-backend-webgpu", "webgpu"], name: "webgpu" };
+
+/** By the value of UNQ_TF_BACKEND. Without one, those that are not for tests are tried in this order. */
+const BACKENDS: Readonly<Record<string, Backend>> = {
   gpu: { packages: ["@tensorflow/tfjs-node-gpu"], name: "tensorflow" },
-  node: { packages: ["@tensorflow/tfjs-node"], name: "tensorflow" },
-  wasm: { packages: [CORE, "@tensorflow/tfjs-backend-wasm"], name: "wasm" },
-  cpu: { packages: [CORE, "@tensorflow/tfjs-backend-cpu"], name: "cpu" },
+  webgpu: WEBGPU,
+  software: { ...WEBGPU, forTests: true },
+  node: { packages: ["@tensorflow/tfjs-node"], name: "tensorflow", forTests: true },
+  wasm: { packages: [CORE, "@tensorflow/tfjs-backend-wasm"], name: "wasm", forTests: true },
+  cpu: { packages: [CORE, "@tensorflow/tfjs-backend-cpu"], name: "cpu", forTests: true },
 };
 
 const load = module.createRequire(import.meta.url);
@@ -36,29 +51,54 @@ async function registerGradients(): Promise<void> {
   await import(gradients.href);
 }
 
-export async function loadTensorflow(backend = process.env.UNQ_TF_BACKEND || "gpu"): Promise<Tf> {
-  if (!Object.hasOwn(BACKENDS, backend)) {
-    throw new UsageError(`UNQ_TF_BACKEND=${backend} is unknown; unset it, or use ${Object.keys(BACKENDS).join(", ")}`);
+/** Throws where the back end cannot serve. `device` names the GPU, if it runs on one. */
+async function start({ packages, name, forTests }: Backend): Promise<{ tf: Tf; device?: string }> {
+  const paths = packages.map((each) => load.resolve(each));
+  let device = forTests ? undefined : "the first that CUDA finds";
+  if (name === "webgpu") {
+    // TensorFlow.js's package looks for WebGPU as it loads.
+    const adapter = await offerAdapter(await import(pathToFileURL(paths.pop() as string).href));
+    if (!adapter) throw new UsageError("finds no GPU");
+    if (adapter.software && !forTests) throw new UsageError(`finds no GPU, only the software adapter ${adapter.name}`);
+    device = adapter.software ? undefined : `${adapter.name}, through WebGPU`;
   }
-  const { packages, name } = BACKENDS[backend];
+  const [tf]: Tf[] = paths.map((path) => load(path));
+  if (!tf.getGradient("Add")) await registerGradients();
+  // Without this, the cpu back end prints a banner that recommends tfjs-node.
+  tf.env().set("PROD", true);
+  if (!(await tf.setBackend(name))) throw new UsageError("does not start");
+  if (name === "webgpu") guardReads(tf);
+  else if (!forTests && !Reflect.get(tf.backend(), "isUsingGpuDevice")) throw new UsageError("finds no GPU");
+  return { tf, device };
+}
+
+function whyNot({ packages }: Backend, error: NodeJS.ErrnoException): string {
+  const own = packages[packages.length - 1];
+  if (error instanceof UsageError) return `${own} ${error.message}`;
+  if (error.code === "MODULE_NOT_FOUND") return `${own} needs \`npm install ${packages.join(" ")}\` beside unq`;
+  return `${own} does not load (${error.message.split("\n")[0]})`;
+}
+
+/** Starts the chosen back end, or else the first that finds a GPU. */
+export async function loadTensorflow(chosen = process.env.UNQ_TF_BACKEND): Promise<Tf> {
+  if (chosen && !Object.hasOwn(BACKENDS, chosen)) {
+    throw new UsageError(`UNQ_TF_BACKEND=${chosen} is unknown; unset it, or use ${Object.keys(BACKENDS).join(", ")}`);
+  }
   // Standard output is for data. TensorFlow.js logs through the console, and libtensorflow to standard error.
   globalThis.console = new Console(process.stderr);
   process.env.TF_CPP_MIN_LOG_LEVEL ??= "1";
   restoreOldUtil();
-  let tf: Tf;
-  try {
-    [tf] = packages.map((each) => load(each));
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    const cause = code === "MODULE_NOT_FOUND" ? "is not installed" : `does not load (${message.split("\n")[0]})`;
-    throw new UsageError(
-      phrase`${option("device", "gpu")} needs ${packages[packages.length - 1]}, which ${cause}; run \`npm install ${packages.join(" ")}\` beside unq`,
-    );
+  const causes: string[] = [];
+  for (const backend of chosen ? [BACKENDS[chosen]] : [BACKENDS.gpu, BACKENDS.webgpu]) {
+    try {
+      const { tf, device } = await start(backend);
+      if (device) note(`the GPU is ${device}`);
+      else warn(`under UNQ_TF_BACKEND=${chosen}, the CPU stands in for a GPU`);
+      return tf;
+    } catch (error) {
+      causes.push(whyNot(backend, error as NodeJS.ErrnoException));
+    }
   }
-  if (!tf.getGradient("Add")) await registerGradients();
-  // Without this, the cpu back end prints a banner that recommends tfjs-node.
-  tf.env().set("PROD", true);
-  if (!(await tf.setBackend(name)))
-    throw new UsageError(phrase`TensorFlow.js could not start ${backend}; use ${option("device", "cpu")}`);
-  return tf;
+  const way = phrase`install what is missing, or use ${option("device", "cpu")}`;
+  throw new UsageError(phrase`${option("device", "gpu")} has no GPU: ${causes.join(", and ")}; ${way}`);
 }

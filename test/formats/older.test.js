@@ -25,8 +25,8 @@ function asVersion1({ counters: { [`${STATE}recoveries`]: _, ...counters }, tens
 
 async function interrupted(learn, options) {
   let file;
-  await fitted(learn, options, ({ phase, snapshot }) => {
-    if (phase === "chain") file ??= asVersion1(snapshot());
+  await fitted(learn, options, async ({ phase, snapshot }) => {
+    if (phase === "chain") file ??= asVersion1(await snapshot());
   });
   return decodeCheckpoint(file);
 }
@@ -40,8 +40,8 @@ for (const depth of [2, 4]) {
     assert.equal(resume.counters[`${STATE}recoveries`], 1);
     assert.doesNotMatch(`${Object.keys(resume.tensors)}`, /encoder\.norms/);
     const steps = [];
-    await fitted(learn, { ...options, resume }, ({ phase, snapshot }) => {
-      if (phase === "chain") steps.push(snapshot().counters[`${STATE}step`]);
+    await fitted(learn, { ...options, resume }, async ({ phase, snapshot }) => {
+      if (phase === "chain") steps.push((await snapshot()).counters[`${STATE}step`]);
     });
     assert.deepEqual(steps, [2, 3]);
   });

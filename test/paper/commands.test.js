@@ -1,4 +1,3 @@
-import { createRequire } from "node:module";
 import { test } from "node:test";
 import { sliceRows } from "../../dist/lib/core/matrix.js";
 import { clustered } from "../support/paper.js";
@@ -23,15 +22,3 @@ test("bad settings are refused in one line", () => {
   shell.fails(`${FIT} learn.fvecs --alpha 0 --reconstruction 0`, 2, /nothing to learn/);
   shell.fails(`UNQ_TF_BACKEND=abacus ${FIT} learn.fvecs --device gpu`, 2, /UNQ_TF_BACKEND=abacus is unknown/);
 });
-
-function installed(name) {
-  try {
-    return Boolean(createRequire(import.meta.url).resolve(name));
-  } catch {
-    return false;
-  }
-}
-
-test("without the GPU package, one line says how to install it", { skip: installed("@tensorflow/tfjs-node-gpu") }, () =>
-  shell.fails(`UNQ_TF_BACKEND= ${FIT} learn.fvecs --device gpu`, 2, /npm install @tensorflow\/tfjs-node-gpu/),
-);

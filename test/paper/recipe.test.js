@@ -14,9 +14,9 @@ import { clustered, errorsOf, finish, mean, SMALL, smallSession } from "../suppo
 const session = smallSession();
 const reports = [];
 let halfway;
-const model = await finish(trainPaper(session, SMALL), (report) => {
+const model = await finish(trainPaper(session, SMALL), async (report) => {
   reports.push(report);
-  if (report.samples === 64 * 55) halfway = structuredClone(report.snapshot());
+  if (report.samples === 64 * 55) halfway = structuredClone(await report.snapshot());
 });
 const measured = (list) => list.flatMap(({ heldOutError }) => heldOutError ?? []);
 const errorOf = (trained) => mean(errorsOf(trained, session.heldOut, paperEncoder(kernels, trained, 0)));
@@ -56,8 +56,8 @@ test("each setting changes the run, still learns, and resumes to the same model"
   for (const setting of settings) {
     const options = { ...SMALL, ...setting };
     let resume;
-    const own = await finish(trainPaper(session, options), (report) => {
-      if (report.samples === 64 * 55) resume = structuredClone(report.snapshot());
+    const own = await finish(trainPaper(session, options), async (report) => {
+      if (report.samples === 64 * 55) resume = structuredClone(await report.snapshot());
     });
     assert.ok(errorOf(own) < 0.25, `${JSON.stringify(setting)}: ${errorOf(own)}`);
     assert.notDeepEqual(resume, halfway);

@@ -17,6 +17,6 @@ export async function fitted(learn, options, onReport = () => {}) {
   for (;;) {
     const { done, value } = await training.next();
     if (done) return value;
-    onReport(value);
+    await onReport(value);
   }
 }

@@ -26,7 +26,7 @@ export async function finish(training, watch = () => {}) {
   for (;;) {
     const { done, value } = await training.next();
     if (done) return value;
-    watch(value);
+    await watch(value);
   }
 }
 

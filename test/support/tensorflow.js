@@ -3,15 +3,17 @@ import { loadTensorflow } from "../../dist/lib/lib/io/tensorflow.js";
 
 export const BACKEND = process.env.UNQ_TEST_BACKEND ?? "wasm";
 export const tf = await loadTensorflow(BACKEND);
+/** For tests of a hundred steps or more. */
+export const LONG = { skip: BACKEND === "software" && "a software adapter takes over a second a step" };
 
 /** While `work` runs: how often the device was read, and how many values JavaScript made and sent to it. */
 export async function traffic(work) {
   const engine = tf.engine();
-  const { readSync, makeTensor } = engine;
+  const { read, makeTensor } = engine;
   const counts = { reads: 0, sent: 0 };
-  engine.readSync = (id) => {
+  engine.read = (id) => {
     counts.reads++;
-    return readSync.call(engine, id);
+    return read.call(engine, id);
   };
   engine.makeTensor = (values, ...rest) => {
     counts.sent += values.length;
@@ -20,7 +22,7 @@ export async function traffic(work) {
   try {
     await work(counts);
   } finally {
-    Object.assign(engine, { readSync, makeTensor });
+    Object.assign(engine, { read, makeTensor });
   }
   return counts;
 }

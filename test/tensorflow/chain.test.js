@@ -8,7 +8,7 @@ import { randomChain } from "../support/chain.js";
 import { assertClose, kernels, native } from "../support/kernels.js";
 import { clustered, finish } from "../support/paper.js";
 import { randomMatrix } from "../support/shell.js";
-import { tf, traffic } from "../support/tensorflow.js";
+import { LONG, tf, traffic } from "../support/tensorflow.js";
 
 const shape = { bytes: 6, groups: 2, width: 5, hidden: 32, networks: 4 };
 const rows = 9;
@@ -25,10 +25,11 @@ async function assertSameGradients(kind, names, createStep) {
   const [derived, automatic] = [nativeLearners, tfLearners(tf)].map((learners) =>
     learners[kind](native.generic, { shape, rows, start, settings }, parameters),
   );
-  for (const learner of [derived, automatic]) learner.step(createStep(), 0);
-  assertClose([derived.loss()], [automatic.loss()], 1e-4);
+  for (const learner of [derived, automatic]) await learner.step(createStep(), 0);
+  assertClose([await derived.loss()], [await automatic.loss()], 1e-4);
+  const states = [await derived.state(), await automatic.state()];
   for (const name of names) {
-    const [ours, theirs] = [derived, automatic].map((learner) => learner.state()[`optimiser.mean.${name}`].data);
+    const [ours, theirs] = states.map((state) => state[`optimiser.mean.${name}`].data);
     assert.ok(
       theirs.some((value) => Math.abs(value) > 1e-3),
       name,
@@ -60,7 +61,7 @@ test("so are the query network's", () => {
   return assertSameGradients("tables", names, () => batch);
 });
 
-test("a whole run learns, and once under way reads the device three times in 16 steps at most", async () => {
+test("a whole run learns, and once under way reads the device three times in 16 steps at most", LONG, async () => {
   const plan = { batch: 64, hidden: 32, depth: 2, tableBatch: 64, tableEpochs: 1, checks: 1 };
   const options = {
     recipe: "fast",

@@ -4,7 +4,7 @@ import { sliceRows } from "../../dist/lib/core/matrix.js";
 import { clustered } from "../support/paper.js";
 import { assertSearches } from "../support/recall.js";
 import { toVecs, workspace } from "../support/shell.js";
-import { BACKEND } from "../support/tensorflow.js";
+import { BACKEND, LONG } from "../support/tensorflow.js";
 
 const all = clustered(1100, 6);
 const shell = workspace({
@@ -14,7 +14,7 @@ const shell = workspace({
 });
 const ON_DEVICE = `UNQ_TF_BACKEND=${BACKEND}`;
 
-test("--device gpu writes nothing but a model, which either device encodes with", () => {
+test("--device gpu writes nothing but a model, which either device encodes with", LONG, () => {
   const sizes = "--bytes 2 --hidden 32 --codeword-dim 8 --batch 64 --rate 0.01 --epochs 6";
   shell.ok(`${ON_DEVICE} unq-fit --recipe paper ${sizes} --device gpu learn.fvecs > paper.unq`);
   assertSearches(shell, "unq-encode paper.unq");

@@ -13,9 +13,9 @@ import { createObjective } from "../../dist/lib/core/train/paper/objective.js";
 import { withDefaults } from "../../dist/lib/core/train/paper/options.js";
 import { startingParameters } from "../../dist/lib/core/train/paper/start.js";
 import { trainPaper } from "../../dist/lib/core/train/paper/train.js";
-import { assertClose, kernels, plain } from "../support/kernels.js";
+import { assertClose, native as isas, kernels, plain } from "../support/kernels.js";
 import { errorsOf, finish, mean, SMALL, smallSession } from "../support/paper.js";
-import { tf, traffic } from "../support/tensorflow.js";
+import { LONG, tf, traffic } from "../support/tensorflow.js";
 
 const largest = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
 
@@ -33,7 +33,7 @@ const VARIANTS = {
 };
 
 for (const [variant, changes] of Object.entries(VARIANTS)) {
-  test(`every hand-derived gradient agrees with the automatic one: ${variant}`, () => {
+  test(`every hand-derived gradient agrees with the automatic one: ${variant}`, async () => {
     const session = smallSession({}, 5, 3);
     const options = withDefaults({ ...SMALL, hidden: 19, batch: 10, alpha: 0.3, beta: 0.2, ...changes }, 640);
     const random = createRandom(3);
@@ -46,15 +46,17 @@ for (const [variant, changes] of Object.entries(VARIANTS)) {
     batcher.mineFor(0);
     const step = { ...batcher.take(0), beta: options.beta, gumbelTemperature: options.gumbelTemperature };
 
-    const moments = {};
-    const automatic = {};
-    const loss = tf.tidy(() => {
+    const results = tf.tidy(() => {
       const onDevice = mapValues(parameters, (value) => upload(tf, value));
-      const observe = (name, value) => Object.assign(moments, downloadAll(tf, { [name]: value }));
+      const observed = {};
+      const observe = (name, value) => Object.assign(observed, { [name]: tf.keep(value) });
       const { value, gradients } = differentiate(tf, (all) => paperLoss(tf, all, options, step, observe), onDevice);
-      Object.assign(automatic, downloadAll(tf, gradients));
-      return value.dataSync()[0];
+      return { value, gradients, observed };
     });
+    const [loss] = await results.value.data();
+    const automatic = await downloadAll(tf, results.gradients);
+    const moments = await downloadAll(tf, results.observed);
+    tf.dispose(results);
 
     for (const candidate of [kernels, plain]) {
       const gradients = mapValues(parameters, ({ shape }) => tensor(shape));
@@ -73,7 +75,7 @@ for (const [variant, changes] of Object.entries(VARIANTS)) {
   });
 }
 
-test("both optimisers take the same steps, and go on from each other's state", () => {
+test("both optimisers take the same steps, and go on from each other's state", async () => {
   const settings = {
     betas: [0.9, 0.99],
     nus: [0.8, 0.7],
@@ -94,17 +96,17 @@ test("both optimisers take the same steps, and go on from each other's state", (
       for (const name of ["a", "b"])
         native.gradients[name].data.set(native.parameters[name].data.map((x) => 2 * weight * x));
       native.step(0.1);
-      other.step(weight, 0.1);
+      await other.step(weight, 0.1);
     }
-    const state = other.state();
+    const state = await other.state();
     for (const [name, { data }] of Object.entries(native.state())) assertClose(state[name].data, data, 5e-5);
-    for (const weight of [Infinity, 1]) other.step(weight, 0.1);
-    assert.ok(Number.isNaN(other.loss()));
+    for (const weight of [Infinity, 1]) await other.step(weight, 0.1);
+    assert.ok(Number.isNaN(await other.loss()));
     other.dispose();
   }
 });
 
-test("on TensorFlow.js the recipe learns, leaks nothing, and encodes as the kernels do", async () => {
+test("on TensorFlow.js the recipe learns, and leaks nothing", LONG, async () => {
   const session = smallSession({ epochs: 6 });
   const options = { ...SMALL, learner: tfPaperLearner(tf) };
   const before = tf.memory().numTensors;
@@ -116,13 +118,32 @@ test("on TensorFlow.js the recipe learns, leaks nothing, and encodes as the kern
   assert.equal(held.size, 1);
   const error = mean(errorsOf(model, session.heldOut, paperEncoder(kernels, model, 0)));
   assert.ok(error < 0.15, `error ${error}`);
+  assert.equal(tf.memory().numTensors, before);
+});
 
+// The generic kernels never round to narrower types.
+const exact = isas.generic;
+
+test("a short run ends where the kernels' does", async () => {
+  const session = smallSession({ kernels: exact, epochs: 0.9 });
+  const errors = [];
+  for (const learner of [undefined, tfPaperLearner(tf)]) {
+    const watch = ({ heldOutError }) => heldOutError && errors.push(heldOutError);
+    await finish(trainPaper(session, { ...SMALL, optimiser: "soap", learner }), watch);
+  }
+  assertClose(errors, [errors[0], errors[0]], 0.02 * errors[0]);
+});
+
+test("the codes are the kernels', refined or not, and encoding leaks nothing", async () => {
+  const session = smallSession({ epochs: 6 });
+  const model = await finish(trainPaper(session, SMALL));
+  const before = tf.memory().numTensors;
   for (const refine of [0, 3]) {
-    const encode = tfPaperEncoder(tf, kernels, model, refine);
-    const [ours, native] = [encode, paperEncoder(kernels, model, refine)].map((each) =>
-      mean(errorsOf(model, session.heldOut, each)),
-    );
-    assertClose([ours], [native], 0.05 * native);
+    const encode = tfPaperEncoder(tf, exact, model, refine);
+    const { data } = await encode(session.heldOut);
+    const differing = paperEncoder(exact, model, refine)(session.heldOut).data.filter((k, i) => k !== data[i]);
+    // A near tie may fall either way.
+    assert.ok(differing.length <= 2, `${differing.length} bytes differ`);
     encode.dispose();
   }
   assert.equal(tf.memory().numTensors, before);
@@ -144,6 +165,10 @@ test("a step waits for nothing, and sends the device little more than its batch"
   learner.dispose();
   assert.equal(reads, 0);
   assert.ok(sent < step.vectors.length + step.noise.length + 1000, `${sent} values`);
+});
+
+test("a run reads the device once in 32 steps, and at its checks", LONG, async () => {
+  const session = smallSession();
   const run = await traffic(() =>
     finish(trainPaper({ ...session, epochs: 12.8 }, { ...SMALL, learner: tfPaperLearner(tf) })),
   );

@@ -90,8 +90,8 @@ test("a run that is resumed from any phase ends alike", async () => {
   const learn = embeddings(1500, 40);
   const options = { recipe: "nibbles", bytes: 9, epochs: 4 };
   const checkpoints = { cells: [], links: [] };
-  const { model } = await fitted(learn, options, ({ phase, snapshot }) => {
-    if (snapshot) checkpoints[phase]?.push(encodeCheckpoint({ ...snapshot(), run: "x", seconds: 1 }));
+  const { model } = await fitted(learn, options, async ({ phase, snapshot }) => {
+    if (snapshot) checkpoints[phase]?.push(encodeCheckpoint({ ...(await snapshot()), run: "x", seconds: 1 }));
   });
   for (const saved of Object.values(checkpoints)) {
     assert.deepEqual((await fitted(learn, { ...options, resume: decodeCheckpoint(saved[1]) })).model, model);

@@ -91,22 +91,22 @@ export async function* trainDecoder(
   let best: Tensors = resume ? under("best.", resume.tensors) : learned;
   let learner = learnerFrom(resume ? under("now.", resume.tensors) : best);
   const count = { step: 0, checks: 0, recoveries: 0, bestError: resume ? 0 : errorOf(best), ...resume?.counters };
-  const snapshot = (): Snapshot => ({
+  const snapshot = async (): Promise<Snapshot> => ({
     counters: count,
-    tensors: { ...prefixed("best.", best), ...prefixed("now.", learner.state()) },
+    tensors: { ...prefixed("best.", best), ...prefixed("now.", await learner.state()) },
   });
   const progress = (): number => Math.min(1, Math.max(count.step / steps, spent?.() ?? 0));
 
   /** Every batch of a stride is encoded with the weights from its start. */
-  function stride(): void {
-    const encoder = runner.load(learner.parameters());
+  async function stride(): Promise<void> {
+    const encoder = runner.load(await learner.parameters());
     for (let taken = 0; taken < learner.stride && count.step < steps; taken++) {
       const done = progress();
       mix(vectors.data, rowsAt(count.step), count.step, done);
       count.step++;
       const codes = encoder.encode(vectors, beamAt(plan, done));
       const rate = rateAt(plan, opqRmsError, count.step, done) / 4 ** count.recoveries;
-      learner.step(
+      await learner.step(
         { vectors, codes, earlyWeight: EARLY_WEIGHT, guessWeight, shrinkage: shrinkageAt(plan, done) },
         rate,
       );
@@ -116,8 +116,8 @@ export async function* trainDecoder(
   const checkIsDue = (done: number): boolean =>
     done === 1 || (done * plan.checks >= count.checks + 1 && count.step >= STEPS_A_CHECK * (count.checks + 1));
 
-  function check(): number {
-    const parameters = learner.parameters();
+  async function check(): Promise<number> {
+    const parameters = await learner.parameters();
     const error = errorOf(parameters);
     count.checks++;
     if (error < count.bestError) {
@@ -129,15 +129,15 @@ export async function* trainDecoder(
 
   try {
     for (let done = progress(); done < 1; ) {
-      stride();
-      const loss = learner.loss();
+      await stride();
+      const loss = await learner.loss();
       done = progress();
       if (Number.isNaN(loss)) {
         if (++count.recoveries > MOST_RECOVERIES) throw diverged(count.recoveries, IF_IT_DIVERGES);
         learner.dispose();
         learner = learnerFrom(best);
       }
-      const heldOutError = !Number.isNaN(loss) && checkIsDue(done) ? check() : undefined;
+      const heldOutError = !Number.isNaN(loss) && checkIsDue(done) ? await check() : undefined;
       yield { phase: "chain", done, samples: count.step * batch, loss, heldOutError, snapshot };
     }
   } finally {

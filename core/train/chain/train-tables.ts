@@ -123,7 +123,7 @@ export async function* trainTables(
   const began = spent();
   let step = resume?.counters.step ?? 0;
   const progress = (): number => Math.max(step / steps, (spent() - began) / Math.max(1 - began, 1e-9), +(began >= 1));
-  const snapshot = (): Snapshot => ({ counters: { step }, tensors: learner.state() });
+  const snapshot = async (): Promise<Snapshot> => ({ counters: { step }, tensors: await learner.state() });
 
   function nextBatch(): TableBatch {
     const block = blocks[step % blocks.length];
@@ -140,13 +140,13 @@ export async function* trainTables(
   try {
     while (progress() < 1) {
       for (let taken = 0; taken < learner.stride && step < steps; taken++, step++) {
-        learner.step(nextBatch(), RATE * oneCycle(progress(), WARM_UP_SHARE));
+        await learner.step(nextBatch(), RATE * oneCycle(progress(), WARM_UP_SHARE));
       }
-      const loss = learner.loss();
+      const loss = await learner.loss();
       if (Number.isNaN(loss)) return {};
       yield { phase: "tables", done: 0.3 + 0.7 * progress(), samples: step * plan.tableBatch, loss, snapshot };
     }
-    const network = learner.parameters();
+    const network = await learner.parameters();
     return logRank(kernels, model, network, judge) < logRank(kernels, model, {}, judge) ? network : {};
   } finally {
     learner.dispose();

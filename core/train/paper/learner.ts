@@ -21,7 +21,7 @@ export interface Step {
 
 export interface PaperLearner extends Learner<Step> {
   /** Each BatchNorm's running means and variances (2, width), by its name. */
-  moments(): Tensors;
+  moments(): Promise<Tensors>;
 }
 
 /** `start` is the parameters that start.ts lists, or an earlier `state()`; `moments` are empty, or go with that state. */

@@ -128,5 +128,5 @@ export const nativeLearner: CreateLearner = (kernels, start, moments, options) =
     running = followMoments(running, space.moments, step.number);
     return loss;
   });
-  return { ...learner, moments: () => running };
+  return { ...learner, moments: async () => running };
 };

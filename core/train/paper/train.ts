@@ -81,21 +81,22 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
   let best = under("best.", safe.tensors);
   let miner = under("miner.", safe.tensors);
   let hardNegatives: Matrix<Int32Array> | undefined;
-  const snapshot = (): Snapshot => ({
+  const snapshot = async (): Promise<Snapshot> => ({
     counters: { ...count },
-    tensors: grouped({ learner: learner.state(), moments: learner.moments(), best, miner }),
+    tensors: grouped({ learner: await learner.state(), moments: await learner.moments(), best, miner }),
   });
   const progress = (): number => Math.min(1, Math.max(count.step / steps, (spent?.() ?? 0) / STEPPING_SHARE));
-  const folded = (): Tensors => foldModel(kernels, learner.parameters(), learner.moments(), options);
+  const folded = async (): Promise<Tensors> =>
+    foldModel(kernels, await learner.parameters(), await learner.moments(), options);
   const miningRound = (): number =>
     options.mineEvery && options.alpha ? Math.floor(count.step / (options.mineEvery * batcher.perEpoch)) : 0;
 
   /** Finds the triplets that the next stride lacks. */
-  function* mine(): Generator<Report> {
+  async function* mine(): AsyncGenerator<Report> {
     const report = (): Report => ({ phase: "mining", done: progress(), samples: count.step * options.batch, snapshot });
     while (batcher.mineFor(count.step + learner.stride - 1)) yield report();
     if (miningRound() > (count.mined ?? 0)) {
-      miner = folded();
+      miner = await folded();
       count.mined = miningRound();
       hardNegatives = undefined;
     }
@@ -104,7 +105,7 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
     hardNegatives = yield* mineHardNegatives(session, modelOf(miner), options, random, report);
   }
 
-  function stride(): number {
+  async function stride(): Promise<number> {
     const { beta, finalBeta, gumbelTemperature, finalGumbelTemperature } = options;
     for (let taken = 0; taken < learner.stride && (taken === 0 || progress() < 1); taken++) {
       const done = progress();
@@ -114,13 +115,13 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
         gumbelTemperature: gumbelTemperature * (finalGumbelTemperature / gumbelTemperature) ** done,
         number: ++count.step,
       };
-      learner.step(step, rateAt(options, done) / 2 ** count.recoveries);
+      await learner.step(step, rateAt(options, done) / 2 ** count.recoveries);
     }
     return learner.loss();
   }
 
-  function check(done: number): number {
-    const tensors = folded();
+  async function check(done: number): Promise<number> {
+    const tensors = await folded();
     const error = heldOutError(session, modelOf(tensors));
     if (!Number.isFinite(error)) return Number.NaN;
     const judged = selectionLoss(session, modelOf(tensors), error, options);
@@ -129,7 +130,7 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
       count.bestError = judged;
     }
     count = { ...count, checkedStep: count.step, checks: Math.floor(done * CHECKS) };
-    safe = { counters: { ...count }, tensors: copyOf(snapshot().tensors) };
+    safe = { counters: { ...count }, tensors: copyOf((await snapshot()).tensors) };
     return error;
   }
 
@@ -147,10 +148,10 @@ export async function* trainPaper(session: Session, given: PaperOptions = {}): T
     while (count.checks < CHECKS) {
       const stepping = progress() < 1 || count.step === 0;
       if (stepping) yield* mine();
-      const loss = stepping ? stride() : undefined;
+      const loss = stepping ? await stride() : undefined;
       const done = progress();
       const due = done * CHECKS >= count.checks + 1 && count.step >= count.checkedStep + STEPS_BETWEEN_CHECKS;
-      const error = !Number.isNaN(loss) && (due || done === 1) ? check(done) : undefined;
+      const error = !Number.isNaN(loss) && (due || done === 1) ? await check(done) : undefined;
       if (Number.isNaN(loss) || Number.isNaN(error)) recover();
       else yield { phase: "training", done, samples: count.step * options.batch, loss, heldOutError: error, snapshot };
     }
