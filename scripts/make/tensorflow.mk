@@ -31,3 +31,6 @@ test-webgpu: $(WEBGPU)/.package-lock.json build
 $(WEBGPU)/.package-lock.json:
 	npm install --prefix $(dir $(WEBGPU)) --legacy-peer-deps --ignore-scripts --no-audit --no-fund \
 	  webgpu@0.6.2 @tensorflow/tfjs-backend-webgpu@4.22.0
+
+bench-gpu: build
+	@node bench/gpu.js

@@ -22,8 +22,8 @@ import { tf } from "../support/tensorflow.js";
 
 /** These never round to narrower types. */
 const kernels = native.generic;
-/** Of a gradient's length. Rounding is far less, but it turns a few ReLUs and near ties, and a card may use TF32. */
-const TOLERANCE = 0.02;
+/** Of a gradient's length. Rounding is far less, but it may turn a few ReLUs and near ties. */
+const TOLERANCE = 0.01;
 
 /** After one step at a rate of 0, Adam's running means are the gradients. */
 async function assertSameStep(context, learners, createStep) {
