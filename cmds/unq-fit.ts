@@ -1,10 +1,11 @@
 import { DataError, UsageError } from "../core/errors.ts";
 import { nameRun } from "../core/formats/checkpoint.ts";
 import { encodeModel } from "../core/formats/model-file.ts";
-import { MAX_BYTES } from "../core/limits.ts";
+import { LEAST_HEAD, MAX_BYTES } from "../core/limits.ts";
 import { METRICS } from "../core/matrix.ts";
 import { RECIPES } from "../core/model/model.ts";
-import { type FitOptions, fit } from "../core/train/fit.ts";
+import type { FitOptions } from "../core/train/fit.ts";
+import { checkSizes, fitSized, USUAL_BYTES } from "../core/train/sizing.ts";
 import { loadKernels } from "../lib/io/kernels.ts";
 import { checkWritable, refuseTerminal, writeOutput } from "../lib/io/output.ts";
 import { surviveHangUp } from "../lib/io/signals.ts";
@@ -15,8 +16,6 @@ import { floatsThatFit, readLearnSet } from "./cli/learn.ts";
 import { paperFlags, paperOptions } from "./cli/paper-flags.ts";
 import { advise, follow, readCheckpoint, summarise } from "./cli/training.ts";
 import { readerFlags } from "./cli/vectors.ts";
-
-const USUAL_BYTES = 8;
 
 async function onTensorflow(): Promise<Pick<FitOptions, "paper" | "fast">> {
   const tf = await (await import("../lib/io/tensorflow.ts")).loadTensorflow();
@@ -41,6 +40,12 @@ await runCommand({
   ],
   flags: {
     bytes: { ...integer("bytes in a code", 1, MAX_BYTES), fallback: `${USUAL_BYTES}` },
+    scanBytes: integer(
+      "of those, the head that the scan reads; the rest is read only for candidates (default: chosen for long codes)",
+      LEAST_HEAD,
+      MAX_BYTES,
+    ),
+    recall: real("in place of --bytes: take the fewest that give this 10-recall@10 without the originals", 0.01, 0.999),
     recipe: withDefault(
       "fast",
       choice("how to train; fast picks chains for short codes, and nibbles for long ones", RECIPES),
@@ -57,7 +62,8 @@ await runCommand({
     ...(paperFlags as object),
   },
   async run(flags, [path]) {
-    const { recipe, bytes = USUAL_BYTES, metric = "l2", time, epochs } = flags;
+    const { recipe, scanBytes, recall, metric = "l2", time, epochs } = flags;
+    const sizes = checkSizes({ recipe, bytes: flags.bytes, scanBytes, recall, seconds: time });
     const paper = Object.fromEntries(
       Object.entries(flags).filter(([name, value]) => name in paperFlags && value !== undefined),
     );
@@ -77,7 +83,7 @@ await runCommand({
     const { learn, pools, rowOf } = await readLearnSet(path, { ...flags, metric }, sampleFloats);
     advise(learn, flags);
 
-    const settings = { recipe, bytes, metric, seed: flags.seed, epochs };
+    const settings = { recipe, ...sizes, metric, seed: flags.seed, epochs };
     const run = flags.checkpoint ? nameRun(learn, { ...settings, time, ...paper }) : "";
     if (resume && resume.run !== run) {
       const way = "repeat the command that made it, or delete it";
@@ -90,7 +96,7 @@ await runCommand({
     const seconds = (): number => offset + process.uptime();
     const spent = time === undefined ? undefined : () => seconds() / time;
 
-    const training = fit(kernels, learn, {
+    const training = fitSized(kernels, learn, {
       ...settings,
       ...device,
       paper: { ...paperOptions(paper), ...device.paper },
@@ -108,7 +114,7 @@ await runCommand({
       seconds,
     });
     await writeOutput(flags.output, [encodeModel(fitted.model)]);
-    summarise(fitted, recipe, rowOf);
+    summarise(fitted, { recipe, recall }, rowOf);
     if (
       flags.device === "gpu" &&
       recipe !== "paper" &&

@@ -3,6 +3,7 @@ import { setOfIds, sizeOfSet } from "../core/id-set.ts";
 import { buildIndex } from "../core/indexing/build.ts";
 import { calibrated } from "../core/indexing/calibrated.ts";
 import { MAX_LISTS } from "../core/limits.ts";
+import { follow } from "../core/steps.ts";
 import { openCodes, openCopy } from "../lib/io/codes.ts";
 import { identityOf } from "../lib/io/edit-guard.ts";
 import { readIds } from "../lib/io/ids.ts";
@@ -15,18 +16,12 @@ import { integer, modelFlag, seed, text, threads } from "./cli/flags.ts";
 import { startProgress } from "./cli/progress.ts";
 
 /** Shows each phase on a progress line of its own. */
-async function followPhases<Report, Result>(
-  work: Generator<Report, Result> | AsyncGenerator<Report, Result>,
-  describe: (report: Report) => [phase: string, done?: number],
-): Promise<Result> {
+function showPhases(): (phase: string, done?: number) => void {
   let shown = { phase: "", line: startProgress("") };
-  for (;;) {
-    const step = await work.next();
-    if (step.done) return step.value;
-    const [phase, done] = describe(step.value);
+  return (phase, done) => {
     if (phase !== shown.phase) shown = { phase, line: startProgress("") };
     shown.line.update(0, done, phase);
-  }
+  };
 }
 
 await runCommand({
@@ -70,9 +65,10 @@ await runCommand({
       seed: flags.seed,
       spool: openSpool("the codes"),
     });
-    const { index: built, notFound } = await followPhases(building, ({ phase, done }) => [phase, done]);
+    const show = showPhases();
+    const { index: built, notFound } = await follow(building, ({ phase, done }) => show(phase, done));
     const calibrating = calibrated(built, (index) => openCopy(kernels, index), { threads: threadCount() });
-    const index = await followPhases(calibrating, (done) => ["calibrating", done]);
+    const index = await follow(calibrating, (done) => show("calibrating", done));
     if (deleted && notFound) {
       note(
         `${notFound} of the ${sizeOfSet(deleted)} ids of --delete ${notFound === 1 ? "is" : "are"} not in the first input`,

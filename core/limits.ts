@@ -7,6 +7,11 @@ export const NIBBLE_WORDS = 16;
 export const NIBBLE_SPAN = 16;
 /** A nibble code's cell takes 12 bits. */
 export const MAX_CELLS = 1 << 12;
+/** The shortest head, and the shortest tail. */
+export const LEAST_HEAD = 4;
+export const LEAST_TAIL = 8;
+/** A segment's tails, end to end, are cut into pages of this many bytes, which its file frames to fill 4 KiB. */
+export const TAIL_PAGE = 4076;
 /** The longest code. */
 export const MAX_BYTES = 1024;
 /** The widest vector that a model takes. */

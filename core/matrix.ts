@@ -113,6 +113,25 @@ export function takeColumns({ data, rows, dim }: Matrix, columns: readonly numbe
   return taken;
 }
 
+/** Columns [start, end), as a copy. */
+export function sliceColumns<Data extends Numbers>(
+  matrix: Matrix<Data>,
+  start: number,
+  end = matrix.dim,
+): Matrix<Data> {
+  const { data, rows, dim } = matrix;
+  const sliced = like(data, rows * (end - start));
+  for (let row = 0; row < rows; row++)
+    sliced.set(data.subarray(row * dim + start, row * dim + end), row * (end - start));
+  return { data: sliced, rows, dim: end - start };
+}
+
+/** Writes the columns of `from` over those of `to` from `start` on, and gives `to`. */
+export function setColumns<Data extends Numbers>(to: Matrix<Data>, start: number, from: Matrix<Data>): Matrix<Data> {
+  for (let row = 0; row < from.rows; row++) to.data.set(rowOf(from, row), row * to.dim + start);
+  return to;
+}
+
 export function transposed({ data, rows, dim }: Matrix): Matrix {
   const result = zeros(dim, rows);
   for (let i = 0; i < rows; i++) for (let j = 0; j < dim; j++) result.data[j * rows + i] = data[i * dim + j];

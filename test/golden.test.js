@@ -51,7 +51,7 @@ for (let version = 1; version <= FORMAT_VERSION; version++) {
       assert.equal(status, 0, stderr);
       assert.match(stderr, /going on from/);
 
-      const trained = name === "trellis" ? "fast" : name;
+      const trained = { trellis: "fast", tailed: "nibbles" }[name] ?? name;
       const heldOutError = Number(stderr.match(new RegExp(`^unq-fit: ${trained} +([\\d.]+) `, "m"))[1]);
       const storedError = meanSquaredError(fromVecs(shell.read("base.bvecs"), Uint8Array), shell.read(`${name}.fvecs`));
       assert.ok(heldOutError < 1.5 * storedError + OUTLIER_ERROR, `${heldOutError}, against ${storedError} as stored`);
@@ -76,11 +76,14 @@ for (let version = 1; version <= FORMAT_VERSION; version++) {
   });
 }
 
-test("version 3: an index of nibbles", () => {
-  const shell = workspace();
-  const search = (rest) => shell.ok(`cd '${GOLDEN}/3'; unq-lut-scan query.bvecs ${rest} --candidates 35 --to npy`);
-  assert.deepEqual(search("nibbles.index --probes 8"), search("nibbles.codes --except deleted.txt"));
-});
+for (const stem of ["3/nibbles", "4/nibbles", "4/tailed"]) {
+  test(`the index ${stem} holds its codes`, () => {
+    const shell = workspace();
+    const search = (rest) =>
+      shell.ok(`cd '${GOLDEN}'; unq-lut-scan 3/query.bvecs ${rest} --candidates 35 | unq-rerank -k 35 --to tsv`);
+    assert.deepEqual(search(`${stem}.index --probes 8`), search(`${stem}.codes --except 3/deleted.txt`));
+  });
+}
 
 for (const name of readdirSync(GOLDEN).filter((name) => name.startsWith("collection-"))) {
   test(`${name} opens whole, and takes further writes`, () => {

@@ -83,10 +83,17 @@ export async function follow(training: AsyncGenerator<Report, Fitted>, records: 
 const WIDE_DIM = 256;
 const LENGTHS_SEEN = 200;
 
+interface Asked {
+  readonly recipe: string;
+  readonly bytes?: number;
+  readonly recall?: number;
+  readonly metric?: string;
+}
+
 /** Says what would serve better than a default. */
-export function advise(learn: Matrix, { bytes, metric }: { readonly bytes?: number; readonly metric?: string }): void {
+export function advise(learn: Matrix, { bytes, recall, metric }: Asked): void {
   const { dim } = learn;
-  if (!bytes && dim >= WIDE_DIM)
+  if (!bytes && !recall && dim >= WIDE_DIM)
     note(
       `the default of 8 bytes keeps little of ${dim} dimensions; --bytes ${Math.min(128, Math.ceil(dim / 8))} would find far more`,
     );
@@ -100,7 +107,7 @@ export function advise(learn: Matrix, { bytes, metric }: { readonly bytes?: numb
 const NAMED_OUTLIERS = 10;
 
 /** `rowOf` gives a learn vector's place in the user's file. */
-export function summarise(fitted: Fitted, recipe: string, rowOf: (row: number) => number): void {
+export function summarise(fitted: Fitted, { recipe, recall }: Asked, rowOf: (row: number) => number): void {
   const { evaluation, fellBack, outliers } = fitted;
   const { queries, base, depth, scores } = evaluation;
   if (outliers.length) {
@@ -128,6 +135,10 @@ export function summarise(fitted: Fitted, recipe: string, rowOf: (row: number) =
   note(
     `the scan's top ${depth} here stands for ${DEFAULT_CANDIDATES} candidates among a million; a larger base lowers every recall`,
   );
+  const { bytes, scanBytes } = fitted.model.settings;
+  if (recall) note(`--recall ${recall} picked --bytes ${bytes}`);
+  if (scanBytes)
+    note(`the scan reads a head of ${scanBytes} bytes, and the other ${bytes - scanBytes} only for candidates`);
   if (fellBack)
     note(`training did not beat OPQ's ${fellBack}, so the model is OPQ's; more vectors or more --time may help`);
 }

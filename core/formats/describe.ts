@@ -69,10 +69,12 @@ async function describeResults(chunks: Batches<Uint8Array>, kind: Kind): Promise
   return { kind, queries, ...about };
 }
 
-/** What a search with the usual settings finds, where the originals rank its candidates. */
-function recallOf({ centroids, probes, candidates, calibration }: Index): Description {
+/** What a search with the usual settings finds, where tails or else the originals rank its candidates. */
+function recallOf({ model, centroids, probes, candidates, calibration }: Index): Description {
   if (candidates) return { measuredOn: "the queries that it was tuned on" };
-  if (calibration) return { ...calibration.usual, measuredOn: calibration.measuredOn };
+  const { recall } = model.settings;
+  const ceiling = recall ? `, times the model's ${recall} with every code searched` : "";
+  if (calibration) return { ...calibration.usual, measuredOn: calibration.measuredOn + ceiling };
   const why = probes === centroids.rows ? ", since each query reads every list" : " yet, so each search calibrates it";
   return { measuredOn: `nothing${why}` };
 }
@@ -87,7 +89,7 @@ export function describeIndex(index: Index): Description {
     for (const { ids } of index.read(list)) rows += ids.length;
     longestList = Math.max(longestList, rows);
   }
-  const { bytes, dim, metric } = model.settings;
+  const { bytes, scanBytes, dim, metric } = model.settings;
   const ids = listIds(coverOf(index.ids(), SHOWN_RANGES));
   return {
     kind: "index",
@@ -99,6 +101,7 @@ export function describeIndex(index: Index): Description {
     ...recallOf(index),
     longestList,
     bytes,
+    ...(scanBytes && { scanBytes }),
     model: model.hash,
     dim,
     metric,

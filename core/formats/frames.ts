@@ -75,7 +75,7 @@ export function createFrameWriter({ checksum, packFrames } = plainKernels): Fram
   };
 }
 
-const damaged = (what: string, at: number): DataError =>
+export const damaged = (what: string, at: number): DataError =>
   new DataError(`byte ${at}: ${what}, so the stream is damaged; copy or make it again`);
 
 const checkVersion = (preamble: Uint8Array): void => refuseNewer("stream", uint32At(preamble, 8));

@@ -7,7 +7,7 @@ import { sublistBytes } from "../kernels/plain/sublists.ts";
 import { lazy } from "../lazy.ts";
 import { MAX_BYTES, MAX_K, MAX_LISTS, MAX_ORDINAL_BITS, SUBLIST_ROWS, SUBLIST_SLACK } from "../limits.ts";
 import { type Codec, createCodec, hasNibbles } from "../model/codec.ts";
-import type { NamedModel } from "../model/model.ts";
+import { type NamedModel, tailBytes } from "../model/model.ts";
 import { type IdTable, idTableOf } from "../segments/id-table.ts";
 import { alignedBytes, pack, sublistStart } from "../segments/pack.ts";
 import { createWindows, listOffsetsOf, ordinalBitsFor, type Segment } from "../segments/segment.ts";
@@ -19,12 +19,14 @@ import {
   createFrameWriter,
   FIRST_FRAME,
   FRAME_CHECK,
+  FRAME_OVERHEAD,
   FRAME_PREFIX,
   frameEnd,
   isStream,
   readFrameAt,
 } from "./frames.ts";
 import { END_FRAME_BYTES, type IndexFile, misplaced, readEnd } from "./index-parts.ts";
+import { openTails, tailPages, tailsEnd, tailsStart } from "./index-tails.ts";
 import { decodeModel, packModel } from "./model-file.ts";
 import { OLDER_LAYOUTS } from "./older/indexes.ts";
 import { inMemory, readAt } from "./source.ts";
@@ -89,6 +91,10 @@ export function* writeIndex(kernels: Kernels, index: Index): Generator<Uint8Arra
       }
     }
   }
+  if (tailBytes(model)) {
+    yield* frame("zero", new Uint8Array(tailsStart(position) - position - FRAME_OVERHEAD));
+    for (const pages of tailPages(codec, index)) yield* counted(writer.frames("TAIL", ...pages));
+  }
   yield* frame("IDS.", paddingTo(idsStart(position)), table.firstIds, table.firstOrdinals);
   const counts = Uint32Array.of(directory.length / 3, table.firstIds.length, table.firstOrdinals.length);
   yield* frame("DIRE", Uint32Array.from(directory), counts);
@@ -120,16 +126,17 @@ function readDirectory({ file, codec, lists, count, start }: IndexFile) {
     frames[sublist + 1] = sublistStarts[sublist] + sublistBytes(rows, columns, ordinalBits) + FRAME_CHECK;
     total += rows;
   });
-  if (idsStart(frames[sublists]) + 8 * (idCount + ordinalCount) + FRAME_CHECK !== directoryAt) throw misplaced();
+  const idsAt = tailsEnd(codec.model, count, frames[sublists]);
+  if (idsStart(idsAt) + 8 * (idCount + ordinalCount) + FRAME_CHECK !== directoryAt) throw misplaced();
   if (total !== count || ordinalBits > MAX_ORDINAL_BITS) throw malformed("the index's counts disagree");
   const listOffsets = listOffsetsOf(sublistLists, lists);
-  const directory = { listOffsets, sublistStarts, sublistRows, sublistCells, columns, ordinalBits };
-  return { directory, frames, idCount, ordinalCount, directoryAt };
+  const directory = { listOffsets, sublistStarts, sublistRows, sublistCells, sublistLists, columns, ordinalBits };
+  return { directory, frames, idsAt, idCount, ordinalCount, directoryAt };
 }
 
 function openSublists(opened: IndexFile, memory: number): Segment {
   const { file, codec, count } = opened;
-  const { directory, frames, idCount, ordinalCount, directoryAt } = readDirectory(opened);
+  const { directory, frames, idsAt, idCount, ordinalCount, directoryAt } = readDirectory(opened);
 
   /** A frame's checks go on from the one before it, so its bytes here start with that. */
   function checked(type: string, frame: number, end: number, store: Uint8Array, storeStart: number): void {
@@ -138,15 +145,14 @@ function openSublists(opened: IndexFile, memory: number): Segment {
   }
 
   function readIdTable(): IdTable {
-    const frame = frames[frames.length - 1];
-    const storeStart = 8 * Math.floor((frame - FRAME_CHECK) / 8);
+    const storeStart = 8 * Math.floor((idsAt - FRAME_CHECK) / 8);
     const length = directoryAt - storeStart;
     const viewed = file.view?.(storeStart, length);
     const store = viewed && viewed.byteOffset % 8 === 0 ? viewed : readAt(file, storeStart, length);
-    checked("IDS.", frame, directoryAt, store, storeStart);
+    checked("IDS.", idsAt, directoryAt, store, storeStart);
     const all = new BigInt64Array(
       store.buffer,
-      store.byteOffset + idsStart(frame) - storeStart,
+      store.byteOffset + idsStart(idsAt) - storeStart,
       idCount + ordinalCount,
     );
     const held = ordinalCount ? ordinalCount === idCount + 1 && all[idCount] === 0n && Number(all.at(-1)) : idCount;
@@ -168,7 +174,8 @@ function openSublists(opened: IndexFile, memory: number): Segment {
     },
     memory,
   );
-  return { count, directory, idTable: lazy(readIdTable), windows };
+  const tails = tailBytes(codec.model) ? openTails(opened, directory, frames[frames.length - 1]) : undefined;
+  return { count, directory, idTable: lazy(readIdTable), windows, tails };
 }
 
 function readCentroids({ model, width }: Codec, payload: Uint8Array, lists: number) {

@@ -1,7 +1,7 @@
 import { DataError } from "../errors.ts";
 
 /** Of every stream, model and checkpoint that is written. older/ converts earlier ones as they are read. */
-export const FORMAT_VERSION = 3;
+export const FORMAT_VERSION = 4;
 
 export function refuseNewer(what: string, version: number): void {
   if (version > FORMAT_VERSION)

@@ -1,4 +1,5 @@
 // Builds one IVF index from codes and indexes, in memory that does not grow with them.
+
 import type { Spool } from "../bytes.ts";
 import { option, phrase, UsageError } from "../errors.ts";
 import { difference, type IdSet, NO_IDS, rangesOfSet, setOfRanges, sizeOfSet, union } from "../id-set.ts";
@@ -9,6 +10,7 @@ import type { Batches, Codes } from "../matrix.ts";
 import { createCodec } from "../model/codec.ts";
 import type { NamedModel } from "../model/model.ts";
 import { createRandom, createReservoir } from "../random.ts";
+import { relabel } from "../steps.ts";
 import { type CodeRun, type Entries, entriesOfRun, inBatches, selectRun } from "../types/codes.ts";
 import type { Index } from "../types/index.ts";
 import { cluster, sampleSize, usualLists } from "./cluster.ts";
@@ -128,9 +130,7 @@ export async function* buildIndex(
     const wanted = lists ?? usualLists(codec, count);
     const sample = sampleCodes(arriving(), Math.min(count, sampleSize(wanted, width)), bytes, seed);
     const clustering = cluster(codec, sample, wanted, seed);
-    let step = clustering.next();
-    for (; !step.done; step = clustering.next()) yield { phase: "clustering", done: step.value };
-    host = emptyIndex(model, step.value);
+    host = emptyIndex(model, yield* relabel(clustering, (done) => ({ phase: "clustering", done }) as const));
   }
   const batches: AssignedBatch[] = [];
   let assigned = 0;

@@ -1,7 +1,7 @@
 // Gives an index the calibration that lets it be searched by recall.
 import { calibrate, holdsFor } from "../search/calibrate.ts";
 import { createProber } from "../search/lists.ts";
-import { FEW_ROWS, LEAST_K, stepFor, USUAL_RECALL } from "../search/plan.ts";
+import { FEW_ROWS, goalFor, LEAST_K, stepFor, USUAL_RECALL } from "../search/plan.ts";
 import { createSearcher, type Resources } from "../search/searcher.ts";
 import { unmasked } from "../segments/masked.ts";
 import type { StoredIndex } from "../segments/stored.ts";
@@ -25,7 +25,8 @@ export function* calibrated<Own extends Index>(
     prober: createProber(codec, centroids),
     parts: [unmasked(segment)],
   });
-  const step = stepFor(calibration.curves[LEAST_K], USUAL_RECALL);
-  const usual = { goal: USUAL_RECALL, recall: Number(step?.recall.toFixed(4) ?? 1) };
+  const step = stepFor(calibration.curves[LEAST_K], goalFor(codec.model, USUAL_RECALL));
+  const recall = (step?.recall ?? 1) * (codec.model.settings.recall ?? 1);
+  const usual = { goal: USUAL_RECALL, recall: Number(recall.toFixed(4)) };
   return { ...index, probes: withProbes(step?.probes ?? lists), calibration: { ...calibration, usual } };
 }

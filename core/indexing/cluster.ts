@@ -1,10 +1,12 @@
 // Trains an IVF index's coarse quantizer, by k-means on a sample of its codes.
+
 import { MAX_CENTROID_FLOATS } from "../limits.ts";
 import { type Codes, concatRows, type Matrix, sliceRows, takeRows, zeros } from "../matrix.ts";
 import { assign, meansOf } from "../model/centroids.ts";
 import { type Codec, hasNibbles } from "../model/codec.ts";
 import { cellsOf, cellsOfCodes } from "../model/nibbles.ts";
 import { createRandom, permutation, type Random } from "../random.ts";
+import { finish } from "../steps.ts";
 import type { Clustering } from "../types/index.ts";
 import { rowsByGroup } from "./assign.ts";
 
@@ -92,10 +94,7 @@ function* splitCells(
     made += share;
     if (share === 1) parts.push(sliceRows(cells, cell, cell + 1));
     else {
-      const rounds = kMeans(codec, takeRows(vectors, members[cell]), share, random);
-      let step = rounds.next();
-      while (!step.done) step = rounds.next();
-      parts.push(step.value);
+      parts.push(finish(kMeans(codec, takeRows(vectors, members[cell]), share, random)));
       yield made / count;
     }
   }

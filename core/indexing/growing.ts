@@ -24,13 +24,11 @@ interface Assigned extends Entries {
 /** The rows that a segment in memory shows. */
 function rowsOf(codec: Codec, { segment, mask }: Masked): Assigned {
   const [window] = segment.windows([]);
-  const { listOffsets, sublistRows } = window;
-  const all = unpack(codec, segment.idTable(), window, 0, sublistRows.length);
+  const { sublistLists, sublistRows } = window;
+  const all = unpack(codec, segment, window, 0, sublistRows.length);
   const assignments = new Int32Array(segment.count);
-  for (let sublist = 0, list = 0, row = 0; sublist < sublistRows.length; row += sublistRows[sublist++]) {
-    while (listOffsets[list + 1] <= sublist) list++;
-    assignments.fill(list, row, row + sublistRows[sublist]);
-  }
+  for (let sublist = 0, row = 0; sublist < sublistRows.length; row += sublistRows[sublist++])
+    assignments.fill(sublistLists[sublist], row, row + sublistRows[sublist]);
   const shown = shownRows(all, mask);
   return { ...takeEntries(all, shown), assignments: shown.map((row) => assignments[row]) };
 }
@@ -47,7 +45,7 @@ export function createGrowingIndex(stored: StoredIndex) {
   const { codec } = stored;
   const { kernels } = codec;
   const lists = stored.centroids.rows;
-  const mostRows = Math.floor(MOST_SEGMENT_BYTES / (codec.columns + 16));
+  const mostRows = Math.floor(MOST_SEGMENT_BYTES / (codec.model.settings.bytes + 16));
   /** The stored segment, then those in memory from the oldest on. */
   let parts = [unmasked(stored.segment)];
   let { ranges } = stored;

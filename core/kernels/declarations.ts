@@ -83,6 +83,8 @@ const sublists = {
   ordinalBits: "size",
 } as const;
 
+const picking = { codes: "bytes", bytes: "size", scanBytes: "size", places: "ints" } as const;
+
 const link = {
   lastOuts: "floats",
   shifted: "size",
@@ -186,7 +188,7 @@ export const DECLARATIONS = {
     normMiddle: "real",
     normStep: "real",
   },
-  nibbleTables: { tables: "floats", queries: "floats", ...nibbles },
+  nibbleTables: { tables: "floats", queries: "floats", reaches: "bytes", ...nibbles },
 
   batchNorm: { out: "floats", ...normalisation },
   batchNormBackward: { gradient: "floats", gainGradient: "floats", shiftGradient: "floats", ...normalisation },
@@ -245,8 +247,8 @@ export const DECLARATIONS = {
   scanLists: {
     ids: "longs",
     distances: "doubles",
-    picked: "bytes",
-    pickedBytes: "size",
+    addresses: "doubles",
+    firstAddress: "real",
     queryCount: "size",
     k: "size",
     tables: "floats",
@@ -265,6 +267,26 @@ export const DECLARATIONS = {
     gains: "bytes?",
     normMiddle: "real?",
     normStep: "real?",
+  },
+  pickHeads: { ...picking, addresses: "doubles", firstAddress: "real", ...sublists, sublistCells: "ints?" },
+  pickTails: { ...picking, rows: "doubles", store: "bytes", firstPage: "real", gap: "size" },
+  codeDistances: {
+    distances: "doubles",
+    ...picking,
+    queryCount: "size",
+    k: "size",
+    queries: "floats",
+    querySquares: "doubles",
+    offsets: "floats",
+    headTables: "floats",
+    tailTables: "floats",
+    cells: "floats",
+    cellSquares: "doubles",
+    width: "size",
+    gains: "bytes",
+    metric: "size",
+    scale: "real",
+    length: "real",
   },
   findOrdinals: { ordinals: "doubles", ids: "longs", ...idTable },
   unpackIds: { ids: "longs", packed: "bytes" },

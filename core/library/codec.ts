@@ -1,11 +1,11 @@
 import { nameModel } from "../formats/model-file.ts";
 import type { Kernels } from "../kernels/index.ts";
-import { MAX_BYTES, MAX_REFINE, MAX_SEED } from "../limits.ts";
+import { LEAST_HEAD, MAX_BYTES, MAX_REFINE, MAX_SEED } from "../limits.ts";
 import { concatRows, fillRows, METRICS, splitRows, zeros } from "../matrix.ts";
 import { type Codec, createEncoder } from "../model/codec.ts";
 import { RECIPES } from "../model/model.ts";
-import { fit as train } from "../train/fit.ts";
-import { checkCodes, checkOptions, checkVectors, collect, oneOf, positive, whole } from "./checks.ts";
+import { checkSizes, fitSized } from "../train/sizing.ts";
+import { checkCodes, checkOptions, checkVectors, collect, oneOf, positive, share, whole } from "./checks.ts";
 import { codecOf, handleOf } from "./handles.ts";
 import type { Batches, Codes, EncodeOptions, FitOptions, Model, VectorInput, Vectors } from "./types.ts";
 
@@ -21,16 +21,19 @@ export async function* fit(
 ): AsyncGenerator<unknown, Model> {
   checkOptions(options, {
     bytes: whole(1, MAX_BYTES),
+    scanBytes: whole(LEAST_HEAD, MAX_BYTES),
+    recall: share,
     recipe: oneOf(RECIPES),
     metric: oneOf(METRICS),
     seed: whole(0, MAX_SEED),
     epochs: positive,
     seconds: positive,
   });
-  const { bytes = 8, recipe = "fast", metric = "l2", seed = 0, epochs, seconds } = options;
+  const { recipe = "fast", metric = "l2", seed = 0, epochs, seconds } = options;
+  const sizes = checkSizes({ ...options, recipe });
   const spent = seconds === undefined ? undefined : () => elapsed() / seconds;
   const vectors = await collect(kernels, learn, { metric });
-  const { model } = yield* train(kernels, vectors, { bytes, recipe, metric, seed, epochs, spent, seconds });
+  const { model } = yield* fitSized(kernels, vectors, { ...sizes, recipe, metric, seed, epochs, spent, seconds });
   return handleOf(nameModel(model));
 }
 

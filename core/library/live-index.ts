@@ -87,8 +87,7 @@ export function createLiveIndex(stored: StoredIndex, surroundings: Surroundings)
         const searchable = { searcher, prober, parts };
         const curveAt = (depth: number) => curves(searchable, depth);
         const about = { model, lists: prober.lists, count, passing: filter && liveIn(parts), curveAt };
-        // Without the originals, more candidates than usual would find no more.
-        const plan = planSearch(about, stored, { k, recall, probes, candidates }, originals ? undefined : usual);
+        const plan = planSearch(about, stored, { k, recall, probes, candidates, rescored: !!originals });
         return shown(search(searchable, checked, plan, { k, originals, rescore }, count), model.settings.metric);
       } finally {
         lift();

@@ -56,6 +56,10 @@ export interface Neighbours extends NeighbourIds {
 export interface FitOptions {
   /** In a code, from 1 to 1,024. Default: 8. */
   readonly bytes?: number;
+  /** Of those, the head that the scan reads. The rest is read only for candidates. Default: chosen for long codes. */
+  readonly scanBytes?: number;
+  /** In place of `bytes`: take the fewest that give this 10-recall@10 without the originals. */
+  readonly recall?: number;
   /** Default: "fast". */
   readonly recipe?: Recipe;
   /** Default: "l2". */

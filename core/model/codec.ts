@@ -14,6 +14,7 @@ import {
   type Architecture,
   type Decode,
   type Encode,
+  headBytes,
   type Model,
   RECIPES,
   type Settings,
@@ -26,12 +27,18 @@ import {
   type NibbleTerms,
   nibbleCount,
   nibbleTerms,
+  trailerBytes,
 } from "./nibbles.ts";
 import { paper } from "./paper.ts";
 import { toModelSpace, toQuerySpace, toUserSpace } from "./space.ts";
+import { headAndTail } from "./tail.ts";
 import { trellis } from "./trellis.ts";
 
 const ARCHITECTURES: Record<Settings["architecture"], Architecture> = { chain, nibbles: linkedNibbles, trellis, paper };
+
+/** For whole codes. The scan, and the lists of an index, know only the architecture of a head. */
+const wholeOf = ({ settings }: Model): Architecture =>
+  settings.scanBytes === undefined ? ARCHITECTURES[settings.architecture] : headAndTail;
 
 /** Throws unless the tensors are those that the settings call for. */
 export function checkModel(model: Model, decoderOnly = false): void {
@@ -39,7 +46,7 @@ export function checkModel(model: Model, decoderOnly = false): void {
   if (!Object.hasOwn(ARCHITECTURES, architecture) || !RECIPES.includes(recipe)) {
     throw new DataError("the model's architecture or recipe is not one that this unq knows; upgrade unq");
   }
-  const own = ARCHITECTURES[architecture].shapes(model, decoderOnly);
+  const own = wholeOf(model).shapes(model, decoderOnly);
   if (!own) throw new DataError("the model's sizes do not fit each other; train it again with unq-fit");
   const shapes: Record<string, number[]> = { centre: [dim], ...own };
   const wrong = [...Object.keys(shapes), ...Object.keys(model.tensors)].find(
@@ -64,17 +71,17 @@ export const inUserSpace =
     encode(toModelSpace(kernels, model, ofDimension(vectors, model)));
 
 export const createEncoder = (kernels: Kernels, model: Model, refine = model.settings.refine): Encode =>
-  inUserSpace(kernels, model, ARCHITECTURES[model.settings.architecture].encoder(kernels, model, refine));
+  inUserSpace(kernels, model, wholeOf(model).encoder(kernels, model, refine));
 
 export function createDecoder(kernels: Kernels, model: Model, fast = false): Decode {
-  const { decoder, layout } = ARCHITECTURES[model.settings.architecture];
+  const { decoder, layout } = wholeOf(model);
   const decode = decoderFromAxes(kernels, layout(model), decoder(kernels, model, fast));
   return (codes, into) => toUserSpace(kernels, model, decode(codes, into));
 }
 
 /** The cheapest coordinates in which queries and reconstructions have their true distances. */
 export function createCoordinates(kernels: Kernels, model: Model): Coordinates {
-  const { decoder, layout, errors } = ARCHITECTURES[model.settings.architecture];
+  const { decoder, layout, errors } = wholeOf(model);
   const own = layout(model);
   const errorsOf = model.settings.errorShare ? errors?.bind(null, kernels, model) : undefined;
   if (errorsOf || (own.rotation && own.groups * own.width <= own.dim)) {
@@ -88,8 +95,11 @@ const hasImpliedNorm = (model: Model): boolean =>
 
 export const hasNibbles = (model: Model): boolean => model.settings.architecture === "nibbles";
 
+/** Whether a head ends in its cell and its gain. */
+export const hasTrailer = (model: Model): boolean => hasNibbles(model) && trailerBytes(headBytes(model)) > 0;
+
 const columnsOf = (model: Model): number =>
-  hasNibbles(model) ? nibbleCount(model.settings.bytes) / 2 + 2 : model.settings.bytes + +hasImpliedNorm(model);
+  hasNibbles(model) ? nibbleCount(headBytes(model)) / 2 + 2 : model.settings.bytes + +hasImpliedNorm(model);
 
 function createScannable(kernels: Kernels, model: Model): (codes: Codes) => Codes {
   if (hasNibbles(model)) return createNormWriter(kernels, model);
@@ -102,7 +112,7 @@ export interface Codec<Own extends Model = Model> {
   readonly kernels: Kernels;
   /** The settings and the tensors. */
   readonly model: Own;
-  /** The model's axes: the coordinates that the decoder gives before any rotation back. */
+  /** The model's axes: the coordinates that the decoder of a head gives before any rotation back. */
   readonly width: number;
   /** The bytes of a code as the scan sees it, with its norm. */
   readonly columns: number;
@@ -116,7 +126,7 @@ export interface Codec<Own extends Model = Model> {
   readonly coordinates: () => Coordinates;
   /** From the user's queries to the model's axes, on which tables are made and an index clusters. */
   readonly place: (queries: Matrix) => Matrix;
-  /** To the model's axes, by the fast decoder. */
+  /** To the model's axes, by the fast decoder, and without any tail. */
   readonly decodeOnAxes: Decode;
   /** The ADC tables of queries that have been placed. */
   readonly tabulate: Tabulate;
@@ -156,7 +166,7 @@ export function createCodec<Own extends Model>(kernels: Kernels, model: Own): Co
     model,
     width: groups * width,
     columns,
-    tableSize: hasNibbles(model) ? nibbleCount(model.settings.bytes) * NIBBLE_WORDS : columns * CODEWORDS,
+    tableSize: hasNibbles(model) ? nibbleCount(headBytes(model)) * NIBBLE_WORDS : columns * CODEWORDS,
     encode: onDemand(() => createEncoder(kernels, model)),
     decode: onDemand(() => createDecoder(kernels, model)),
     coordinates: lazy(() => createCoordinates(kernels, model)),

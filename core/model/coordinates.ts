@@ -3,6 +3,7 @@ import type { Kernels } from "../kernels/index.ts";
 import { type Codes, dot, type Matrix, within, zeros } from "../matrix.ts";
 import { createProjection, fromAxes } from "./layout.ts";
 import type { Decode, Decoded, Layout, Model } from "./model.ts";
+import { isCentred } from "./space.ts";
 
 /** Coordinates that keep every distance between a query and a reconstruction, under the model's metric. */
 export interface Coordinates {
@@ -21,16 +22,16 @@ export interface Coordinates {
  */
 export function axisCoordinates(
   kernels: Kernels,
-  { settings, tensors }: Model,
+  model: Model,
   layout: Layout,
   decode: Decode,
   errorsOf?: (codes: Codes, decoded: Decoded) => Float32Array,
 ): Coordinates {
+  const { settings, tensors } = model;
   const width = layout.groups * layout.width;
   const dim = width + 3;
   const project = createProjection(kernels, layout);
-  // Where only differences matter, measuring from the centre keeps data far from the origin precise.
-  const centred = settings.metric === "l2" && !settings.length;
+  const centred = isCentred(model);
   const origin = tensors.centre.data.map((value) => (centred ? -value : 0));
   const centre = within(
     tensors.centre.data.map((value) => (centred ? 0 : value)),

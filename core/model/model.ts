@@ -22,6 +22,8 @@ export interface Settings {
   readonly dim: number;
   /** In a code. */
   readonly bytes: number;
+  /** For nibbles with a tail: the first bytes of a code, which are its head. */
+  readonly scanBytes?: number;
   /** What makes vectors near, in every later stage. */
   readonly metric: Metric;
   /** The networks see (x - centre) / scale, where `centre` (dim) is a tensor. */
@@ -38,7 +40,15 @@ export interface Settings {
   readonly errorShare?: number;
   /** The default length of a shortlist, where training measured one. */
   readonly candidates?: number;
+  /** For a code with a tail: the 10-recall@10 that training measured, with every code searched. */
+  readonly recall?: number;
 }
+
+/** The bytes of a code that the scan reads. */
+export const headBytes = ({ settings }: Model): number => settings.scanBytes ?? settings.bytes;
+
+/** Those after them, which are read only for candidates. */
+export const tailBytes = (model: Model): number => model.settings.bytes - headBytes(model);
 
 /** Tensors named `encoder.*` serve encoding and the tables alone; a decoder travels without them. */
 export interface Model {

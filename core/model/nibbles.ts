@@ -9,7 +9,17 @@ import { type Codes, type Matrix, within } from "../matrix.ts";
 import { assign, subtractCentroids } from "./centroids.ts";
 import { beamOf } from "./chain.ts";
 import { createProjection } from "./layout.ts";
-import type { Architecture, Decode, Encode, Layout, Model, Shapes, Tabulate, Tensors } from "./model.ts";
+import {
+  type Architecture,
+  type Decode,
+  type Encode,
+  headBytes,
+  type Layout,
+  type Model,
+  type Shapes,
+  type Tabulate,
+  type Tensors,
+} from "./model.ts";
 
 /** The bytes of a code that name its cell and its gain. The shortest codes cannot spare them. */
 export const trailerBytes = (bytes: number): number => (bytes < 4 ? 0 : 2);
@@ -28,41 +38,54 @@ export const nibbleLayout = ({ settings, tensors }: Model): Layout => ({
   rotation: tensors.rotation.data,
 });
 
-function nibbleShapes({ settings, tensors }: Model, decoderOnly: boolean): Shapes | undefined {
-  const { dim, bytes, refine, errorShare = 0 } = settings;
-  const [cells, width] = tensors.cells?.shape ?? [];
-  const nibbles = nibbleCount(bytes);
-  const isWhole = (value: number, least: number, most: number): boolean =>
-    Number.isInteger(value) && value >= least && value <= most;
+export const isWhole = (value: number, least: number, most: number): boolean =>
+  Number.isInteger(value) && value >= least && value <= most;
+
+/** Those of the tensors that code a residual. */
+export function linkShapes(model: Model, decoderOnly: boolean): Shapes | undefined {
+  const { cells, gains, starts } = model.tensors;
+  const width = cells?.shape[1];
+  const nibbles = nibbleCount(headBytes(model));
   const sound =
-    isWhole(cells, 1, trailerBytes(bytes) ? MAX_CELLS : 1) &&
-    width <= dim &&
-    refine < MAX_BEAM &&
-    errorShare >= 0 &&
-    !(tensors.errorPerGain?.data[0] < 0 || tensors["encoder.norms"]?.data[2] < 0) &&
-    tensors.gains?.data.every((gain) => isWhole(gain, 1, MAX_GAIN)) &&
-    tensors.starts?.data.every((start, m, all) =>
+    gains?.data.every((gain) => isWhole(gain, 1, MAX_GAIN)) &&
+    starts?.data.every((start, m, all) =>
       m ? isWhole(start, all[m - 1], Math.min(width, all[m - 1] + NIBBLE_SPAN)) : start === 0,
     );
   if (!sound) return undefined;
   return {
-    rotation: [dim, width],
-    cells: [cells, width],
     codewords: [nibbles, NIBBLE_WORDS, NIBBLE_SPAN],
     starts: [nibbles + 1],
     gains: [NIBBLE_WORDS],
-    // A code's likely squared error, over its squared gain.
-    errorPerGain: [1],
     ...(!decoderOnly && {
       // What each axis's error is multiplied by, and the share of it that later nibbles should leave.
       "encoder.weights": [width],
       "encoder.shares": [nibbles, NIBBLE_SPAN],
       // The longest residual of each gain.
       "encoder.sizes": [NIBBLE_WORDS],
-      // The terms of the scan's norm: see `normsOf`.
-      "encoder.norms": [3],
-      "encoder.pull": [width],
     }),
+  };
+}
+
+function nibbleShapes(model: Model, decoderOnly: boolean): Shapes | undefined {
+  const { settings, tensors } = model;
+  const { dim, refine, errorShare = 0 } = settings;
+  const [cells, width] = tensors.cells?.shape ?? [];
+  const links = linkShapes(model, decoderOnly);
+  const sound =
+    isWhole(cells, 1, trailerBytes(headBytes(model)) ? MAX_CELLS : 1) &&
+    width <= dim &&
+    refine < MAX_BEAM &&
+    errorShare >= 0 &&
+    !(tensors.errorPerGain?.data[0] < 0 || tensors["encoder.norms"]?.data[2] < 0);
+  if (!links || !sound) return undefined;
+  return {
+    ...links,
+    rotation: [dim, width],
+    cells: [cells, width],
+    // A code's likely squared error, over its squared gain.
+    errorPerGain: [1],
+    // The terms of the scan's norm: see `normsOf`.
+    ...(!decoderOnly && { "encoder.norms": [3], "encoder.pull": [width] }),
   };
 }
 
@@ -128,11 +151,11 @@ export function removeGains(
   });
 }
 
-export function nibbleEncoder(kernels: Kernels, model: Model, refine: number): Encode {
+/** Codes what these cells leave of some vectors on the model's axes, and overwrites those residuals. */
+export function residualEncoder(kernels: Kernels, model: Model, refine: number) {
   const { tensors } = model;
   const { bytes, width, starts, gains, codewords } = nibblesOf(kernels, model);
-  const project = createProjection(kernels, nibbleLayout(model));
-  const cells = cellsOf(tensors);
+  const head = headBytes(model);
   const weights = tensors["encoder.weights"].data;
   // The search is for the least weighted error, so it sees every axis times its weight.
   const search = {
@@ -140,56 +163,75 @@ export function nibbleEncoder(kernels: Kernels, model: Model, refine: number): E
     shares: tensors["encoder.shares"].data,
     beam: beamOf(refine),
   };
-  return (vectors) => {
-    const { rows } = vectors;
-    const residuals = project(vectors);
-    const nearest = assign(kernels, cells, residuals);
-    subtractCentroids(residuals, cells, nearest);
+  return (residuals: Matrix, cells?: Int32Array): Codes => {
+    const { rows } = residuals;
     const sizes = weighResiduals(residuals, weights, starts[starts.length - 1]);
     const levels = removeGains(residuals, sizes, tensors["encoder.sizes"].data, gains);
     const codes = new Uint8Array(rows * bytes);
     kernels.nibbleEncode({ codes, bytes, vectors: residuals.data, rows, width, starts, ...search });
-    for (let row = 0; row < rows && trailerBytes(bytes); row++)
-      setTrailer(codes, (row + 1) * bytes, nearest[row], levels[row]);
+    for (let row = 0; row < rows && trailerBytes(head); row++)
+      setTrailer(codes, row * bytes + head, cells?.[row] ?? 0, levels[row]);
     return { data: codes, rows, dim: bytes };
   };
 }
 
-/** For the code that ends just before `end`. */
+/** For vectors on the model's axes, which it overwrites. */
+export function encoderOnAxes(kernels: Kernels, model: Model, refine: number): Encode {
+  const cells = cellsOf(model.tensors);
+  const encode = residualEncoder(kernels, model, refine);
+  return (vectors) => {
+    const nearest = assign(kernels, cells, vectors);
+    subtractCentroids(vectors, cells, nearest);
+    return encode(vectors, nearest);
+  };
+}
+
+export function nibbleEncoder(kernels: Kernels, model: Model, refine: number): Encode {
+  const project = createProjection(kernels, nibbleLayout(model));
+  const encode = encoderOnAxes(kernels, model, refine);
+  return (vectors) => encode(project(vectors));
+}
+
+/** For the head that ends just before `end`. */
 export function setTrailer(codes: Uint8Array, end: number, cell: number, level: number): void {
   codes[end - 2] = (cell << 4) | level;
   codes[end - 1] = cell >> 4;
 }
 
-const trailerOf = ({ data, dim }: Codes, row: number): number =>
-  trailerBytes(dim) && data[(row + 1) * dim - 2] | (data[(row + 1) * dim - 1] << 8);
+function trailerOf(model: Model, { data, dim }: Codes, row: number): number {
+  const end = row * dim + headBytes(model);
+  return trailerBytes(headBytes(model)) && data[end - 2] | (data[end - 1] << 8);
+}
 
 /** The cell of each code. As in the kernels, one that the model lacks counts as its last. */
-export function cellsOfCodes({ tensors }: Model, codes: Codes): Int32Array {
+export function cellsOfCodes(model: Model, codes: Codes): Int32Array {
   const cells = new Int32Array(codes.rows);
-  const last = tensors.cells.shape[0] - 1;
-  for (let row = 0; row < codes.rows; row++) cells[row] = Math.min(trailerOf(codes, row) >> 4, last);
+  const last = model.tensors.cells.shape[0] - 1;
+  for (let row = 0; row < codes.rows; row++) cells[row] = Math.min(trailerOf(model, codes, row) >> 4, last);
   return cells;
 }
 
 const errorPerGainOf = ({ settings, tensors }: Model): number =>
   (settings.errorShare ?? 0) * tensors.errorPerGain.data[0];
 
-export const gainsOfCodes = ({ tensors }: Model, codes: Codes): Float32Array =>
-  new Float32Array(codes.rows).map((_, row) => tensors.gains.data[trailerOf(codes, row) & 15]);
+export const gainsOfCodes = (model: Model, codes: Codes): Float32Array =>
+  new Float32Array(codes.rows).map((_, row) => model.tensors.gains.data[trailerOf(model, codes, row) & 15]);
 
 /** For queries on the model's axes: (nibbles, 16) entries, each -2 times the query's product with a codeword. */
-function nibbleTabulator(kernels: Kernels, model: Model): Tabulate {
+export function nibbleTabulator(kernels: Kernels, model: Model): Tabulate {
   const { width, starts, codewords: stored } = nibblesOf(kernels, model);
   const codewords = alignedFloats(kernels, stored.length);
+  const reaches = new Uint8Array(starts.length - 1);
   for (let at = 0; at < stored.length; at++) {
+    const m = Math.floor(at / (NIBBLE_WORDS * NIBBLE_SPAN));
+    if (stored[at] !== 0) reaches[m] = Math.max(reaches[m], 1 + (at % NIBBLE_SPAN));
     const inNibble = at % (NIBBLE_WORDS * NIBBLE_SPAN);
     const across = (inNibble % NIBBLE_SPAN) * NIBBLE_WORDS + Math.floor(inNibble / NIBBLE_SPAN);
     codewords[at - inNibble + across] = -2 * stored[at];
   }
   return ({ data: queries, rows }, into) => {
     const tables = within(into, rows, (starts.length - 1) * NIBBLE_WORDS);
-    kernels.nibbleTables({ tables: tables.data, queries, rows, width, codewords, starts });
+    kernels.nibbleTables({ tables: tables.data, queries, rows, width, codewords, starts, reaches });
     return tables;
   };
 }
@@ -204,7 +246,7 @@ function normsOf(model: Model) {
 /** Puts each code's norm in place of its cell, which a segment knows from where the code lies. */
 export function createNormWriter(kernels: Kernels, model: Model): (codes: Codes) => Codes {
   const given = { ...nibblesOf(kernels, model), ...normsOf(model) };
-  const dim = nibbleCount(given.bytes) / 2 + 2;
+  const dim = nibbleCount(headBytes(model)) / 2 + 2;
   return ({ data: codes, rows }) => {
     const out = allocate(rows * dim);
     kernels.nibbleNorms({ out, codes, rows, ...given });

@@ -41,3 +41,6 @@ export const asQueries = (kernels: Kernels, model: Model, vectors: Matrix): Matr
 
 /** What finds neighbours in the model's space. Under cosine its vectors are already of one length. */
 export const neighbourMetric = ({ settings }: Model): Metric => (settings.metric === "ip" ? "ip" : "l2");
+
+/** Where only differences matter, measuring from the centre keeps data far from the origin precise. */
+export const isCentred = ({ settings }: Model): boolean => settings.metric === "l2" && !settings.length;

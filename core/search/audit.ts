@@ -102,8 +102,6 @@ function createJudge(kernels: Kernels, model: Model): (vectors: Matrix, codes: C
 
 /** Spot checks of some originals, for as long as they are searched. */
 export interface Audit {
-  /** Whether the next `inspect` will read the candidates' codes. */
-  isDue(): boolean;
   /** Takes every batch of candidates. Once it has refused the originals, it always does. */
   inspect(pairs: Pairs): void;
 }
@@ -143,7 +141,7 @@ export function createAudit(kernels: Kernels, model: Model, originals: Originals
     return places.sort((a, b) => numberAt(words, a) - numberAt(words, b));
   }
 
-  function judgeSample({ queries, ids, codes }: Pairs): void {
+  function judgeSample({ queries, ids, codesAt }: Pairs): void {
     queriesSampled += queries.rows;
     checkIds(originals, ids);
     const places = drawPlaces(ids);
@@ -151,7 +149,8 @@ export function createAudit(kernels: Kernels, model: Model, originals: Originals
     const sampled = BigInt64Array.from(places, (place) => ids[place]);
     originals.inPlace?.check(sampled);
     const vectors = originals.fetch(sampled, new Float32Array(places.length * dim));
-    const verdicts = judge(vectors, takeRows({ data: codes, rows: ids.length, dim: bytes }, places));
+    const codes = { data: codesAt(Int32Array.from(places)), rows: ids.length, dim: bytes };
+    const verdicts = judge(vectors, takeRows(codes, places));
     for (const [row, isUnlike] of verdicts.entries()) {
       const file = files[fileOf(Number(sampled[row]))];
       file.judged++;
@@ -164,11 +163,9 @@ export function createAudit(kernels: Kernels, model: Model, originals: Originals
     refusal = `${wrong.name}: ${wrong.unlike} of ${wrong.judged} sampled rows are unlike their codes; ${way}`;
   }
 
-  const isDue = (): boolean => !refusal && passed >= nextSample;
   return {
-    isDue,
     inspect(pairs) {
-      const due = isDue();
+      const due = !refusal && passed >= nextSample;
       if (due) judgeSample(pairs);
       if (refusal) throw new DataError(refusal);
       passed += pairs.ids.length;

@@ -1,6 +1,9 @@
 // Measures the effort that each recall takes, by searching for trial queries whose neighbours are known.
-import { type Matrix, sliceRows } from "../matrix.ts";
+
+import { type Matrix, type Neighbours, sliceRows } from "../matrix.ts";
+import { headBytes, tailBytes } from "../model/model.ts";
 import { applyFilter, unmasked } from "../segments/masked.ts";
+import { finish } from "../steps.ts";
 import type { Calibration, Curve, Effort, Step } from "../types/calibration.ts";
 import type { Originals } from "../types/originals.ts";
 import type { Ids } from "../types/results.ts";
@@ -9,6 +12,7 @@ import {
   CALIBRATED,
   EVERY_LIST,
   FEW_ROWS,
+  fixedPlan,
   LEAST_K,
   patienceFor,
   planOf,
@@ -41,10 +45,12 @@ const TOP_RECALL = 0.995;
 const TOP_ASSURED = 0.99;
 const MOST_PATIENCE = 8;
 const PROBE_RATIO = 1.5;
-/** Without originals only the lists are measured, and they may have this share of the misses. */
+/** Without originals or tails only the lists are measured, and they may have this share of the misses. */
 const LISTS_SHARE = 0.75;
 /** A rough search for the true neighbours reads about this many codes, if there are more. */
 const MOST_CODES = 1 << 22;
+/** Where codes have tails, that search scores this many times the codes that hold most of them. */
+const DEEP_ENOUGH = 8;
 
 /** Work is counted in bytes of codes scanned. A list's centroid and an original row cost this many for each dimension. */
 const WORK_A_LIST = 4;
@@ -53,7 +59,8 @@ const WORK_A_ROW = 32;
 export const exactWork = (rows: number, dim: number): number => rows * WORK_A_ROW * dim;
 
 export function workOf({ searcher, prober, parts }: Searchable, probes: number, candidates: number): number {
-  const { dim, bytes } = searcher.codec.model.settings;
+  const { dim } = searcher.codec.model.settings;
+  const bytes = headBytes(searcher.codec.model);
   const rows = parts.reduce((sum, { segment }) => sum + segment.count, 0);
   return probes * ((rows / prober.lists) * bytes + WORK_A_LIST * dim) + exactWork(candidates, dim);
 }
@@ -80,23 +87,27 @@ function breadthsOf(index: Searchable, queries: Matrix, k: number, isSmall: bool
 /** Gives the recall that an effort has on some queries, and the mean candidates that they score. */
 type Trial = (effort: Effort) => MeanRecall & { readonly candidates: number };
 
+const idsOf = ({ ids, queries, k }: Neighbours): Ids => ({ data: ids, rows: queries, dim: k });
+
 function trialOf(index: Searchable, queries: Matrix, k: number, hidden: BigInt64Array, truth?: Truth): Trial {
   const { searcher, prober, parts } = index;
   const { model } = searcher.codec;
-  if (truth) {
-    const nearest = truth.nearest(queries, k, hidden);
+  const probes = Math.ceil(Math.max(8 * Math.sqrt(prober.lists), (prober.lists * MOST_CODES) / liveIn(parts)));
+  // The true neighbours are somewhere among the nearest codes, and the further down the rougher those are.
+  const depth = k + Math.ceil((usualCandidates(model) / 2 - LEAST_K) * Math.sqrt(k / LEAST_K));
+  if (truth || tailBytes(model)) {
+    const nearest =
+      truth?.nearest(queries, k, hidden) ??
+      idsOf(search(index, queries, fixedPlan(probes, DEEP_ENOUGH * depth, true), { k }));
     return (effort) => {
-      const found = search(index, queries, planOf(model, k, effort), { k, originals: truth.originals });
+      const found = search(index, queries, planOf(model, k, effort), { k, originals: truth?.originals });
       return { ...kRecall(found, nearest, k), candidates: found.scored / queries.rows };
     };
   }
-  // The true neighbours are somewhere among the nearest codes, and the further down the rougher those are.
-  const depth = k + Math.ceil((usualCandidates(model) / 2 - LEAST_K) * Math.sqrt(k / LEAST_K));
-  const probes = Math.max(8 * Math.sqrt(prober.lists), (prober.lists * MOST_CODES) / liveIn(parts));
-  const { ids, k: dim } = nearestCodes(index, queries, Math.ceil(probes), depth);
+  const nearest = idsOf(nearestCodes(index, queries, probes, depth));
   return (effort) => {
-    const found = searcher.shortlist(queries, [prober.scan(parts, planOf(model, k, effort), true)], depth);
-    const { recall, error } = kRecall(found, { data: ids, rows: queries.rows, dim }, depth);
+    const found = prober.scan(parts, searcher.prepare(queries), planOf(model, k, effort), nearest.dim);
+    const { recall, error } = kRecall(found, nearest, depth);
     return { recall: 1 - (1 - recall) / LISTS_SHARE, error: error / LISTS_SHARE, candidates: 0 };
   };
 }
@@ -123,9 +134,10 @@ function curveAt(index: Searchable, rows: Matrix, k: number, hidden: BigInt64Arr
 
   const isSmall = liveIn(index.parts) + hidden.length <= FEW_ROWS;
   const breadths = breadthsOf(index, ordinary, k, isSmall);
+  const isRanked = !!truth || tailBytes(index.searcher.codec.model) > 0;
   const steps: Step[] = [];
   let patience = isSmall ? smallPatience(0) : patienceFor(0.5);
-  for (let rung = 0; rung < breadths.length || (truth && patience <= MOST_PATIENCE); rung++) {
+  for (let rung = 0; rung < breadths.length || (isRanked && patience <= MOST_PATIENCE); rung++) {
     const step = attempt({ ...breadths[Math.min(rung, breadths.length - 1)], patience: rounded(patience) });
     const best = steps.at(-1)?.assured ?? 0;
     if (step.assured > best) steps.push(step);
@@ -172,10 +184,8 @@ export function createCurves(stored?: Calibration): (index: Searchable, k: numbe
     const parts = index.parts.map(({ segment }) => unmasked(segment));
     if (!holdsFor(known, liveIn(parts))) known = undefined;
     if (known?.curves[k]) return known.curves[k];
-    const work = calibrate({ ...index, parts }, undefined, [k]);
-    let step = work.next();
-    while (!step.done) step = work.next();
-    known = { ...step.value, ...known, curves: { ...known?.curves, ...step.value.curves } };
+    const measured = finish(calibrate({ ...index, parts }, undefined, [k]));
+    known = { ...measured, ...known, curves: { ...known?.curves, ...measured.curves } };
     return known.curves[k];
   };
 }

@@ -5,6 +5,7 @@ import { type IdRange, idRange, joinRanges } from "../ids.ts";
 import { MAX_K } from "../limits.ts";
 import { type Batches, concatRows, type Matrix, sliceRows, splitRows, zeros } from "../matrix.ts";
 import { applyFilter, unmasked } from "../segments/masked.ts";
+import { withCodes } from "../segments/pick.ts";
 import type { StoredIndex } from "../segments/stored.ts";
 import type { CodeRun } from "../types/codes.ts";
 import type { Index } from "../types/index.ts";
@@ -14,7 +15,7 @@ import { createProber, liveIn } from "./lists.ts";
 import { type Wait, withPauses } from "./pauses.ts";
 import { plainScan } from "./plain-codes.ts";
 import { LEAST_K, patienceFor, planSearch, type Request, roomFor, USUAL_RECALL, usualCandidates } from "./plan.ts";
-import { padded, type Shortlists } from "./scan.ts";
+import { padded, type Scan, type Shortlists } from "./scan.ts";
 import { checkWidth, type Searcher } from "./searcher.ts";
 
 /**
@@ -84,7 +85,11 @@ function planScans(searcher: Searcher, { indexes = [], filter, k: given, ...requ
   return {
     wanted,
     patience: mostPatience(planned.map(({ plan }) => plan)),
-    scans: planned.map(({ parts, prober, plan }) => prober.scan(parts, { ...plan, least: plan.least && wanted })),
+    scans: planned.map(({ parts, prober, plan }): Scan => {
+      const probing = { ...plan, least: plan.least && wanted };
+      return (queries, width) =>
+        withCodes(codec, parts, prober.scan(parts, queries, probing, Math.min(width, liveIn(parts))));
+    }),
   };
 }
 

@@ -186,7 +186,7 @@ function measureEach(
   for (let place = 0; place < width; place++) places[place] = place;
   for (let query = 0; query < queries.rows && k > 0; query++) {
     const score = scorer(
-      { queries: sliceRows(queries, query, query + 1), width, ids, codes: new Uint8Array(0) },
+      { queries: sliceRows(queries, query, query + 1), width, ids, codesAt: () => new Uint8Array(0) },
       distances,
     );
     for (let start = 0; start < width; start += ROWS_AT_ONCE)

@@ -7,7 +7,8 @@ import { lazy } from "../lazy.ts";
 import type { Matrix } from "../matrix.ts";
 import type { Codec } from "../model/codec.ts";
 import type { Masked } from "../segments/masked.ts";
-import { blankShortlists, type Queries, refuseTables, type Scan, type Shortlists } from "./scan.ts";
+import { addressed, blankLocated, type Located } from "../segments/pick.ts";
+import { type Queries, refuseTables } from "./scan.ts";
 
 /** Some lists for each query, one query after another. */
 export interface Probed {
@@ -22,17 +23,26 @@ export function scanSegments(
   parts: readonly Masked[],
   { placed, tables }: Queries,
   { probed, probeEnds }: Probed,
-  { ids, distances, codes, k }: Shortlists,
+  { ids, distances, addresses, k }: Located,
 ): void {
-  const shortlists = { ids, distances, picked: codes.data, pickedBytes: codes.dim, k };
-  const asked = { queryCount: placed.rows, queries: placed.data, tables: tables.data, probed, probeEnds };
+  const asked = {
+    ids,
+    distances,
+    addresses,
+    k,
+    queryCount: placed.rows,
+    queries: placed.data,
+    tables: tables.data,
+    probed,
+    probeEnds,
+  };
   const terms = codec.nibbleTerms();
-  for (const { segment, mask, live } of parts) {
-    if (live === 0) continue;
+  for (const { mask, segment, firstAddressOf } of addressed(parts)) {
     const table = segment.idTable();
     for (const window of segment.windows(probed)) {
+      const own = { mask, firstAddress: firstAddressOf(window) };
       // Spreading these would slow a lone query by a tenth: V8 makes a new shape for the result each time.
-      if (codec.kernels.scanLists(Object.assign({ mask }, shortlists, asked, window, table, terms))) refuseTables();
+      if (codec.kernels.scanLists(Object.assign(own, asked, window, table, terms))) refuseTables();
     }
   }
 }
@@ -59,10 +69,10 @@ const MOST_GROWTH = 4;
 /** An index's lists, ready to be probed in any segments that were assigned to them. */
 export interface Prober {
   readonly lists: number;
-  /** With `idsOnly`, the shortlists leave out the codes, which take long to gather from their columns. */
-  scan(parts: readonly Masked[], probing: Probing, idsOnly?: boolean): Scan;
+  /** Each query's `width` nearest codes by d2, in the lists that it reads. */
+  scan(parts: readonly Masked[], queries: Queries, probing: Probing, width: number): Located;
   /** For each query, the slack at which it would read each list, least first, given these k nearest codes. */
-  slacks(queries: Queries, found: Shortlists, k: number): Float32Array[];
+  slacks(queries: Queries, found: Located, k: number): Float32Array[];
 }
 
 export const liveIn = (parts: readonly Masked[]): number => parts.reduce((sum, part) => sum + part.live, 0);
@@ -100,7 +110,7 @@ export function createProber(codec: Codec, centroids: Matrix): Prober {
   const unitAt = (anchor: number, square: number): number =>
     d2Offset === undefined ? 1 : Math.sqrt(Math.max(1e-6 * square, anchor + square + d2Offset));
 
-  function scanInRounds(parts: readonly Masked[], queries: Queries, probing: Probing, found: Shortlists): void {
+  function scanInRounds(parts: readonly Masked[], queries: Queries, probing: Probing, found: Located): void {
     const { probes, slack } = probing;
     const { k: width, distances, queries: queryCount } = found;
     const least = Math.min(probing.least, width);
@@ -162,10 +172,16 @@ export function createProber(codec: Codec, centroids: Matrix): Prober {
 
   return {
     lists,
-    scan: (parts, probing, idsOnly) => (queries, wanted) => {
-      const bytes = idsOnly ? 0 : codec.model.settings.bytes;
-      const found = blankShortlists(queries.placed.rows, Math.min(wanted, liveIn(parts)), bytes);
-      if (found.ids.length) scanInRounds(parts, queries, probing, found);
+    scan(parts, queries, probing, width) {
+      const found = blankLocated(queries.placed.rows, width);
+      const live = liveIn(parts);
+      if (found.ids.length && live)
+        scanInRounds(
+          parts,
+          queries,
+          { ...probing, least: Math.min(probing.least, live), k: Math.min(probing.k, live) },
+          found,
+        );
       return found;
     },
 

@@ -5,10 +5,11 @@ import { lazy } from "../lazy.ts";
 import type { Codec } from "../model/codec.ts";
 import { unmasked } from "../segments/masked.ts";
 import { packSegment } from "../segments/pack.ts";
+import { blankLocated, withCodes } from "../segments/pick.ts";
 import { type CodeRun, entriesOfRun, selectRun } from "../types/codes.ts";
 import { scanSegments } from "./lists.ts";
 import { loneShortlists } from "./lone-scan.ts";
-import { blankShortlists, type Scan, shortlist } from "./scan.ts";
+import { type Scan, shortlist } from "./scan.ts";
 
 /** Once more queries than this have come, it pays to work out every code's norm and keep it. */
 const LONE_QUERIES = 12;
@@ -39,12 +40,12 @@ export function plainScan(codec: Codec, run: CodeRun, { only, except }: Passing 
       return shortlist(kernels, tables, rows(), wanted, bytes);
     };
   }
-  const segment = packSegment(codec, "ids" in passing ? passing : entriesOfRun(passing), ids);
+  const parts = [unmasked(packSegment(codec, "ids" in passing ? passing : entriesOfRun(passing), ids))];
   return (queries, wanted) => {
     const { rows } = queries.placed;
-    const found = blankShortlists(rows, Math.min(wanted, segment.count), bytes);
+    const found = blankLocated(rows, Math.min(wanted, parts[0].live));
     const onlyList = { probed: new Int32Array(rows), probeEnds: new Int32Array(rows).map((_, query) => query + 1) };
-    if (found.k) scanSegments(codec, [unmasked(segment)], queries, onlyList, found);
-    return found;
+    if (found.k) scanSegments(codec, parts, queries, onlyList, found);
+    return withCodes(codec, parts, found);
   };
 }

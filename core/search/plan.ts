@@ -1,6 +1,6 @@
 // From what a search is asked for to what it does. A recall becomes an effort, by the index's calibration.
 import { MAX_K } from "../limits.ts";
-import type { Model } from "../model/model.ts";
+import { type Model, tailBytes } from "../model/model.ts";
 import type { Curve, Effort, Step } from "../types/calibration.ts";
 import type { Probing } from "./lists.ts";
 
@@ -123,7 +123,16 @@ export interface Request {
   readonly recall?: number;
   readonly probes?: number;
   readonly candidates?: number;
+  /** Whether the originals will rank the candidates. */
+  readonly rescored?: boolean;
 }
+
+/** Past this, more lists find too little to be worth their time, where the codes themselves miss more. */
+const MOST_MAKING_UP = 0.99;
+
+/** The recall that the search needs, for this to be left after what codes with tails miss by themselves. */
+export const goalFor = ({ settings }: Model, recall: number): number =>
+  Math.max(recall, Math.min(MOST_MAKING_UP, recall / (settings.recall ?? 1)));
 
 /** An index's own settings. Where it has candidates, a user has tuned it. */
 export interface Defaults {
@@ -131,10 +140,9 @@ export interface Defaults {
   readonly candidates?: number;
 }
 
-/** `most` is the width to keep within, where the recall is bounded by the codes or the shortlist cannot be widened. */
-export function planSearch(index: Planned, own: Defaults, request: Request, most?: number): Plan {
+export function planSearch(index: Planned, own: Defaults, request: Request): Plan {
   const { model, lists, count, passing } = index;
-  const { k, probes, candidates } = request;
+  const { k, probes, candidates, rescored } = request;
   const usual = candidates ?? Math.max(k, own.candidates ?? usualCandidates(model));
   if (probes) return fixedPlan(Math.min(lists, probes), usual, passing !== undefined);
   if (own.candidates && request.recall === undefined) {
@@ -142,9 +150,11 @@ export function planSearch(index: Planned, own: Defaults, request: Request, most
     const thinning = (count + 1) / ((passing ?? count) + 1);
     return fixedPlan(Math.min(lists, Math.round(own.probes * Math.sqrt(thinning))), usual, true);
   }
-  const { recall = USUAL_RECALL } = request;
+  const { recall: asked = USUAL_RECALL } = request;
+  const recall = rescored ? asked : goalFor(model, asked);
   const effort = effortFor(index, k, recall) ?? { slack: EVERY_LIST, probes: lists, patience: patienceFor(recall) };
   const plan = planOf(model, k, effort);
   if (candidates) return { probes: plan.probes, slack: plan.slack, k: plan.k, width: candidates, least: candidates };
-  return most === undefined ? plan : { ...plan, width: most, least: most, widens: false };
+  // Where the scan has read the whole code, more candidates than usual would find no more.
+  return rescored || tailBytes(model) ? plan : { ...plan, width: usual, least: usual, widens: false };
 }

@@ -4,11 +4,13 @@ import { reusable } from "../bytes.ts";
 import { lazy } from "../lazy.ts";
 import type { Matrix, Neighbours } from "../matrix.ts";
 import type { Codec } from "../model/codec.ts";
+import { tailBytes } from "../model/model.ts";
 import type { Originals } from "../types/originals.ts";
 import type { Pairs } from "../types/results.ts";
 import { type Audit, createAudit } from "./audit.ts";
 import { LEAST_K } from "./plan.ts";
 import { decoderScorer, originalsScorer, type Scorer } from "./scorers.ts";
+import { tableScorer } from "./table-scorer.ts";
 
 export interface Ranking {
   /** The neighbours that each query keeps. */
@@ -34,8 +36,6 @@ export interface Ranked extends Neighbours {
 export interface Ranker {
   /** Each query's nearest candidates, or all of them if they are fewer than k. */
   rank(pairs: Pairs, ranking: Ranking): Ranked;
-  /** Whether the next `rank` would need the candidates' codes. */
-  readsCodes(width: number, ranking: Ranking): boolean;
 }
 
 interface Rescorer {
@@ -46,7 +46,7 @@ interface Rescorer {
 export function createRanker(codec: Codec): Ranker {
   const { kernels, model } = codec;
   const memory = { distances: reusable(Float64Array), places: reusable(Int32Array), chosen: reusable(BigInt64Array) };
-  const byDecoder = lazy(() => decoderScorer(codec));
+  const byDecoder = lazy(() => (tailBytes(model) ? tableScorer(codec) : decoderScorer(codec)));
   const rescorers = new WeakMap<Originals, Rescorer>();
 
   /** Scores each query's candidates in the order of d2, in rounds, until it has had enough. */
@@ -116,7 +116,5 @@ export function createRanker(codec: Codec): Ranker {
       const { ids } = best(byDecoder(), pairs, rescore);
       return best(score, { ...pairs, width: rescore, ids }, k);
     },
-    readsCodes: (width, { originals, rescore = Infinity }) =>
-      !originals || rescore < width || !!rescorerOf(originals).audit?.isDue(),
   };
 }

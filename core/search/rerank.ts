@@ -1,10 +1,9 @@
 // The second stage of a search, which Faiss calls refinement: candidates are ranked again.
-import { type Batches, type Matrix, sliceRows, within } from "../matrix.ts";
+import { type Batches, sliceRows, within } from "../matrix.ts";
 import { type Answers, type Candidates, fingerprintRows, type Pairs } from "../types/results.ts";
 import { checkLength } from "./audit.ts";
 import { type Wait, withPauses } from "./pauses.ts";
 import type { Ranked, Ranking } from "./ranker.ts";
-import type { Shortlists } from "./scan.ts";
 import type { Searcher } from "./searcher.ts";
 
 export interface Gathering extends Ranking {
@@ -16,8 +15,6 @@ export interface Gathering extends Ranking {
 
 /** Ranks shortlists of one width. Where it pays, it first gathers many, so that what queries share is worked out once. */
 export interface Gatherer {
-  /** Whether the next `add` needs the candidates' codes. */
-  readsCodes(width: number): boolean;
   /** The candidates that wait for `flush`, but for the first query's. */
   waiting(): number;
   /** Each gives the answers that are ready, in order. Their `vectors` are valid until the next call. */
@@ -27,13 +24,6 @@ export interface Gatherer {
 
 /** Waiting for more candidates is worth about the time it takes to rerank those at hand. */
 const MILLISECONDS_A_CANDIDATE = 0.004;
-
-export const pairsOf = (queries: Matrix, { k, ids, codes }: Shortlists): Pairs => ({
-  queries,
-  width: k,
-  ids,
-  codes: codes.data,
-});
 
 export function createGatherer(searcher: Searcher, options: Gathering): Gatherer {
   const { k, originals, rescore = Infinity, memory = 2 ** 28, mostQueries = Infinity } = options;
@@ -51,23 +41,25 @@ export function createGatherer(searcher: Searcher, options: Gathering): Gatherer
     const fitting = Math.ceil(memory / (width * (36 + 2 * Math.max(bytes, 8)) + 16 * Math.min(k, width) + 12 * dim));
     const rows = Math.min(fitting, mostQueries);
     const queries = within(undefined, rows, dim);
-    return { queries, width, ids: new BigInt64Array(rows * width), codes: new Uint8Array(rows * width * bytes) };
+    const codes = new Uint8Array(rows * width * bytes);
+    return { queries, width, ids: new BigInt64Array(rows * width), codesAt: () => codes };
   }
 
   function* flush(): Generator<Ranked> {
     if (!block || held === 0) return;
-    const { queries, width, ids, codes } = block;
-    const pairs = { queries: sliceRows(queries, 0, held), width, ids: ids.subarray(0, held * width), codes };
+    const { queries, width, ids } = block;
+    const pairs = { ...block, queries: sliceRows(queries, 0, held), ids: ids.subarray(0, held * width) };
     held = 0;
     yield searcher.rank(pairs, options);
   }
 
-  function* gather({ queries, width, ids, codes }: Pairs): Generator<Ranked> {
+  function* gather({ queries, width, ids, codesAt }: Pairs): Generator<Ranked> {
+    const codes = codesAt();
     block ??= emptyBlock(width);
     for (let start = 0; start < queries.rows; ) {
       const end = Math.min(queries.rows, start + block.queries.rows - held);
       block.ids.set(ids.subarray(start * width, end * width), held * width);
-      block.codes.set(codes.subarray(start * width * bytes, end * width * bytes), held * width * bytes);
+      block.codesAt().set(codes.subarray(start * width * bytes, end * width * bytes), held * width * bytes);
       block.queries.data.set(sliceRows(queries, start, end).data, held * dim);
       held += end - start;
       start = end;
@@ -76,7 +68,6 @@ export function createGatherer(searcher: Searcher, options: Gathering): Gatherer
   }
 
   return {
-    readsCodes: (width) => gathers(width) || searcher.readsCodes(width, options),
     waiting: () => (block && held ? (held - 1) * block.width : Infinity),
     add: (pairs) => (gathers(pairs.width) && pairs.queries.rows ? gather(pairs) : [searcher.rank(pairs, options)]),
     flush,
@@ -109,6 +100,7 @@ export async function* rerank(
     if (options.originals && origin.count === undefined)
       checkLength(options.originals, origin.ranges.at(-1)?.[1] ?? 0n);
     gatherer ??= createGatherer(searcher, { ...options, patience });
-    yield* answers(gatherer.add(pairsOf(batch.vectors, batch)));
+    const { vectors: queries, k: width, ids, codes } = batch;
+    yield* answers(gatherer.add({ queries, width, ids, codesAt: () => codes.data }));
   }
 }

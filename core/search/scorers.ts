@@ -69,10 +69,10 @@ export function decoderScorer(codec: Codec): Scorer {
   const coordinates = codec.coordinates();
   const measurer = createMeasurer(kernels, metric, coordinates.dim);
   const memory = reusable(Uint8Array);
-  return ({ queries, width, codes: data }, distances) => {
+  return ({ queries, width, codesAt }, distances) => {
     const measure = measurer(coordinates.place(queries), width, distances);
-    const all = { data, rows: queries.rows * width, dim: bytes };
     return ({ places }) => {
+      const all = { data: codesAt(places), rows: queries.rows * width, dim: bytes };
       const { data: codes, rows } = places.length < all.rows ? takeRows(all, places) : all;
       const distinct = memory(rows * bytes);
       measure(

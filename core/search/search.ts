@@ -3,11 +3,11 @@
 import { MAX_K } from "../limits.ts";
 import { type Matrix, type Neighbours, splitRows, takeRows } from "../matrix.ts";
 import type { Masked } from "../segments/masked.ts";
+import { pickCodes } from "../segments/pick.ts";
 import { liveIn, type Prober } from "./lists.ts";
 import type { Plan } from "./plan.ts";
 import type { Ranked, Ranking } from "./ranker.ts";
-import { createGatherer, pairsOf } from "./rerank.ts";
-import { padded } from "./scan.ts";
+import { createGatherer } from "./rerank.ts";
 import { checkWidth, type Searcher } from "./searcher.ts";
 
 /** Segments of one index, with all that it takes to search them. */
@@ -47,14 +47,18 @@ export function search(
   live = liveIn(index.parts),
 ): Found {
   const { searcher, prober, parts } = index;
+  const { codec } = searcher;
   const width = Math.min(plan.width, live);
   checkWidth(width, plan.width);
   const gatherer = createGatherer(searcher, { ...ranking, patience: plan.patience, mostQueries: queries.rows });
   const ranked: Ranked[] = [];
   const batchSize = searcher.batchSize(width, prober.lists);
   for (const batch of queries.rows > batchSize ? splitRows(queries, batchSize) : [queries]) {
-    const scan = prober.scan(parts, plan, !gatherer.readsCodes(width));
-    ranked.push(...gatherer.add(pairsOf(batch, padded(searcher.shortlist(batch, [scan], width), width))));
+    const prepared = searcher.prepare(batch);
+    const found = prober.scan(parts, prepared, plan, width);
+    const codesAt = (places?: Int32Array): Uint8Array =>
+      pickCodes(codec, parts, found, searcher.codeMemory(found.ids.length), places);
+    ranked.push(...gatherer.add({ queries: batch, placed: prepared.placed, width, ids: found.ids, codesAt }));
   }
   ranked.push(...gatherer.flush());
 

@@ -10,7 +10,7 @@ import { mergeLists } from "./merge.ts";
 import { createRanker, type Ranker } from "./ranker.ts";
 import { emptyShortlists, type Queries, type Scan, type Shortlists } from "./scan.ts";
 
-const QUERIES_A_THREAD = 256;
+const QUERIES_A_THREAD = 512;
 
 export function checkWidth(width: number, wanted: number): void {
   if (width > MAX_K) throw new UsageError(`${wanted} candidates are more than the limit of ${MAX_K}; ask for fewer`);
@@ -32,6 +32,8 @@ export interface Searcher extends Ranker {
   batchSize(width: number, lists: number): number;
   /** Valid until the next call. */
   prepare(queries: Matrix): Queries;
+  /** Room for this many codes, which keeps its contents until more is asked for. */
+  codeMemory(rows: number): Uint8Array;
   /** For one batch: each query's `wanted` nearest codes by d2, among those that the scans offer and those `held`. */
   shortlist(queries: Matrix, scans: readonly Scan[], wanted: number, held?: Shortlists): Shortlists;
 }
@@ -42,6 +44,7 @@ export function createSearcher(codec: Codec<NamedModel>, { memory = 2 ** 27, thr
   /** Of one query with its shortlist. */
   const bytesFor = (width: number): number => width * (16 + bytes) + 4 * dim;
 
+  const codes = reusable(Uint8Array);
   const scratch = reusable(Float32Array);
 
   function prepare(queries: Matrix): Queries {
@@ -52,11 +55,16 @@ export function createSearcher(codec: Codec<NamedModel>, { memory = 2 ** 27, thr
   return {
     codec,
     prepare,
+    codeMemory: (rows) => codes(rows * bytes),
     blockSize: (width) => Math.ceil(memory / bytesFor(width)),
 
     batchSize(width, lists) {
       // The kernel's lists and a merge's copy are about twice the results again.
-      const fitting = Math.ceil(memory / 2 / (3 * bytesFor(width) + 4 * codec.tableSize + 8 * lists));
+      const fitting = Math.ceil(
+        memory /
+          2 /
+          (3 * bytesFor(width) + 4 * codec.tableSize + 128 * (codec.model.settings.scanBytes ? bytes : 0) + 8 * lists),
+      );
       // A scan of rows takes 64 queries at a time for each thread, however few are there.
       const fullScans = Math.max(1, Math.floor(fitting / (COLUMN_ROWS * threads))) * COLUMN_ROWS * threads;
       return Math.min(QUERIES_A_THREAD * threads, fitting > 16 ? fullScans : fitting);

@@ -5,10 +5,10 @@ import type { Codec } from "../model/codec.ts";
 import { withLength } from "../model/space.ts";
 import { createRandom, permutation } from "../random.ts";
 import { readList } from "../segments/masked.ts";
+import type { Located } from "../segments/pick.ts";
 import { concatEntries, type Entries, sliceEntries, takeEntries } from "../types/codes.ts";
 import { liveIn } from "./lists.ts";
 import { fixedPlan } from "./plan.ts";
-import type { Shortlists } from "./scan.ts";
 import type { Searchable } from "./search.ts";
 
 /** Some of an index's rows. */
@@ -30,8 +30,8 @@ export function nearestCodes(
   queries: Matrix,
   probes: number,
   width: number,
-): Shortlists {
-  return searcher.shortlist(queries, [prober.scan(parts, fixedPlan(probes, width, true), true)], width);
+): Located {
+  return prober.scan(parts, searcher.prepare(queries), fixedPlan(probes, width, true), Math.min(width, liveIn(parts)));
 }
 
 /** About `count` reconstructions, spread evenly over the rows and then shuffled. */

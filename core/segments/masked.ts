@@ -105,7 +105,7 @@ function* sublistsIn(codec: Codec, segment: Segment, list: number): Generator<Un
   for (const window of segment.windows([list])) {
     const end = Math.min(window.sublistRows.length, listOffsets[list + 1] - window.firstSublist);
     for (let sublist = Math.max(0, listOffsets[list] - window.firstSublist); sublist < end; sublist++) {
-      yield unpack(codec, segment.idTable(), window, sublist, sublist + 1);
+      yield unpack(codec, segment, window, sublist, sublist + 1);
     }
   }
 }

@@ -7,11 +7,14 @@ import { alignedFloats, groupIds } from "../kernels/buffers.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { sublistBytes } from "../kernels/plain/sublists.ts";
 import { COLUMN_ROWS, MAX_CELLS, SUBLIST_ROWS, SUBLIST_SLACK } from "../limits.ts";
-import { type Codec, hasNibbles } from "../model/codec.ts";
-import { cellsOfCodes, setTrailer, trailerBytes } from "../model/nibbles.ts";
+import { sliceColumns, takeRows } from "../matrix.ts";
+import { type Codec, hasNibbles, hasTrailer } from "../model/codec.ts";
+import { headBytes, tailBytes } from "../model/model.ts";
+import { cellsOfCodes, setTrailer } from "../model/nibbles.ts";
 import type { Entries } from "../types/codes.ts";
 import { type IdTable, idTableOf, ordinalsOf } from "./id-table.ts";
 import { listOffsetsOf, ordinalBitsFor, type Segment, type Sublists, sliceSublists, type Window } from "./segment.ts";
+import { tailsInMemory } from "./tails.ts";
 
 /** Zeros that start on a cache line. */
 export const alignedBytes = (kernels: Kernels, length: number): Uint8Array =>
@@ -49,9 +52,17 @@ function arrange({ kernels, model }: Codec, { ids, codes }: Entries, lists?: Int
   };
 }
 
+/** The entries' tails, end to end, in the order that `pack` gives their heads. */
+export const tailsInOrder = (
+  codec: Codec,
+  entries: Entries,
+  order: Int32Array = arrange(codec, entries).order,
+): Uint8Array => takeRows(sliceColumns(entries.codes, headBytes(codec.model)), order).data;
+
 export interface Packed extends Sublists {
   readonly store: Uint8Array;
-  readonly sublistLists: Int32Array;
+  /** The entries, in the order of their rows. */
+  readonly order: Int32Array;
 }
 
 /** Some or all of the entries of a segment that has these ids. `lists` gives each one's list, which is otherwise 0. */
@@ -79,7 +90,7 @@ export function pack(codec: Codec, entries: Entries, table: IdTable, ordinalBits
     ordinals,
     order,
   });
-  return { store, sublistStarts, ...sublists };
+  return { store, order, sublistStarts, ...sublists };
 }
 
 /** A segment in memory. `ids` is the set of the entries' ids. Without `assigned`, it has one list. */
@@ -92,11 +103,14 @@ export function packSegment(
   const count = entries.ids.length;
   const table = idTableOf(ids);
   const ordinalBits = ordinalBitsFor(count);
-  const { store, sublistLists, ...sublists } = pack(codec, entries, table, ordinalBits, assigned?.assignments);
-  const listOffsets = listOffsetsOf(sublistLists, assigned?.lists ?? 1);
+  const { store, order, ...sublists } = pack(codec, entries, table, ordinalBits, assigned?.assignments);
+  const listOffsets = listOffsetsOf(sublists.sublistLists, assigned?.lists ?? 1);
   const directory = { ...sublists, listOffsets, columns: codec.columns, ordinalBits };
   const windows = [{ ...directory, store, storeStart: 0, firstSublist: 0 }];
-  return { count, directory, idTable: () => table, windows: () => windows };
+  const tails = tailBytes(codec.model)
+    ? tailsInMemory(codec, directory, tailsInOrder(codec, entries, order))
+    : undefined;
+  return { count, directory, idTable: () => table, windows: () => windows, tails };
 }
 
 export interface Unpacked extends Entries {
@@ -106,7 +120,7 @@ export interface Unpacked extends Entries {
 /** The window's sublists [first, end), counted within it, with their codes as a stream holds them. */
 export function unpack(
   { kernels, model }: Codec,
-  table: IdTable,
+  segment: Segment,
   window: Window,
   first: number,
   end: number,
@@ -115,18 +129,27 @@ export function unpack(
   const rows = sublists.sublistRows.reduce((sum, own) => sum + own, 0);
   const { columns } = window;
   const { bytes } = model.settings;
+  const head = headBytes(model);
   const out = { ids: new BigInt64Array(rows), ordinals: new Float64Array(rows), codes: new Uint8Array(rows * columns) };
-  kernels.unpackSublists({ ...out, ...window, ...sublists, ...table });
-  const data = out.codes;
+  kernels.unpackSublists({ ...out, ...window, ...sublists, ...segment.idTable() });
   if (out.ids.includes(-1n)) throw new DataError("a list holds an id that its index does not; make the index again");
-  for (let row = 0, at = 0; row < rows && bytes < columns; row++) {
-    for (let m = 0; m < bytes; m++) data[at++] = data[row * columns + m];
+  const data = bytes === columns ? out.codes : new Uint8Array(rows * bytes);
+  for (let row = 0; row < rows && bytes !== columns; row++) {
+    for (let m = 0; m < head; m++) data[row * bytes + m] = out.codes[row * columns + m];
   }
-  for (let sublist = 0, at = 0; sublist < end - first && hasNibbles(model) && trailerBytes(bytes); sublist++) {
-    for (let row = 0; row < sublists.sublistRows[sublist]; row++) {
-      at += bytes;
+  for (let sublist = 0, at = head; sublist < end - first && hasTrailer(model); sublist++) {
+    for (let row = 0; row < sublists.sublistRows[sublist]; row++, at += bytes)
       setTrailer(data, at, sublists.sublistCells[sublist], data[at - 2] & 15);
-    }
   }
-  return { ...out, codes: { data: data.subarray(0, rows * bytes), rows, dim: bytes } };
+  const { tails } = segment;
+  if (tails) {
+    const places = new Int32Array(rows).map((_, row) => row);
+    const firstRow = tails.firstRows[window.firstSublist + first];
+    tails.read(
+      data,
+      places,
+      Float64Array.from(places, (row) => firstRow + row),
+    );
+  }
+  return { ...out, codes: { data, rows, dim: bytes } };
 }

@@ -11,6 +11,8 @@ export interface Sublists {
   readonly sublistRows: Int32Array;
   /** The cell of each, or 0. */
   readonly sublistCells: Int32Array;
+  /** The list of each. */
+  readonly sublistLists: Int32Array;
 }
 
 export interface Directory extends Sublists {
@@ -32,6 +34,13 @@ export interface Window extends Directory {
   readonly firstSublist: number;
 }
 
+export interface Tails {
+  /** For each sublist, the rows before it. */
+  readonly firstRows: Float64Array;
+  /** Gives each of these places of `codes` the tail of its entry of `rows`. */
+  read(codes: Uint8Array, places: Int32Array, rows: Float64Array): void;
+}
+
 export interface Segment {
   /** Its rows. */
   readonly count: number;
@@ -41,6 +50,8 @@ export interface Segment {
   idTable(): IdTable;
   /** Windows that between them hold these lists, checked. Each is valid until the next is asked for. */
   windows(lists: ArrayLike<number>): Iterable<Window>;
+  /** Where its codes have any. */
+  readonly tails?: Tails;
 }
 
 export const ordinalBitsFor = (count: number): number => (count > 1 ? (count - 1).toString(2).length : 0);
@@ -55,13 +66,14 @@ export function listOffsetsOf(sublistLists: Int32Array, lists: number): Int32Arr
 
 /** Sublists [first, end), as views. */
 export const sliceSublists = (
-  { sublistStarts, sublistRows, sublistCells }: Sublists,
+  { sublistStarts, sublistRows, sublistCells, sublistLists }: Sublists,
   first: number,
   end: number,
 ): Sublists => ({
   sublistStarts: sublistStarts.subarray(first, end),
   sublistRows: sublistRows.subarray(first, end),
   sublistCells: sublistCells.subarray(first, end),
+  sublistLists: sublistLists.subarray(first, end),
 });
 
 /** Where a stored segment's sublists come from. */
@@ -79,7 +91,7 @@ export interface Storage {
 }
 
 /** A typed array holds at most 4 GiB in Node 20. */
-const MOST_WINDOW_BYTES = 2 ** 31;
+export const MOST_WINDOW_BYTES = 2 ** 31;
 
 interface Span {
   readonly first: number;

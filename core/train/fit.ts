@@ -1,8 +1,10 @@
 // From vectors to a model, by any recipe.
+
 import type { Kernels } from "../kernels/index.ts";
-import type { Matrix, Metric } from "../matrix.ts";
+import { type Matrix, type Metric, sliceRows } from "../matrix.ts";
 import type { Model, Recipe } from "../model/model.ts";
 import type { Pools } from "../search/triplets.ts";
+import { relabel } from "../steps.ts";
 import type { Learners } from "./chain/learners.ts";
 import { trainNarrowed } from "./chain/narrowed.ts";
 import { withErrorShare } from "./chain/share.ts";
@@ -10,6 +12,7 @@ import { trainChain } from "./chain/train.ts";
 import { candidatesFor, type Evaluation, evaluate } from "./evaluate.ts";
 import { weakness } from "./fallback.ts";
 import { heldOutRows, poolsOfTrain, splitLearnSet } from "./learn-set.ts";
+import { trainHeadAndTail } from "./nibbles/tail.ts";
 import { trainNibbles } from "./nibbles/train.ts";
 import { type PaperOptions, trainPaper } from "./paper/train.ts";
 import { createPhases } from "./phases.ts";
@@ -22,6 +25,8 @@ export interface FitOptions extends Pick<Session, "seed" | "epochs" | "spent" | 
   readonly recipe: Recipe;
   /** In a code. */
   readonly bytes: number;
+  /** Of those, the head. */
+  readonly scanBytes?: number;
   /** What makes vectors near. */
   readonly metric: Metric;
   /** The allowed time. */
@@ -30,6 +35,8 @@ export interface FitOptions extends Pick<Session, "seed" | "epochs" | "spent" | 
   readonly pools?: Pools;
   /** For the paper's recipe. */
   readonly paper?: PaperOptions;
+  /** Leaves OPQ out, for a run whose recall is all that is wanted. */
+  readonly isPilot?: boolean;
   /** The plan's overrides are for experiments. */
   readonly fast?: { readonly plan?: Partial<Plan>; readonly learners?: Learners };
 }
@@ -52,6 +59,9 @@ const OPQ_AS_YARDSTICK = 0.15;
 const OPQ_USUALLY = 0.03;
 /** The share of the time by which a chain must end, so that its `errorShare` can be chosen. */
 const BEFORE_SHARE = 0.98;
+/** With a byte for every few dimensions, OPQ has all but settled after this much. */
+const FINE_ROWS = 1 << 14;
+const FINE_ROUNDS = 8;
 const QUERY_ROWS = 2000;
 const BASE_ROWS = 100_000;
 
@@ -62,8 +72,8 @@ const MOST_EVALUATION = 0.3;
 
 /** Yields reports, in the user's units, every second or sooner. */
 export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions): AsyncGenerator<Report, Fitted> {
-  const { recipe, bytes, seed, epochs, spent, seconds, resume, pools } = options;
-  const task = { rows: learn.rows - heldOutRows(learn.rows), dim: learn.dim, bytes, seconds, recipe };
+  const { recipe, bytes, scanBytes, seed, epochs, spent, seconds, resume, pools } = options;
+  const task = { rows: learn.rows - heldOutRows(learn.rows), dim: learn.dim, bytes, scanBytes, seconds, recipe };
   const plan = { ...planFor(task), ...resume?.plan, ...options.fast?.plan };
   const learnSet = splitLearnSet(kernels, learn, options, plan.outlierFactor);
   const { blank, train, heldOut, order, outliers } = learnSet;
@@ -72,12 +82,14 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
 
   function trainRecipe(own: Session, opq: Model): Training {
     if (recipe === "paper") return trainPaper(own, { ...options.paper, pools: pools && poolsOfTrain(pools, learnSet) });
+    if (plan.tailBytes) return trainHeadAndTail(own, plan);
     if (plan.nibbles) return trainNibbles(own, plan);
     const learners = options.fast?.learners;
     return plan.chainAxes ? trainNarrowed(own, plan, learners) : trainChain(own, opq, plan, learners);
   }
 
   async function* models(): AsyncGenerator<Report, Model[]> {
+    if (options.isPilot) return [yield* trainRecipe(session, blank)];
     const phases = createPhases(session);
     const alone = recipe === "pq" || recipe === "opq";
     const kind = alone ? recipe : "opq";
@@ -88,8 +100,11 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
         : plan.nibbles || plan.chainAxes
           ? OPQ_AS_YARDSTICK
           : OPQ_AS_START;
+    const yardstick = plan.tailBytes
+      ? { train: sliceRows(train, 0, FINE_ROWS), epochs: FINE_ROUNDS }
+      : { epochs: undefined };
     const tensors = yield* phases.keep(kind, share * until, (own) =>
-      trainProduct({ ...own, epochs: alone ? epochs : undefined }, kind),
+      trainProduct({ ...own, ...(!alone && yardstick) }, kind),
     );
     const product = productModel(blank, kind, tensors);
     if (alone) return [product];
@@ -100,18 +115,16 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
     return [guesses ? yield* phases.last("share", until, (own) => withErrorShare(own, model)) : model, product];
   }
 
-  const training = models();
-  let next = await training.next();
-  let last: Report = { phase: recipe, done: 0, samples: 0 };
-  for (; !next.done; next = await training.next()) {
-    last = next.value;
-    const { heldOutError, snapshot } = last;
-    yield {
-      ...last,
+  let samples = 0;
+  const trained = yield* relabel(models(), (report) => {
+    const { heldOutError, snapshot } = report;
+    samples = report.samples;
+    return {
+      ...report,
       heldOutError: heldOutError && heldOutError * blank.settings.scale ** 2,
       snapshot: snapshot && (async () => ({ ...(await snapshot()), plan })),
     };
-  }
+  });
 
   const rows = [
     order.subarray(0, Math.min(heldOut.rows, QUERY_ROWS)),
@@ -119,14 +132,14 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
   ] as const;
   const began = spent?.() ?? 0;
   const share = (): number => ((spent?.() ?? 0) - began) / Math.max(1 - began, LEAST_EVALUATION);
-  const evaluating = evaluate(kernels, next.value, learn, rows, share);
-  let step = await evaluating.next();
-  for (; !step.done; step = await evaluating.next()) {
-    yield { phase: "evaluating", done: until + (1 - until) * step.value, samples: last.samples };
-  }
-  const { evaluation, ranks } = step.value;
+  const { evaluation, ranks } = yield* relabel(evaluate(kernels, trained, learn, rows, share), (done) => ({
+    phase: "evaluating",
+    done: until + (1 - until) * done,
+    samples,
+  }));
   const fellBack = recipe === "fast" ? weakness(evaluation, ranks) : undefined;
-  const { settings, tensors } = next.value[fellBack ? 1 : 0];
+  const { settings, tensors } = trained[fellBack ? 1 : 0];
   const measured = settings.architecture === "nibbles" && { candidates: candidatesFor(ranks[0], evaluation.base) };
-  return { model: { settings: { ...settings, ...measured }, tensors }, evaluation, fellBack, outliers };
+  const ceiling = settings.scanBytes && { recall: Number(evaluation.scores[0].tenRecall.toFixed(4)) };
+  return { model: { settings: { ...settings, ...measured, ...ceiling }, tensors }, evaluation, fellBack, outliers };
 }

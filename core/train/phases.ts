@@ -1,5 +1,7 @@
 // Runs training phases one after another, so that each keeps to its share of the time and the whole can be resumed.
+
 import type { Tensors } from "../model/model.ts";
+import { relabel } from "../steps.ts";
 import type { Snapshot } from "../types/snapshot.ts";
 import { prefixed, type Report, type Session, under } from "./session.ts";
 
@@ -35,13 +37,12 @@ export function createPhases(session: Session): Phases {
         ? { counters: under(prefix, resume.counters), tensors: under(prefix, resume.tensors) }
         : undefined,
     });
-    for (let next = await steps.next(); ; next = await steps.next()) {
-      if (next.done) return next.value;
-      const { done, snapshot } = next.value;
-      samples = counters.samples + next.value.samples;
+    return yield* relabel(steps, (report) => {
+      const { done, snapshot } = report;
+      samples = counters.samples + report.samples;
       reached = began + Math.min(1, done) * (until - began);
-      yield { ...next.value, samples, done: reached, snapshot: snapshot && (async () => whole(await snapshot())) };
-    }
+      return { ...report, samples, done: reached, snapshot: snapshot && (async () => whole(await snapshot())) };
+    });
   }
 
   async function* keep(name: string, until: number, phase: Phase<Tensors>): AsyncGenerator<Report, Tensors> {

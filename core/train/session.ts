@@ -11,6 +11,8 @@ export interface Task {
   readonly dim: number;
   /** The size of a code. */
   readonly bytes: number;
+  /** Of those, the ones that the scan reads, if the user said. */
+  readonly scanBytes?: number;
   /** The time limit, if there is one. */
   readonly seconds?: number;
   /** The default is "fast". */

@@ -16,7 +16,7 @@ export interface Step extends Effort {
   readonly recall: number;
   /** The goal that it is good for, given the luck of those queries, and the recall of hard ones. */
   readonly assured: number;
-  /** 0 if there were no originals to score. */
+  /** 0 if there were neither originals nor tails to score. */
   readonly candidates: number;
 }
 

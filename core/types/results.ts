@@ -116,6 +116,8 @@ export interface Pairs {
   readonly width: number;
   /** (queries, width) */
   readonly ids: BigInt64Array;
-  /** (queries, width, bytes) */
-  readonly codes: Uint8Array;
+  /** The queries on the model's axes, where they are at hand. */
+  readonly placed?: Matrix;
+  /** (queries, width, bytes), of which only these places need be filled. Codes take long to gather from a segment. */
+  codesAt(places?: Int32Array): Uint8Array;
 }

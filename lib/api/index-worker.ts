@@ -8,6 +8,7 @@ import { createLiveIndex, type LiveIndex } from "../../core/library/live-index.t
 import type { AddOptions, Codes, IdList, IndexSearchOptions, VectorInput } from "../../core/library/types.ts";
 import type { NamedModel } from "../../core/model/model.ts";
 import type { StoredIndex } from "../../core/segments/stored.ts";
+import { follow } from "../../core/steps.ts";
 import type { CodeRun } from "../../core/types/codes.ts";
 import { readIndex } from "../io/codes.ts";
 import { openInput } from "../io/input.ts";
@@ -26,12 +27,6 @@ function begin(index: StoredIndex, memory: number) {
   return { model, lists: centroids.rows, probes, count: live.count() };
 }
 
-async function finish<Result>(work: Generator<unknown, Result> | AsyncGenerator<unknown, Result>): Promise<Result> {
-  let step = await work.next();
-  while (!step.done) step = await work.next();
-  return step.value;
-}
-
 const calls = {
   async open(input: string | Uint8Array, memory: number) {
     const file = typeof input === "string" ? openInput(input) : { name: "the index", source: inMemory(input) };
@@ -39,8 +34,8 @@ const calls = {
   },
   async create(model: NamedModel, runs: CodeRun[], lists: number | undefined, memory: number) {
     const building = buildIndex(kernels, model, [runs], { lists, seed: 0, spool: memorySpool() });
-    const stored = indexInMemory(kernels, (await finish(building)).index);
-    return begin(await finish(calibrated(stored, () => stored, { threads: threadCount() })), memory);
+    const stored = indexInMemory(kernels, (await follow(building)).index);
+    return begin(await follow(calibrated(stored, () => stored, { threads: threadCount() })), memory);
   },
   search: (queries: VectorInput, options: IndexSearchOptions) => live.search(queries, options),
   add: (batch: VectorInput | Codes, options: AddOptions) => ({ value: live.add(batch, options), count: live.count() }),

@@ -24,6 +24,7 @@ import type {
   Vectors,
 } from "../../core/library/types.ts";
 import { MAX_LISTS, MAX_THREADS } from "../../core/limits.ts";
+import { follow } from "../../core/steps.ts";
 import type { CodeRun } from "../../core/types/codes.ts";
 import { readInput } from "../io/input.ts";
 import { currentKernels, loadKernels, threadCount } from "../io/kernels.ts";
@@ -48,11 +49,7 @@ export function setThreads(count: number): void {
 export async function fit(learn: Batches<VectorInput>, options: FitOptions = {}): Promise<Model> {
   const start = performance.now();
   const training = core.fit(currentKernels(), learn, options, () => (performance.now() - start) / 1000);
-  for (;;) {
-    const step = await training.next();
-    if (step.done) return step.value;
-    await nextTurn();
-  }
+  return follow(training, () => nextTurn());
 }
 
 /** Compresses each vector to `model.bytes` bytes. */

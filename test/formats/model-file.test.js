@@ -67,6 +67,6 @@ test("unsound models are neither written nor read", () => {
 
 test("a newer model is named as such", () => {
   const { tensors, metadata } = decodeSafetensors(file);
-  const newer = encodeSafetensors({ tensors, metadata: { ...metadata, version: "4" } });
-  assert.throws(() => decodeModel(newer), /version 4 is newer.*upgrade/);
+  const newer = encodeSafetensors({ tensors, metadata: { ...metadata, version: "9" } });
+  assert.throws(() => decodeModel(newer), /version 9 is newer.*upgrade/);
 });

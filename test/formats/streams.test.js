@@ -149,7 +149,7 @@ test("a frame past the limit is refused before its bytes come", async () => {
 });
 
 test("a newer version is named", () =>
-  refused([Buffer.concat(stream(header, [], 0)).fill(4, 8, 9)], /version 4 is newer/));
+  refused([Buffer.concat(stream(header, [], 0)).fill(9, 8, 9)], /version 9 is newer/));
 
 test("joined triplets keep pointing at their own vectors", async () => {
   const part = KINDS.triplets.make(4);

@@ -27,6 +27,7 @@ agreesWithTwin("nibbleTables", nibbleShapes({ rows: 40 }), 1e-4, ({ starts, widt
   tables: new Float32Array(rows * (starts.length - 1) * 16),
   queries: floats(rows * width),
   codewords: codewordsFor(starts, floats),
+  reaches: new Uint8Array(starts.length - 1).map((_, m) => 16 - ((5 * m) % 17)),
   ...{ starts, width, rows },
 }));
 

@@ -120,7 +120,6 @@ function randomScan({ layout, queryCount, k, kind, nibbles, masked }) {
       TABLES[kind](random, Math.floor(at / words) % count),
     ),
     mask: masked ? new Uint8Array(200).map(() => random.below(256)) : undefined,
-    pickedBytes: columns - (nibbles ? 2 : 1) * random.below(2),
     ...{ listOffsets, queryCount, k },
   };
 }
@@ -131,7 +130,7 @@ function scanned({ scanLists }, scan, cuts) {
   const lists = {
     ids: new BigInt64Array(size).fill(-1n),
     distances: new Float64Array(size).fill(Infinity),
-    picked: new Uint8Array(size * scan.pickedBytes),
+    addresses: new Float64Array(size).fill(-1),
   };
   cuts.forEach((end, at) => {
     const firstSublist = cuts[at - 1] ?? 0;
@@ -139,7 +138,8 @@ function scanned({ scanLists }, scan, cuts) {
       name,
       scan[name].subarray(firstSublist, end),
     ]);
-    assert.equal(scanLists({ ...scan, ...lists, ...Object.fromEntries(window), firstSublist }), 0);
+    const own = { ...Object.fromEntries(window), firstSublist, firstAddress: firstSublist * 2 ** 16 };
+    assert.equal(scanLists({ ...scan, ...lists, ...own }), 0);
   });
   return { ...lists, distances: lists.distances.map((distance) => distance + 0) };
 }
@@ -172,8 +172,33 @@ onEveryIsa(
     for (const bad of [Number.NaN, 3e36]) {
       const tables = scan.tables.slice().fill(bad, -1);
       for (const { scanLists } of [kernels, plain])
-        assert.equal(scanLists({ ...scan, ...lists, tables, firstSublist: 0 }), 1);
+        assert.equal(scanLists({ ...scan, ...lists, tables, firstSublist: 0, firstAddress: 0 }), 1);
     }
   },
   6,
+);
+
+onEveryIsa(
+  "pickHeads gives the codes that were scanned, and passes over those of other sublists",
+  scans,
+  (kernels, shape) => {
+    const scan = randomScan(shape);
+    const { sublistRows, columns, codes, ordinals } = scan;
+    const { ids, addresses } = scanned(kernels, scan, [sublistRows.length]);
+    const places = Int32Array.from(ids.keys());
+    const given = { ...scan, addresses, places, firstAddress: 0, bytes: columns + 1, scanBytes: columns };
+    const pickedBy = ({ pickHeads }, more) => {
+      const out = new Uint8Array(ids.length * given.bytes);
+      pickHeads({ ...given, codes: out, ...more });
+      return out;
+    };
+    const codeOf = (id) => [...codes.subarray(ordinals.indexOf(Number(id - 2n ** 40n)) * columns).slice(0, columns), 0];
+    const expected = [...ids].flatMap((id) => (id < 0n ? Array(given.bytes).fill(0) : codeOf(id)));
+    assert.deepEqual([...pickedBy(kernels, { sublistCells: undefined })], expected);
+    for (const more of [{}, { firstAddress: 2 ** 16 * sublistRows.length }])
+      assert.deepEqual(pickedBy(kernels, more), pickedBy(plain, more));
+    assert.throws(() => pickedBy(kernels, { addresses: addresses.with(0, sublistRows[0]) }), RangeError);
+    assert.throws(() => pickedBy(kernels, { places: Int32Array.of(ids.length) }), RangeError);
+  },
+  10,
 );

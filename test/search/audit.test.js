@@ -42,7 +42,12 @@ function createSearch(codec, encoded, queryCount = 40) {
     for (let first = 0; first < end; first += size) {
       const own = ids.subarray(first * WIDTH, (first + size) * WIDTH);
       const picked = takeRows(codes, Array.from(own, Number)).data;
-      audit.inspect({ queries: sliceRows(queries, first, first + size), width: WIDTH, ids: own, codes: picked });
+      audit.inspect({
+        queries: sliceRows(queries, first, first + size),
+        width: WIDTH,
+        ids: own,
+        codesAt: () => picked,
+      });
     }
   };
 }
@@ -102,13 +107,14 @@ test("a long stream is sampled ever more rarely, still meets wrong rows that com
   let samples = 0;
   function inspect(first, times) {
     const ids = new BigInt64Array(WIDTH).map((_, at) => BigInt(first + at));
-    for (let time = 0; time < times; time++) {
-      if (audit.isDue()) samples++;
-      audit.inspect({ queries, width: WIDTH, ids, codes: sliceRows(codes, first, first + WIDTH).data });
+    function codesAt() {
+      samples++;
+      return sliceRows(codes, first, first + WIDTH).data;
     }
+    for (let time = 0; time < times; time++) audit.inspect({ queries, width: WIDTH, ids, codesAt });
   }
-  inspect(0, 5000);
-  assert.ok(samples < 20, `${samples} samples`);
+  for (let time = 0; time < 5000; time++) inspect(time % (1900 - WIDTH), 1);
+  assert.ok(samples > 0 && samples < 30, `${samples} samples`);
   assert.throws(() => inspect(1900, 20000), /unlike/);
   assert.throws(() => inspect(0, 1), /unlike/);
 });

@@ -21,8 +21,8 @@ for (const metric of ["l2", "ip"]) {
       return kernels.scanLists(args);
     }
     const codec = createCodec({ ...kernels, scanLists }, model);
-    const scan = createProber(codec, index.centroids).scan([unmasked(index.segment)], fixedPlan(5, 1));
-    createSearcher(codec).shortlist(queries, [scan], 1);
+    const prepared = createSearcher(codec).prepare(queries);
+    createProber(codec, index.centroids).scan([unmasked(index.segment)], prepared, fixedPlan(5, 1), 1);
     const nearest = bruteForce(codec.place(queries), index.centroids, metric);
     assert.deepEqual(
       probed,

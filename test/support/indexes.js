@@ -4,7 +4,7 @@ import { memorySpool } from "../../dist/lib/core/formats/source.js";
 import { buildIndex } from "../../dist/lib/core/indexing/build.js";
 import { createRandom } from "../../dist/lib/core/random.js";
 import { kernels } from "./kernels.js";
-import { randomNibbles } from "./nibbles.js";
+import { randomNibbles, withRandomTail } from "./nibbles.js";
 import { DIM, trainedModel } from "./pipeline.js";
 
 const nibbles = (bytes, starts, cells) =>
@@ -15,15 +15,20 @@ export const MODELS = {
   bytes: trainedModel(),
   nibbles: nibbles(5, [0, 1, 1, 2, 3, 3, 4], 5),
   "nibbles without cells": nibbles(2, [0, 1, 2, 3, 4], 1),
+  "heads and tails": nameModel(withRandomTail(nibbles(5, [0, 1, 1, 2, 3, 3, 4], 5), 11, 1)),
 };
 
 /** With few `words`, ties abound. */
-export function randomCodes({ settings: { bytes, architecture }, tensors }, rows, seed, words = 12) {
+export function randomCodes({ settings, tensors }, rows, seed, words = 12) {
+  const { bytes, scanBytes: head = bytes, architecture } = settings;
   const random = createRandom(seed);
-  const hasCells = architecture === "nibbles" && bytes > 3;
-  const byteAt = (m) =>
-    !hasCells || m < bytes - 2 ? random.below(words) : m < bytes - 1 ? random.below(16 * tensors.cells.shape[0]) : 0;
-  return { data: new Uint8Array(rows * bytes).map((_, at) => byteAt(at % bytes)), rows, dim: bytes };
+  const trailer =
+    architecture === "nibbles" && head > 3 ? { [head - 2]: 16 * tensors.cells.shape[0], [head - 1]: 1 } : {};
+  return {
+    data: new Uint8Array(rows * bytes).map((_, at) => random.below(trailer[at % bytes] ?? words)),
+    rows,
+    dim: bytes,
+  };
 }
 
 export const fileOf = (index) => Buffer.concat([...writeIndex(kernels, index)]);

@@ -40,9 +40,9 @@ export function assertClose(actual, expected, tolerance) {
 
 /**
  * `build(shape, floats, random)` gives a kernel's arguments. Its result and all its arrays must come out as its twin's,
- * and any array that is one element short must be refused.
+ * and any array that is one element short must be refused, unless it is `ofAnyLength`.
  */
-export function agreesWithTwin(name, shapes, tolerance, build, numRuns = 12) {
+export function agreesWithTwin(name, shapes, tolerance, build, numRuns = 12, ofAnyLength = []) {
   const call = (candidate, shape) => {
     const random = createRandom(shape.seed);
     const args = build(shape, (count, deviation = 1) => normals(count, deviation, random), random);
@@ -54,7 +54,8 @@ export function agreesWithTwin(name, shapes, tolerance, build, numRuns = 12) {
     for (const [key, array] of Object.entries(expected.args).filter(([, value]) => ArrayBuffer.isView(value))) {
       assertClose(actual.args[key], array, tolerance);
       const short = { ...actual.args, [key]: array.slice(1) };
-      if (array.length > 1) assert.throws(() => candidate[name](short), RangeError, `${key} is not checked`);
+      if (array.length > 1 && !ofAnyLength.includes(key))
+        assert.throws(() => candidate[name](short), RangeError, `${key} is not checked`);
     }
   };
   onEveryIsa(`${name} agrees with its twin and checks its lengths`, shapes, law, numRuns);

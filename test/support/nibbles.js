@@ -1,7 +1,8 @@
 import fc from "fast-check";
-import { transposed } from "../../dist/lib/core/matrix.js";
+import { sliceRows, transposed } from "../../dist/lib/core/matrix.js";
 import { tensor } from "../../dist/lib/core/model/model.js";
 import { nibbleCount, trailerBytes } from "../../dist/lib/core/model/nibbles.js";
+import { asTail, tailNibbles } from "../../dist/lib/core/model/tail.js";
 import { createRandom, normals } from "../../dist/lib/core/random.js";
 import { orthonormalise } from "../../dist/lib/core/train/product/orthogonal.js";
 import { plain } from "./kernels.js";
@@ -64,5 +65,33 @@ export function randomNibbles({ bytes, starts, width, cells, seed }, settings = 
       "encoder.norms": filled([settings.metric === "ip" ? 0 : 1, 0, settings.metric === "ip" ? 0 : 1e-4]),
       "encoder.pull": tensor([width]),
     },
+  };
+}
+
+/** The same model with a tail of `bytes`, which has `more` axes than the head: up to two. */
+export function withRandomTail({ settings, tensors }, bytes, more) {
+  const [dim, width] = tensors.rotation.shape;
+  const nibbles = tailNibbles(bytes);
+  const step = Math.min(2, (width + more) / nibbles);
+  const starts = new Int32Array(nibbles + 1).map((_, m) => m * step);
+  const { codewords, ...own } = randomNibbles({
+    bytes: bytes - 2,
+    starts,
+    width: width + more,
+    cells: 1,
+    seed: 7,
+  }).tensors;
+  const axes = randomMatrix(dim, dim, 3);
+  axes.data.set(transposed({ data: tensors.rotation.data, rows: dim, dim: width }).data);
+  orthonormalise(plain, axes);
+  const names = ["starts", "gains", "encoder.weights", "encoder.shares", "encoder.sizes"];
+  const tail = {
+    ...Object.fromEntries(names.map((name) => [name, own[name]])),
+    codewords: { ...codewords, data: codewords.data.map((value) => value / 3) },
+    ...(more && { rotation: tensor([dim, more], transposed(sliceRows(axes, width, width + more)).data) }),
+  };
+  return {
+    settings: { ...settings, bytes: settings.bytes + bytes, scanBytes: settings.bytes },
+    tensors: { ...tensors, ...asTail(tail) },
   };
 }

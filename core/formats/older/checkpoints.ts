@@ -4,10 +4,10 @@ import type { Checkpoint } from "../../types/snapshot.ts";
 const CHAIN = "fast.state.chain.";
 
 /** What a stored plan meant by leaving these out. */
-const UNSTATED = { nibbles: 0, pairs: 0, firstBeam: 4, guessWeight: 0, refitPasses: 0 };
+const UNSTATED = { nibbles: 0, tailBytes: 0, pairs: 0, firstBeam: 4, guessWeight: 0, refitPasses: 0 };
 
 /** Version 1 stored no plan. It kept every row, and a chain of its making goes on with these choices. */
-const VERSION_1 = { outlierFactor: 0 };
+const VERSION_1 = { outlierFactor: 0, tailBytes: 0 };
 const VERSION_1_CHAIN = { chainAxes: 0, beam: 16, preconditioned: 0, weightDecay: 0.05, additiveShrinkage: 0.05 };
 
 const named = <Value>(values: Readonly<Record<string, Value>>, keeps: (name: string) => boolean) =>

@@ -84,6 +84,7 @@ function openRowLists(opened: IndexFile, memory: number): Segment {
   const directory = {
     listOffsets: listOffsetsOf(sublistLists, lists),
     sublistStarts,
+    sublistLists,
     sublistRows: Int32Array.from(sublists, ({ rows }) => rows),
     sublistCells: new Int32Array(sublists.length),
     columns,

@@ -33,15 +33,36 @@ typedef struct {
 
 static inline size_t quads_of(size_t nibbles) { return ceil_div(nibbles, 4); }
 
-// The greatest size among a table's entries. NaN's bits come above all others'.
-INLINE float reach_of(const float *table) {
-  int32_t bits[NIBBLE_WORDS], most = 0;
-  float reach;
-  memcpy(bits, table, sizeof bits);
+// Halves a run of sizes, keeping the greater of each pair. NaN's bits come above all others'.
+INLINE void keep_greater(int32_t *restrict to, const int32_t *restrict from, size_t pairs) {
+  for (size_t i = 0; i < pairs; i++) {
+    int32_t first = from[2 * i] & INT32_MAX;
+    int32_t second = from[2 * i + 1] & INT32_MAX;
+    to[i] = first > second ? first : second;
+  }
+}
+
+enum { TABLES_AT_ONCE = 32 };
+
+// The greatest size among the entries of each of `count` tables.
+INLINE void find_reaches(float *reaches, const float *tables, size_t count) {
+  typedef int32_t Bits __attribute__((may_alias));
+  int32_t eights[8 * TABLES_AT_ONCE], fours[4 * TABLES_AT_ONCE], twos[2 * TABLES_AT_ONCE], ones[TABLES_AT_ONCE];
+  for (size_t first = 0; first < count; first += TABLES_AT_ONCE) {
+    size_t some = min_size(TABLES_AT_ONCE, count - first);
+    const Bits *bits = (const Bits *)(tables + first * NIBBLE_WORDS);
+    for (size_t m = 0; m < some; m++, bits += NIBBLE_WORDS)
 #pragma GCC unroll 1
-  for (size_t i = 0; i < NIBBLE_WORDS; i++) most = (bits[i] & INT32_MAX) > most ? bits[i] & INT32_MAX : most;
-  memcpy(&reach, &most, sizeof reach);
-  return reach;
+      for (size_t i = 0; i < 8; i++) {
+        int32_t low = bits[i] & INT32_MAX;
+        int32_t high = bits[i + 8] & INT32_MAX;
+        eights[8 * m + i] = low > high ? low : high;
+      }
+    keep_greater(fours, eights, 4 * some);
+    keep_greater(twos, fours, 2 * some);
+    keep_greater(ones, twos, some);
+    memcpy(reaches + first, ones, some * sizeof *ones);
+  }
 }
 
 INLINE void round_entries(uint8_t *restrict entries, const float *restrict table, size_t count, float factor) {
@@ -57,12 +78,13 @@ static int round_nibbles(NibbleRounding *rounding, Quad *quads, const Words **we
   double reaches[MAX_BYTES / 2];
   double whole = fabs(norm_middle) + 2048 * norm_step;
   double widest = 0;
+  float each[2 * MAX_BYTES];
+  find_reaches(each, table, nibbles);
   for (size_t i = 0; i < quads_of(nibbles); i++) {
     reaches[i] = 0;
     for (size_t m = 4 * i; m < min_size(4 * i + 4, nibbles); m++) {
-      float reach = reach_of(table + m * NIBBLE_WORDS);
-      if (!(reach <= MAX_TABLE_ENTRY)) return 0;
-      reaches[i] += reach;
+      if (!(each[m] <= MAX_TABLE_ENTRY)) return 0;
+      reaches[i] += each[m];
     }
     whole += reaches[i];
     widest = reaches[i] > widest ? reaches[i] : widest;

@@ -16,5 +16,6 @@ export * from "./rerank.ts";
 export { rowDistances } from "./rows.ts";
 export { codesWithin, scanTables } from "./scan.ts";
 export { scanLists } from "./scan-lists.ts";
-export { packSublists, unpackSublists } from "./sublists.ts";
+export { packSublists, pickHeads, unpackSublists } from "./sublists.ts";
+export * from "./tails.ts";
 export * from "./vecs.ts";

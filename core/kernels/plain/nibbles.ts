@@ -3,8 +3,8 @@
 // at most a span, and has one entry more than there are nibbles. `codewords` is (nibbles, 16, NIBBLE_SPAN), and what lies
 // past `width` is ignored.
 //
-// A code with two bytes more ends in a little-endian word: its cell times 16, plus the level of its gain. It then stands
-// for cells[cell] + gains[level] * the sum. Without those bytes, both numbers are 0.
+// A longer code goes on with a trailer, a little-endian word: its cell times 16, plus the level of its gain. It then stands
+// for cells[cell] + gains[level] * the sum. Without a trailer, both numbers are 0. Any further bytes are passed over.
 import { NIBBLE_SPAN, NIBBLE_WORDS } from "../../limits.ts";
 import type { Args } from "../declarations.ts";
 
@@ -51,7 +51,8 @@ type Coded = Omit<Args<"nibbleDecode">, "vectors">;
 
 function decodeRow({ codes, bytes, codewords, starts, cells, gains, width }: Coded, row: number) {
   const nibbles = starts.length - 1;
-  const trailer = 2 * bytes > nibbles ? codes[(row + 1) * bytes - 2] | (codes[(row + 1) * bytes - 1] << 8) : 0;
+  const end = row * bytes + nibbles / 2;
+  const trailer = 2 * bytes > nibbles ? codes[end] | (codes[end + 1] << 8) : 0;
   // A damaged code may name a cell that the model lacks.
   const cell = Math.min(trailer >> 4, Math.floor(cells.length / width) - 1);
   const centroid = cells.subarray(cell * width, (cell + 1) * width);
@@ -93,15 +94,16 @@ export function nibbleNorms(args: Args<"nibbleNorms">): void {
 
 /**
  * tables (rows, nibbles, 16): each codeword's inner product with each of `queries` (rows, width).
- * Here `codewords` lies across: (nibbles, NIBBLE_SPAN, 16).
+ * Here `codewords` lies across: (nibbles, NIBBLE_SPAN, 16). Only the first `reaches` (nibbles) axes of each count.
  */
-export function nibbleTables({ tables, queries, rows, width, codewords, starts }: Args<"nibbleTables">): void {
+export function nibbleTables(args: Args<"nibbleTables">): void {
+  const { tables, queries, rows, width, codewords, starts, reaches } = args;
   const nibbles = starts.length - 1;
   for (let row = 0, at = 0; row < rows; row++) {
     for (let m = 0; m < nibbles; m++) {
       for (let word = 0; word < NIBBLE_WORDS; word++) {
         let sum = 0;
-        for (let j = 0; j < Math.min(NIBBLE_SPAN, width - starts[m]); j++) {
+        for (let j = 0; j < Math.min(reaches[m], width - starts[m]); j++) {
           sum += queries[row * width + starts[m] + j] * codewords[(m * NIBBLE_SPAN + j) * NIBBLE_WORDS + word];
         }
         tables[at++] = sum;

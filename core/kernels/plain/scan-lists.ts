@@ -1,4 +1,4 @@
-import { CODEWORDS, MAX_TABLE_ENTRY, NIBBLE_WORDS } from "../../limits.ts";
+import { CODEWORDS, MAX_TABLE_ENTRY, NIBBLE_WORDS, SUBLIST_ROWS } from "../../limits.ts";
 import type { Args } from "../declarations.ts";
 import { idOf } from "./ids.ts";
 import { nibbleAt } from "./nibbles.ts";
@@ -45,8 +45,8 @@ function nibbleMeasure(scan: Required<Scan>, table: Float32Array, query: Float32
 
 /**
  * Offers the codes in the lists that each query names, in `probed` up to its entry of `probeEnds`, to its shortlist.
- * That is its row of `ids` and `distances` (queryCount, k), nearest first, ties to the lower id, and of `picked`
- * (queryCount, k, pickedBytes), which has each code as a stream holds it. Empty places have the id -1 and no finite distance.
+ * That is its row of `ids` and `distances` (queryCount, k), nearest first, ties to the lower id, and of `addresses`,
+ * which says where each code lies, as `pickHeads` takes that. Empty places have the id -1 and no finite distance.
  *
  * List l has the sublists from listOffsets[l] up to the next entry. The sublists given (see sublists.ts) are those from
  * `firstSublist` on, and others are passed over. So are the codes whose ordinals have their bits set in `mask`.
@@ -57,8 +57,19 @@ function nibbleMeasure(scan: Required<Scan>, table: Float32Array, query: Float32
  * Returns 0, or 1 if some entry is NaN or too large, and then the outputs mean nothing.
  */
 export function scanLists(scan: Scan): number {
-  const { ids, distances, picked, pickedBytes, queryCount, k, tables, probed, probeEnds, listOffsets, firstSublist } =
-    scan;
+  const {
+    ids,
+    distances,
+    addresses,
+    firstAddress,
+    queryCount,
+    k,
+    tables,
+    probed,
+    probeEnds,
+    listOffsets,
+    firstSublist,
+  } = scan;
   const { sublistRows, sublistCells, columns, mask, queries, width = 0 } = scan;
   const hasNibbles = !!scan.gains?.length;
   const size = hasNibbles ? 2 * (columns - 2) * NIBBLE_WORDS : columns * CODEWORDS;
@@ -77,7 +88,7 @@ export function scanLists(scan: Scan): number {
       .map((at) => ({
         id: ids[at],
         distance: distances[at],
-        code: picked.slice(at * pickedBytes, (at + 1) * pickedBytes),
+        address: addresses[at],
       }));
     for (const list of probed.subarray(probeEnds[query - 1] ?? 0, probeEnds[query])) {
       const end = Math.min(sublistRows.length, listOffsets[list + 1] - firstSublist);
@@ -85,18 +96,16 @@ export function scanLists(scan: Scan): number {
         for (let row = 0; row < sublistRows[sublist]; row++) {
           const { code, ordinal } = readRow(scan, sublist, row);
           if (((mask?.[Math.floor(ordinal / 8)] ?? 0) >> (ordinal % 8)) & 1) continue;
-          const cell = sublistCells[sublist];
-          const distance = measure(code, cell);
-          if (hasNibbles) code.set([(cell << 4) | (code[columns - 2] & 15), cell >> 4], columns - 2);
-          found.push({ id: idOf(scan, ordinal), distance, code: code.slice(0, pickedBytes) });
+          const address = firstAddress + sublist * SUBLIST_ROWS + row;
+          found.push({ id: idOf(scan, ordinal), distance: measure(code, sublistCells[sublist]), address });
         }
       }
     }
     found.sort((a, b) => a.distance - b.distance || Number(a.id - b.id));
-    found.slice(0, k).forEach(({ id, distance, code }, rank) => {
+    found.slice(0, k).forEach(({ id, distance, address }, rank) => {
       ids[query * k + rank] = id;
       distances[query * k + rank] = distance;
-      picked.set(code, (query * k + rank) * pickedBytes);
+      addresses[query * k + rank] = address;
     });
   }
   return 0;

@@ -2,7 +2,7 @@
 // where `store` starts at `storeStart`. Its rows come in blocks of 64, and then a block of the rest. A block is
 // (columns, its rows), so that one byte of 64 codes fills a cache line. After the blocks come the rows' ordinals, of
 // `ordinalBits` each, lowest bit first. The store goes on for at least SUBLIST_SLACK bytes after any sublist.
-import { COLUMN_ROWS } from "../../limits.ts";
+import { COLUMN_ROWS, SUBLIST_ROWS } from "../../limits.ts";
 import type { Args } from "../declarations.ts";
 import { idOf } from "./ids.ts";
 
@@ -64,5 +64,24 @@ export function unpackSublists(args: Args<"unpackSublists">): void {
       ordinals[at] = ordinal;
       ids[at] = idOf(args, ordinal);
     }
+  }
+}
+
+/**
+ * For each of `places` whose entry of `addresses` lies in these sublists, fills the first `scanBytes` of that row of
+ * `codes` (rows, bytes). An address is `firstAddress`, plus the sublist times SUBLIST_ROWS, plus the row.
+ * With `sublistCells`, they end in a trailer, which gets its cell back in place of its norm.
+ */
+export function pickHeads(args: Args<"pickHeads">): void {
+  const { codes, bytes, scanBytes, places, addresses, firstAddress, sublistRows, sublistCells } = args;
+  for (const place of places) {
+    const sublist = Math.floor((addresses[place] - firstAddress) / SUBLIST_ROWS);
+    if (!(sublist >= 0 && sublist < sublistRows.length)) continue;
+    const { code } = readRow(args, sublist, (addresses[place] - firstAddress) % SUBLIST_ROWS);
+    if (sublistCells?.length) {
+      const cell = sublistCells[sublist];
+      code.set([(cell << 4) | (code[scanBytes - 2] & 15), cell >> 4], scanBytes - 2);
+    }
+    codes.set(code.subarray(0, scanBytes), place * bytes);
   }
 }

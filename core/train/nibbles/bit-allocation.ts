@@ -23,12 +23,13 @@ export interface BitAllocation {
   readonly level: number;
 }
 
-export function allocateBits(variances: readonly number[], nibbles: number): BitAllocation {
+/** Nibbles that are not `scanned` take the axes in their own order. */
+export function allocateBits(variances: readonly number[], nibbles: number, scanned = true): BitAllocation {
   const { bits: ideal, level } = waterFill(variances, Math.min(4 * nibbles, MOST_BITS * variances.length));
   const bounded = ideal.map((own) => Math.max(LEAST_BITS, Math.min(own, MOST_BITS)));
   const fit = Math.min(1, (4 * nibbles) / bounded.reduce((sum, own) => sum + own));
   // The widest axes are kept apart, so that no two large tables share a scale.
-  const order = balancedBlocks(bounded, Math.ceil(nibbles / TABLES_A_SCALE)).flat();
+  const order = scanned ? balancedBlocks(bounded, Math.ceil(nibbles / TABLES_A_SCALE)).flat() : [...bounded.keys()];
   const bits = order.map((axis) => fit * bounded[axis]);
   const ends: number[] = [];
   for (const own of bits) ends.push(Math.min(4 * nibbles, (ends.at(-1) ?? 0) + own));

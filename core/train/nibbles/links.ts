@@ -5,10 +5,13 @@ import { nibbleAt } from "../../kernels/plain/nibbles.ts";
 import { CODEWORDS, NIBBLE_SPAN, NIBBLE_WORDS } from "../../limits.ts";
 import { type Matrix, rowOf, sliceRows, takeColumns, takeRows } from "../../matrix.ts";
 import { type Tensors, tensor } from "../../model/model.ts";
+import { removeGains, scaleCodewords, weighResiduals } from "../../model/nibbles.ts";
 import { createRandom, type Random } from "../../random.ts";
+import type { Phases } from "../phases.ts";
 import { copyOf, type Report, type Session } from "../session.ts";
 import type { BitAllocation } from "./bit-allocation.ts";
-import { type NibblePlan, TRAINING_BEAM } from "./plan.ts";
+import { fitGains } from "./gains.ts";
+import type { NibblePlan } from "./plan.ts";
 
 const NIBBLE_FLOATS = NIBBLE_WORDS * NIBBLE_SPAN;
 const START_ROWS = 1024;
@@ -32,7 +35,7 @@ const TAIL_SIZE = 0.5;
 const MOMENTUM = 0.7;
 
 /** (nibbles, NIBBLE_SPAN): how much of each axis's error the search should expect the later nibbles to leave. */
-export function sharesOf({ starts, bitsLeft }: BitAllocation): Float32Array {
+function sharesOf({ starts, bitsLeft }: BitAllocation): Float32Array {
   return new Float32Array((starts.length - 1) * NIBBLE_SPAN).map((_, at) => {
     const m = Math.floor(at / NIBBLE_SPAN);
     return 4 ** -bitsLeft(starts[m] + (at % NIBBLE_SPAN), m);
@@ -98,7 +101,7 @@ function startingCodewords({ train, seed }: Session, allocation: BitAllocation):
 }
 
 /** The session's vectors are residuals on the weighted axes, without their gains. Returns `codewords`. */
-export async function* trainLinks(
+async function* trainCodewords(
   session: Session,
   plan: NibblePlan,
   allocation: BitAllocation,
@@ -114,7 +117,7 @@ export async function* trainLinks(
   const width = train.dim;
   const bytes = shape[0] / 2;
   const code = { codes: new Uint8Array(rows * bytes), bytes, rows, width, starts, codewords: codewords.data };
-  const search = { shares: sharesOf(allocation), beam: TRAINING_BEAM };
+  const search = { shares: sharesOf(allocation), beam: plan.nibbleBeam };
   const plainSum = { cells: new Float32Array(width), gains: new Uint8Array(NIBBLE_WORDS).fill(1) };
   const residuals = alignedFloats(kernels, rows * width);
   const picks = new Uint8Array(rows);
@@ -170,4 +173,42 @@ export async function* trainLinks(
     };
   }
   return { codewords };
+}
+
+/** How some residuals are to be coded. */
+export interface Coding {
+  readonly allocation: BitAllocation;
+  /** Of each axis's error. */
+  readonly weights: Float32Array;
+  /** Whether a code has room for the level of its gain. */
+  readonly hasGain: boolean;
+}
+
+/** The tensors that code these residuals, which it overwrites. The phase "links" ends by the share `until` of the time. */
+export async function* trainLinks(
+  { kernels }: Session,
+  phases: Phases,
+  until: number,
+  plan: NibblePlan,
+  train: Matrix,
+  { allocation, weights, hasGain }: Coding,
+): AsyncGenerator<Report, Tensors> {
+  const { starts, order } = allocation;
+  const sizes = weighResiduals(train, weights, order.length);
+  const { gains, limits } = fitGains(sizes, hasGain ? 1 : 0);
+  const before = kernels.sumSquares({ values: train.data });
+  removeGains(train, sizes, limits, gains);
+  const level = allocation.level * (kernels.sumSquares({ values: train.data }) / before || 1);
+  const { codewords } = yield* phases.keep("links", until, (own) =>
+    trainCodewords({ ...own, train }, plan, { ...allocation, level }),
+  );
+  const unweighting = weights.map((weight) => 1 / weight);
+  return {
+    codewords: tensor(codewords.shape, scaleCodewords(codewords.data, starts, unweighting)),
+    starts: tensor([starts.length], Float32Array.from(starts)),
+    gains: tensor([NIBBLE_WORDS], gains),
+    "encoder.weights": tensor([weights.length], weights),
+    "encoder.shares": tensor([starts.length - 1, NIBBLE_SPAN], sharesOf(allocation)),
+    "encoder.sizes": tensor([NIBBLE_WORDS], limits),
+  };
 }

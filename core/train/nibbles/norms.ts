@@ -13,7 +13,6 @@ import {
 import { exactNeighbours } from "../../search/exact.ts";
 import { chooseErrorShare, encodeSample } from "../error-share.ts";
 import type { Report, Session } from "../session.ts";
-import { TRAINING_BEAM } from "./plan.ts";
 
 const FIT_ROWS = 8192;
 const QUERY_ROWS = 500;
@@ -57,7 +56,7 @@ const CHOICE = { shares: [0.15, 0.3, 0.5, 0.7], leastGain: 0.005 };
 export async function* fitNorms(session: Session, bare: Model): AsyncGenerator<Report, Model> {
   const { kernels } = session;
   const cells = cellsOf(bare.tensors);
-  const encode = nibbleEncoder(kernels, bare, TRAINING_BEAM - 1);
+  const encode = nibbleEncoder(kernels, bare, bare.settings.refine);
   const codes = concatRows(yield* encodeSample(session, cells.dim, encode));
   const some = sliceRows(codes, 0, FIT_ROWS);
   const errorPerGain = fitErrorPerGain(session, bare, some);

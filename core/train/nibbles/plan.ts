@@ -10,7 +10,7 @@ export interface NibblePlan {
    * noise to a distance than it is worth, so recall gains although the error grows.
    */
   readonly uncodedError: number;
-  /** The model's default beam. */
+  /** The beam while training, and the model's default. */
   readonly nibbleBeam: number;
   /** The vectors in a batch. */
   readonly nibbleBatch: number;
@@ -18,8 +18,6 @@ export interface NibblePlan {
   readonly nibbleSteps: number;
 }
 
-/** The beam while training. */
-export const TRAINING_BEAM = 24;
 /** With fewer learn vectors than this for each, centroids fit those vectors and no others. */
 const ROWS_A_CELL = 32;
 

@@ -1,17 +1,9 @@
 // Trains linked nibbles: PCA, an IVF coarse quantiser, and then a transform code for its residuals.
-import { NIBBLE_SPAN, NIBBLE_WORDS } from "../../limits.ts";
 import { type Matrix, mapRows, sliceRows, splitRows, takeColumns, within } from "../../matrix.ts";
 import { assign, subtractCentroids } from "../../model/centroids.ts";
 import { createProjection } from "../../model/layout.ts";
 import { type Model, type Tensor, type Tensors, tensor } from "../../model/model.ts";
-import {
-  cellsOf,
-  nibbleCount,
-  removeGains,
-  scaleCodewords,
-  trailerBytes,
-  weighResiduals,
-} from "../../model/nibbles.ts";
+import { cellsOf, nibbleCount, trailerBytes } from "../../model/nibbles.ts";
 import { axesWorthKeeping } from "../allocation.ts";
 import { axisWeights, leadingAxes, spreadAlong } from "../axes.ts";
 import { createPhases } from "../phases.ts";
@@ -19,24 +11,23 @@ import type { Plan } from "../plan.ts";
 import type { Report, Session, Training } from "../session.ts";
 import { allocateBits, MOST_AXES_A_NIBBLE } from "./bit-allocation.ts";
 import { trainCells } from "./cells.ts";
-import { fitGains } from "./gains.ts";
-import { sharesOf, trainLinks } from "./links.ts";
+import { trainLinks } from "./links.ts";
 import { fitNorms } from "./norms.ts";
 
 /** Of the vectors on the model's axes, which are a copy. */
-const MOST_FLOATS = 2 ** 27;
-const CHUNK_ROWS = 2048;
+export const MOST_FLOATS = 2 ** 27;
+export const CHUNK_ROWS = 2048;
 /** Products are quickest on a multiple of this many axes. */
-const WIDTH_STEP = 32;
+export const WIDTH_STEP = 32;
 /** The cells lie on at least this many axes, if the vectors have them, although the nibbles may code fewer. */
 const CELL_AXES = 256;
 const TURN_ROUNDS = 30;
 
-const asTensor = ({ data, rows, dim }: Matrix): Tensor => tensor([rows, dim], data);
-const asMatrix = ({ data, shape }: Tensor): Matrix => within(data, shape[0], shape[1]);
+export const asTensor = ({ data, rows, dim }: Matrix): Tensor => tensor([rows, dim], data);
+export const asMatrix = ({ data, shape }: Tensor): Matrix => within(data, shape[0], shape[1]);
 
 /** Multiplies rows by `axes`. */
-const projector = ({ kernels }: Session, axes: Matrix) =>
+export const projector = ({ kernels }: Session, axes: Matrix) =>
   createProjection(kernels, { dim: axes.rows, groups: 1, width: axes.dim, rotation: axes.data });
 
 /** The axes that the nibbles of this model would code, greatest first. */
@@ -91,33 +82,11 @@ export async function* trainNibbles(session: Session, plan: Plan): Training {
   const weights = Float32Array.from(order, (axis) => turned.weights.data[axis]);
 
   for (const chunk of splitRows(train, CHUNK_ROWS)) chunk.data.set(turn(chunk).data);
-  const sizes = weighResiduals(train, weights, allocation.order.length);
-  const { gains, limits } = fitGains(sizes, trailerBytes(bytes) ? 1 : 0);
-  const before = kernels.sumSquares({ values: train.data });
-  removeGains(train, sizes, limits, gains);
-  const level = allocation.level * (kernels.sumSquares({ values: train.data }) / before || 1);
-  const { codewords } = yield* phases.keep("links", 0.9, (own) =>
-    trainLinks({ ...own, train }, plan, { ...allocation, level }),
-  );
-
-  const unweighted = scaleCodewords(
-    codewords.data,
-    allocation.starts,
-    weights.map((weight) => 1 / weight),
-  );
+  const coding = { allocation, weights, hasGain: trailerBytes(bytes) > 0 };
+  const links = yield* trainLinks(session, phases, 0.9, plan, train, coding);
   const model: Model = {
     settings: { ...blank.settings, architecture: "nibbles", refine: plan.nibbleBeam - 1 },
-    tensors: {
-      ...blank.tensors,
-      rotation: asTensor(turn(axes)),
-      cells: asTensor(turn(cells)),
-      codewords: tensor(codewords.shape, unweighted),
-      starts: tensor([nibbles + 1], Float32Array.from(allocation.starts)),
-      gains: tensor([NIBBLE_WORDS], gains),
-      "encoder.weights": tensor([width], weights),
-      "encoder.shares": tensor([nibbles, NIBBLE_SPAN], sharesOf(allocation)),
-      "encoder.sizes": tensor([NIBBLE_WORDS], limits),
-    },
+    tensors: { ...blank.tensors, ...links, rotation: asTensor(turn(axes)), cells: asTensor(turn(cells)) },
   };
   return yield* phases.last("norms", 1, (own) => fitNorms(own, model));
 }

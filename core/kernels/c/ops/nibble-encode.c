@@ -10,6 +10,7 @@ typedef struct {
   _Alignas(64) float slopes[NIBBLE_SPAN][NIBBLE_WORDS], own[NIBBLE_WORDS];
   float words[NIBBLE_WORDS][NIBBLE_SPAN];
   float growth[NIBBLE_SPAN]; // of each axis's share, from this nibble to the next
+  size_t reach;              // the axes that its codewords use, which are few where each has many bits
 } Step;
 
 typedef struct {
@@ -35,6 +36,7 @@ static void prepare_step(Step *step, const nibbleEncode_args *args, size_t m) {
     for (size_t word = 0; word < NIBBLE_WORDS; word++) {
       float value = args->codewords.data[m * NIBBLE_FLOATS + word * NIBBLE_SPAN + j];
       step->words[word][j] = value;
+      if (value != 0) step->reach = j + 1;
       step->slopes[j][word] = -2 * shares[j] * value;
       step->own[word] += shares[j] * value * value;
     }
@@ -49,8 +51,7 @@ INLINE float score_paths(Beam *beam, const Step *step, size_t live) {
     vf sums[PATHS_AT_ONCE][WORD_VECTORS];
     for (size_t p = 0; p < PATHS_AT_ONCE; p++)
       for (size_t v = 0; v < WORD_VECTORS; v++) sums[p][v] = vload(step->own + v * LANES) + beam->bases[first + p];
-#pragma GCC unroll 4
-    for (size_t j = 0; j < NIBBLE_SPAN; j++)
+    for (size_t j = 0; j < step->reach; j++)
       for (size_t p = 0; p < PATHS_AT_ONCE; p++)
         for (size_t v = 0; v < WORD_VECTORS; v++)
           sums[p][v] = vfma(vsplat(beam->rests[first + p][j]), vload(step->slopes[j] + v * LANES), sums[p][v]);

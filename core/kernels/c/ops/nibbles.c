@@ -16,7 +16,7 @@ typedef struct {
 
 static const char *check_coded(Coded coded) {
   REQUIRE(are_nibbles(coded.starts, coded.codewords, coded.width));
-  REQUIRE(coded.bytes == coded.starts.length / 2 || coded.bytes == coded.starts.length / 2 + 2);
+  REQUIRE(coded.bytes == coded.starts.length / 2 || coded.bytes >= coded.starts.length / 2 + 2);
   REQUIRE(holds(coded.codes, coded.rows, coded.bytes) && coded.cells.length >= coded.width);
   REQUIRE(coded.gains.length >= NIBBLE_WORDS);
   return NULL;
@@ -130,7 +130,7 @@ INLINE void tabulate(const nibbleTables_args *args, size_t row, size_t m, const 
   const float *codewords = args->codewords.data + m * NIBBLE_FLOATS;
   const float *queries = args->queries.data + row * width + start;
   vf sums[4][WORD_VECTORS] = {0};
-  for (size_t j = 0; j < min_size(NIBBLE_SPAN, width - start); j++)
+  for (size_t j = 0; j < min_size((size_t)args->reaches.data[m], width - start); j++)
     for (size_t q = 0; q < count; q++)
       for (size_t v = 0; v < WORD_VECTORS; v++)
         sums[q][v] = vfma(vsplat(queries[q * width + j]), vload(codewords + j * NIBBLE_WORDS + v * LANES), sums[q][v]);
@@ -152,6 +152,8 @@ static void tables_task(const void *context, size_t task) {
 KERNEL(nibbleTables) {
   REQUIRE(are_nibbles(args->starts, args->codewords, args->width) && holds(args->queries, args->rows, args->width));
   REQUIRE(holds(args->tables, args->rows, (args->starts.length - 1) * NIBBLE_WORDS));
+  REQUIRE(args->reaches.length == args->starts.length - 1);
+  for (size_t m = 0; m < args->reaches.length; m++) REQUIRE(args->reaches.data[m] <= NIBBLE_SPAN);
   parallel(ceil_div(args->rows, TASK_QUERIES), tables_task, args);
   return NULL;
 }

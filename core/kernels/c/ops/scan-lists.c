@@ -145,7 +145,8 @@ static void scan_stretch(const Scan *scan, Query *const *visitors, size_t count,
 INLINE void enter_cell(const scanLists_args *args, Query *const *queries, const size_t count, size_t cell) {
   size_t width = args->width, j = 0;
   const float *centroid = args->cells.data + cell * width;
-  vf sums[TILE][2] = {0};
+  vf sums[TILE][2];
+  for (size_t q = 0; q < count; q++) sums[q][0] = sums[q][1] = vsplat(0);
   for (; j + 2 * LANES <= width; j += 2 * LANES)
     for (size_t half = 0, at = j; half < 2; half++, at += LANES)
       for (size_t q = 0; q < count; q++)
@@ -157,8 +158,10 @@ INLINE void enter_cell(const scanLists_args *args, Query *const *queries, const 
   for (size_t q = 0; q < count; q++) queries[q]->base = args->cellTerms.data[cell] - 2 * vsum(sums[q][0] + sums[q][1]);
 }
 
-// The sublists of a list that were given: [*first, the result).
-static size_t sublists_of(const scanLists_args *args, size_t list, size_t *first) {
+// The sublists that were given of the list with this key among the visits: [*first, the result).
+static size_t sublists_of(const scanLists_args *args, size_t key, size_t *first) {
+  size_t lists = args->listOffsets.length - 1;
+  size_t list = key < lists ? key : key - lists;
   size_t end = (size_t)args->listOffsets.data[list + 1];
   *first = max_size((size_t)args->listOffsets.data[list], args->firstSublist) - args->firstSublist;
   return min_size(max_size(end, args->firstSublist) - args->firstSublist, args->sublistRows.length);
@@ -218,26 +221,15 @@ static int open_query(const Scan *scan, Query *query, size_t number) {
   return 1;
 }
 
-static void pick_code(const Scan *scan, uint8_t *code, Hit hit) {
-  if (scan->args->pickedBytes == 0) return;
-  Sublist sublist = sublist_at(&scan->sublists, hit_sublist(hit));
-  size_t bytes = scan->args->pickedBytes;
-  size_t cell = (size_t)scan->args->sublistCells.data[hit_sublist(hit)];
-  if (sublist.blocks) copy_code(code, &sublist, hit_row(hit), bytes);
-  if (!scan->nibbles || bytes < sublist.columns) return;
-  code[bytes - 2] = (uint8_t)(cell << 4 | (code[bytes - 2] & 15));
-  code[bytes - 1] = (uint8_t)(cell >> 4);
-}
-
 // Merges the query's hits into its shortlist, in place.
 static void close_query(const Scan *scan, Hits *hits, size_t number) {
   if (hits->count == 0) return;
   const scanLists_args *args = scan->args;
   IdTable table = {args->firstIds, args->firstOrdinals};
-  size_t k = args->k, bytes = args->pickedBytes, held = 0;
+  size_t k = args->k, held = 0;
   int64_t *ids = args->ids.data + number * k;
   double *distances = args->distances.data + number * k;
-  uint8_t *picked = args->picked.data + number * k * bytes;
+  double *addresses = args->addresses.data + number * k;
   shorten_hits(hits, 0);
   sort_hits(hits->all, hits->count);
   while (held < k && ids[held] >= 0) held++;
@@ -252,14 +244,14 @@ static void close_query(const Scan *scan, Hits *hits, size_t number) {
       if (at < k) {
         ids[at] = ids[held];
         distances[at] = distances[held];
-        memcpy(picked + at * bytes, picked + held * bytes, bytes);
+        addresses[at] = addresses[held];
       }
     } else {
       left--;
       if (at < k) {
         ids[at] = id;
         distances[at] = distance;
-        pick_code(scan, picked + at * bytes, hit);
+        addresses[at] = args->firstAddress + (double)(hit_sublist(hit) * SUBLIST_ROWS + hit_row(hit));
       }
     }
   }
@@ -270,17 +262,27 @@ static size_t probes_before(const scanLists_args *args, size_t query) {
 }
 
 // A visit is its list, with the number of lists added unless it comes ahead of the rest, and then its query.
-static void plan_visits(uint64_t *visits, const scanLists_args *args, const Query *queries, size_t first,
-                        size_t count) {
+// `starts` has room to count them by that key, unless they are too few for that to pay.
+static void plan_visits(uint64_t *visits, uint32_t *starts, const scanLists_args *args, const Query *queries,
+                        size_t first, size_t count) {
   size_t lists = args->listOffsets.length - 1, total = 0;
+  size_t visit_count = probes_before(args, first + count) - probes_before(args, first);
+  uint64_t *unsorted = starts ? visits + visit_count : visits;
   for (size_t q = 0; q < count; q++) {
     const int32_t *probed = args->probed.data + probes_before(args, first + q);
     size_t probes = probes_before(args, first + q + 1) - probes_before(args, first + q);
     size_t near = queries[q].hits.bound < INFINITY ? 0 : 1 + probes / NEAR_SHARE;
     for (size_t probe = 0; probe < probes; probe++)
-      visits[total++] = ((uint64_t)probed[probe] + (probe < near ? 0 : lists)) << 32 | q;
+      unsorted[total++] = ((uint64_t)probed[probe] + (probe < near ? 0 : lists)) << 32 | q;
   }
-  if (count > 1) sort_by_key(visits, visits + total, total, total);
+  if (!starts) {
+    if (count > 1) sort_by_key(visits, visits + total, total, total);
+    return;
+  }
+  memset(starts, 0, (2 * lists + 1) * sizeof *starts);
+  for (size_t at = 0; at < total; at++) starts[(unsorted[at] >> 32) + 1]++;
+  for (size_t key = 0; key < 2 * lists; key++) starts[key + 1] += starts[key];
+  for (size_t at = 0; at < total; at++) visits[starts[unsorted[at] >> 32]++] = unsorted[at];
 }
 
 static void scan_task(const void *context, size_t task) {
@@ -292,7 +294,8 @@ static void scan_task(const void *context, size_t task) {
   size_t visit_count = probes_before(args, first + count) - probes_before(args, first);
   size_t lists = args->listOffsets.length - 1;
   size_t each = scan->rounded_size + room * sizeof(Hit) + sizeof(Query) + sizeof(Query *);
-  uint8_t *rounded = scratch(PRIVATE, count * each + 2 * visit_count * sizeof(uint64_t));
+  size_t keys = count > 1 && visit_count > lists ? 2 * lists + 1 : 0;
+  uint8_t *rounded = scratch(PRIVATE, count * each + 2 * visit_count * sizeof(uint64_t) + keys * sizeof(uint32_t));
   Hit *hits = (Hit *)(rounded + count * scan->rounded_size);
   Query *queries = (Query *)(hits + count * room);
   Query **visitors = (Query **)(queries + count);
@@ -304,15 +307,15 @@ static void scan_task(const void *context, size_t task) {
     scan->bad_table = 1;
     return;
   }
-  plan_visits(visits, args, queries, first, count);
+  plan_visits(visits, keys ? (uint32_t *)(visits + 2 * visit_count) : NULL, args, queries, first, count);
   for (size_t at = 0; at < visit_count;) {
     size_t key = visits[at] >> 32;
     size_t sublist;
-    size_t end = sublists_of(args, key % lists, &sublist);
+    size_t end = sublists_of(args, key, &sublist);
     size_t present = 0, next = 0, next_end = 0;
     for (; at < visit_count && visits[at] >> 32 == key && present < count; at++)
       visitors[present++] = queries + (uint32_t)visits[at];
-    if (at < visit_count) next_end = sublists_of(args, (visits[at] >> 32) % lists, &next);
+    if (at < visit_count) next_end = sublists_of(args, visits[at] >> 32, &next);
     for (; sublist < end; sublist++) {
       size_t after_list = next < next_end ? next : sublist;
       scan_sublist(scan, visitors, present, sublist, sublist + 1 < end ? sublist + 1 : after_list);
@@ -327,8 +330,7 @@ KERNEL(scanLists) {
   Scan scan = {.args = args, .sublists = SUBLISTS(args), .nibbles = args->gains.length ? 2 * (columns - 2) : 0};
   REQUIRE(are_sublists(scan.sublists) && args->sublistCells.length == args->sublistRows.length && lists <= MAX_LISTS);
   REQUIRE(is_id_table((IdTable){args->firstIds, args->firstOrdinals}) && k >= 1 && k <= MAX_K);
-  REQUIRE(holds(args->ids, queries, k) && holds(args->distances, queries, k));
-  REQUIRE(args->pickedBytes <= columns && holds(args->picked, queries, k * args->pickedBytes));
+  REQUIRE(holds(args->ids, queries, k) && holds(args->distances, queries, k) && holds(args->addresses, queries, k));
   if (args->gains.length) {
     REQUIRE(columns > 2 && args->gains.length >= NIBBLE_WORDS && fabs(args->normMiddle) <= MAX_TABLE_ENTRY);
     REQUIRE(args->normStep >= 0 && args->normStep <= MAX_TABLE_ENTRY);

@@ -2,7 +2,7 @@
 #include "id-table.h"
 #include "sublists.h"
 
-enum { AHEAD = 8 };
+enum { AHEAD = 8, ROWS_A_TASK = 512 };
 
 KERNEL(packSublists) {
   const Sublists all = SUBLISTS(args);
@@ -53,5 +53,53 @@ KERNEL(unpackSublists) {
       args->ids.data[at] = id_of(table, ordinal);
     }
   }
+  return NULL;
+}
+
+// The row that a place names, and the number of its sublist. All is zero if that is not one of these.
+typedef struct {
+  Sublist sublist;
+  size_t index, row;
+} Found;
+
+static inline Found find_row(const pickHeads_args *args, const Sublists *all, size_t at) {
+  double own = args->addresses.data[args->places.data[at]] - args->firstAddress;
+  if (!(own >= 0 && own < (double)all->rows.length * SUBLIST_ROWS)) return (Found){0};
+  size_t index = (size_t)own / SUBLIST_ROWS;
+  return (Found){sublist_at(all, index), index, (size_t)own % SUBLIST_ROWS};
+}
+
+static void pick_task(const void *context, size_t task) {
+  const pickHeads_args *args = context;
+  const Sublists all = SUBLISTS(args);
+  const int32_t *cells = given(args->sublistCells);
+  size_t head = args->scanBytes;
+  size_t end = min_size((task + 1) * ROWS_A_TASK, args->places.length);
+  for (size_t at = task * ROWS_A_TASK; at < end; at++) {
+    // Each byte of a code lies in a cache line of its own.
+    const Found soon = find_row(args, &all, min_size(at + 2, end - 1));
+    for (size_t m = 0; soon.sublist.blocks && m < head; m++)
+      __builtin_prefetch(code_at(&soon.sublist, soon.row) + m * stride_at(&soon.sublist, soon.row), 0, 2);
+    const Found own = find_row(args, &all, at);
+    if (!own.sublist.blocks) continue;
+    uint8_t *code = args->codes.data + (size_t)args->places.data[at] * args->bytes;
+    copy_code(code, &own.sublist, own.row, head);
+    if (!cells) continue;
+    code[head - 2] = (uint8_t)((uint32_t)cells[own.index] << 4 | (code[head - 2] & 15));
+    code[head - 1] = (uint8_t)(cells[own.index] >> 4);
+  }
+}
+
+KERNEL(pickHeads) {
+  const Sublists all = SUBLISTS(args);
+  REQUIRE(are_sublists(all) && args->scanBytes >= 1 && args->scanBytes <= min_size(all.columns, args->bytes));
+  REQUIRE(!args->sublistCells.length || (args->sublistCells.length == all.rows.length && args->scanBytes >= 2));
+  size_t room = min_size(args->addresses.length, args->codes.length / args->bytes);
+  for (size_t at = 0; at < args->places.length; at++) {
+    REQUIRE((size_t)args->places.data[at] < room);
+    const Found own = find_row(args, &all, at);
+    REQUIRE(!own.sublist.columns || (own.sublist.blocks && own.row < own.sublist.rows));
+  }
+  parallel(ceil_div(args->places.length, ROWS_A_TASK), pick_task, args);
   return NULL;
 }
