@@ -4,7 +4,7 @@ import { NIBBLE_WORDS } from "../limits.ts";
 import { dot, type Matrix, METRICS, rowOf, within } from "../matrix.ts";
 import type { Codec } from "../model/codec.ts";
 import { createProjection } from "../model/layout.ts";
-import { headBytes, type Model } from "../model/model.ts";
+import { headBytes } from "../model/model.ts";
 import { cellsOf, nibbleTabulator } from "../model/nibbles.ts";
 import { isCentred, withLength } from "../model/space.ts";
 import { centreOf, moreAxes, tailOf } from "../model/tail.ts";

@@ -1,10 +1,7 @@
 // Exact distances to rows that lie anywhere in a large store, such as a mapped file. The twin is in plain/rows.ts.
 #include "exact.h"
+#include "pages.h"
 #include <string.h>
-#ifndef _WIN32
-#include <sys/mman.h>
-#include <unistd.h>
-#endif
 
 // Rows are asked for about this many bytes before they are needed.
 enum { AHEAD_BYTES = 4096, LINE_BYTES = 64, PAGES_AT_ONCE = 64, PAIRS_A_TASK = 512, AFFINE_HEAD = 4 };
@@ -73,19 +70,12 @@ static const float *as_floats(float *restrict floats, const uint8_t *restrict ro
 }
 
 // A page fault waits for one row at a time. So where a sampled row is still on the disk, all are asked for at once.
-// Windows does not tell which pages are in its cache.
-static void ask_the_disk(UNUSED const Job *job, UNUSED size_t first, UNUSED size_t end) {
-#ifndef _WIN32
-  uintptr_t page = (uintptr_t)sysconf(_SC_PAGESIZE);
+static void ask_the_disk(const Job *job, size_t first, size_t end) {
   const uint8_t *sample = NULL;
-  unsigned char resident = 1;
   for (size_t pair = end; pair > first && !sample; pair--) sample = row_of(job, pair - 1);
-  if (sample) mincore((void *)((uintptr_t)sample / page * page), 1, (void *)&resident);
-  for (size_t pair = first; pair < end && !(resident & 1); pair++) {
-    uintptr_t row = (uintptr_t)row_of(job, pair);
-    if (row) madvise((void *)(row / page * page), row % page + job->row_bytes, MADV_WILLNEED);
-  }
-#endif
+  if (!sample || is_resident(sample)) return;
+  for (size_t pair = first; pair < end; pair++)
+    if (row_of(job, pair)) ask_for_pages(row_of(job, pair), job->row_bytes);
 }
 
 // Finding a row's pages takes longer than reading it. Asked for together, many are found at once.

@@ -1,4 +1,4 @@
-// Fetching tails, and scoring whole codes by asymmetric distance computation in floats. The twins are in plain/tails.ts.
+// Fetching tails, and scoring whole codes from tables of floats. The twins are in plain/tails.ts.
 #include "exact.h"
 #include "pages.h"
 
