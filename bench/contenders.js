@@ -13,9 +13,10 @@ function indexBytes(bench, set, index) {
   return (statSync(index).size - emptied) / count;
 }
 
-function commandOf(bench, set, { peer, argument }) {
+function commandOf(bench, set, { peer, argument, rescored }) {
   const folder = set.file(".");
-  if (!peer) return sh`node bench/index-speed.js ${folder} ${set.file(`${argument}.index`)}`;
+  if (!peer)
+    return sh`node bench/index-speed.js ${folder} ${set.file(`${argument}.index`)} ${rescored ? "rescored" : "alone"}`;
   const given = peer === "faiss" ? set.file(`faiss/${argument}.faiss`) : argument;
   return sh`${bench.python} bench/peer_speed.py ${folder} ${peer} ${JSON.stringify(given)}`;
 }

@@ -1,4 +1,4 @@
-// index-speed.js SET_DIR INDEX: times the library's index object with rescoring, as peer_speed.py times a peer.
+// index-speed.js SET_DIR INDEX rescored|alone: times the library's index object, as peer_speed.py times a peer.
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -8,7 +8,7 @@ import { optionsOf } from "./entries.js";
 import { timed } from "./harness.js";
 import { K, tenRecall } from "./sweep.js";
 
-const [folder, path] = process.argv.slice(2);
+const [folder, path, way] = process.argv.slice(2);
 const fileOf = (name) =>
   join(
     folder,
@@ -18,7 +18,7 @@ setThreads(Number(process.env.OMP_NUM_THREADS));
 const queries = await collect(readVectors(fileOf("query")));
 const truth = await readNeighbours(fileOf("truth"));
 const index = await openIndex(path);
-const vectors = fileOf("base");
+const vectors = way === "rescored" ? fileOf("base") : undefined;
 
 async function measure({ setting, lone }) {
   const seconds = [];

@@ -12,6 +12,7 @@ const SECTIONS = [
   "recall",
   "index",
   "latency",
+  "cold",
   "collections",
   "growth",
   "large",

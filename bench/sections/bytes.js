@@ -6,10 +6,12 @@ import { onOneCore, sh } from "../harness.js";
 import { duration, figure, points, table, whole } from "../markdown.js";
 
 const SETS = [
-  { key: "sentences", name: "Sentences384", sizes: [24, 48, 96, 192], turbovecBits: [2, 4] },
-  { key: "images", name: "Images1280", sizes: [64] },
+  { key: "sentences", name: "Sentences384", sizes: [24, 48, 96, 192, 288], turbovecBits: [2, 4] },
+  { key: "images", name: "Images1280", sizes: [64, 504] },
 ];
-const ENCODED_ROWS = 100_000;
+const ENCODED_ROWS = 50_000;
+/** The peers take too long to train at greater sizes. */
+const MOST_PEER_BYTES = 192;
 
 const flatScan = ({ threads }, set, codes) => sh`unq-lut-scan ${set.query} ${codes} --threads ${threads}`;
 
@@ -29,11 +31,13 @@ function ourRow(bench, set, bytes) {
   const [model, codes] = ["unq", "codes"].map((ending) => set.file(`fast-${bytes}.${ending}`));
   const scan = flatScan(bench, set, codes);
   const { recall, kRecall } = bench.scores(set.truth, `${scan} | ${rerank(bench)}`);
+  const { scanBytes = bytes, candidates } = JSON.parse(bench.run(sh`unq-info --json ${model}`).stdout);
   const rows = Math.min(ENCODED_ROWS, set.rows(set.base));
   return {
     recall,
     tenRecall: kRecall[10],
-    candidates: JSON.parse(bench.run(sh`unq-info --json ${model}`).stdout).candidates,
+    scanBytes,
+    candidates,
     training: Number(readFileSync(set.file(`fast-${bytes}.seconds`), "utf8")),
     rescored: bench.scores(set.truth, `${scan} | ${rerank(bench)} ${sh`--vectors ${set.base}`}`).kRecall[10],
     modelBytes: statSync(model).size,
@@ -58,7 +62,11 @@ export async function measure(bench) {
   const sets = [];
   for (const { key, name, sizes, turbovecBits = [] } of SETS) {
     const set = bench[key];
-    const rows = sizes.map((bytes) => ({ bytes, ours: ourRow(bench, set, bytes), peers: bestOfPeers(set, bytes) }));
+    const rows = sizes.map((bytes) => ({
+      bytes,
+      ours: ourRow(bench, set, bytes),
+      peers: bytes > MOST_PEER_BYTES ? [] : bestOfPeers(set, bytes),
+    }));
     const turbovec = [];
     for (const bits of turbovecBits) turbovec.push(await turbovecRow(bench, set, bits));
     sets.push({ name, rows, turbovec, exactSeconds: timeOnOneCore(bench, (one) => [knn(one, set)]) });
@@ -93,7 +101,7 @@ export function report(sets) {
       bytes,
       `**${points(ours.tenRecall)}**`,
       points(ours.rescored),
-      ...peers.map((name) => points(trials.find(({ peer }) => peer === name).tenRecall)),
+      ...peers.map((name) => trials.filter(({ peer }) => peer === name).map(({ tenRecall }) => points(tenRecall))),
     ]),
   );
   const costRows = sets.flatMap(({ name, rows, turbovec, exactSeconds }) => {
@@ -101,7 +109,7 @@ export function report(sets) {
     return [
       ...rows.map(({ bytes, ours }) => [
         name,
-        bytes,
+        ours.scanBytes < bytes ? `${ours.scanBytes} + ${bytes - ours.scanBytes}` : bytes,
         duration(ours.training),
         `${figure(ours.modelBytes / 1e6)} MB`,
         whole(ours.encodingRate),
@@ -125,7 +133,7 @@ This is the 10-recall@10 when every code is searched, with default flags. Each p
 
 ${table(["set", "bytes", "unq", "rescored", ...peers], recallRows)}
 
-A search below is the scan and the rerank of 5,000 queries on one core, and its speed-up is over \`knn-gt\`. turbovec is timed as one call for 10 neighbours.
+Below, a code with a tail shows both parts. A search is the scan and the rerank of 5,000 queries on one core, and its speed-up is over \`knn-gt\`. turbovec is timed as one call for 10 neighbours.
 
 ${table(["set", "bytes", "training", "model", "encoded a second", "candidates", "search", "speed-up"], costRows)}`;
 }

@@ -1,6 +1,6 @@
 # Our commands beside their peers. Writes docs/benchmarks.md, which gives the method.
 DATA ?= data
-SECTIONS ?= bytes recall index latency collections growth large search curve encode exact threads lone scale copy
+SECTIONS ?= bytes recall index latency cold collections growth large search curve encode exact threads lone scale copy
 BENCH_FLAGS ?=
 SIFT := $(DATA)/photosift1m
 SIFT10M := $(DATA)/photosift10m
@@ -9,7 +9,8 @@ IMAGES := $(DATA)/images1280
 .PHONY: bench bench-inputs
 
 WIDE_ROWS := $(addprefix $(SENTENCES)/%-,24 48 96 192) $(IMAGES)/%-64
-WIDE_MODELS := $(subst %,fast,$(WIDE_ROWS))
+WIDE_MODELS := $(subst %,fast,$(WIDE_ROWS)) $(SENTENCES)/fast-288 $(IMAGES)/fast-504
+TAILED := $(addprefix $(SENTENCES)/fast-,96 192 288) $(IMAGES)/fast-504
 SIFT_MODELS := $(addprefix $(SIFT)/,fast-8 fast-16 nibbles-32 paper-8 pq-8)
 faiss = $(2:%=$1/faiss/%.faiss)
 # These have commas, which would end an argument of $(call). bench/entries.js names the same lists.
@@ -21,7 +22,8 @@ FLAT_PEERS := PQ8np OPQ8,PQ8np
 needs.bytes := $(WIDE_MODELS:=.codes) $(addsuffix .json,$(subst %,peers,$(WIDE_ROWS)))
 needs.recall := $(SENTENCES)/base.fvecs $(SENTENCES)/short.fvecs $(IMAGES)/base.fvecs $(if $(SCIFACT),$(DATA)/scifact/base.fvecs)
 needs.latency := $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs) $(call faiss,$(SENTENCES),$(SENTENCE_LISTS))
-needs.index := $(needs.latency) $(addprefix $(IMAGES)/,fast-64.index truth.ivecs) $(call faiss,$(IMAGES),$(IMAGE_LISTS)) \
+needs.cold := $(addprefix $(SENTENCES)/,fast-48.index fast-192.index)
+needs.index := $(needs.latency) $(TAILED:=.index) $(addprefix $(IMAGES)/,fast-64.index truth.ivecs) $(call faiss,$(IMAGES),$(IMAGE_LISTS)) \
   $(addprefix $(SIFT)/,nibbles-32.index truth.ivecs) $(call faiss,$(SIFT),$(SIFT_LISTS))
 needs.collections := $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs) bench/stores/node_modules/.package-lock.json
 needs.growth := $(SENTENCES)/base.fvecs $(IMAGES)/base.fvecs
@@ -56,8 +58,8 @@ $(SIFT_MODELS:=.unq): $(SIFT)/learn.bvecs
 $(SIFT_MODELS:=.codes): $(SIFT)/base.bvecs
 $(filter $(SENTENCES)/%,$(WIDE_MODELS:=.unq)): $(SENTENCES)/learn.fvecs
 $(filter $(SENTENCES)/%,$(WIDE_MODELS:=.codes)): $(SENTENCES)/base.fvecs
-$(IMAGES)/fast-64.unq: $(IMAGES)/learn.fvecs
-$(IMAGES)/fast-64.codes: $(IMAGES)/base.fvecs
+$(IMAGES)/fast-64.unq $(IMAGES)/fast-504.unq: $(IMAGES)/learn.fvecs
+$(IMAGES)/fast-64.codes $(IMAGES)/fast-504.codes: $(IMAGES)/base.fvecs
 BENCH_MODELS := $(SIFT_MODELS) $(WIDE_MODELS)
 
 $(BENCH_MODELS:=.unq): | build
