@@ -29,11 +29,12 @@ await runCommand({
   usage: "[LEARN]",
   summary: "Trains a model on a sample of the vectors that it will compress, or on mine-triplets' output.",
   about:
-    "Give it 100,000 vectors or more if you have them, --bytes for the size of a code, and --metric cosine for " +
-    "most text embeddings. One byte for every eight dimensions is a good start. It holds a few vectors out of " +
-    "training, and ends by printing the recall that it reaches on them, beside that of OPQ. With --checkpoint, " +
-    "the same command goes on after an interruption. It keeps running if the terminal or the ssh connection goes " +
-    "away. The flags of the paper's recipe appear with --recipe paper --help.",
+    "Give it 100,000 vectors or more if you have them, and --metric cosine for most text embeddings. To search " +
+    "without the originals, give --recall. To rescore from them, --bytes of one for every eight dimensions is a " +
+    "good start. It holds a few vectors out of training, and ends by printing the recall that it reaches on them," +
+    " beside that of OPQ. With --checkpoint, the same command goes on after an interruption. It keeps running if " +
+    "the terminal or the ssh connection goes away. The flags of the paper's recipe appear with --recipe paper " +
+    "--help.",
   examples: [
     "unq-fit learn.bvecs --time 10m > model.unq",
     "unq-fit embeddings.npy --bytes 32 --metric cosine --checkpoint fit.checkpoint -o model.unq",

@@ -40,6 +40,9 @@ export const TRIAL_ROWS = QUERIES[LEAST_K];
 /** Ordinary queries must clear a goal by this many standard errors. Hard ones may miss this many times what it allows. */
 const MARGIN = 2.5;
 const HARD_MISSES = 1.2;
+/** Without their nearest neighbours, rows are as hard as short questions. That leaves less to the margin at ten. */
+const HIDDEN_NEIGHBOURS = 10;
+const STRANGERS_MARGIN = 1;
 /** A curve ends once it has come this far. */
 const TOP_RECALL = 0.995;
 const TOP_ASSURED = 0.99;
@@ -63,6 +66,19 @@ export function workOf({ searcher, prober, parts }: Searchable, probes: number, 
   const bytes = headBytes(searcher.codec.model);
   const rows = parts.reduce((sum, { segment }) => sum + segment.count, 0);
   return probes * ((rows / prober.lists) * bytes + WORK_A_LIST * dim) + exactWork(candidates, dim);
+}
+
+/** How a calibration goes about it. */
+interface Method {
+  readonly truth?: Truth;
+  /** The trial rows, and those near them. The index must hide them. */
+  readonly hidden: BigInt64Array;
+  /** Whether every list is read in any case. */
+  readonly isSmall: boolean;
+  /** Whether candidates are ranked, by the originals or by tails. Otherwise only the lists are measured. */
+  readonly isRanked: boolean;
+  /** Those that are hidden with each row. */
+  readonly neighbours: number;
 }
 
 type Breadth = Omit<Effort, "patience">;
@@ -89,13 +105,13 @@ type Trial = (effort: Effort) => MeanRecall & { readonly candidates: number };
 
 const idsOf = ({ ids, queries, k }: Neighbours): Ids => ({ data: ids, rows: queries, dim: k });
 
-function trialOf(index: Searchable, queries: Matrix, k: number, hidden: BigInt64Array, truth?: Truth): Trial {
+function trialOf(index: Searchable, queries: Matrix, k: number, { truth, hidden, isRanked }: Method): Trial {
   const { searcher, prober, parts } = index;
   const { model } = searcher.codec;
   const probes = Math.ceil(Math.max(8 * Math.sqrt(prober.lists), (prober.lists * MOST_CODES) / liveIn(parts)));
   // The true neighbours are somewhere among the nearest codes, and the further down the rougher those are.
   const depth = k + Math.ceil((usualCandidates(model) / 2 - LEAST_K) * Math.sqrt(k / LEAST_K));
-  if (truth || tailBytes(model)) {
+  if (isRanked) {
     const nearest =
       truth?.nearest(queries, k, hidden) ??
       idsOf(search(index, queries, fixedPlan(probes, DEEP_ENOUGH * depth, true), { k }));
@@ -114,27 +130,26 @@ function trialOf(index: Searchable, queries: Matrix, k: number, hidden: BigInt64
 
 const rounded = (value: number): number => Number(value.toFixed(4));
 
-/** The index must hide the trial rows. */
-function curveAt(index: Searchable, rows: Matrix, k: number, hidden: BigInt64Array, truth?: Truth): Curve {
+function curveAt(index: Searchable, rows: Matrix, k: number, method: Method): Curve {
+  const { truth, isSmall, isRanked, neighbours } = method;
+  const margin = k <= neighbours ? STRANGERS_MARGIN : MARGIN;
   const ordinary = sliceRows(rows, 0, QUERIES[k]);
   const hard = sliceRows(
     truth?.queries ?? blends(index.searcher.codec, rows),
     0,
     QUERIES[k] / (truth?.queries ? 1 : 2),
   );
-  const [easyTrial, hardTrial] = [ordinary, hard].map((queries) => trialOf(index, queries, k, hidden, truth));
+  const [easyTrial, hardTrial] = [ordinary, hard].map((queries) => trialOf(index, queries, k, method));
 
   function attempt(effort: Effort): Step {
     const [easy, other] = [easyTrial(effort), hardTrial(effort)];
     const ofHard = truth?.queries ? other.recall - MARGIN * other.error : 1 - (1 - other.recall) / HARD_MISSES;
-    const assured = rounded(Math.min(easy.recall - MARGIN * easy.error, ofHard));
+    const assured = rounded(Math.min(easy.recall - margin * easy.error, ofHard));
     const { recall, candidates } = truth?.queries ? other : easy;
     return { ...effort, recall: rounded(recall), assured, candidates: Math.round(candidates) };
   }
 
-  const isSmall = liveIn(index.parts) + hidden.length <= FEW_ROWS;
   const breadths = breadthsOf(index, ordinary, k, isSmall);
-  const isRanked = !!truth || tailBytes(index.searcher.codec.model) > 0;
   const steps: Step[] = [];
   let patience = isSmall ? smallPatience(0) : patienceFor(0.5);
   for (let rung = 0; rung < breadths.length || (isRanked && patience <= MOST_PATIENCE); rung++) {
@@ -154,20 +169,26 @@ function curveAt(index: Searchable, rows: Matrix, k: number, hidden: BigInt64Arr
 /** Yields the share that is done. Without `truth`, the codes stand in for the vectors. */
 export function* calibrate(index: Searchable, truth?: Truth, ks = CALIBRATED): Generator<number, Calibration> {
   const count = liveIn(index.parts);
-  const { queries, hidden } = withCopies(index, truth?.rows ?? drawReconstructions(index, TRIAL_ROWS));
+  const isSmall = count <= FEW_ROWS;
+  const isRanked = !!truth || tailBytes(index.searcher.codec.model) > 0;
+  // A trial of the lists alone looks far past ten neighbours as it is.
+  const neighbours = isRanked && !isSmall && !truth?.queries ? HIDDEN_NEIGHBOURS : 0;
+  const { queries, hidden } = withCopies(index, truth?.rows ?? drawReconstructions(index, TRIAL_ROWS), neighbours);
+  const method = { truth, hidden, isSmall, isRanked, neighbours };
   const { lift } = applyFilter(index.searcher.codec.kernels, index.parts, { except: hidden });
   const curves: Record<number, Curve> = {};
   try {
     for (const [done, k] of ks.entries()) {
       yield done / ks.length;
-      curves[k] = liveIn(index.parts) >= k ? curveAt(index, queries, k, hidden, truth) : [];
+      curves[k] = liveIn(index.parts) >= k ? curveAt(index, queries, k, method) : [];
     }
   } finally {
     lift();
   }
   const own = `${queries.rows} ${truth ? "rows that it was not trained on" : "reconstructions of its codes"}`;
+  const without = neighbours ? `, each without its ${neighbours} nearest` : "";
   const others = truth?.queries ? `${Math.min(TRIAL_ROWS, truth.queries.rows)} of your queries` : "blends of those";
-  return { count, measuredOn: `${own}, and ${others}`, curves };
+  return { count, measuredOn: `${own}${without}, and ${others}`, curves };
 }
 
 /** Lists and distances shift as rows come and go. */

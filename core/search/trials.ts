@@ -1,5 +1,5 @@
-// Trial queries, made from an index's own rows. A row is an ordinary query once it and its copies are hidden. A blend of
-// rows is a hard one, since it lies near none, as a short question lies near no passage.
+// Trial queries, made from an index's own rows. A row is an ordinary query once it and its copies are hidden. Once its
+// nearest neighbours are too, it is like one from a new document. A blend of rows lies near none at all.
 import { type Matrix, sliceRows } from "../matrix.ts";
 import type { Codec } from "../model/codec.ts";
 import { withLength } from "../model/space.ts";
@@ -57,8 +57,12 @@ export function drawReconstructions({ searcher: { codec }, parts }: Searchable, 
   return { ids, vectors: codec.decode(codes) };
 }
 
-/** As many of the rows as can be hidden with their copies, and the ids of all those. */
-export function withCopies(index: Searchable, { ids, vectors }: Drawn): { queries: Matrix; hidden: BigInt64Array } {
+/** As many of the rows as can be hidden with their copies and this many `neighbours`, and the ids of all those. */
+export function withCopies(
+  index: Searchable,
+  { ids, vectors }: Drawn,
+  neighbours = 0,
+): { queries: Matrix; hidden: BigInt64Array } {
   const near = nearestCodes(index, vectors, COPY_PROBES, LOOKED_AT);
   const most = MOST_HIDDEN * liveIn(index.parts);
   const hidden = new Set<bigint>();
@@ -68,8 +72,9 @@ export function withCopies(index: Searchable, { ids, vectors }: Drawn): { querie
     const distances = near.distances.subarray(rows * near.k, (rows + 1) * near.k);
     const reach = COPY_SHARE * (distances[near.k - 1] - distances[0]);
     const self = distances[own.indexOf(ids[rows])];
-    hidden.add(ids[rows]);
-    for (const id of own.filter((_, rank) => Math.abs(distances[rank] - self) <= reach)) hidden.add(id);
+    const isCopy = (rank: number): boolean => Math.abs(distances[rank] - self) <= reach;
+    const others = own.filter((id, rank) => id >= 0n && !isCopy(rank)).subarray(0, neighbours);
+    for (const id of [ids[rows], ...own.filter((_, rank) => isCopy(rank)), ...others]) hidden.add(id);
   }
   return { queries: sliceRows(vectors, 0, rows), hidden: BigInt64Array.from(hidden) };
 }

@@ -24,7 +24,7 @@ import { allocateBits, MOST_AXES_A_NIBBLE } from "./bit-allocation.ts";
 import { trainLinks } from "./links.ts";
 import { asMatrix, asTensor, CHUNK_ROWS, projector, trainNibbles, WIDTH_STEP } from "./train.ts";
 
-/** What a head leaves is much like noise, of which this many rows teach all there is. */
+/** What a head leaves is much like noise, of which this many rows, and half the usual steps, teach all there is. */
 const TAIL_ROWS = 1 << 15;
 /** The share of the time by which the head must end. */
 const HEAD_SHARE = 0.6;
@@ -96,7 +96,14 @@ async function* trainTail(session: Session, plan: Plan, head: Model): AsyncGener
     hasGain: true,
   };
   const nibbleBeam = Math.ceil(plan.nibbleBeam / TAIL_NARROWING);
-  const links = yield* trainLinks(session, phases, 1, { ...plan, nibbleBeam }, train, coding);
+  const links = yield* trainLinks(
+    session,
+    phases,
+    1,
+    { ...plan, nibbleBeam, nibbleSteps: plan.nibbleSteps / 2 },
+    train,
+    coding,
+  );
   return { ...links, ...(width > headWidth && { rotation: asTensor(sliceColumns(axes, headWidth)) }) };
 }
 
