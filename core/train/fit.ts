@@ -35,6 +35,8 @@ export interface FitOptions extends Pick<Session, "seed" | "epochs" | "spent" | 
   readonly pools?: Pools;
   /** For the paper's recipe. */
   readonly paper?: PaperOptions;
+  /** From a run that differed only in its bytes. Its head may be kept. */
+  readonly earlier?: Model;
   /** Leaves OPQ out, for a run whose recall is all that is wanted. */
   readonly isPilot?: boolean;
   /** The plan's overrides are for experiments. */
@@ -82,7 +84,7 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
 
   function trainRecipe(own: Session, opq: Model): Training {
     if (recipe === "paper") return trainPaper(own, { ...options.paper, pools: pools && poolsOfTrain(pools, learnSet) });
-    if (plan.tailBytes) return trainHeadAndTail(own, plan);
+    if (plan.tailBytes) return trainHeadAndTail(own, plan, options.earlier);
     if (plan.nibbles) return trainNibbles(own, plan);
     const learners = options.fast?.learners;
     return plan.chainAxes ? trainNarrowed(own, plan, learners) : trainChain(own, opq, plan, learners);

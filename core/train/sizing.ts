@@ -84,12 +84,14 @@ async function* fitToRecall(
     if (Math.abs(size - last.size) <= 2 * WORTH_SAVING * size) break;
   }
 
+  let earlier: Fitted["model"] | undefined;
   for (let from = resume; ; from = undefined, tried++) {
-    const run = fit(kernels, learn, { ...options, bytes: size, resume: from });
+    const run = fit(kernels, learn, { ...options, bytes: size, resume: from, earlier });
     const fitted = yield* relabel(run, ({ snapshot, ...report }) => ({
       ...report,
       snapshot: snapshot && (async () => withPlan(await snapshot(), { tried, size, halving })),
     }));
+    earlier = fitted.model;
     const missed = missedBy(fitted);
     const next = sizeFor(missed);
     const passes = missed <= MOST_MISSES * (1 - recall) || missed === LEAST_MISSED;

@@ -45,8 +45,8 @@ interface Thread {
   failure?: Error;
 }
 
-/** A search leaves only small garbage, for which V8 would otherwise set 48 MB aside. */
-const YOUNG_MEGABYTES = 6;
+/** V8 would set 48 MB aside for a search's small garbage. With this much, under 1% of single queries wait for a scavenge. */
+const YOUNG_MEGABYTES = 12;
 
 const ERRORS: Record<string, new (message: string) => Error> = { DataError, UsageError };
 

@@ -107,15 +107,22 @@ async function* trainTail(session: Session, plan: Plan, head: Model): AsyncGener
   return { ...links, ...(width > headWidth && { rotation: asTensor(sliceColumns(axes, headWidth)) }) };
 }
 
-export async function* trainHeadAndTail(session: Session, plan: Plan): Training {
+/** A phase's result is all tensors, so the error's share goes among them. */
+function headTensors({ settings, tensors }: Model): Tensors {
+  const own = Object.entries(tensors).filter(([name]) => !name.includes("tail."));
+  return { ...Object.fromEntries(own), errorShare: tensor([1], Float32Array.of(settings.errorShare ?? 0)) };
+}
+
+/** It keeps the head of an `earlier` model of the same vectors, if that has the right size. */
+export async function* trainHeadAndTail(session: Session, plan: Plan, earlier?: Model): Training {
   const { blank } = session;
   const { bytes } = blank.settings;
   const scanBytes = bytes - plan.tailBytes;
   const phases = createPhases(session);
   const short = { ...blank, settings: { ...blank.settings, bytes: scanBytes } };
   const { errorShare, ...tensors } = yield* phases.keep("head", HEAD_SHARE, async function* (own) {
-    const { settings, tensors } = yield* trainNibbles({ ...own, blank: short }, plan);
-    return { ...tensors, errorShare: tensor([1], Float32Array.of(settings.errorShare ?? 0)) };
+    if (earlier?.settings.scanBytes === scanBytes) return headTensors(earlier);
+    return headTensors(yield* trainNibbles({ ...own, blank: short }, plan));
   });
   const settings = { ...short.settings, architecture: "nibbles", refine: plan.nibbleBeam - 1 } as const;
   const head = { settings: { ...settings, errorShare: Number(errorShare.data[0].toPrecision(6)) }, tensors };
