@@ -101,7 +101,7 @@ export const fixedPlan = (probes: number, width: number, fills = false): Plan =>
 /** A shortlist has room for this share of the model's usual candidates, for each unit of patience, at ten neighbours. */
 const ROOM = 1 / 3;
 /** Or it has room for this many times the mean that is scored. A wider one slows the scan, and a full one is widened. */
-const ROOM_OVER_MEAN = 2.5;
+const ROOM_OVER_MEAN = 1.4;
 
 const widthFor = (k: number, room: number): number => Math.max(k, Math.min(MAX_K, Math.ceil(room)));
 

@@ -28,7 +28,7 @@ export interface Ranked extends Neighbours {
   readonly vectors: Matrix;
   /** The candidates that were scored for all of them. */
   readonly scored: number;
-  /** Those that would have scored more than a full shortlist. */
+  /** Those that would have scored many more than a full shortlist. */
   readonly starved: readonly number[];
 }
 
@@ -75,6 +75,9 @@ export function createRanker(codec: Codec): Ranker {
       scored += count;
       if (patience === Infinity) return { scored, starved: [] };
     }
+    // Searching again is dear, so a query is starved only if it could not have the root of its patience.
+    state.patience = Math.sqrt(patience);
+    kernels.nextCandidates(state);
     const starved: number[] = [];
     for (let query = 0; query < queryCount; query++)
       if (open[query] && state.scored[query] === width) starved.push(query);
