@@ -37,7 +37,8 @@ test("as it grows, it trains, seals and trains again", async () => {
     assertReaches(found, 0.95);
     if (!trainedAt) continue;
     trainings.add(trainedAt);
-    assert.ok(Math.abs(found - recall) < 0.03, `it says ${recall}, and gives ${found}`);
+    // Its trial queries are harder than these.
+    assert.ok(found > recall - 0.015 && found < recall + 0.04, `it says ${recall}, and gives ${found}`);
     // A small collection reads every list.
     assertReaches(found, size < 10_000 ? 1.01 : 0.97);
     assert.ok(unsealed < THRESHOLDS.seal);
