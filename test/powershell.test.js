@@ -24,7 +24,7 @@ for (const [form, reencode] of Object.entries(FORMS)) {
     const spoilt = (name) => reencode(shell.read(name));
     for (const name of ["model.unq", "base.index", "base.npy"]) shell.write(`spoilt-${name}`, spoilt(name));
     shell.fails("unq-index -q -o out", 1, CAUSE, spoilt("base.codes"));
-    shell.fails("unq-encode model.unq -q -o out", 1, CAUSE, spoilt("base.fvecs"));
+    shell.fails("unq-encode model.unq --limit 1 -q -o out", 1, CAUSE, spoilt("base.fvecs"));
     shell.fails("unq-encode spoilt-model.unq base.fvecs -q -o out", 1, CAUSE);
     shell.fails("unq-lut-scan query.fvecs spoilt-base.index -q -o out", 1, CAUSE);
     shell.fails("unq-add rows spoilt-base.npy -q", 1, CAUSE);

@@ -6,30 +6,35 @@ import { encodingOf } from "./source.ts";
 const SAMPLE_BYTES = 1 << 18;
 /** Those of streams, NumPy and HDF5, whose first byte is never sound text. */
 const SIGNATURE = /^.(UNQ[\r\n]|NUMPY\W\0|HDF\r?\n\W)/s;
-/** Of floats' bytes, a tenth to a half are past ASCII. */
-const LEAST_REPLACED_SHARE = 0.05;
 const LEAST_DISTINCT = 32;
+/** Shares of replaced bytes. In sound floats, at most each fourth byte could pass for one. */
+const [SUSPECT, CERTAIN] = [0.015, 0.3];
 
-/** Whether these first bytes are binary data in the form of sound text. */
-function isReencoded(start: Uint8Array): boolean {
+/** If these first bytes are binary data in the form of sound text, the share of them that were past ASCII. */
+function replacedShare(start: Uint8Array): number {
   let text: string;
   try {
-    text = new TextDecoder(encodingOf(start), { fatal: true }).decode(start.subarray(0, SAMPLE_BYTES), {
-      stream: true,
-    });
+    const decoder = new TextDecoder(encodingOf(start), { fatal: true });
+    text = decoder.decode(start.subarray(0, SAMPLE_BYTES), { stream: true });
   } catch {
-    return false;
+    return 0;
   }
-  if (SIGNATURE.test(text)) return true;
+  if (SIGNATURE.test(text)) return 1;
   const isBinary = text.includes("\0") && /[^\P{Cc}\0\t\r\n]/u.test(text);
-  const replaced = text.replace(/[^?\x80-\uffff]/g, "").length;
-  return isBinary && replaced >= LEAST_REPLACED_SHARE * text.length && new Set(text).size >= LEAST_DISTINCT;
+  if (!isBinary || new Set(text).size < LEAST_DISTINCT) return 0;
+  return text.replace(/[^?\x80-\uffff]/g, "").length / text.length;
 }
 
-/** For input that was refused: the cause, if its first bytes show this one. Sound data can look alike, so ask no sooner. */
-export function orReencoded<Refusal>(start: Uint8Array, refusal: Refusal): Refusal | DataError {
-  if (!(refusal instanceof DataError && isReencoded(start))) return refusal;
-  return new DataError(
+const reencoded = (): DataError =>
+  new DataError(
     `this is binary data that was re-encoded as text, as PowerShell's | and > do; make it again with -o FILE, or run the line in cmd, as in cmd /c "A | B"`,
   );
+
+/** For input that was refused: the cause, if its first bytes show this one. Sound bytes can look alike, so ask no sooner. */
+export const orReencoded = <Refusal>(start: Uint8Array, refusal: Refusal): Refusal | DataError =>
+  refusal instanceof DataError && replacedShare(start) >= SUSPECT ? reencoded() : refusal;
+
+/** Floats have no checksum, and their first rows would pass for sound ones. */
+export function refuseReencodedFloats(start: Uint8Array): void {
+  if (replacedShare(start) >= CERTAIN) throw reencoded();
 }

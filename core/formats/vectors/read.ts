@@ -4,7 +4,7 @@ import { type Kernels, plainKernels } from "../../kernels/index.ts";
 import type { Matrix } from "../../matrix.ts";
 import { type Cursor, openCursor } from "../cursor.ts";
 import { STREAM_MAGIC } from "../frames.ts";
-import { orReencoded } from "../reencoded.ts";
+import { orReencoded, refuseReencodedFloats } from "../reencoded.ts";
 import type { Source } from "../source.ts";
 import { AGAIN, type Block, type ReadOptions, toMatrix } from "./block.ts";
 import {
@@ -107,6 +107,7 @@ export async function* readBlocks(cursor: Cursor, options: ReadOptions): AsyncGe
   if (await isFramed(cursor)) await refuseFramed(cursor);
   try {
     const format = await detectFormat(cursor, options);
+    if (format === "fvecs" || format === "f32") refuseReencodedFloats(await cursor.peek(0));
     checkOptionsApply(format, options);
     const blocks = await parse(cursor, format, options);
     yield* (format === "fvecs" || format === "fbin") && !options.from ? checkFloats(blocks, named) : blocks;
