@@ -31,9 +31,11 @@ zig-darwin-x64 := x86_64-macos.10.15
 zig-win32-x64 := x86_64-windows-gnu
 CROSS_ADDONS := $(patsubst %,dist/native/%.node,$(filter-out $(HOST),linux-arm64 darwin-arm64 darwin-x64 win32-x64))
 
+dist/native/win32-x64.node: export LDFLAGS := -Wl,--out-implib,build/win32-x64/addon.lib
 $(CROSS_ADDONS): dist/native/%.node: $(ADDON_SOURCES) scripts/zig-cc | dist/.commands $(call needs-python,zig)
 	CC="scripts/zig-cc $(zig-$*)" CFLAGS=-Werror node scripts/build-addon.js --all \
 	  --platform $(firstword $(subst -, ,$*)) --arch $(lastword $(subst -, ,$*)) --objects build/$* --out $@
 
 tarball: build $(CROSS_ADDONS)
+	node --test --test-reporter=spec test/package/macos.js
 	npm pack
