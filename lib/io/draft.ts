@@ -4,7 +4,7 @@ import { basename, dirname, join } from "node:path";
 import { crc32 } from "node:zlib";
 import { replaceUnchanged } from "./edit-guard.ts";
 import { isRunning, onEnd } from "./signals.ts";
-import { ASIDE, isWindows, renameOver, unlessInUse } from "./windows.ts";
+import { ASIDE, isWindows, removeFile, renameOver, unlessInUse } from "./windows.ts";
 
 /** Makes a rename outlast a power cut. Some file systems cannot, and the rename then stands as it is. */
 export function syncFolder(folder: string): void {
@@ -43,7 +43,7 @@ export function removeDrafts(target: string, doomed: Doomed): void {
       const writer = tag?.startsWith(HOST) ? Number(pid) : undefined;
       // Without its target, a file that was moved aside is the only copy.
       const isDoomed = (): boolean => (ending ? fs.existsSync(target) : doomed(writer, fs.statSync(path).mtimeMs));
-      if (pid) unlessInUse(() => isDoomed() && fs.rmSync(path));
+      if (pid) unlessInUse(() => isDoomed() && removeFile(path));
     }
   } catch {
     // Another writer got there first, or the folder is not ours to list.
@@ -67,7 +67,7 @@ export function openDraft(target: string, edited?: string): Draft {
     dirname(target),
     `${prefixOf(target)}${process.pid}-${HOST}${Math.random().toString(36).slice(2, 8)}.tmp`,
   );
-  const remove = (): void => void unlessInUse(() => fs.rmSync(path, { force: true }));
+  const remove = (): void => removeFile(path);
   const cancel = onEnd(remove);
   const fd = fs.openSync(path, "wx");
   const old = fs.statSync(target, { throwIfNoEntry: false });

@@ -38,6 +38,19 @@ export function patiently<Result>(work: () => Result): Result {
   }
 }
 
+/** libuv's flag for FILE_FLAG_DELETE_ON_CLOSE, which Node does not name. */
+const DELETE_ON_CLOSE = 0x40;
+
+/** Removes a file, if it is there. Windows removes no mapped file, but can do so once its readers have let go. */
+export function removeFile(path: string): void {
+  if (unlessInUse(() => fs.rmSync(path, { force: true }))) return;
+  try {
+    fs.closeSync(fs.openSync(path, DELETE_ON_CLOSE));
+  } catch {
+    // It is on its way out already, or another program holds it. Whoever next clears up tries again.
+  }
+}
+
 /** The ending of a file that was moved out of another's way. */
 export const ASIDE = ".old";
 
@@ -53,7 +66,7 @@ export function renameOver(draft: string, target: string): void {
       patiently(() => fs.renameSync(draft + ASIDE, target));
       throw error;
     }
-    unlessInUse(() => fs.unlinkSync(draft + ASIDE));
+    removeFile(draft + ASIDE);
   });
 }
 

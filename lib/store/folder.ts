@@ -6,7 +6,7 @@ import { filesOf, isOwnFile, type State } from "../../core/collection/state.ts";
 import { DataError } from "../../core/errors.ts";
 import { makeFolder, unmakeIfUnused, writeNewFile } from "../io/durable.ts";
 import { blamed, blameNow } from "../io/failure.ts";
-import { checkMayWrite, isWindows, unlessInUse } from "../io/windows.ts";
+import { checkMayWrite, isWindows, removeFile } from "../io/windows.ts";
 import { type Catalogue, openCatalogue } from "./catalogue.ts";
 import { checkCatalogue, readLastCommit } from "./last-commit.ts";
 
@@ -52,7 +52,7 @@ export interface Folder extends FolderOptions {
   reading<Result>(work: (state: State) => Result): Result;
   /** Writes a new file, and flushes it and its name. It is only a leftover until a commit names it. */
   writeFile(file: string, chunks: Iterable<Uint8Array>): void;
-  /** On Windows, a file that a reader holds may stay a leftover. */
+  /** On Windows, a file stays a leftover for as long as a reader holds it. */
   remove(file: string): void;
   /** The collection's files that its state does not name. */
   leftovers(): string[];
@@ -202,7 +202,7 @@ export function openFolder(path: string, access: Access, { name = path, onWait }
     },
 
     writeFile: (file, chunks) => blameNow(name, () => writeNewFile(pathOf(file), chunks)),
-    remove: (file) => void blameNow(name, () => unlessInUse(() => fs.rmSync(pathOf(file), { force: true }))),
+    remove: (file) => blameNow(name, () => removeFile(pathOf(file))),
 
     leftovers() {
       const named = filesOf(state());

@@ -46,7 +46,6 @@ test("a file is replaced under its reader, who keeps the old one until it lets g
   for (const value of [2.5, 3.5]) assert.equal(run(shell, "fvecs-cat", ["-o", "out.fvecs"], `${value}\n`).status, 0);
   assert.deepEqual([shell.read("out.fvecs"), Buffer.from(view)], [toVecs([[3.5]]), toVecs([[1.5]])]);
   close();
-  run(shell, "fvecs-cat", ["-o", "out.fvecs"], "4.5\n");
   assert.deepEqual(shell.list(), ["out.fvecs"]);
 });
 
@@ -97,7 +96,6 @@ test("a collection is compacted under its reader, and the old file goes once tha
   assert.deepEqual(await ids(), [0, 2]);
   assert.equal(`${run(shell, "unq-compact", ["rows", "-q"]).stderr}`, "");
   assert.deepEqual(await ids(), [0, 2]);
-  await rows.settle();
   await rows.close();
   assert.deepEqual(
     fs.readdirSync(shell.path("rows")).filter((name) => name.endsWith("fvecs")),

@@ -1,5 +1,5 @@
 // relay.exe PROGRAM ARGUMENT...: runs a Windows program whose standard streams are pipes of Linux's, which Wine's Node
-// cannot open. The program gets a Windows pipe in the place of each, as it would from cmd. Files are passed as they are.
+// cannot open. The program gets a Windows pipe in the place of each, as it would from cmd.
 #include <stdlib.h>
 #include <windows.h>
 
@@ -26,6 +26,8 @@ int main(void) {
   const char *piped = getenv("UNQ_PIPED");
   HANDLE given[3], writers[2];
   Pump pumps[3];
+  const WCHAR *input = _wgetenv(L"UNQ_INPUT");
+  if (input) SetStdHandle(names[0], CreateFileW(input, GENERIC_READ, FILE_SHARE_READ, NULL, OPEN_EXISTING, 0, NULL));
   for (int fd = 0; fd < 3; fd++) {
     given[fd] = GetStdHandle(names[fd]);
     pumps[fd] = (Pump){given[fd], given[fd]};
@@ -37,7 +39,8 @@ int main(void) {
 
   // The program dies with the relay.
   HANDLE job = CreateJobObjectW(NULL, NULL);
-  JOBOBJECT_EXTENDED_LIMIT_INFORMATION limits = {.BasicLimitInformation.LimitFlags = JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE};
+  JOBOBJECT_EXTENDED_LIMIT_INFORMATION limits = {0};
+  limits.BasicLimitInformation.LimitFlags = JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE;
   SetInformationJobObject(job, JobObjectExtendedLimitInformation, &limits, sizeof limits);
   STARTUPINFOW start = {.cb = sizeof start, .dwFlags = STARTF_USESTDHANDLES};
   start.hStdInput = given[0];

@@ -49,7 +49,7 @@ const env = {
   SHLVL: "1",
   LC_ALL: "C.UTF-8",
   WINEPREFIX: join(temp, "wine"),
-  WINEDEBUG: "-all",
+  WINEDEBUG: "-all,err+virtual",
   UNQ_BASH: `${server.address().port} ${token}`,
   UNQ_WINDOWS_NODE: onWindows(process.env.UNQ_WINDOWS_NODE),
   UNQ_WINDOWS_TEMP: temp,
@@ -73,7 +73,7 @@ const pattern = process.env.WINDOWS_PATTERN || `^(?!${UNIX_ONLY.map(escaped).joi
 const failed = [];
 for (const file of process.argv.slice(2)) {
   console.log(`\n${file}`);
-  const args = ["--test-reporter=spec", `--test-name-pattern=${pattern}`, file];
+  const args = ["--test-reporter=spec", "--test-force-exit", `--test-name-pattern=${pattern}`, file];
   const [status] = await once(spawn("node", args, { env, stdio: ["ignore", "inherit", "inherit"] }), "exit");
   if (status !== 0) failed.push(file);
 }
