@@ -59,7 +59,8 @@ test("a failure leaves the output as it was, and no draft", async () => {
   space.fails("fvecs-cat cut.hdf5 -o old", 1, /cut.hdf5: .*truncated/);
   space.fails("fvecs-cat -o old", 1, /row 20, value 1: NaN/, toVecs([...FLOATS, FLOATS[0].with(1, Number.NaN)]));
   space.fails("fvecs-cat a.fvecs --to bvecs -o old", 1, /row 0: bvecs cannot hold/);
-  space.fails("trap '' XFSZ; ulimit -f 8; fvecs-cat large.fvecs -o old", 1, /old: the file is too large/);
+  if (process.platform !== "win32")
+    space.fails("trap '' XFSZ; ulimit -f 8; fvecs-cat large.fvecs -o old", 1, /old: the file is too large/);
   space.fails("fvecs-cat none.fvecs -o old", 1, /none.fvecs: no such file/);
   assert.deepEqual([space.list(), space.read("old").toString()], [before, "old"]);
 });

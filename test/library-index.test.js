@@ -1,7 +1,6 @@
 import assert from "node:assert/strict";
 import { appendFileSync, createReadStream, renameSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
 import { test } from "node:test";
-import { fileURLToPath } from "node:url";
 import * as unq from "unq";
 import { base, bytesOf, indexed, queries } from "./support/pipeline.js";
 import { randomMatrix, toVecs } from "./support/shell.js";
@@ -59,7 +58,7 @@ test("it is made, edited and saved as unq-index would", async () => {
 });
 
 test("the event loop turns during a search, and an open index lets the process end", () => {
-  const entry = fileURLToPath(import.meta.resolve("unq"));
+  const entry = import.meta.resolve("unq");
   const script = `import { openIndex } from ${JSON.stringify(entry)};
     const index = await openIndex("base.index");
     let [turns, done] = [0, false];

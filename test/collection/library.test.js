@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { fileURLToPath } from "node:url";
 import { runInNewContext } from "node:vm";
 import { openCollection } from "unq";
 import { jsonLines, topical } from "../support/collections.js";
@@ -142,7 +141,7 @@ test("it trains in the background, and takes searches and writes meanwhile", asy
 });
 
 test("a script that never closes it finishes the maintenance and ends, and its event loop turns meanwhile", () => {
-  const script = `import { openCollection } from ${JSON.stringify(fileURLToPath(import.meta.resolve("unq")))};
+  const script = `import { openCollection } from ${JSON.stringify(import.meta.resolve("unq"))};
     const rows = await openCollection("unclosed");
     let [turns, done] = [0, false];
     rows.upsert(Array.from({ length: 5000 }, (_, i) => ({ vector: [i % 71, i % 67] }))).then(() => { done = true; });
