@@ -1,5 +1,5 @@
 // Checks a GPU against the CPU, and times training and encoding on both: node bench/gpu.js > report.md
-// It reads only the checkout, and ends within ten minutes: each stage has a limit, and the limits add up to 575 s.
+// It reads only the checkout, and ends within ten minutes: each stage has a limit, and the limits add up to 580 s.
 import { spawnSync } from "node:child_process";
 import { createReadStream, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
@@ -22,9 +22,11 @@ const TRAININGS = {
   "the same, in batches of 4,096": "learn.triplets --recipe paper --precision int8 --batch 4096",
   "the default recipe": "learn.bvecs",
 };
+/** The CPU encodes a fifth of the rows, and its time is scaled. */
+const CPU_SHARE = 0.2;
 const ENCODINGS = {
-  "a million vectors": { flags: "", limits: { cpu: 40, gpu: 30 } },
-  "20,000, with `--refine 6`": { flags: "--limit 20000 --refine 6", limits: { cpu: 15, gpu: 20 } },
+  "a million vectors": { rows: 1e6, refine: 0, limit: 30 },
+  "20,000, with `--refine 6`": { rows: 20_000, refine: 6, limit: 20 },
 };
 
 const inRoot = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
@@ -74,10 +76,12 @@ function prepare() {
   const learn = gunzipSync(readFileSync(inRoot("fixtures/sift/learn.bvecs.gz")));
   writeFileSync(inFolder("learn.bvecs"), learn);
   writeFileSync(inFolder("base.bvecs"), Buffer.alloc(1e6 * ROW_BYTES, learn));
+  // Any model serves to find out at once whether there is a GPU.
+  command("unq-fit learn.bvecs --limit 1000 --recipe pq --epochs 1 -o pq.unq", 5);
+  const { seconds, stderr } = command("unq-encode pq.unq learn.bvecs --limit 1 --device gpu -o first.codes", 20);
   // The time that encoding takes does not depend on how well the model is trained.
-  command("unq-fit learn.bvecs --limit 3000 --recipe paper --alpha 0 --epochs 3 -o paper.unq", 15);
-  const { seconds, stderr } = command("unq-encode paper.unq base.bvecs --limit 1 --device gpu -o first.codes", 20);
-  command("mine-triplets learn.bvecs -o learn.triplets", 10);
+  command("unq-fit learn.bvecs --limit 1500 --recipe paper --alpha 0 --epochs 2 -o paper.unq", 15);
+  command("mine-triplets learn.bvecs -o learn.triplets", 15);
   return `${stderr.match(/^unq-encode: (.*)/m)[1]}, and a command takes ${duration(seconds)} to start on it`;
 }
 
@@ -103,8 +107,9 @@ function compareTraining(flags) {
   return [whole(cpu.rate), whole(gpu.rate), `${figure(gpu.rate / cpu.rate)}x`, whole(cpu.error), whole(gpu.error)];
 }
 
-async function encode({ flags, limits }, device) {
-  const { seconds } = command(`unq-encode paper.unq base.bvecs ${flags} ${on(device)} -o base.codes`, limits[device]);
+async function encode({ rows, refine, limit }, device) {
+  const flags = `--limit ${rows} --refine ${refine} ${on(device)}`;
+  const { seconds } = command(`unq-encode paper.unq base.bvecs ${flags} -o base.codes`, limit);
   const parts = [];
   for await (const { codes } of readCodes(createReadStream(inFolder("base.codes"))))
     parts.push(Buffer.from(codes.data));
@@ -113,11 +118,12 @@ async function encode({ flags, limits }, device) {
 
 async function compareEncoding(settings) {
   const gpu = await encode(settings, "gpu");
-  const cpu = await encode(settings, "cpu");
+  const cpu = await encode({ ...settings, rows: settings.rows * CPU_SHARE }, "cpu");
   const agreement = cpu.codes.filter((k, i) => k === gpu.codes[i]).length / cpu.codes.length;
   const share = `${(100 * agreement).toFixed(2)}%`;
   if (!(agreement >= LEAST_AGREEMENT)) throw new Error(`only ${share} of the bytes are the CPU's`);
-  return [duration(cpu.seconds), duration(gpu.seconds), `${figure(cpu.seconds / gpu.seconds)}x`, share];
+  const cpuSeconds = cpu.seconds / CPU_SHARE;
+  return [duration(cpuSeconds), duration(gpu.seconds), `${figure(cpuSeconds / gpu.seconds)}x`, share];
 }
 
 const show = (header, rows) => console.log(`\n${table(header, rows)}`);
@@ -134,6 +140,6 @@ show(
   await rowsOf(TRAININGS, compareTraining),
 );
 show(
-  ["encoding, as a whole command", "CPU", "GPU", "speed-up", "equal bytes"],
+  ["encoding, as a whole command", "CPU, scaled from a fifth", "GPU", "speed-up", "equal bytes"],
   await rowsOf(ENCODINGS, compareEncoding),
 );
