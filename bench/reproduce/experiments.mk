@@ -21,6 +21,9 @@ QUICK_STEPS := --optimiser soap --batch 1024 --triplets 64 --alpha 0.0001
 PAPER_FLAGS_photosift1m-8 := $(QUICK_STEPS) --rate 0.006
 # Images96 has few tiles, which a long run learns by heart. Its mixup had the least error on the validation rows' own tiles.
 PAPER_FLAGS_images96-8 := $(QUICK_STEPS) --rate 0.008 --mixup 0.8
+# 16 bytes take the settings that won at 8.
+PAPER_FLAGS_photosift1m-16 := $(PAPER_FLAGS_photosift1m-8)
+PAPER_FLAGS_images96-16 := $(PAPER_FLAGS_images96-8)
 PAPER_FLAGS ?= $(PAPER_FLAGS_$(DATASET)-$(BYTES))
 # Shorter runs than the table's, in millions of samples. Each has a whole schedule of its own.
 BUDGETS ?= 1 4
