@@ -9,8 +9,8 @@ export interface Dawn {
   readonly globals: object;
 }
 
-/** Drivers that work on the CPU. Not every system marks them as fallbacks. */
-const SOFTWARE = /swiftshader|llvmpipe|lavapipe|\bwarp\b|basic.render/i;
+/** Drivers that work on the CPU, or do no work. Not every system marks them as fallbacks. */
+const SOFTWARE = /swiftshader|llvmpipe|lavapipe|\bwarp\b|basic.render|null.backend/i;
 
 /** Puts the best adapter where TensorFlow.js looks for one, and describes it. Without any, it gives nothing. */
 export async function offerAdapter(dawn: Dawn): Promise<{ name: string; software: boolean } | undefined> {

@@ -18,12 +18,12 @@ const ENCODE = "unq-encode paper.unq learn.fvecs --device gpu";
 shell.ok(`${FIT} -o paper.unq`);
 
 /** Settings under which the software adapter passes for a card. `spoil` is code that may change the `device`. */
-function asCard(folder, spoil = "") {
+function asCard(folder, spoil = "", options = []) {
   const source = `
     import * as dawn from ${JSON.stringify(pathToFileURL(resolve("webgpu")))};
     export const { globals } = dawn;
-    export function create(options) {
-      const instance = dawn.create(options);
+    export function create() {
+      const instance = dawn.create(${JSON.stringify(options)});
       async function requestAdapter() {
         const adapter = await instance.requestAdapter();
         async function requestDevice(wishes) {
@@ -86,6 +86,13 @@ for (const [fault, spoil] of Object.entries(FAULTS)) {
     assert.ok(!shell.list().includes("out"));
   });
 }
+
+test("running out of memory is an error that names it", unlessInstalled, () => {
+  // Dawn's null driver computes nothing, and has 512 MiB.
+  const card = asCard("small", "", ["backend=null"]);
+  const fit = "unq-fit learn.fvecs --recipe paper --bytes 16 --epochs 1 --device gpu --quiet";
+  shell.fails(`${card} ${fit} -o out`, 1, /the GPU failed \(Out of memory\.?\); .*smaller batches/);
+});
 
 test("batches of ever new sizes take no more of the device's memory", async () => {
   const model = await finish(trainPaper(smallSession({ epochs: 1 }), SMALL));
