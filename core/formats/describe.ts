@@ -2,7 +2,7 @@
 import { coverOf } from "../id-set.ts";
 import { countIds, type IdRange, idRange, joinRanges } from "../ids.ts";
 import type { Batches } from "../matrix.ts";
-import type { NamedModel } from "../model/model.ts";
+import { type NamedModel, ownRecall } from "../model/model.ts";
 import type { Index } from "../types/index.ts";
 import { areCandidates, sizeOfBase } from "../types/results.ts";
 import { readCodes } from "./codes-stream.ts";
@@ -70,10 +70,10 @@ async function describeResults(chunks: Batches<Uint8Array>, kind: Kind): Promise
 }
 
 /** What a search with the usual settings finds, where tails or else the originals rank its candidates. */
-function recallOf({ model, centroids, probes, candidates, calibration }: Index): Description {
+function recallOf({ model, count, centroids, probes, candidates, calibration }: Index): Description {
   if (candidates) return { measuredOn: "the queries that it was tuned on" };
-  const { recall } = model.settings;
-  const ceiling = recall ? `, times the model's ${recall} with every code searched` : "";
+  const own = ownRecall(model, count);
+  const ceiling = own < 1 ? `, times the model's ${own.toFixed(3)} with every code searched` : "";
   if (calibration) return { ...calibration.usual, measuredOn: calibration.measuredOn + ceiling };
   const why = probes === centroids.rows ? ", since each query reads every list" : " yet, so each search calibrates it";
   return { measuredOn: `nothing${why}` };

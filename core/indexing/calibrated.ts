@@ -1,4 +1,5 @@
 // Gives an index the calibration that lets it be searched by recall.
+import { ownRecall } from "../model/model.ts";
 import { calibrate, holdsFor } from "../search/calibrate.ts";
 import { createProber } from "../search/lists.ts";
 import { FEW_ROWS, goalFor, LEAST_K, stepFor, USUAL_RECALL } from "../search/plan.ts";
@@ -25,8 +26,8 @@ export function* calibrated<Own extends Index>(
     prober: createProber(codec, centroids),
     parts: [unmasked(segment)],
   });
-  const step = stepFor(calibration.curves[LEAST_K], goalFor(codec.model, USUAL_RECALL));
-  const recall = (step?.recall ?? 1) * (codec.model.settings.recall ?? 1);
+  const step = stepFor(calibration.curves[LEAST_K], goalFor(codec.model, index.count, USUAL_RECALL));
+  const recall = (step?.recall ?? 1) * ownRecall(codec.model, index.count);
   const usual = { goal: USUAL_RECALL, recall: Number(recall.toFixed(4)) };
   return { ...index, probes: withProbes(step?.probes ?? lists), calibration: { ...calibration, usual } };
 }

@@ -42,6 +42,17 @@ export interface Settings {
   readonly candidates?: number;
   /** For a code with a tail: the 10-recall@10 that training measured, with every code searched. */
   readonly recall?: number;
+  /** The number of those codes. */
+  readonly recallAmong?: number;
+}
+
+/** Misses grow with the base as up to about this power: hardly at all for text, and faster where vectors lie in tight clusters. */
+const MISSES_POWER = 0.1;
+
+/** The 10-recall@10 to expect from searching every one of this many codes with tails. It is 1 for other codes. */
+export function ownRecall({ settings }: Model, count: number): number {
+  const { recall = 1, recallAmong = Infinity } = settings;
+  return Math.max(0, 1 - (1 - recall) * Math.max(1, count / recallAmong) ** MISSES_POWER);
 }
 
 /** The bytes of a code that the scan reads. */

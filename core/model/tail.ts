@@ -58,12 +58,12 @@ export function tailOf(model: Model): Model {
 }
 
 function wholeShapes(model: Model, decoderOnly: boolean): Shapes | undefined {
-  const { architecture, dim, bytes, recall = 1 } = model.settings;
+  const { architecture, dim, bytes, recall = 1, recallAmong = 1 } = model.settings;
   const isSplit = architecture === "nibbles" && isWhole(headBytes(model), LEAST_HEAD, bytes - LEAST_TAIL);
   const head = isSplit ? linkedNibbles.shapes(model, decoderOnly) : undefined;
   const more = moreAxes(model);
   const tail = head && isWhole(more, 0, dim - head.cells[1]) && linkShapes(tailOf(model), decoderOnly);
-  if (!tail || !(recall >= 0 && recall <= 1)) return undefined;
+  if (!tail || !(recall >= 0 && recall <= 1 && recallAmong >= 1)) return undefined;
   return { ...head, ...asTail({ ...tail, ...(more && { rotation: [dim, more] }) }) };
 }
 

@@ -1,6 +1,6 @@
 // From what a search is asked for to what it does. A recall becomes an effort, by the index's calibration.
 import { MAX_K } from "../limits.ts";
-import { type Model, tailBytes } from "../model/model.ts";
+import { type Model, ownRecall, tailBytes } from "../model/model.ts";
 import type { Curve, Effort, Step } from "../types/calibration.ts";
 import type { Probing } from "./lists.ts";
 
@@ -131,8 +131,8 @@ export interface Request {
 const MOST_MAKING_UP = 0.99;
 
 /** The recall that the search needs, for this to be left after what codes with tails miss by themselves. */
-export const goalFor = ({ settings }: Model, recall: number): number =>
-  Math.max(recall, Math.min(MOST_MAKING_UP, recall / (settings.recall ?? 1)));
+export const goalFor = (model: Model, count: number, recall: number): number =>
+  Math.max(recall, Math.min(MOST_MAKING_UP, recall / ownRecall(model, count)));
 
 /** An index's own settings. Where it has candidates, a user has tuned it. */
 export interface Defaults {
@@ -151,7 +151,7 @@ export function planSearch(index: Planned, own: Defaults, request: Request): Pla
     return fixedPlan(Math.min(lists, Math.round(own.probes * Math.sqrt(thinning))), usual, true);
   }
   const { recall: asked = USUAL_RECALL } = request;
-  const recall = rescored ? asked : goalFor(model, asked);
+  const recall = rescored ? asked : goalFor(model, count, asked);
   const effort = effortFor(index, k, recall) ?? { slack: EVERY_LIST, probes: lists, patience: patienceFor(recall) };
   const plan = planOf(model, k, effort);
   if (candidates) return { probes: plan.probes, slack: plan.slack, k: plan.k, width: candidates, least: candidates };

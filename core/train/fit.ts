@@ -142,6 +142,9 @@ export async function* fit(kernels: Kernels, learn: Matrix, options: FitOptions)
   const fellBack = recipe === "fast" ? weakness(evaluation, ranks) : undefined;
   const { settings, tensors } = trained[fellBack ? 1 : 0];
   const measured = settings.architecture === "nibbles" && { candidates: candidatesFor(ranks[0], evaluation.base) };
-  const ceiling = settings.scanBytes && { recall: Number(evaluation.scores[0].tenRecall.toFixed(4)) };
+  const ceiling = settings.scanBytes && {
+    recall: Number(evaluation.scores[0].tenRecall.toFixed(4)),
+    recallAmong: evaluation.base,
+  };
   return { model: { settings: { ...settings, ...measured, ...ceiling }, tensors }, evaluation, fellBack, outliers };
 }

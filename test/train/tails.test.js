@@ -5,6 +5,7 @@ import { decodeCheckpoint, encodeCheckpoint } from "../../dist/lib/core/formats/
 import { METRICS, sliceColumns } from "../../dist/lib/core/matrix.js";
 import { checkModel, createCodec } from "../../dist/lib/core/model/codec.js";
 import { exactNeighbours } from "../../dist/lib/core/search/exact.js";
+import { goalFor } from "../../dist/lib/core/search/plan.js";
 import { createSearcher } from "../../dist/lib/core/search/searcher.js";
 import { follow } from "../../dist/lib/core/steps.js";
 import { planFor } from "../../dist/lib/core/train/plan.js";
@@ -92,4 +93,15 @@ test("a recall picks a size that reaches it, where a fifth less does not, and re
   assert.ok(recalls[0] >= 0.9 && recalls[1] < 0.9, `${recalls} at ${model.settings.bytes} bytes`);
   const resume = decodeCheckpoint(checkpoints.at(-3));
   assert.deepEqual((await follow(fitSized(kernels, learn, { ...options, recall: 0.9, resume }))).model, model);
+});
+
+test("a search makes up for what the codes miss, and for more in a larger base", () => {
+  const model = { settings: { recall: 0.98, recallAmong: 1000 } };
+  const goals = [
+    goalFor(model, 10, 0.931),
+    goalFor(model, 1024e3, 0.912),
+    goalFor(model, 10, 0.98),
+    goalFor(model, 10, 0.999),
+  ];
+  assertClose(goals, [0.95, 0.95, 0.99, 0.999], 1e-9);
 });
