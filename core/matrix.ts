@@ -31,8 +31,12 @@ export interface Neighbours {
 }
 
 type Numbers = Float32Array | Uint8Array | Int32Array;
-const like = <Data extends Numbers>(data: Data, length: number): Data =>
-  new (data.constructor as new (length: number) => Data)(length);
+
+/** Bytes may be a Buffer, whose constructor prints a warning. */
+function like<Data extends Numbers>(data: Data, length: number): Data {
+  const Type = data instanceof Uint8Array ? Uint8Array : data.constructor;
+  return new (Type as new (length: number) => Data)(length);
+}
 
 export const zeros = (rows: number, dim: number): Matrix => ({ data: new Float32Array(rows * dim), rows, dim });
 

@@ -42,6 +42,7 @@ test("an index, its shards and its edits keep every tail with its head", () => {
     assert.deepEqual(shell.ok(`${search(base, everyList)} --to tsv`), expected, base);
   assert.deepEqual(shell.ok(`unq-merge ${shards} | unq-rerank -k 10 --to tsv`), expected);
   assert.ok(shell.ok("unq-decode edited.index").equals(shell.ok("unq-decode base.codes")));
+  assert.equal(shell.run("cat base.codes | unq-decode > /dev/null").stderr, "");
 });
 
 test("the index object finds what the commands find, and so do the plain kernels", async () => {
