@@ -1,21 +1,33 @@
 // Reads a collection's new rows from files of vectors.
 import { deserialize, serialize } from "node:v8";
+import { exportedFields, exportedKeys } from "../../core/collection/export.ts";
+import { fieldsUnder } from "../../core/collection/filter/condition.ts";
 import type { NewRows } from "../../core/collection/rows.ts";
 import type { State } from "../../core/collection/state.ts";
 import { DataError } from "../../core/errors.ts";
 import type { Labels } from "../../core/formats/labels.ts";
 import { readAt } from "../../core/formats/source.ts";
-import { type Block, type Cell, type Kept, quote, type ReadOptions } from "../../core/formats/vectors/block.ts";
+import {
+  type Block,
+  type Cell,
+  type Kept,
+  listNames,
+  quote,
+  type ReadOptions,
+} from "../../core/formats/vectors/block.ts";
 import { createColumnTyper } from "../../core/formats/vectors/cell-types.ts";
 import { judgeLabels } from "../../core/formats/vectors/column-names.ts";
 import { blamed, blameNow } from "../../lib/io/failure.ts";
 import { openSpool } from "../../lib/io/spool.ts";
+import { note } from "../../lib/io/stderr.ts";
 import { withProgress } from "./progress.ts";
 import { noteOnce, type ReaderFlags, readRows, vectorsIn } from "./vectors.ts";
 
 export interface RowFlags extends ReaderFlags, Pick<ReadOptions, "labelColumn" | "keep"> {
   /** Whether to number the rows, whatever labels they have. */
   readonly noKeys?: boolean;
+  /** Fields that are kept too, for their words. */
+  readonly text?: readonly string[];
 }
 
 /** The keys of --labels. */
@@ -28,7 +40,7 @@ export interface ListedKeys {
 
 type Keys = Pick<NewRows, "keys" | "guessed" | "distinct">;
 /** Rows whose cells have no types yet. */
-type Untyped = Omit<NewRows, "fields"> & { readonly kept?: readonly Kept[] };
+type Untyped = NewRows & { readonly kept?: readonly Kept[] };
 
 /** Gives the keys among each block's labels, where `row` numbers its first row among all files. */
 function createKeyFinder(isPicked: boolean): (block: Block, row: number) => Keys {
@@ -68,7 +80,7 @@ async function* typed(
     `${JSON.stringify(name)}:${typeof value === "string" ? value : cellJson.get(name)?.(value)}`;
   const finished = ({ kept, ...rows }: Untyped): NewRows => ({
     ...rows,
-    fields: kept?.map((fields) => `{${Array.from(fields, memberJson)}}`),
+    fields: rows.fields ?? kept?.map((fields) => `{${Array.from(fields, memberJson)}}`),
   });
   const spool = openSpool("the rows");
   const starts = [0];
@@ -96,38 +108,49 @@ async function* typed(
 export async function* readNewRows(
   paths: readonly string[],
   flags: RowFlags,
-  { metric, dim }: State,
+  { metric, dim, text: indexed = [] }: State,
   listed?: ListedKeys,
 ): AsyncGenerator<NewRows> {
-  const { labelColumn, noKeys, keep } = flags;
+  const { labelColumn, noKeys, column, text } = flags;
+  const keep = text ? [...new Set([...(flags.keep ?? []), ...text])] : flags.keep;
+  const exports = !flags.keep && labelColumn === undefined && column === undefined;
   const findKeys = createKeyFinder(labelColumn !== undefined);
-  const unseen = new Set(keep);
+  const seen = new Set<string>();
   let end = 0;
 
   function keysOf(block: Block, row: number): Keys {
-    if (!listed) return findKeys(block, row);
+    if (!listed) return block.exported && !noKeys ? exportedKeys(block.exported) : findKeys(block, row);
     const keyAt = (at: number): string => blameNow(listed.name, () => listed.labels(BigInt(row + at)));
     return { keys: Array.from({ length: block.rows }, (_, at) => keyAt(at)) };
   }
 
   function convert(block: Block, row: number): Untyped & { rows: number } {
     const names = keep?.filter((name) => block.fields?.some((fields) => fields.has(name)));
-    for (const name of names ?? []) unseen.delete(name);
+    const own = block.exported ? exportedFields(block.exported) : { kept: block.fields, names };
+    for (const name of own.names ?? []) seen.add(name);
     end = row + block.rows;
-    return { rows: block.rows, vectors: vectorsIn(block, metric), ...keysOf(block, row), kept: block.fields, names };
+    return { rows: block.rows, vectors: vectorsIn(block, metric), ...keysOf(block, row), ...own };
   }
 
   const labels = !listed && !noKeys;
   const batches = readRows(
     paths,
     flags,
-    { role: "base", dim, dimOf: "the collection", labels, labelColumn, keep },
+    { role: "base", dim, dimOf: "the collection", labels, labelColumn, keep, exports },
     convert,
   );
   yield* typed(withProgress(batches, "rows"), keep ?? [], batches.name);
-  const [missing] = unseen;
+  const isMissing = (name: string): boolean => fieldsUnder(name, [...seen]).length === 0;
+  const missing = keep?.find(isMissing);
   if (missing !== undefined && end > 0)
-    throw blamed(batches.name, new DataError(`no row has a field ${quote(missing)} beside its vector; check --keep`));
+    throw blamed(
+      batches.name,
+      new DataError(
+        `no row has a field ${quote(missing)} beside its vector; check ${text?.includes(missing) ? "--text" : "--keep"}`,
+      ),
+    );
+  if (end > 0 && indexed.length && indexed.every(isMissing))
+    note(`no words will find these rows, since they keep none of ${listNames(indexed)}; --keep stores fields`);
   if (listed && flags.limit === undefined && listed.labels.count !== end)
     throw blamed(listed.name, new DataError(`has ${listed.labels.count} labels for ${end} rows; give one for each`));
 }

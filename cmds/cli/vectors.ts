@@ -211,14 +211,14 @@ export function readVectors(paths: Paths, flags: ReaderFlags, expected: Expectat
 export function readQueries(
   path: string | undefined,
   flags: QueryReaderFlags,
-  expected: Pick<Expectation, "dim" | "dimOf" | "metric">,
-): Vectors<Matrix & QueryLabels> {
+  expected: Pick<Expectation, "dim" | "dimOf" | "metric" | "keep">,
+): Vectors<Matrix & QueryLabels & { readonly kept?: Block["fields"] }> {
   const labelColumn = flags.queryLabelColumn;
   const labels = labelColumn !== undefined || "incidental";
   let labelled: boolean | undefined;
   return readRows(path, flags, { ...expected, role: "queries", labels, labelColumn }, (block, row) => {
     labelled ??= block.labels?.[0] !== undefined;
     const queryLabels = labelled ? block.labels?.map((label, at) => label ?? String(row + at)) : undefined;
-    return { ...vectorsIn(block, expected.metric), queryLabels };
+    return { ...vectorsIn(block, expected.metric), queryLabels, kept: block.fields };
   });
 }

@@ -33,11 +33,13 @@ export function foundOf(
     places[at] = sorted.length - 1;
   }
   const { keys, fields } = entriesOf(sorted);
-  return { counts, distances, places, keys, fields };
+  const scores = all[0]?.scores && Float64Array.from(all.flatMap((hits) => hits.scores ?? []));
+  return { counts, distances, scores, places, keys, fields };
 }
 
 /** `queries` are their names. */
-export function answersOf({ counts, distances, places, keys, fields }: Found, queries: readonly Name[]): Answer[] {
+export function answersOf(found: Found, queries: readonly Name[], isFused = false): Answer[] {
+  const { counts, distances, scores = distances, places, keys, fields } = found;
   let end = 0;
   return Array.from(counts, (count, query) => {
     const start = end;
@@ -46,7 +48,8 @@ export function answersOf({ counts, distances, places, keys, fields }: Found, qu
     return {
       query: queries[query],
       names: Array.from(own, (place) => keys[place]),
-      scores: Array.from(distances.subarray(start, end)),
+      scores: Array.from(scores.subarray(start, end)),
+      distances: isFused ? Array.from(distances.subarray(start, end)) : undefined,
       fields: Array.from(own, (place) => fields[place]),
     };
   });

@@ -27,7 +27,7 @@ export interface Contents {
   readonly lists?: () => Lists;
 }
 
-export const vectorsOf = ({ originals }: Contents, rows: Rows): Matrix =>
+export const vectorsOf = ({ originals }: Pick<Contents, "originals">, rows: Rows): Matrix =>
   originals.fetch(idsOfNumbers(rows), new Float32Array(rows.length * originals.dim));
 
 const FLOATS_AT_ONCE = 1 << 20;

@@ -34,7 +34,12 @@ export interface Wanted {
 export interface Hits {
   readonly rows: number[];
   readonly distances: number[];
+  /** In a search by words, which puts the highest first. Without a vector, the distances are NaN. */
+  readonly scores?: number[];
 }
+
+/** What turns a distance as users see it into one of which less is nearer, and back. */
+export const signOf = ({ metric }: Contents): number => (metric === "ip" ? -1 : 1);
 
 /** A search by distance asks for this many rows first, and then for this many times more while all are within it. */
 const FIRST_K = 10;
@@ -81,7 +86,7 @@ function nearest(scope: Scope, queries: Matrix, k: number, recall: number): Neig
 
 /** Each query's hits in turn. `selves` gives the row that each query is, which is then left out of its answer. */
 export function findHits(scope: Scope, queries: Matrix, { k, recall, within }: Wanted, selves?: Rows): Iterable<Hits> {
-  const sign = scope.contents.metric === "ip" ? -1 : 1;
+  const sign = signOf(scope.contents);
   const reach = within === undefined ? Infinity : sign * within;
   const goal = within === undefined ? recall : Math.max(recall, LEAST_RANGE_RECALL);
   const most = Math.min(selves ? k + 1 : k, scope.view.count());

@@ -1,4 +1,5 @@
 import type { Metric } from "../matrix.ts";
+import type { Store } from "./storage.ts";
 
 /** What unq-info prints. */
 export interface CollectionInfo {
@@ -7,7 +8,10 @@ export interface CollectionInfo {
   dim: number | null;
   metric: Metric;
   bytes: number | null;
+  store: Store;
   fields: string[];
+  /** Those whose words are indexed. */
+  text: string[];
   /** The recall that was asked for. */
   goal: number;
   /** The 10-recall@10 that was measured, and the queries that it was measured on, in words. */

@@ -5,15 +5,16 @@ import { calibrate, exactWork, TRIAL_ROWS, type Truth, workOf } from "../search/
 import { exactAmong } from "../search/exact.ts";
 import { CALIBRATED, FEW_ROWS, LEAST_K, stepFor } from "../search/plan.ts";
 import type { Contents, Lists, Progress } from "./contents.ts";
+import { recallAfterRounding } from "./rounding.ts";
 import { drawRows } from "./samples.ts";
-import type { Measured, State } from "./state.ts";
+import { formOf, type Measured, recallAsStored, type State } from "./state.ts";
 import type { View } from "./view.ts";
 
 const LEAST_TRIAL_ROWS = 200;
 
 /** All the view's rows must be in the lists. `queries` are the user's own. */
 export function* measure(
-  { changes, recall }: State,
+  state: State,
   contents: Contents,
   { searcher, prober }: Lists,
   view: View,
@@ -21,6 +22,8 @@ export function* measure(
 ): Generator<Progress, Measured> {
   const { kernels, originals, metric } = contents;
   const count = view.count();
+  const ceiling = recallAfterRounding(contents, formOf(state), view.rows());
+  const recall = recallAsStored(state.recall, ceiling);
   const drawn = drawRows(contents, view.rows(), "trial", TRIAL_ROWS, LEAST_TRIAL_ROWS);
   const truth: Truth = {
     originals,
@@ -43,5 +46,13 @@ export function* measure(
   const atGoal = isSmall ? curve[0] : stepFor(curve, recall);
   const exact = exactWork(count, originals.dim);
   const through = atGoal && recall < 1 ? workOf(index, atGoal.probes, atGoal.candidates) : exact;
-  return { changes, count, work: Math.min(exact, through), calibration, atGoal: through < exact ? atGoal : undefined };
+  const { changes } = state;
+  return {
+    changes,
+    count,
+    work: Math.min(exact, through),
+    calibration,
+    ceiling,
+    atGoal: through < exact ? atGoal : undefined,
+  };
 }

@@ -62,6 +62,10 @@ export function admit(
   return { keys, state: { ...state, dim, nextKey, end: state.end + rows, changes: state.changes + rows } };
 }
 
+/** An object in JSON, of these names and their values' JSON. */
+export const objectJson = (members: Iterable<readonly [string, string]>): string =>
+  `{${Array.from(members, ([name, json]) => `${JSON.stringify(name)}:${json}`)}}`;
+
 /** The rows that a search gives for a query, unless asked otherwise. */
 export const USUAL_K = 10;
 
@@ -72,12 +76,21 @@ export interface Entries {
   readonly fields: readonly string[];
 }
 
+export interface StoredRows extends Entries {
+  readonly vectors: Matrix;
+}
+
+/** What holds all of a collection's keys. JSON is for a mix, and for a byte-order mark, which readers of text drop. */
+export type KeyKinds = "numbers" | "texts" | "json";
+
 /** The answers to some queries, in columns, which pass quickly between threads. Each row is among the entries once. */
 export interface Found extends Entries {
   /** How many hits each query has. */
   readonly counts: Int32Array;
   /** Each hit's distance. */
   readonly distances: Float64Array;
+  /** In a search by words, each hit's score. Without a vector, the distances are NaN. */
+  readonly scores?: Float64Array;
   /** Each hit's place among the entries. */
   readonly places: Int32Array;
 }

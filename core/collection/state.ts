@@ -4,12 +4,16 @@ import { UsageError } from "../errors.ts";
 import type { Metric } from "../matrix.ts";
 import { USUAL_RECALL } from "../search/plan.ts";
 import type { Calibration, Step } from "../types/calibration.ts";
+import { FORMS, type Form, STORES, type Store } from "./storage.ts";
 
-/** Chosen at creation. */
+/** All but `text` are chosen at creation. */
 export interface Settings {
   readonly metric?: Metric;
   readonly recall?: number;
   readonly bytes?: number;
+  readonly store?: Store;
+  /** The fields whose words are indexed from now on. */
+  readonly text?: readonly string[];
 }
 
 /** It holds the rows below `end` that no earlier segment does, but for those that were deleted before it was made. */
@@ -26,7 +30,9 @@ export interface Measured {
   readonly count: number;
   /** Of a search at the collection's goal. */
   readonly work: number;
+  /** Against the vectors as they are stored. Where those are rounded, an exact search has only the recall `ceiling`. */
   readonly calibration: Calibration;
+  readonly ceiling?: number;
   /** Absent where the goal takes an exact search. */
   readonly atGoal?: Pick<Step, "recall" | "probes" | "candidates">;
 }
@@ -49,6 +55,10 @@ export interface State {
   readonly metric: Metric;
   readonly recall: number;
   readonly bytes?: number;
+  /** Default: float32. */
+  readonly store?: Store;
+  /** The fields whose words are indexed, if any are. */
+  readonly text?: readonly string[];
   /** Absent until the first row. */
   readonly dim?: number;
   readonly vectors: string;
@@ -64,27 +74,32 @@ export interface State {
   readonly indexed?: Indexed;
 }
 
+export const formOf = ({ store = "float32" }: Pick<State, "store">): Form => FORMS[store];
+
 /** The files that are made under this number. */
-export const fileNames = (serial: number) => ({
-  vectors: `vectors-${serial}.fvecs`,
+export const fileNames = (serial: number, store?: Store) => ({
+  vectors: `vectors-${serial}.${formOf({ store }).extension}`,
   model: `model-${serial}.unq`,
   segment: `segment-${serial}.index`,
 });
 
 export const serialOf = (file: string): number => Number(/\d+/.exec(file)?.[0] ?? 0);
-export const isOwnFile = (file: string): boolean => Object.values(fileNames(serialOf(file))).includes(file);
-export const isVectorFile = (file: string): boolean => file === fileNames(serialOf(file)).vectors;
+export const isVectorFile = (file: string): boolean =>
+  STORES.some((store) => file === fileNames(serialOf(file), store).vectors);
+export const isOwnFile = (file: string): boolean =>
+  isVectorFile(file) || Object.values(fileNames(serialOf(file))).includes(file);
 
 export const filesOf = ({ vectors, indexed }: State): string[] =>
   indexed ? [vectors, indexed.model, ...indexed.segments.map(({ file }) => file)] : [vectors];
 
-export const firstState = ({ metric = "l2", recall = USUAL_RECALL, bytes }: Settings, id: string): State => ({
+export const firstState = ({ metric = "l2", recall = USUAL_RECALL, bytes, store }: Settings, id: string): State => ({
   id,
   commit: 0,
   metric,
   recall,
   bytes,
-  vectors: fileNames(0).vectors,
+  store,
+  vectors: fileNames(0, store).vectors,
   end: 0,
   deleted: 0,
   changes: 0,
@@ -102,10 +117,17 @@ const usualBytes = (dim: number): number => Math.min(128, Math.max(Math.ceil(dim
 
 export const codeBytes = ({ bytes, dim }: State): number | undefined => bytes ?? (dim && usualBytes(dim));
 
+/** The share of the stored vectors' neighbours that a search must find, to have this recall of the true ones. */
+export const recallAsStored = (recall: number, ceiling = 1): number => Math.min(1, recall / ceiling);
+
+/** The state with the words of these fields indexed. Without any names, it is left as it is. */
+export const withText = (state: State, names?: readonly string[]): State =>
+  names ? { ...state, text: names.length ? [...new Set(names)].sort() : undefined } : state;
+
 /** Refuses settings other than those that the collection was made with. */
 export function checkSettings(state: State, given: Settings): void {
-  const own = { metric: state.metric, recall: state.recall, bytes: codeBytes(state) };
-  for (const name of ["metric", "recall", "bytes"] as const) {
+  const own = { metric: state.metric, recall: state.recall, bytes: codeBytes(state), store: state.store ?? STORES[0] };
+  for (const name of ["metric", "recall", "bytes", "store"] as const) {
     if (given[name] === undefined || given[name] === own[name]) continue;
     const was = own[name] ?? "from the dimension";
     throw new UsageError(`this collection was made with ${name} ${was}, not ${given[name]}; leave that setting out`);

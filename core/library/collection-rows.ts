@@ -1,5 +1,5 @@
 // Between a program's own rows and queries, and the batches that a collection takes and gives.
-import type { Found, Key, NewRows } from "../collection/rows.ts";
+import type { Found, Key, NewRows, StoredRows } from "../collection/rows.ts";
 import { damagedCatalogue } from "../collection/stored-state.ts";
 import { DataError, UsageError } from "../errors.ts";
 import { exactJson, parseExactJson } from "../formats/exact-json.ts";
@@ -15,17 +15,16 @@ export function keyOf(what: string, id: unknown): Key {
   throw new UsageError(`${what} is no key; give a string, a whole number up to 2^53, or a bigint`);
 }
 
-function fieldsJson(row: number, fields: unknown, names: Set<string>): string {
-  if (!isRecord(fields)) throw new UsageError(`the fields of row ${row} are no plain object; give one`);
+/** `whose` they are is for messages. Their names are added to `names`. */
+export function fieldsJson(whose: string, fields: unknown, names = new Set<string>()): string {
+  if (!isRecord(fields)) throw new UsageError(`the fields of ${whose} are no plain object; give one`);
   const members = Object.entries(fields).map(([name, value]) => {
     try {
       if (value === undefined) return "";
       names.add(name);
       return `${JSON.stringify(name)}:${exactJson(value)}`;
     } catch (error) {
-      throw error instanceof DataError
-        ? new DataError(`the field ${quote(name)} of row ${row} ${error.message}`)
-        : error;
+      throw error instanceof DataError ? new DataError(`the field ${quote(name)} of ${whose} ${error.message}`) : error;
     }
   });
   return `{${members.filter(Boolean)}}`;
@@ -49,7 +48,7 @@ export function batchOf(rows: readonly unknown[], first: number, keyed: boolean)
       (at) => `the vector of row ${first + at}`,
     ),
     keys: keyed ? records.map(({ id }, at) => keyOf(`the id of row ${first + at}`, id)) : undefined,
-    fields: records.map(({ fields }, at) => fieldsJson(first + at, fields ?? {}, names)),
+    fields: records.map(({ fields }, at) => fieldsJson(`row ${first + at}`, fields ?? {}, names)),
     names: [...names],
   };
 }
@@ -62,18 +61,38 @@ export function parseFields(json: string): Record<string, unknown> {
   }
 }
 
-export interface PlainHit {
+export interface PlainRow {
   id: Key;
-  distance: number;
+  vector: number[];
   fields: Record<string, unknown>;
 }
 
-export function hitsOf({ counts, distances, places, keys, fields }: Found): PlainHit[][] {
+export const rowsOf = ({ keys, fields, vectors: { data, dim } }: StoredRows): PlainRow[] =>
+  keys.map((id, row) => ({
+    id,
+    vector: Array.from(data.subarray(row * dim, (row + 1) * dim)),
+    fields: parseFields(fields[row]),
+  }));
+
+export interface PlainHit {
+  id: Key;
+  score?: number;
+  distance?: number;
+  fields: Record<string, unknown>;
+}
+
+export function hitsOf({ counts, distances, scores, places, keys, fields: texts }: Found): PlainHit[][] {
+  function hitAt(at: number): PlainHit {
+    const id = keys[places[at]];
+    const distance = distances[at];
+    const fields = parseFields(texts[places[at]]);
+    if (!scores) return { id, distance, fields };
+    return Number.isNaN(distance) ? { id, score: scores[at], fields } : { id, score: scores[at], distance, fields };
+  }
   let at = 0;
   return Array.from(counts, (count) => {
     const hits: PlainHit[] = [];
-    for (const end = at + count; at < end; at++)
-      hits.push({ id: keys[places[at]], distance: distances[at], fields: parseFields(fields[places[at]]) });
+    for (const end = at + count; at < end; at++) hits.push(hitAt(at));
     return hits;
   });
 }

@@ -1,15 +1,22 @@
 // The library's collection object. Searches, writes and maintenance are on different threads, so that none waits for another.
 import { resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { USUAL_K } from "../../core/collection/rows.ts";
-import { UsageError } from "../../core/errors.ts";
-import { copiesIn, isOneVector, vectorsIn } from "../../core/library/arrays.ts";
-import { checkOptions, checkValue, oneOf, type Rule, share, whole } from "../../core/library/checks.ts";
-import { batchOf, hitsOf, keyOf, parseFields } from "../../core/library/collection-rows.ts";
-import { MAX_BYTES, MAX_K } from "../../core/limits.ts";
-import { METRICS, type Metric } from "../../core/matrix.ts";
+import { checkOptions, checkValue } from "../../core/library/checks.ts";
+import { batchOf, fieldsJson, hitsOf, parseFields, rowsOf } from "../../core/library/collection-rows.ts";
+import type { Metric } from "../../core/matrix.ts";
 import type { Access } from "../store/folder.ts";
-import type { Request } from "../store/reader.ts";
+import {
+  filterOf,
+  folderPath,
+  isMany,
+  keysOf,
+  OPEN_RULES,
+  pairRequestOf,
+  searchOf,
+  toggle,
+  where,
+  whichOf,
+} from "./collection-options.ts";
 import type {
   Collection,
   CollectionOptions,
@@ -21,42 +28,12 @@ import type {
 import type { Calls, Written } from "./collection-worker.ts";
 import { closedError, createPool, moved, type Pool, type Remote } from "./thread.ts";
 
-/** This thread handles about this many rows or results in one turn of the event loop. */
+/** This thread handles about this many rows in one turn of the event loop. */
 const ROWS_A_TURN = 1024;
-const HITS_A_TURN = 10_240;
 
 /** A thread takes over 10 MB, so a process's collections share a few. */
 const poolOf = (threads: number): Pool<Calls> => createPool("collection-worker.js", threads);
 const POOLS = { readers: poolOf(4), writers: poolOf(4), background: poolOf(2) };
-
-const rule = (takes: string, holds: Rule["holds"]): Rule => ({ takes, holds });
-const toggle = oneOf([true, false]);
-const where = rule("an object, such as { year: { $gte: 2020 } }", (value) => typeof value === "object" && !!value);
-const folderPath = rule("the path of a folder", (value) => typeof value === "string" && !!value);
-const PAIR_RULES = { within: rule("a number", Number.isFinite), where, recall: share, exact: toggle };
-const SEARCH_RULES = { k: whole(1, MAX_K), ...PAIR_RULES };
-const OPEN_RULES = {
-  metric: oneOf(METRICS),
-  recall: share,
-  bytes: whole(1, MAX_BYTES),
-  onProgress: rule("a function", (value) => typeof value === "function"),
-};
-
-function requestOf({ k, within, where, recall, exact }: CollectionSearchOptions): Request {
-  if (exact && recall !== undefined) throw new UsageError("an exact search finds all neighbours; leave recall out");
-  return {
-    k: k ?? (within === undefined ? USUAL_K : Infinity),
-    within,
-    recall: exact ? 1 : recall,
-    filter: where && { where },
-  };
-}
-
-const isMany = (given: unknown): given is Iterable<unknown> =>
-  typeof given === "object" && Symbol.iterator in Object(given);
-
-const keysOf = (given: unknown): string[] =>
-  (isMany(given) ? [...given] : [given]).map((id) => String(keyOf(JSON.stringify(String(id).slice(0, 40)), id)));
 
 const closedOnFailure = <Value>(remote: Remote<Calls>, opening: Promise<Value>): Promise<Value> =>
   opening.catch(async (error) => {
@@ -90,11 +67,11 @@ function createQueue(open: () => Promise<Remote<Calls>>): Queue {
 }
 
 /** `usualMetric` is for a new collection whose options name none. */
-export async function startCollection(
+export async function startCollection<Own>(
   folder: string,
-  options: CollectionOptions,
+  options: CollectionOptions<Own>,
   usualMetric: Metric,
-): Promise<Collection> {
+): Promise<Collection<Own>> {
   checkValue("openCollection", folder, folderPath);
   const { onProgress, ...settings } = checkOptions(options, OPEN_RULES);
   const path = resolve(folder);
@@ -112,6 +89,8 @@ export async function startCollection(
   const maintenance = queueIn(POOLS.background, "write");
   /** For what reads the whole collection, which must hold up neither searches nor writes. */
   const scans = queueIn(POOLS.background, "read");
+  /** Each stream of rows has a connection of its own, for its snapshot. */
+  const streams = new Set<Remote<Calls>>();
   let isQueued = false;
 
   function written<Value>({ value, isDue }: Written<Value>): Value {
@@ -134,7 +113,8 @@ export async function startCollection(
     writes.idle().then(() => queue.add(task));
 
   const methods = {
-    upsert(given: unknown) {
+    upsert(given: unknown, options: { replace?: unknown } = {}) {
+      const replace = filterOf(checkOptions(options, { replace: where }).replace);
       const rows = isMany(given) ? [...given] : [given];
       const keyed = Object(rows[0]).id !== undefined;
       return writes.add(async (remote) => {
@@ -144,26 +124,22 @@ export async function startCollection(
           keys.push(...(batch.keys ?? []));
           await remote.call("stage", batch, first);
         }
-        const firstKey = rows.length && written(await remote.call("upsert"));
+        const firstKey = rows.length || replace ? written(await remote.call("upsert", rows.length, replace)) : 0;
         return keyed ? keys : rows.map((_, row) => firstKey + row);
       });
     },
 
     async search(given: unknown, options: CollectionSearchOptions = {}) {
-      const request = requestOf(checkOptions(options, SEARCH_RULES));
-      if (isOneVector(given))
-        return hitsOf((await reader.call("search", vectorsIn("the queries", given), 0, request))[0])[0];
-      const step = Math.ceil(HITS_A_TURN / (options.k ?? USUAL_K));
-      const parts = copiesIn("the queries", given, step).map((queries, part) =>
-        reader.call("search", moved(queries), part * step, request).then((all) => all.flatMap(hitsOf)),
+      const { isOne, parts } = searchOf(given, options);
+      const asked = parts.map(({ queries, first, request }) =>
+        reader.call("search", isOne ? queries : moved(queries), first, request).then((all) => all.flatMap(hitsOf)),
       );
-      return (await Promise.all(parts)).flat();
+      return isOne ? (await asked[0])[0] : (await Promise.all(asked)).flat();
     },
 
     async pairs(options: PairOptions) {
-      checkValue("within", checkOptions(options, PAIR_RULES).within, PAIR_RULES.within);
       const pairs: Pair[] = [];
-      for (const found of await reader.call("pairs", requestOf(options))) {
+      for (const found of await reader.call("pairs", pairRequestOf(options))) {
         const { selves, counts, places, keys, distances } = found;
         let at = 0;
         counts.forEach((count, query) => {
@@ -184,15 +160,19 @@ export async function startCollection(
       return isMany(given) ? rows : rows[0];
     },
 
+    update(given: unknown, fields: unknown) {
+      const which = whichOf(given);
+      const json = fieldsJson("the update", fields);
+      return writes.add(async (remote) => written(await remote.call("update", which, json)));
+    },
+
     delete(given: unknown) {
-      const byFilter = typeof given === "object" && given && !isMany(given);
-      if (byFilter) checkValue("where", checkOptions(given as { where?: unknown }, { where }).where, where);
-      const which = byFilter ? (given as { where: unknown }) : keysOf(given);
+      const which = whichOf(given);
       return writes.add(async (remote) => written(await remote.call("delete", which)));
     },
 
     count: (options: { where?: unknown } = {}) =>
-      reader.call("count", checkOptions(options, { where }).where ? { where: options.where } : undefined),
+      reader.call("count", filterOf(checkOptions(options, { where }).where)),
     info: () => reader.call("info"),
 
     compact(options: { refit?: boolean } = {}) {
@@ -216,12 +196,39 @@ export async function startCollection(
       return (method as (...given: never[]) => unknown)(...args);
     },
   ]);
-  return {
-    metric,
-    ...Object.fromEntries(whileOpen),
-    close() {
-      closing ??= writes.close().finally(maintenance.close).finally(scans.close).finally(reader.close);
-      return closing;
-    },
-  };
+
+  async function* rows(options: { where?: unknown } = {}): AsyncGenerator<Row> {
+    const filter = filterOf(checkOptions(options, { where }).where);
+    if (closing) throw closedError("collection");
+    const remote = POOLS.readers("collection");
+    const next = () => remote.call("nextRows", filter);
+    streams.add(remote);
+    try {
+      await remote.call("open", path, folder, "read");
+      for (let page = await next(); page; page = await next()) yield* rowsOf(page);
+    } finally {
+      streams.delete(remote);
+      await remote.close();
+    }
+  }
+
+  function close(): Promise<void> {
+    const endStreams = () => Promise.all(Array.from(streams, (remote) => remote.close()));
+    closing ??= writes
+      .close()
+      .finally(maintenance.close)
+      .finally(scans.close)
+      .finally(endStreams)
+      .finally(reader.close);
+    return closing;
+  }
+
+  const { text } = settings;
+  try {
+    if (text && !(await reader.call("indexes", text))) await writes.add((remote) => remote.call("indexWords", text));
+  } catch (error) {
+    await close();
+    throw error;
+  }
+  return { metric, ...Object.fromEntries(whileOpen), rows, close };
 }

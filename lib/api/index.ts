@@ -29,7 +29,7 @@ import type { CodeRun } from "../../core/types/codes.ts";
 import { readInput } from "../io/input.ts";
 import { currentKernels, loadKernels, threadCount } from "../io/kernels.ts";
 import { startCollection } from "./collection.ts";
-import type { Collection, CollectionOptions } from "./collection-types.ts";
+import type { Collection, CollectionOptions, Fields } from "./collection-types.ts";
 import { startIndex } from "./index-object.ts";
 
 export { DataError, UsageError } from "../../core/errors.ts";
@@ -118,9 +118,11 @@ async function readOne<Item>(input: Input, parse: Parser<Promise<Item>>): Promis
   return items[0];
 }
 
-/** Opens the collection in this folder, or makes an empty one there. */
-export const openCollection = (folder: string, options: CollectionOptions = {}): Promise<Collection> =>
-  startCollection(folder, options, "l2");
+/** Opens the collection in this folder, or makes an empty one there. `Own` is the type of its rows' fields. */
+export const openCollection = <Own extends object = Fields>(
+  folder: string,
+  options: CollectionOptions<NoInfer<Own>> = {},
+): Promise<Collection<Own>> => startCollection<Own>(folder, options, "l2");
 
 const indexMemory = { memory: whole(1, 2 ** 30) };
 

@@ -6,7 +6,7 @@ import { maximalMarginalRelevance } from "@langchain/core/utils/math";
 import { type MaxMarginalRelevanceSearchOptions, VectorStore } from "@langchain/core/vectorstores";
 import { UsageError } from "../../core/errors.ts";
 import { startCollection } from "./collection.ts";
-import type { Collection, CollectionOptions, Hit, Row, Where } from "./collection-types.ts";
+import type { Collection, CollectionOptions, Fields, Hit, Row, Where } from "./collection-types.ts";
 
 export interface UnqStoreOptions extends CollectionOptions {
   /** The collection's folder. A new one is made under cosine, unless `metric` says otherwise. */
@@ -70,7 +70,7 @@ export class UnqVectorStore extends VectorStore {
   /** The collection behind the store, which is opened on first use. */
   collection(): Promise<Collection> {
     const { path, textField: _, ...options } = this.#options;
-    this.#opened ??= startCollection(path, options, "cosine").catch((error) => {
+    this.#opened ??= startCollection<Fields>(path, options, "cosine").catch((error) => {
       this.#opened = undefined;
       throw error;
     });

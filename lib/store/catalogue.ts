@@ -3,10 +3,11 @@
 import { crc32 } from "node:zlib";
 import { bytesOf } from "../../core/bytes.ts";
 import type { Rows } from "../../core/collection/contents.ts";
-import type { Callback, Query } from "../../core/collection/filter/compile.ts";
-import type { Entries, Key } from "../../core/collection/rows.ts";
+import { type Callback, OWN_COLUMNS, type Query } from "../../core/collection/filter/compile.ts";
+import type { Entries, Key, KeyKinds } from "../../core/collection/rows.ts";
 import type { State } from "../../core/collection/state.ts";
 import { damagedCatalogue, parseState, stateText } from "../../core/collection/stored-state.ts";
+import { wordsOfRow } from "../../core/collection/words.ts";
 import { type Matrix, within } from "../../core/matrix.ts";
 import { blamed, blameNow } from "../io/failure.ts";
 import { CODES, type Connection, complaintOf, connect, type Value } from "./sqlite.ts";
@@ -41,16 +42,19 @@ export interface Catalogue extends Connection {
   fieldNames(): string[];
   /** Rows that had these keys are deleted. `fields` are JSON objects, and `names` the names in them. */
   insert(first: number, keys: readonly Key[], fields?: readonly string[], names?: readonly string[]): void;
-  deleteKeys(keys: readonly string[]): void;
   deleteRows(rows: Rows): void;
   countTombstones(): number;
   /** The rows that were deleted after the first `count`. */
   tombstonesAfter(count: number): Rows;
-  /** The rows from `start` on that a filter's query gives, in no order. */
-  passing(query: Query, start: number): Rows;
+  /** The rows that a filter's query gives, in no order: from a start on, or among some. */
+  passing(query: Query, among: number | Rows): Rows;
+  /** The JSON that this SQL of a field gives for each row, or null where it is missing. */
+  pick(sql: string, rows: readonly number[] | Rows): (string | null)[];
   countFrom(start: number): number;
-  hasTextKeys(): boolean;
+  keyKinds(): KeyKinds;
   rowOf(key: string): number | undefined;
+  /** Those that are there, each once, in no order. */
+  rowsOf(keys: readonly string[]): Rows;
   /** It finds them fastest if they rise. */
   entries(rows: readonly number[]): Entries;
   /** Those of the vectors from row `block * BLOCK_ROWS` on. */
@@ -62,8 +66,8 @@ export interface Catalogue extends Connection {
   saveTrialQueries(queries: Matrix): void;
   /** Whether the rows and the tombstones together are just those that the state counts. */
   agreesWith(state: State): boolean;
-  /** The rows whose key or fields have changed since they were written. */
-  damagedRows(): number[];
+  /** Those of these rows, or of all, whose key or fields have changed since they were written. */
+  damagedRows(among?: Rows): number[];
   /** Gives each row its place among those that are left. */
   renumber(): void;
 }
@@ -74,7 +78,8 @@ const checksum = (key: string, numeric: number, fields: string): number => crc32
 export function openCatalogue(location: string, name: string): Catalogue {
   let callbacks: readonly Callback[] = [];
   const callback = (place: number, ...texts: (string | null)[]) => callbacks[place](...texts);
-  const connection = connect(location, name, { checksum, callback });
+  const wordsOf = (fields: string, names: string) => wordsOfRow(fields, JSON.parse(names));
+  const connection = connect(location, name, { checksum, callback, words_of: wordsOf });
   const { exec, run, row, value } = connection;
   let last: { readonly json: string; readonly state: State } | undefined;
 
@@ -109,6 +114,19 @@ export function openCatalogue(location: string, name: string): Catalogue {
     }
   }
 
+  function pick(field: string, rows: readonly number[] | Rows): (string | null)[] {
+    const sql = `SELECT group_concat(coalesce(${field}, '-'), ?2) FROM json_each(?1) AS wanted
+      CROSS JOIN (SELECT ${OWN_COLUMNS}, row AS found FROM rows) ON found = wanted.value`;
+    try {
+      const texts = value<string>(sql, `[${rows}]`, BREAK)?.split(BREAK) ?? [];
+      if (texts.length === rows.length) return texts.map((json) => (json === "-" ? null : json));
+      throw blamed(name, damagedCatalogue());
+    } catch (error) {
+      if (rows.length < 2 || !complaintOf(error, CODES.tooBig)) throw error;
+      return pick(field, rows.slice(0, rows.length >> 1)).concat(pick(field, rows.slice(rows.length >> 1)));
+    }
+  }
+
   function checksums(block: number): Int32Array {
     const bytes = value<Uint8Array>("SELECT sums FROM checksums WHERE block = ?", block) ?? new Uint8Array(0);
     return new Int32Array(bytes.slice().buffer, 0, bytes.length >> 2);
@@ -136,6 +154,7 @@ export function openCatalogue(location: string, name: string): Catalogue {
     ...connection,
     state,
     entries,
+    pick,
     checksums,
     saveChecksums,
     create: () => exec(SCHEMA),
@@ -149,19 +168,29 @@ export function openCatalogue(location: string, name: string): Catalogue {
       });
       for (const each of names) run("INSERT OR IGNORE INTO field_names VALUES (?)", JSON.stringify(each));
     },
-    deleteKeys: (keys) => run("DELETE FROM rows WHERE key IN (SELECT value FROM json_each(?))", JSON.stringify(keys)),
     deleteRows: (rows) => run("DELETE FROM rows WHERE row IN (SELECT value FROM json_each(?))", `[${rows}]`),
     countTombstones: () => value<number>("SELECT max(place) FROM deletions") ?? 0,
     tombstonesAfter: (count) => Int32Array.from(list("SELECT group_concat(row) FROM deletions WHERE place > ?", count)),
 
-    passing(query, start) {
+    passing(query, among) {
       callbacks = query.callbacks;
-      const sql = `WITH passed (row) AS (${query.sql}) SELECT group_concat(row) FROM passed WHERE row >= ?`;
-      return Int32Array.from(list(`${sql}${query.values.length + 1}`, ...query.values, start));
+      const last = `?${query.values.length + 1}`;
+      const [test, given] =
+        typeof among === "number" ? [`>= ${last}`, among] : [`IN (SELECT value FROM json_each(${last}))`, `[${among}]`];
+      const sql = `WITH passed (row) AS (${query.sql}) SELECT group_concat(row) FROM passed WHERE row ${test}`;
+      return Int32Array.from(list(sql, ...query.values, given));
     },
     countFrom: (start) => value<number>("SELECT count(*) FROM rows WHERE row >= ?", start) ?? 0,
-    hasTextKeys: () => !!value("SELECT 1 FROM rows WHERE NOT numeric LIMIT 1"),
+    keyKinds() {
+      const has = (numeric: number) => value("SELECT 1 FROM rows WHERE numeric = ? LIMIT 1", numeric);
+      if (!has(0)) return "numbers";
+      return has(1) || value("SELECT 1 FROM rows WHERE key >= char(0xfeff) AND key < char(0xff00)") ? "json" : "texts";
+    },
     rowOf: (key) => value<number>("SELECT row FROM rows WHERE key = ?", key),
+    rowsOf(keys) {
+      const sql = "SELECT group_concat(row) FROM rows WHERE key IN (SELECT value FROM json_each(?))";
+      return Int32Array.from(list(sql, JSON.stringify(keys)));
+    },
 
     trialQueries(dim) {
       const bytes = state()?.unchecked ? undefined : value<Uint8Array>("SELECT vectors FROM trial_queries");
@@ -178,7 +207,10 @@ export function openCatalogue(location: string, name: string): Catalogue {
       );
       return live === end - deleted && dead === deleted && distinct === end;
     },
-    damagedRows: () => list("SELECT group_concat(row) FROM rows WHERE checksum != checksum(key, numeric, fields)"),
+    damagedRows(among) {
+      const sql = "SELECT group_concat(row) FROM rows WHERE checksum != checksum(key, numeric, fields)";
+      return among ? list(`${sql} AND row IN (SELECT value FROM json_each(?))`, `[${among}]`) : list(sql);
+    },
 
     // Going up, each new number is free by its turn.
     renumber: () =>

@@ -5,18 +5,21 @@ import { type Contents, readRows, vectorsOf } from "../../core/collection/conten
 import type { Filter } from "../../core/collection/filter/condition.ts";
 import { findHits, type Hits, inBatches, type Scope, type Wanted } from "../../core/collection/find.ts";
 import { createPairer } from "../../core/collection/pairs.ts";
-import { checkDimension, type Found, isStorable, type Key } from "../../core/collection/rows.ts";
-import { countOf, filesOf, type State, sealedEnd } from "../../core/collection/state.ts";
+import { allRows, dropRows, pagesOf, sizeOf } from "../../core/collection/row-set.ts";
+import { checkDimension, type Found, isStorable, type Key, type StoredRows } from "../../core/collection/rows.ts";
+import { countOf, filesOf, recallAsStored, type State, sealedEnd } from "../../core/collection/state.ts";
 import { createView, type View } from "../../core/collection/view.ts";
 import type { Kernels } from "../../core/kernels/index.ts";
 import { type Matrix, sliceRows } from "../../core/matrix.ts";
 import { createCurves } from "../../core/search/calibrate.ts";
 import type { Catalogue } from "./catalogue.ts";
-import { filterText, rowsPassing } from "./filters.ts";
+import { filterText, rowsPassing, scanFrom } from "./filters.ts";
 import type { Folder } from "./folder.ts";
 import { createOpenFiles } from "./open-files.ts";
+import { findPages, type PageRequest } from "./pages.ts";
+import { soundEntries } from "./sound-entries.ts";
 
-export interface Request extends Omit<Wanted, "recall"> {
+export interface Request extends Omit<Wanted, "recall">, PageRequest {
   /** Default: the collection's. */
   readonly recall?: number;
   readonly filter?: Filter;
@@ -37,18 +40,34 @@ export interface StoredRow {
   readonly fields: string;
 }
 
+/** The rows of one commit. Its snapshot lasts until the pages end, or are returned. */
+export interface Snapshot {
+  readonly state: State;
+  readonly count: number;
+  readonly pages: Generator<StoredRows>;
+}
+
 export interface Reader {
-  /** The answers, for a few queries at a time. The queries must be finite, and not zero under cosine. */
+  /**
+   * The answers, for a few queries at a time. The queries must be finite, and not zero under cosine. Those of words
+   * alone have no dimension.
+   */
   search(queries: Matrix, request: Request): Found[];
   /** Takes the rows that pass as the queries, all at one commit. With `within`, it gives each pair once. */
   searchSelf(request: Request): Generator<FoundForRows>;
   get(keys: readonly string[]): (StoredRow | undefined)[];
   count(filter?: Filter): number;
+  rows(filter?: Filter): Snapshot;
   close(): void;
 }
 
-/** The views of this many filters are kept, which is a byte for each row and filter. */
+/** The views of this many filters are kept, which is a few bits for each row and filter. */
 const MOST_FILTERS = 32;
+/** A page of rows has at most this many, and about this many values. */
+const PAGE_ROWS = 1024;
+const PAGE_FLOATS = 1 << 18;
+
+const goalOf = ({ recall, indexed }: State, asked = recall): number => recallAsStored(asked, indexed?.measured.ceiling);
 
 /** A view, and how many of the tombstones it has taken in. */
 interface Followed {
@@ -78,7 +97,8 @@ export function createReader(kernels: Kernels, folder: Folder): Reader {
   }
 
   function startView(state: State, contents: Contents, filter?: Filter): Followed {
-    const view = createView(contents, sealedEnd(state), state.end, filter && rowsPassing(folder.catalogue, filter));
+    const passing = filter && rowsPassing(folder.catalogue, state, filter);
+    const view = createView(contents, sealedEnd(state), state.end, passing);
     return { view, deleted: filter ? state.deleted : 0 };
   }
 
@@ -89,7 +109,7 @@ export function createReader(kernels: Kernels, folder: Folder): Reader {
     const followed = views.get(name) ?? startView(state, contents, filter);
     views.delete(name);
     const { view, deleted } = followed;
-    if (view.end() < state.end) view.extend(state.end, filter && rowsPassing(catalogue, filter, view.end()));
+    if (view.end() < state.end) view.extend(state.end, filter && scanFrom(catalogue, filter, view.end()));
     if (deleted < state.deleted) view.remove(catalogue.tombstonesAfter(deleted));
     followed.deleted = state.deleted;
     views.set(name, followed);
@@ -101,7 +121,7 @@ export function createReader(kernels: Kernels, folder: Folder): Reader {
 
   function* searchSelf({ filter, recall: asked, ...wanted }: Request): Generator<FoundForRows> {
     const { scope, recall } = folder.begin((state) => {
-      const recall = asked ?? state.recall;
+      const recall = goalOf(state, asked);
       // Maintenance may remove the index's files before a long search is over.
       if (recall < 1) contentsAt(state).lists?.();
       return { scope: scopeAt(state, filter), recall };
@@ -131,11 +151,42 @@ export function createReader(kernels: Kernels, folder: Folder): Reader {
     return { key: keys[0], vector: vectorsOf(contentsAt(state), Int32Array.of(row)).data, fields: fields[0] };
   }
 
+  function rows(filter?: Filter): Snapshot {
+    const { state, contents, passing } = folder.begin((state) => {
+      const { catalogue } = folder;
+      const live = () => dropRows(allRows(state.end), catalogue.tombstonesAfter(0));
+      return { state, contents: contentsAt(state), passing: filter ? rowsPassing(catalogue, state, filter) : live() };
+    });
+    function* pages(): Generator<StoredRows> {
+      try {
+        for (const page of pagesOf(
+          passing,
+          0,
+          state.end,
+          Math.min(PAGE_ROWS, Math.ceil(PAGE_FLOATS / (state.dim ?? 1))),
+        )) {
+          const stored = { ...soundEntries(folder, state, page), vectors: vectorsOf(contents, page) };
+          folder.confirm();
+          yield stored;
+        }
+      } finally {
+        folder.end();
+      }
+    }
+    return { state, count: sizeOf(passing), pages: pages() };
+  }
+
   return {
-    search: (queries, { filter, recall, ...wanted }) =>
+    rows,
+    search: (queries, { filter, recall, ...asked }) =>
       folder.reading((state) => {
-        if (queries.rows) checkDimension("the queries", queries.dim, state);
-        const all = findHits(scopeAt(state, filter), queries, { ...wanted, recall: recall ?? state.recall });
+        if (queries.rows && queries.dim) checkDimension("the queries", queries.dim, state);
+        const scope = scopeAt(state, filter);
+        const wanted = { ...asked, recall: goalOf(state, recall) };
+        const isPlain = !asked.texts && !asked.after && asked.groupBy === undefined;
+        const all = isPlain
+          ? findHits(scope, queries, wanted)
+          : findPages(folder.catalogue, state, scope, queries, wanted);
         return Array.from(inBatches(all), withEntries);
       }),
     searchSelf,

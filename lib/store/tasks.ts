@@ -27,7 +27,7 @@ import { openSpool } from "../io/spool.ts";
 import type { Folder } from "./folder.ts";
 import type { OpenFiles } from "./open-files.ts";
 import { writing } from "./transaction.ts";
-import { asFvecs, checksumsOf } from "./vector-file.ts";
+import { packRows } from "./vector-file.ts";
 
 /** What tasks work with. */
 export interface Context {
@@ -133,16 +133,17 @@ function compact(context: Context, state: State): State {
     throw blamed(folder.name, damagedCatalogue());
   const { contents, view } = snapshotOf(context, state);
   const serial = state.serial + 1;
-  const { vectors, segment } = fileNames(serial);
+  const { vectors, segment } = fileNames(serial, state.store);
   const rows = view.rows();
   const sums = new Int32Array(rows.length);
   function* copies(): Generator<Uint8Array> {
     let done = 0;
     for (const block of readRows(contents, rows)) {
       report({ phase: "compacting", done: done / rows.length });
-      sums.set(checksumsOf(block.vectors), done);
+      const { bytes, checksums } = packRows(state, block.vectors, done);
+      sums.set(checksums, done);
       done += block.rows.length;
-      yield asFvecs(block.vectors);
+      yield bytes;
     }
   }
   folder.writeFile(vectors, copies());

@@ -1,7 +1,7 @@
 // A write to a collection. It first clears up after any write that was cut off, and it ends in one commit.
 import { randomUUID } from "node:crypto";
 import * as fs from "node:fs";
-import { firstState, isVectorFile, type Settings, type State, serialOf } from "../../core/collection/state.ts";
+import { firstState, formOf, isVectorFile, type Settings, type State, serialOf } from "../../core/collection/state.ts";
 import { UPGRADE_SQL } from "../../core/formats/older/collection.ts";
 import { chunksIn, unmakeFolder } from "../io/durable.ts";
 import { blameNow } from "../io/failure.ts";
@@ -9,9 +9,11 @@ import { isWindows, unlessInUse } from "../io/windows.ts";
 import type { Folder } from "./folder.ts";
 import { writeLastCommit } from "./last-commit.ts";
 import { checksumAll, committedBytes } from "./vector-file.ts";
+import { followWords } from "./word-index.ts";
 
 /** A name for vectors that no commit is known to name. We never remove such a file. */
-const unclaimed = (): string => `unclaimed-${Date.now()}-${randomUUID().slice(0, 4)}.fvecs`;
+const unclaimed = (state: State): string =>
+  `unclaimed-${Date.now()}-${randomUUID().slice(0, 4)}.${formOf(state).extension}`;
 
 /** Unless the catalogue is known to be the latest, vectors that it does not name may be someone's only copy. */
 function setAside(folder: Folder, state: State): void {
@@ -20,13 +22,13 @@ function setAside(folder: Folder, state: State): void {
   if (end > start) {
     const fd = fs.openSync(folder.pathOf(state.vectors), "r");
     try {
-      folder.writeFile(unclaimed(), chunksIn(fd, start, end));
+      folder.writeFile(unclaimed(state), chunksIn(fd, start, end));
     } finally {
       fs.closeSync(fd);
     }
   }
   const newer = folder.leftovers().filter((file) => isVectorFile(file) && serialOf(file) > serialOf(state.vectors));
-  for (const file of newer) fs.renameSync(folder.pathOf(file), folder.pathOf(unclaimed()));
+  for (const file of newer) fs.renameSync(folder.pathOf(file), folder.pathOf(unclaimed(state)));
 }
 
 /** Drops the vectors that a write appended and never committed. Windows keeps them while a reader maps the file. */
@@ -94,6 +96,7 @@ export async function writing(
   try {
     const before = blameNow(folder.name, () => begin(folder, settings));
     next = { ...(await work(before)), commit: before.commit + 1 };
+    followWords(catalogue, before, next);
     catalogue.save(next);
     catalogue.exec("COMMIT");
   } catch (error) {

@@ -1,11 +1,10 @@
-// A collection's original vectors: an fvecs file that only grows. The catalogue has a CRC-32 of each row's values.
+// A collection's original vectors: a file of rows that only grows. The catalogue has a CRC-32 of each, without its gap.
 import * as fs from "node:fs";
 import { allocate, bytesOf, uint32At } from "../../core/bytes.ts";
-import type { State } from "../../core/collection/state.ts";
+import { hasRow, noRows, withRoom } from "../../core/collection/row-set.ts";
+import { formOf, type State } from "../../core/collection/state.ts";
 import { DataError } from "../../core/errors.ts";
-import { emptyBlock } from "../../core/formats/vectors/block.ts";
-import { createFetcher } from "../../core/formats/vectors/originals.ts";
-import { withHeaders } from "../../core/formats/vectors/write.ts";
+import { runsOf } from "../../core/formats/vectors/originals.ts";
 import { numberAt, wordsOf } from "../../core/ids.ts";
 import { ELEMENTS } from "../../core/kernels/declarations.ts";
 import type { Matrix } from "../../core/matrix.ts";
@@ -19,28 +18,39 @@ import type { Folder } from "./folder.ts";
 
 /** A view reaches past the file's end, so that it and its pages stay while the file grows. */
 const VIEW_BYTES = 2 ** 30;
-/** Each row starts with its dimension. */
-const GAP = 4;
 
-const strideOf = (dim = 0): number => GAP + 4 * dim;
+/** A row takes `stride` bytes: a gap, and then `size` bytes. */
+interface Layout {
+  readonly gap: number;
+  readonly size: number;
+  readonly stride: number;
+}
+
+function layoutOf(state: State, dim = state.dim ?? 0): Layout {
+  const { gap, size } = formOf(state);
+  return { gap, size: size(dim), stride: gap + size(dim) };
+}
+
 const cutShort = (): DataError =>
   new DataError("has lost some of its rows, so it is damaged; restore the folder from a backup");
 
-export const asFvecs = ({ data, rows, dim }: Matrix): Uint8Array => withHeaders(bytesOf(data), rows, dim);
+/** Of the row at this place among some. */
+const checksumAt = (bytes: Uint8Array, place: number, { gap, stride }: Layout): number =>
+  currentKernels().checksum({ bytes: bytes.subarray(place * stride + gap, (place + 1) * stride), check: 0 }) | 0;
 
-const checksumAt = (bytes: Uint8Array, start: number, dim: number): number =>
-  currentKernels().checksum({ bytes: bytes.subarray(start, start + 4 * dim), check: 0 }) | 0;
-
-export function checksumsOf({ data, rows, dim }: Matrix): Int32Array {
-  const bytes = bytesOf(data);
-  return new Int32Array(rows).map((_, row) => checksumAt(bytes, 4 * dim * row, dim));
+/** The rows as the file holds them. The first is number `first` in messages. */
+export function packRows(state: State, vectors: Matrix, first: number): { bytes: Uint8Array; checksums: Int32Array } {
+  const bytes = formOf(state).pack(vectors, first);
+  const layout = layoutOf(state, vectors.dim);
+  return { bytes, checksums: new Int32Array(vectors.rows).map((_, row) => checksumAt(bytes, row, layout)) };
 }
 
 /** The length of the rows that the state names. It refuses a file that is shorter. */
-export const committedBytes = (folder: Folder, { vectors, end, dim }: State): number =>
-  blameNow(folder.nameOf(vectors), () => {
-    if (fs.statSync(folder.pathOf(vectors)).size < end * strideOf(dim)) throw cutShort();
-    return end * strideOf(dim);
+export const committedBytes = (folder: Folder, state: State): number =>
+  blameNow(folder.nameOf(state.vectors), () => {
+    const bytes = state.end * layoutOf(state).stride;
+    if (fs.statSync(folder.pathOf(state.vectors)).size < bytes) throw cutShort();
+    return bytes;
   });
 
 export interface Appender {
@@ -51,32 +61,36 @@ export interface Appender {
 }
 
 /** Only within a write. It writes over any tail that a failed write left, and that could not be cut off. */
-export function openAppender(folder: Folder, { vectors }: State): Appender {
+export function openAppender(folder: Folder, state: State): Appender {
+  const { vectors } = state;
   const named = <Result>(work: () => Result): Result => blameNow(folder.nameOf(vectors), work);
   const fd = named(() => fs.openSync(folder.pathOf(vectors), "r+"));
   return {
     append(first, rows) {
-      named(() => writeAt(fd, asFvecs(rows), first * strideOf(rows.dim)));
-      folder.catalogue.saveChecksums(first, checksumsOf(rows));
+      const { bytes, checksums } = packRows(state, rows, first - state.end);
+      named(() => writeAt(fd, bytes, first * layoutOf(state, rows.dim).stride));
+      folder.catalogue.saveChecksums(first, checksums);
     },
     flush: () => named(() => fs.fdatasyncSync(fd)),
     close: () => fs.closeSync(fd),
   };
 }
 
-function readRows(fd: number, dim: number, first: number, count: number): Uint8Array {
-  const bytes = allocate(count * strideOf(dim));
-  if (fs.readSync(fd, bytes, 0, bytes.length, first * strideOf(dim)) < bytes.length) throw cutShort();
+function readRows(fd: number, { stride }: Layout, first: number, count: number): Uint8Array {
+  const bytes = allocate(count * stride);
+  if (fs.readSync(fd, bytes, 0, bytes.length, first * stride) < bytes.length) throw cutShort();
   return bytes;
 }
 
 /** The checksums that the rows have now, a block at a time. A row with a broken header gets one that is wrong. */
-function* checksumsNow(folder: Folder, fd: number, { vectors, end, dim = 0 }: State): Generator<[number, Int32Array]> {
+function* checksumsNow(folder: Folder, fd: number, state: State): Generator<[number, Int32Array]> {
+  const { vectors, end, dim = 0 } = state;
+  const layout = layoutOf(state);
   for (let first = 0; first < end; first += BLOCK_ROWS) {
     const count = Math.min(BLOCK_ROWS, end - first);
-    const bytes = blameNow(folder.nameOf(vectors), () => readRows(fd, dim, first, count));
-    const checksumOf = (start: number): number => checksumAt(bytes, start + GAP, dim) ^ uint32At(bytes, start) ^ dim;
-    yield [first, new Int32Array(count).map((_, row) => checksumOf(row * strideOf(dim)))];
+    const bytes = blameNow(folder.nameOf(vectors), () => readRows(fd, layout, first, count));
+    const headerFault = (row: number): number => layout.gap && uint32At(bytes, row * layout.stride) ^ dim;
+    yield [first, new Int32Array(count).map((_, row) => checksumAt(bytes, row, layout) ^ headerFault(row))];
   }
 }
 
@@ -103,14 +117,16 @@ export function openVectors(folder: Folder, opened: State): VectorFile {
   const name = folder.nameOf(file);
   committedBytes(folder, opened);
   const fd = blameNow(name, () => fs.openSync(folder.pathOf(file), "r"));
-  const stride = strideOf(dim);
+  const { element, unpack } = formOf(opened);
+  const layout = layoutOf(opened);
+  const { gap, stride } = layout;
   const rowsAView = Math.floor(VIEW_BYTES / stride);
   let state = opened;
   const { growingView, stamp, release } = viewsOf(fd, 0, () => state.end * stride);
   const stores: (Uint8Array | undefined)[] = [];
   const blocks: Int32Array[] = [];
-  /** A bit for each row that has been checked. */
-  let sound = new Int32Array(0);
+  /** The rows that have been checked. */
+  let sound = noRows(0);
   let seen = fs.fstatSync(fd);
 
   const damaged = (row: number): unknown =>
@@ -135,35 +151,39 @@ export function openVectors(folder: Folder, opened: State): VectorFile {
     seen = now;
   }
 
-  /** Once the rows have been read. A place is one among the ids. */
-  function check(ids: BigInt64Array, checksumOf: (row: number, place: number) => number): void {
-    noteChanges();
-    const words = wordsOf(ids);
-    for (let place = 0; place < ids.length && !state.unchecked; place++) {
-      const row = numberAt(words, place);
-      if (row < 0 || sound[row >> 5] & (1 << row)) continue;
-      if (checksumOf(row, place) !== storedChecksum(row)) throw damaged(row);
-      sound[row >> 5] |= 1 << row;
-    }
-  }
+  const isSound = (row: number): boolean => row < 0 || !!state.unchecked || hasRow(sound, row);
 
-  const layout = emptyBlock({ type: "f32", dim, gap: GAP }, 0);
-  const copyRows = createFetcher(currentKernels(), layout, (first, count) => readRows(fd, dim, first, count));
+  function check(row: number, checksum: number): void {
+    if (checksum !== storedChecksum(row)) throw damaged(row);
+    sound[row >> 5] |= 1 << row;
+  }
 
   function fetch(ids: BigInt64Array, into: Float32Array): Matrix {
-    try {
-      const bytes = bytesOf(blameNow(name, () => copyRows(ids, into)).data);
-      check(ids, (_, place) => checksumAt(bytes, 4 * dim * place, dim));
-      return { data: into.subarray(0, ids.length * dim), rows: ids.length, dim };
-    } catch (error) {
-      // Damage may also show as a value that is not finite.
-      check(ids, (row) => checksumAt(readRows(fd, dim, row, 1), GAP, dim));
-      throw error;
+    const words = wordsOf(ids);
+    noteChanges();
+    for (const { start, end, first, count } of runsOf(ids, stride)) {
+      const bytes = blameNow(name, () => readRows(fd, layout, first, count));
+      for (let at = start; at < end; at++) {
+        const row = numberAt(words, at);
+        const vector = into.subarray(at * dim, (at + 1) * dim);
+        if (!isSound(row)) check(row, checksumAt(bytes, row - first, layout));
+        unpack(bytes.subarray((row - first) * stride + gap, (row - first + 1) * stride), vector);
+        if (state.unchecked && !currentKernels().finiteFloats({ bytes: bytesOf(vector) })) throw damaged(row);
+      }
     }
+    return { data: into.subarray(0, ids.length * dim), rows: ids.length, dim };
   }
 
-  const checksumInPlace = (row: number): number =>
-    checksumAt(stores[Math.floor(row / rowsAView)] as Uint8Array, (row % rowsAView) * stride + GAP, dim);
+  /** Once the rows have been read. */
+  function checkInPlace(ids: BigInt64Array): void {
+    const words = wordsOf(ids);
+    noteChanges();
+    for (let place = 0; place < ids.length; place++) {
+      const row = numberAt(words, place);
+      if (isSound(row)) continue;
+      check(row, checksumAt(stores[Math.floor(row / rowsAView)] as Uint8Array, row % rowsAView, layout));
+    }
+  }
 
   function inPlace(): Originals["inPlace"] {
     const parts: RowsInPlace[] = [];
@@ -172,19 +192,15 @@ export function openVectors(folder: Folder, opened: State): VectorFile {
       const store = stores[place];
       if (!store) return undefined;
       const rows = Math.min(rowsAView, state.end - firstId);
-      parts.push({ store, firstId, rows, gap: GAP, element: ELEMENTS.indexOf("f32") });
+      parts.push({ store, firstId, rows, gap, element: ELEMENTS.indexOf(element) });
     }
-    return { parts, check: (ids) => check(ids, checksumInPlace) };
+    return { parts, check: checkInPlace };
   }
 
   return {
     at(next) {
       state = next;
-      if (32 * sound.length < state.end) {
-        const old = sound;
-        sound = new Int32Array(Math.ceil(state.end / 16));
-        sound.set(old);
-      }
+      sound = withRoom(sound, state.end);
       return { name, rows: state.end, dim, vouched: true, fetch, inPlace: inPlace() };
     },
 

@@ -13,6 +13,7 @@ import { openFile } from "../io/input.ts";
 import { CATALOGUE, type Folder } from "./folder.ts";
 import { asIndexDamage, IndexDamage } from "./open-files.ts";
 import { openVectors } from "./vector-file.ts";
+import { wordsAgree } from "./word-index.ts";
 
 const counted = (count: number): string => `${count} ${count === 1 ? "row" : "rows"}`;
 
@@ -25,7 +26,12 @@ function rowsText({ catalogue }: Folder, rows: readonly number[]): string {
 
 function catalogueDamage(folder: Folder, state: State): string[] {
   const { catalogue } = folder;
-  if (catalogue.value("PRAGMA integrity_check") !== "ok" || !catalogue.agreesWith(state)) return [CATALOGUE];
+  if (
+    catalogue.value("PRAGMA integrity_check") !== "ok" ||
+    !catalogue.agreesWith(state) ||
+    !wordsAgree(catalogue, state)
+  )
+    return [CATALOGUE];
   const rows = state.unchecked ? [] : catalogue.damagedRows();
   return rows.length ? [`${CATALOGUE} (${rowsText(folder, rows)})`] : [];
 }

@@ -18,16 +18,20 @@ const shell = workspace({
   "many.jsonl": lines(0, 4100, 1),
   "more.jsonl": lines(4000, 600, 2),
   "few.jsonl": lines(4090, 20, 3),
+  "other.jsonl": lines(4100, 15, 4),
 });
 shell.ok(
   "unq-add trained many.jsonl --keep seed; cp -r trained thinned; seq -f k%g 0 3 4000 | unq-delete thinned --keys -",
 );
-shell.ok("unq-add small few.jsonl --keep seed");
+shell.ok("unq-add small few.jsonl --keep seed; unq-add worded few.jsonl --text seed --store int8");
+shell.ok("cp -r worded sparse; echo k4090 | unq-delete sparse --keys -");
 shell.ok(
   `cp -r '${support("../golden/collection-1/rows")}' released; cp '${support("../golden/collection-1/query.jsonl")}' .`,
 );
 
-/** Every row with its fields and its distance from one point. */
+const ROW_BYTES = { float32: (dim) => 4 + 4 * dim, int8: (dim) => 4 + dim };
+
+/** Every row with its fields and its distance from one point, and what some words find. */
 async function contentsOf(name) {
   const collection = await openDirectly(shell.path(name), {}, THRESHOLDS);
   const dim = collection.info().dim ?? 1;
@@ -36,12 +40,13 @@ async function contentsOf(name) {
   for (const hit of collection.search(origin, { k: 5 })[0]) assert.ok(rows.includes(JSON.stringify(hit)));
   await collection.upsert([]);
   await collection.maintain();
-  const { count, deleted, vectorBytes } = collection.info();
-  assert.deepEqual([collection.leftovers(), vectorBytes], [[], 4 * (dim + 1) * (count + deleted)]);
+  const { count, deleted, vectorBytes, store, text } = collection.info();
+  assert.deepEqual([collection.leftovers(), vectorBytes], [[], ROW_BYTES[store](dim) * (count + deleted)]);
   assert.doesNotMatch(readdirSync(shell.path(name)).join(), /unclaimed/);
   collection.verify();
+  const matched = text.length ? [3, 4].map((seed) => collection.match(`${seed}`, { k: 99 }).length) : [];
   collection.close();
-  return rows;
+  return rows + matched;
 }
 
 let copies = 0;
@@ -58,6 +63,10 @@ const WORK = [
   ["a deletion", "trained", "unq-delete DIR --where \"id > 'k35'\""],
   ["the first write to a collection of version 1", "released", "unq-add DIR query.jsonl"],
   ["a compaction", "thinned", "unq-compact DIR"],
+  ["a replacement with words", "worded", 'unq-add DIR other.jsonl --keep seed --replace "seed = 3"'],
+  ["an update with words", "worded", `node '${support("update.js")}' DIR '{"seed":3}' '{"seed":4}'`],
+  ["a later index of words", "small", "unq-add DIR /dev/null --text seed"],
+  ["a compaction of int8 with words", "sparse", "unq-compact DIR"],
 ];
 
 for (const [work, start, command] of WORK) {

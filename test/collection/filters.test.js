@@ -11,9 +11,11 @@ let made = 0;
 /** A collection with a row for each [key, fields]. */
 async function collectionOf(entries) {
   const collection = await openDirectly(shell.path(`rows-${made++}`));
-  await collection.upsert(entries.map(([id, fields], at) => ({ id, vector: [at], fields })));
+  const upsert = (entries) => collection.upsert(entries.map(([id, fields], at) => ({ id, vector: [at], fields })));
+  await upsert(entries);
   const filterOf = (given) => (typeof given === "string" ? { sql: given } : { where: given });
   return {
+    upsert,
     close: collection.close,
     delete: (given) => collection.delete(filterOf(given)),
     keys(given) {
@@ -131,6 +133,40 @@ test("SQL and objects agree with a model, over mixed types, nulls, lists and mis
   });
   await fc.assert(property, { seed: 31, numRuns: 20, endOnFailure: true });
   assert.ok(sizes.size > 20);
+});
+
+test("the index of a field agrees with the model on ranges, as rows come and go", async () => {
+  const ends = (values) => fc.tuple(fc.constantFrom(...Object.keys(ORDERS)), fc.constantFrom(...values));
+  const kinds = fc.constantFrom(NUMBERS, [...times.keys()], ["", "9", "10", "é"], [true, false]);
+  const cases = kinds.chain((values) => {
+    const item = fc.constantFrom(null, ...values);
+    const fields = some({ a: item, b: fc.array(item, { maxLength: 3 }) });
+    const range = fc.tuple(fc.constantFrom("a", "b"), ends(values), ends(values));
+    return fc.array(fc.tuple(fc.array(fc.tuple(fc.nat(30), fields), { maxLength: 12 }), range), { minLength: 12 });
+  });
+  const property = fc.asyncProperty(cases, async (steps) => {
+    const collection = await collectionOf([]);
+    const held = new Map();
+    for (const [entries, [name, ...bounds]] of steps) {
+      await collection.upsert(entries);
+      for (const [key, fields] of entries) held.set(`${key}`, fields);
+      const node = { join: "and", parts: bounds.map(([operator, operand]) => ({ name, operator, operand })) };
+      const passing = (holds) => [...held].flatMap(([key, fields]) => (holds(fields) ? [key] : [])).sort();
+      assert.deepEqual(
+        collection.keys(asObject(node)).sort(),
+        passing((fields) => model(node, fields, false)),
+      );
+      // The pattern is left to a scan, among the rows that the index gives.
+      const mixed = { [name]: { $exists: true }, id: { $not: { $like: "1%" } }, $not: asObject(node) };
+      const expected = passing((fields) => name in fields && !model(node, fields, false));
+      assert.deepEqual(
+        collection.keys(mixed).sort(),
+        expected.filter((key) => !key.startsWith("1")),
+      );
+    }
+    collection.close();
+  });
+  await fc.assert(property, { seed: 5, numRuns: 12, endOnFailure: true });
 });
 
 test("id is the key, whatever fields there are, and numeric keys compare as numbers", () =>

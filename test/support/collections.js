@@ -1,8 +1,9 @@
 // Rows for collections, and a collection in this thread whose tasks fall due early.
 
 import { createInterface } from "node:readline";
+import { FORMS } from "../../dist/lib/core/collection/storage.js";
 import { vectorsIn } from "../../dist/lib/core/library/arrays.js";
-import { batchOf, hitsOf } from "../../dist/lib/core/library/collection-rows.js";
+import { batchOf, hitsOf, rowsOf } from "../../dist/lib/core/library/collection-rows.js";
 import { createRandom, normals } from "../../dist/lib/core/random.js";
 import { loadKernels } from "../../dist/lib/lib/io/kernels.js";
 import { describeCollection } from "../../dist/lib/lib/store/describe.js";
@@ -10,7 +11,7 @@ import { openFolder } from "../../dist/lib/lib/store/folder.js";
 import { maintain } from "../../dist/lib/lib/store/maintenance.js";
 import { createReader } from "../../dist/lib/lib/store/reader.js";
 import { verifyCollection } from "../../dist/lib/lib/store/verify.js";
-import { addRows, deleteRows } from "../../dist/lib/lib/store/writer.js";
+import { addRows, deleteRows, updateRows } from "../../dist/lib/lib/store/writer.js";
 
 export const EARLY = { train: 400, seal: 20, measure: 150, compact: 200 };
 
@@ -21,6 +22,14 @@ export function topical(count, dim, { seed = 1, kind = 0, topics = 40 } = {}) {
   return Array.from({ length: count }, (_, i) =>
     Array.from({ length: dim }, (_, j) => Math.fround(3 * kind + centres[(i % topics) * dim + j] + random.normal())),
   );
+}
+
+/** A vector as a collection gives it back. */
+export function asStored(store, vector) {
+  const { gap, pack, unpack } = FORMS[store];
+  const data = Float32Array.from(vector);
+  unpack(pack({ data, rows: 1, dim: data.length }, 0).slice(gap), data);
+  return [...data];
 }
 
 export const jsonLines = (records) => records.map((record) => `${JSON.stringify(record)}\n`).join("");
@@ -39,12 +48,23 @@ export async function openDirectly(path, settings = {}, thresholds = EARLY) {
   const reading = openFolder(path, "read");
   const reader = createReader(kernels, reading);
   return {
-    upsert: (rows) => addRows(writing, {}, () => (rows.length ? [batchOf(rows, 0, true)] : [])),
+    upsert: (rows, replace) => addRows(writing, {}, () => (rows.length ? [batchOf(rows, 0, true)] : []), replace),
+    update: (which, fields) => updateRows(writing, which, JSON.stringify(fields)),
+    indexWords: (text) => addRows(writing, { text }, () => []),
+    rows: (where) => [...reader.rows(where && { where }).pages].flatMap(rowsOf),
+    match: (text, { where, k }) =>
+      hitsOf(
+        reader.search(
+          { data: new Float32Array(0), rows: 1, dim: 0 },
+          { k, texts: [text], filter: where && { where } },
+        )[0],
+      )[0],
     delete: (which) => deleteRows(writing, which),
     maintain: (...tasks) => maintain(kernels, writing, { thresholds, tasks }),
     search: (vectors, { where, ...request }) =>
       reader.search(vectorsIn("the queries", vectors), { ...request, filter: where && { where } }).flatMap(hitsOf),
     reader,
+    state: reading.state,
     info: () => describeCollection(reading),
     verify: () => verifyCollection(kernels, reading),
     leftovers: writing.leftovers,

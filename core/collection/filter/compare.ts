@@ -94,7 +94,7 @@ function orderTest(operator: Ordering, bounds: readonly Term[]): (items: readonl
 }
 
 const isNull = ({ kind }: Term): boolean => kind === "null";
-const identityOf = ({ kind, value }: Term): string => `${kind} ${value}`;
+export const identityOf = ({ kind, value }: Term): string => `${kind} ${value}`;
 
 /** Tells whether any of a subject's items stands so to any of the others. */
 export function testOf(operator: Operator, others: readonly Term[]): (items: readonly Term[]) => Truth {

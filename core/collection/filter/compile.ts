@@ -29,13 +29,16 @@ export interface Query {
   readonly paths: readonly string[];
 }
 
-export const unknownField = (name: string, names: readonly string[]): UsageError =>
+export const unknownField = (name: string, names: readonly string[], verb = "filter"): UsageError =>
   new UsageError(
-    `no row has a field ${quote(name)}; ${names.length ? `filter by id or by ${listNames(names)}` : "this collection keeps no fields, so filter by id"}`,
+    `no row has a field ${quote(name)}; ${names.length ? `${verb} by id or by ${listNames(names)}` : `this collection keeps no fields, so ${verb} by id`}`,
   );
 
 /** The catalogue's own columns, under names that hide no field. */
 const [ROW, KEY_TEXT, FIELDS] = ["row", "key", "fields"].map((name) => `"\t${name}"`);
+
+/** For a SELECT on `rows`, around which the SQL of a source may stand. */
+export const OWN_COLUMNS = `row AS ${ROW}, key AS ${KEY_TEXT}, fields AS ${FIELDS}`;
 
 /** In hexadecimal, so that nothing in it can be taken for SQL. */
 const textSql = (text: string): string => `CAST(x'${Buffer.from(text).toString("hex")}' AS TEXT)`;
@@ -56,14 +59,14 @@ function objectIn(value: unknown): unknown {
 }
 
 /** How a callback gets at an operand: the SQL for its argument, and the values that this stands for. */
-interface Source {
+export interface Source {
   readonly sql: string;
   read(text: string | null): unknown[];
 }
 
 const parsed = (text: string | null): unknown => (text === null ? undefined : parseExactJson(text));
 
-function fieldSource({ field }: Field, names: readonly string[]): Source {
+export function fieldSource({ field }: Field, names: readonly string[]): Source {
   if (field === KEY) return { sql: KEY_TEXT, read: (key) => [key] };
   const [name, ...others] = fieldsUnder(field, names);
   if (name === undefined) return { sql: "NULL", read: () => [undefined] };
@@ -170,8 +173,7 @@ export function compile(condition: Condition, names: readonly string[], strict =
   }
 
   const test = sqlOf(condition);
-  const own = [`row AS ${ROW}`, `key AS ${KEY_TEXT}`, `fields AS ${FIELDS}`];
   const named = Array.from(columns.values(), (column) => `${columnSql(column, names)} AS ${quotedName(column.name)}`);
-  const sql = `SELECT ${ROW} FROM (SELECT ${[...own, ...named]} FROM rows) WHERE (${test})`;
+  const sql = `SELECT ${ROW} FROM (SELECT ${[OWN_COLUMNS, ...named]} FROM rows) WHERE (${test})`;
   return { sql, values, callbacks, paths: [...paths] };
 }

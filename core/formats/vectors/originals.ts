@@ -20,18 +20,34 @@ const cannotSeek = (what: string): DataError =>
     `rows cannot be fetched by id from ${what}; copy it to a plain binary file, as with fvecs-cat -o base.npy`,
   );
 
-export function createFetcher(kernels: Kernels, layout: Block, read: Seekable["read"]): Originals["fetch"] {
+/** The ids from `start` up to `end` lie among the `count` rows from `first` on, which are worth one read. */
+export interface Run {
+  readonly start: number;
+  readonly end: number;
+  readonly first: number;
+  readonly count: number;
+}
+
+/** The ids rise, and a row takes `stride` bytes. */
+export function* runsOf(ids: BigInt64Array, stride: number): Generator<Run> {
+  const words = wordsOf(ids);
+  for (let start = 0, end = 1; start < ids.length; start = end++) {
+    const first = numberAt(words, start);
+    const isNear = (next: number): boolean =>
+      (next - numberAt(words, end - 1)) * stride <= GAP_BYTES + stride && (next - first) * stride < CHUNK_BYTES;
+    while (end < ids.length && isNear(numberAt(words, end))) end++;
+    yield { start, end, first, count: numberAt(words, end - 1) - first + 1 };
+  }
+}
+
+function createFetcher(kernels: Kernels, layout: Block, read: Seekable["read"]): Originals["fetch"] {
   const stride = strideOf(layout);
   let gathered = allocate(0);
   return (ids, into) => {
     const words = wordsOf(ids);
     if (gathered.length < ids.length * stride) gathered = allocate(ids.length * stride);
-    for (let start = 0, end = 1; start < ids.length; start = end++) {
-      const first = numberAt(words, start);
-      const isNear = (next: number): boolean =>
-        (next - numberAt(words, end - 1)) * stride <= GAP_BYTES + stride && (next - first) * stride < CHUNK_BYTES;
-      while (end < ids.length && isNear(numberAt(words, end))) end++;
-      const bytes = read(first, numberAt(words, end - 1) - first + 1);
+    for (const { start, end, first, count } of runsOf(ids, stride)) {
+      const bytes = read(first, count);
       // Rows that follow each other are copied together.
       for (let at = start, next = at + 1; at < end; at = next++) {
         while (next < end && numberAt(words, next) === numberAt(words, next - 1) + 1) next++;
