@@ -1,14 +1,13 @@
 import { rmSync } from "node:fs";
 import { sliceRows, splitRows, takeColumns } from "../../dist/lib/core/matrix.js";
-import { createRandom, normals } from "../../dist/lib/core/random.js";
-import { collect, openCollection, readVectors, setThreads } from "../../dist/lib/lib/api/index.js";
-import { quantile, sh, timed } from "../harness.js";
+import { openCollection, setThreads } from "../../dist/lib/lib/api/index.js";
+import { quantile, sh } from "../harness.js";
+import { COPIES, fillLarge, idsOf, inTurns, readMatrix, secondsOf, shareFound } from "../kept-stores.js";
 import { duration, points, table, whole } from "../markdown.js";
 
 const SIZES = [3, 1000, 4500, 5200, 9000, 22_000, 23_500, 50_000, 61_000, 130_000, 138_000, 220_000];
 const QUERIES = 2000;
 const TIMED_SIZES = [22_000, 220_000];
-const COPIES = 10;
 const [UPSERTS, STARTS] = [300, 9];
 const [WITHIN, PAIR_ROWS] = [0.2, 50_000];
 
@@ -20,31 +19,18 @@ const rowsOf = (vectors, first) =>
     fields: { lot: (first + at) % 100, side: +(data[0] > 0.05) },
   }));
 
-function shareFound(truth, found) {
-  const hits = truth.flatMap((wanted, query) => wanted.map(({ id }) => found[query].some((hit) => hit.id === id)));
-  return hits.filter(Boolean).length / hits.length;
-}
-
 async function recallOf(collection, queries, where) {
   const [truth, found] = await Promise.all([true, false].map((exact) => collection.search(queries, { where, exact })));
   return {
     rows: await collection.count({ where }),
     says: (await collection.info()).recall,
-    found: shareFound(truth, found),
+    found: shareFound(truth.map(idsOf), found.map(idsOf)),
   };
 }
 
 async function pairsFound(collection) {
   const [truth, found] = await Promise.all([true, false].map((exact) => collection.pairs({ within: WITHIN, exact })));
   return { pairs: truth.length, found: found.length / truth.length };
-}
-
-/** Gives each task's times. The tasks take turns, so that they all meet the same load. */
-async function inTurns(rounds, tasks) {
-  const times = tasks.map(() => []);
-  for (let round = 0; round < rounds; round++)
-    for (const [place, task] of tasks.entries()) times[place].push((await timed(() => task(round))).seconds);
-  return times;
 }
 
 /** Each upsert stores a row again as it was. */
@@ -64,29 +50,14 @@ async function timeFixedCosts(bench, folders, base) {
   for (const folder of folders) rmSync(folder, { recursive: true });
   return counts.map((count, place) => ({
     rows: count,
-    upsert: [0.5, 0.99].map((share) => quantile(upserts[place], share)),
-    cold: quantile(starts[place], 0.5),
+    upsert: [0.5, 0.99].map((share) => quantile(secondsOf(upserts[place]), share)),
+    cold: quantile(secondsOf(starts[place]), 0.5),
   }));
-}
-
-/** The base again and again, each time with other noise of a third of its length. */
-async function makeLarge(bench, base) {
-  const folder = bench.scratch("large");
-  const collection = await openCollection(folder, { metric: "cosine" });
-  const noise = normals(base.data.length + COPIES, 1 / 3 / Math.sqrt(base.dim), createRandom(0));
-  for (let copy = 0; copy < Math.ceil(COPIES * bench.shrink); copy++) {
-    const data = base.data.map((value, at) => value + noise[at + copy]);
-    await collection.upsert(rowsOf({ ...base, data }, copy * base.rows));
-  }
-  await collection.settle();
-  await collection.close();
-  return folder;
 }
 
 export async function measure(bench) {
   setThreads(bench.threads);
-  const read = (path, limit) => collect(readVectors(path, { limit }));
-  const [base, queries] = [await read(bench.sentences.base), await read(bench.sentences.query, QUERIES)];
+  const [base, queries] = [await readMatrix(bench.sentences.base), await readMatrix(bench.sentences.query, QUERIES)];
   const folder = bench.scratch("growing");
   const collection = await openCollection(folder, { metric: "cosine" });
   const figures = { sizes: [], cases: {} };
@@ -111,7 +82,7 @@ export async function measure(bench) {
   };
   for (const [name, where] of Object.entries(filters)) figures.cases[name] = await recallOf(collection, queries, where);
 
-  const pictures = async (path, limit) => takeColumns(await read(path, limit), [...Array(base.dim).keys()]);
+  const pictures = async (path, limit) => takeColumns(await readMatrix(path, limit), [...Array(base.dim).keys()]);
   await collection.upsert(rowsOf(await pictures(bench.images.base, base.rows / 2), 0));
   await collection.settle();
   figures.cases["half replaced by pictures, asked for sentences"] = await recallOf(collection, queries);
@@ -121,7 +92,9 @@ export async function measure(bench) {
   );
   await collection.close();
   rmSync(folder, { recursive: true });
-  return { ...figures, costs: await timeFixedCosts(bench, [...copies, await makeLarge(bench, base)], base) };
+  const large = bench.scratch("large");
+  await fillLarge(bench, large, base, rowsOf);
+  return { ...figures, costs: await timeFixedCosts(bench, [...copies, large], base) };
 }
 
 export const report = ({ sizes, cases, near, costs }) => `## A collection as it grows

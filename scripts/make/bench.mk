@@ -1,6 +1,6 @@
 # Our commands beside their peers. Writes docs/benchmarks.md, which gives the method.
 DATA ?= data
-SECTIONS ?= bytes recall index latency cold collections growth large search curve encode exact threads lone scale copy
+SECTIONS ?= bytes recall index latency cold collections growth $(if $(SCIFACT),words) filters stored large search curve encode exact threads lone scale copy
 BENCH_FLAGS ?=
 SIFT := $(DATA)/photosift1m
 SIFT10M := $(DATA)/photosift10m
@@ -27,6 +27,9 @@ needs.index := $(needs.latency) $(TAILED:=.index) $(addprefix $(IMAGES)/,fast-64
   $(addprefix $(SIFT)/,nibbles-32.index truth.ivecs) $(call faiss,$(SIFT),$(SIFT_LISTS))
 needs.collections := $(addprefix $(SENTENCES)/,fast-48.index truth.ivecs) bench/stores/node_modules/.package-lock.json
 needs.growth := $(SENTENCES)/base.fvecs $(IMAGES)/base.fvecs
+needs.words := $(DATA)/scifact/texts.json bench/stores/node_modules/.package-lock.json
+needs.filters := $(SENTENCES)/base.fvecs bench/stores/node_modules/.package-lock.json
+needs.stored := $(needs.growth)
 needs.large := $(addprefix $(SIFT10M)/,fast-8.codes truth.ivecs)
 needs.search := $(addprefix $(SIFT)/,fast-8.codes fast-16.codes truth.ivecs) $(call faiss,$(SIFT),PQ8np PQ16np)
 needs.curve := $(addprefix $(SIFT)/,fast-8.codes truth.ivecs) $(call faiss,$(SIFT),$(FLAT_PEERS))

@@ -31,7 +31,7 @@ $(DATA)/sentences/short.fvecs: | $(call needs-python,embeddings)
 	HF_HUB_OFFLINE=1 $(call python,embeddings) bench/datasets/short_queries.py $@
 
 # SCIFACT is a folder of that set in BEIR's layout, which no package holds.
-$(DATA)/scifact/base.fvecs: | $(call needs-python,embeddings)
+$(DATA)/scifact/base.fvecs $(DATA)/scifact/texts.json &: | $(call needs-python,embeddings)
 	HF_HUB_OFFLINE=1 $(call python,embeddings) bench/datasets/scifact.py $(SCIFACT) $(@D)
 
 $(call parts,images1280,fvecs): | $(call needs-python,embeddings)
