@@ -54,7 +54,8 @@ export const isIndex = (start: Uint8Array): boolean =>
 /** Zeros come first in a payload whose contents must be aligned in the file. */
 const idsStart = (frame: number): number => 8 * Math.ceil((frame + FRAME_PREFIX) / 8);
 
-export function* writeIndex(kernels: Kernels, index: Index): Generator<Uint8Array> {
+/** Without its model, it opens only for one who has that. */
+export function* writeIndex(kernels: Kernels, index: Index, withModel = true): Generator<Uint8Array> {
   const { model, centroids, cellLists, probes, candidates, calibration, count, ranges } = index;
   const codec = createCodec(kernels, model);
   const lists = centroids.rows;
@@ -71,7 +72,7 @@ export function* writeIndex(kernels: Kernels, index: Index): Generator<Uint8Arra
   const { bytes } = model.settings;
   const header = { kind: "index", model: model.hash, bytes, lists, probes, candidates, count };
   yield* counted([writer.begin({ ...header, ranges: rangesText(ranges), calibration })]);
-  yield* frame("MODL", packModel(model, "model"));
+  yield* frame("MODL", withModel ? packModel(model, "model") : new Uint8Array(0));
   yield* frame("CENT", centroids.data.subarray(0, centroids.data === model.tensors.cells?.data ? 0 : undefined));
   if (cellLists) yield* frame("CELL", cellLists);
 

@@ -15,7 +15,7 @@ export type Vector = ArrayLike<number> | { readonly data: ArrayLike<unknown>; re
 export type Fields = Record<string, unknown>;
 
 /** Without types of its own, a collection takes any object, such as an instance of an interface. */
-type Given<Own> = Fields extends Own ? object : Own;
+type Given<Own> = [string, Fields] extends [keyof Own, Own] ? object : Own;
 
 export type NewRow<Own = Fields> = {
   /** Either every row of a call has one, or none has. Those without are numbered on from 0. */

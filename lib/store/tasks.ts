@@ -71,7 +71,7 @@ function* writeSegment(
   const spool = openSpool("new codes");
   try {
     const index = yield* sealRows(contents, codec, clustering, parts, rows, spool);
-    folder.writeFile(file, writeIndex(contents.kernels, index));
+    folder.writeFile(file, writeIndex(contents.kernels, index, false));
     return { file, end: state.end, count: index.count };
   } finally {
     spool.close();
@@ -154,7 +154,7 @@ function compact(context: Context, state: State): State {
   const count = rows.length - view.unsealed().length;
   const { searcher, clustering } = listsOf(contents);
   const merged = joinedIndex(searcher.codec, clustering, view.parts());
-  folder.writeFile(segment, writeIndex(contents.kernels, renumbered(contents, merged, rows.subarray(0, count))));
+  folder.writeFile(segment, writeIndex(contents.kernels, renumbered(contents, merged, rows.subarray(0, count)), false));
   return { ...compacted, indexed: { ...state.indexed, segments: [{ file: segment, end: count, count }] } };
 }
 

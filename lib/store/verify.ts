@@ -8,6 +8,8 @@ import { decodeModel } from "../../core/formats/model-file.ts";
 import { readAt } from "../../core/formats/source.ts";
 import { listNames } from "../../core/formats/vectors/block.ts";
 import type { Kernels } from "../../core/kernels/index.ts";
+import { type Codec, createCodec } from "../../core/model/codec.ts";
+import type { NamedModel } from "../../core/model/model.ts";
 import { blamed } from "../io/failure.ts";
 import { openFile } from "../io/input.ts";
 import { CATALOGUE, type Folder } from "./folder.ts";
@@ -64,18 +66,18 @@ function isSound(folder: Folder, file: string, read: (source: RandomAccess) => b
 
 function indexDamage(kernels: Kernels, folder: Folder, { indexed }: State): string[] {
   if (!indexed) return [];
-  let hash: string | undefined;
-  const hasModel = isSound(folder, indexed.model, (source) => {
-    hash = decodeModel(readAt(source, 0, source.size)).hash;
+  let codec: Codec<NamedModel> | undefined;
+  isSound(folder, indexed.model, (source) => {
+    codec = createCodec(kernels, decodeModel(readAt(source, 0, source.size)));
     return true;
   });
-  const damaged = indexed.segments.filter(({ file, count }) => {
-    return !isSound(folder, file, (source) => {
-      const found = describeIndex(openIndex(kernels, source));
-      return found.count === count && found.model === (hash ?? found.model);
-    });
-  });
-  return [...(hasModel ? [] : [indexed.model]), ...damaged.map(({ file }) => file)];
+  // Segments are read by their model, and are made again with it.
+  if (!codec) return [indexed.model];
+  const damaged = indexed.segments.filter(
+    ({ file, count }) =>
+      !isSound(folder, file, (source) => describeIndex(openIndex(kernels, source, { codec })).count === count),
+  );
+  return damaged.map(({ file }) => file);
 }
 
 /** Throws an error that names each damaged file. `name` stands for the folder in it. */

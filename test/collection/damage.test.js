@@ -144,7 +144,8 @@ test("a damaged model or segment stops only the searches that need it, until it 
 
 test("verify notices a sound segment of other rows, and a row whose header alone is damaged", async () => {
   const name = copyOfWhole();
-  shell.ok(`unq-index whole/segment-1.index --delete - -o ${name}/segment-1.index`, "7\n");
+  shell.ok("cp -r whole fewer; unq-delete fewer --keys -; unq-compact fewer", "k7\n");
+  shell.ok(`cp fewer/segment-2.index ${name}/segment-1.index`);
   flip(`${name}/vectors-0.fvecs`, () => 20 * 12);
   assert.throws((await open(name)).verify, /damaged in vectors-0.fvecs \(1 row: "k12"\), segment-1.index;/);
 });
