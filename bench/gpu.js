@@ -97,6 +97,7 @@ function train(flags, device) {
   const log = readFileSync(inFolder("fit.log"), "utf8").trim().split("\n").map(JSON.parse);
   const stepping = ({ phase }) => phase === "training" || phase === "chain";
   const last = log.findLastIndex(stepping);
+  if (last < 1) throw new Error(`the ${device} run spent its time before its first steps`);
   const first = Math.min(log.findIndex(stepping), last - 1);
   const rate = (log[last].samples - log[first].samples) / (log[last].seconds - log[first].seconds);
   return { rate, error: log.at(-1).scores[0].error };
