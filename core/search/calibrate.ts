@@ -40,8 +40,8 @@ export const TRIAL_ROWS = QUERIES[LEAST_K];
 /** Ordinary queries must clear a goal by this many standard errors. Hard ones may miss this many times what it allows. */
 const MARGIN = 2.5;
 const HARD_MISSES = 1.2;
-/** Without their nearest neighbours, rows are as hard as short questions. That leaves less to the margin at ten. */
-const HIDDEN_NEIGHBOURS = 10;
+/** Without this many nearest, rows are as hard as short questions or crops of new pictures. At ten, that is most of the margin. */
+const HIDDEN_NEIGHBOURS = 4;
 const STRANGERS_MARGIN = 1;
 /** A curve ends once it has come this far. */
 const TOP_RECALL = 0.995;
@@ -132,7 +132,7 @@ const rounded = (value: number): number => Number(value.toFixed(4));
 
 function curveAt(index: Searchable, rows: Matrix, k: number, method: Method): Curve {
   const { truth, isSmall, isRanked, neighbours } = method;
-  const margin = k <= neighbours ? STRANGERS_MARGIN : MARGIN;
+  const margin = neighbours && k === LEAST_K ? STRANGERS_MARGIN : MARGIN;
   const ordinary = sliceRows(rows, 0, QUERIES[k]);
   const hard = sliceRows(
     truth?.queries ?? blends(index.searcher.codec, rows),

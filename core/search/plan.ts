@@ -28,12 +28,10 @@ export function stepFor(curve: Curve, recall: number): Step | undefined {
   const place = curve.findIndex(({ assured }) => assured >= recall);
   if (place <= 0 || curve[place].slack === EVERY_LIST) return curve[place];
   const [below, above] = [curve[place - 1], curve[place]];
-  const missed = (share: number): number => Math.log(1 - share + 1e-6);
-  return between(
-    below,
-    above,
-    (missed(recall) - missed(below.assured)) / (missed(above.assured) - missed(below.assured)),
-  );
+  const missed = (found: number): number => Math.log(1 - found + 1e-6);
+  const share = (missed(recall) - missed(below.assured)) / (missed(above.assured) - missed(below.assured));
+  const reached = 1 - Math.exp(missed(below.recall) + share * (missed(above.recall) - missed(below.recall)));
+  return { ...between(below, above, share), recall: reached };
 }
 
 function between<Point extends object>(from: Point, to: Point, share: number): Point {
