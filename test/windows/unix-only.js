@@ -7,7 +7,9 @@ export const UNIX_ONLY = [
   "a signal removes the draft",
   // Links and modes
   "-o writes through links",
-  // A mapped file that shrinks
+  // Another program that cuts a mapped file, or renames over it
+  "it follows a file of originals that grows or is replaced",
+  "an index that is written over in place",
   "cut.index shrinking",
   "cut.fvecs shrinking",
   // Users, ulimit and LD_PRELOAD

@@ -12,8 +12,19 @@
 // Kernels follow each other within microseconds, so a thread polls a little before it sleeps.
 enum { POLLS = 4000, HUGE_PAGE = 2 << 20 };
 
-static pthread_mutex_t caller = PTHREAD_MUTEX_INITIALIZER, sleeping = PTHREAD_MUTEX_INITIALIZER;
+#ifdef _WIN32
+// In windows.c, since the names in <windows.h> clash with ours.
+void lock_pool(void), unlock_pool(void), sleep_until_woken(void), wake_all(void);
+#else
+static pthread_mutex_t sleeping = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t woken = PTHREAD_COND_INITIALIZER;
+static void lock_pool(void) { pthread_mutex_lock(&sleeping); }
+static void unlock_pool(void) { pthread_mutex_unlock(&sleeping); }
+static void sleep_until_woken(void) { pthread_cond_wait(&woken, &sleeping); }
+static void wake_all(void) { pthread_cond_broadcast(&woken); }
+#endif
+
+static pthread_mutex_t caller = PTHREAD_MUTEX_INITIALIZER;
 static atomic_size_t threads = 1;
 static size_t started = 1;
 
@@ -45,9 +56,9 @@ static void *work(void *number) {
   for (;;) {
     for (int i = 0; i < POLLS && job.unclaimed == 0; i++) relax();
     if (job.unclaimed == 0 || (size_t)number >= threads) {
-      pthread_mutex_lock(&sleeping);
-      while (job.unclaimed == 0 || (size_t)number >= threads) pthread_cond_wait(&woken, &sleeping);
-      pthread_mutex_unlock(&sleeping);
+      lock_pool();
+      while (job.unclaimed == 0 || (size_t)number >= threads) sleep_until_woken();
+      unlock_pool();
     }
     drain();
   }
@@ -72,10 +83,10 @@ void parallel(size_t count, Task *task, const void *context) {
   job.context = context;
   job.count = count;
   job.unfinished = (long)count;
-  pthread_mutex_lock(&sleeping);
+  lock_pool();
   job.unclaimed = (long)count;
-  pthread_cond_broadcast(&woken);
-  pthread_mutex_unlock(&sleeping);
+  wake_all();
+  unlock_pool();
   drain();
   for (int i = 0; i < POLLS && job.unfinished > 0; i++) relax();
   while (job.unfinished > 0) sched_yield();

@@ -1,4 +1,4 @@
-// What takes the place of the dynamic linker and of mapping.c on Windows.
+// What takes the place of the dynamic linker, of mapping.c and of POSIX conditions on Windows.
 #include "mapping.h"
 #include <windows.h>
 
@@ -42,3 +42,11 @@ int has_faulted(const void *start) {
   (void)start;
   return 0;
 }
+
+// For pool.c. MinGW's conditions make several system calls for each wake, and Windows's own at most one.
+static SRWLOCK sleeping;
+static CONDITION_VARIABLE woken;
+void lock_pool(void) { AcquireSRWLockExclusive(&sleeping); }
+void unlock_pool(void) { ReleaseSRWLockExclusive(&sleeping); }
+void sleep_until_woken(void) { SleepConditionVariableSRW(&woken, &sleeping, INFINITE, 0); }
+void wake_all(void) { WakeAllConditionVariable(&woken); }
