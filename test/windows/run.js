@@ -69,7 +69,8 @@ quietly("wineserver", "-p");
 quietly("wine", "cmd", "/c", "exit");
 
 const escaped = (title) => title.replace(/[^\w ]/g, "\\$&");
-const pattern = process.env.WINDOWS_PATTERN || `^(?!${UNIX_ONLY.map(escaped).join("|")})`;
+// Node runs every test if the pattern matches their root.
+const pattern = `^(?!<root>|${UNIX_ONLY.map(escaped).join("|")})`;
 const failed = [];
 for (const file of process.argv.slice(2)) {
   console.log(`\n${file}`);
