@@ -18,7 +18,7 @@ bench-windows: windows-tools build $(SENTENCES)/fast-48.index | $(SENTENCES)/col
 	$(UNDER_WINE) bench/platform.js
 
 $(SENTENCES)/collection: | $(SENTENCES)/base.fvecs build
-	$(BIN)/unq-add $@ $(SENTENCES)/base.fvecs --metric cosine
+	$(BIN)/unq-add $@ $(SENTENCES)/base.fvecs --limit 40000 --metric cosine
 
 windows-tools: dist/.commands dist/native/win32-x64.node build/windows/relay.exe $(WINDOWS_NODE)
 	$(NEED) wine wine64
