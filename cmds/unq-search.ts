@@ -1,4 +1,3 @@
-import { fstatSync } from "node:fs";
 import { answersOf, neighboursOf } from "../core/collection/answers.ts";
 import { USUAL_K } from "../core/collection/rows.ts";
 import type { State } from "../core/collection/state.ts";
@@ -15,6 +14,7 @@ import { fingerprintRows, type QueryLabels } from "../core/types/results.ts";
 import { loadKernels } from "../lib/io/kernels.ts";
 import { refuseTerminal, writeOutput } from "../lib/io/output.ts";
 import { note } from "../lib/io/stderr.ts";
+import { isPipe } from "../lib/io/windows.ts";
 import { openFolder } from "../lib/store/folder.ts";
 import { createReader, type Reader, type Request } from "../lib/store/reader.ts";
 import { whereFlag } from "./cli/collection.ts";
@@ -71,7 +71,7 @@ async function* answerQueries(
 }
 
 async function* answerWords(reader: Reader, request: Request, words: string): AsyncGenerator<Answered> {
-  if (fstatSync(0).isFIFO()) note("searching by the words alone; give - for QUERIES to read vectors from the pipe");
+  if (isPipe(0)) note("searching by the words alone; give - for QUERIES to read vectors from the pipe");
   const [found] = reader.search(zeros(1, 0), { ...request, texts: [words] });
   yield { ...zeros(1, 0), answers: answersOf(found, [0]) };
 }

@@ -85,6 +85,9 @@ export function forSqlite(location: string): string {
   return location.length > LONGEST_PLAIN_PATH ? toNamespacedPath(location) : location;
 }
 
+/** On Windows, Node's `isFIFO` always says no. */
+export const isPipe = (fd: number): boolean => (fs.fstatSync(fd).mode & 0o170000) === 0o010000;
+
 /** Windows's `access` sees only the read-only attribute. On Unix, closing the file would drop the process's locks. */
 export function checkMayWrite(path: string): void {
   fs.accessSync(path, fs.constants.W_OK);

@@ -6,12 +6,16 @@ export const UNIX_ONLY = [
   "training outlives a hang-up",
   "a signal removes the draft",
   // Links and modes
+  "rows, hits and filters are typed",
   "-o writes through links",
   // Another program that cuts a mapped file, or renames over it
   "it follows a file of originals that grows or is replaced",
   "an index that is written over in place",
   "cut.index shrinking",
   "cut.fvecs shrinking",
+  // TMPDIR, and a pipe that has a path
+  "codes past --memory are read again",
+  "vectors that cannot be the originals",
   // Users, ulimit and LD_PRELOAD
   "one who may not write sees each commit",
   "a limit on the size of files",
