@@ -16,6 +16,8 @@ export const UNIX_ONLY = [
   // TMPDIR, and a pipe that has a path
   "codes past --memory are read again",
   "vectors that cannot be the originals",
+  // The Linux build of esbuild
+  "bundled away from its files",
   // Users, ulimit and LD_PRELOAD
   "one who may not write sees each commit",
   "a limit on the size of files",
