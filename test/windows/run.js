@@ -55,7 +55,8 @@ const env = {
   UNQ_WINDOWS_TEMP: temp,
 };
 const quietly = (program, ...args) => spawnSync(program, args, { env, stdio: "ignore" });
-process.on("SIGINT", process.exit).on("exit", () => {
+process.on("SIGINT", () => process.exit(130));
+process.on("exit", () => {
   quietly("wineserver", "-k");
   quietly("wineserver", "-w");
   rmSync(temp, { recursive: true });
