@@ -9,6 +9,7 @@ import { exactAmong } from "../search/exact.ts";
 import { mergeLists } from "../search/merge.ts";
 import { effortFor, planOf } from "../search/plan.ts";
 import { type Searchable, search } from "../search/search.ts";
+import { unmasked } from "../segments/masked.ts";
 import type { Curve } from "../types/calibration.ts";
 import type { Contents, Rows } from "./contents.ts";
 import type { View } from "./view.ts";
@@ -46,6 +47,8 @@ const FIRST_K = 10;
 const WIDENING = 8;
 /** It aims at least this high, since a missed near-duplicate is never seen again. */
 const LEAST_RANGE_RECALL = 0.98;
+/** Where a mask hides most codes, a query's bound stays loose, and its scan is about this many times the work. */
+const MASKED_WORK = 8;
 const RESULTS_AT_ONCE = 1 << 18;
 const HITS_A_BATCH = 1 << 15;
 
@@ -59,7 +62,8 @@ function throughLists(
   const passing = view.count() - view.unsealed().length;
   if (!contents.lists || recall === 1 || passing < k) return undefined;
   const { searcher, prober, segments } = contents.lists();
-  const index = { searcher, prober, parts: view.parts() };
+  // The masks are not made for a search that turns out to be exact.
+  const index = { searcher, prober, parts: segments.map(unmasked) };
   const count = segments.reduce((sum, segment) => sum + segment.count, 0);
   const planned = {
     model: searcher.codec.model,
@@ -69,9 +73,11 @@ function throughLists(
     curveAt: curves.bind(null, index),
   };
   const effort = effortFor(planned, k, recall);
-  if (!effort || workOf(index, effort.probes, k * effort.patience ** 2) >= exactWork(passing, queries.dim))
-    return undefined;
-  return search(index, queries, planOf(planned.model, k, effort), { k, originals: contents.originals });
+  if (!effort) return undefined;
+  const probes = effort.probes * (2 * passing < count ? MASKED_WORK : 1);
+  if (workOf(index, probes, k * effort.patience ** 2) >= exactWork(passing, queries.dim)) return undefined;
+  const plan = planOf(planned.model, k, effort);
+  return search({ ...index, parts: view.parts() }, queries, plan, { k, originals: contents.originals });
 }
 
 /** k must be no more than the view has. */

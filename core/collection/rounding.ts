@@ -1,6 +1,7 @@
 // What it costs in recall to store vectors in fewer bits. The vectors that went in are gone, but each of their values lay
 // within half a step of the stored one. So rows that are moved at random within those steps stand in for them.
 import { crc32 } from "node:zlib";
+import { bytesOf } from "../bytes.ts";
 import { idsOfNumbers } from "../ids.ts";
 import { type Matrix, sliceRows } from "../matrix.ts";
 import { createRandom } from "../random.ts";
@@ -18,7 +19,7 @@ const DEPTH = 40;
 function dither({ data, rows, dim }: Matrix, stepsOf: NonNullable<Form["steps"]>): void {
   for (let row = 0; row < rows; row++) {
     const vector = data.subarray(row * dim, (row + 1) * dim);
-    const random = createRandom(crc32(vector));
+    const random = createRandom(crc32(bytesOf(vector)));
     const steps = stepsOf(vector);
     for (let at = 0; at < dim; at++) vector[at] += steps[at] * (random.uniform() - 0.5);
   }

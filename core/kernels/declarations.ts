@@ -348,6 +348,7 @@ export const DECLARATIONS = {
   packFvecs: { out: "floats", data: "floats", rows: "size", dim: "size" },
   finiteFloats: { bytes: "bytes" },
   checksum: { bytes: "bytes", check: "real" },
+  rowChecksums: { sums: "ints", store: "bytes", rows: "ints", gap: "size", size: "size" },
   packFrames: {
     frames: "bytes",
     opening: "bytes",

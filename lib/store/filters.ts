@@ -42,7 +42,7 @@ export function scanFrom(catalogue: Catalogue, filter: Filter, start: number): R
 export function rowsWhere(catalogue: Catalogue, state: State, condition: Condition, names: readonly string[]): RowSet {
   const indexes = indexesAt(catalogue, state, names);
   const { rows, rest } = lookUp(condition, indexes);
-  const left = rows && intersect(rows, indexes.live);
+  const left = rows && state.deleted ? intersect(rows, indexes.live) : rows;
   if (rest.length === 0) return left ?? indexes.live.slice();
   const query = compile({ kind: "and", parts: rest }, names);
   return addRows(noRows(state.end), runQuery(catalogue, query, left && rowsIn(left)));

@@ -34,15 +34,18 @@ function layoutOf(state: State, dim = state.dim ?? 0): Layout {
 const cutShort = (): DataError =>
   new DataError("has lost some of its rows, so it is damaged; restore the folder from a backup");
 
-/** Of the row at this place among some. */
-const checksumAt = (bytes: Uint8Array, place: number, { gap, stride }: Layout): number =>
-  currentKernels().checksum({ bytes: bytes.subarray(place * stride + gap, (place + 1) * stride), check: 0 }) | 0;
+/** Of the rows at these places in `store`, or of all. */
+function checksumsIn(store: Uint8Array, { gap, size, stride }: Layout, places?: Int32Array): Int32Array {
+  const rows = places ?? new Int32Array(store.length / stride).map((_, row) => row);
+  const sums = new Int32Array(rows.length);
+  currentKernels().rowChecksums({ sums, store, rows, gap, size });
+  return sums;
+}
 
 /** The rows as the file holds them. The first is number `first` in messages. */
 export function packRows(state: State, vectors: Matrix, first: number): { bytes: Uint8Array; checksums: Int32Array } {
   const bytes = formOf(state).pack(vectors, first);
-  const layout = layoutOf(state, vectors.dim);
-  return { bytes, checksums: new Int32Array(vectors.rows).map((_, row) => checksumAt(bytes, row, layout)) };
+  return { bytes, checksums: checksumsIn(bytes, layoutOf(state, vectors.dim)) };
 }
 
 /** The length of the rows that the state names. It refuses a file that is shorter. */
@@ -90,7 +93,7 @@ function* checksumsNow(folder: Folder, fd: number, state: State): Generator<[num
     const count = Math.min(BLOCK_ROWS, end - first);
     const bytes = blameNow(folder.nameOf(vectors), () => readRows(fd, layout, first, count));
     const headerFault = (row: number): number => layout.gap && uint32At(bytes, row * layout.stride) ^ dim;
-    yield [first, new Int32Array(count).map((_, row) => checksumAt(bytes, row, layout) ^ headerFault(row))];
+    yield [first, checksumsIn(bytes, layout).map((sum, row) => sum ^ headerFault(row))];
   }
 }
 
@@ -123,7 +126,6 @@ export function openVectors(folder: Folder, opened: State): VectorFile {
   const rowsAView = Math.floor(VIEW_BYTES / stride);
   let state = opened;
   const { growingView, stamp, release } = viewsOf(fd, 0, () => state.end * stride);
-  const stores: (Uint8Array | undefined)[] = [];
   const blocks: Int32Array[] = [];
   /** The rows that have been checked. */
   let sound = noRows(0);
@@ -151,11 +153,22 @@ export function openVectors(folder: Folder, opened: State): VectorFile {
     seen = now;
   }
 
-  const isSound = (row: number): boolean => row < 0 || !!state.unchecked || hasRow(sound, row);
-
-  function check(row: number, checksum: number): void {
-    if (checksum !== storedChecksum(row)) throw damaged(row);
-    sound[row >> 5] |= 1 << row;
+  /** Holds to their checksums those of the ids that are in `store`, whose first row is `first`. */
+  function check(ids: BigInt64Array, store: Uint8Array, first: number): void {
+    const words = wordsOf(ids);
+    const end = first + store.length / stride;
+    const unseen: number[] = [];
+    for (let at = 0; at < ids.length && !state.unchecked; at++) {
+      const row = numberAt(words, at);
+      if (row >= first && row < end && !hasRow(sound, row)) unseen.push(row - first);
+    }
+    if (unseen.length === 0) return;
+    const sums = checksumsIn(store, layout, new Int32Array(unseen));
+    for (let at = 0; at < sums.length; at++) {
+      const row = first + unseen[at];
+      if (sums[at] !== storedChecksum(row)) throw damaged(row);
+      sound[row >> 5] |= 1 << row;
+    }
   }
 
   function fetch(ids: BigInt64Array, into: Float32Array): Matrix {
@@ -163,38 +176,32 @@ export function openVectors(folder: Folder, opened: State): VectorFile {
     noteChanges();
     for (const { start, end, first, count } of runsOf(ids, stride)) {
       const bytes = blameNow(name, () => readRows(fd, layout, first, count));
+      check(ids.subarray(start, end), bytes, first);
       for (let at = start; at < end; at++) {
-        const row = numberAt(words, at);
+        const place = numberAt(words, at) - first;
         const vector = into.subarray(at * dim, (at + 1) * dim);
-        if (!isSound(row)) check(row, checksumAt(bytes, row - first, layout));
-        unpack(bytes.subarray((row - first) * stride + gap, (row - first + 1) * stride), vector);
-        if (state.unchecked && !currentKernels().finiteFloats({ bytes: bytesOf(vector) })) throw damaged(row);
+        unpack(bytes.subarray(place * stride + gap, (place + 1) * stride), vector);
+        if (state.unchecked && !currentKernels().finiteFloats({ bytes: bytesOf(vector) })) throw damaged(first + place);
       }
     }
     return { data: into.subarray(0, ids.length * dim), rows: ids.length, dim };
   }
 
   /** Once the rows have been read. */
-  function checkInPlace(ids: BigInt64Array): void {
-    const words = wordsOf(ids);
+  function checkInPlace(ids: BigInt64Array, parts: readonly RowsInPlace[]): void {
     noteChanges();
-    for (let place = 0; place < ids.length; place++) {
-      const row = numberAt(words, place);
-      if (isSound(row)) continue;
-      check(row, checksumAt(stores[Math.floor(row / rowsAView)] as Uint8Array, row % rowsAView, layout));
-    }
+    for (const { store, firstId } of parts) check(ids, store, firstId);
   }
 
   function inPlace(): Originals["inPlace"] {
     const parts: RowsInPlace[] = [];
-    for (let firstId = 0, place = 0; firstId < state.end; firstId += rowsAView, place++) {
-      stores[place] = growingView(firstId * stride, rowsAView * stride);
-      const store = stores[place];
+    for (let firstId = 0; firstId < state.end; firstId += rowsAView) {
+      const store = growingView(firstId * stride, rowsAView * stride);
       if (!store) return undefined;
       const rows = Math.min(rowsAView, state.end - firstId);
       parts.push({ store, firstId, rows, gap, element: ELEMENTS.indexOf(element) });
     }
-    return { parts, check: checkInPlace };
+    return { parts, check: (ids) => checkInPlace(ids, parts) };
   }
 
   return {

@@ -15,6 +15,22 @@ onEveryIsa("a checksum goes on as zlib's does", messages, (kernels, { seed, chec
   assert.equal(kernels.checksum({ bytes, check }), plain.checksum({ bytes, check }));
 });
 
+onEveryIsa(
+  "each row's checksum is its twin's, and no row lies past the store",
+  messages,
+  (kernels, { seed, length }) => {
+    const random = createRandom(seed);
+    const [gap, size] = [random.below(5), 1 + (length % 300)];
+    const store = new Uint8Array(5 * (gap + size)).map(() => random.below(256));
+    const given = { store, rows: Int32Array.of(4, 0, 2), gap, size };
+    const [sums, expected] = [0, 1].map(() => new Int32Array(3));
+    kernels.rowChecksums({ ...given, sums });
+    plain.rowChecksums({ ...given, sums: expected });
+    assert.deepEqual(sums, expected);
+    assert.throws(() => kernels.rowChecksums({ ...given, sums, store: store.subarray(1) }), RangeError);
+  },
+);
+
 const runs = fc.record({
   seed: fc.nat(),
   count: fc.integer({ min: 1, max: 5 }),

@@ -63,6 +63,17 @@ KERNEL(checksum) {
   return NULL;
 }
 
+KERNEL(rowChecksums) {
+  size_t stride = args->gap + args->size;
+  REQUIRE(stride > 0 && args->sums.length >= args->rows.length);
+  for (size_t at = 0; at < args->rows.length; at++) {
+    size_t row = (size_t)args->rows.data[at];
+    REQUIRE(row < args->store.length / stride);
+    args->sums.data[at] = (int32_t)checksum(0, args->store.data + row * stride + args->gap, args->size);
+  }
+  return NULL;
+}
+
 // Puts the check of [start, end) after those bytes, and returns the place after it.
 static uint8_t *seal(uint32_t *check, const uint8_t *start, uint8_t *end) {
   *check = checksum(*check, start, (size_t)(end - start));
