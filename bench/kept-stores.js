@@ -10,7 +10,7 @@ export const COPIES = 10;
 export const readMatrix = (path, limit) => collect(readVectors(path, { limit }));
 export const vectorsOf = (matrix) => Array.from(splitRows(matrix, 1), ({ data }) => data);
 
-/** The folder of this name, which `fill` makes if it is not there. */
+/** The folder of this name, which `fill` makes if it is not there. Remove it to have it made again. */
 export async function keptStore(set, name, fill) {
   const folder = set.file(`stores/${name}`);
   if (existsSync(folder)) return folder;

@@ -79,7 +79,7 @@ export function report({ ways, loads: [plain, withWords] }) {
   ]);
   return `## Words and vectors
 
-SciFact's 300 test claims are asked one at a time, on all cores. Our fusion, and LanceDB's index, depth and fusion constant, were chosen on the training claims.
+SciFact's 300 test claims are asked one at a time, on all cores. Our fusion, and LanceDB's index, depth and fusion constant, were chosen on the training claims, which also warm both up.
 Loading takes ${duration(withWords)} with the words indexed, and ${duration(plain)} without.
 
 ${table(["search", "nDCG@10", "a query (median)"], rows)}`;

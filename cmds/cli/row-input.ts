@@ -1,7 +1,7 @@
 // Reads a collection's new rows from files of vectors.
 import { deserialize, serialize } from "node:v8";
 import { exportedFields, exportedKeys } from "../../core/collection/export.ts";
-import { fieldsUnder } from "../../core/collection/filter/condition.ts";
+import { type Filter, fieldsUnder } from "../../core/collection/filter/condition.ts";
 import type { NewRows } from "../../core/collection/rows.ts";
 import type { State } from "../../core/collection/state.ts";
 import { DataError } from "../../core/errors.ts";
@@ -28,6 +28,7 @@ export interface RowFlags extends ReaderFlags, Pick<ReadOptions, "labelColumn" |
   readonly noKeys?: boolean;
   /** Fields that are kept too, for their words. */
   readonly text?: readonly string[];
+  readonly replace?: Filter;
 }
 
 /** The keys of --labels. */
@@ -140,6 +141,9 @@ export async function* readNewRows(
     convert,
   );
   yield* typed(withProgress(batches, "rows"), keep ?? [], batches.name);
+  // An empty input is what a failed command leaves.
+  if (flags.replace && end === 0)
+    throw blamed(batches.name, new DataError("holds no rows to replace others with; to delete them, use unq-delete"));
   const isMissing = (name: string): boolean => fieldsUnder(name, [...seen]).length === 0;
   const missing = keep?.find(isMissing);
   if (missing !== undefined && end > 0)

@@ -164,6 +164,7 @@ test("the commands index words, and search by them", () => {
 
   shell.fails("unq-add rows rows.jsonl --text bdoy -q", 1, /no row has a field "bdoy".*--text/);
   shell.fails("unq-add rows rows.jsonl --replace 'dco = 1' -q", 2, /no row has a field "dco"/);
+  shell.fails("unq-add rows --replace 'id > 0'", 1, /holds no rows to replace others with/);
   shell.fails("unq-search rows rows.jsonl --match-column words", 1, /query 0 has no field "words"/);
   shell.fails("unq-search rows --match a --self", 2, /--self takes neither/);
   shell.fails("unq-search rows --match a --to stream", 2, /words give scores/);
