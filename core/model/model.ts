@@ -48,11 +48,13 @@ export interface Settings {
 
 /** Misses grow with the base as up to about this power: hardly at all for text, and faster where vectors lie in tight clusters. */
 const MISSES_POWER = 0.1;
+/** Queries from new documents or pictures miss about this many times what held-out rows do. */
+const NEW_QUERIES = 1.25;
 
 /** The 10-recall@10 to expect from searching every one of this many codes with tails. It is 1 for other codes. */
 export function ownRecall({ settings }: Model, count: number): number {
   const { recall = 1, recallAmong = Infinity } = settings;
-  return Math.max(0, 1 - (1 - recall) * Math.max(1, count / recallAmong) ** MISSES_POWER);
+  return Math.max(0, 1 - NEW_QUERIES * (1 - recall) * Math.max(1, count / recallAmong) ** MISSES_POWER);
 }
 
 /** The bytes of a code that the scan reads. */

@@ -37,10 +37,10 @@ export function checkSizes(asked: Sizes & Pick<FitOptions, "recipe" | "seconds">
 const PILOT_ROWS = 24_000;
 const PILOT_STEPS = 16;
 const MOST_PILOTS = 5;
-/** A model must miss no more than this share of what the recall allows, since a larger base misses more. */
-const MOST_MISSES = 0.88;
+/** A model must miss no more than this share of what the recall allows, since new queries and a larger base miss more. */
+const MOST_MISSES = 0.75;
 /** Sizes are aimed a little lower still, so that the first usually passes. */
-const AIMED_MISSES = 0.85;
+const AIMED_MISSES = 0.72;
 /** A size is kept unless this share of it could be saved. */
 const WORTH_SAVING = 0.06;
 const LEAST_MISSED = 1e-4;

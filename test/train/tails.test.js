@@ -96,7 +96,7 @@ test("a recall picks a size that reaches it, where a fifth less does not, and re
 });
 
 test("a search makes up for what the codes miss, and for more in a larger base", () => {
-  const model = { settings: { recall: 0.98, recallAmong: 1000 } };
+  const model = { settings: { recall: 0.984, recallAmong: 1000 } };
   const goals = [
     goalFor(model, 10, 0.931),
     goalFor(model, 1024e3, 0.912),
