@@ -34,7 +34,7 @@ function pipelineRunner(bench, set, { entry, contender, points }) {
 
 /** The recall at a setting that leaves little to find. */
 async function ceilingOf({ contender, entry: { breadths, depths = [0] } }) {
-  return (await contender.ask([breadths.at(-3), depths.at(-1)])).tenRecall;
+  return (await contender.ask([breadths.at(-4), depths.at(-1)])).tenRecall;
 }
 
 /** Adds each entry's `bytes` and `points`. They are all explored first, and then take turns. Ours comes first. */
@@ -43,7 +43,8 @@ async function race(bench, set, entries, isa) {
   try {
     for (const entry of entries) runners.push({ entry, contender: await startContender(bench, set, entry, { isa }) });
     for (const runner of runners) runner.points = await explore(runner.contender, runner.entry, GOALS.at(-1));
-    for (const runner of runners) runner.ceiling = await ceilingOf(runner);
+    for (const runner of runners.filter(({ entry }) => entry.breadths[0] >= 1))
+      runner.ceiling = await ceilingOf(runner);
     if (!isa) runners.splice(2, 0, pipelineRunner(bench, set, runners[0]));
     for (let run = 1; run < bench.runs; run++)
       for (const { contender, points } of runners) await repeat(contender, points, GOALS);
@@ -98,7 +99,7 @@ const curves = (series) =>
   );
 
 function keptPlot({ name, series }) {
-  const sized = series.filter((each) => each.ceiling && !each.held && !/by recall/.test(each.name));
+  const sized = series.filter((each) => each.ceiling && !each.held);
   const familyOf = ({ name, peer, rescored }) => (peer ? name : rescored ? "unq with the originals" : "unq alone");
   return linePlot({
     title: `${name}: recall against all that is kept for a vector, in memory and on disk`,
