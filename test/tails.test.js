@@ -57,6 +57,11 @@ test("the index object finds what the commands find, and so do the plain kernels
   assert.deepEqual(shell.ok(`export UNQ_ISA=plain; ${few}`), shell.ok(few));
 });
 
+test("an index whose lists are the model's cells does not store them again", () => {
+  const file = shell.read("base.index");
+  assert.equal(file.readUInt32LE(file.indexOf("CENT") + 4), 0);
+});
+
 test("a damaged or misplaced page of tails is refused, and only once it is wanted", () => {
   const sound = shell.read("base.index");
   const first = sound.indexOf("TAIL");

@@ -1,7 +1,7 @@
 // An index as a stream, with a directory at its end. Its sublists lie in the file as the scan reads them, and a search
 // reads and checks only those that it probes.
 
-import { type RandomAccess, viewOf } from "../bytes.ts";
+import { bytesOf, type RandomAccess, viewOf } from "../bytes.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { sublistBytes } from "../kernels/plain/sublists.ts";
 import { lazy } from "../lazy.ts";
@@ -73,7 +73,8 @@ export function* writeIndex(kernels: Kernels, index: Index, withModel = true): G
   const header = { kind: "index", model: model.hash, bytes, lists, probes, candidates, count };
   yield* counted([writer.begin({ ...header, ranges: rangesText(ranges), calibration })]);
   yield* frame("MODL", withModel ? packModel(model, "model") : new Uint8Array(0));
-  yield* frame("CENT", centroids.data.subarray(0, centroids.data === model.tensors.cells?.data ? 0 : undefined));
+  const areCells = hasNibbles(model) && !Buffer.compare(bytesOf(centroids.data), bytesOf(model.tensors.cells.data));
+  yield* frame("CENT", areCells ? new Uint8Array(0) : centroids.data);
   if (cellLists) yield* frame("CELL", cellLists);
 
   const table = idTableOf(index.ids());
