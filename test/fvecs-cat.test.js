@@ -107,3 +107,10 @@ test("bad usage exits with 2, and --help has examples", () => {
   fails("fvecs-cat a.fvecs -o a.parquet", 2, /cannot write parquet/);
   assert.match(ok("fvecs-cat --help").toString(), /--sample[\s\S]*Examples:\n {2}fvecs-cat /);
 });
+
+test("vectors whose dimension starts like a byte-order mark are not taken for re-encoded text", () => {
+  for (const dim of [254, 255, 511]) {
+    const file = toVecs([Array.from({ length: dim }, (_, j) => 1 + j / 64)]);
+    assert.ok(workspace({ "a.fvecs": file }).ok("fvecs-cat a.fvecs").equals(file));
+  }
+});

@@ -2,6 +2,7 @@
 // reads and checks only those that it probes.
 
 import { bytesOf, type RandomAccess, viewOf } from "../bytes.ts";
+import { DataError } from "../errors.ts";
 import type { Kernels } from "../kernels/index.ts";
 import { sublistBytes } from "../kernels/plain/sublists.ts";
 import { lazy } from "../lazy.ts";
@@ -210,6 +211,11 @@ function parseCalibration(stored: unknown): Calibration | undefined {
   throw malformed("the index's calibration is not one");
 }
 
+function modelIn(payload: Uint8Array): NamedModel {
+  if (payload.length) return decodeModel(payload);
+  throw new DataError("this index is part of a collection, and lacks its model; give the folder to unq-search");
+}
+
 export interface Opening {
   /** Bytes for the sublists of a file that cannot be scanned in place. */
   readonly memory?: number;
@@ -228,7 +234,7 @@ export function openIndex(kernels: Kernels, file: RandomAccess, opening: Opening
   const bytes = integerField(header, "bytes", 1, MAX_BYTES);
   const lists = integerField(header, "lists", 1, MAX_LISTS);
   const count = integerField(header, "count", 0, Number.MAX_SAFE_INTEGER);
-  const codec = opening.codec ?? createCodec(kernels, decodeModel(frameAt(head.end, "MODL").payload));
+  const codec = opening.codec ?? createCodec(kernels, modelIn(frameAt(head.end, "MODL").payload));
   const { model } = codec;
   if (model.hash !== hashField(header) || model.settings.bytes !== bytes)
     throw malformed("the index carries another model");

@@ -12,6 +12,8 @@ const [SUSPECT, CERTAIN] = [0.015, 0.3];
 
 /** If these first bytes are binary data in the form of sound text, the share of them that were past ASCII. */
 function replacedShare(start: Uint8Array): number {
+  // Arrow, and vectors of 255 dimensions, start with half a byte-order mark.
+  if (start[0] >= 0xfe && start[0] + start[1] !== 0xfe + 0xff) return 0;
   let text: string;
   try {
     const decoder = new TextDecoder(encodingOf(start), { fatal: true });

@@ -58,6 +58,9 @@ function snapshotOf(
 
 const listsOf = ({ lists }: Contents): Lists => (lists as () => Lists)();
 
+/** Such segments are indexes that the pipeline can search. Smaller collections spare the megabytes. */
+const carriesModel = ({ store = "float32" }: State): boolean => store === "float32";
+
 /** Writes a segment of these parts and rows, which reaches to the snapshot's end. */
 function* writeSegment(
   { folder }: Context,
@@ -71,7 +74,7 @@ function* writeSegment(
   const spool = openSpool("new codes");
   try {
     const index = yield* sealRows(contents, codec, clustering, parts, rows, spool);
-    folder.writeFile(file, writeIndex(contents.kernels, index, false));
+    folder.writeFile(file, writeIndex(contents.kernels, index, carriesModel(state)));
     return { file, end: state.end, count: index.count };
   } finally {
     spool.close();
@@ -154,7 +157,10 @@ function compact(context: Context, state: State): State {
   const count = rows.length - view.unsealed().length;
   const { searcher, clustering } = listsOf(contents);
   const merged = joinedIndex(searcher.codec, clustering, view.parts());
-  folder.writeFile(segment, writeIndex(contents.kernels, renumbered(contents, merged, rows.subarray(0, count)), false));
+  folder.writeFile(
+    segment,
+    writeIndex(contents.kernels, renumbered(contents, merged, rows.subarray(0, count)), carriesModel(state)),
+  );
   return { ...compacted, indexed: { ...state.indexed, segments: [{ file: segment, end: count, count }] } };
 }
 
