@@ -58,7 +58,7 @@ test("the index object finds what the commands find, and so do the plain kernels
 });
 
 test("an index whose lists are the model's cells does not store them again", () => {
-  const file = shell.read("base.index");
+  const file = shell.ok("unq-encode m.unq base.fvecs --limit 2000 | unq-index");
   assert.equal(file.readUInt32LE(file.indexOf("CENT") + 4), 0);
 });
 
