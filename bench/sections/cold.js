@@ -59,7 +59,7 @@ export function report(rows) {
   return `## A cold cache
 
 A new process opens an index of Sentences384, warms up on one query, and asks ${QUERIES} others singly, at the default recall. Each row is the median of ${TURNS} such
-processes, for one query. Reads are those of the virtual disk, with the system's read-ahead.
+processes, for one query. Reads are those of the virtual disk, with the system's read-ahead, by which the warm-up brings in most lists of so small an index.
 
 ${table(["index", "in the page cache", "time", "reads", "kB read"], cells)}`;
 }

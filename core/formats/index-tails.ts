@@ -59,9 +59,9 @@ export function* tailPages(codec: Codec, index: Index): Generator<[number, Uint3
 export function openTails({ file, codec, count }: IndexFile, sublists: Sublists, listsEnd: number): Tails {
   const { kernels, model } = codec;
   const size = tailBytes(model);
-  const sizes = { bytes: model.settings.bytes, scanBytes: headBytes(model), gap: GAP };
   const start = tailsStart(listsEnd);
   const checked = new Uint8Array(pagesOf(model, count));
+  const known = { bytes: model.settings.bytes, scanBytes: headBytes(model), gap: GAP, seen: checked };
   let stamp = file.stamp?.();
 
   const spans = lazy(() => {
@@ -108,7 +108,7 @@ export function openTails({ file, codec, count }: IndexFile, sublists: Sublists,
       if (spans().some(({ isCopy }) => isCopy)) checkPages(rows);
       // The kernel asks the disk for all its pages at once, so views are checked after it.
       for (const { store, firstPage } of spans())
-        kernels.pickTails({ codes, places, rows, store, firstPage, ...sizes });
+        kernels.pickTails({ codes, places, rows, store, firstPage, ...known });
       checkPages(rows);
     },
   };

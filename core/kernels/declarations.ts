@@ -269,7 +269,7 @@ export const DECLARATIONS = {
     normStep: "real?",
   },
   pickHeads: { ...picking, addresses: "doubles", firstAddress: "real", ...sublists, sublistCells: "ints?" },
-  pickTails: { ...picking, rows: "doubles", store: "bytes", firstPage: "real", gap: "size" },
+  pickTails: { ...picking, rows: "doubles", store: "bytes", firstPage: "real", gap: "size", seen: "bytes?" },
   codeDistances: {
     distances: "doubles",
     ...picking,

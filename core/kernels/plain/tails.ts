@@ -9,6 +9,7 @@ import { nibbleAt } from "./nibbles.ts";
 /**
  * Fills the rows `places` of `codes` (rows, bytes), from `scanBytes` on, with the tails that `rows` names. Tails lie end
  * to end, in pages of TAIL_PAGE bytes with `gap` between them. `store` starts at `firstPage`; what it lacks is passed over.
+ * A page that has 0 in `seen` is probably still on the disk.
  */
 export function pickTails({ codes, bytes, scanBytes, places, rows, store, firstPage, gap }: Args<"pickTails">): void {
   const size = bytes - scanBytes;

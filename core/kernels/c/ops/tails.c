@@ -8,6 +8,7 @@ enum { ROWS_A_TASK = 512, ROWS_AHEAD = 8, LINE_BYTES = 64, NORM_BYTES = 4, TRAIL
 typedef struct {
   const uint8_t *from; // NULL where the store lacks them
   size_t size;
+  int is_new; // its page has never been read
 } Piece;
 
 // A tail is shorter than a page, so it has at most two pieces. The second may be empty.
@@ -21,6 +22,7 @@ INLINE void find_pieces(Piece pieces[2], const pickTails_args *args, size_t at) 
     uint64_t from = (page - (uint64_t)args->firstPage) * (TAIL_PAGE + args->gap) + position % TAIL_PAGE;
     int is_held = pieces[i].size && page >= (uint64_t)args->firstPage && from + pieces[i].size <= args->store.length;
     pieces[i].from = is_held ? args->store.data + from : NULL;
+    pieces[i].is_new = page < args->seen.length && !args->seen.data[page];
   }
 }
 
@@ -30,12 +32,14 @@ static void pick_task(const void *context, size_t task) {
   size_t count = min_size(ROWS_A_TASK, args->places.length - first);
   Piece pieces[ROWS_A_TASK][2];
   for (size_t at = 0; at < count; at++) find_pieces(pieces[at], args, first + at);
-  // A page fault waits for one tail at a time. So where a sampled one is still on the disk, all are asked for at once.
+  // A page fault waits for one tail at a time, and reads far around it. So new pages are asked for at once, and all
+  // are where a sampled one has gone back to the disk.
   const uint8_t *sample = count ? pieces[count - 1][0].from : NULL;
   int is_cold = sample && !is_resident(sample);
-  for (size_t at = 0; at < count && is_cold; at++)
+  for (size_t at = 0; at < count; at++)
     for (size_t i = 0; i < 2; i++)
-      if (pieces[at][i].from) ask_for_pages(pieces[at][i].from, pieces[at][i].size);
+      if (pieces[at][i].from && (is_cold || pieces[at][i].is_new))
+        ask_for_pages(pieces[at][i].from, pieces[at][i].size);
   for (size_t at = 0; at < count + ROWS_AHEAD; at++) {
     for (size_t m = 0; at < count && pieces[at][0].from && m < pieces[at][0].size + LINE_BYTES; m += LINE_BYTES)
       __builtin_prefetch(pieces[at][0].from + min_size(m, pieces[at][0].size - 1));
