@@ -39,36 +39,50 @@ export function addressed(parts: readonly Masked[]): Addressed[] {
     });
 }
 
-/** Fills these places of `codes` (queries, k, bytes), or else all, and gives it. */
+/** Some places of a batch that lie in one segment, with their lists and their rows there. */
+interface Share {
+  readonly places: Int32Array;
+  readonly lists: Int32Array;
+  readonly rows: Float64Array;
+}
+
+function shareOf({ segment, before }: Addressed, addresses: Float64Array, wanted?: Int32Array): Share {
+  const { sublistLists } = segment.directory;
+  const firstRows = segment.tails?.firstRows;
+  const { length } = wanted ?? addresses;
+  const places = new Int32Array(length);
+  const lists = new Int32Array(length);
+  const rows = new Float64Array(firstRows ? length : 0);
+  let count = 0;
+  for (let at = 0; at < length; at++) {
+    const place = wanted ? wanted[at] : at;
+    const address = addresses[place] - before * SUBLIST_ROWS;
+    if (address < 0 || address >= sublistLists.length * SUBLIST_ROWS) continue;
+    const sublist = (address / SUBLIST_ROWS) | 0;
+    if (firstRows) rows[count] = firstRows[sublist] + address - sublist * SUBLIST_ROWS;
+    lists[count] = sublistLists[sublist];
+    places[count++] = place;
+  }
+  return { places: places.subarray(0, count), lists: lists.subarray(0, count), rows: rows.subarray(0, count) };
+}
+
+/** Fills the `wanted` places of `codes` (queries, k, bytes), or else all, and gives it. */
 export function pickCodes(
   { kernels, model }: Codec,
   parts: readonly Masked[],
   { addresses }: Located,
   codes: Uint8Array,
-  wanted: Int32Array = new Int32Array(addresses.length).map((_, place) => place),
+  wanted?: Int32Array,
 ): Uint8Array {
   const sizes = { codes, bytes: model.settings.bytes, scanBytes: headBytes(model), addresses };
-  for (const { segment, before, firstAddressOf } of addressed(parts)) {
-    const { directory, tails } = segment;
-    const own = new Int32Array(wanted.length);
-    const lists = new Int32Array(wanted.length);
-    const rows = new Float64Array(tails ? wanted.length : 0);
-    let count = 0;
-    for (let at = 0; at < wanted.length; at++) {
-      const address = addresses[wanted[at]] - before * SUBLIST_ROWS;
-      const sublist = Math.floor(address / SUBLIST_ROWS);
-      if (sublist < 0 || sublist >= directory.sublistLists.length) continue;
-      if (tails) rows[count] = tails.firstRows[sublist] + address - sublist * SUBLIST_ROWS;
-      lists[count] = directory.sublistLists[sublist];
-      own[count++] = wanted[at];
-    }
-    if (count === 0) continue;
-    const places = own.subarray(0, count);
-    for (const window of segment.windows(lists.subarray(0, count))) {
-      const args = Object.assign({ places, firstAddress: firstAddressOf(window) }, sizes, window);
+  for (const part of addressed(parts)) {
+    const { places, lists, rows } = shareOf(part, addresses, wanted);
+    if (places.length === 0) continue;
+    for (const window of part.segment.windows(lists)) {
+      const args = Object.assign({ places, firstAddress: part.firstAddressOf(window) }, sizes, window);
       kernels.pickHeads(hasTrailer(model) ? args : { ...args, sublistCells: undefined });
     }
-    tails?.read(codes, places, rows.subarray(0, count));
+    part.segment.tails?.read(codes, places, rows);
   }
   return codes;
 }

@@ -2,7 +2,7 @@
 #include "id-table.h"
 #include "sublists.h"
 
-enum { AHEAD = 8, ROWS_A_TASK = 512 };
+enum { AHEAD = 8, ROWS_A_TASK = 512, SHORT_BYTES = 16 };
 
 KERNEL(packSublists) {
   const Sublists all = SUBLISTS(args);
@@ -76,8 +76,8 @@ static void pick_task(const void *context, size_t task) {
   size_t head = args->scanBytes;
   size_t end = min_size((task + 1) * ROWS_A_TASK, args->places.length);
   for (size_t at = task * ROWS_A_TASK; at < end; at++) {
-    // Each byte of a code lies in a cache line of its own.
-    const Found soon = find_row(args, &all, min_size(at + 2, end - 1));
+    // Each byte of a code lies in a cache line of its own. The processor overlaps the loads of short ones unasked.
+    const Found soon = head > SHORT_BYTES ? find_row(args, &all, min_size(at + 2, end - 1)) : (Found){0};
     for (size_t m = 0; soon.sublist.blocks && m < head; m++)
       __builtin_prefetch(code_at(&soon.sublist, soon.row) + m * stride_at(&soon.sublist, soon.row), 0, 2);
     const Found own = find_row(args, &all, at);
