@@ -10,6 +10,7 @@ import type { NamedModel } from "../model/model.ts";
 import { cellsOf } from "../model/nibbles.ts";
 import { idTableOf, ordinalsOf } from "../segments/id-table.ts";
 import type { Masked } from "../segments/masked.ts";
+import { relabel } from "../steps.ts";
 import { heldOutRows, MIN_LEARN_ROWS, splitLearnSet } from "../train/learn-set.ts";
 import { trainNibbles } from "../train/nibbles/train.ts";
 import { planFor } from "../train/plan.ts";
@@ -44,11 +45,7 @@ async function* trainModel(contents: Contents, rows: Rows, bytes: number): Async
     plan.outlierFactor,
   );
   const training = trainNibbles({ kernels, blank, train, heldOut, seed: 0 }, { ...plan, nibbleSteps });
-  for (;;) {
-    const step = await training.next();
-    if (step.done) return nameModel(step.value);
-    yield { phase: "training", done: step.value.done };
-  }
+  return nameModel(yield* relabel(training, ({ done }): Progress => ({ phase: "training", done })));
 }
 
 /** An index without rows, whose model and lists suit these. */
@@ -58,11 +55,7 @@ export async function* trainIndex(contents: Contents, rows: Rows, bytes: number)
   // Where each cell is a list, there is nothing to cluster.
   const wanted = lists > cellsOf(codec.model.tensors).rows ? sampleSize(lists, codec.width) : 1;
   const clustering = cluster(codec, codec.encode(drawRows(contents, rows, "any", wanted).vectors), lists, 0);
-  for (;;) {
-    const step = clustering.next();
-    if (step.done) return emptyIndex(codec.model, step.value);
-    yield { phase: "training", done: 1 };
-  }
+  return emptyIndex(codec.model, yield* relabel(clustering, (): Progress => ({ phase: "training", done: 1 })));
 }
 
 /** One index of what these parts show and of some more rows, whose codes wait in `spool`. */

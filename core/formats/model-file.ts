@@ -4,7 +4,7 @@ import { DataError } from "../errors.ts";
 import { MAX_BYTES, MAX_K, MAX_MODEL_DIM } from "../limits.ts";
 import { METRICS } from "../matrix.ts";
 import { checkModel } from "../model/codec.ts";
-import { decoderOnly, type Model, type NamedModel, type Settings } from "../model/model.ts";
+import { decoderOnly, isWhole, type Model, type NamedModel, type Settings } from "../model/model.ts";
 import { orReencoded } from "./reencoded.ts";
 import { decodeSafetensors, encodeSafetensors, isSafetensors } from "./safetensors.ts";
 import { allFinite, malformed, parseObject, quoted } from "./stream.ts";
@@ -26,16 +26,14 @@ export function hashModel({ settings, tensors }: Model): string {
 export const nameModel = (model: Model): NamedModel => ({ ...model, hash: hashModel(model) });
 
 function checkSettings({ dim, bytes, metric, scale, length, refine, candidates = 1 }: Settings): void {
-  const within = (value: number, least: number, most: number) =>
-    Number.isInteger(value) && value >= least && value <= most;
   const sound = {
-    dim: within(dim, 1, MAX_MODEL_DIM),
-    bytes: within(bytes, 1, MAX_BYTES),
+    dim: isWhole(dim, 1, MAX_MODEL_DIM),
+    bytes: isWhole(bytes, 1, MAX_BYTES),
     metric: METRICS.includes(metric),
     scale: Number.isFinite(scale) && scale > 0,
     length: Number.isFinite(length) && length >= 0,
-    refine: within(refine, 0, 2 ** 31 - 1),
-    candidates: within(candidates, 1, MAX_K),
+    refine: isWhole(refine, 0, 2 ** 31 - 1),
+    candidates: isWhole(candidates, 1, MAX_K),
   };
   const wrong = Object.entries(sound).find(([, holds]) => !holds);
   if (wrong) throw new DataError(`the model's ${wrong[0]} is out of range; train it again with unq-fit`);

@@ -121,6 +121,9 @@ export interface Architecture {
   errors?(kernels: Kernels, model: Model, codes: Codes, decoded: Decoded): Float32Array;
 }
 
+export const isWhole = (value: number, least: number, most: number): boolean =>
+  Number.isInteger(value) && value >= least && value <= most;
+
 export const tensor = (shape: readonly number[], data?: Float32Array): Tensor => ({
   shape,
   data: data ?? new Float32Array(shape.reduce((size, side) => size * side, 1)),

@@ -14,6 +14,7 @@ import {
   type Decode,
   type Encode,
   headBytes,
+  isWhole,
   type Layout,
   type Model,
   type Shapes,
@@ -37,9 +38,6 @@ export const nibbleLayout = ({ settings, tensors }: Model): Layout => ({
   width: tensors.cells.shape[1],
   rotation: tensors.rotation.data,
 });
-
-export const isWhole = (value: number, least: number, most: number): boolean =>
-  Number.isInteger(value) && value >= least && value <= most;
 
 /** Those of the tensors that code a residual. */
 export function linkShapes(model: Model, decoderOnly: boolean): Shapes | undefined {
