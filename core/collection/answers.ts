@@ -34,7 +34,8 @@ export function foundOf(
   }
   const { keys, fields } = entriesOf(sorted);
   const scores = all[0]?.scores && Float64Array.from(all.flatMap((hits) => hits.scores ?? []));
-  return { counts, distances, scores, places, keys, fields };
+  const cursors = scores && all.flatMap(({ cursor }) => cursor ?? []);
+  return { counts, distances, scores, cursors, places, keys, fields };
 }
 
 /** `queries` are their names. */

@@ -37,6 +37,8 @@ export interface Hits {
   readonly distances: number[];
   /** In a search by words, which puts the highest first. Without a vector, the distances are NaN. */
   readonly scores?: number[];
+  /** With the scores, what the next page needs. */
+  readonly cursor?: string;
 }
 
 /** What turns a distance as users see it into one of which less is nearer, and back. */

@@ -22,9 +22,45 @@ function added(a: Matches, b: Matches): Matches {
   return { rows: rows.subarray(0, count), scores: scores.subarray(0, count) };
 }
 
-/** A query's, from those of its terms. The shortest go first, since each is copied again for all that follow. */
-export const sumOfMatches = (terms: readonly Matches[]): Matches =>
-  terms.toSorted((a, b) => a.rows.length - b.rows.length).reduce(added, NO_MATCHES);
+/** The rows that have a term, how often each has it, and how many tokens each has in all. */
+export interface Occurrences {
+  readonly rows: Rows;
+  readonly counts: Int32Array;
+  readonly lengths: Int32Array;
+}
+
+/** What BM25 takes from the whole collection, and so moves with every write. */
+export interface Statistics {
+  readonly meanLength: number;
+  /** Each term's inverse document frequency. */
+  readonly weights: readonly number[];
+}
+
+const K1 = 1.2;
+const B = 0.75;
+const halfwayCount = (length: number, meanLength: number): number => K1 * (1 - B + (B * length) / meanLength);
+
+/** The count that gives a term of weight 1 this score. */
+export const countScoring = (score: number, length: number, meanLength: number): number =>
+  Math.round((halfwayCount(length, meanLength) * score) / (K1 + 1 - score));
+
+/** As in Lucene, where it stays above 0 however many of the rows have the term. */
+export const weightOf = ({ rows }: Occurrences, count: number): number =>
+  Math.log1p((count - rows.length + 0.5) / (rows.length + 0.5));
+
+export function bm25(terms: readonly Occurrences[], { meanLength, weights }: Statistics): Matches {
+  function scored(term: number): Matches {
+    const { rows, counts, lengths } = terms[term];
+    const most = weights[term] * (K1 + 1);
+    const scores = new Float64Array(rows.length);
+    for (let at = 0; at < rows.length; at++)
+      scores[at] = (most * counts[at]) / (counts[at] + halfwayCount(lengths[at], meanLength));
+    return { rows, scores };
+  }
+  // The rarest go first, since each is copied again for all that follow.
+  const order = [...weights.keys()].sort((a, b) => weights[b] - weights[a]);
+  return order.map(scored).reduce(added, NO_MATCHES);
+}
 
 /** Those whose row and score pass. */
 export function matchesWhere({ rows, scores }: Matches, passes: (row: number, score: number) => boolean): Matches {
@@ -38,10 +74,9 @@ export function matchesWhere({ rows, scores }: Matches, passes: (row: number, sc
   return { rows: kept.rows.subarray(0, count), scores: kept.scores.subarray(0, count) };
 }
 
-/** Undefined for a row that has none of the words. */
-export function scoreIn({ rows, scores }: Matches, row: number): number | undefined {
+export function scoreIn({ rows, scores }: Matches, row: number): number {
   const place = bisect(rows, (other) => other >= row);
-  return rows[place] === row ? scores[place] : undefined;
+  return rows[place] === row ? scores[place] : 0;
 }
 
 /** A score that at least `count` of them reach, and not many more. It is 0 if there are fewer. */

@@ -15,7 +15,7 @@ export interface Groups {
 export interface Paging {
   /** It may be Infinity. */
   readonly k: number;
-  /** The last hit of the page before. Its row is -1 if it is gone. */
+  /** The last hit of the page before. */
   readonly after?: Ranked;
   readonly groups?: Groups;
 }
@@ -41,18 +41,16 @@ function createGrouper({ itemsOf }: Groups, taken: Map<string, Literal>): (ranke
 }
 
 export function pageOf(ranking: Ranking, whole: View, { k, after, groups }: Paging): Ranked[] {
-  // Where the hit is gone, nothing tells which of its equals came before it, so all are left out.
-  const last = after && { ...after, row: after.row < 0 ? Infinity : after.row, score: ranking.scoreNow(after) };
+  const isLater = (hit: Ranked): boolean => !after || (hit.row !== after.row && byScore(after, hit) < 0);
   const taken = new Map<string, Literal>();
   const firstOfGroups = groups ? createGrouper(groups, taken) : (ranked: Ranked[]) => ranked;
   const seen = new Set<number>();
   let page: Ranked[] = [];
   let view = whole;
   for (let width = after || groups ? WIDENING * k : k; ; ) {
-    const ranked = ranking.best(view, k < Infinity ? Math.min(width, MAX_K) : k);
+    const ranked = ranking(view, k < Infinity ? Math.min(width, MAX_K) : k);
     const fresh = ranked.filter(({ row }) => !seen.has(row));
     for (const { row } of fresh) seen.add(row);
-    const isLater = (hit: Ranked): boolean => !last || (hit.row !== last.row && byScore(last, hit) < 0);
     const found = taken.size;
     page = page.concat(firstOfGroups(fresh).filter(isLater));
     if (page.length >= k || ranked.length < width) return page.sort(byScore).slice(0, k);

@@ -91,6 +91,8 @@ export interface Found extends Entries {
   readonly distances: Float64Array;
   /** In a search by words, each hit's score. Without a vector, the distances are NaN. */
   readonly scores?: Float64Array;
+  /** With the scores, each query's cursor. */
+  readonly cursors?: readonly string[];
   /** Each hit's place among the entries. */
   readonly places: Int32Array;
 }

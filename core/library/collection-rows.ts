@@ -79,20 +79,22 @@ export interface PlainHit {
   score?: number;
   distance?: number;
   fields: Record<string, unknown>;
+  cursor?: string;
 }
 
-export function hitsOf({ counts, distances, scores, places, keys, fields: texts }: Found): PlainHit[][] {
-  function hitAt(at: number): PlainHit {
+export function hitsOf({ counts, distances, scores, cursors, places, keys, fields: texts }: Found): PlainHit[][] {
+  function hitAt(at: number, cursor?: string): PlainHit {
     const id = keys[places[at]];
     const distance = distances[at];
     const fields = parseFields(texts[places[at]]);
     if (!scores) return { id, distance, fields };
-    return Number.isNaN(distance) ? { id, score: scores[at], fields } : { id, score: scores[at], distance, fields };
+    const score = scores[at];
+    return Number.isNaN(distance) ? { id, score, fields, cursor } : { id, score, distance, fields, cursor };
   }
   let at = 0;
-  return Array.from(counts, (count) => {
+  return Array.from(counts, (count, query) => {
     const hits: PlainHit[] = [];
-    for (const end = at + count; at < end; at++) hits.push(hitAt(at));
+    for (const end = at + count; at < end; at++) hits.push(hitAt(at, cursors?.[query]));
     return hits;
   });
 }

@@ -73,10 +73,10 @@ export function pairRequestOf(options: PairOptions): Request {
 
 function afterOf({ after, text }: CollectionSearchOptions): Request["after"] {
   if (!after) return undefined;
-  const { id, distance = Number.NaN, score = Number.NaN } = after;
+  const { id, distance = Number.NaN, score = Number.NaN, cursor } = after;
   if (!Number.isFinite(text === undefined ? distance : score) || (text === undefined && !Number.isNaN(score)))
     throw new UsageError("after takes a hit of the same search; give the last one of the page before");
-  return { key: String(keyOf("the id in after", id)), distance, score };
+  return { key: String(keyOf("the id in after", id)), distance, score, cursor: isString(cursor) ? cursor : undefined };
 }
 
 /** Some of a search's queries, of which the first is number `first`. */

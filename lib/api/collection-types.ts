@@ -39,6 +39,8 @@ export interface Hit<Own = Fields> {
 export interface WordHit<Own = Fields> extends Omit<Hit<Own>, "distance"> {
   /** The highest first: BM25, or from 0 to 1 where a vector is fused in. It compares only the hits of one query. */
   score: number;
+  /** What `after` needs to score the next page as this one was scored. */
+  cursor: string;
 }
 
 export type FusedHit<Own = Fields> = Hit<Own> & WordHit<Own>;
@@ -140,7 +142,7 @@ export interface CollectionSearchOptions<Own = Fields> extends Partial<PairOptio
   /** Gives only the best row for each value of this field. */
   readonly groupBy?: FieldName<Own>;
   /** The last hit of the page before, from a search that was otherwise the same. */
-  readonly after?: { readonly id: Key; readonly distance?: number; readonly score?: number };
+  readonly after?: { readonly id: Key; readonly distance?: number; readonly score?: number; readonly cursor?: string };
 }
 
 type WithText<Own, Text> = CollectionSearchOptions<Own> & { readonly text: Text };

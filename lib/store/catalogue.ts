@@ -3,7 +3,7 @@
 import { crc32 } from "node:zlib";
 import { bytesOf } from "../../core/bytes.ts";
 import type { Rows } from "../../core/collection/contents.ts";
-import { type Callback, OWN_COLUMNS, type Query } from "../../core/collection/filter/compile.ts";
+import { type Callback, KEY_TEXT, OWN_COLUMNS, type Query } from "../../core/collection/filter/compile.ts";
 import type { Entries, Key, KeyKinds } from "../../core/collection/rows.ts";
 import type { State } from "../../core/collection/state.ts";
 import { damagedCatalogue, parseState, stateText } from "../../core/collection/stored-state.ts";
@@ -55,6 +55,8 @@ export interface Catalogue extends Connection {
   rowOf(key: string): number | undefined;
   /** Those that are there, each once, in no order. */
   rowsOf(keys: readonly string[]): Rows;
+  /** As text, in the order of the rows. */
+  keys(rows: readonly number[]): string[];
   /** It finds them fastest if they rise. */
   entries(rows: readonly number[]): Entries;
   /** Those of the vectors from row `block * BLOCK_ROWS` on. */
@@ -191,6 +193,7 @@ export function openCatalogue(location: string, name: string): Catalogue {
       const sql = "SELECT group_concat(row) FROM rows WHERE key IN (SELECT value FROM json_each(?))";
       return Int32Array.from(list(sql, JSON.stringify(keys)));
     },
+    keys: (rows) => pick(`json_quote(${KEY_TEXT})`, rows).map((json) => JSON.parse(json as string)),
 
     trialQueries(dim) {
       const bytes = state()?.unchecked ? undefined : value<Uint8Array>("SELECT vectors FROM trial_queries");

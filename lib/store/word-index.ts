@@ -1,5 +1,5 @@
 // The full-text index: an FTS5 table in the catalogue, which holds no copy of the text.
-import { type Matches, sumOfMatches } from "../../core/collection/matches.ts";
+import { countScoring, type Occurrences, type Statistics, weightOf } from "../../core/collection/matches.ts";
 import { countOf, type State } from "../../core/collection/state.ts";
 import { termsOf } from "../../core/collection/words.ts";
 import { option, phrase, UsageError } from "../../core/errors.ts";
@@ -34,49 +34,80 @@ export function checkHasWords({ text }: State): void {
   );
 }
 
-/** The rows that FTS5 counts, deleted ones included: the first of the varints in its averages record. */
-function rowsEverIndexed({ value }: Catalogue): number {
-  const bytes = value<Uint8Array>("SELECT block FROM words_data WHERE id = 1") ?? new Uint8Array(0);
-  return bytes
-    .subarray(0, bytes.findIndex((byte) => byte < 128) + 1)
-    .reduce((sum, byte) => 128 * sum + (byte & 127), 0);
+/** SQLite's: seven bits a byte, the highest first. */
+function varintsIn(hex: string | null = null): number[] {
+  const numbers: number[] = [];
+  let sum = 0;
+  for (const byte of Buffer.from(hex ?? "", "hex")) {
+    sum = 128 * sum + (byte & 127);
+    if (byte >= 128) continue;
+    numbers.push(sum);
+    sum = 0;
+  }
+  return numbers;
+}
+
+/** From FTS5's averages record, which counts deleted rows too. */
+interface Totals {
+  readonly indexed: number;
+  readonly meanLength: number;
+}
+
+function totalsOf({ value }: Catalogue): Totals {
+  const [indexed = 0, tokens = 0] = varintsIn(value<string>("SELECT hex(block) FROM words_data WHERE id = 1"));
+  return { indexed, meanLength: tokens / indexed || 1 };
 }
 
 /** Whole numbers are much faster to write and to read. The limit keeps BM25 out of the aggregate, where it cannot run. */
-const UNIT = 1e-12;
-const MATCH = `SELECT group_concat(rowid), group_concat(score) FROM (
-  SELECT rowid, CAST(bm25(words) / -${UNIT} AS INTEGER) AS score FROM words WHERE words MATCH ? ORDER BY rowid LIMIT -1)`;
+const UNIT = 1e-15;
+const MATCH = `SELECT group_concat(row), group_concat(score), group_concat(hex(sz), '') FROM (
+  SELECT words.rowid AS row, CAST(bm25(words) / -${UNIT} AS INTEGER) AS score, sz
+  FROM words CROSS JOIN words_docsize ON id = words.rowid WHERE words MATCH ? ORDER BY words.rowid LIMIT -1)`;
 
-/** FTS5's weight of a term is nothing once half of the rows have it, and drifts as rows go. Lucene's takes its place. */
-function matchesOfTerm(catalogue: Catalogue, state: State, term: string): Matches {
-  const lists = catalogue.row<[string, string]>(MATCH, term);
+/** FTS5 tells how often a row has a term only through its own BM25. */
+function occurrencesOf(catalogue: Catalogue, { indexed, meanLength }: Totals, term: string): Occurrences {
+  const lists = catalogue.row<[string, string, string]>(MATCH, term);
   const [rows, scores]: number[][] = [0, 1].map((at) => JSON.parse(`[${lists[at] ?? ""}]`));
-  const oddsAmong = (count: number): number => (count - rows.length + 0.5) / (rows.length + 0.5);
-  const theirs = Math.log(oddsAmong(rowsEverIndexed(catalogue)));
-  const factor = (UNIT * Math.log1p(oddsAmong(countOf(state)))) / (theirs > 0 ? theirs : 1e-6);
-  return { rows: new Int32Array(rows), scores: new Float64Array(scores).map((score) => score * factor) };
+  const lengths = new Int32Array(varintsIn(lists[2]));
+  const idf = Math.log((indexed - rows.length + 0.5) / (rows.length + 0.5));
+  const unit = UNIT / (idf > 0 ? idf : 1e-6);
+  const counts = lengths.map((length, at) => countScoring(unit * scores[at], length, meanLength));
+  return { rows: new Int32Array(rows), counts, lengths };
 }
 
-/** The matches of the latest terms are kept up to this many bytes, since common words cost most and come again. */
+/** The latest terms are kept up to this many bytes, since common words cost most and come again. */
 const MOST_BYTES = 48 << 20;
-const bytesOf = ({ rows }: Matches): number => 12 * rows.length + 512;
+const bytesOf = ({ rows }: Occurrences): number => 12 * rows.length + 512;
 
-/** By term, the last used last. A write brings another state. */
-const keptFor = new WeakMap<State, { readonly terms: Map<string, Matches>; bytes: number }>();
+interface Kept {
+  readonly totals: Totals;
+  /** The last used last. */
+  readonly terms: Map<string, Occurrences>;
+  bytes: number;
+}
 
-export function matchesOf(catalogue: Catalogue, state: State, words: string): Matches {
-  const kept = keptFor.get(state) ?? { terms: new Map<string, Matches>(), bytes: 0 };
+/** A write brings another state. */
+const keptFor = new WeakMap<State, Kept>();
+
+export interface Terms {
+  readonly terms: readonly Occurrences[];
+  readonly statistics: Statistics;
+}
+
+export function lookUpWords(catalogue: Catalogue, state: State, words: string): Terms {
+  const kept: Kept = keptFor.get(state) ?? { totals: totalsOf(catalogue), terms: new Map(), bytes: 0 };
   keptFor.set(state, kept);
-  const all = termsOf(words).map((term) => {
-    const matches = kept.terms.get(term) ?? matchesOfTerm(catalogue, state, term);
-    if (!kept.terms.delete(term)) kept.bytes += bytesOf(matches);
-    kept.terms.set(term, matches);
-    return matches;
+  const terms = termsOf(words).map((term) => {
+    const found = kept.terms.get(term) ?? occurrencesOf(catalogue, kept.totals, term);
+    if (!kept.terms.delete(term)) kept.bytes += bytesOf(found);
+    kept.terms.set(term, found);
+    return found;
   });
-  for (const [term, matches] of kept.terms) {
+  for (const [term, found] of kept.terms) {
     if (kept.bytes <= MOST_BYTES) break;
     kept.terms.delete(term);
-    kept.bytes -= bytesOf(matches);
+    kept.bytes -= bytesOf(found);
   }
-  return sumOfMatches(all);
+  const weights = terms.map((found) => weightOf(found, countOf(state)));
+  return { terms, statistics: { meanLength: kept.totals.meanLength, weights } };
 }

@@ -1,6 +1,7 @@
 // Pages and groups, under each of the three rankings.
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
+import fc from "fast-check";
 import { openCollection } from "unq";
 import { topical } from "../support/collections.js";
 import { workspace } from "../support/shell.js";
@@ -86,6 +87,40 @@ test("no row comes twice while others are added, updated, deleted and compacted 
     const hits = await paged(collection, query, { ...words, k: 5 }, 5, (hits, page) => changes[page]?.(hits));
     assert.equal(new Set(idsOf(hits)).size, 25, `${place}: ${hits.map(({ id, score }) => `${id}:${score}`)}`);
   }
+});
+
+test("with words, later pages keep the first one's order and scores, whatever is written meanwhile", async () => {
+  const some = fc.subarray(idsOf(ROWS.slice(0, 60)), { maxLength: 20 });
+  const body = fc.constantFrom("w3", "w11 w11", "filler ".repeat(50));
+  const write = fc.oneof(
+    fc.tuple(fc.constant("add"), body, fc.nat(40)),
+    fc.tuple(fc.constantFrom("update", "delete"), some),
+    fc.constantFrom(["updateShown"], ["deleteShown"], ["compact"]),
+  );
+  const collection = await filled("written", [], "l2");
+  const property = fc.asyncProperty(fc.boolean(), fc.array(write, { minLength: 6 }), async (isFused, writes) => {
+    await collection.upsert(ROWS.slice(0, 60), { replace: { id: { $exists: true } } });
+    const [query, words] = RANKINGS[isFused ? 2 : 1];
+    const whole = await collection.search(query, { ...words, k: 60 });
+    const gone = new Set();
+    const remove = (ids) => collection.delete(ids.map((id) => gone.add(id) && id));
+    const added = (page, body, length) =>
+      Array.from({ length }, (_, at) => ({ id: `${page}-${at}`, vector: vectors[99 + at], fields: { body } }));
+    const between = (hits, page) =>
+      ({
+        add: (body, length) => collection.upsert(added(page, body, length)),
+        update: (ids) => collection.update(ids, { page }),
+        delete: remove,
+        updateShown: () => collection.update(idsOf(hits.slice(-3, -1)), { page }),
+        deleteShown: () => remove(idsOf(hits)),
+        compact: () => collection.compact(),
+      })[writes[page][0]](...writes[page].slice(1));
+    const hits = await paged(collection, query, { ...words, k: 3 }, 6, between);
+    assert.equal(new Set(idsOf(hits)).size, hits.length);
+    const lasting = (all) => all.filter(({ id }) => id < 60 && !gone.has(id)).map(({ id, score }) => [id, score]);
+    assert.deepEqual(lasting(hits), lasting(whole).slice(0, lasting(hits).length));
+  });
+  await fc.assert(property, { seed: 5, numRuns: 25 });
 });
 
 test("rows without the field stand alone, and lists share no item", async () => {

@@ -83,10 +83,23 @@ test("a score is BM25, whatever rows there were before", async () => {
   await collection.close();
 });
 
+test("a word is counted right in a long row, where most rows have it", async () => {
+  const collection = await openCollection(shell.path("long"), { text: ["body"] });
+  const bodies = ["fern ".repeat(20_000), "fern ".repeat(200), "fern moss"];
+  await collection.upsert(bodies.map((body, id) => ({ id, vector: [id], fields: { body } })));
+  const bm25 = (times, length) =>
+    (Math.log(1 + 0.5 / 3.5) * 2.2 * times) / (times + 1.2 * (0.25 + (0.75 * length) / (20_202 / 3)));
+  const wanted = [bm25(20_000, 20_000), bm25(200, 200), bm25(1, 2)];
+  for (const { id, score } of await collection.search(null, { text: "fern" }))
+    assert.ok(Math.abs(score - wanted[id]) < 1e-12);
+  await collection.close();
+});
+
 test("a fused search has the best of each, and a row that is good in both comes first", async () => {
   const hits = await texts.search([12], { text: "ERR_BAD_FERN", k: 14 });
   assert.deepEqual([hits.length, ...idsOf(hits).slice(0, 3)], [14, "error", "parts", "plural"]);
-  assert.deepEqual(hits[0], { id: "error", score: hits[0].score, distance: 144, fields: { body: TEXTS.error, at: 0 } });
+  const { score, cursor } = hits[0];
+  assert.deepEqual(hits[0], { id: "error", score, distance: 144, fields: { body: TEXTS.error, at: 0 }, cursor });
   assert.deepEqual((await texts.search([0], { text: "ERR_BAD_FERN" }))[0].score, 1);
   assert.deepEqual(idsOf(await texts.search([3.2], { text: "absent" })), idsOf(await texts.search([3.2])));
   const where = { at: { $gt: 0 } };
@@ -125,6 +138,8 @@ test("bad arguments are refused in one line", async () => {
     [[1], { groupBy: "bdoy" }, /no row has a field "bdoy"; group by/],
     [[1], { after: { id: "a" } }, /after takes a hit of the same search/],
     [[1], { text: "a", after: { id: "a", distance: 1 } }, /after takes a hit of the same search/],
+    [[1], { text: "a", after: { id: "a", score: 1 } }, /after takes a hit of the same search, with its cursor/],
+    [[1], { text: "moss", after: (await texts.search(null, { text: "moss" }))[0] }, /hit of the same search/],
     [[[1], [2]], { after: { id: "a", distance: 1 } }, /after is for one query/],
   ])
     await assert.rejects(texts.search(query, options), { name: "UsageError", message });

@@ -35,7 +35,7 @@ export const unknownField = (name: string, names: readonly string[], verb = "fil
   );
 
 /** The catalogue's own columns, under names that hide no field. */
-const [ROW, KEY_TEXT, FIELDS] = ["row", "key", "fields"].map((name) => `"\t${name}"`);
+export const [ROW, KEY_TEXT, FIELDS] = ["row", "key", "fields"].map((name) => `"\t${name}"`);
 
 /** For a SELECT on `rows`, around which the SQL of a source may stand. */
 export const OWN_COLUMNS = `row AS ${ROW}, key AS ${KEY_TEXT}, fields AS ${FIELDS}`;
