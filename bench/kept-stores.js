@@ -1,4 +1,5 @@
 // What the sections on collections share. Stores that take minutes to fill are kept beside their data set, as models are.
+import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { splitRows } from "../dist/lib/core/matrix.js";
 import { createRandom, normals } from "../dist/lib/core/random.js";
@@ -10,14 +11,16 @@ export const COPIES = 10;
 export const readMatrix = (path, limit) => collect(readVectors(path, { limit }));
 export const vectorsOf = (matrix) => Array.from(splitRows(matrix, 1), ({ data }) => data);
 
-/** The folder of this name, which `fill` makes if it is not there. Remove it to have it made again. */
+/** The folder of this name, in the page cache. `fill` makes it if it is not there. Remove it to have it made again. */
 export async function keptStore(set, name, fill) {
   const folder = set.file(`stores/${name}`);
-  if (existsSync(folder)) return folder;
-  mkdirSync(set.file("stores"), { recursive: true });
-  rmSync(`${folder}.part`, { recursive: true, force: true });
-  await fill(`${folder}.part`);
-  renameSync(`${folder}.part`, folder);
+  if (!existsSync(folder)) {
+    mkdirSync(set.file("stores"), { recursive: true });
+    rmSync(`${folder}.part`, { recursive: true, force: true });
+    await fill(`${folder}.part`);
+    renameSync(`${folder}.part`, folder);
+  }
+  execFileSync("find", [folder, "-type", "f", "-exec", "cat", "{}", "+"], { stdio: "ignore" });
   return folder;
 }
 

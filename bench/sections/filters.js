@@ -92,8 +92,9 @@ export async function measure(bench) {
       });
   }
   const small = await keptStore(sentences, "users", (into) => unq.load(into, rowsOf(base, 0)));
+  const beside = await measureSize(small, queries, peers);
   const large = await keptStore(sentences, "users-large", (into) => fillLarge(bench, into, base, rowsOf));
-  return [...(await measureSize(small, queries, peers)), ...(await measureSize(large, queries, []))];
+  return [...beside, ...(await measureSize(large, queries, []))];
 }
 
 export function report(figures) {

@@ -1,6 +1,6 @@
 // A collection's original vectors: a file of rows that only grows. The catalogue has a CRC-32 of each, without its gap.
 import * as fs from "node:fs";
-import { allocate, bytesOf, uint32At } from "../../core/bytes.ts";
+import { allocate, bytesOf, reusable, uint32At } from "../../core/bytes.ts";
 import { hasRow, noRows, withRoom } from "../../core/collection/row-set.ts";
 import { formOf, type State } from "../../core/collection/state.ts";
 import { DataError } from "../../core/errors.ts";
@@ -127,6 +127,7 @@ export function openVectors(folder: Folder, opened: State): VectorFile {
   let state = opened;
   const { growingView, stamp, release } = viewsOf(fd, 0, () => state.end * stride);
   const blocks: Int32Array[] = [];
+  const unseenMemory = reusable(Int32Array);
   /** The rows that have been checked. */
   let sound = noRows(0);
   let seen = fs.fstatSync(fd);
@@ -156,15 +157,16 @@ export function openVectors(folder: Folder, opened: State): VectorFile {
   /** Holds to their checksums those of the ids that are in `store`, whose first row is `first`. */
   function check(ids: BigInt64Array, store: Uint8Array, first: number): void {
     const words = wordsOf(ids);
-    const end = first + store.length / stride;
-    const unseen: number[] = [];
+    const end = first + Math.floor(store.length / stride);
+    const unseen = unseenMemory(ids.length);
+    let count = 0;
     for (let at = 0; at < ids.length && !state.unchecked; at++) {
       const row = numberAt(words, at);
-      if (row >= first && row < end && !hasRow(sound, row)) unseen.push(row - first);
+      if (row >= first && row < end && !hasRow(sound, row)) unseen[count++] = row - first;
     }
-    if (unseen.length === 0) return;
-    const sums = checksumsIn(store, layout, new Int32Array(unseen));
-    for (let at = 0; at < sums.length; at++) {
+    if (count === 0) return;
+    const sums = checksumsIn(store, layout, unseen.subarray(0, count));
+    for (let at = 0; at < count; at++) {
       const row = first + unseen[at];
       if (sums[at] !== storedChecksum(row)) throw damaged(row);
       sound[row >> 5] |= 1 << row;

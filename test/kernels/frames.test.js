@@ -22,8 +22,8 @@ onEveryIsa(
     const random = createRandom(seed);
     const [gap, size] = [random.below(5), 1 + (length % 300)];
     const store = new Uint8Array(5 * (gap + size)).map(() => random.below(256));
-    const given = { store, rows: Int32Array.of(4, 0, 2), gap, size };
-    const [sums, expected] = [0, 1].map(() => new Int32Array(3));
+    const given = { store, rows: Int32Array.from({ length: 300 }, (_, at) => (4 + 3 * at) % 5), gap, size };
+    const [sums, expected] = [0, 1].map(() => new Int32Array(300));
     kernels.rowChecksums({ ...given, sums });
     plain.rowChecksums({ ...given, sums: expected });
     assert.deepEqual(sums, expected);

@@ -63,14 +63,31 @@ KERNEL(checksum) {
   return NULL;
 }
 
+enum { ROWS_A_TASK = 128, ROWS_AHEAD = 2, CACHE_LINE = 64 };
+
+static const uint8_t *row_at(const rowChecksums_args *args, size_t at) {
+  return args->store.data + (size_t)args->rows.data[at] * (args->gap + args->size) + args->gap;
+}
+
+// The rows lie far apart, so their pages are found together, and their bytes are asked for ahead.
+static void checksum_task(const void *context, size_t task) {
+  const rowChecksums_args *args = context;
+  size_t first = task * ROWS_A_TASK;
+  size_t end = min_size(first + ROWS_A_TASK, args->rows.length);
+  for (size_t at = first; at < end; at++) __builtin_prefetch(row_at(args, at), 0, 2);
+  for (size_t at = first; at < end; at++) {
+    const uint8_t *soon = row_at(args, min_size(at + ROWS_AHEAD, end - 1));
+    for (size_t byte = 0; byte < args->size; byte += CACHE_LINE) __builtin_prefetch(soon + byte);
+    args->sums.data[at] = (int32_t)checksum(0, row_at(args, at), args->size);
+  }
+}
+
 KERNEL(rowChecksums) {
   size_t stride = args->gap + args->size;
   REQUIRE(stride > 0 && args->sums.length >= args->rows.length);
-  for (size_t at = 0; at < args->rows.length; at++) {
-    size_t row = (size_t)args->rows.data[at];
-    REQUIRE(row < args->store.length / stride);
-    args->sums.data[at] = (int32_t)checksum(0, args->store.data + row * stride + args->gap, args->size);
-  }
+  size_t stored = args->store.length / stride;
+  for (size_t at = 0; at < args->rows.length; at++) REQUIRE((size_t)args->rows.data[at] < stored);
+  parallel(ceil_div(args->rows.length, ROWS_A_TASK), checksum_task, args);
   return NULL;
 }
 

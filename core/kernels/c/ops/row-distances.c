@@ -4,7 +4,7 @@
 #include <string.h>
 
 // Rows are asked for about this many bytes before they are needed.
-enum { AHEAD_BYTES = 4096, LINE_BYTES = 64, PAGES_AT_ONCE = 64, PAIRS_A_TASK = 512, AFFINE_HEAD = 4 };
+enum { AHEAD_BYTES = 4096, LINE_BYTES = 64, PAGES_AT_ONCE = 64, PAIRS_A_TASK = 256, AFFINE_HEAD = 4 };
 
 static const size_t SIZES[] = {[ELEMENT_F32] = 4, [ELEMENT_F64] = 8, [ELEMENT_F16] = 2,
                                [ELEMENT_BF16] = 2, [ELEMENT_U8] = 1,  [ELEMENT_I8] = 1,
