@@ -1,6 +1,9 @@
 import { cpSync } from "node:fs";
-import { connect, Index, rerankers } from "@lancedb/lancedb";
 import { Field, FixedSizeList, Float32, makeData, makeVector, Table, Utf8, vectorFromArray } from "apache-arrow";
+
+// It would spend time on a warning for each hybrid query, and reads this as it loads.
+process.env.LANCEDB_LOG = "error";
+const { connect, Index, rerankers } = await import("@lancedb/lancedb");
 
 const INDEXES = {
   hnswSq: () => Index.hnswSq({ distanceType: "cosine", numPartitions: 1 }),

@@ -7,21 +7,6 @@ export interface Matches {
   readonly scores: Float64Array;
 }
 
-const NO_MATCHES: Matches = { rows: new Int32Array(0), scores: new Float64Array(0) };
-
-function added(a: Matches, b: Matches): Matches {
-  const rows = new Int32Array(a.rows.length + b.rows.length);
-  const scores = new Float64Array(rows.length);
-  let count = 0;
-  for (let i = 0, j = 0; i < a.rows.length || j < b.rows.length; count++) {
-    const inA = i < a.rows.length && (j === b.rows.length || a.rows[i] <= b.rows[j]);
-    const inB = j < b.rows.length && (i === a.rows.length || b.rows[j] <= a.rows[i]);
-    rows[count] = inA ? a.rows[i] : b.rows[j];
-    scores[count] = (inA ? a.scores[i++] : 0) + (inB ? b.scores[j++] : 0);
-  }
-  return { rows: rows.subarray(0, count), scores: scores.subarray(0, count) };
-}
-
 /** The rows that have a term, how often each has it, and how many tokens each has in all. */
 export interface Occurrences {
   readonly rows: Rows;
@@ -48,30 +33,53 @@ export const countScoring = (score: number, length: number, meanLength: number):
 export const weightOf = ({ rows }: Occurrences, count: number): number =>
   Math.log1p((count - rows.length + 0.5) / (rows.length + 0.5));
 
-export function bm25(terms: readonly Occurrences[], { meanLength, weights }: Statistics): Matches {
-  function scored(term: number): Matches {
-    const { rows, counts, lengths } = terms[term];
-    const most = weights[term] * (K1 + 1);
-    const scores = new Float64Array(rows.length);
-    for (let at = 0; at < rows.length; at++)
-      scores[at] = (most * counts[at]) / (counts[at] + halfwayCount(lengths[at], meanLength));
-    return { rows, scores };
+const roomFor = (count: number): Matches => ({ rows: new Int32Array(count), scores: new Float64Array(count) });
+const firstOf = ({ rows, scores }: Matches, count: number): Matches => ({
+  rows: rows.subarray(0, count),
+  scores: scores.subarray(0, count),
+});
+
+/** Merges a term into the first `count` of `sum`, from the back so that it needs no copy. Gives the new count. */
+function addTerm(sum: Matches, count: number, term: Occurrences, weight: number, meanLength: number): number {
+  const { rows, scores } = sum;
+  const end = count + term.rows.length;
+  let from = count;
+  let to = end;
+  for (let at = term.rows.length - 1; at >= 0; at--) {
+    const row = term.rows[at];
+    while (from > 0 && rows[from - 1] > row) {
+      rows[--to] = rows[--from];
+      scores[to] = scores[from];
+    }
+    const earlier = from > 0 && rows[from - 1] === row ? scores[--from] : 0;
+    const times = term.counts[at];
+    rows[--to] = row;
+    scores[to] = earlier + (weight * (K1 + 1) * times) / (times + halfwayCount(term.lengths[at], meanLength));
   }
-  // The rarest go first, since each is copied again for all that follow.
+  // Each row that was there already has left a gap.
+  rows.copyWithin(from, to, end);
+  scores.copyWithin(from, to, end);
+  return end - (to - from);
+}
+
+export function bm25(terms: readonly Occurrences[], { meanLength, weights }: Statistics): Matches {
+  const sum = roomFor(terms.reduce((all, { rows }) => all + rows.length, 0));
+  // The rarest go first, since each is moved again for all that follow.
   const order = [...weights.keys()].sort((a, b) => weights[b] - weights[a]);
-  return order.map(scored).reduce(added, NO_MATCHES);
+  const count = order.reduce((count, term) => addTerm(sum, count, terms[term], weights[term], meanLength), 0);
+  return firstOf(sum, count);
 }
 
 /** Those whose row and score pass. */
 export function matchesWhere({ rows, scores }: Matches, passes: (row: number, score: number) => boolean): Matches {
-  const kept = { rows: new Int32Array(rows.length), scores: new Float64Array(rows.length) };
+  const kept = roomFor(rows.length);
   let count = 0;
   for (let at = 0; at < rows.length; at++) {
     if (!passes(rows[at], scores[at])) continue;
     kept.rows[count] = rows[at];
     kept.scores[count++] = scores[at];
   }
-  return { rows: kept.rows.subarray(0, count), scores: kept.scores.subarray(0, count) };
+  return firstOf(kept, count);
 }
 
 export function scoreIn({ rows, scores }: Matches, row: number): number {

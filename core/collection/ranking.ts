@@ -38,7 +38,7 @@ export function vectorRanking(scope: Scope, query: Matrix, wanted: Wanted): Rank
 
 export function wordRanking(matches: Matches): Ranking {
   return (view, width) => {
-    const shown = matchesWhere(matches, view.has);
+    const shown = view.count() < view.end() ? matchesWhere(matches, view.has) : matches;
     const floor = floorOf(shown, width);
     const { rows, scores } = matchesWhere(shown, (_, score) => score >= floor);
     const ranked = Array.from(rows, (row, at) => ({ row, distance: Number.NaN, score: scores[at] }));

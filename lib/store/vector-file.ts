@@ -126,7 +126,8 @@ export function openVectors(folder: Folder, opened: State): VectorFile {
   const rowsAView = Math.floor(VIEW_BYTES / stride);
   let state = opened;
   const { growingView, stamp, release } = viewsOf(fd, 0, () => state.end * stride);
-  const blocks: Int32Array[] = [];
+  /** The catalogue's checksums, each block of which is read when it is first needed. Until then they are 0. */
+  let stored = new Int32Array(0);
   const unseenMemory = reusable(Int32Array);
   /** The rows that have been checked. */
   let sound = noRows(0);
@@ -140,10 +141,12 @@ export function openVectors(folder: Folder, opened: State): VectorFile {
       ),
     );
 
-  function storedChecksum(row: number): number | undefined {
+  function storedChecksum(row: number): number {
     const block = Math.floor(row / BLOCK_ROWS);
-    if ((blocks[block]?.length ?? 0) <= row % BLOCK_ROWS) blocks[block] = folder.catalogue.checksums(block);
-    return blocks[block][row % BLOCK_ROWS];
+    if (block * BLOCK_ROWS >= stored.length)
+      stored = new Int32Array(Math.ceil((1.25 * state.end) / BLOCK_ROWS) * BLOCK_ROWS);
+    if (!stored[row]) stored.set(folder.catalogue.checksums(block).subarray(0, BLOCK_ROWS), block * BLOCK_ROWS);
+    return stored[row];
   }
 
   /** A change that is no append may have touched any row. */
