@@ -2,9 +2,9 @@
 import type { Rows } from "./contents.ts";
 
 /** Bit r & 31 of word r >> 5 stands for row r. */
-export type RowSet = Int32Array;
+export type RowSet = Uint32Array;
 
-export const noRows = (end: number): RowSet => new Int32Array(Math.ceil(end / 32));
+export const noRows = (end: number): RowSet => new Uint32Array(Math.ceil(end / 32));
 
 export const hasRow = (set: RowSet, row: number): boolean => (set[row >> 5] & (1 << row)) !== 0;
 
@@ -61,7 +61,7 @@ function bitsIn(word: number): number {
 
 export function sizeOf(set: RowSet): number {
   let size = 0;
-  for (let word = 0, words = set.length; word < words; word++) if (set[word]) size += bitsIn(set[word]);
+  for (let word = 0; word < set.length; word++) if (set[word]) size += bitsIn(set[word] | 0);
   return size;
 }
 
@@ -69,9 +69,8 @@ export function sizeOf(set: RowSet): number {
 export function rowsIn(set: RowSet, start = 0, end = 32 * set.length, most = sizeOf(set)): Rows {
   const rows = new Int32Array(Math.min(most, end - start));
   let found = 0;
-  for (let word = start >> 5, last = (end - 1) >> 5; word <= last; word++) {
-    for (let bits = set[word]; bits; bits &= (bits - 1) | 0) {
-      if (found === rows.length) return rows;
+  for (let word = start >> 5, last = (end - 1) >> 5; word <= last && found < rows.length; word++) {
+    for (let bits = set[word] | 0; bits && found < rows.length; bits &= bits - 1) {
       const row = 32 * word + 31 - Math.clz32(bits & -bits);
       if (row >= start && row < end) rows[found++] = row;
     }

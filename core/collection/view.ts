@@ -2,6 +2,7 @@
 import { idsOfNumbers } from "../ids.ts";
 import { lazy } from "../lazy.ts";
 import { hide, type Masked, showingOnly, unmasked } from "../segments/masked.ts";
+import { bisect } from "./bisect.ts";
 import type { Contents, Rows } from "./contents.ts";
 import {
   addRange,
@@ -9,6 +10,7 @@ import {
   allRows,
   dropRows,
   hasRow,
+  noRows,
   type RowSet,
   rowsIn,
   sizeOf,
@@ -34,16 +36,31 @@ export interface View {
   remove(rows: Rows): void;
 }
 
-/** The segments hold the rows below `sealed`. It keeps `passing` for its own, or else shows all rows below `end`. */
-export function createView(contents: Contents, sealed: number, end: number, passing?: RowSet): View {
+/** The segments hold the rows below `sealed`. It keeps the set or list of rows that it is to show for its own. */
+export function createView(
+  contents: Contents,
+  sealed: number,
+  end: number,
+  passing: RowSet | Rows = allRows(end),
+): View {
   const { kernels, lists: index } = contents;
-  let shown = passing ?? allRows(end);
-  let count = passing ? sizeOf(passing) : end;
+  const isList = passing instanceof Int32Array;
+  let count = isList ? passing.length : sizeOf(passing);
+  /** A search of a short list does without it. */
+  let set = isList ? undefined : passing;
+  function shown(): RowSet {
+    set ??= addRows(noRows(end), passing as Rows);
+    return set;
+  }
   const freshLists = () => ({
-    all: lazy(() => rowsIn(shown, 0, end, count)),
-    unsealed: lazy(() => rowsIn(shown, sealed, end, count)),
+    all: lazy(() => rowsIn(shown(), 0, end, count)),
+    unsealed: lazy(() => rowsIn(shown(), sealed, end, count)),
   });
-  let lists = freshLists();
+  const partsOf = (list: Rows) => ({
+    all: () => list,
+    unsealed: () => list.subarray(bisect(list, (row) => row >= sealed)),
+  });
+  let lists = isList ? partsOf(passing) : freshLists();
   /** The masks wait to be asked for, since an exact search does without the segments. */
   let masked: readonly Masked[] | undefined;
   const toHide: Rows[] = [];
@@ -52,7 +69,7 @@ export function createView(contents: Contents, sealed: number, end: number, pass
   function firstMasks(): Masked[] {
     const whole = index?.().segments.map(unmasked) ?? [];
     if (2 * count < end) return whole.map((part) => showingOnly(kernels, part, idsOfNumbers(lists.all())));
-    if (count < end) toHide.push(rowsIn(subtract(allRows(end), shown)));
+    if (count < end) toHide.push(rowsIn(subtract(allRows(end), shown())));
     return whole;
   }
 
@@ -65,15 +82,15 @@ export function createView(contents: Contents, sealed: number, end: number, pass
     },
     count: () => count,
     end: () => end,
-    has: (row) => hasRow(shown, row),
+    has: (row) => hasRow(shown(), row),
     rows: () => lists.all(),
     unsealed: () => lists.unsealed(),
-    without: (rows) => createView(contents, sealed, end, subtract(shown.slice(), rows)),
+    without: (rows) => createView(contents, sealed, end, subtract(shown().slice(), rows)),
 
     extend(next, added) {
-      shown = withRoom(shown, next);
-      if (added) addRows(shown, added);
-      else addRange(shown, end, next);
+      set = withRoom(shown(), next);
+      if (added) addRows(set, added);
+      else addRange(set, end, next);
       count += added?.length ?? next - end;
       end = next;
       lists = freshLists();
@@ -81,8 +98,8 @@ export function createView(contents: Contents, sealed: number, end: number, pass
 
     remove(rows) {
       if (masked) toHide.push(rows);
-      for (const row of rows) count -= Number(hasRow(shown, row));
-      dropRows(shown, rows);
+      for (const row of rows) count -= Number(hasRow(shown(), row));
+      dropRows(shown(), rows);
       lists = freshLists();
     },
   };

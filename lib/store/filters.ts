@@ -5,8 +5,8 @@ import { compile, type Query, unknownField } from "../../core/collection/filter/
 import { type Condition, type Filter, fieldsUnder, isEmpty } from "../../core/collection/filter/condition.ts";
 import { conditionOfObject } from "../../core/collection/filter/from-object.ts";
 import { conditionOfSql } from "../../core/collection/filter/from-sql.ts";
-import { lookUp } from "../../core/collection/filter/look-up.ts";
-import { addRows, intersect, noRows, type RowSet, rowsIn } from "../../core/collection/row-set.ts";
+import { lookUp, lookUpFew } from "../../core/collection/filter/look-up.ts";
+import { addRows, hasRow, intersect, noRows, type RowSet, rowsIn } from "../../core/collection/row-set.ts";
 import type { State } from "../../core/collection/state.ts";
 import { option, phrase, UsageError } from "../../core/errors.ts";
 import type { Catalogue } from "./catalogue.ts";
@@ -52,6 +52,14 @@ export function rowsWhere(catalogue: Catalogue, state: State, condition: Conditi
 export function rowsPassing(catalogue: Catalogue, state: State, filter: Filter): RowSet {
   if ("sql" in filter) return addRows(noRows(state.end), scanFrom(catalogue, filter, 0));
   return rowsWhere(catalogue, state, conditionOfObject(filter.where), catalogue.fieldNames());
+}
+
+/** The same as a list, where that is short and the indexes have it at hand. Its cost does not grow with the collection. */
+export function fewPassing(catalogue: Catalogue, state: State, filter: Filter): Rows | undefined {
+  if ("sql" in filter) return undefined;
+  const indexes = indexesAt(catalogue, state, catalogue.fieldNames());
+  const rows = lookUpFew(conditionOfObject(filter.where), indexes);
+  return state.deleted ? rows?.filter((row) => hasRow(indexes.live, row)) : rows;
 }
 
 /** A path within a field is a mistake if rows have that field, and none has the path. */

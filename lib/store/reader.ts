@@ -13,7 +13,7 @@ import type { Kernels } from "../../core/kernels/index.ts";
 import { type Matrix, sliceRows } from "../../core/matrix.ts";
 import { createCurves } from "../../core/search/calibrate.ts";
 import type { Catalogue } from "./catalogue.ts";
-import { filterText, rowsPassing, scanFrom } from "./filters.ts";
+import { fewPassing, filterText, rowsPassing, scanFrom } from "./filters.ts";
 import type { Folder } from "./folder.ts";
 import { createOpenFiles } from "./open-files.ts";
 import { findPages, type PageRequest } from "./pages.ts";
@@ -97,7 +97,8 @@ export function createReader(kernels: Kernels, folder: Folder): Reader {
   }
 
   function startView(state: State, contents: Contents, filter?: Filter): Followed {
-    const passing = filter && rowsPassing(folder.catalogue, state, filter);
+    const { catalogue } = folder;
+    const passing = filter && (fewPassing(catalogue, state, filter) ?? rowsPassing(catalogue, state, filter));
     const view = createView(contents, sealedEnd(state), state.end, passing);
     return { view, deleted: filter ? state.deleted : 0 };
   }

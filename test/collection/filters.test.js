@@ -169,6 +169,19 @@ test("the index of a field agrees with the model on ranges, as rows come and go"
   await fc.assert(property, { seed: 5, numRuns: 12, endOnFailure: true });
 });
 
+test("an equality that few rows pass finds each of them once, as rows come and go", async () => {
+  const rowOf = (id) => [id, { user: id % 1000, tags: [id % 1500, id % 1500, (id + 1) % 1500] }];
+  const collection = await collectionOf(Array.from({ length: 4000 }, (_, id) => rowOf(id)));
+  const keys = (where) => collection.keys(where).sort((a, b) => a - b);
+  assert.deepEqual(keys({ user: 7 }), ["7", "1007", "2007", "3007"]);
+  await collection.upsert([rowOf(4007), rowOf(4008), [1007, {}], [1008, {}]]);
+  assert.deepEqual(keys({ user: 7 }), ["7", "2007", "3007", "4007"]);
+  assert.deepEqual(keys({ user: { $in: [8, 8, -1] } }), ["8", "2008", "3008", "4008"]);
+  assert.deepEqual(keys({ tags: 1200 }), ["1199", "1200", "2699", "2700"]);
+  assert.deepEqual(keys({ user: "7" }), []);
+  collection.close();
+});
+
 test("id is the key, whatever fields there are, and numeric keys compare as numbers", () =>
   assertPasses(
     { 2: { id: 50 }, 9: {}, 10: { id: 1 }, 100: {}, "007": {}, k: { parent: "k" }, "18446744073709551615": {} },

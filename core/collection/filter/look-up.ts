@@ -1,8 +1,9 @@
 // Answers a condition, or some parts of it, from the postings of its fields.
+import type { Rows } from "../contents.ts";
 import { addRows, allRows, intersect, noRows, type RowSet, subtract, unite } from "../row-set.ts";
 import { termOf } from "./compare.ts";
 import { type Condition, KEY, type Literal, type Operator } from "./condition.ts";
-import { boundOf, canOrder, markEqual, markWithin, type Postings } from "./postings.ts";
+import { boundOf, canOrder, type Postings, rowsEqual, rowsWithin } from "./postings.ts";
 
 export interface Indexes {
   /** They cover the rows below this. */
@@ -37,12 +38,35 @@ export interface LookedUp {
   readonly rest: readonly Condition[];
 }
 
-export function lookUp(condition: Condition, { end, postings }: Indexes): LookedUp {
-  function marked(all: readonly Postings[], mark: (into: RowSet, own: Postings) => void): RowSet {
-    const rows = noRows(end);
-    for (const own of all) mark(rows, own);
-    return rows;
+/** The rows that have a value which an equality names. Undefined for any other condition. */
+function listsOfEquality(node: Condition, { postings }: Indexes): Rows[] | undefined {
+  const simple = simpleOf(node);
+  if (simple?.operator !== "is") return undefined;
+  const terms = simple.literals.map(termOf);
+  return postings(simple.field)?.flatMap((own) => rowsEqual(own, terms));
+}
+
+/** Below one row in this many, to sort a list is less work than to go through a bitmap. */
+const SPARSE = 256;
+
+/** The rows, in order and perhaps deleted, of a condition that is one equality and passes few, as one on a user does. */
+export function lookUpFew(condition: Condition, indexes: Indexes): Rows | undefined {
+  const parts = conjuncts(condition);
+  const lists = parts.length === 1 ? listsOfEquality(parts[0], indexes) : undefined;
+  const count = lists?.reduce((sum, { length }) => sum + length, 0) ?? Infinity;
+  if (!lists || SPARSE * count > indexes.end) return undefined;
+  const rows = new Int32Array(count);
+  let filled = 0;
+  for (const list of lists) {
+    rows.set(list, filled);
+    filled += list.length;
   }
+  return rows.sort().filter((row, at) => row !== rows[at - 1]);
+}
+
+export function lookUp(condition: Condition, indexes: Indexes): LookedUp {
+  const { end, postings } = indexes;
+  const marked = (lists: readonly Rows[]): RowSet => lists.reduce(addRows, noRows(end));
 
   /** All are of one field. */
   function ordered(orderings: readonly Simple[]): RowSet | undefined {
@@ -51,7 +75,7 @@ export function lookUp(condition: Condition, { end, postings }: Indexes): Looked
     if (!all?.every((own) => bounds.every((bound) => canOrder(own, bound)))) return undefined;
     // In a list, each bound may be met by another item.
     const ranges = all.every(({ isFlat }) => isFlat) ? [bounds] : bounds.map((bound) => [bound]);
-    return ranges.map((range) => marked(all, (into, own) => markWithin(into, own, range))).reduce(intersect);
+    return ranges.map((range) => marked(all.flatMap((own) => rowsWithin(own, range)))).reduce(intersect);
   }
 
   function allOf(parts: readonly Condition[]): LookedUp {
@@ -89,14 +113,11 @@ export function lookUp(condition: Condition, { end, postings }: Indexes): Looked
     }
     if (node.kind === "exists") {
       const all = postings(node.subject.field);
-      const missing = all && marked(all, (into, own) => addRows(into, own.missing));
+      const missing = all && marked(all.map((own) => own.missing));
       return missing && subtract(allRows(end), missing);
     }
-    const simple = simpleOf(node);
-    if (simple?.operator !== "is") return undefined;
-    const all = postings(simple.field);
-    const terms = simple.literals.map(termOf);
-    return all && marked(all, (into, own) => markEqual(into, own, terms));
+    const lists = listsOfEquality(node, indexes);
+    return lists && marked(lists);
   }
 
   const parts = conjuncts(condition);

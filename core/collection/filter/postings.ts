@@ -1,7 +1,6 @@
 // An inverted index of one field, in memory: its values in order, each with the rows that have it.
 import { bisect } from "../bisect.ts";
 import type { Rows } from "../contents.ts";
-import { addRows, type RowSet } from "../row-set.ts";
 import { type Term, termOf, testOf } from "./compare.ts";
 import type { Comparison, Literal } from "./condition.ts";
 
@@ -56,19 +55,18 @@ export function postingsOf(grouped: Grouped, read: (json: string | null) => unkn
   return { byKind, missing: Int32Array.from(missing.flat()), isFlat };
 }
 
-function markBetween(into: RowSet, { starts, rows }: Sorted, from: number, to: number): void {
-  if (from < to) addRows(into, rows.subarray(starts[from], starts[to]));
-}
+const rowsBetween = ({ starts, rows }: Sorted, from: number, to: number): Rows =>
+  rows.subarray(starts[from], starts[Math.max(from, to)]);
 
-export function markEqual(into: RowSet, { byKind }: Postings, wanted: readonly Term[]): void {
-  for (const { kind, value } of wanted) {
+/** Each list is in no order, and a row may be in several. */
+export const rowsEqual = ({ byKind }: Postings, wanted: readonly Term[]): Rows[] =>
+  wanted.flatMap(({ kind, value }) => {
     const own = byKind.get(kind);
-    if (!own) continue;
+    if (!own) return [];
     const from = bisect(own.values, (other) => other >= value);
     const to = bisect(own.values, (other) => other > value);
-    markBetween(into, own, from, to);
-  }
-}
+    return [rowsBetween(own, from, to)];
+  });
 
 /** One end of a range. */
 export interface Bound {
@@ -91,9 +89,9 @@ export const canOrder = ({ byKind }: Postings, { kind }: Bound): boolean =>
   !TEXTUAL.includes(kind) || TEXTUAL.every((other) => other === kind || !byKind.has(other));
 
 /** The rows that have one item within all the bounds. */
-export function markWithin(into: RowSet, { byKind }: Postings, bounds: readonly Bound[]): void {
+export function rowsWithin({ byKind }: Postings, bounds: readonly Bound[]): Rows[] {
   const own = byKind.get(bounds[0].kind);
-  if (!own || bounds.some(({ kind }) => kind !== bounds[0].kind)) return;
+  if (!own || bounds.some(({ kind }) => kind !== bounds[0].kind)) return [];
   let from = 0;
   let to = own.values.length;
   for (const { isLower, admits } of bounds) {
@@ -101,5 +99,5 @@ export function markWithin(into: RowSet, { byKind }: Postings, bounds: readonly 
     if (isLower) from = Math.max(from, edge);
     else to = Math.min(to, edge);
   }
-  markBetween(into, own, from, to);
+  return [rowsBetween(own, from, to)];
 }
