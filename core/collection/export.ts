@@ -1,4 +1,5 @@
 // A collection's rows as a file that unq-add reads back unchanged. formats/vectors/exported.ts knows it again.
+import type { SchemaElement } from "hyparquet-writer";
 import { membersOfJson, parseExactJson } from "../formats/exact-json.ts";
 import { escapeControls, jsonString } from "../formats/labels.ts";
 import type { Exported } from "../formats/vectors/block.ts";
@@ -48,14 +49,15 @@ const KEY_COLUMNS = {
 export async function* exportParquet(pages: Batches<StoredRows>, kinds: KeyKinds): AsyncGenerator<Uint8Array> {
   const { createParquetStream } = await import("../formats/result-tables.ts");
   const { element, cellOf } = KEY_COLUMNS[kinds];
-  const file = createParquetStream([
+  const schema: SchemaElement[] = [
     { name: "root", num_children: 3 },
     { name: "id", repetition_type: "REQUIRED", ...element },
     { name: "fields", repetition_type: "REQUIRED", ...JSON_COLUMN },
     { name: "vector", repetition_type: "REQUIRED", converted_type: "LIST", num_children: 1 },
     { name: "list", repetition_type: "REPEATED", num_children: 1 },
     { name: "element", repetition_type: "REQUIRED", type: "FLOAT" },
-  ]);
+  ];
+  const file = createParquetStream(schema);
   for await (const { keys, fields, vectors } of pages) {
     const { data, dim } = vectors;
     const lists = keys.map((_, row) => Array.from(data.subarray(row * dim, (row + 1) * dim)));
@@ -65,5 +67,7 @@ export async function* exportParquet(pages: Batches<StoredRows>, kinds: KeyKinds
       { name: "vector", data: lists, statistics: false, encoding: "PLAIN", codec: "UNCOMPRESSED" },
     ]);
   }
+  // DuckDB knows JSON only by the older annotation.
+  for (const column of schema) if (column.logical_type?.type === "JSON") column.converted_type = "JSON";
   yield file.finish();
 }

@@ -25,12 +25,22 @@ export function binHeader(rows: number, dim: number): Uint8Array {
   return bytesOf(Uint32Array.of(rows, dim));
 }
 
+/** Those that a double holds exactly. */
+const POWERS_OF_TEN = Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
+
+/** `exponent` is that of the first digit. Arithmetic is several times faster than a round trip through text. */
+function toDigits(value: number, exponent: number, digits: number): number {
+  const scale = POWERS_OF_TEN[digits - 1 - exponent];
+  return scale ? (Math.sign(value) * Math.round(Math.abs(value) * scale)) / scale : Number(value.toPrecision(digits));
+}
+
 /** Few digits that read back as the same number, at the precision of a 32-bit float if it is one. */
 export function shortFloat(value: number): string {
   if (Math.fround(value) !== value || (Number.isInteger(value) && Math.abs(value) < 1e15)) return String(value);
+  const exponent = Math.floor(Math.log10(Math.abs(value)));
   for (let digits = 6; digits < 9; digits++) {
-    const rounded = Number(value.toPrecision(digits));
+    const rounded = toDigits(value, exponent, digits);
     if (Math.fround(rounded) === value) return String(rounded);
   }
-  return String(Number(value.toPrecision(9)));
+  return String(toDigits(value, exponent, 9));
 }

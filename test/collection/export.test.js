@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
+import { parquetMetadata } from "hyparquet";
 import { openCollection } from "unq";
 import { topical } from "../support/collections.js";
 import { workspace } from "../support/shell.js";
@@ -42,6 +43,8 @@ for (const [kinds, keys] of Object.entries(KEYS)) {
     );
     shell.ok(`unq-export ${kinds} | tee ${kinds}.jsonl | unq-add ${kinds}-1 --store ${store}`);
     shell.ok(`unq-export ${kinds} -o ${kinds}.parquet; unq-add ${kinds}-2 ${kinds}.parquet --store ${store}`);
+    const { schema } = parquetMetadata(new Uint8Array(shell.read(`${kinds}.parquet`)).buffer);
+    assert.equal(schema.find(({ name }) => name === "fields").converted_type, "JSON");
     for (const copy of [1, 2]) {
       assert.deepEqual(await using(`${kinds}-${copy}`, {}, rowsIn), stored);
       assert.deepEqual(shell.ok(`unq-export ${kinds}-${copy}`), shell.read(`${kinds}.jsonl`));

@@ -40,7 +40,7 @@ export function withHeaders(bytes: Uint8Array, rows: number, dim: number): Uint8
 export function floatText(value: number): string {
   if (Object.is(value, -0)) return "-0.0";
   const text = shortFloat(value);
-  return /[.e]/.test(text) ? text : `${text}.0`;
+  return !Number.isInteger(value) || text.includes("e") ? text : `${text}.0`;
 }
 
 function toText({ data, rows, dim }: Matrix, format: "csv" | "tsv" | "jsonl"): string {
