@@ -23,6 +23,8 @@ const foldRun = (run: string): string =>
     .toLowerCase()
     .replace(/[^\p{L}\p{N}\p{M}\p{ASCII}]/gu, " ");
 
+// biome-ignore lint/suspicious/noControlCharactersInRegex: NUL ends SQLite's text, and a log's colour codes stick to its words
+const CONTROLS = /\0|\x1b\[[\d;]*m/g;
 const BEYOND_ASCII = /[\u0080-\uffff]+/g;
 const spacedOut = (run: string): string => ` ${[...run].join(" ")} `;
 
@@ -35,7 +37,7 @@ export function textsIn(value: unknown): string[] {
 export function wordsOfRow(json: string, names: readonly string[]): string {
   const fields = parseExactJson(json);
   const text = textsIn(names.map((name) => valuesAt(fields, name.split(".")))).join("\n");
-  return text.replaceAll("\0", " ").replace(BEYOND_ASCII, (run) => foldRun(run).replace(UNSPACED_RUNS, spacedOut));
+  return text.replace(CONTROLS, " ").replace(BEYOND_ASCII, (run) => foldRun(run).replace(UNSPACED_RUNS, spacedOut));
 }
 
 /** They say little, and each would have most rows scored. */
@@ -62,7 +64,7 @@ function termsOfUnspaced(run: string): string[] {
 
 /** An FTS5 query for each of a user's words and phrases. Only letters and digits reach them. */
 export function termsOf(text: string): string[] {
-  const folded = text.replace(BEYOND_ASCII, foldRun).toLowerCase();
+  const folded = text.replace(CONTROLS, " ").replace(BEYOND_ASCII, foldRun).toLowerCase();
   const spaced = folded.replace(UNSPACED_RUNS, " ").match(COMPOUNDS) ?? [];
   const unspaced = folded.match(UNSPACED_RUNS) ?? [];
   const all = [...new Set([...spaced.flatMap(termsOfCompound), ...unspaced.flatMap(termsOfUnspaced)])];

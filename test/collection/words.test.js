@@ -18,7 +18,7 @@ const TEXTS = {
   greek: "ΟΔΌΣ Αθηνάς",
   hindi: "हिन्दी किताब",
   thai: "ฉันรักแมวมาก",
-  plural: "Running ferns\0hidden",
+  plural: "Running ferns\0hidden \x1b[1;31mred\x1b[0m",
   common: "To be or not to be",
 };
 const shell = workspace();
@@ -39,7 +39,7 @@ test("words are found as people type them", async () => {
     greek: ["οδος"],
     hindi: ["किताब"],
     thai: ["แมว"],
-    plural: ["runs", "hidden"],
+    plural: ["runs", "hidden", "red"],
     common: ["not to be"],
     tagged: ["moss", "4711"],
   };

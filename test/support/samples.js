@@ -46,6 +46,12 @@ const utf16 = (text) => Buffer.from(text, "utf16le");
 
 export const TEXT = [
   sample("plain.csv", plain),
+  ...[",", ", ", " "].map((gap, at) =>
+    sample(
+      `numbers-in-text-${at}.csv`,
+      `title,vector\n${lines((row) => `"of ${"7 ".repeat(9)}ferns","[${row.join(gap)}]"`)}`,
+    ),
+  ),
   sample(
     "integers.csv",
     lines((row) => row.join(", "), BYTES),

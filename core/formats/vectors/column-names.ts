@@ -93,10 +93,7 @@ export function pickKept<Named extends { readonly name: string }>(
     const found = columns.find(({ name }) => name === wanted);
     if (found) return found;
     const names = listNames(columns.map(({ name }) => name));
-    const way = names
-      ? phrase`give ${option("keep")} some of ${names}`
-      : phrase`give it a header, or leave ${option("keep")} out`;
-    throw new DataError(phrase`has no column ${quote(wanted)}; ${way}`);
+    throw new DataError(`has no column ${quote(wanted)}; ${names ? `name one of ${names}` : "give it a header"}`);
   });
 }
 

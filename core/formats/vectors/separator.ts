@@ -10,6 +10,9 @@ export interface Split {
   readonly numbers: number;
 }
 
+/** A cell in quotes beside a comma, which only CSV has. */
+const QUOTED_BY_COMMAS = /^"[^"]*",|,"[^"]*"(,|$)/;
+
 /** The separator that finds the most numbers. */
 export function bestSplit(text: string): Split {
   const splits = SEPARATORS.flatMap((separator) => {
@@ -19,7 +22,8 @@ export function bestSplit(text: string): Split {
     return [{ separator, cells, numbers: lists.reduce((a, b) => Math.max(a, b), cells.filter(isNumeric).length) }];
   });
   // Spaces also occur in labels, and a line that is one bare list has a separator of its own.
-  const firm = splits.some(({ separator, numbers }) => "\t;|".includes(separator) && numbers >= 2);
+  const firmOnes = QUOTED_BY_COMMAS.test(text) ? "\t;|," : "\t;|";
+  const firm = splits.some(({ separator, numbers }) => firmOnes.includes(separator) && numbers >= 2);
   const fair = splits.filter(({ separator, cells }) =>
     separator === SPACE ? !firm : cells.length > 1 || splits.length === 1 || /^[[({]|\)$/.test(cells[0]),
   );
