@@ -32,13 +32,19 @@ async function take(cursor: Cursor, count: number): Promise<Uint8Array> {
   return new Uint8Array(bytes);
 }
 
+function lacksLz4(): never {
+  throw new DataError(
+    `is packed with LZ4, and ${LZ4} does not load here; install unq with its optional packages, or save it uncompressed`,
+  );
+}
+
 /** Most files need no codec, so each is loaded when a message asks for it. */
 async function loadCodec(codec: number | undefined): Promise<void> {
   if ((codec !== CompressionType.LZ4_FRAME && codec !== CompressionType.ZSTD) || getCompressionCodec(codec)) return;
   const unpack: (bytes: Uint8Array) => Uint8Array =
     codec === CompressionType.ZSTD
       ? (await import("hyparquet-compressors")).decompressZstd
-      : (await import(/* webpackIgnore: true */ LZ4)).decompressFrameSync;
+      : (await import(/* webpackIgnore: true */ LZ4).catch(lacksLz4)).decompressFrameSync;
   // A copy starts its own buffer, as arrays of wide values need.
   const decode = (bytes: Uint8Array): Uint8Array => new Uint8Array(unpack(bytes));
   setCompressionCodec(codec, { decode, encode: (bytes) => bytes });
