@@ -21,6 +21,7 @@ import { type Codec, createCodec } from "../../core/model/codec.ts";
 import type { NamedModel } from "../../core/model/model.ts";
 import type { Masked } from "../../core/segments/masked.ts";
 import { segmentsKept } from "../../core/segments/merge-policy.ts";
+import { follow } from "../../core/steps.ts";
 import type { Clustering } from "../../core/types/index.ts";
 import { blamed } from "../io/failure.ts";
 import { openSpool } from "../io/spool.ts";
@@ -169,9 +170,6 @@ export async function perform(context: Context, task: Task): Promise<unknown> {
   if (task === "compact") return writing(folder, (state) => compact(context, state));
   const snapshot = folder.reading((state) => snapshotOf(context, state));
   const work = task === "train" ? train(context, snapshot) : seal(context, snapshot);
-  for (;;) {
-    const step = await work.next();
-    if (step.done) return writing(folder, (state) => ({ ...state, serial: state.serial + 1, indexed: step.value }));
-    report(step.value);
-  }
+  const indexed = await follow(work, report);
+  return writing(folder, (state) => ({ ...state, serial: state.serial + 1, indexed }));
 }
