@@ -60,6 +60,10 @@ test("--save makes its choice the index's defaults, which an edit keeps", () => 
   const edited = JSON.parse(shell.ok("unq-index tuned.index --delete <(echo 1) | unq-info --json"));
   assert.deepEqual([edited.probes, edited.candidates], [probes, candidates]);
   shell.fails(`${TUNE} --save`, 2, /add --recall/);
+  shell.fails("unq-tune seen.bvecs seen.ivecs - --recall 0.5 --save < base.index", 2, /name its file/);
+});
+
+test("--save refuses a pipe that has a path", () => {
   shell.fails("unq-tune seen.bvecs seen.ivecs <(cat base.index) --recall 0.5 --save", 2, /name its file/);
 });
 

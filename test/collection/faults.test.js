@@ -40,6 +40,8 @@ async function contentsOf(name) {
   for (const hit of collection.search(origin, { k: 5 })[0]) assert.ok(rows.includes(JSON.stringify(hit)));
   await collection.upsert([]);
   await collection.maintain();
+  // Windows keeps a removed file until its reader has moved on.
+  assert.equal(JSON.stringify(collection.search(origin, { k: 9999, recall: 1 })), rows);
   const { count, deleted, vectorBytes, store, text } = collection.info();
   assert.deepEqual([collection.leftovers(), vectorBytes], [[], ROW_BYTES[store](dim) * (count + deleted)]);
   assert.doesNotMatch(readdirSync(shell.path(name)).join(), /unclaimed/);

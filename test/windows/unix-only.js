@@ -1,4 +1,4 @@
-// The tests, by the start of their titles, that need something which Windows lacks. files.js has its own ways.
+// The tests, by the start of their titles, that need something which Windows or Wine lacks. files.js has its own ways.
 export const UNIX_ONLY = [
   // Signals
   "a kill in the middle leaves the old index",
@@ -16,8 +16,11 @@ export const UNIX_ONLY = [
   // TMPDIR, and a pipe that has a path
   "codes past --memory are read again",
   "vectors that cannot be the originals",
+  "--save refuses a pipe that has a path",
   // The Linux build of esbuild
   "bundled away from its files",
+  // LZ4, whose build for Windows needs bcryptprimitives.dll, which Wine 8 lacks
+  "Spark's timestamps and Arrow's intervals",
   // Users, ulimit and LD_PRELOAD
   "one who may not write sees each commit",
   "a limit on the size of files",
