@@ -35,9 +35,9 @@ export function stepFor(curve: Curve, recall: number): Step | undefined {
 }
 
 function between<Point extends object>(from: Point, to: Point, share: number): Point {
-  const own = to as Record<string, number>;
-  const entries = Object.entries(from).map(([name, value]) => [name, value + share * (own[name] - value)]);
-  return Object.fromEntries(entries);
+  const point = { ...from } as Record<string, number>;
+  for (const name in point) point[name] += share * ((to as Record<string, number>)[name] - point[name]);
+  return point as Point;
 }
 
 /** An index, as far as planning goes. */
