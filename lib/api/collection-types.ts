@@ -34,6 +34,8 @@ export interface Hit<Own = Fields> {
   /** The squared distance under l2, 1 - cos under cosine, the inner product under ip. */
   distance: number;
   fields: Own;
+  /** For `after`, on the last hit of a full page that ends among equal distances. */
+  cursor?: string;
 }
 
 export interface WordHit<Own = Fields> extends Omit<Hit<Own>, "distance"> {

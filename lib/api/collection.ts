@@ -4,6 +4,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { checkOptions, checkValue } from "../../core/library/checks.ts";
 import { batchOf, fieldsJson, hitsOf, parseFields, rowsOf } from "../../core/library/collection-rows.ts";
 import type { Metric } from "../../core/matrix.ts";
+import { noteEquals } from "../store/cursor.ts";
 import type { Access } from "../store/folder.ts";
 import {
   filterOf,
@@ -131,9 +132,11 @@ export async function startCollection<Own>(
 
     async search(given: unknown, options: CollectionSearchOptions = {}) {
       const { isOne, parts } = searchOf(given, options);
-      const asked = parts.map(({ queries, first, request }) =>
-        reader.call("search", isOne ? queries : moved(queries), first, request).then((all) => all.flatMap(hitsOf)),
-      );
+      const asked = parts.map(async ({ queries, first, request }) => {
+        const pages = (await reader.call("search", isOne ? queries : moved(queries), first, request)).flatMap(hitsOf);
+        for (const page of pages) if (!request.texts && page.length === request.k) noteEquals(page, request.after);
+        return pages;
+      });
       return isOne ? (await asked[0])[0] : (await Promise.all(asked)).flat();
     },
 

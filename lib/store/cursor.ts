@@ -1,13 +1,26 @@
-// What a hit of a search by words carries to the next page: the figures that its first page was scored by.
+// What a hit carries to the next page. With words, that is the figures that the first page was scored by. Without, it is
+// the keys of the earlier hits at the same distance, whose order an update would change.
 import type { Statistics } from "../../core/collection/matches.ts";
 import type { Scale } from "../../core/collection/ranking.ts";
 import { UsageError } from "../../core/errors.ts";
+import type { PlainHit } from "../../core/library/collection-rows.ts";
+
+/** The last hit of the page before. The numbers that it lacks are NaN. */
+export interface LastHit {
+  readonly key: string;
+  readonly distance: number;
+  readonly score: number;
+  readonly cursor?: string;
+}
 
 export interface Cursor {
   readonly statistics: Statistics;
   /** Where a vector is fused in. */
   readonly scale?: Scale;
 }
+
+const otherSearch = (): Error =>
+  new UsageError("after takes a hit of the same search, with its cursor; give the last one of the page before");
 
 export function cursorOf({ statistics: { meanLength, weights }, scale }: Cursor): string {
   const numbers = Float64Array.of(meanLength, ...weights, ...(scale ?? []));
@@ -17,9 +30,22 @@ export function cursorOf({ statistics: { meanLength, weights }, scale }: Cursor)
 export function parseCursor(text: string | undefined, terms: number, isFused: boolean): Cursor {
   const bytes = new Uint8Array(Buffer.from(text ?? "", "base64url"));
   const numbers = new Float64Array(bytes.buffer, 0, bytes.length >> 3);
-  if (numbers.length !== 1 + terms + (isFused ? 3 : 0) || !numbers.every(Number.isFinite))
-    throw new UsageError("after takes a hit of the same search, with its cursor; give the last one of the page before");
+  if (numbers.length !== 1 + terms + (isFused ? 3 : 0) || !numbers.every(Number.isFinite)) throw otherSearch();
   const [meanLength, ...weights] = numbers.subarray(0, 1 + terms);
   const [topScore, first, spread] = numbers.subarray(1 + terms);
   return { statistics: { meanLength, weights }, scale: isFused ? [topScore, first, spread] : undefined };
+}
+
+/** No key holds a NUL. */
+const BETWEEN_KEYS = "\0";
+
+export const earlierEquals = ({ cursor }: LastHit): string[] =>
+  cursor ? Buffer.from(cursor, "base64url").toString().split(BETWEEN_KEYS) : [];
+
+/** Gives a cursor to the last hit of a page without words, if it has equals before it. */
+export function noteEquals(page: PlainHit[], after?: LastHit): void {
+  const last = page[page.length - 1];
+  const keys = after && after.distance === last.distance ? [...earlierEquals(after), after.key] : [];
+  for (let at = page.length - 2; at >= 0 && page[at].distance === last.distance; at--) keys.push(String(page[at].id));
+  if (keys.length) last.cursor = Buffer.from(keys.join(BETWEEN_KEYS)).toString("base64url");
 }

@@ -18,7 +18,7 @@ import type { State } from "../../core/collection/state.ts";
 import type { View } from "../../core/collection/view.ts";
 import { type Matrix, sliceRows } from "../../core/matrix.ts";
 import type { Catalogue } from "./catalogue.ts";
-import { cursorOf, parseCursor } from "./cursor.ts";
+import { cursorOf, earlierEquals, type LastHit, parseCursor } from "./cursor.ts";
 import { rowsWhere } from "./filters.ts";
 import { checkHasWords, lookUpWords } from "./word-index.ts";
 
@@ -26,13 +26,7 @@ export interface PageRequest {
   /** Each query's words. */
   readonly texts?: readonly string[];
   readonly groupBy?: string;
-  /** The numbers that it lacks are NaN. */
-  readonly after?: {
-    readonly key: string;
-    readonly distance: number;
-    readonly score: number;
-    readonly cursor?: string;
-  };
+  readonly after?: LastHit;
 }
 
 function groupsOf(catalogue: Catalogue, state: State, view: View, field: string): Groups {
@@ -57,12 +51,13 @@ export function* findPages(
   if (texts) checkHasWords(state);
   const groups = groupBy === KEY ? undefined : groupsOf(catalogue, state, scope.view, groupBy);
 
-  function lastOf({ key, distance, score }: NonNullable<PageRequest["after"]>): Ranked {
+  function lastOf({ key, distance, score }: LastHit): Ranked {
     // Where the hit is gone, its row no longer tells which of its equals came before it, so all are left out.
     const row = (isStorable(key) ? catalogue.rowOf(key) : undefined) ?? Infinity;
     return texts ? { row, distance, score, key } : { row, distance, score: scoreOfDistance(scope, distance) };
   }
-  const paging = { k: wanted.k, after: hit && lastOf(hit), groups };
+  const shown = new Set(hit && !texts ? catalogue.rowsOf(earlierEquals(hit).filter(isStorable)) : []);
+  const paging = { k: wanted.k, after: hit && lastOf(hit), shown, groups };
 
   /** Every page is scored as the first was, so that no write moves a row from one to another. */
   function byWords(vector: Matrix, text: string): { ranking: Ranking; cursor: string } {

@@ -43,6 +43,9 @@ async function paged(collection, query, options, pages, between) {
   return hits;
 }
 
+const withoutCursor = ({ cursor, ...hit }) => (hit.score === undefined ? hit : { ...hit, cursor });
+const assertSame = (found, expected) => assert.deepEqual(found.map(withoutCursor), expected.map(withoutCursor));
+
 const firstOfEach = (hits, field) =>
   hits.filter((hit) => hit === hits.find((other) => other.fields[field] === hit.fields[field]));
 
@@ -51,13 +54,13 @@ test("exact pages and groups are parts of the whole ranking", async () => {
     for (const where of [undefined, { doc: { $lt: 5 } }]) {
       const options = { ...words, where, exact: true };
       const whole = await indexed.search(query, { ...options, k: COUNT });
-      assert.deepEqual(await paged(indexed, query, { ...options, k: 7 }, 8), whole.slice(0, 56));
-      assert.deepEqual(await indexed.search(query, { ...options, after: whole.at(-3) }), whole.slice(-2));
+      assertSame(await paged(indexed, query, { ...options, k: 7 }, 8), whole.slice(0, 56));
+      assertSame(await indexed.search(query, { ...options, after: whole.at(-3) }), whole.slice(-2));
       // There are fewer kinds than places, and most rows are of one.
       for (const groupBy of ["doc", "kind"]) {
         const groups = firstOfEach(whole, groupBy);
-        assert.deepEqual(await indexed.search(query, { ...options, groupBy }), groups.slice(0, 10));
-        assert.deepEqual(await paged(indexed, query, { ...options, groupBy, k: 3 }, 5), groups.slice(0, 15));
+        assertSame(await indexed.search(query, { ...options, groupBy }), groups.slice(0, 10));
+        assertSame(await paged(indexed, query, { ...options, groupBy, k: 3 }, 5), groups.slice(0, 15));
       }
     }
   }
@@ -87,6 +90,18 @@ test("no row comes twice while others are added, updated, deleted and compacted 
     const hits = await paged(collection, query, { ...words, k: 5 }, 5, (hits, page) => changes[page]?.(hits));
     assert.equal(new Set(idsOf(hits)).size, 25, `${place}: ${hits.map(({ id, score }) => `${id}:${score}`)}`);
   }
+});
+
+test("an update brings no row back from among its exact duplicates", async () => {
+  const rows = Array.from({ length: 12 }, (_, id) => ({ id: `é${id}`, vector: [id < 9 ? 1 : id] }));
+  const collection = await filled("duplicates", [], "l2");
+  const property = fc.asyncProperty(fc.integer({ min: 1, max: 4 }), fc.nat(9), async (k, which) => {
+    await collection.upsert(rows);
+    const markSome = (hits, page) => collection.update(idsOf(hits.slice(0, -1).slice(which % 3, which)), { page });
+    const hits = await paged(collection, [0], { k }, Math.ceil(rows.length / k), markSome);
+    assert.deepEqual(idsOf(hits), idsOf(rows));
+  });
+  await fc.assert(property, { seed: 3, numRuns: 15 });
 });
 
 test("with words, later pages keep the first one's order and scores, whatever is written meanwhile", async () => {
