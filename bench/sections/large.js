@@ -4,8 +4,8 @@ import { sh } from "../harness.js";
 import { liveQueries, timeCoprocess, WARM_UP } from "../live.js";
 import { duration, figure, memory, recalls, table, whole } from "../markdown.js";
 
-/** Times the lists that are probed by default. */
-const PROBE_FACTORS = [4, 1, 0.25];
+/** Times the lists that a typical trial query reads. */
+const PROBE_FACTORS = [4, 0.25];
 
 export async function measure(bench) {
   const { sift10m: set, threads, time, scratch } = bench;
@@ -14,13 +14,13 @@ export async function measure(bench) {
   const info = JSON.parse(bench.run(sh`unq-info --json ${index}`).stdout);
   const scan = (queries, file = index) => sh`unq-lut-scan ${queries} ${file} --from bvecs --threads ${threads}`;
 
-  function batch(probes) {
-    const first = probes ? `${scan(set.query)} --probes ${probes}` : scan(set.query, codes);
+  function batch(name, first) {
     const { seconds, megabytes } = time([first, `${rerank(bench)} ${sh`-o ${found}`}`]);
     const recall = bench.recall(set.truth, sh`cat ${found}`);
-    return { probes, seconds: seconds / set.rows(set.query), megabytes, recall };
+    return { name, seconds: seconds / set.rows(set.query), megabytes, recall };
   }
 
+  const fixed = (probes) => batch(`${probes} lists for every query`, `${scan(set.query)} --probes ${probes}`);
   const queries = liveQueries(set);
   writeFileSync(scratch("one.bvecs"), queries[0]);
   const second = `${rerank(bench)} -k 10 --to jsonl`;
@@ -28,7 +28,11 @@ export async function measure(bench) {
     ...info,
     size: statSync(index).size,
     build,
-    batches: [0, ...PROBE_FACTORS].map((factor) => batch(Math.ceil(factor * info.probes))),
+    batches: [
+      batch("the plain codes", scan(set.query, codes)),
+      batch("the index, with default flags", scan(set.query)),
+      ...PROBE_FACTORS.map((factor) => fixed(Math.ceil(factor * info.probes))),
+    ],
     cold: time(discarded(scan(scratch("one.bvecs")), second)),
     warm: await timeCoprocess(bench, `${scan("-")} | ${second}`, queries),
   };
@@ -36,9 +40,9 @@ export async function measure(bench) {
   return figures;
 }
 
-export function report({ count, lists, probes, size, build, batches, cold, warm }) {
+export function report({ count, lists, size, build, batches, cold, warm }) {
   const rows = batches.map((batch) => [
-    batch.probes ? `${batch.probes} lists${batch.probes === probes ? ", the default" : ""}` : "the plain codes",
+    batch.name,
     recalls(batch.recall),
     duration(batch.seconds),
     `${figure(batches[0].seconds / batch.seconds)}x`,

@@ -1,13 +1,14 @@
 // Its fastest way: a scan of one bit for each dimension, and then the floats of the best.
 import { mkdirSync } from "node:fs";
-import Database from "libsql";
+import { DatabaseSync } from "@photostructure/sqlite";
 import { getLoadablePath } from "sqlite-vec";
 
 const blobOf = ({ buffer, byteOffset, byteLength }) => Buffer.from(buffer, byteOffset, byteLength);
 
 function connect(folder) {
   mkdirSync(folder, { recursive: true });
-  const database = new Database(`${folder}/rows.sqlite`);
+  const database = new DatabaseSync(`${folder}/rows.sqlite`, { allowExtension: true });
+  database.enableLoadExtension(true);
   database.loadExtension(getLoadablePath());
   database.exec(`PRAGMA mmap_size = ${2 ** 30}`);
   return database;
@@ -18,7 +19,7 @@ export function load(folder, rows) {
   database.exec(`CREATE VIRTUAL TABLE bits USING vec0 (bits bit[${rows[0].vector.length}]);
     CREATE TABLE floats (id INTEGER PRIMARY KEY, vector BLOB); BEGIN`);
   const insert = database.prepare("INSERT INTO floats VALUES (?, ?)");
-  for (const { id, vector } of rows) insert.run([BigInt(id), blobOf(vector)]);
+  for (const { id, vector } of rows) insert.run(BigInt(id), blobOf(vector));
   database.exec("INSERT INTO bits (rowid, bits) SELECT id, vec_quantize_binary(vector) FROM floats; COMMIT");
 }
 
@@ -28,5 +29,5 @@ export function open(folder, k) {
     WITH near AS MATERIALIZED (SELECT rowid AS id FROM bits WHERE bits MATCH vec_quantize_binary(?1) AND k = ?2)
     SELECT id FROM near JOIN floats USING (id) ORDER BY vec_distance_cosine(vector, ?1) LIMIT ${k}`);
   return (queries, [rescored]) =>
-    queries.map((query) => select.all([blobOf(query), BigInt(rescored)]).map(({ id }) => id));
+    queries.map((query) => select.all(blobOf(query), BigInt(rescored)).map(({ id }) => id));
 }

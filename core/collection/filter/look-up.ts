@@ -46,6 +46,11 @@ function listsOfEquality(node: Condition, { postings }: Indexes): Rows[] | undef
   return postings(simple.field)?.flatMap((own) => rowsEqual(own, terms));
 }
 
+function isRising(rows: Rows): boolean {
+  for (let at = 1; at < rows.length; at++) if (rows[at] <= rows[at - 1]) return false;
+  return true;
+}
+
 /** Below one row in this many, to sort a list is less work than to go through a bitmap. */
 const SPARSE = 256;
 
@@ -61,7 +66,8 @@ export function lookUpFew(condition: Condition, indexes: Indexes): Rows | undefi
     rows.set(list, filled);
     filled += list.length;
   }
-  return rows.sort().filter((row, at) => row !== rows[at - 1]);
+  // One value in one spelling, which is the usual case, gives rising rows.
+  return isRising(rows) ? rows : rows.sort().filter((row, at) => row !== rows[at - 1]);
 }
 
 export function lookUp(condition: Condition, indexes: Indexes): LookedUp {
