@@ -25,9 +25,13 @@ export function load(folder, rows) {
 
 /** The breadth is the rows that are rescored. */
 export function open(folder, k) {
-  const select = connect(folder).prepare(`
+  const database = connect(folder);
+  const sql = `
     WITH near AS MATERIALIZED (SELECT rowid AS id FROM bits WHERE bits MATCH vec_quantize_binary(?1) AND k = ?2)
-    SELECT id FROM near JOIN floats USING (id) ORDER BY vec_distance_cosine(vector, ?1) LIMIT ${k}`);
-  return (queries, [rescored]) =>
-    queries.map((query) => select.all(blobOf(query), BigInt(rescored)).map(({ id }) => id));
+    SELECT id FROM near JOIN floats USING (id) ORDER BY vec_distance_cosine(vector, ?1) LIMIT ${k}`;
+  return (queries, [rescored]) => {
+    // A statement alone does not keep its database from being collected as garbage.
+    const select = database.prepare(sql);
+    return queries.map((query) => select.all(blobOf(query), BigInt(rescored)).map(({ id }) => id));
+  };
 }
