@@ -30,12 +30,12 @@ export function report({ codes, rows }) {
     MODELS[model],
     duration(seconds),
     `${figure(seconds / rows[0].seconds)}x`,
-    avx2 ? `${duration(avx2)}, ${figure(avx2 / rows[0].avx2)}x` : "",
+    ...(avx2 ? [`${duration(avx2)}, ${figure(avx2 / rows[0].avx2)}x`] : []),
   ]);
   return `## One query on plain codes
 
 \`unq-lut-scan\` reads a file of ${whole(codes)} 8-byte codes, checks it and finds one query's 500 candidates, on one core. The
 codes are PhotoSIFT1M's, repeated. The paper reports 3 s for a billion codes on one core (quoted, on its own hardware).
 
-${table(["recipe", "time", "over PQ's", "held to AVX2"], cells)}`;
+${table(["recipe", "time", "over PQ's", ...(rows[0].avx2 ? ["held to AVX2"] : [])], cells)}`;
 }
