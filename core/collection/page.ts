@@ -17,7 +17,7 @@ export interface Paging {
   readonly k: number;
   /** The last hit of the page before. */
   readonly after?: Ranked;
-  /** Rows of earlier pages, which may since have moved behind it. */
+  /** Its row, and others of earlier pages that may since have moved behind it. */
   readonly shown: ReadonlySet<number>;
   readonly groups?: Groups;
 }
@@ -43,8 +43,7 @@ function createGrouper({ itemsOf }: Groups, taken: Map<string, Literal>): (ranke
 }
 
 export function pageOf(ranking: Ranking, whole: View, { k, after, shown, groups }: Paging): Ranked[] {
-  const isLater = (hit: Ranked): boolean =>
-    !after || (hit.row !== after.row && !shown.has(hit.row) && byScore(after, hit) < 0);
+  const isLater = (hit: Ranked): boolean => !after || (!shown.has(hit.row) && byScore(after, hit) < 0);
   const taken = new Map<string, Literal>();
   const firstOfGroups = groups ? createGrouper(groups, taken) : (ranked: Ranked[]) => ranked;
   const seen = new Set<number>();

@@ -18,7 +18,7 @@ import type { State } from "../../core/collection/state.ts";
 import type { View } from "../../core/collection/view.ts";
 import { type Matrix, sliceRows } from "../../core/matrix.ts";
 import type { Catalogue } from "./catalogue.ts";
-import { cursorOf, earlierEquals, type LastHit, parseCursor } from "./cursor.ts";
+import { cursorOf, equalsShown, type LastHit, parseCursor } from "./cursor.ts";
 import { rowsWhere } from "./filters.ts";
 import { checkHasWords, lookUpWords } from "./word-index.ts";
 
@@ -56,7 +56,8 @@ export function* findPages(
     const row = (isStorable(key) ? catalogue.rowOf(key) : undefined) ?? Infinity;
     return texts ? { row, distance, score, key } : { row, distance, score: scoreOfDistance(scope, distance) };
   }
-  const shown = new Set(hit && !texts ? catalogue.rowsOf(earlierEquals(hit).filter(isStorable)) : []);
+  const shownKeys = hit && (texts ? [hit.key] : equalsShown(hit));
+  const shown = new Set(shownKeys && catalogue.rowsOf(shownKeys.filter(isStorable)));
   const paging = { k: wanted.k, after: hit && lastOf(hit), shown, groups };
 
   /** Every page is scored as the first was, so that no write moves a row from one to another. */
